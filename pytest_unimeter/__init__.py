@@ -1,0 +1,3 @@
+"""Production test with pytest."""
+
+__version__ = "1.0.0"

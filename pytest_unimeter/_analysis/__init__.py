@@ -1,0 +1,1 @@
+"""Yield, capability, control charts and Gauge R&R."""

@@ -1,0 +1,1 @@
+"""The SQLite store, its JUnit reports, exports and the copy in PostgreSQL."""

@@ -1,0 +1,56 @@
+"""The `unimeter` command. Each subcommand's module loads only when it is used."""
+
+import importlib
+import io
+import sys
+
+import click
+
+from pytest_unimeter import __version__
+from pytest_unimeter._model.errors import ConfigError, UnimeterError
+from pytest_unimeter._model.text import SPELL_OUT
+
+_MODULE_OF = {
+    "init": "init",
+    "simulate": "simulate",
+    "ports": "bench",
+    "check": "bench",
+    "read": "bench",
+    "zero": "bench",
+    "dump": "bench",
+    "history": "archive",
+    "export": "archive",
+    "verify": "archive",
+    "sync": "archive",
+    "stats": "analysis",
+    "report": "analysis",
+    "grr": "analysis",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULE_OF)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULE_OF:
+            return None
+        module = importlib.import_module(f"{__package__}.{_MODULE_OF[cmd_name]}")
+        command: click.Command = getattr(module, cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except UnimeterError as error:
+            click.echo(f"unimeter: {error}", err=True)
+            ctx.exit(4 if isinstance(error, ConfigError) else 3)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def main() -> None:
+    """Set up a test station, and read its archive."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)

@@ -1,0 +1,1 @@
+"""Quantities, limits, readings, records and errors. Nothing here does I/O."""

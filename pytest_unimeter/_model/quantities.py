@@ -1,0 +1,157 @@
+"""Numbers with units, read from text and written for people. All values are exact decimals."""
+
+import numbers
+import re
+from decimal import Decimal, InvalidOperation
+from typing import NamedTuple, TypeAlias
+
+from pytest_unimeter._model.errors import ConfigError, quoted
+
+Value: TypeAlias = float | Decimal | str
+"""What users may write for a quantity: a number in the base unit, or text such as "90 mΩ"."""
+
+OHM = "ohm"
+CELSIUS = "degC"
+PERCENT = "%"
+
+_UNITS = {
+    **dict.fromkeys(("ω", "ohm", "ohms", "r"), OHM),
+    **dict.fromkeys(("v", "volt", "volts"), "V"),
+    **dict.fromkeys(("a", "amp", "amps"), "A"),
+    **dict.fromkeys(("°c", "degc", "℃"), CELSIUS),
+    **{"f": "F", "hz": "Hz", "w": "W", "s": "s", "db": "dB", "%": PERCENT},
+}
+_TAKES_PREFIX = {OHM, "V", "A", "F", "Hz", "W", "s"}
+_PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9}
+_PREFIX_SHOWN = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
+_SYMBOLS = {OHM: "Ω", CELSIUS: "°C"}
+_SECONDS_IN = {"min": 60, "h": 3600, "d": 86400}
+
+# Not NFKC, which would turn 10³ into 103.
+_LOOKALIKES = {
+    **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},
+    **str.maketrans("\N{GREEK SMALL LETTER MU}\N{MINUS SIGN}º", "\N{MICRO SIGN}-°"),
+}
+_PLAIN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\D*)", re.ASCII)
+_LETTER_AS_POINT = re.compile(r"(\d*)([pnuµmkKMGRrV])(\d+)\s*(\D*)", re.ASCII)
+_DECIMAL_COMMA = re.compile(r"([+-]?\d+),(\d+)([^,.]*)", re.ASCII)
+_LONGEST_TEXT = 64
+_LARGEST_EXPONENT = 30
+
+
+class Quantity(NamedTuple):
+    value: Decimal
+    """In the base unit."""
+    unit: str | None
+    """None for a bare number."""
+
+
+def parse_quantity(given: object, own_unit: str | None = None) -> Quantity:
+    """Read a number, or text such as "4k7". `own_unit` admits one more unit, such as "mm"."""
+    if isinstance(given, str):
+        quantity = _parse_text(given, own_unit)
+    else:
+        quantity = Quantity(parse_number(given), None)
+    value = quantity.value
+    if not value.is_finite() or (value and abs(value.adjusted()) > _LARGEST_EXPONENT):
+        raise ConfigError(f"{quoted(given)} is out of range. Give a finite number.")
+    return quantity
+
+
+def parse_number(given: object) -> Decimal:
+    """A Python number as the decimal that it prints as, so 0.1 is one tenth."""
+    if isinstance(given, bool) or not isinstance(given, numbers.Real | Decimal):
+        raise _unreadable(given)
+    try:
+        return Decimal(str(given))
+    except InvalidOperation:  # A Fraction prints as 1/3.
+        return Decimal(str(float(given)))
+
+
+def parse_in(given: object, unit: str) -> Decimal:
+    """Read a quantity that must be bare or in `unit`."""
+    value, found = parse_quantity(given)
+    if found not in (None, unit):
+        raise ConfigError(f"{quoted(given)} has the wrong unit. Give it in {symbol(unit)}.")
+    return value
+
+
+def parse_seconds(given: object) -> float:
+    """Read a positive time such as 0.5, "500 ms" or "8 h"."""
+    long_time = re.fullmatch(r"(.*[\d\s])(min|h|d)", str(given).strip()[:_LONGEST_TEXT])
+    number, scale = (long_time[1], _SECONDS_IN[long_time[2]]) if long_time else (given, 1)
+    seconds = float(parse_in(number, "s") * scale)
+    if seconds <= 0:
+        raise ConfigError(f"{quoted(given)} is not a positive time. Write it as 500 ms or 8 h.")
+    return seconds
+
+
+def parse_unit(text: str) -> tuple[int, str | None] | None:
+    """The power of ten and the base unit of text such as "mΩ"; None if it is not a unit."""
+    text = "".join(text.translate(_LOOKALIKES).split())
+    if not text:
+        return 0, None
+    if text.lower() in _UNITS:
+        return 0, _UNITS[text.lower()]
+    prefix, rest = text[0], text[1:]
+    unit = _UNITS.get(rest.lower())
+    if prefix not in _PREFIXES or (rest and unit not in _TAKES_PREFIX):
+        return None
+    # People who type in capitals mean milli as often as mega, and nobody tests megaamperes.
+    if prefix == "M" and (rest in ("OHM", "OHMS") or unit in ("V", "A", "W", "F", "s")):
+        raise ConfigError(
+            f"{text!r} could mean milli or mega. Write m{symbol(unit or '')} for milli, "
+            + ("MΩ or MOhm for mega." if unit == OHM else "or use an exponent such as 1e6.")
+        )
+    return _PREFIXES[prefix], unit
+
+
+def _parse_text(given: str, own_unit: str | None) -> Quantity:
+    text = " ".join(given.translate(_LOOKALIKES).split())
+    if len(text) > _LONGEST_TEXT:
+        raise _unreadable(given)
+    if comma := _DECIMAL_COMMA.fullmatch(text):
+        if len(comma[2]) == 3 and comma[1].lstrip("+-") != "0":
+            raise ConfigError(
+                f"the comma in {given!r} could mark decimals or thousands. "
+                f"Write {comma[1]}.{comma[2]} or {comma[1]}{comma[2]}."
+            )
+        text = f"{comma[1]}.{comma[2]}{comma[3]}"
+    if coded := _LETTER_AS_POINT.fullmatch(text):  # IEC 60062, as in 4k7, 0R1 and 3V3.
+        whole, letter, fraction, rest = coded.groups()
+        if whole or letter in "Rr":
+            implied = "ohm" if letter in "mkKMG" else ""
+            suffix = rest if letter in "Rr" and parse_unit(rest) == (0, OHM) else letter + rest
+            text = f"{whole}.{fraction}{suffix}{'' if rest else implied}"
+    plain = _PLAIN.fullmatch(text)
+    if plain and own_unit and plain[2] == own_unit:
+        return Quantity(Decimal(plain[1]), own_unit)
+    if not plain or (scale := parse_unit(plain[2])) is None:
+        raise _unreadable(given)
+    return Quantity(Decimal(plain[1]).scaleb(scale[0]), scale[1])
+
+
+def _unreadable(given: object) -> ConfigError:
+    return ConfigError(
+        f"cannot read {quoted(given)} as a value. Write a number, or text such as '90 mΩ' or '4k7'."
+    )
+
+
+def symbol(unit: str) -> str:
+    return _SYMBOLS.get(unit, unit)
+
+
+def engineering_scale(value: float | Decimal, unit: str) -> tuple[int, str]:
+    """The power of ten and the prefixed symbol that suit `value`: (-3, "mΩ") for 0.1 ohm."""
+    exact = Decimal(str(value))
+    power = 0
+    if exact and unit in _TAKES_PREFIX:
+        power = min(max(exact.adjusted() // 3 * 3, min(_PREFIX_SHOWN)), max(_PREFIX_SHOWN))
+    return power, _PREFIX_SHOWN[power] + symbol(unit)
+
+
+def format_quantity(value: float | Decimal, unit: str, digits: int = 6) -> str:
+    """Engineering notation, such as "132.4 mΩ"."""
+    rounded = Decimal(f"{value:.{digits}g}")
+    power, shown = engineering_scale(rounded, unit)
+    return f"{rounded.scaleb(-power).normalize() + 0:f} {shown}".rstrip()

@@ -1,0 +1,30 @@
+"""What an instrument measured, before anyone judged it."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from pytest_unimeter._model.quantities import format_quantity
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    exact: Decimal | None
+    """The value as the instrument shows it, in the base unit; None for an overload."""
+    unit: str
+    channel: int | None = None
+    passed: bool | None = None
+    """The verdict of the instrument's comparator; None where it gave none."""
+    bin: int | None = None
+    """The bin that the comparator chose, where it tells."""
+
+    @property
+    def value(self) -> float | None:
+        return None if self.exact is None else float(self.exact)
+
+    @property
+    def overload(self) -> bool:
+        return self.exact is None
+
+    def __str__(self) -> str:
+        shown = "overload" if self.exact is None else format_quantity(self.exact, self.unit, 7)
+        return shown if self.channel is None else f"CH{self.channel} {shown}"

@@ -1,0 +1,168 @@
+"""The immutable record of one attempt. Reports, terminal, panel and statistics are views of it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+
+
+class Verdict(StrEnum):
+    """In rising order: the later one wins, within a DUT and across a run."""
+
+    PASS = "PASS"
+    FAIL = "FAIL"
+    ERROR = "ERROR"
+    ABORTED = "ABORTED"
+
+
+_RANK = {verdict: rank for rank, verdict in enumerate(Verdict)}
+
+
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    return max(verdicts, key=_RANK.__getitem__)
+
+
+class Result(StrEnum):
+    PASS = "PASS"
+    LOW = "LOW"
+    HIGH = "HIGH"
+    GAP = "GAP"
+    OVERLOAD = "OVERLOAD"
+    ERROR = "ERROR"
+
+
+class Mode(StrEnum):
+    PRODUCTION = "production"
+    BENCH = "bench"
+    REFERENCE = "reference"
+
+
+@dataclass(frozen=True, slots=True)
+class Dut:
+    serial: str
+    attempt: int = 0
+    """Counts from 1 for each serial; 0 until the archive has numbered the attempt."""
+    variant: str | None = None
+    lot: str | None = None
+    operator: str | None = None
+    simulated: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Measurement:
+    """One judged value. Numbers are in the base unit."""
+
+    name: str
+    """Unique in the record and the same for every DUT, such as "test_wires:CH7"."""
+    module: str
+    result: Result
+    unit: str
+    value: float | None = None
+    """What was judged. None for an overload, even one that passes, and where nothing was read."""
+    low: float | None = None
+    high: float | None = None
+    """With `low`, the limits as applied; of several bins, the outermost."""
+    bin: int = 0
+    bin_name: str | None = None
+    bins: tuple[tuple[float | None, float | None, str | None], ...] = ()
+    """Low, high and name of each bin, where there are several."""
+    label: str | None = None
+    """The name that a marker, table or call gave it."""
+    instrument: str | None = None
+    channel: int | None = None
+    comparator: str | None = None
+    """"on" where the instrument held the limits and was cross-checked, else "off"."""
+    stated_low: float | None = None
+    stated_high: float | None = None
+    """With `stated_low`, the limits before a guard band narrowed them."""
+    raw: float | None = None
+    temperature: float | None = None
+    coefficient: float | None = None
+    """With `raw` and `temperature`, what a correction to 20 °C started from; in % per °C."""
+    blame: str | None = None
+    """"station" where a miss is the station's fault."""
+    message: str = ""
+    """Why it did not pass, such as "CH7 132.4 mΩ above 110 mΩ"."""
+    detail: str = ""
+    seconds: float = 0.0
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.result is Result.PASS:
+            return Verdict.PASS
+        return Verdict.ERROR if self.result is Result.ERROR or self.blame else Verdict.FAIL
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Step:
+    """A test without limits, a question to the operator, or something that went wrong."""
+
+    name: str
+    module: str
+    verdict: Verdict | None
+    """None for a step that was skipped or left out."""
+    message: str = ""
+    detail: str = ""
+    """A traceback, the last exchanges on the wire, or what the test printed."""
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class InstrumentInfo:
+    name: str
+    model: str
+    identity: str = ""
+    asset: str | None = None
+    calibration_due: str | None = None
+    """An ISO date."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Record:
+    dut: Dut
+    mode: Mode
+    started: datetime
+    """In UTC."""
+    station: str
+    version: str
+    """Of pytest-unimeter."""
+    part: str | None = None
+    revision: str | None = None
+    digest: str = ""
+    """Of the suite's files, the station file and the limit tables."""
+    instruments: tuple[InstrumentInfo, ...] = ()
+    verdict: Verdict = Verdict.ABORTED
+    """An attempt is ABORTED until it has been completed."""
+    cases: tuple[Measurement | Step, ...] = ()
+    """In the order in which they happened."""
+    properties: Mapping[str, str] = field(default_factory=dict)
+    """What tests added with `record_property`."""
+    seconds: float = 0.0
+    report: Path | None = None
+    """The JUnit file; None if it could not be stored."""
+
+    @property
+    def measurements(self) -> tuple[Measurement, ...]:
+        return tuple(case for case in self.cases if isinstance(case, Measurement))
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return tuple(case for case in self.cases if isinstance(case, Step))
+
+    @property
+    def bin(self) -> int:
+        if self.verdict is not Verdict.PASS:
+            return 0
+        return max((each.bin for each in self.measurements), default=1)
+
+    @property
+    def bin_name(self) -> str | None:
+        position = self.bin
+        names = (each.bin_name for each in self.measurements if each.bin == position)
+        return next(filter(None, names), None)
+
+    @property
+    def shippable(self) -> bool:
+        is_real = self.mode is Mode.PRODUCTION and not self.dut.simulated
+        return self.verdict is Verdict.PASS and is_real

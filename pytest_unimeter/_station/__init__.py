@@ -1,0 +1,1 @@
+"""The station file, limit tables, measuring and the gates on production."""

@@ -1,0 +1,1 @@
+"""Ports, and the SCPI and Modbus links that keep requests and replies in step."""

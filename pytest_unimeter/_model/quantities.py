@@ -19,7 +19,12 @@ _UNITS = {
     **dict.fromkeys(("v", "volt", "volts"), "V"),
     **dict.fromkeys(("a", "amp", "amps"), "A"),
     **dict.fromkeys(("°c", "degc", "℃"), CELSIUS),
-    **{"f": "F", "hz": "Hz", "w": "W", "s": "s", "db": "dB", "%": PERCENT},
+    "f": "F",
+    "hz": "Hz",
+    "w": "W",
+    "s": "s",
+    "db": "dB",
+    "%": PERCENT,
 }
 _TAKES_PREFIX = {OHM, "V", "A", "F", "Hz", "W", "s"}
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9}

@@ -16,18 +16,63 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# One letter or sign (ü, µ, ±), or two letters of one case within a word (Größe, AÇÃO).
+_WESTERN_RUN = (
+    r"(?:[^¦¸¨¤¬¯]|(?<=[A-Za-z])[ß-öø-ÿ]{2}|[ß-öø-ÿ]{2}(?=[a-z])|(?<=[A-Z])[À-ÖØ-ß]{2}(?=[A-Z]))"
+    r"(?![^\0-\x7f\xa0])"
+)
+_HAN_IN_A_WORD = r"[A-Za-z][^\0-\u4dff][A-Za-z]"
 _UNSHOWABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
 def decode_text(data: bytes) -> str:
     """Decode a file saved as UTF-8, UTF-16, or in a Western or Chinese Windows code page."""
-    marked = [encoding for bom, encoding in _BOMS if data.startswith(bom)]
-    for encoding in marked[:1] or ["utf-8", "cp1252"]:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise ConfigError("cannot tell how this file is encoded. Save it as UTF-8.")
+    marked = next((encoding for bom, encoding in _BOMS if data.startswith(bom)), None)
+    if marked or b"\0" in data:
+        text = _decoded(data, marked or _byte_order(data))
+    elif (text := _decoded(data, "utf-8")) is None:
+        text = _from_code_page(data)
+    if text is None or "\0" in text:
+        raise ConfigError("this is not text, or its encoding is unclear. Save it as UTF-8.")
+    return text.lstrip("\ufeff")
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _byte_order(data: bytes) -> str:
+    """In UTF-16, each digit, separator and line end has a zero byte, always on the same side."""
+    big, little = data[::2].count(0), data[1::2].count(0)
+    if max(big, little) < max(2, len(data) / 8, 2 * min(big, little)):
+        return "utf-8"
+    return "utf-16-be" if big > little else "utf-16-le"
+
+
+def _from_code_page(data: bytes) -> str | None:
+    """Many files are valid in both code pages, so take the reading that looks like writing."""
+    western, chinese = _decoded(data, "cp1252"), _decoded(data, "gbk")
+    if western is None or chinese is None:
+        return western or chinese
+    odd_western = sum(
+        len(run[0])
+        for run in re.finditer(r"[^\0-\x7f\xa0]+", western)
+        if not re.compile(_WESTERN_RUN).match(western, run.start())
+    )
+    odd_chinese = len(re.findall(_HAN_IN_A_WORD, chinese)) + sum(
+        not _is_everyday_chinese(each) for each in chinese if not each.isascii()
+    )
+    if odd_western == odd_chinese:
+        return None
+    return western if odd_western < odd_chinese else chinese
+
+
+def _is_everyday_chinese(character: str) -> bool:
+    """Whether it is among the signs or first-level characters of GB 2312."""
+    return b"\xa1" < character.encode("gb2312", "ignore") < b"\xd8"
 
 
 def visible(text: str, keep: str = "") -> str:

@@ -1,0 +1,156 @@
+"""XLSX workbooks, as rows of the text that their cells stand for."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from decimal import Decimal
+from typing import Any
+
+import openpyxl
+from openpyxl.utils import range_boundaries
+
+from pytest_unimeter._model.errors import ConfigError, located, unknown
+from pytest_unimeter._model.sheets import Cell, Line, Sheet, clean, find_sheet
+from pytest_unimeter._station.tables.columns import NO_HEADER, is_header
+
+_LARGEST_UNPACKED = 10_000_000
+_MOST_COLUMNS = 256
+_LAST_ROW = 10_000
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+_NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+_FORMAT_TOKEN = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].|General|[Ee][+-]|(.)', re.I)
+
+
+def read_workbook(name: str, data: bytes, wanted: str | None, most_rows: int) -> Sheet:
+    """The sheet called `wanted`, or else the only visible one that holds limits."""
+    try:
+        # openpyxl warns of each feature that it would drop on saving, which we never do.
+        with warnings.catch_warnings(action="ignore"):
+            found = list(_sheets_with_limits(name, data, wanted, most_rows))
+    except ConfigError:
+        raise
+    except Exception as error:  # A damaged file raises whatever zip, zlib or XML parsing meets.
+        raise ConfigError(
+            f"{name}: it is damaged or not an XLSX workbook ({type(error).__name__}). "
+            "Save it again as XLSX or CSV."
+        ) from None
+    if len(found) > 1:
+        titles = ", ".join(repr(title) for title, _ in found)
+        raise ConfigError(f"{name}: the sheets {titles} all hold limits. Pick one with sheet=.")
+    if not found:
+        raise ConfigError(f"{name}{f', sheet {wanted}' if wanted else ''}: {NO_HEADER}")
+    return found[0][1]
+
+
+def _sheets_with_limits(
+    name: str, data: bytes, wanted: str | None, most_rows: int
+) -> Iterator[tuple[str, Sheet]]:
+    with zipfile.ZipFile(io.BytesIO(data)) as package:
+        if sum(part.file_size for part in package.infolist()) > _LARGEST_UNPACKED:
+            raise ConfigError(
+                f"{name}: it unpacks to more than {_LARGEST_UNPACKED // 10**6} MB. "
+                "Keep the limits in a workbook of their own."
+            )
+        calculated = not _NEVER_CALCULATED.search(package.read("xl/workbook.xml"))
+    with closing(_load(data, results=True)) as book, closing(_load(data, results=False)) as source:
+        with located(name):
+            titles = _titles(book, wanted)
+        for title in titles:
+            label = f"{name}, sheet {title}" if len(book.worksheets) > 1 else name
+            lines = _lines(label, book[title], source[title], calculated)
+            if sheet := find_sheet(label, lines, is_header, most_rows):
+                yield title, sheet
+
+
+def _load(data: bytes, *, results: bool) -> Any:
+    return openpyxl.load_workbook(
+        io.BytesIO(data), read_only=True, data_only=results, keep_links=False
+    )
+
+
+def _titles(book: Any, wanted: str | None) -> list[str]:
+    if wanted is None:
+        return [each.title for each in book.worksheets if each.sheet_state == "visible"]
+    titles = [each.title for each in book.worksheets]
+    key = str(wanted).strip().casefold()
+    if matching := [title for title in titles if title.strip().casefold() == key]:
+        return matching
+    raise unknown("sheet", wanted, titles)
+
+
+def _lines(label: str, results: Any, formulas: Any, calculated: bool) -> Iterator[Line]:
+    # The size that a sheet states for itself may be too small, which would drop rows.
+    results.reset_dimensions()
+    formulas.reset_dimensions()
+    merges = _merges(results)
+    carried: dict[int, tuple[int, Cell]] = {}
+    for number, (row, formula_row) in enumerate(zip(results.rows, formulas.rows, strict=True), 1):
+        if not row and not carried:
+            continue
+        pairs = zip(row[:_MOST_COLUMNS], formula_row, strict=False)
+        cells = dict(enumerate(_cell(*pair, calculated) for pair in pairs))
+        if number > _LAST_ROW and any(cell.text for cell in cells.values()):
+            raise ConfigError(f"{label} goes on past row {_LAST_ROW:,}. Remove the other rows.")
+        cells |= {column: cell for column, (_, cell) in carried.items()}
+        for column, last_row in merges.get(number, ()):
+            carried[column] = min(last_row, _LAST_ROW), cells.get(column, Cell())
+        carried = {column: span for column, span in carried.items() if span[0] > number}
+        width = max(cells, default=-1) + 1
+        yield Line(number, tuple(cells.get(column, Cell()) for column in range(width)))
+
+
+def _merges(sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """By first row, the column and last row of each cell that is merged downwards.
+
+    Only the top cell holds the value, and the others would read as "no limit". openpyxl tells of
+    merges only outside read-only mode, where it builds every cell of a range however large.
+    """
+    with sheet._get_source() as source:
+        ranges = _MERGED.findall(source.read())
+    merges: dict[int, list[tuple[int, int]]] = {}
+    for text in ranges:
+        left, top, _, bottom = (edge or 0 for edge in range_boundaries(text.decode()))
+        if left <= _MOST_COLUMNS:
+            merges.setdefault(top, []).append((left - 1, bottom))
+    return merges
+
+
+def _cell(result: Any, formula: Any, calculated: bool) -> Cell:
+    value = result.value
+    # Programs that write formulas without working them out store nothing, or 0.
+    missing = (value is None and result.data_type != "str") or (value == 0 and not calculated)
+    if formula.data_type == "f" and missing:
+        return Cell(fault="the formula has no stored value. Open the file in Excel and save it.")
+    if value is None:
+        return Cell()
+    if result.font and result.font.strike:
+        return Cell(str(value), fault="the cell is struck through. Delete it, or restore it.")
+    if result.data_type == "d":
+        return Cell(str(value), fault="Excel took this for a date. Format the cell, and retype it.")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return Cell(clean(str(value)))
+    return _number(value, result.number_format or "")
+
+
+def _number(value: float, number_format: str) -> Cell:
+    """The number in full, with the % or unit that its format shows, as in 0.0 "mΩ"."""
+    # Excel keeps 15 digits, so that 0.1 * 1.1 is 0.11.
+    number = Decimal(f"{value:.15g}")
+    sections = [("", "")]
+    for quoted_text, escaped, code in _FORMAT_TOKEN.findall(number_format):
+        codes, shown = sections.pop()
+        is_shown = code == "%" or code.isalpha()
+        sections.append((codes + code, shown + quoted_text + escaped + code * is_shown))
+        if code == ";":
+            sections.append(("", ""))
+    codes, shown = sections[0]
+    if re.search(r"\[[<>=]", number_format) or re.search(r"[0#?],+(?![,0#?])", codes):
+        fault = "the cell's format shows another number than it holds. Set it to General."
+        return Cell(str(number), fault=fault)
+    if "%" in codes:
+        number = number.scaleb(2)
+    unit = re.sub(r"±|\+/?-|[≤≥]|CH", "", shown).strip()
+    return Cell(f"{number:f} {unit}".strip(), stored_number=True)

@@ -1,0 +1,191 @@
+"""The SQLite file: its tables, its format's version, and how it is opened and written."""
+
+import os
+import re
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pytest_unimeter._archive.shares import is_on_share
+from pytest_unimeter._model.errors import ArchiveError
+
+DATABASE = "unimeter.sqlite"
+WRITE_AHEAD_LOG = f"{DATABASE}-wal"
+FORMAT = 1
+
+_APPLICATION_ID = int.from_bytes(b"UNIM")
+_BUSY_SECONDS = 30
+_SCHEMA = (
+    """CREATE TABLE records (
+        sequence INTEGER PRIMARY KEY,
+        serial TEXT NOT NULL,
+        attempt INTEGER NOT NULL,
+        started TEXT NOT NULL,
+        verdict TEXT NOT NULL,
+        bin INTEGER NOT NULL,
+        mode TEXT NOT NULL,
+        simulated INTEGER NOT NULL,
+        station TEXT NOT NULL,
+        part TEXT,
+        revision TEXT,
+        variant TEXT,
+        lot TEXT,
+        operator TEXT,
+        assets TEXT NOT NULL,
+        digest TEXT NOT NULL,
+        report TEXT NOT NULL,
+        report_hash TEXT NOT NULL,
+        previous TEXT NOT NULL,
+        hash TEXT NOT NULL,
+        body TEXT NOT NULL,
+        UNIQUE (serial, attempt)
+    )""",
+    "CREATE INDEX records_by_start ON records (started)",
+    """CREATE TABLE open_attempts (
+        serial TEXT NOT NULL,
+        attempt INTEGER NOT NULL,
+        owner TEXT NOT NULL,
+        body TEXT NOT NULL,
+        PRIMARY KEY (serial, attempt)
+    ) WITHOUT ROWID""",
+    """CREATE TABLE sources (
+        digest TEXT NOT NULL,
+        name TEXT NOT NULL,
+        content BLOB NOT NULL,
+        PRIMARY KEY (digest, name)
+    )""",
+    "CREATE TABLE head (sequence INTEGER NOT NULL, hash TEXT NOT NULL, flushed INTEGER NOT NULL)",
+    "INSERT INTO head VALUES (0, '', 0)",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT}",
+)
+_REMEDIES = {
+    sqlite3.SQLITE_BUSY: "Close the program that is editing the database",
+    sqlite3.SQLITE_CORRUPT: "Restore it from a backup",
+    sqlite3.SQLITE_NOTADB: "Restore it from a backup, or choose another folder",
+}
+
+
+@contextmanager
+def storage_errors(action: str, folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, sqlite3.Error) as error:
+        remedy = _REMEDIES.get(
+            getattr(error, "sqlite_errorcode", 0) & 0xFF,
+            "Check that the disk has room and that this user may write to the folder",
+        )
+        raise ArchiveError(f"cannot {action} the archive {folder}: {error}. {remedy}.") from error
+
+
+def refuse_newer_format(found: int, where: object) -> None:
+    if found > FORMAT:
+        raise ArchiveError(
+            f"the archive {where} has format {found}, which is newer than the format {FORMAT} "
+            "of this version. Upgrade pytest-unimeter."
+        )
+
+
+@contextmanager
+def transaction(connection: sqlite3.Connection, *, synced: bool = False) -> Iterator[None]:
+    """Write, one process at a time. Unless `synced`, a power cut may undo the transaction."""
+    connection.execute(f"PRAGMA synchronous = {'FULL' if synced else 'NORMAL'}")
+    connection.execute("BEGIN IMMEDIATE")
+    with connection:
+        yield
+
+
+def open_to_write(folder: Path) -> sqlite3.Connection:
+    if is_on_share(folder):
+        raise ArchiveError(
+            f"the archive {folder} is on a network share, where its database could be corrupted. "
+            "Keep it on a local disk, and share the results with "
+            "`unimeter sync` or `unimeter export`."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    with _connecting(folder, "mode=rwc") as connection:
+        is_new = _is_blank(connection, folder)
+        _use_write_ahead_log(connection)
+        connection.execute("PRAGMA fullfsync = ON")  # On macOS, fsync stops at the drive's cache.
+        if is_new:
+            with transaction(connection):
+                if _is_blank(connection, folder):  # Another station may have been quicker.
+                    for statement in _SCHEMA:
+                        connection.execute(statement)
+    return connection
+
+
+def open_to_read(folder: Path) -> sqlite3.Connection:
+    missing = ArchiveError(
+        f"there is no archive in {folder}. Give a station's archive folder with --archive."
+    )
+    if not (folder / DATABASE).is_file():
+        raise missing
+    with _connecting(folder, _reading_mode(folder)) as connection:
+        connection.execute("PRAGMA query_only = ON")
+        if _is_blank(connection, folder):
+            raise missing
+    return connection
+
+
+def can_write(folder: Path) -> bool:
+    may_write = os.access(folder, os.W_OK) and os.access(folder / DATABASE, os.W_OK)
+    return may_write and not is_on_share(folder)
+
+
+def _reading_mode(folder: Path) -> str:
+    if can_write(folder):
+        return "mode=rw"  # A read-only connection would leave its log files behind.
+    if not (folder / WRITE_AHEAD_LOG).exists():
+        return "immutable=1"
+    if is_on_share(folder):
+        raise ArchiveError(
+            f"the archive {folder} is in use, and cannot be read safely through a network share. "
+            "Run `unimeter sync` or `unimeter export` on the station."
+        )
+    return "mode=ro"
+
+
+@contextmanager
+def _connecting(folder: Path, mode: str) -> Iterator[sqlite3.Connection]:
+    """A connection that stays open unless the block fails."""
+    # SQLite takes a Windows share as part of the path, not as the URI's host.
+    uri = re.sub("^file://(?!/)", "file:////", (folder / DATABASE).as_uri())
+    connection = sqlite3.connect(
+        f"{uri}?{mode}", uri=True, timeout=_BUSY_SECONDS, isolation_level=None
+    )
+    connection.text_factory = lambda data: data.decode(errors="replace")
+    try:
+        yield connection
+    except BaseException:
+        connection.close()
+        raise
+
+
+def _is_blank(connection: sqlite3.Connection, folder: Path) -> bool:
+    """Whether the tables are yet to be made. Refuses a database that this version cannot use."""
+    application, version, tables = connection.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master) "
+        "FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    if tables and application != _APPLICATION_ID:
+        raise ArchiveError(
+            f"{folder / DATABASE} is another program's database. Choose another folder."
+        )
+    refuse_newer_format(version, folder)
+    return not tables
+
+
+def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
+    # SQLite does not wait here when two stations create an archive at once.
+    deadline = time.monotonic() + _BUSY_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)

@@ -1,0 +1,45 @@
+"""Force older reports onto the disk in the background.
+
+A station waits for its record's fsync only, so a power cut can lose the latest reports. The
+database says up to which record they are safe, and a start checks just the ones after that.
+"""
+
+import sqlite3
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from pytest_unimeter._archive.reports import flush_reports
+
+BATCH = 32
+
+
+class Flusher:
+    def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
+        self._connection = connection
+        self._folder = folder
+        self._thread: threading.Thread | None = None
+        self.flushed = 0
+        """The sequence number up to which this process has seen the reports onto the disk."""
+
+    def keep_up(self, flushed: int, newest: int) -> None:
+        """Start on the next batch, if one is due. The newest reports may still be drafts."""
+        first, last = max(flushed, self.flushed) + 1, newest - BATCH
+        if last - first + 1 < BATCH or (self._thread and self._thread.is_alive()):
+            return
+        names = self._connection.execute(
+            "SELECT report FROM records WHERE sequence BETWEEN ? AND ?", (first, last)
+        ).fetchall()
+        self._thread = threading.Thread(
+            target=self._flush, args=(names, last), name="unimeter-reports", daemon=True
+        )
+        self._thread.start()
+
+    def _flush(self, names: list[tuple[str]], last: int) -> None:
+        with suppress(OSError):  # The batch is tried again, and the next start checks it.
+            flush_reports(self._folder / name for (name,) in names)
+            self.flushed = last
+
+    def wait(self) -> None:
+        if self._thread:
+            self._thread.join()

@@ -1,0 +1,126 @@
+"""A record as a JUnit report that is valid under both junit-10.xsd and Surefire's schema."""
+
+import re
+from functools import lru_cache
+from xml.etree.ElementTree import Element, tostring
+
+import junit_xml
+
+from pytest_unimeter._archive.codec import timestamp
+from pytest_unimeter._archive.summary import as_text, facts
+from pytest_unimeter._model.records import Measurement, Record, Result, Step, Verdict
+from pytest_unimeter._model.text import visible
+
+DECLARATION = b'<?xml version="1.0" encoding="utf-8"?>\n'
+
+_KEYS = (
+    *("value", "unit", "low", "high", "result", "bin", "channel", "instrument"),
+    *("bin_name", "comparator", "stated_low", "stated_high", "raw", "temperature", "coefficient"),
+    "blame",
+)
+# A percent sign alone stays, since it is a unit.
+_BREAKS_A_PAIR = re.compile(r"""[\s="'\\]|%(?=[0-9A-Fa-f]{2})""")
+_ERRORS = (Verdict.ERROR, Verdict.ABORTED)
+
+
+def properties(record: Record) -> dict[str, str]:
+    return {name: visible(as_text(fact)) for name, fact in facts(record).items()}
+
+
+def report_bytes(record: Record) -> bytes:
+    return DECLARATION + serialised(suite(record))
+
+
+def serialised(element: Element) -> bytes:
+    return tostring(element, encoding="unicode").encode()
+
+
+def suite(record: Record) -> Element:
+    attempt = visible(f"{record.dut.serial}#{record.dut.attempt}")
+    cases = [_case(case, attempt) for case in (*record.cases, *_verdict_case(record))]
+    source = junit_xml.TestSuite(
+        f"{attempt} (simulated)" if record.dut.simulated else attempt,
+        cases,
+        timestamp=timestamp(record.started),
+        properties=properties(record),
+    )
+    return _build(source, record.seconds)
+
+
+def error_suite(message: str) -> Element:
+    """For a fault outside any DUT."""
+    step = Step(name="run", module="unimeter", verdict=Verdict.ERROR, message=message)
+    return _build(junit_xml.TestSuite("unimeter", [_case(step, "station")]), 0)
+
+
+def _verdict_case(record: Record) -> list[Step]:
+    """A case that carries the verdict where no other does, since many readers see only cases."""
+    verdict = record.verdict
+    carriers = _ERRORS if verdict in _ERRORS else (verdict,)
+    if verdict is Verdict.PASS or any(case.verdict in carriers for case in record.cases):
+        return []
+    message = f"the verdict is {verdict}"
+    return [Step(name="unimeter:verdict", module="unimeter", verdict=verdict, message=message)]
+
+
+def _case(case: Measurement | Step, attempt: str) -> junit_xml.TestCase:
+    verdict = case.verdict
+    detail = visible(case.detail, keep="\n\t") if case.detail else ""
+    pairs = _pairs(case) if isinstance(case, Measurement) else ""
+    built = junit_xml.TestCase(
+        visible(case.name), f"{visible(case.module)}.{attempt}", elapsed_sec=case.seconds
+    )
+    if verdict in (Verdict.PASS, None):
+        built.stdout = _lines(pairs, detail)
+        if verdict is None:
+            built.add_skipped_info(visible(case.message, keep="\n") or "skipped")
+        return built
+    built.stdout = pairs
+    kind = str(case.result if isinstance(case, Measurement) else verdict)
+    # Without a message, junit-xml would write a passing case.
+    message = visible(case.message, keep="\n") or kind
+    add = built.add_failure_info if verdict is Verdict.FAIL else built.add_error_info
+    add(message, _lines(message, pairs, detail), kind)
+    return built
+
+
+def _lines(*lines: str) -> str:
+    return "\n".join(filter(None, lines))
+
+
+def _pairs(measurement: Measurement) -> str:
+    pairs = []
+    for key in _KEYS:
+        value = getattr(measurement, key)
+        if value is not None:
+            pairs.append(f"{key}={_as_word(value) if isinstance(value, str) else value}")
+    return " ".join(pairs)
+
+
+@lru_cache(maxsize=256)
+def _as_word(text: str | Result) -> str:
+    return _BREAKS_A_PAIR.sub(
+        lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()), visible(str(text))
+    )
+
+
+def _build(source: junit_xml.TestSuite, seconds: float) -> Element:
+    """junit-xml's document, less what the schemas forbid, with a line for each entry."""
+    root: Element = source.build_xml_doc()
+    del root.attrib["disabled"]
+    root.set("time", _seconds(seconds))
+    root.text = root.tail = "\n"
+    for listing in root.findall("properties"):
+        listing.text = listing.tail = "\n"
+        for entry in listing:
+            entry.tail = "\n"
+    for element, case in zip(root.findall("testcase"), source.test_cases, strict=True):
+        element.set("time", _seconds(case.elapsed_sec))
+        element.tail = "\n"
+    for skipped in root.iter("skipped"):
+        del skipped.attrib["type"]
+    return root
+
+
+def _seconds(seconds: float) -> str:
+    return f"{max(0.0, seconds):.3f}"

@@ -1,0 +1,242 @@
+"""The archive as a station writes it: begin an attempt, complete it, and recover after a crash."""
+
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+from pytest_unimeter._archive import reports
+from pytest_unimeter._archive.codec import (
+    ROW,
+    Link,
+    columns,
+    decode,
+    encode,
+    sha256,
+    sources_digest,
+    storable,
+)
+from pytest_unimeter._archive.database import (
+    DATABASE,
+    WRITE_AHEAD_LOG,
+    open_to_write,
+    storage_errors,
+    transaction,
+)
+from pytest_unimeter._archive.flushing import Flusher
+from pytest_unimeter._archive.junit import report_bytes
+from pytest_unimeter._archive.presence import Presence, living
+from pytest_unimeter._archive.reports import Condition
+from pytest_unimeter._model.errors import ArchiveError, quoted
+from pytest_unimeter._model.records import Mode, Record, Step, Verdict
+
+__all__ = ["DATABASE", "Archive"]
+
+_INSERT = f"INSERT INTO records ({', '.join(ROW)}) VALUES ({', '.join('?' * len(ROW))})"
+_DIED = Step(
+    name="interrupted",
+    module="unimeter",
+    verdict=Verdict.ABORTED,
+    message="the station stopped before this attempt was stored. Test the DUT again.",
+)
+
+
+class Archive:
+    """A folder of records and reports. Several processes on one machine may share it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.resolve()
+        with storage_errors("open", self.folder), ExitStack() as opened:
+            is_new = not (self.folder / DATABASE).exists()
+            self._connection = open_to_write(self.folder)
+            opened.callback(self._connection.close)
+            with transaction(self._connection):
+                self._presence = Presence(self.folder)
+                opened.callback(self._presence.end)
+                self._connection.execute("UPDATE head SET flushed = flushed")  # Is it writable?
+            if is_new:
+                reports.flush_folder(self.folder.parent)
+            self._files = self._file_identities()
+            self._flusher = Flusher(self._connection, self.folder)
+            opened.callback(self._note_flushed)
+            self._opened = opened.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """An attempt that is still open becomes ABORTED at the next start."""
+        self._opened.close()
+
+    def recover(self) -> list[Record]:
+        """Put right what a crash or a power cut left, and return the attempts that it cut short."""
+        aborted = self.abort_abandoned()
+        with storage_errors("repair", self.folder):
+            unflushed = self._connection.execute(
+                "SELECT report, report_hash, body FROM records "
+                "WHERE sequence > (SELECT flushed FROM head)"
+            )
+            for name, stored_hash, body in unflushed:
+                with suppress(ArchiveError):  # A damaged record is for `verify` to name.
+                    found = reports.condition(self.folder / name, stored_hash, body)
+                    if found in (Condition.MISSING, Condition.HALF_WRITTEN):
+                        reports.rebuild(self.folder / name, body)
+        return aborted
+
+    def abort_abandoned(self) -> list[Record]:
+        """Close the attempts of dead processes as ABORTED, and return them."""
+        with self._writing():
+            alive = living(self.folder)
+            attempts = self._connection.execute("SELECT owner, body FROM open_attempts").fetchall()
+            abandoned = [decode(body) for owner, body in attempts if owner not in alive]
+            aborted = [
+                self._drafted(replace(record, verdict=Verdict.ABORTED, cases=(_DIED,)))
+                for record in sorted(abandoned, key=lambda record: record.started)
+            ]
+        return [self._published(record) for record in aborted]
+
+    def keep_sources(self, files: Mapping[str, bytes]) -> str:
+        """Store a suite's files, unless they are there already, and return their digest."""
+        files = {storable(name): content for name, content in files.items()}
+        if not files:
+            return ""
+        digest = sources_digest(files)
+        with self._writing():
+            self._connection.executemany(
+                "INSERT OR IGNORE INTO sources VALUES (?, ?, ?)",
+                [(digest, name, content) for name, content in files.items()],
+            )
+        return digest
+
+    def begin(self, record: Record) -> Record:
+        """Commit that an attempt has started, and return it with its number."""
+        serial = storable(record.dut.serial)
+        with self._writing():
+            (latest,) = self._connection.execute(
+                "SELECT max("
+                "(SELECT ifnull(max(attempt), 0) FROM records WHERE serial = :serial), "
+                "(SELECT ifnull(max(attempt), 0) FROM open_attempts WHERE serial = :serial))",
+                {"serial": serial},
+            ).fetchone()
+            record = replace(record, dut=replace(record.dut, attempt=latest + 1))
+            self._connection.execute(
+                "INSERT INTO open_attempts VALUES (?, ?, ?, ?)",
+                (serial, record.dut.attempt, self._presence.name, encode(record)),
+            )
+        return record
+
+    def complete(self, record: Record) -> Record:
+        """Store a begun attempt durably, and return it with its report.
+
+        If this raises, no PASS or FAIL is stored: the report is drafted before the commit, which
+        is the last thing that can fail, and takes its name only afterwards.
+        """
+        try:
+            with self._writing(synced=True):
+                stored = self._drafted(record)
+        except ArchiveError:
+            reports.discard_draft(self.folder / reports.report_name(record))
+            if record.verdict in (Verdict.ERROR, Verdict.ABORTED):
+                # The database may still have room for the reason. The next start adds the report.
+                with suppress(ArchiveError), self._writing(synced=True):
+                    self._append(record)
+            raise
+        return self._published(stored)
+
+    def failures(self, serial: str, *, simulated: bool) -> int:
+        """How many production attempts of this serial were a FAIL."""
+        with storage_errors("read", self.folder):
+            (count,) = self._connection.execute(
+                "SELECT count(*) FROM records "
+                "WHERE serial = ? AND simulated = ? AND mode = ? AND verdict = ?",
+                (storable(serial), simulated, Mode.PRODUCTION, Verdict.FAIL),
+            ).fetchone()
+        return int(count)
+
+    def latest_reference(
+        self, serial: str, *, station: str, part: str | None, simulated: bool
+    ) -> Record | None:
+        """The newest attempt of a reference part that was a PASS or a FAIL."""
+        wanted = (serial, station, part, simulated, Mode.REFERENCE, Verdict.PASS, Verdict.FAIL)
+        with storage_errors("read", self.folder):
+            row = self._connection.execute(
+                "SELECT body, report FROM records "
+                "WHERE serial = ? AND station = ? AND part IS ? AND simulated = ? "
+                "AND mode = ? AND verdict IN (?, ?) ORDER BY attempt DESC LIMIT 1",
+                [storable(value) for value in wanted],
+            ).fetchone()
+        return decode(row[0], self.folder / row[1]) if row else None
+
+    @contextmanager
+    def _writing(self, *, synced: bool = False) -> Iterator[None]:
+        with storage_errors("write to", self.folder), transaction(self._connection, synced=synced):
+            # SQLite would go on writing to a deleted file without a word.
+            if self._file_identities() != self._files:
+                raise ArchiveError(
+                    f"{self.folder / DATABASE} was deleted, moved or replaced while the station "
+                    "was running. Put the archive back, and start the station again."
+                )
+            yield
+
+    def _file_identities(self) -> list[tuple[int, int]] | None:
+        try:
+            found = [(self.folder / name).stat() for name in (DATABASE, WRITE_AHEAD_LOG)]
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        return [(each.st_dev, each.st_ino) for each in found]
+
+    def _drafted(self, record: Record) -> Record:
+        report, content = self._append(record)
+        reports.write_draft(report, content)
+        return replace(record, report=report)
+
+    def _published(self, record: Record) -> Record:
+        """The record stands even if its draft cannot be renamed, which the next start makes up."""
+        is_there = record.report and reports.publish_draft(record.report)
+        return record if is_there else replace(record, report=None)
+
+    def _append(self, record: Record) -> tuple[Path, bytes]:
+        """Move an open attempt to the end of the chain. Returns its report's path and content."""
+        execute = self._connection.execute
+        searchable = columns(record)
+        closed = execute(
+            "DELETE FROM open_attempts WHERE serial = ? AND attempt = ?",
+            (searchable.serial, searchable.attempt),
+        )
+        if not closed.rowcount:
+            raise ArchiveError(
+                f"attempt {searchable.attempt} of {quoted(searchable.serial)} is not open in the "
+                f"archive {self.folder}. Test the DUT again."
+            )
+        newest, previous, flushed = self._head()
+        name, content = reports.report_name(record), report_bytes(record)
+        link = Link(previous, newest + 1, name, sha256(content), encode(record))
+        link_hash = link.hash()
+        execute(_INSERT, (*searchable, *link, link_hash))
+        execute(
+            "UPDATE head SET sequence = ?, hash = ?, flushed = max(flushed, ?)",
+            (link.sequence, link_hash, self._flusher.flushed),
+        )
+        self._flusher.keep_up(flushed, newest)
+        return self.folder / name, content
+
+    def _head(self) -> tuple[int, str, int]:
+        head: tuple[int, str, int] | None = self._connection.execute(
+            "SELECT sequence, hash, flushed FROM head"
+        ).fetchone()
+        if head is None:
+            raise ArchiveError(f"the archive {self.folder} is damaged. Restore it from a backup.")
+        return head
+
+    def _note_flushed(self) -> None:
+        self._flusher.wait()
+        if self._flusher.flushed:
+            with suppress(sqlite3.Error), transaction(self._connection):
+                self._connection.execute(
+                    "UPDATE head SET flushed = max(flushed, ?)", (self._flusher.flushed,)
+                )

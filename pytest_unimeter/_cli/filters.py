@@ -1,0 +1,96 @@
+"""The options that the reading commands share: which archive, and which of its records."""
+
+import functools
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, date, datetime, time
+from typing import Any, TypeVar
+
+import click
+
+from pytest_unimeter._archive.reading import Filter
+from pytest_unimeter._model.errors import ConfigError, quoted, unknown
+from pytest_unimeter._model.records import Verdict
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_TEXT_FILTERS = {
+    "part": "Only this part number.",
+    "variant": "Only this variant.",
+    "lot": "Only this lot.",
+    "station": "Only this station.",
+    "asset": "Only DUTs tested with the instrument that has this asset number.",
+}
+_FILTER_OPTIONS = (
+    click.option(
+        "--since",
+        metavar="WHEN",
+        help="From this day or time: 2027-03-01, or 2027-03-01T06:00+08:00. "
+        "In UTC unless it has an offset.",
+    ),
+    click.option("--until", metavar="WHEN", help="Up to and including this day or time."),
+    *(click.option(f"--{name}", help=text) for name, text in _TEXT_FILTERS.items()),
+    click.option("--verdict", metavar="VERDICT", help="Only PASS, FAIL, ERROR or ABORTED."),
+    click.option("--simulated", is_flag=True, help="Simulated records, in place of real ones."),
+)
+
+
+def archive_option(command: Command) -> Command:
+    """Passes `archive`, a folder or a URL."""
+    return click.option(
+        "--archive",
+        metavar="DIR|URL",
+        default=_default_archive,
+        help="An archive folder, or postgresql://USER@HOST/DATABASE. "
+        "By default that of the nearest unimeter.yaml, else ./unimeter-results.",
+    )(command)
+
+
+def _default_archive() -> str:
+    from pytest_unimeter._station.file import default_archive
+
+    return str(default_archive())
+
+
+def filter_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Passes `selection`, a `Filter`."""
+
+    @functools.wraps(command)
+    def with_selection(*arguments: Any, **options: Any) -> Any:
+        selection = Filter(
+            since=_moment("--since", options.pop("since"), time.min),
+            until=_moment("--until", options.pop("until"), time.max),
+            verdict=_verdict(options.pop("verdict")),
+            simulated=options.pop("simulated"),
+            **{name: options.pop(name) for name in _TEXT_FILTERS},
+        )
+        if selection.since and selection.until and selection.since > selection.until:
+            raise ConfigError("--since is later than --until. Swap or correct them.")
+        return command(*arguments, selection=selection, **options)
+
+    for option in reversed(_FILTER_OPTIONS):
+        option(with_selection)
+    return with_selection
+
+
+def _moment(option: str, given: str | None, time_of_day: time) -> datetime | None:
+    if given is None:
+        return None
+    with suppress(ValueError):
+        return datetime.combine(date.fromisoformat(given.strip()), time_of_day, UTC)
+    try:
+        moment = datetime.fromisoformat(given.strip())
+        return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
+    except (ValueError, OverflowError):
+        raise ConfigError(
+            f"{option}: cannot read {quoted(given)} as a day or time. "
+            "Write it as 2027-03-01 or 2027-03-01T06:00+08:00."
+        ) from None
+
+
+def _verdict(given: str | None) -> Verdict | None:
+    if given is None:
+        return None
+    if given.upper() not in Verdict.__members__:
+        raise unknown("verdict", given, Verdict)
+    return Verdict[given.upper()]

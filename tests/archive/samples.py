@@ -1,0 +1,102 @@
+"""Records for tests, and an archive filled with them."""
+
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._model.records import (
+    Dut,
+    InstrumentInfo,
+    Measurement,
+    Mode,
+    Record,
+    Result,
+    Step,
+    Verdict,
+    worst,
+)
+
+MARCH = datetime(2026, 3, 1, 8, 0, tzinfo=UTC)
+SCANNER = InstrumentInfo("scanner", "UT3515-S30", "UNI-T,UT3515,1.0", "M-17", "2027-03-01")
+SOURCES = {"unimeter.yaml": b"port: ${PORT}\n", "tables/wires.csv": "CH,Max (mΩ)\n1,110\n".encode()}
+AWKWARD_SERIALS = [
+    *("AB/12:3", "AB_12_3", "ab", "AB", "000123", "123", "CON", "../x", "线束甲", "线束乙"),
+    *("01\x1d21", "0121", "=1+1", "<a&b>\"'", "100%?", "x" * 199 + "a", "x" * 199 + "b"),
+]
+
+
+def wire(channel=1, value=0.1003, **changes):
+    passed = value is not None and 0.09 <= value <= 0.11
+    miss = Result.OVERLOAD if value is None else Result.HIGH
+    measurement = Measurement(
+        name=f"test_wires:CH{channel}",
+        module="test_harness",
+        result=Result.PASS if passed else miss,
+        unit="ohm",
+        value=value,
+        low=0.09,
+        high=0.11,
+        bin=int(passed),
+        instrument="scanner",
+        channel=channel,
+        message="" if passed else f"CH{channel} is outside its limits",
+    )
+    return replace(measurement, **changes)
+
+
+def step(verdict=Verdict.PASS, **changes):
+    return Step(**{"name": "test_label", "module": "test_harness", "verdict": verdict, **changes})
+
+
+def attempt(serial="WH000001", cases=None, *, day=0, lot=None, simulated=False, **changes):
+    cases = (wire(),) if cases is None else tuple(cases)
+    record = Record(
+        dut=Dut(serial, lot=lot, simulated=simulated),
+        mode=Mode.PRODUCTION,
+        started=MARCH + timedelta(days=day),
+        station="EOL-1",
+        version="1.0.0",
+        part="WH-30",
+        revision="B",
+        instruments=(SCANNER,),
+        verdict=worst([Verdict.PASS, *(case.verdict for case in cases if case.verdict)]),
+        cases=cases,
+        seconds=0.25,
+    )
+    return replace(record, **changes)
+
+
+def fill(folder, records):
+    with Archive(folder) as archive:
+        digest = archive.keep_sources(SOURCES)
+        return [archive.complete(archive.begin(replace(each, digest=digest))) for each in records]
+
+
+def varied():
+    """A little of everything that a record can hold."""
+    graded = wire(
+        name="test_sort",
+        channel=None,
+        value=0.1,
+        bin=2,
+        bin_name="grade B",
+        bins=((0.099, 0.0995, "grade A"), (0.0995, None, "grade B")),
+        label="R1",
+        comparator="on",
+        stated_low=0.089,
+        stated_high=0.111,
+        raw=0.103,
+        temperature=28.0,
+        coefficient=0.393,
+        seconds=0.01,
+    )
+    other_meter = (replace(SCANNER, asset="M-170"),)
+    return [
+        attempt("WH000001", [wire(1), wire(2, 0.1324), wire(3, None), step(None)], lot="L1"),
+        attempt("WH000001", [step(), wire(1), wire(2), wire(3)], day=1, lot="L1"),
+        attempt("线束\x1d7", [graded], day=2, lot="=1+1", properties={"firmware": "1.2"}),
+        attempt("WH000003", [step(Verdict.ERROR, message="no reply")], day=3, station="EOL-2"),
+        attempt("WH000004", day=4, instruments=other_meter, part="WH-10"),
+        attempt(dut=Dut("WH000005", variant="A", operator="Li"), day=5, mode=Mode.BENCH),
+        attempt("WH000006", day=6, simulated=True),
+    ]

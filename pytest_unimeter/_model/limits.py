@@ -152,7 +152,7 @@ class _Values:
     def _absolute(self, given: object) -> Decimal:
         value, unit = parse_quantity(given, self.unit)
         if unit is None:
-            prefixed = isinstance(given, str) and given.strip()[-1].isalpha()
+            prefixed = isinstance(given, str) and any(map(str.isalpha, set(given) - set("eE")))
             return value if prefixed else value.scaleb(self._bare_power)
         if unit == PERCENT and self.unit != PERCENT:
             raise ConfigError(f"{quoted(given)} is a percentage. Use nominal= with tolerance=.")

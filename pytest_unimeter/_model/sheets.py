@@ -16,6 +16,7 @@ _SEPARATOR_LINE = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.I)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff\xad\x1a"))
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９，．", "0123456789,.")
 _NUMERAL = re.compile(r"[.,]?\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*", re.ASCII)
+_STARTS_WITH_NUMBER = re.compile(r"\W*(?:CH[A-Z]*\W*)?\d", re.I)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _WRITTEN_WITH = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[, '’]\d{3})+)(?:\.\d+)?"),
@@ -69,12 +70,11 @@ class Sheet:
         )
         return f"{self.name}, row {row.number}" + (f", {named}" if named else "")
 
-    def check_shape(self, used: Collection[int], numeric: Collection[int]) -> None:
+    def check_shape(self, numeric: Collection[int]) -> None:
         """Refuse rows whose cells may have slipped out of their columns."""
         width = len(self.header.texts)
         for row in self.rows:
-            filled = [column for column, cell in enumerate(row.cells) if cell.text]
-            if stray := [column for column in filled if column >= width]:
+            if stray := [at for at, cell in enumerate(row.cells) if cell.text and at >= width]:
                 raise self._too_many_cells(row, stray[0])
             if self.separator == "," and len(row.cells) > len(self.header.cells):
                 # Empty cells at the end may have made room for the halves of a split number.
@@ -82,25 +82,12 @@ class Sheet:
                     halves = f"{row.cell(column).text},{row.cell(column + 1).text}"
                     if column + 1 not in numeric and re.match(r"\W*\d+,\d", halves):
                         raise self._too_many_cells(row, column + 1)
-            for column in filled:
-                if self._swallows_a_row(row.cell(column).text, max(used)):
-                    raise ConfigError(
-                        f"{self.place(row, column)}: a quotation mark joins the next rows to this "
-                        "cell. Remove it, or close it on the same line."
-                    )
 
     def _too_many_cells(self, row: Line, column: int) -> ConfigError:
         return ConfigError(
             f"{self.place(row, column)}: the row has more cells than the header, from "
             f"{quoted(row.cell(column).text)}. Give that column a title, "
             "or put a number with a decimal comma in quotes."
-        )
-
-    def _swallows_a_row(self, text: str, last_column: int) -> bool:
-        return any(
-            line.count(self.separator) >= last_column and re.search(r"\d", line)
-            for line in text.splitlines()[1:]
-            if self.separator
         )
 
 
@@ -136,7 +123,8 @@ def find_sheet(
 def read_csv(name: str, text: str, is_header: HeaderTest, most_rows: int) -> Sheet | None:
     """Split the text at whichever separator yields a header; None if none does."""
     stated = _SEPARATOR_LINE.match(text)
-    for separator in stated[1] if stated else _SEPARATORS:
+    by_count = sorted(_SEPARATORS, key=text.count, reverse=True)
+    for separator in stated[1] if stated else by_count:
         lines = _split(name, text, separator)
         if sheet := find_sheet(name, lines, is_header, most_rows, separator):
             return sheet
@@ -147,12 +135,23 @@ def _split(name: str, text: str, separator: str) -> Iterator[Line]:
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
     try:
         for number, cells in enumerate(reader, 1):
+            for column, cell in enumerate(cells):
+                if "\n" in cell and any(_is_a_row(each, separator) for each in cell.split("\n")):
+                    raise ConfigError(
+                        f"{name}, row {number}, column {_letters(column)}: a quotation mark joins "
+                        "several rows into this cell. Remove it, or close it on the same line."
+                    )
             if any(cells):
                 yield Line(number, tuple(Cell(_unwrapped(clean(cell))) for cell in cells))
     except csv.Error:
         raise ConfigError(
             f"{name}, row {reader.line_num}: a cell is too long. Look for an open quotation mark."
         ) from None
+
+
+def _is_a_row(line: str, separator: str) -> bool:
+    """Whether two of its parts start with a number, as a channel and a limit do."""
+    return sum(bool(_STARTS_WITH_NUMBER.match(part)) for part in line.split(separator)) > 1
 
 
 def _unwrapped(text: str) -> str:

@@ -28,7 +28,7 @@ def _open(name: str, data: bytes, sheet: str | None) -> Sheet:
     with located(name):
         if len(data) > LARGEST_TABLE:
             raise ConfigError(
-                f"it is larger than {LARGEST_TABLE // 10**6} MB. Keep the limits in a file of their own."
+                f"it is larger than {LARGEST_TABLE // 10**6} MB. Give the limits their own file."
             )
         if data.startswith(_OLD_OR_ENCRYPTED_WORKBOOK):
             raise ConfigError("it is an XLS file or has a password. Save it as plain XLSX or CSV.")

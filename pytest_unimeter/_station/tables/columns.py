@@ -4,11 +4,12 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from pytest_unimeter._model.errors import ConfigError, located, quoted
 from pytest_unimeter._model.quantities import OHM, parse_quantity, parse_unit
-from pytest_unimeter._model.sheets import Sheet
+from pytest_unimeter._model.sheets import Cell, Sheet
 
 VALUES = ("low", "high", "nominal", "tolerance")
 NO_HEADER = (
@@ -54,6 +55,22 @@ class Column(NamedTuple):
 def is_header(titles: Sequence[str]) -> bool:
     roles = {_meaning(title)[0] for title in titles}
     return "channel" in roles and not roles.isdisjoint(VALUES)
+
+
+def join_units_row(sheet: Sheet) -> Sheet:
+    """Move a row that holds only units, right below the header, into the titles."""
+    first = sheet.rows[0].cells if sheet.rows else ()
+    if not first or any(cell.fault or re.search(r"\d", cell.text) for cell in first):
+        return sheet
+    titles = list(sheet.header.cells)
+    for position, title in enumerate(titles):
+        role, unit = _meaning(title.text)
+        below = sheet.rows[0].cell(position).text.strip("()[]")
+        if role in VALUES and below and _looks_like_a_unit(below) and unit in ("", below):
+            titles[position] = Cell(title.text if unit else f"{title.text} ({below})")
+        elif role in VALUES and below.strip("-"):
+            return sheet
+    return replace(sheet, header=sheet.header._replace(cells=tuple(titles)), rows=sheet.rows[1:])
 
 
 def find_columns(sheet: Sheet) -> dict[str, Column]:

@@ -8,7 +8,7 @@ from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limits import Limits, make_limits
 from pytest_unimeter._model.quantities import PERCENT, format_quantity, parse_quantity, parse_unit
 from pytest_unimeter._model.sheets import Cell, DecimalMark, Line, Sheet
-from pytest_unimeter._station.tables.columns import VALUES, find_columns
+from pytest_unimeter._station.tables.columns import VALUES, find_columns, join_units_row
 
 _NOTHING = re.compile(r"[-–—−－/]*|n/?a|n\.a\.?|none|无", re.I)
 _INFINITE = {"low": ("-∞", "-inf"), "high": ("∞", "+∞", "inf", "+inf")}
@@ -26,6 +26,7 @@ class Row(NamedTuple):
 
 
 def read_rows(sheet: Sheet, guard: object) -> tuple[Row, ...]:
+    sheet = join_units_row(sheet)
     table = _Table(sheet, guard)
     rows: dict[int, Row] = {}
     for line in sheet.rows:
@@ -52,7 +53,7 @@ class _Table:
         self._columns = find_columns(sheet)
         self._position = {role: column.position for role, column in self._columns.items()}
         numeric = [self._position[role] for role in VALUES if role in self._position]
-        sheet.check_shape(self._position.values(), numeric)
+        sheet.check_shape(numeric)
         self._mark = DecimalMark(sheet, numeric)
 
     def place(self, line: Line, *roles: str) -> str:
@@ -77,6 +78,9 @@ class _Table:
                 raise ConfigError(f"{self.place(line, role)}: {fault}")
         with located(self.place(line, "channel")):
             channel = _channel(self._cell(line, "channel").text)
+        if unit := self._text(line, "unit"):
+            with located(self.place(line, "unit")):
+                _scale(unit)
         name = " ".join(self._text(line, "name").split()) or None
         return Row(channel, name, self._limits(line), self.place(line))
 

@@ -21,7 +21,9 @@ _MOST_COLUMNS = 256
 _LAST_ROW = 10_000
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
-_FORMAT_TOKEN = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].|General|[Ee][+-]|(.)', re.I)
+_FORMAT_TOKEN = re.compile(
+    r'"([^"]*)"|\\(.)|\[(?:\$([^\]-]*))?[^\]]*\]|[_*].|General|[Ee][+-]|(.)', re.I
+)
 
 
 def read_workbook(name: str, data: bytes, wanted: str | None, most_rows: int) -> Sheet:
@@ -140,10 +142,10 @@ def _number(value: float, number_format: str) -> Cell:
     # Excel keeps 15 digits, so that 0.1 * 1.1 is 0.11.
     number = Decimal(f"{value:.15g}")
     sections = [("", "")]
-    for quoted_text, escaped, code in _FORMAT_TOKEN.findall(number_format):
+    for quoted_text, escaped, currency, code in _FORMAT_TOKEN.findall(number_format):
         codes, shown = sections.pop()
         is_shown = code == "%" or code.isalpha()
-        sections.append((codes + code, shown + quoted_text + escaped + code * is_shown))
+        sections.append((codes + code, shown + quoted_text + escaped + currency + code * is_shown))
         if code == ";":
             sections.append(("", ""))
     codes, shown = sections[0]

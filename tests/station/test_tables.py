@@ -1,0 +1,187 @@
+import re
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._station.tables import LARGEST_TABLE, read_table
+from tests.outside import ROOT
+
+WIRES = {1: (0.09, 0.11), 2: (0.95, 1.05)}
+HEAD = "channel,low,high\n"
+
+
+def read(text, encoding="utf-8", **options):
+    return read_table(Path("suite/wires.csv"), text.encode(encoding), **options)
+
+
+def ends(rows):
+    assert {row.limits.unit for row in rows} == {"ohm"}
+    return {
+        row.channel: tuple(None if end is None else float(end) for end in row.limits.outer[:2])
+        for row in rows
+    }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        HEAD + "1,90 mΩ,110 mΩ\n2,0.95 Ω,1.05 Ω\n",
+        HEAD + "CH01,90mOhm,0R11\r\nch 2,950000 u\N{OHM SIGN},1050000µohms",
+        HEAD + "1.0,≥ 90 mΩ,<=110 mΩ\r2.0,9.5e-1 Ω,0k00105\r",
+        HEAD + '1,"0,09 Ω","0,11 Ω"\n2,"0,95 Ω","1,050 Ω"\n',
+        HEAD + '1,0.09 Ω,0.11 Ω\n2,950 mΩ,"1,050 mΩ"\n',
+        HEAD + "1,９０ ｍΩ,110\xa0mΩ\u200b\n2,950 mΩ,1\u202f050 mΩ\n",
+        HEAD + "1,90 mΩ,110 mΩ,\n" + HEAD + "2,950 mΩ,1050 mΩ,\n\x1a",
+        "channel;low;high;unit\n1;0,09;0,11;Ω\n2;0,95;1,050;Ω\n",
+        "channel;low;high;unit\n1;90;110;mΩ\n2;950,0;1.050,0;mΩ\n",
+        "channel;low;high;unit\n1;0.09;0.11;Ω\n2;0.95;1.050;Ω\n",
+        "sep=;\nCH;Min (mΩ);Max (mΩ);Note, if any\n1;90;110;a,b,c,d\n2;950;1050;\n",
+        " USL [Ohm] \t Ch. No. \t LSL [Ohm] \n0.11\t1\t0.09\n1.05\t2\t0.95\n",
+        'Harness WH-30, rev B,,,\n,,,\n,CHANNEL,"Lower limit\n(mΩ)",high_mohm,,\n\n'
+        ",1,90,110,,\n,Power wires,,\n,2,950,1050,,\n,,,\n,Approved on 24 May 2026,,\n",
+        "Channel,R min in mΩ,Rmax / mΩ,Length\n1,90,110,1.5\n2,950,1050,\n",
+        "channel,min,max\n-,[mΩ],[Ω]\n1,90,0.11\n2,950,1.05\n",
+        "channel,min,max,unit\n1,90m,110m,Ω\n2,950m,1.05 Ω,mΩ\n",
+        "通道,下限（mΩ）,上限（mΩ）\n1,90,110\n2,950,1050\n",
+        "channel,nominal,tolerance\n1,100 mΩ,±10%\n2,1R0,5 %\n",
+        "channel,nominal,tolerance\n1,100 mΩ,+/- 10 mΩ\n2,1R0,+5% / -5%\n",
+        "channel,nominal,Tol (%),unit\n1,100,10,mΩ\n2,1,5,Ω\n",
+        "channel,nominal,± Tol %,unit\n1,100,10,mΩ\n2,1,5%,Ω\n",
+        "channel,nom,tol,min,max,unit\n1,100,10%,90,110,mΩ\n2,,,950,1050,mΩ\n",
+    ],
+)
+def test_every_spelling_gives_the_same_limits(text):
+    assert ends(read(text)) == WIRES
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name", "unit"),
+    [
+        ("utf-8-sig", "Größe", "µΩ"),
+        ("utf-16", "电源", "µΩ"),
+        ("utf-16-le", "电源", "µΩ"),
+        ("utf-16-be", "Tür", "µΩ"),
+        ("cp1252", "Prüfung", "µOhm"),
+        ("gbk", "电源", "μΩ"),
+    ],
+)
+def test_encodings(encoding, name, unit):
+    (row,) = read(f"channel,name,nominal,tolerance\n1,{name},500 {unit},±10%\n", encoding)
+    assert (row.name, ends([row])) == (name, {1: (0.00045, 0.00055)})
+
+
+@pytest.mark.parametrize("nothing", ["", "-", "N/A", "n/a", "—", "∞"])
+def test_an_open_side(nothing):
+    (row,) = read(f"channel,low,high,overload\n7,1 MΩ,{nothing},Pass\n")
+    assert ends([row]) == {7: (1e6, None)}
+    assert row.limits.overload_passes
+
+
+def test_a_row_knows_its_name_and_place_and_takes_the_guard():
+    (row,) = read("Title\n\nLabel,channel,Name,max\nx,3,CAN  high,100 mΩ\n", guard="1% + 1 mΩ")
+    assert (row.channel, row.name, row.place) == (3, "CAN high", "wires.csv, row 4")
+    assert (row.limits.outer.high, row.limits.stated[0].high) == (Decimal("0.098"), Decimal("0.1"))
+
+
+def test_a_one_sided_table_may_have_other_numbers():
+    assert ends(read("channel,max,length,typical\n1,1 Ω,1.5,0.5 Ω\n")) == {1: (None, 1)}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEAD + '1,900 Ω,"1,000 Ω"', "row 2, column C (high): the comma in '1,000'"),
+        ("channel;low;high\n1;900 Ω;1,000 Ω", "row 2, column C (high): the comma"),
+        ("channel;low;high\n1;0.5 Ω;1,000 Ω\n2;0,5 Ω;", "row 2, column C (high): the comma"),
+        ("channel;low;high\n1;0,5 Ω;1.250 Ω", "row 2, column C (high): the point"),
+        ("channel;low\n1;1.250 Ω", "row 2, column B (low): the point"),
+        (HEAD + "1,1.2.3 Ω,", "row 2, column B (low): cannot read '1.2.3'"),
+        (HEAD + "1,90 MOHM,110 MOHM", "row 2, column B (low): 'MOHM' could mean"),
+        ("channel,max,unit\n1,90,MOHM", "row 2, column C (unit): 'MOHM' could mean"),
+        ("CH,MAX (MΩ)\n1,90", "row 1, column B (MAX (MΩ)): in a title in capitals"),
+        ("channel,max (m?)\n1,90", "row 2, column B (max (m?)): 'm?' lost a sign"),
+        (HEAD + "1,90 mO,", "row 2, column B (low): '90 mO' lost a sign"),
+        ("channel,max (x10)\n1,90", "cannot read 'x10' as a unit"),
+        ("channel,max (mΩ),unit\n1,90,Ω", "the title says mΩ and the unit column Ω"),
+        ("channel,max (mΩ)\n1,1k", "'1k' in mΩ has two prefixes"),
+        ("channel,low (Ω),high (Ω)\n1,0,09,0,11", "row 2, column D: the row has more cells"),
+        ("channel,low (Ω),high (Ω),,\n1,0,09,0,11", "row 2, column D: the row has more cells"),
+        ("channel,low (Ω),high (Ω),note\n1,0,9,11,", "row 2, column D (note): the row has more"),
+        (HEAD + "1,90 mΩ,110 mΩ\n2,90 mΩ", "row 3, column C (high): the row ends before"),
+        ('channel,max,note\n1,1 Ω,"\n2,1 Ω,"\n3,1 Ω,', "row 2, column C: a quotation mark"),
+        ('note,channel,max\n",1,1 Ω\n",2,1 Ω', "row 2, column A: a quotation mark"),
+        (HEAD + "1,90,110 mΩ", "row 2, column B (low): '90' has no unit"),
+        ("channel,nominal (Ω),tolerance\n1,100,0.05", "column C (tolerance): '0.05' has no unit"),
+        ("channel,nominal,tolerance\n1,1 Ω,+5%", "column C (tolerance): '+5%' gives one side"),
+        (HEAD + "1,,1 Ω\nCH01,,2 Ω", "row 3, column A (channel): channel 1 is repeated"),
+        (HEAD + "1,-,N/A", "row 2, column B (low) and column C (high): the row has no limits"),
+        (HEAD + "1,,1 Ω\nCH2", "row 3, column B (low) and column C (high): the row has no"),
+        (HEAD + "1,#N/A,1 Ω", "row 2, column B (low): cannot read '#N/A'"),
+        (HEAD + "1,2 Ω,1 Ω", "row 2, column B (low) and column C (high): the low limit 2 Ω"),
+        (HEAD + ",1 Ω,2 Ω", "row 2, column A (channel): cannot read '' as a channel"),
+        (HEAD + "1.5,1 Ω,2 Ω", "cannot read '1.5' as a channel"),
+        (HEAD + "0,1 Ω,2 Ω", "there is no channel 0"),
+        ("channel,low,overload\n1,1 MΩ,passs", "column C (overload): unknown overload 'passs'"),
+        ("channel,min,low\n1,1 Ω,2 Ω", "row 1, column B (min) and column C (low): both give"),
+        ("channel,low,hihg\n1,1 Ω,2 Ω", "row 1, column C (hihg): 'hihg' is not a known title"),
+        ("channel,low,ceiling\n1,1 Ω,2 Ω", "'ceiling' is not a known title"),
+        ("channel,low,max at 20 °C,unit\n1,1,2,Ω", "'max at 20 °C' is not a known title"),
+        ("channel,nominal,tol,tol-\n1,1 Ω,5%,1%", "'tol-' is not a known title"),
+        ("channel,nom,tol,max\n1,1 Ω,5%,1.1 Ω", "but nominal and tolerance give 1.05 Ω"),
+        ("channel,nom,min,max,unit\n1,100,-5,5,mΩ", "the nominal is outside the limits"),
+        (HEAD, "row 1: no rows follow the header"),
+        ("1,90 mΩ,110 mΩ", "no row names the columns"),
+        ("", "no row names the columns"),
+        pytest.param(HEAD + "1,,1 Ω\n" * 2001, "more than 2,000 rows", id="rows"),
+        pytest.param(" " * (LARGEST_TABLE + 1), "larger than 2 MB", id="bytes"),
+        pytest.param(HEAD + '1,"' + "x" * 200_000, "a cell is too long", id="cell"),
+    ],
+)
+def test_what_is_unclear_is_refused_with_its_place(text, message):
+    with pytest.raises(ConfigError, match=rf"^wires\.csv\b.*{re.escape(message)}"):
+        read(text)
+
+
+def test_a_text_file_has_no_sheets():
+    with pytest.raises(ConfigError, match="Remove sheet="):
+        read(HEAD + "1,,1 Ω", sheet="A")
+
+
+@given(
+    st.lists(st.decimals("0.001", "9999999", places=3), min_size=1, max_size=4),
+    st.sampled_from([",", ";", "\t"]),
+    st.sampled_from([",.", ".,", " ,", "'."]),
+    st.booleans(),
+)
+def test_a_number_in_any_locale_is_read_rightly_or_refused(numbers, separator, marks, grouped):
+    written = [f"{each.normalize():{',' * grouped}f}" for each in numbers]
+    cells = [each.translate(str.maketrans(",.", marks)) for each in written]
+    lines = [f'{channel}{separator}"{cell}"' for channel, cell in enumerate(cells, 1)]
+    try:
+        rows = read("\n".join([f"channel{separator}max (Ω)", *lines]))
+    except ConfigError:
+        assert any(re.fullmatch(r"\d{1,3}[.,]\d{3}", cell) for cell in cells)
+    else:
+        # Without semicolons or any comma, nothing hints that a point is not a decimal point.
+        no_hint = marks == ".," and separator != ";" and "," not in "".join(cells)
+        assert no_hint or [row.limits.outer.high for row in rows] == numbers
+
+
+@given(st.text(',;"\n\r 10.-%Ωmk/±e\x0c', max_size=30))
+def test_no_text_raises_anything_but_a_config_error(text):
+    try:
+        rows = read("channel,low,high,nominal,tolerance,unit\n1," + text)
+    except ConfigError:
+        return
+    assert all(row.limits.outer[:2] != (None, None) for row in rows)
+
+
+def test_the_tables_in_the_docs():
+    page = (ROOT / "docs/limit-tables.md").read_text(encoding="utf-8")
+    plain, as_saved = (read(text) for text in re.findall(r"```csv\n(.*?)```", page, re.S))
+    assert ends(plain) == {1: (0.09, 0.11), 2: (None, 0.25), 3: (1e5, None)}
+    assert ends(as_saved) == {1: (0.09, 0.11), 2: (4465, 4935)}

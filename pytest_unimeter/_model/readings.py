@@ -16,6 +16,8 @@ class Reading:
     """The verdict of the instrument's comparator; None where it gave none."""
     bin: int | None = None
     """The bin that the comparator chose, where it tells."""
+    full_scale: Decimal | None = None
+    """Of the range that overloaded, where the instrument tells."""
 
     @property
     def value(self) -> float | None:

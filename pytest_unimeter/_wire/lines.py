@@ -1,0 +1,124 @@
+"""Lines: the byte pipes that a port can open. The real ones are pyserial's."""
+
+import errno
+import socket
+import sys
+from contextlib import suppress
+from typing import NamedTuple, Protocol
+
+import serial
+
+from pytest_unimeter._model.errors import WireError
+
+if sys.platform == "win32":
+    LINE_ERRORS: tuple[type[Exception], ...] = (OSError,)
+else:
+    import termios
+
+    LINE_ERRORS = (OSError, termios.error)  # termios.error is not an OSError.
+
+# Changing a serial port's time-out reconfigures it (100 ms over RFC 2217), so it is set once,
+# and a long wait is made of short ones. Arriving bytes end a wait at once.
+_POLL_SECONDS = 0.02
+_WRITE_SECONDS = 2.0
+_CHUNK = 4096
+
+
+class Line(Protocol):
+    """Any method may raise one of `LINE_ERRORS`."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def read(self, seconds: float) -> bytes:
+        """Whatever has arrived, waiting up to about `seconds` for it. May return early."""
+
+    def close(self) -> None: ...
+
+
+class Adapter(NamedTuple):
+    device: str
+    description: str
+    serial_number: str | None
+
+
+def adapters() -> list[Adapter]:
+    from serial.tools import list_ports
+
+    found = list_ports.comports()
+    return sorted(Adapter(each.device, each.description, each.serial_number) for each in found)
+
+
+def open_line(url: str, baud: int, data_bits: int = 8) -> Line:
+    try:
+        device = serial.serial_for_url(
+            _find_adapter(url) if url.startswith("usb://") else url,
+            baudrate=baud,
+            bytesize=data_bits,
+            timeout=_POLL_SECONDS,
+            write_timeout=None if url.startswith("rfc2217://") else _WRITE_SECONDS,
+            exclusive=True,
+        )  # DTR and RTS are high by default, which powers a METRAHit's adapter.
+    except (*LINE_ERRORS, ValueError) as error:
+        raise _explain(url, error) from error
+    return _SocketLine(device) if url.startswith("socket://") else _SerialLine(device)
+
+
+def _find_adapter(url: str) -> str:
+    wanted = url.removeprefix("usb://").casefold()
+    found = [each.device for each in adapters() if (each.serial_number or "").casefold() == wanted]
+    if not found:
+        raise WireError(
+            "no USB adapter has this serial number", "Plug it in; `unimeter ports` lists them"
+        )
+    if len(found) > 1:
+        raise WireError(
+            f"{' and '.join(found)} share this serial number", "Name one of these ports instead"
+        )
+    return found[0]
+
+
+def _explain(url: str, error: Exception) -> WireError:
+    code = getattr(error, "errno", None)
+    if "://" in url and not url.startswith("usb://"):
+        remedy = "Check the host, the port number and the network cable"
+    # Windows reports a port that is in use as a PermissionError inside the message.
+    elif code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in str(error):
+        return WireError("the port is in use by another program", "Close that program")
+    elif code == errno.EACCES:
+        remedy = "Give this user access to it; on Linux, join the group dialout"
+    else:
+        remedy = "Plug in the adapter; `unimeter ports` lists the ports"
+    return WireError(f"cannot open the port ({getattr(error, 'strerror', None) or error})", remedy)
+
+
+class _SerialLine:
+    def __init__(self, device: serial.Serial) -> None:
+        self._device = device
+
+    def write(self, data: bytes) -> None:
+        self._device.write(data)
+
+    def read(self, seconds: float) -> bytes:
+        first = self._device.read(1) if seconds > 0 else b""
+        waiting = self._device.in_waiting
+        return first + self._device.read(waiting) if waiting else first
+
+    def close(self) -> None:
+        with suppress(*LINE_ERRORS):
+            self._device.close()
+
+
+class _SocketLine(_SerialLine):
+    def __init__(self, device: serial.Serial) -> None:
+        super().__init__(device)
+        # Without this, a query that follows a command waits 40 ms for an acknowledgement.
+        with socket.fromfd(device.fileno(), socket.AF_INET, socket.SOCK_STREAM) as duplicate:
+            duplicate.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def read(self, seconds: float) -> bytes:
+        # A socket's in_waiting is only ever 0 or 1, but its time-out is free to change.
+        self._device.timeout = min(seconds, _POLL_SECONDS)
+        if not (first := self._device.read(1)):
+            return b""
+        self._device.timeout = 0
+        return first + self._device.read(_CHUNK)

@@ -1,0 +1,107 @@
+"""What every protocol shares: the lock, time-outs, and resynchronising after any fault."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from pytest_unimeter._model.errors import ConfigError, InstrumentError, SilenceError, WireError
+from pytest_unimeter._wire.port import Port
+
+QUERY_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """How one instrument is reached."""
+
+    name: str
+    port: Port
+    protocol: str
+    address: int | None = None
+    """None where the user gave none."""
+    timeout: float | None = None
+    echo: bool = False
+
+
+class Link(ABC):
+    """The conversation with one instrument.
+
+    Replies carry nothing that ties them to their request, so one that comes late would be taken
+    for the next one's, and every reading after it would belong to the part before. A link that
+    has seen any fault therefore accepts nothing until it has set a fence: a request whose reply
+    cannot be mistaken, with all input up to that reply thrown away.
+    """
+
+    def __init__(self, wiring: Wiring) -> None:
+        self.wiring = wiring
+        self.port = wiring.port
+        self.faults = 0
+        self.gives_up = False
+        """Whether to fail at once after a time-out, until `try_again`."""
+        self._silence: InstrumentError | None = None
+        self._fenced_at: int | None = None
+        self._depth = 0
+
+    @contextmanager
+    def operation(self) -> Iterator[None]:
+        """Hold the port. The outermost block turns a `WireError` into an `InstrumentError`."""
+        with self.port.lock:
+            if self._silence:
+                raise self._silence.with_traceback(None)
+            self._depth += 1
+            try:
+                yield
+            except ConfigError:
+                raise
+            except BaseException as error:  # Ctrl-C also leaves a reply on its way.
+                self.port.disturbances += 1
+                if self._depth > 1:
+                    raise
+                self.faults += 1
+                if not isinstance(error, WireError):
+                    raise
+                raise self._explain(error) from None
+            finally:
+                self._depth -= 1
+
+    def try_again(self) -> None:
+        self._silence = None
+
+    def distrust(self) -> None:
+        """Set a fence before the next request."""
+        self._fenced_at = None
+
+    def get_in_step(self) -> None:
+        """Call before each request. Input that nobody asked for also calls for a fence."""
+        unasked = self.port.discard().strip(b"\0\r\n ")
+        if unasked or self._fenced_at != self.port.disturbances:
+            self.fence()
+            self._fenced_at = self.port.disturbances
+
+    @abstractmethod
+    def fence(self) -> None: ...
+
+    def allowance(self, seconds: float, byte_count: int, *, at_least: bool = False) -> float:
+        """How long to wait for a reply. With `at_least`, `timeout` cannot shorten the wait."""
+        usual = seconds + self.port.seconds_for(byte_count)
+        given = self.wiring.timeout
+        return usual if given is None or (at_least and given < usual) else given
+
+    def silence(self, request: str, seconds: float) -> SilenceError:
+        wiring = self.wiring
+        address = "" if wiring.address is None else f", address {wiring.address}"
+        return SilenceError(
+            f"no {'whole ' if self.port.received else ''}reply to {request} within {seconds:.2g} s",
+            "Check the power and the cable, and that the instrument is set to "
+            f"{wiring.protocol} at {self.port.baud} baud{address}",
+        )
+
+    def _explain(self, error: WireError) -> InstrumentError:
+        port = self.port
+        explained = InstrumentError(
+            self.wiring.name, port.name, error.cause, error.remedy, port.recent_exchanges()
+        )
+        if self.gives_up and isinstance(error, SilenceError):
+            self._silence = explained
+        return explained

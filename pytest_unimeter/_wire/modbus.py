@@ -1,0 +1,203 @@
+"""Modbus RTU. minimalmodbus builds and checks the frames; this finds them among the noise."""
+
+import itertools
+import random
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+import minimalmodbus
+
+from pytest_unimeter._model.errors import WireError
+from pytest_unimeter._wire.link import QUERY_SECONDS, Link, Wiring
+
+T = TypeVar("T")
+
+_ECHO_TEST = 0x08
+_EXCEPTION_BIT = 0x80
+_EXCEPTION_LENGTH = 5
+_EXCEPTIONS = {
+    1: "the function is not supported",
+    2: "the register does not exist",
+    3: "the count is wrong",
+    4: "the value is not allowed, or the instrument could not act",
+}
+_STRAGGLER_SECONDS = 0.5
+_nonces = itertools.count(random.SystemRandom().getrandbits(16))
+
+
+class RefusalError(WireError):
+    """A Modbus exception reply."""
+
+
+def with_crc(body: bytes) -> bytes:
+    crc: bytes = minimalmodbus._calculate_crc(body)
+    return body + crc
+
+
+def has_crc(frame: bytes) -> bool:
+    return with_crc(frame[:-2]) == frame
+
+
+class ModbusLink(Link):
+    def __init__(self, wiring: Wiring) -> None:
+        super().__init__(wiring)
+        self._address = wiring.address or 1
+        self._framer = _Framer(self)
+        self._bus = minimalmodbus.Instrument(self._framer, self._address)
+        self._bus.clear_buffers_before_each_transaction = False
+        self._prefetched: dict[int, int] = {}
+
+    def read(
+        self,
+        register: int,
+        count: int,
+        seconds: float = QUERY_SECONDS,
+        *,
+        at_least: bool = False,
+        miscounted: bool = False,
+    ) -> list[int]:
+        """Read once, never twice. `miscounted` also admits a byte count of `count`."""
+        with self.operation():
+            span = range(register, register + count)
+            if self._prefetched and all(each in self._prefetched for each in span):
+                return [self._prefetched[each] for each in span]
+            return self._exchange(
+                f"the read of register {register:04X}",
+                self.allowance(seconds, 13 + 2 * count, at_least=at_least),
+                lambda: list(self._bus.read_registers(register, count)),
+                miscounted,
+            )
+
+    def write(self, register: int, words: Sequence[int], seconds: float = QUERY_SECONDS) -> None:
+        """Always function 10: the manuals do not list 06 as supported."""
+        with self.operation():
+            self._prefetched.clear()
+            self._exchange(
+                f"the write to register {register:04X}",
+                self.allowance(seconds, 17 + 2 * len(words)),
+                lambda: self._bus.write_registers(register, list(words)),
+            )
+
+    @contextmanager
+    def prefetched(self, blocks: Iterable[range]) -> Iterator[None]:
+        """Read each block once, and answer the reads inside it from that."""
+        try:
+            for block in blocks:
+                self._prefetched.update(zip(block, self.read(block.start, len(block)), strict=True))
+            yield
+        finally:
+            self._prefetched.clear()
+
+    def fence(self) -> None:
+        # minimalmodbus has no call for the echo test, and its private one waits for the time-out.
+        nonce = (next(_nonces) & 0xFFFF).to_bytes(2)
+        request = with_crc(bytes((self._address, _ECHO_TEST, 0, 0)) + nonce)
+        self._framer.expect("the echo test", self.allowance(QUERY_SECONDS, 2 * len(request)))
+        self._framer.write(request)
+        self._framer.read(len(request))
+
+    def _exchange(
+        self, what: str, seconds: float, call: Callable[[], T], miscounted: bool = False
+    ) -> T:
+        self.get_in_step()
+        self._framer.expect(what, seconds, miscounted)
+        try:
+            return call()
+        except minimalmodbus.ModbusException as error:
+            raise WireError(f"a wrong reply to {what} ({error})") from None
+
+
+class _Framer:
+    """The serial object that minimalmodbus talks to. It hands over only whole, valid replies."""
+
+    is_open = True
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._port = link.port
+        # minimalmodbus times the silent period between frames by these two.
+        self.port = link.port.name
+        self.baudrate = link.port.baud
+        self._echoes = link.wiring.echo
+        self._request = b""
+        self.expect("", 0)
+
+    def open(self) -> None:
+        """The port opens itself."""
+
+    def close(self) -> None:
+        """The port outlives its links."""
+
+    def expect(self, what: str, seconds: float, miscounted: bool = False) -> None:
+        self._what, self._seconds, self._miscounted = what, seconds, miscounted
+
+    def write(self, request: bytes) -> None:
+        self._port.keep_silent(max(38.5 / self.baudrate, 0.00175))  # 3.5 characters of 11 bits.
+        self._port.discard()
+        self._port.send(request)
+        self._request = request
+
+    def read(self, length: int) -> bytes:
+        port, request = self._port, self._request
+        deadline = port.clock.now() + self._seconds
+        echo_due = self._echoes
+        while port.receive(deadline):
+            if (echo := port.received.find(request)) >= 0 and echo_due:
+                del port.received[: echo + len(request)]
+                echo_due = False
+            elif echo >= 0 and request[1] != _ECHO_TEST:
+                self._echoes = True
+                raise WireError(
+                    "the adapter returns what it sends", "Set `echo: true` for this instrument"
+                )
+            if not echo_due and (reply := self._take_reply(length)):
+                return reply
+            if not echo_due and self._has_begun(length):
+                rest = port.seconds_for(length) + _STRAGGLER_SECONDS
+                deadline = min(deadline, port.clock.now() + rest)
+        raise self._failure(length, echo_due)
+
+    def _headers(self, length: int) -> list[tuple[bytes, int]]:
+        """How each acceptable reply begins, and its length."""
+        address, function = self._request[:2]
+        refusal = bytes((address, function | _EXCEPTION_BIT)), _EXCEPTION_LENGTH
+        if function != 3:
+            return [(self._request[:6], length), refusal]
+        counts = [length - 5, (length - 5) // 2] if self._miscounted else [length - 5]
+        return [*((bytes((address, function, count)), length) for count in counts), refusal]
+
+    def _has_begun(self, length: int) -> bool:
+        return any(header in self._port.received for header, _ in self._headers(length))
+
+    def _take_reply(self, length: int) -> bytes | None:
+        received = self._port.received
+        for header, size in self._headers(length):
+            start = -1
+            while (start := received.find(header, start + 1)) >= 0:
+                frame = bytes(received[start : start + size])
+                if len(frame) == size and has_crc(frame):
+                    del received[: start + size]
+                    return self._accepted(frame)
+        return None
+
+    def _accepted(self, frame: bytes) -> bytes:
+        # An instrument without the echo test refuses it, which is a fence all the same.
+        if frame[1] & _EXCEPTION_BIT and self._request[1] != _ECHO_TEST:
+            meaning = _EXCEPTIONS.get(frame[2], "no manual lists it")
+            raise RefusalError(
+                f"Modbus exception {frame[2]:02X} to {self._what}: {meaning}",
+                "Check the model in the station file and the instrument's display",
+            )
+        if self._miscounted and frame[1] == 3:
+            return with_crc(frame[:2] + bytes([len(frame) - 5]) + frame[3:-2])
+        return frame
+
+    def _failure(self, length: int, echo_due: bool) -> WireError:
+        self._echoes = self._link.wiring.echo
+        if len(self._port.received.strip(b"\0")) >= length and not echo_due:
+            return WireError(f"a corrupt reply to {self._what}")
+        error = self._link.silence(self._what, self._seconds)
+        if self._echoes:
+            error.remedy += "; `echo: true` is only for an adapter that returns what it sends"
+        return error

@@ -1,0 +1,179 @@
+"""SCPI: one command a line, one deadline a reply, and no trust in a line of the wrong shape."""
+
+import re
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import TypeVar
+
+from pytest_unimeter._model.errors import ConfigError, WireError, quoted
+from pytest_unimeter._wire.link import QUERY_SECONDS, Link, Wiring
+
+T = TypeVar("T")
+
+NUMBER = r"[+-]?(?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:[eE][+-]?\d{1,3})?"
+ERROR_CODES = (
+    "no error",
+    "bad command",
+    "parameter error",
+    "missing parameter",
+    "buffer overrun",
+    "syntax error",
+    "invalid separator",
+    "invalid multiplier",
+    "numeric data error",
+    "value too long",
+    "invalid command",
+    "unknown error",
+)
+
+_STATUS = re.compile(r"\*?E(\d\d?)\b.*", re.ASCII)
+_NOT_TEXT = bytes([*range(0x21), *range(0x7F, 0x100)])
+_LONGEST_LINE = 2048
+_USUAL_REPLY = 64
+
+
+@dataclass(frozen=True)
+class Dialect:
+    identity_queries: tuple[str, ...]
+    """The spellings that the instrument may know, the likeliest first."""
+    identity: re.Pattern[str]
+    """Found in the identity, and in no other reply."""
+    result: re.Pattern[str]
+    """Matches a whole line that the instrument may send unasked."""
+    addressed: bool = False
+    """Whether an `address` puts `addr NN;:` before each command."""
+
+
+def parse_number(text: str) -> Decimal:
+    """Raises ValueError, as every parser of replies does, for text of another shape."""
+    if not re.fullmatch(NUMBER, text := text.strip(), re.ASCII):
+        raise ValueError(text)
+    return Decimal(text)
+
+
+def parse_error(text: str) -> str | None:
+    """The reply to ERR? in words; None for no error."""
+    if status := _STATUS.fullmatch(text):
+        code = int(status[1])
+        return f"*E{code:02} {ERROR_CODES[min(code, len(ERROR_CODES) - 1)]}" if code else None
+    return None if text.casefold().startswith(ERROR_CODES[0]) else text
+
+
+def matches_mnemonic(mnemonic: str, word: str) -> bool:
+    """Whether `word` spells a mnemonic such as "MEDium", from its capitals up to its whole."""
+    word = word.upper()
+    return word.startswith(short_form(mnemonic)) and mnemonic.upper().startswith(word)
+
+
+def short_form(mnemonic: str) -> str:
+    return re.split("[a-z]", mnemonic)[0]
+
+
+def quote_text(text: str, longest: int) -> str:
+    """Text as a string parameter. There are no escapes, so what could end it is refused."""
+    if len(text) > longest or not re.fullmatch(r"[ -~]*", text) or re.search(r'[";]', text):
+        raise ConfigError(
+            f"the display cannot show {quoted(text)}. "
+            f'Use at most {longest} ASCII characters, without " or ;.'
+        )
+    return f'"{text}"'
+
+
+class ScpiLink(Link):
+    def __init__(self, wiring: Wiring, dialect: Dialect) -> None:
+        super().__init__(wiring)
+        self.identity = ""
+        """As of the last fence."""
+        self._dialect = dialect
+        self._identity_queries = dialect.identity_queries
+        is_addressed = dialect.addressed and wiring.address is not None
+        self._prefix = f"addr {wiring.address:02};:" if is_addressed else ""
+        self._sent: deque[str] = deque(maxlen=64)
+
+    def send(self, command: str) -> None:
+        """Send a command. Nothing tells whether it was accepted, so read the setting back."""
+        with self.operation():
+            self.get_in_step()
+            self._write(command)
+
+    def query(
+        self,
+        command: str,
+        parse: Callable[[str], T],
+        seconds: float = QUERY_SECONDS,
+        *,
+        result: bool = False,
+        at_least: bool = False,
+    ) -> T:
+        """Ask once, never twice. Results are passed over unless `result` asks for one."""
+        with self.operation():
+            self.send(command)
+            return self.reply(command, parse, seconds, result=result, at_least=at_least)
+
+    def reply(
+        self,
+        command: str,
+        parse: Callable[[str], T],
+        seconds: float = QUERY_SECONDS,
+        *,
+        result: bool = False,
+        at_least: bool = False,
+    ) -> T:
+        """The next line of the reply to `command`."""
+        with self.operation():
+            allowed = self.allowance(seconds, len(command) + _USUAL_REPLY, at_least=at_least)
+            deadline = self.port.clock.now() + allowed
+            while (line := self._next_line(deadline)) is not None:
+                if self._is_reply(command, line, result):
+                    try:
+                        return parse(line)
+                    except ValueError:
+                        raise WireError(f"{quoted(line)} is no reply to {command!r}") from None
+            raise self.silence(repr(command), allowed)
+
+    def fence(self) -> None:
+        queries = self._identity_queries
+        allowed = self.allowance(QUERY_SECONDS, 2 * _USUAL_REPLY)
+        for query in queries:  # They share one time-out, and the one that works goes first.
+            self._write(query)
+            deadline = self.port.clock.now() + allowed / len(queries)
+            while (line := self._next_line(deadline)) is not None:
+                if self._dialect.identity.search(line):
+                    self.identity = line
+                    self._identity_queries = (query, *(q for q in queries if q != query))
+                    return
+        raise self.silence(repr(queries[0]), allowed)
+
+    def _write(self, command: str) -> None:
+        # In one piece: an AT670x runs whatever it has after a gap of 20 ms.
+        line = self._prefix + command
+        self._sent.append(line.casefold())
+        self.port.send(f"{line}\n".encode("ascii"))
+
+    def _next_line(self, deadline: float) -> str | None:
+        """The next whole line, without the padding and line noise around it."""
+        received = self.port.received
+        while (end := received.find(b"\n")) < 0:
+            if len(received.strip(b"\0")) > _LONGEST_LINE:
+                raise WireError("a reply without an end", "Check the baud rate and the protocol")
+            if not self.port.receive(deadline):
+                return None
+        line = bytes(received[:end]).strip(_NOT_TEXT).decode("ascii", "backslashreplace")
+        del received[: end + 1]
+        return line
+
+    def _is_reply(self, command: str, line: str, wants_result: bool) -> bool:
+        if not line or line.casefold() in self._sent:  # An echo, from adapter or handshake.
+            return False
+        if _STATUS.fullmatch(line) and not command.startswith("ERR"):
+            if problem := parse_error(line):
+                raise WireError(
+                    f"{command!r} was answered with {problem}",
+                    "Check the model in the station file",
+                )
+            return False
+        if self._dialect.identity.search(line):  # The answer to a fence that had timed out.
+            return False
+        return wants_result or not self._dialect.result.fullmatch(line)

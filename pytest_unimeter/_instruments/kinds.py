@@ -1,0 +1,178 @@
+"""The kinds of value that a setting can hold, each as users, SCPI and Modbus write it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Generic, TypeVar
+
+from pytest_unimeter._model.errors import ConfigError, quoted, unknown
+from pytest_unimeter._model.quantities import format_quantity, parse_in, parse_quantity, symbol
+from pytest_unimeter._wire.floats import floats_to_words, words_to_decimals
+from pytest_unimeter._wire.scpi import matches_mnemonic, parse_number, short_form
+
+T = TypeVar("T")
+
+_SWITCH_WORDS = {
+    **dict.fromkeys(("on", "true", "yes", "1"), True),
+    **dict.fromkeys(("off", "false", "no", "0"), False),
+}
+
+
+class Kind(ABC, Generic[T]):
+    """`parse` raises ConfigError; `from_text` and `from_words` raise ValueError."""
+
+    width = 1
+    """In Modbus registers."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The values that it takes, for messages and docs."""
+
+    @abstractmethod
+    def parse(self, given: object) -> T: ...
+
+    @abstractmethod
+    def to_text(self, value: T) -> str: ...
+
+    @abstractmethod
+    def from_text(self, text: str) -> T: ...
+
+    @abstractmethod
+    def to_words(self, value: T) -> list[int]: ...
+
+    @abstractmethod
+    def from_words(self, words: Sequence[int]) -> T: ...
+
+    def same(self, wanted: T, found: T) -> bool:
+        return wanted == found
+
+    def _refuse(self, given: object) -> ConfigError:
+        return ConfigError(f"{quoted(given)} is not allowed. Use {self.describe()}.")
+
+
+class Choice(Kind[T]):
+    """Maps each value to its SCPI mnemonics ("HOLD|MANual": the first is sent) and Modbus code."""
+
+    def __init__(self, table: Mapping[T, tuple[str, int | None]], width: int = 1) -> None:
+        self.table = table
+        self.width = width
+
+    def describe(self) -> str:
+        return ", ".join(map(str, self.table))
+
+    def parse(self, given: object) -> T:
+        for value in self.table:
+            if str(value).casefold() == str(given).strip().casefold():
+                return value
+        raise unknown("value", given, map(str, self.table))
+
+    def to_text(self, value: T) -> str:
+        return short_form(self.table[value][0].split("|")[0])
+
+    def from_text(self, text: str) -> T:
+        for value, (mnemonics, _) in self.table.items():
+            if any(matches_mnemonic(each, text) for each in mnemonics.split("|")):
+                return value
+        raise ValueError(text)
+
+    def to_words(self, value: T) -> list[int]:
+        if (code := self.table[value][1]) is None:
+            raise ConfigError(f"Modbus cannot select {value!r}. Use the protocol scpi.")
+        return _integer_words(code, self.width)
+
+    def from_words(self, words: Sequence[int]) -> T:
+        for value, (_, code) in self.table.items():
+            if code == _integer(words):
+                return value
+        raise ValueError(words)
+
+
+class Switch(Choice[bool]):
+    def __init__(self, width: int = 1) -> None:
+        super().__init__({False: ("OFF|0", 0), True: ("ON|1", 1)}, width)
+
+    def describe(self) -> str:
+        return "on, off"
+
+    def parse(self, given: object) -> bool:
+        return parse_switch(given)
+
+
+class Whole(Kind[int]):
+    def __init__(self, low: int, high: int, width: int = 1) -> None:
+        self.low, self.high, self.width = low, high, width
+
+    def describe(self) -> str:
+        return f"{self.low} to {self.high}"
+
+    def parse(self, given: object) -> int:
+        try:
+            value, unit = parse_quantity(given)
+        except ConfigError:
+            raise self._refuse(given) from None
+        if unit or not self.low <= value <= self.high or value % 1:
+            raise self._refuse(given)
+        return int(value)
+
+    def to_text(self, value: int) -> str:
+        return str(value)
+
+    def from_text(self, text: str) -> int:
+        if (value := parse_number(text)) != value.to_integral_value():
+            raise ValueError(text)
+        return int(value)
+
+    def to_words(self, value: int) -> list[int]:
+        return _integer_words(value, self.width)
+
+    def from_words(self, words: Sequence[int]) -> int:
+        return _integer(words)
+
+
+class Real(Kind[float]):
+    width = 2
+
+    def __init__(self, low: float, high: float, unit: str, step: float = 0) -> None:
+        """`step` is the instrument's resolution, where it rounds what it is given."""
+        self.low, self.high, self.unit, self.step = low, high, unit, step
+
+    def describe(self) -> str:
+        return f"{format_quantity(self.low, self.unit)} to {format_quantity(self.high, self.unit)}"
+
+    def parse(self, given: object) -> float:
+        value = float(parse_in(given, self.unit))
+        if not self.low <= value <= self.high:
+            raise self._refuse(given)
+        return value
+
+    def to_text(self, value: float) -> str:
+        # Never a unit or multiplier: to these instruments M is milli, MA mega and A atto.
+        return f"{value:.9G}"
+
+    def from_text(self, text: str) -> float:
+        return float(parse_number(text.removesuffix(symbol(self.unit))))
+
+    def to_words(self, value: float) -> list[int]:
+        return floats_to_words(value)
+
+    def from_words(self, words: Sequence[int]) -> float:
+        return float(words_to_decimals(words)[0])
+
+    def same(self, wanted: float, found: float) -> bool:
+        # SCPI replies have five significant digits.
+        return math.isclose(wanted, found, rel_tol=1e-4, abs_tol=self.step * 0.51)
+
+
+def parse_switch(given: object) -> bool:
+    try:
+        return _SWITCH_WORDS[str(given).strip().casefold()]
+    except KeyError:
+        raise ConfigError(f"{quoted(given)} is not allowed. Use true or false.") from None
+
+
+def _integer_words(value: int, width: int) -> list[int]:
+    return list(divmod(value, 0x10000))[-width:]
+
+
+def _integer(words: Sequence[int]) -> int:
+    return sum(word << 16 * place for place, word in enumerate(reversed(words)))

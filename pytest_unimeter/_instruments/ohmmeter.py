@@ -1,0 +1,212 @@
+"""What the UNI-T and Applent resistance meters have in common."""
+
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Literal, TypeAlias
+
+from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._instruments.kinds import Choice, Real, Whole
+from pytest_unimeter._instruments.settings import Role, Row, Setting
+from pytest_unimeter._model.errors import ConfigError, WireError, quoted
+from pytest_unimeter._model.limits import Band, Limits
+from pytest_unimeter._model.quantities import OHM, format_quantity, parse_quantity
+from pytest_unimeter._wire.floats import floats_to_words, words_to_decimals
+from pytest_unimeter._wire.link import QUERY_SECONDS
+from pytest_unimeter._wire.modbus import ModbusLink
+from pytest_unimeter._wire.scpi import NUMBER, ScpiLink, parse_number
+
+Range: TypeAlias = Literal["auto", "nominal"] | int
+Span: TypeAlias = tuple[float, float]
+
+READING_SECONDS = 3.0
+ZEROING_SECONDS = 15.0
+RESULT_LINE = re.compile(rf"({NUMBER}) *, *BIN *(\d\d?) *,?", re.I | re.A)
+
+_OPEN_END = 1e18
+"""Stands for a missing limit: beyond any reading, yet below an overload."""
+LIMIT = Real(-_OPEN_END, _OPEN_END, OHM)
+_OVERLOAD = Decimal("1e19")
+_SMALLEST, _LARGEST = Decimal("1e-15"), Decimal("1e11")
+_ZEROED_BELOW = Decimal("0.001")
+
+
+def checked(value: Decimal) -> Decimal | None:
+    """A value that a meter can have read, or None for its overload code."""
+    if value.is_finite():
+        if _SMALLEST <= abs(value) <= _LARGEST or not value:
+            return value
+        if value >= _OVERLOAD:
+            return None
+    raise WireError(
+        f"it sent {value:.6g}, which no meter can have measured",
+        "Check the sense leads, and that no gateway swaps the words of a float",
+    )
+
+
+def parse_result(line: str) -> tuple[Decimal, int]:
+    """The value and bin of a line such as "+9.9651e+01, BIN 01"."""
+    if not (result := RESULT_LINE.fullmatch(line)):
+        raise ValueError(line)
+    return Decimal(result[1]), int(result[2])
+
+
+def trigger_over_scpi(link: ScpiLink, seconds: float) -> tuple[Decimal, int]:
+    """Trigger once, then fetch the same result again, since a line has no checksum."""
+    triggered = link.query("TRG", parse_result, seconds, result=True)
+    # Its reply is no result, so whatever was on its way before the trigger ends here.
+    link.query("TRIG:SOUR?", _parse_word, QUERY_SECONDS)
+    fetched = link.query("FETC?", parse_result, result=True)
+    require_same(triggered, fetched)
+    return triggered
+
+
+def _parse_word(line: str) -> str:
+    if not line.isalpha():
+        raise ValueError(line)
+    return line
+
+
+def require_same(triggered: object, fetched: object) -> None:
+    if triggered != fetched:
+        raise WireError(
+            "the result changed between the trigger and its confirmation",
+            "Check the cable, and that nothing else triggers the meter",
+        )
+
+
+def require_zeroed(value: Decimal | None, where: str = "the short") -> None:
+    """The status may come before zeroing has ended, so a reading must bear it out."""
+    if value is None or abs(value) > _ZEROED_BELOW:
+        shown = "an overload" if value is None else format_quantity(value, OHM)
+        raise zeroing_failed(f"{where} still reads {shown}")
+
+
+def zeroing_failed(why: str) -> WireError:
+    return WireError(f"zeroing failed: {why}", "Short the leads firmly, and zero again")
+
+
+def span_of(band: Band) -> Span:
+    """A band as the comparator's SEQ mode holds it."""
+    low = -_OPEN_END if band.low is None else max(float(band.low), -_OPEN_END)
+    high = _OPEN_END if band.high is None else min(float(band.high), _OPEN_END)
+    return low, high
+
+
+def ranging_nominal(limits: Iterable[Limits]) -> float:
+    """The nominal that makes the nominal range mode pick a range that covers all the limits."""
+    ends = (end for each in limits for end in each.outer[:2] if end is not None)
+    return min(float(max(map(abs, ends))), _OPEN_END)
+
+
+def parse_span(given: object) -> Span:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ConfigError(f"{quoted(given)} is not a pair of limits. Give (low, high).")
+    return LIMIT.parse(given[0]), LIMIT.parse(given[1])
+
+
+def spans_to_words(spans: Iterable[Span]) -> list[int]:
+    return floats_to_words(*(end for span in spans for end in span))
+
+
+def words_to_spans(words: Sequence[int]) -> list[Span]:
+    ends = [float(end) for end in words_to_decimals(words)]
+    return list(zip(ends[::2], ends[1::2], strict=True))
+
+
+def same_span(wanted: Span, found: Span) -> bool:
+    return LIMIT.same(wanted[0], found[0]) and LIMIT.same(wanted[1], found[1])
+
+
+class RangeSetting(Setting[Range]):
+    """The range mode and the range number as one setting, since either undoes the other."""
+
+    def __init__(
+        self,
+        meaning: str,
+        scpi: str,
+        number: Row[int],
+        mode_register: int,
+        full_scales: Sequence[Decimal] = (),
+    ) -> None:
+        super().__init__(meaning)
+        modes = {"auto": ("AUTO", 0), "hold": ("HOLD|MANual", 1), "nominal": ("NOMinal", 2)}
+        self.number = number
+        self.full_scales = full_scales
+        self._mode = Row(
+            Choice(modes, number.kind.width), "", scpi=f"{scpi}:MODE", register=mode_register
+        )
+
+    def describe(self) -> str:
+        by_scale = ", or a full scale in Ω" if self.full_scales else ""
+        return f"auto, nominal, {self.number.describe()}{by_scale}"
+
+    def works_over(self, protocol: str) -> bool:
+        return True
+
+    def parse(self, driver: Driver, given: object) -> Range:
+        word = str(given).strip().casefold()
+        if word in ("auto", "nominal"):
+            return "auto" if word == "auto" else "nominal"
+        try:
+            value, unit = parse_quantity(given)
+            return self.number.parse(driver, self.full_scales.index(value) if unit else given)
+        except ValueError:
+            raise ConfigError(f"{quoted(given)} is not a range. Use {self.describe()}.") from None
+
+    def read(self, driver: Driver) -> Range:
+        mode = self._mode.read(driver)
+        return self.number.read(driver) if mode == "hold" else self.parse(driver, mode)
+
+    def write(self, driver: Driver, value: Range) -> None:
+        self._mode.write(driver, "hold" if isinstance(value, int) else value)
+        if isinstance(value, int):
+            self.number.write(driver, value)
+
+
+def range_number(scpi: str, register: int, highest: int, width: int) -> Row[int]:
+    return Row(Whole(0, highest, width), "", scpi=scpi, register=register)
+
+
+class BinLimits(Setting[tuple[Span, ...]]):
+    """The limits of the first bins, in the units of the comparator's mode."""
+
+    def __init__(self, count: int, register: int) -> None:
+        super().__init__("The (low, high) of each bin, from bin 1", Role.MEASURING)
+        self.count, self._register = count, register
+
+    def describe(self) -> str:
+        return f"up to {self.count} pairs"
+
+    def works_over(self, protocol: str) -> bool:
+        return True
+
+    def parse(self, driver: Driver, given: object) -> tuple[Span, ...]:
+        if not isinstance(given, list | tuple) or not 1 <= len(given) <= self.count:
+            raise ConfigError(f"{quoted(given)} is not allowed. Give {self.describe()}.")
+        return tuple(map(parse_span, given))
+
+    def read(self, driver: Driver) -> tuple[Span, ...]:
+        link = driver._link
+        if isinstance(link, ModbusLink):
+            return tuple(words_to_spans(link.read(self._register, 4 * self.count)))
+        assert isinstance(link, ScpiLink)
+        positions = range(1, self.count + 1)
+        return tuple(link.query(f"COMP:BIN? {n}", _parse_span_reply) for n in positions)
+
+    def write(self, driver: Driver, value: tuple[Span, ...]) -> None:
+        link = driver._link
+        if isinstance(link, ModbusLink):
+            link.write(self._register, spans_to_words(value))
+            return
+        assert isinstance(link, ScpiLink)
+        for position, (low, high) in enumerate(value, 1):
+            link.send(f"COMP:BIN {position},{LIMIT.to_text(low)},{LIMIT.to_text(high)}")
+
+    def same(self, wanted: tuple[Span, ...], found: tuple[Span, ...]) -> bool:
+        return all(map(same_span, wanted, found))
+
+
+def _parse_span_reply(line: str) -> Span:
+    low, high = line.split(",")
+    return float(parse_number(low)), float(parse_number(high))

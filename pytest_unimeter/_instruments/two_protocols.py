@@ -1,0 +1,51 @@
+"""The base of the UNI-T and Applent drivers, which speak SCPI or Modbus RTU."""
+
+from typing import ClassVar
+
+from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._wire.link import Link, Wiring
+from pytest_unimeter._wire.modbus import ModbusLink
+from pytest_unimeter._wire.scpi import Dialect, ScpiLink, parse_error, quote_text
+
+_DISPLAY_CHARACTERS = 30
+
+
+class ScpiOrModbus(Driver):
+    _protocols: ClassVar[tuple[str, ...]] = ("scpi", "modbus")
+    _dialect: ClassVar[Dialect]
+    _setting_blocks: ClassVar[tuple[range, ...]] = ()
+    """Registers that can be read in one go, without side effects, to confirm the settings."""
+
+    def last_error(self) -> str | None:
+        """The latest error that the instrument noted, if any. SCPI only."""
+        return self._scpi("the last error").query("ERR?", parse_error)
+
+    def show(self, text: str) -> None:
+        """Put a line of text on the display. SCPI only."""
+        self._scpi("display text").send(f"DISP:LINE {quote_text(text, _DISPLAY_CHARACTERS)}")
+
+    def _make_link(self, wiring: Wiring) -> Link:
+        return ScpiLink(wiring, self._dialect) if wiring.protocol == "scpi" else ModbusLink(wiring)
+
+    def _scpi(self, purpose: str = "this") -> ScpiLink:
+        if not isinstance(self._link, ScpiLink):
+            raise self._unsupported(purpose)
+        return self._link
+
+    def _modbus(self, purpose: str = "this") -> ModbusLink:
+        if not isinstance(self._link, ModbusLink):
+            raise self._unsupported(purpose)
+        return self._link
+
+    def _identify(self) -> str:
+        """Ask for the identity. Modbus has none."""
+        self._link.distrust()
+        self._link.get_in_step()
+        return self._link.identity if isinstance(self._link, ScpiLink) else ""
+
+    def _still_holds_all(self) -> bool:
+        if isinstance(self._link, ModbusLink):
+            with self._link.prefetched(self._setting_blocks):
+                return super()._still_holds_all()
+        # Asking who it is also notices a meter that was swapped for another.
+        return self._identify() == self.identity and super()._still_holds_all()

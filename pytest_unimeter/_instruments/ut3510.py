@@ -1,0 +1,366 @@
+"""UNI-T UT3513+ and UT3516+. Sections are those of the programming manual, V1.1."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from typing import ClassVar, Literal
+
+from pytest_unimeter._instruments import ohmmeter
+from pytest_unimeter._instruments.driver import Driver, Point, Values
+from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
+from pytest_unimeter._instruments.ohmmeter import BinLimits, Range, RangeSetting
+from pytest_unimeter._instruments.settings import Role, Row
+from pytest_unimeter._instruments.two_protocols import ScpiOrModbus
+from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError, quoted
+from pytest_unimeter._model.limits import Limits
+from pytest_unimeter._model.quantities import CELSIUS, OHM
+from pytest_unimeter._model.readings import Reading
+from pytest_unimeter._wire.floats import words_to_decimals
+from pytest_unimeter._wire.scpi import NUMBER, Dialect
+
+Function = Literal["R", "RT", "T", "LPR", "LPRT"]
+Speed = Literal["slow", "medium", "fast", "high"]
+Page = Literal["test", "setup", "comparator", "file", "system", "info"]
+
+# Section 4.1. Every integer there is 32 bits wide.
+_WIDE = 2
+_LATEST, _LATEST_SWAPPED = 0x0200, 0x0204
+_TRIGGER, _TRIGGER_SWAPPED = 0x0206, 0x0208
+_ZERO = 0x023C  # Reading it zeroes the meter, so no block may span it.
+
+# The manual gives only range 5, as 2 kΩ. The others follow in decades.
+_FULL_SCALES = tuple(Decimal("0.02").scaleb(number) for number in range(9))
+_UNIT_OF: Mapping[Function, str] = {"R": OHM, "LPR": OHM, "T": CELSIUS}
+_MODEL = re.compile(r"UT351(?:[36]|5(?:-S\d0)?)", re.I)
+
+
+def _highest_range(driver: Driver) -> int:
+    return 6 if driver.model == "UT3513+" else 8
+
+
+class _RangeNumber(Row[int]):
+    def parse(self, driver: Driver, given: object) -> int:
+        return Whole(0, _highest_range(driver)).parse(given)
+
+
+class _Range(RangeSetting):
+    def describe(self) -> str:
+        return super().describe().replace("0 to 8", "0 to 8 (UT3513+: 0 to 6)")
+
+
+class _LprNumber(Whole):
+    """SCPI counts these ranges from 0, and register 020E from 1."""
+
+    def to_words(self, value: int) -> list[int]:
+        return super().to_words(value + 1)
+
+    def from_words(self, words: Sequence[int]) -> int:
+        return super().from_words(words) - 1
+
+
+class _BinCount(Whole):
+    def from_text(self, text: str) -> int:
+        # Section 2.3 shows the reply both as a digit and as OFF or 3-BIN.
+        return super().from_text(text.upper().replace("OFF", "0").removesuffix("-BIN"))
+
+
+class _Delay(Real):
+    def describe(self) -> str:
+        return "0, or 0.1 s to 9.9 s"
+
+    def parse(self, given: object) -> float:
+        if 0 < (seconds := super().parse(given)) < 0.1:
+            raise self._refuse(given)
+        return seconds
+
+
+class UT3510(ScpiOrModbus):
+    """A UT3513+ or UT3516+ micro-ohm meter."""
+
+    _units = (OHM, CELSIUS)
+    _defaults: ClassVar = {
+        "function": "R",
+        "range": "auto",
+        "lpr_range": "auto",
+        "trigger_delay": 0,
+    }
+    _setting_blocks = (range(0x020A, _ZERO),)
+    _dialect = Dialect(
+        identity_queries=("*IDN?", "IDN?"),
+        identity=re.compile(r"UNI-T|UT35\d\d", re.I),
+        result=re.compile(rf"(CH *\d+ *, *{NUMBER} *,.*|{NUMBER} *,.*BIN.*)", re.I | re.A),
+    )
+    _found_trigger: Literal["internal", "external"] | None = None
+
+    function = Row(
+        Choice[Function](
+            {"R": ("R", 0), "RT": ("RT", 1), "T": ("T", 2), "LPR": ("LPR", 3), "LPRT": ("LPRT", 4)},
+            _WIDE,
+        ),
+        "Resistance, temperature, low-power resistance, or two at once",
+        scpi="FUNC:IMP",
+        register=0x0212,
+    )
+    range = _Range(
+        "The range of the function R",
+        "FUNC:RANG",
+        _RangeNumber(Whole(0, 8, _WIDE), "", scpi="FUNC:RANG", register=0x020A),
+        mode_register=0x020C,
+        full_scales=_FULL_SCALES,
+    )
+    lpr_range = RangeSetting(
+        "The range of the function LPR",
+        "FUNC:LPR:RANG",
+        Row(_LprNumber(0, 3, _WIDE), "", scpi="FUNC:LPR:RANG", register=0x020E),
+        mode_register=0x0210,
+    )
+    speed = Row(
+        Choice[Speed](
+            {
+                "slow": ("SLOW", 0),
+                "medium": ("MEDium", 1),
+                "fast": ("FAST", 2),
+                "high": ("HIGH", 3),
+            },
+            _WIDE,
+        ),
+        "Faster readings are noisier",
+        scpi="FUNC:RATE",
+        register=0x0214,
+    )
+    trigger_delay = Row(
+        _Delay(0, 9.9, "s", step=0.1),
+        "The wait between trigger and reading",
+        scpi="TRIG:DELA",
+        register=0x021C,
+    )
+    beeper = Row(
+        Choice[Literal["off", "pass", "fail"]](
+            {"off": ("OFF", 0), "pass": ("OK|PASS", 1), "fail": ("NG|FAIL", 2)}, _WIDE
+        ),
+        "When the comparator beeps",
+        scpi="COMP:BEEP",
+        register=0x0218,
+    )
+    zero_adjust = Row(
+        Switch(_WIDE), "Whether zeroing is allowed (0 ADJ)", scpi="SYST:SETZ", register=0x023E
+    )
+    key_beep = Row(Switch(), "Whether keys beep", scpi="SYST:BEEP")
+    language = Row(
+        Choice[Literal["english", "chinese"]](
+            {"english": ("ENGLISH|EN", 0), "chinese": ("CHINESE|CN", 1)}, _WIDE
+        ),
+        "The display's language",
+        scpi="SYST:LANG",
+        register=0x0216,
+    )
+    page = Row(
+        Choice[Page](
+            {
+                "test": ("TEST", None),
+                "setup": ("MSET|SETUp", None),
+                "comparator": ("COMParator", None),
+                "file": ("FILE", None),
+                "system": ("SYSTem", None),
+                "info": ("SINF|SYSTEMINFO", None),
+            }
+        ),
+        "The page on the display",
+        scpi="DISP:PAGE",
+        role=Role.PASSING,
+    )
+    trigger = Row(
+        Choice[Literal["internal", "external"]](
+            {"internal": ("INTernal", 0), "external": ("EXTernal", 1)}, _WIDE
+        ),
+        "What starts a reading",
+        scpi="TRIG:SOUR",
+        register=0x021A,
+        role=Role.MEASURING,
+    )
+    upload = Row(
+        Choice[Literal["fetch", "auto", "auto_channel"]](
+            {"fetch": ("FETCH", None), "auto": ("AUTO", None), "auto_channel": ("AUTOCH", None)}
+        ),
+        "Whether results are sent unasked",
+        scpi="SYST:UPLOAD",
+        role=Role.MEASURING,
+    )
+    comparator_mode = Row(
+        Choice[Literal["SEQ", "ABS", "PER"]](
+            {"SEQ": ("SEQ", 0), "ABS": ("ABS", 1), "PER": ("PER", 2)}, _WIDE
+        ),
+        "Whether limits are direct, or deviations from the nominal in Ω or %",
+        scpi="COMP:MODE",
+        register=0x0220,
+        role=Role.MEASURING,
+    )
+    nominal = Row(
+        ohmmeter.LIMIT,
+        "The comparator's nominal, which also picks the nominal range",
+        scpi="COMP:NOM",
+        register=0x0222,
+        role=Role.MEASURING,
+    )
+    bin_limits = BinLimits(6, register=0x0224)
+    bin_count = Row(
+        _BinCount(0, 6, _WIDE),
+        "How many bins are live; 0 switches the comparator off",
+        scpi="COMP:STAT",
+        register=0x021E,
+        role=Role.MEASURING,
+    )
+
+    def measure(self, *, swapped: bool = False) -> Reading:
+        """Trigger once. `swapped` uses the Modbus register with the words the other way round."""
+        with self._ready():
+            seconds = self._arm()
+            if self.protocol == "scpi" and not swapped:
+                return self._reading(*ohmmeter.trigger_over_scpi(self._scpi(), seconds))
+            bus = self._modbus("swapped words")
+            words = bus.read(_TRIGGER_SWAPPED if swapped else _TRIGGER, 2, seconds)
+            latest = bus.read(_LATEST, 4)
+            ohmmeter.require_same(words[::-1] if swapped else words, latest[:2])
+            return self._reading(words_to_decimals(latest[:2])[0], latest[2] << 16 | latest[3])
+
+    def fetch(self, *, swapped: bool = False) -> Reading:
+        """The latest result, without a trigger. It may belong to the part before."""
+        with self._ready():
+            if self.protocol == "scpi" and not swapped:
+                return self._reading(
+                    *self._scpi().query("FETC?", ohmmeter.parse_result, result=True)
+                )
+            words = self._modbus("swapped words").read(_LATEST_SWAPPED if swapped else _LATEST, 2)
+            return self._reading(words_to_decimals(words[::-1] if swapped else words)[0], None)
+
+    def measure_raw(self) -> list[str]:
+        """Trigger once and return the reply's fields as text, for RT and LPRT. SCPI only."""
+        link = self._scpi("raw results")
+        with self._ready():
+            line = link.query("TRG", str, self._arm(), result=True)
+            link.distrust()
+            return [field.strip() for field in line.split(",")]
+
+    def next_upload(self, seconds: float = ohmmeter.READING_SECONDS) -> str:
+        """The next line that the meter sends unasked, under `upload`. SCPI only."""
+        return self._scpi("uploads").reply("SYST:UPLOAD", str, seconds, result=True, at_least=True)
+
+    def range_in_use(self) -> int:
+        """The number of the present range, also where the meter chose it."""
+        with self._ready():
+            return self._range_setting(self._held).number.read(self)
+
+    def zero(self) -> None:
+        """Store the present reading as the zero. Short the leads first."""
+        with self._ready():
+            self._zero_once()
+            ohmmeter.require_zeroed(self.measure().exact)
+
+    def factory_reset(self) -> None:
+        """Restore the factory settings. SCPI only."""
+        self._scpi("the factory reset").send("SYST:RESET ON")
+        self._forget()
+
+    def _greet(self) -> str:
+        identity = self._identify()
+        named = _MODEL.search(identity)
+        if named and not self.model.startswith(named[0].upper()):
+            raise WireError(
+                f"it says that it is a {named[0]}, not a {self.model}",
+                "Correct the model or the port in the station file",
+            )
+        if self.protocol == "scpi":
+            # Not read back: the first edition of the manual lacks the command.
+            self._scpi().send("SYST:UPLOAD FETCH")
+            self._link.distrust()
+        self._found_trigger = self._found_trigger or self.trigger
+        return identity
+
+    def _release(self) -> None:
+        if self._found_trigger and self._greeted_at == self._link.faults:
+            with suppress(InstrumentError):  # Only a courtesy to whoever uses the panel next.
+                self.trigger = self._found_trigger
+
+    def _arm(self) -> float:
+        """Get ready for a trigger, and say how long its reading may take."""
+        self._hold({UT3510.trigger: "external"})
+        return ohmmeter.READING_SECONDS + float(self._held[UT3510.trigger_delay])
+
+    def _trigger(self, points: Collection[Point]) -> Sequence[Reading]:
+        return [self.measure()]
+
+    def _reading(self, value: Decimal, position: int | None) -> Reading:
+        if position is None or not self._held.get(UT3510.bin_count):
+            return Reading(ohmmeter.checked(value), self._unit())
+        if position > UT3510.bin_limits.count:
+            raise WireError(f"it reports bin {position}, which it does not have")
+        return Reading(ohmmeter.checked(value), self._unit(), passed=position > 0, bin=position)
+
+    def _unit(self) -> str:
+        function: Function = self._held[UT3510.function]
+        if function not in _UNIT_OF:
+            raise WireError(
+                f"the manual does not say which value of the function {function} is the resistance",
+                "Use the function R or LPR",
+            )
+        return _UNIT_OF[function]
+
+    def _prepare(self, limits: Mapping[Point, Limits], compare: bool) -> bool:
+        if self._held[self._range_setting(self._held)] == "nominal":
+            self._hold({UT3510.nominal: ohmmeter.ranging_nominal(limits.values())})
+        in_ohms = all(point.unit == OHM for point in limits)
+        loaded = self._comparator_for(limits) if compare and in_ohms else {}
+        self._hold({**loaded, UT3510.comparator_mode: "SEQ"} if loaded else {UT3510.bin_count: 0})
+        return bool(loaded)
+
+    def _comparator_for(self, limits: Mapping[Point, Limits]) -> Values:
+        """The settings that hold these limits in SEQ mode; none where they do not fit."""
+        (bands,) = (each.bands for each in limits.values())
+        if len(bands) > UT3510.bin_limits.count:
+            return {}
+        spans = tuple(map(ohmmeter.span_of, bands))
+        return {UT3510.bin_limits: spans, UT3510.bin_count: len(spans)}
+
+    def _range_setting(self, values: Values) -> RangeSetting:
+        return UT3510.lpr_range if values[UT3510.function].startswith("LPR") else UT3510.range
+
+    def _units_under(self, values: Values) -> tuple[str, ...]:
+        return (_UNIT_OF.get(values[UT3510.function], OHM),)
+
+    def _reach(self, values: Values) -> Decimal:
+        chosen: Range = values[UT3510.range]
+        if values[UT3510.function] != "R" or chosen == "nominal":
+            return Decimal(0)  # The manual gives no full scales for these.
+        return _FULL_SCALES[_highest_range(self) if chosen == "auto" else chosen]
+
+    def _zero(self, channels: Sequence[int]) -> None:
+        self.zero()
+
+    def _allow_zeroing(self) -> None:
+        if self._held[UT3510.function] not in ("R", "LPR"):
+            raise ConfigError("only the functions R and LPR can be zeroed. Select one of them.")
+        self.zero_adjust = True
+
+    def _zero_once(self) -> None:
+        self._allow_zeroing()
+        if self.protocol == "scpi":
+            self._zeroing_dialogue("CORR:SHOR", "pass", channel_count=1)
+            return
+        status = self._modbus().read(_ZERO, 2, self._zeroing_seconds(), at_least=True)
+        if any(status):  # The manual gives both 1 and FFFF for a failure.
+            raise ohmmeter.zeroing_failed(
+                "0 ADJ is off" if status == [0, 2] else "the meter says so"
+            )
+
+    def _zeroing_seconds(self) -> float:
+        return ohmmeter.ZEROING_SECONDS * max(self._channel_count, 1)
+
+    def _zeroing_dialogue(self, command: str, success: str, channel_count: int) -> None:
+        """Section 2.7: a refusal, or a start line and then the outcome."""
+        link = self._scpi()
+        line = link.query(command, str, ohmmeter.ZEROING_SECONDS, at_least=True)
+        if "zero start" in line.casefold():
+            line = link.reply(command, str, ohmmeter.ZEROING_SECONDS * channel_count, at_least=True)
+        if "fail" in line.casefold() or success not in line.casefold():
+            raise ohmmeter.zeroing_failed(f"the meter says {quoted(line)}")

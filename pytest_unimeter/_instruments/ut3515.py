@@ -1,0 +1,289 @@
+"""UNI-T UT3515-S10, -S20 and -S30: a UT3510+ behind a scanner."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Literal
+
+from pytest_unimeter._instruments import ohmmeter
+from pytest_unimeter._instruments.driver import Driver, Point, Values
+from pytest_unimeter._instruments.kinds import Choice
+from pytest_unimeter._instruments.ohmmeter import Span
+from pytest_unimeter._instruments.settings import Role, Row, Setting
+from pytest_unimeter._instruments.ut3510 import UT3510
+from pytest_unimeter._model.channels import format_channels, parse_channels, spans
+from pytest_unimeter._model.errors import ConfigError, WireError, quoted
+from pytest_unimeter._model.limits import Limits
+from pytest_unimeter._model.readings import Reading
+from pytest_unimeter._wire.floats import words_to_decimals
+from pytest_unimeter._wire.modbus import ModbusLink
+from pytest_unimeter._wire.scpi import NUMBER, ScpiLink
+
+Channels = int | str | Iterable[int]
+
+# Section 4.1.
+_VALUES, _SCAN, _VERDICTS, _LIMITS = 0x0250, 0x028C, 0x0290, 0x02A0
+# The manual's example writes the switch to 02A0, which is CH1's low limit: shorts would pass.
+_SWITCHES = 0x0320
+_LIMITS_IN_A_FRAME = 15
+_OFF, _PASS = 0, 1
+
+_CHANNEL_LINE = re.compile(rf"CH *(\d\d?) *, *({NUMBER}) *(?:,[ A-Z-]*,?)?", re.I | re.A)
+_SWITCH_LINE = re.compile(r"(?:CH)? *(\d\d?) *, *(OPEN|CLOSE)D?", re.I | re.A)
+_PROMPT = re.compile(r"now it.s ch *(\d\d?)", re.I | re.A)
+
+
+def _checked_channels(driver: Driver, given: object) -> tuple[int, ...]:
+    channels = parse_channels(given)
+    if channels[-1] > driver._channel_count:
+        raise ConfigError(
+            f"the {driver.model} has no channel {channels[-1]}. Use 1 to {driver._channel_count}."
+        )
+    return channels
+
+
+def _all_channels(driver: Driver) -> range:
+    return range(1, driver._channel_count + 1)
+
+
+def parse_channel_line(line: str) -> tuple[int, Decimal] | None:
+    """The channel and value of "CH1, +4.5680e-03, PASS"; None for a result without a channel."""
+    if record := _CHANNEL_LINE.fullmatch(line):
+        return int(record[1]), Decimal(record[2])
+    ohmmeter.parse_result(line)
+    return None
+
+
+class _EnabledChannels(Setting[tuple[int, ...]]):
+    def describe(self) -> str:
+        return 'a channel list, such as "1-10,15"'
+
+    def works_over(self, protocol: str) -> bool:
+        return True
+
+    def parse(self, driver: Driver, given: object) -> tuple[int, ...]:
+        return _checked_channels(driver, given)
+
+    def read(self, driver: Driver) -> tuple[int, ...]:
+        link, channels = driver._link, _all_channels(driver)
+        if isinstance(link, ModbusLink):
+            switches = link.read(_SWITCHES, len(channels))
+            return tuple(channel for channel in channels if switches[channel - 1])
+        assert isinstance(link, ScpiLink)
+        return tuple(channel for channel in channels if self._is_on(link, channel))
+
+    def write(self, driver: Driver, value: tuple[int, ...]) -> None:
+        link, channels = driver._link, _all_channels(driver)
+        if isinstance(link, ModbusLink):
+            link.write(_SWITCHES, [int(channel in value) for channel in channels])
+            return
+        assert isinstance(link, ScpiLink)
+        words = {channel: "OPEN" if channel in value else "CLOSE" for channel in channels}
+        for first, last in (*spans(value), *spans(set(channels) - set(value))):
+            link.send(f"FUNC:CH:MULTI {first},{last},{words[first]}")
+        # Section 2.2 spells the command three ways. Try the others if this one was not taken.
+        for spelling in ("FUNC:CH{} {}", "FUNC:CH{},{}"):
+            if all(self._is_on(link, channel) == (channel in value) for channel in channels):
+                return
+            for channel in channels:
+                link.send(spelling.format(channel, words[channel]))
+
+    def _is_on(self, link: ScpiLink, channel: int) -> bool:
+        def parse(line: str) -> bool:
+            if not (switch := _SWITCH_LINE.fullmatch(line)) or int(switch[1]) != channel:
+                raise ValueError(line)
+            return switch[2].upper() == "OPEN"  # The manual's word for enabled.
+
+        return link.query(f"FUNC:CH? {channel}", parse)
+
+
+class _ChannelLimits(Setting[Mapping[int, Span]]):
+    def describe(self) -> str:
+        return "a (low, high) pair for each channel number"
+
+    def works_over(self, protocol: str) -> bool:
+        return protocol == "modbus"
+
+    def parse(self, driver: Driver, given: object) -> Mapping[int, Span]:
+        if not isinstance(given, Mapping):
+            raise ConfigError(f"{quoted(given)} is not allowed. Give {self.describe()}.")
+        return {
+            channel: ohmmeter.parse_span(span)
+            for channels, span in given.items()
+            for channel in _checked_channels(driver, channels)
+        }
+
+    def read(self, driver: Driver) -> Mapping[int, Span]:
+        assert isinstance(driver._link, ModbusLink)
+        found: dict[int, Span] = {}
+        for block in self._blocks(_all_channels(driver)):
+            words = driver._link.read(_LIMITS + 4 * (block[0] - 1), 4 * len(block))
+            found.update(zip(block, ohmmeter.words_to_spans(words), strict=True))
+        return found
+
+    def write(self, driver: Driver, value: Mapping[int, Span]) -> None:
+        assert isinstance(driver._link, ModbusLink)
+        held = driver._held.get(self, {})
+        for block in self._blocks(n for n, span in value.items() if held.get(n) != span):
+            words = ohmmeter.spans_to_words(value[channel] for channel in block)
+            driver._link.write(_LIMITS + 4 * (block[0] - 1), words)
+
+    def same(self, wanted: Mapping[int, Span], found: Mapping[int, Span]) -> bool:
+        return all(ohmmeter.same_span(span, found[channel]) for channel, span in wanted.items())
+
+    def _blocks(self, channels: Iterable[int]) -> list[range]:
+        return [
+            range(start, min(start + _LIMITS_IN_A_FRAME, last + 1))
+            for first, last in spans(channels)
+            for start in range(first, last + 1, _LIMITS_IN_A_FRAME)
+        ]
+
+
+class UT3515(UT3510):
+    """A UT3515 scanning micro-ohm meter."""
+
+    _protocols = ("modbus", "scpi")
+
+    scan_mode = Row(
+        # Words, since 0 means "scan" to FUNC:SCAN and "single" to this command.
+        Choice[Literal["scan", "single"]]({"scan": ("SCAN", None), "single": ("SINGLE", None)}),
+        "Whether a trigger measures every enabled channel or one",
+        scpi="SYST:MODE",
+        role=Role.MEASURING,
+    )
+    enabled_channels = _EnabledChannels("The channels that a scan measures", Role.MEASURING)
+    channel_limits = _ChannelLimits("The comparator's limits for each channel", Role.MEASURING)
+
+    def scan(self, channels: Channels | None = None) -> dict[int, Reading]:
+        """Measure these channels, or all, with one trigger."""
+        wanted = _checked_channels(self, _all_channels(self) if channels is None else channels)
+        with self._ready():
+            return {each.channel or 0: each for each in self._scan(wanted)}
+
+    def measure(self, channel: int = 1, *, swapped: bool = False) -> Reading:
+        """Scan one channel."""
+        if swapped:
+            raise ConfigError("a scan has no registers with swapped words. Leave out swapped=.")
+        return self.scan(channel)[channel]
+
+    def select_channel(self, channel: int) -> None:
+        """Stay on one channel, for `fetch` or the display, until the next scan. SCPI only."""
+        link = self._scpi("single mode")
+        (channel,) = _checked_channels(self, channel)
+        with self._ready():
+            self.scan_mode = "single"
+            link.send(f"FUNC:SCAN {channel}")
+            if link.query("FUNC:SCAN?", str.upper) != "SINGLE":
+                raise WireError("it did not leave the scan mode", "Check its display")
+
+    def zero(self, channels: Channels | None = None) -> None:
+        """Zero these channels, or all. Short them first. Modbus can only zero all at once."""
+        everything = tuple(_all_channels(self))
+        wanted = everything if channels is None else _checked_channels(self, channels)
+        if self.protocol == "modbus" and wanted != everything:
+            raise self._unsupported("zeroing of single channels")
+        with self._ready():
+            self._enable(wanted)
+            if self.protocol == "modbus":
+                self._zero_once()
+            else:
+                self._zero_spans(wanted)
+            for reading in self._scan(wanted):
+                ohmmeter.require_zeroed(reading.exact, f"CH{reading.channel}")
+
+    def zero_step(self, action: Literal["begin", "zero", "skip", "cancel"]) -> int | None:
+        """One move of the channel-by-channel dialogue: the channel up next, or None. SCPI only."""
+        link = self._scpi("the zeroing dialogue")
+        commands = {"begin": "", "zero": ":START", "skip": ":SKIP", "cancel": ":CLOSE"}
+        with self._ready():
+            if action == "begin":
+                self._allow_zeroing()
+                self.scan_mode = "scan"
+            command = f"CORR:SHOR{commands[action]}"
+            line = link.query(command, str, ohmmeter.ZEROING_SECONDS, at_least=True)
+            prompt = _PROMPT.search(line)
+            # "Already Closed" ends success, failure and cancel alike.
+            if "fail" in line.casefold() or not (prompt or "already closed" in line.casefold()):
+                raise ohmmeter.zeroing_failed(f"the meter says {quoted(line)}")
+            return int(prompt[1]) if prompt else None
+
+    @property
+    def _channel_count(self) -> int:
+        return int(self.model[-2:])
+
+    def _trigger(self, points: Collection[Point]) -> Sequence[Reading]:
+        return self._scan(tuple(sorted({point.channel or 1 for point in points})))
+
+    def _comparator_for(self, limits: Mapping[Point, Limits]) -> Values:
+        if self.protocol == "scpi" or any(len(each.bands) > 1 for each in limits.values()):
+            return {}  # SCPI has no channel limits, and a channel has one bin.
+        wanted = {point.channel: ohmmeter.span_of(each.outer) for point, each in limits.items()}
+        kept = self._held.get(UT3515.channel_limits, {})
+        return {UT3515.channel_limits: {**kept, **wanted}, UT3510.bin_count: 1}
+
+    def _zero(self, channels: Sequence[int]) -> None:
+        self.zero(list(channels) or None)
+
+    def _zero_spans(self, channels: tuple[int, ...]) -> None:
+        self._allow_zeroing()
+        for first, last in spans(channels):
+            try:
+                self._zeroing_dialogue(
+                    f"CORR:SHOR:SELECT {first},{last}", "clear ok", last - first + 1
+                )
+            except BaseException:
+                self._link.port.send(b"CORR:SHOR:CLOSE\n")  # No fence: it may still be zeroing.
+                raise
+
+    def _enable(self, channels: tuple[int, ...]) -> None:
+        if self.protocol == "scpi":
+            self._hold({UT3515.scan_mode: "scan", UT3510.upload: "auto_channel"})
+        self._hold({UT3515.enabled_channels: channels})
+
+    def _scan(self, channels: tuple[int, ...]) -> list[Reading]:
+        seconds = self._arm()
+        self._enable(channels)
+        unit = self._unit()
+        if isinstance(self._link, ScpiLink):
+            values = self._scan_over_scpi(self._link, channels, seconds)
+            return [Reading(ohmmeter.checked(values[n]), unit, n) for n in channels]
+        bus, first = self._modbus(), channels[0]
+        # Section 4.2 prints this reply with a byte count of 2, and a CRC that fits.
+        if bus.read(_SCAN, 2, seconds * len(channels), miscounted=True) != [0, 1]:
+            raise WireError("it did not confirm the scan", "Set the scan mode on its panel")
+        words = bus.read(_VALUES + 2 * (first - 1), 2 * (channels[-1] - first + 1))
+        block = words_to_decimals(words)
+        passed = self._verdicts(channels) if self._held.get(UT3510.bin_count) else {}
+        return [
+            Reading(ohmmeter.checked(block[n - first]), unit, n, passed.get(n)) for n in channels
+        ]
+
+    def _verdicts(self, channels: tuple[int, ...]) -> dict[int, bool]:
+        words, count = self._modbus().read(_VERDICTS, 4), self._channel_count
+        bits = words[0] << 48 | words[1] << 32 | words[2] << 16 | words[3]
+        codes = {n: bits >> 2 * (count - n) & 3 for n in _all_channels(self)}
+        judged = tuple(n for n, code in codes.items() if code != _OFF)
+        if bits >> 2 * count or judged != channels:
+            raise WireError(
+                f"its verdicts are for channels {format_channels(judged) or 'none'} of {count}, "
+                f"not {format_channels(channels)}",
+                "Check the model in the station file, and the scan mode on the panel",
+            )
+        return {n: codes[n] == _PASS for n in channels}
+
+    def _scan_over_scpi(
+        self, link: ScpiLink, channels: tuple[int, ...], seconds: float
+    ) -> dict[int, Decimal]:
+        # Records are sent unasked, so only a fence tells this scan's from those before it.
+        link.distrust()
+        link.send("TRG")
+        values: dict[int, Decimal] = {}
+        for _ in range(len(channels) + 1):  # TRG may add one reply of its own.
+            if record := link.reply("TRG", parse_channel_line, seconds, result=True):
+                if record[0] in values or record[0] not in channels:
+                    raise WireError(f"the scan holds CH{record[0]} twice or unasked")
+                values[record[0]] = record[1]
+            if len(values) == len(channels):
+                link.distrust()
+                return values
+        raise WireError("its results have no channel numbers", "Use the protocol modbus")

@@ -1,0 +1,141 @@
+"""Serving a simulator to other programs, on a pseudo-terminal or a loopback port."""
+
+import os
+import select
+import socket
+import sys
+import threading
+import time
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from typing import Self
+
+from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._simulators.stage import Stage
+
+_SILENCE_SECONDS = 0.02
+_CHUNK = 4096
+
+
+class Server(ABC):
+    """As a context manager, it serves from a thread."""
+
+    port: str
+    """What to write in a station file."""
+
+    def __init__(self, stage: Stage, baud: int | None = None) -> None:
+        """With `baud`, replies take as long as they would on a line of that speed."""
+        self.stage = stage
+        self._seconds_a_byte = 10 / baud if baud else 0
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self.serve, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stopping.set()
+        self._thread.join()
+        self.close()
+
+    def serve(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                request = self._read()
+                arrived = time.monotonic()
+                reply = self.stage.receive(request) if request else self.stage.device.silence()
+                if reply := reply + self.stage.stream(arrived):
+                    due = arrived + (len(request) + len(reply)) * self._seconds_a_byte
+                    if (remaining := due - time.monotonic()) > 0:
+                        time.sleep(remaining)
+                    self._write(reply)
+            except OSError:
+                self._hang_up()
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def _read(self) -> bytes:
+        """Empty after a silence."""
+
+    @abstractmethod
+    def _write(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    def _hang_up(self) -> None: ...
+
+
+class PtyServer(Server):
+    _master: int
+    _slave: int
+
+    def __init__(self, stage: Stage, baud: int | None = None) -> None:
+        super().__init__(stage, baud)
+        if sys.platform == "win32":
+            raise ConfigError("Windows has no pseudo-terminals. Serve on a port with --tcp.")
+        import tty
+
+        # The slave end stays open here, so that clients can come and go.
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        os.set_blocking(self._master, False)
+        self.port = os.ttyname(self._slave)
+
+    def close(self) -> None:
+        os.close(self._master)
+        os.close(self._slave)
+
+    def _read(self) -> bytes:
+        is_ready = select.select([self._master], [], [], _SILENCE_SECONDS)[0]
+        return os.read(self._master, _CHUNK) if is_ready else b""
+
+    def _write(self, data: bytes) -> None:
+        with suppress(BlockingIOError):  # Nobody is reading, as with a real line.
+            os.write(self._master, data)
+
+    def _hang_up(self) -> None:
+        """A pseudo-terminal has no connection to drop."""
+
+
+class TcpServer(Server):
+    """Raw serial bytes over TCP, as a serial gateway passes them. The newest client is served."""
+
+    def __init__(self, stage: Stage, number: int = 0, baud: int | None = None) -> None:
+        super().__init__(stage, baud)
+        try:
+            self._listener = socket.create_server(("127.0.0.1", number))
+        except OSError as error:
+            raise ConfigError(
+                f"cannot listen on port {number}: {error.strerror}. Choose another, or 0 for any."
+            ) from None
+        self._client: socket.socket | None = None
+        self.port = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
+
+    def close(self) -> None:
+        self._hang_up()
+        self._listener.close()
+
+    def _read(self) -> bytes:
+        watched = [self._listener, *filter(None, [self._client])]
+        ready = select.select(watched, [], [], _SILENCE_SECONDS)[0]
+        if self._client is not None and self._client in ready:
+            if data := self._client.recv(_CHUNK):
+                return data
+            self._hang_up()
+        if self._listener in ready:
+            self._hang_up()
+            self._client = self._listener.accept()[0]
+            self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._client.settimeout(1)
+        return b""
+
+    def _write(self, data: bytes) -> None:
+        if self._client:
+            self._client.sendall(data)
+
+    def _hang_up(self) -> None:
+        if self._client:
+            self._client.close()
+        self._client = None

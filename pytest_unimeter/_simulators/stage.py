@@ -1,0 +1,102 @@
+"""A simulator as its line sees it: with a part connected, and with any fault that is staged."""
+
+import random
+
+from pytest_unimeter._model.errors import WireError
+from pytest_unimeter._simulators.device import Device
+from pytest_unimeter._simulators.scene import Part, Scene, Terminals
+
+# Each of these hits one reply.
+_ON_A_REPLY = ("late", "lost", "cut", "doubled", "flipped", "stray", "padded", "unplugged")
+# These last for the whole DUT.
+_ON_THE_LINE = ("echo", "dead", "busy")
+# These happen before the DUT.
+_BETWEEN_DUTS = ("power_cycle", "panel")
+
+
+def faults(device: Device) -> tuple[str, ...]:
+    return (*_ON_A_REPLY, *_ON_THE_LINE, *_BETWEEN_DUTS, *device.ailments)
+
+
+class Stage:
+    def __init__(self, device: Device, scene: Scene | None = None, *, echo: bool = False) -> None:
+        self.device = device
+        self.scene = scene or Scene()
+        self._always_echoes = echo
+        self._held_back = b""
+        self.connect(Part(self.scene.usual.values, self.scene.usual.noise, self.scene.usual.knobs))
+
+    def present(self, serial: str, instrument: str = "") -> bool:
+        """Connect this DUT. True if someone has been at the instrument, which takes a while."""
+        part = self.scene.duts.get(serial, Part()).over(self.scene.usual)
+        self.connect(part, f"{serial} {instrument}")
+        return part.fault in _BETWEEN_DUTS
+
+    def connect(self, part: Part, seed: str = "") -> None:
+        device = self.device
+        device.terminals = Terminals(part, seed)
+        device.ailment = part.fault if part.fault in device.ailments else None
+        self._fault = part.fault
+        self._replies_to_go = part.fault_at
+        self._random = random.Random(seed)
+        if part.fault == "power_cycle":
+            device.power_cycle()
+        elif part.fault == "panel":
+            device.meddle()
+
+    def open(self) -> None:
+        if self._fault == "busy":
+            raise WireError("the port is in use by another program", "Close that program")
+
+    def receive(self, data: bytes) -> bytes:
+        if self._fault == "busy":
+            raise OSError("the device was taken away")
+        if self._fault == "dead":
+            return b""
+        echo = data if self._always_echoes or self._fault == "echo" else b""
+        readings = self.device.readings_sent
+        return echo + self._deliver(self.device.receive(data), readings)
+
+    def stream(self, now: float) -> bytes:
+        if self._fault == "busy":
+            raise OSError("the device was taken away")
+        readings = self.device.readings_sent
+        data = b"" if self._fault == "dead" else self.device.stream(now)
+        return data and self._deliver(data, readings)
+
+    def _deliver(self, reply: bytes, readings_before: int) -> bytes:
+        # What is late comes at the worst time: just ahead of whatever is sent next.
+        late, self._held_back = self._held_back, b""
+        if reply and self._fault in _ON_A_REPLY:
+            if self._replies_to_go is None:
+                is_due = self.device.readings_sent > readings_before
+            else:
+                self._replies_to_go -= 1
+                is_due = self._replies_to_go == 0
+            if is_due:
+                fault, self._fault = self._fault, None
+                reply = self._spoil(reply, fault)
+        return late + reply
+
+    def _spoil(self, reply: bytes, fault: str) -> bytes:
+        chance = self._random
+        place = chance.randrange(len(reply))
+        match fault:
+            case "late":
+                self._held_back = reply
+                return b""
+            case "doubled":
+                self._held_back = reply
+                return reply
+            case "cut":
+                return reply[:place]
+            case "flipped":
+                flipped = reply[place] ^ 1 << chance.randrange(8)
+                return reply[:place] + bytes([flipped]) + reply[place + 1 :]
+            case "stray":
+                return chance.randbytes(chance.randint(1, 4)) + reply + chance.randbytes(2)
+            case "padded":
+                return b"\0\0" + reply + b"\0\0"
+            case "unplugged":
+                raise OSError("the device was unplugged")
+        return b""

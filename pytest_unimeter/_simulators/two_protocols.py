@@ -1,0 +1,173 @@
+"""The base of the UNI-T and Applent simulators: one state, reached by SCPI or Modbus.
+
+Their tables are written from the manuals a second time, not taken from the drivers, so that a
+slip in either shows.
+"""
+
+import math
+import struct
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from pytest_unimeter._simulators import scpi
+from pytest_unimeter._simulators.device import Device
+from pytest_unimeter._simulators.modbus import BAD_VALUE, ModbusError, ModbusServer, Register
+from pytest_unimeter._simulators.scpi import CommandError, Handler, ScpiServer
+from pytest_unimeter._wire.floats import floats_to_words
+from pytest_unimeter._wire.modbus import with_crc
+from pytest_unimeter._wire.scpi import ERROR_CODES, matches_mnemonic
+
+ON_OFF = ("OFF|0", "ON|1")
+OVERLOAD = 1e20
+
+
+class Field(NamedTuple):
+    """One setting. It is a float where its default is, and else its Modbus code."""
+
+    default: float
+    header: str | None = None
+    register: int | None = None
+    words: tuple[str, ...] = ()
+    """For each code, the reply and then any other spellings, with | between them."""
+    low: float = -9.9e37
+    high: float = 9.9e37
+    reply: str = "{:g}"
+
+
+class ScpiOrModbusDevice(Device):
+    integer_width = 1
+
+    def __init__(self, model: str, protocol: str, address: int | None = None) -> None:
+        super().__init__(model, protocol, address)
+        self.fields = self.make_fields()
+        self.state: dict[str, float] = {}
+        self.power_cycle()
+        self.text = ""
+        commands = {"ERRor?": self._last_error, "DISPlay:LINE": self._show}
+        self.scpi = ScpiServer({**self._field_commands(), **commands, **self.commands()}, address)
+        self.modbus = ModbusServer({**self._field_registers(), **self.registers()}, address or 1)
+        self._old_result: str | None = None
+
+    @abstractmethod
+    def make_fields(self) -> Mapping[str, Field]: ...
+
+    @abstractmethod
+    def commands(self) -> Mapping[str, Handler]:
+        """Those that are more than a field."""
+
+    @abstractmethod
+    def registers(self) -> Mapping[int, Register]:
+        """Those that are more than a field."""
+
+    @abstractmethod
+    def result_line(self) -> str:
+        """The latest result, as SCPI sends it."""
+
+    @property
+    def ailments(self) -> tuple[str, ...]:
+        if self.protocol == "scpi":
+            return ("nan", "handshake", "unsolicited")
+        return ("nan", "swapped", "exception")
+
+    def power_cycle(self) -> None:
+        self.state.update({name: field.default for name, field in self.fields.items()})
+
+    def receive(self, data: bytes) -> bytes:
+        if self.protocol == "modbus":
+            readings = self.readings_sent
+            reply = self.modbus.receive(data)
+            if self.ailment == "exception" and self.readings_sent > readings:
+                return with_crc(bytes((reply[0], reply[1] | 0x80, BAD_VALUE)))
+            return reply
+        echo = data if self.ailment == "handshake" or self.state.get("handshake") else b""
+        if self.ailment != "unsolicited":
+            self._old_result = None
+            return echo + self.scpi.receive(data)
+        # The most harmful result to push is the one from the part before.
+        self._old_result = self._old_result or self.result_line()
+        reply = self.scpi.receive(data)
+        return echo + (f"{self._old_result}\n".encode() + reply if reply else b"")
+
+    def silence(self) -> bytes:
+        self.modbus.silence()
+        return b""
+
+    def reading_words(self, value: float) -> list[int]:
+        """A reading in two registers, with any staged ailment."""
+        self.readings_sent += 1
+        if self.ailment == "swapped":
+            return floats_to_words(100.0)[::-1]  # 2.4e-41.
+        return floats_to_words(math.nan if self.ailment == "nan" else value)
+
+    def reading_text(self, value: float, style: str = "+.4e") -> str:
+        self.readings_sent += 1
+        return format(math.nan if self.ailment == "nan" else value, style)
+
+    def set_from_text(self, name: str, given: list[str]) -> None:
+        (text,) = scpi.parameters(given, 1)
+        field = self.fields[name]
+        for code, spellings in enumerate(field.words):
+            first, *others = spellings.split("|")
+            if any(matches_mnemonic(each, text) for each in (first.upper(), *others)):
+                return self.store(name, code)
+        if field.words or not self._allows(field, value := scpi.number(text)):
+            raise CommandError(scpi.BAD_PARAMETER)
+        return self.store(name, value)
+
+    def set_from_words(self, name: str, words: Sequence[int]) -> None:
+        field, data = self.fields[name], struct.pack(f">{len(words)}H", *words)
+        is_float = isinstance(field.default, float)
+        value = struct.unpack(">f", data)[0] if is_float else int.from_bytes(data)
+        if not self._allows(field, float(f"{value:.7g}")):
+            raise ModbusError(BAD_VALUE)
+        self.store(name, value)
+
+    def store(self, name: str, value: float) -> None:
+        """Override to give a setting side effects."""
+        self.state[name] = value if isinstance(self.fields[name].default, float) else int(value)
+
+    def integer_words(self, value: float) -> list[int]:
+        return list(divmod(int(value), 0x10000))[-self.integer_width :]
+
+    def _allows(self, field: Field, value: float) -> bool:
+        low, high = (0, len(field.words) - 1) if field.words else (field.low, field.high)
+        return low <= value <= high and (isinstance(field.default, float) or not value % 1)
+
+    def _field_commands(self) -> dict[str, Handler]:
+        commands: dict[str, Handler] = {}
+        for name, field in self.fields.items():
+            for header in field.header.split("|") if field.header else ():
+                commands[header] = partial(self.set_from_text, name)
+                commands[f"{header}?"] = partial(self._field_text, name)
+        return commands
+
+    def _field_text(self, name: str, given: list[str]) -> str:
+        field, value = self.fields[name], self.state[name]
+        return field.words[int(value)].split("|")[0] if field.words else field.reply.format(value)
+
+    def _field_registers(self) -> dict[int, Register]:
+        return {
+            field.register: Register(
+                2 if isinstance(field.default, float) else self.integer_width,
+                partial(self._field_words, name),
+                partial(self.set_from_words, name),
+            )
+            for name, field in self.fields.items()
+            if field.register is not None
+        }
+
+    def _field_words(self, name: str) -> list[int]:
+        is_float = isinstance(self.fields[name].default, float)
+        return (floats_to_words if is_float else self.integer_words)(self.state[name])
+
+    def _last_error(self, given: list[str]) -> str:
+        code, self.scpi.error = self.scpi.error, 0
+        return f"*E{code:02} {ERROR_CODES[code].capitalize()}" if code else "No error.\n"
+
+    def _show(self, given: list[str]) -> None:
+        text = scpi.parameters(given, 1)[0].strip('"')
+        if len(text) > 30:
+            raise CommandError(scpi.TOO_LONG)
+        self.text = text

@@ -119,6 +119,14 @@ def columns(record: Record) -> Columns:
     return Columns._make(map(storable, found))
 
 
+def describe(row: Sequence[Any]) -> str:
+    """Name the record in a row of `ROW`, for a message."""
+    stored = dict(zip(ROW, row, strict=True))
+    return visible(
+        "record {sequence} ({serial}, attempt {attempt}, station {station})".format_map(stored)
+    )
+
+
 def as_dict(flat: Dut | InstrumentInfo | Measurement | Step) -> dict[str, Any]:
     return {name: getattr(flat, name) for name in flat.__dataclass_fields__}
 
@@ -138,6 +146,19 @@ def encode(record: Record) -> str:
         ],
     }
     return json.dumps(body, separators=(",", ":"))
+
+
+def intact_record(row: Sequence[Any]) -> Record | None:
+    """The record in a row of `ROW`, or None if any part of the row has been edited."""
+    stored = Columns._make(row[: len(Columns._fields)])
+    link = Link._make(row[len(Columns._fields) : -1])
+    started: object = stored.started
+    if isinstance(started, datetime):  # As PostgreSQL gives it.
+        stored = stored._replace(started=timestamp(started))
+    if link.hash() != row[-1]:
+        return None
+    record = decode(link.body)
+    return record if columns(record) == stored else None
 
 
 def _encode_measurements(measurements: Sequence[Measurement]) -> dict[str, Any]:

@@ -27,17 +27,17 @@ class Flusher:
         first, last = max(flushed, self.flushed) + 1, newest - BATCH
         if last - first + 1 < BATCH or (self._thread and self._thread.is_alive()):
             return
-        names = self._connection.execute(
-            "SELECT report FROM records WHERE sequence BETWEEN ? AND ?", (first, last)
+        batch = self._connection.execute(
+            "SELECT report, report_hash FROM records WHERE sequence BETWEEN ? AND ?", (first, last)
         ).fetchall()
         self._thread = threading.Thread(
-            target=self._flush, args=(names, last), name="unimeter-reports", daemon=True
+            target=self._flush, args=(batch, last), name="unimeter-reports", daemon=True
         )
         self._thread.start()
 
-    def _flush(self, names: list[tuple[str]], last: int) -> None:
+    def _flush(self, batch: list[tuple[str, str]], last: int) -> None:
         with suppress(OSError):  # The batch is tried again, and the next start checks it.
-            flush_reports(self._folder / name for (name,) in names)
+            flush_reports({self._folder / name: stored_hash for name, stored_hash in batch})
             self.flushed = last
 
     def wait(self) -> None:

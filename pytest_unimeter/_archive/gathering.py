@@ -10,18 +10,12 @@ from pathlib import Path
 from typing import IO
 from xml.etree.ElementTree import Element
 
-from pytest_unimeter._archive.junit import DECLARATION, error_suite, serialised, suite
+from pytest_unimeter._archive.junit import CLOSING, error_suite, opening, serialised, suite
 from pytest_unimeter._archive.reports import rename
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Record
 
 _TOTALS = ("tests", "failures", "errors")
-CLOSING = b"</testsuites>\n"
-
-
-def opening(totals: Counter[str] | None = None) -> bytes:
-    counts = "".join(f' {name}="{totals[name]}"' for name in _TOTALS) if totals else ""
-    return DECLARATION + f"<testsuites{counts}>\n".encode()
 
 
 class Gathering:
@@ -33,7 +27,7 @@ class Gathering:
         with self._writing():
             self._path.parent.mkdir(parents=True, exist_ok=True)
             # In place, so that the older file is gone even if the disk is full.
-            self._path.write_bytes(opening(Counter(tests=1, errors=1)) + unfinished + CLOSING)
+            self._path.write_bytes(opening(tests=1, failures=0, errors=1) + unfinished + CLOSING)
             # Not the system's folder where it can be helped, as that may be held in memory.
             beside = self._path.parent if self._is_ordinary_file() else None
             self._spool = tempfile.TemporaryFile(dir=beside)  # noqa: SIM115
@@ -80,7 +74,7 @@ class Gathering:
                 draft.unlink()
 
     def _copy_to(self, file: IO[bytes]) -> None:
-        file.write(opening(self._totals))
+        file.write(opening(**self._totals))
         self._spool.seek(0)
         shutil.copyfileobj(self._spool, file)
         file.write(CLOSING)

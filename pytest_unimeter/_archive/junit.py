@@ -8,11 +8,12 @@ import junit_xml
 
 from pytest_unimeter._archive.codec import timestamp
 from pytest_unimeter._archive.summary import as_text, facts
-from pytest_unimeter._model.records import Measurement, Record, Result, Step, Verdict
+from pytest_unimeter._model.records import Measurement, Record, Step, Verdict
 from pytest_unimeter._model.text import visible
 
-DECLARATION = b'<?xml version="1.0" encoding="utf-8"?>\n'
+CLOSING = b"</testsuites>\n"
 
+_DECLARATION = b'<?xml version="1.0" encoding="utf-8"?>\n'
 _KEYS = (
     *("value", "unit", "low", "high", "result", "bin", "channel", "instrument"),
     *("bin_name", "comparator", "stated_low", "stated_high", "raw", "temperature", "coefficient"),
@@ -28,7 +29,13 @@ def properties(record: Record) -> dict[str, str]:
 
 
 def report_bytes(record: Record) -> bytes:
-    return DECLARATION + serialised(suite(record))
+    return _DECLARATION + serialised(suite(record))
+
+
+def opening(**totals: int) -> bytes:
+    """The start of a file of several suites, which `CLOSING` ends."""
+    counts = "".join(f' {name}="{count}"' for name, count in totals.items())
+    return _DECLARATION + f"<testsuites{counts}>\n".encode()
 
 
 def serialised(element: Element) -> bytes:
@@ -98,7 +105,7 @@ def _pairs(measurement: Measurement) -> str:
 
 
 @lru_cache(maxsize=256)
-def _as_word(text: str | Result) -> str:
+def _as_word(text: str) -> str:
     return _BREAKS_A_PAIR.sub(
         lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()), visible(str(text))
     )

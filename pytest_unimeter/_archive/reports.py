@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC
 from enum import Enum, auto
@@ -100,14 +100,16 @@ def rebuild(report: Path, body: str) -> None:
     discard_draft(report)
 
 
-def flush_reports(reports: Iterable[Path]) -> None:
+def flush_reports(hashes: Mapping[Path, str]) -> None:
     """Force reports onto the disk. Those that somebody has taken away are left to `verify`."""
     folders = set()
-    for report in reports:
-        if report.exists() or publish_draft(report):
-            with suppress(FileNotFoundError, PermissionError):
-                flush_file(report)
-                folders |= {report.parent, report.parent.parent}
+    for report, stored_hash in hashes.items():
+        with suppress(FileNotFoundError, PermissionError):
+            if not report.exists() and sha256(_draft(report).read_bytes()) == stored_hash:
+                publish_draft(report)  # Its station died just after the commit.
+            flush_file(report)
+            folders.add(report.parent)
+    folders |= {folder.parent for folder in folders}
     for folder in folders:
         flush_folder(folder)
 

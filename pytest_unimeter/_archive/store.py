@@ -90,7 +90,7 @@ class Archive:
 
     def abort_abandoned(self) -> list[Record]:
         """Close the attempts of dead processes as ABORTED, and return them."""
-        with self._writing():
+        with self._writing(synced=True):
             alive = living(self.folder)
             attempts = self._connection.execute("SELECT owner, body FROM open_attempts").fetchall()
             abandoned = [decode(body) for owner, body in attempts if owner not in alive]

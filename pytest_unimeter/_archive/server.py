@@ -1,0 +1,106 @@
+"""The PostgreSQL server of a plant: reaching it without showing a password, and reading it."""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Any
+
+import psycopg
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+
+from pytest_unimeter._archive.database import refuse_newer_format
+from pytest_unimeter._model.errors import ArchiveError, ConfigError
+
+Connection = psycopg.Connection[tuple[Any, ...]]
+
+# So that a pulled cable ends in an error, not in a wait of hours. The URL may set its own.
+_DEFAULTS = {
+    "application_name": "unimeter",
+    "connect_timeout": "10",
+    "keepalives_idle": "30",
+    "keepalives_interval": "10",
+    "tcp_user_timeout": "60000",
+}
+
+
+class Server:
+    """An address. Neither its name nor its errors hold the password."""
+
+    def __init__(self, url: str) -> None:
+        given = _parse(url)
+        self._conninfo = make_conninfo(**{**_DEFAULTS, **given, "client_encoding": "UTF8"})
+        self._secrets = [given[key] for key in ("password", "sslpassword") if given.get(key)]
+        port = f":{given['port']}" if "port" in given else ""
+        place = self._hidden(f"{given.get('host', '')}{port}/{given.get('dbname', '')}")
+        self.name = f"postgresql://{place}"
+
+    @contextmanager
+    def connect(self) -> Iterator[Connection]:
+        try:
+            with closing(psycopg.connect(self._conninfo, autocommit=True)) as connection:
+                connection.execute("SET search_path = unimeter")
+                yield connection
+        except (psycopg.Error, UnicodeError) as error:
+            cause = self._hidden(str(error).strip().partition("\n")[0].rstrip("."))
+            raise ArchiveError(
+                f"cannot use {self.name}: {' '.join(cause.split())}. "
+                "Check that the server is running, and the URL, password and rights."
+            ) from None
+
+    def has_archive(self, connection: Connection) -> bool:
+        """Refuses one that is newer than this version."""
+        listed = "SELECT 1 FROM pg_tables WHERE schemaname = 'unimeter' AND tablename = 'format'"
+        if not connection.execute(listed).fetchone():
+            return False
+        for (version,) in connection.execute("SELECT version FROM unimeter.format"):
+            refuse_newer_format(version, self.name)
+        return True
+
+    def _hidden(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return text
+
+
+def _parse(url: str) -> dict[str, str]:
+    # libpq would quote the URL, or take part of an unescaped password for the host or the port.
+    unreadable = ConfigError(
+        "cannot read the server's URL. Write it as postgresql://USER:PASSWORD@HOST:PORT/DATABASE, "
+        "with %40 for @, %2F for /, %3F for ? and %25 for % in the password, "
+        "or leave the password out and set PGPASSWORD."
+    )
+    if re.search("[@/?]", url.partition("://")[2].rpartition("@")[0]):
+        raise unreadable
+    try:
+        given = {key: str(value) for key, value in conninfo_to_dict(url).items()}
+    except (psycopg.Error, UnicodeError):
+        raise unreadable from None
+    if not re.fullmatch("[0-9,]*", given.get("port", "")):
+        raise unreadable
+    return given
+
+
+class ServerTables:
+    folder = None
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._cursors = itertools.count()
+
+    def rows(self, query: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
+        with self._connection.cursor(f"rows_{next(self._cursors)}") as cursor:
+            cursor.itersize = 500
+            yield from cursor.execute(query.replace("?", "%s"), parameters)
+
+
+@contextmanager
+def open_server_tables(url: str) -> Iterator[ServerTables]:
+    server = Server(url)
+    with server.connect() as connection:
+        if not server.has_archive(connection):
+            raise ArchiveError(
+                f"there is no archive in {server.name}. Run `unimeter sync` on a station first."
+            )
+        connection.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        yield ServerTables(connection)

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from operator import attrgetter
 from xml.etree.ElementTree import Element, tostring
 
 import junit_xml
@@ -14,11 +15,11 @@ from pytest_unimeter._model.text import visible
 CLOSING = b"</testsuites>\n"
 
 _DECLARATION = b'<?xml version="1.0" encoding="utf-8"?>\n'
-_KEYS = (
-    *("value", "unit", "low", "high", "result", "bin", "channel", "instrument"),
-    *("bin_name", "comparator", "stated_low", "stated_high", "raw", "temperature", "coefficient"),
-    "blame",
+_CONDITIONS = (
+    *("unit", "low", "high", "result", "bin", "channel", "instrument", "bin_name", "comparator"),
+    *("stated_low", "stated_high", "raw", "temperature", "coefficient", "blame"),
 )
+_conditions = attrgetter(*_CONDITIONS)
 # A percent sign alone stays, since it is a unit.
 _BREAKS_A_PAIR = re.compile(r"""[\s="'\\]|%(?=[0-9A-Fa-f]{2})""")
 _ERRORS = (Verdict.ERROR, Verdict.ABORTED)
@@ -96,19 +97,24 @@ def _lines(*lines: str) -> str:
 
 
 def _pairs(measurement: Measurement) -> str:
-    pairs = []
-    for key in _KEYS:
-        value = getattr(measurement, key)
-        if value is not None:
-            pairs.append(f"{key}={_as_word(value) if isinstance(value, str) else value}")
-    return " ".join(pairs)
+    conditions = _condition_pairs(_conditions(measurement))
+    value = measurement.value
+    return conditions if value is None else f"value={_as_word('value', value)} {conditions}"
 
 
-@lru_cache(maxsize=256)
-def _as_word(text: str) -> str:
-    return _BREAKS_A_PAIR.sub(
-        lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()), visible(str(text))
-    )
+@lru_cache(maxsize=1024)  # They repeat from DUT to DUT, and numbers are slow to format.
+def _condition_pairs(conditions: tuple[str | float | None, ...]) -> str:
+    given = zip(_CONDITIONS, conditions, strict=True)
+    return " ".join(f"{key}={_as_word(key, value)}" for key, value in given if value is not None)
+
+
+def _as_word(key: str, value: str | float) -> str:
+    if isinstance(value, str):
+        return _BREAKS_A_PAIR.sub(
+            lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()), visible(value)
+        )
+    # Equal numbers, such as 0, 0.0 and -0.0, must read the same in a rebuilt report.
+    return str(int(value) if key in ("bin", "channel") else float(value) + 0.0)
 
 
 def _build(source: junit_xml.TestSuite, seconds: float) -> Element:

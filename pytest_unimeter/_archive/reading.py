@@ -1,5 +1,6 @@
 """Questions to an archive. The same SQL answers them from a folder and from a server."""
 
+import re
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -114,7 +115,7 @@ def _where(selection: Filter) -> tuple[str, list[object]]:
 def is_server(location: str) -> bool:
     if location.startswith(("postgresql://", "postgres://")):
         return True
-    if "://" in location or "password=" in location:
+    if re.search("://|password=|^postgres(ql)?:", location):
         # The text is not repeated, as it may hold a password.
         raise ConfigError(
             "an archive is a folder or a PostgreSQL server. "

@@ -2,11 +2,11 @@
 
 import re
 import sys
-import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
+from time import sleep
 from typing import TYPE_CHECKING
 
 import click
@@ -256,7 +256,7 @@ def _watch(job: "Sync") -> None:
             if outcome.copied or outcome.edited or trouble is not None:
                 _show(outcome, job)
             trouble = None
-        time.sleep(_WATCH_SECONDS)
+        sleep(_WATCH_SECONDS)
 
 
 def _show(outcome: "Outcome", job: "Sync") -> None:

@@ -92,5 +92,5 @@ def _verdict(given: str | None) -> Verdict | None:
     if given is None:
         return None
     if given.upper() not in Verdict.__members__:
-        raise unknown("verdict", given, Verdict)
+        raise unknown("verdict", given, Verdict.__members__)
     return Verdict[given.upper()]

@@ -1,9 +1,14 @@
 """Records for tests, and an archive filled with them."""
 
+import re
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
-from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.reading import Filter, open_reader
+from pytest_unimeter._archive.store import DATABASE, Archive
+from pytest_unimeter._archive.verifying import findings
 from pytest_unimeter._model.records import (
     Dut,
     InstrumentInfo,
@@ -15,6 +20,7 @@ from pytest_unimeter._model.records import (
     Verdict,
     worst,
 )
+from tests.outside import ROOT
 
 MARCH = datetime(2026, 3, 1, 8, 0, tzinfo=UTC)
 SCANNER = InstrumentInfo("scanner", "UT3515-S30", "UNI-T,UT3515,1.0", "M-17", "2027-03-01")
@@ -100,3 +106,26 @@ def varied():
         attempt(dut=Dut("WH000005", variant="A", operator="Li"), day=5, mode=Mode.BENCH),
         attempt("WH000006", day=6, simulated=True),
     ]
+
+
+def stored(location, selection=None):
+    with open_reader(location) as reader:
+        return list(reader.records(selection or Filter()))
+
+
+def faults(location):
+    with open_reader(location) as reader:
+        return [finding.text for finding in findings(reader) if finding.is_alteration]
+
+
+def edit(folder, statement):
+    """As somebody with an SQLite browser would."""
+    with closing(sqlite3.connect(folder / DATABASE)) as connection, connection:
+        return connection.execute(statement).fetchall()
+
+
+def examples(page, language):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    blocks = re.findall(f"```{language}\n(.*?)```", text, re.DOTALL)
+    assert blocks
+    return blocks

@@ -1,0 +1,176 @@
+import errno
+import functools
+import io
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import junitparser
+import pytest
+import xmlschema
+from hypothesis import given, settings
+
+from pytest_unimeter._archive.codec import decode, encode
+from pytest_unimeter._archive.exporting import as_junit
+from pytest_unimeter._archive.gathering import Gathering
+from pytest_unimeter._archive.junit import properties, report_bytes
+from pytest_unimeter._model.errors import ArchiveError
+from pytest_unimeter._model.records import Dut, Result, Verdict
+from tests.archive.samples import AWKWARD_SERIALS, attempt, examples, step, varied, wire
+from tests.archive.test_store import any_record, files_limited_to
+from tests.outside import shared
+
+
+@functools.cache
+def schema(name):
+    return xmlschema.XMLSchema(shared(f"junit-schemas/{name}.xsd"))
+
+
+def valid_report(record):
+    data = report_bytes(record)
+    for name in ("junit-10", "surefire-test-report"):
+        schema(name).validate(io.BytesIO(data))
+    return ElementTree.fromstring(data)
+
+
+def valid_gathering(data):
+    schema("junit-10").validate(io.BytesIO(data))
+    return junitparser.JUnitXml.fromstring(data)
+
+
+def pairs(measurement):
+    line = valid_report(attempt(cases=[measurement])).findtext("*/system-out").splitlines()[0]
+    documented = {}
+    exec(examples("report-format.md", "python")[0], documented)
+    return documented["read_pairs"](line)
+
+
+@pytest.mark.parametrize("record", [*varied(), *map(attempt, AWKWARD_SERIALS[6:15])])
+def test_reports_are_valid_and_junitparser_reads_them(record):
+    valid_report(record)
+    [suite] = junitparser.JUnitXml.fromstring(report_bytes(record))
+    assert [case.name for case in suite] == [case.name for case in record.cases]
+    assert [case.is_passed for case in suite] == [case.verdict == "PASS" for case in record.cases]
+    assert {each.name: each.value or "" for each in suite.properties()} == properties(record)
+
+
+@settings(max_examples=40)
+@given(any_record)
+def test_any_text_gives_a_valid_report_that_is_green_only_for_a_pass(record):
+    report = valid_report(record)
+    is_green = not report.findall("*/failure") + report.findall("*/error")
+    assert is_green == (record.verdict is Verdict.PASS)
+
+
+def test_a_report_is_rebuilt_byte_for_byte():
+    record = attempt(cases=[wire(1, zero, low=zero) for zero in (-0.0, 0, 0.0)])
+    assert report_bytes(decode(encode(record))) == report_bytes(record)
+
+
+@pytest.mark.parametrize(
+    ("verdict", "cases", "element"),
+    [
+        (Verdict.FAIL, [wire()], "failure"),
+        (Verdict.FAIL, [step(Verdict.FAIL, message="")], "failure"),
+        (Verdict.ERROR, [wire(value=1.0)], "error"),
+        (Verdict.ERROR, [wire(value=1.0, blame="station")], "error"),
+        (Verdict.ABORTED, [], "error"),
+        (Verdict.ABORTED, [step(None)], "error"),
+    ],
+)
+def test_a_case_carries_every_verdict_but_pass(verdict, cases, element):
+    report = valid_report(attempt(cases=cases, verdict=verdict))
+    [carrier] = report.findall(f"testcase/{element}")
+    assert carrier.get("message")
+    assert report.get(f"{element}s") == "1"
+
+
+def test_the_first_line_of_output_is_the_contracts():
+    report = valid_report(attempt(cases=[wire(7, detail="more")]))
+    assert report.findtext("testcase/system-out").splitlines() == [
+        "value=0.1003 unit=ohm low=0.09 high=0.11 result=PASS bin=1 channel=7 instrument=scanner",
+        "more",
+    ]
+
+
+def test_an_overload_that_passes_has_no_value():
+    found = pairs(wire(value=None, result=Result.PASS, high=None, bin=1))
+    assert found["result"] == "PASS"
+    assert not {"value", "high"} & set(found)
+
+
+def test_zero_is_a_value_and_percent_is_a_unit():
+    found = pairs(wire(value=0.0, low=0.0, unit="%"))
+    assert (found["value"], found["low"], found["unit"]) == ("0.0", "0.0", "%")
+
+
+@pytest.mark.parametrize("name", ["grade A", "x result=PASS", "1%", "%20", "it's", "甲\u3000级"])
+def test_text_cannot_break_the_pairs(name):
+    found = pairs(wire(value=1.0, bin_name=name))
+    assert (found["bin_name"], found["result"]) == (name, "HIGH")
+
+
+def test_a_tests_property_never_replaces_one_of_ours():
+    added = {"verdict": "PASS", "user.verdict": "2", "scanner.asset": "x", "lot": "y", "fw": "1"}
+    found = properties(attempt(cases=[wire(value=1.0)], properties=added))
+    assert (found["verdict"], found["scanner.asset"], found["lot"]) == ("FAIL", "M-17", "")
+    assert (found["user.verdict"], found["user.user.verdict"], found["fw"]) == ("PASS", "2", "1")
+
+
+def test_control_characters_are_spelled_out():
+    assert properties(attempt("01\x1d21"))["serial"] == r"01\x1d21"
+
+
+def test_the_documented_report_is_what_is_written():
+    cases = [wire(1), wire(7, 0.1324, message="CH7 132.4 mΩ above 110 mΩ")]
+    record = replace(attempt(cases=cases), dut=Dut("WH000001", 1, lot="L1"), digest="9868c2a5…")
+    assert examples("report-format.md", "xml") == [report_bytes(record).decode()]
+
+
+def test_a_junit_export_is_valid():
+    assert len(list(valid_gathering(b"".join(as_junit(varied()))))) == 7
+
+
+def test_a_gathering_is_an_error_until_it_is_closed(tmp_path):
+    path = tmp_path / "run.xml"
+    path.write_bytes(report_bytes(attempt()))
+    gathering = Gathering(path)
+    for record in varied()[:2]:
+        gathering.add(record)
+    gathering.add_error("the printer jammed")
+    assert valid_gathering(path.read_bytes()).errors == 1
+    assert b"the run did not finish" in path.read_bytes()
+    gathering.close()
+    gathering.close()
+    run = valid_gathering(path.read_bytes())
+    assert [suite.name for suite in run] == ["WH000001#0", "WH000001#0", "unimeter"]
+    assert (run.tests, run.failures, run.errors) == (9, 2, 1)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_an_empty_gathering_is_an_error(tmp_path):
+    path = tmp_path / "new" / "run.xml"
+    Gathering(path).close()
+    assert valid_gathering(path.read_bytes()).errors == 1
+
+
+def test_a_gathering_that_lost_a_report_stays_an_error(tmp_path):
+    gathering = Gathering(tmp_path / "run.xml")
+    gathering.add(attempt())
+    with files_limited_to(10), pytest.raises(ArchiveError, match="disk with room") as raised:
+        gathering.add(varied()[0])
+    gathering.close()
+    assert raised.value.__cause__.errno == errno.EFBIG
+    assert b"the run did not finish" in (tmp_path / "run.xml").read_bytes()
+
+
+def test_a_gathering_writes_through_a_link(tmp_path):
+    (tmp_path / "link.xml").symlink_to("run.xml")
+    gathering = Gathering(tmp_path / "link.xml")
+    gathering.add(attempt())
+    gathering.close()
+    assert valid_gathering((tmp_path / "run.xml").read_bytes()).errors == 0
+
+
+def test_a_gathering_names_a_path_that_it_cannot_write(tmp_path):
+    with pytest.raises(ArchiveError, match=f"cannot write {tmp_path}"):
+        Gathering(tmp_path)

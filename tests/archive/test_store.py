@@ -1,0 +1,396 @@
+import errno
+import os
+import re
+import resource
+import shutil
+import subprocess
+import sys
+import textwrap
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pytest_unimeter._archive import flushing, reports, shares
+from pytest_unimeter._archive.codec import decode, encode
+from pytest_unimeter._archive.reading import open_reader
+from pytest_unimeter._archive.store import DATABASE, Archive
+from pytest_unimeter._model.errors import ArchiveError
+from pytest_unimeter._model.records import Dut, Mode, Result, Verdict
+from tests.archive.samples import (
+    AWKWARD_SERIALS,
+    SOURCES,
+    attempt,
+    edit,
+    faults,
+    fill,
+    step,
+    stored,
+    varied,
+    wire,
+)
+from tests.outside import ROOT
+
+FORMAT_1 = Path(__file__).parent / "format_1"
+
+
+def station(folder, code):
+    """Another process, with the archive open."""
+    preamble = """
+        import os, pathlib, sys
+        from pytest_unimeter._archive import reports
+        from tests.archive.samples import Archive, attempt
+        archive = Archive(pathlib.Path(sys.argv[1]))
+    """
+    program = textwrap.dedent(preamble) + textwrap.dedent(code)
+    return subprocess.Popen(
+        [sys.executable, "-c", program, folder],
+        cwd=ROOT,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+    )
+
+
+def recover(folder):
+    with Archive(folder) as archive:
+        return archive.recover()
+
+
+def as_error(record):
+    return replace(record, verdict=Verdict.ERROR, cases=(step(Verdict.ERROR, message="no room"),))
+
+
+def files_saying_pass(folder):
+    return [path for path in folder.glob("*/*") if b'"verdict" value="PASS"' in path.read_bytes()]
+
+
+any_text = st.text(st.characters(exclude_categories=["Cs"]) | st.just("\udce9"), max_size=8)
+numbers = st.none() | st.floats(allow_nan=False, allow_infinity=False)
+any_case = st.builds(
+    step, st.sampled_from([None, *Verdict]), name=any_text, message=any_text, detail=any_text
+) | st.builds(
+    wire,
+    st.integers(1, 3),
+    numbers,
+    low=numbers,
+    unit=any_text,
+    result=st.sampled_from(Result),
+    message=any_text,
+    bin_name=st.none() | any_text,
+    bins=st.lists(st.tuples(numbers, numbers, st.none() | any_text), max_size=2).map(tuple),
+)
+any_record = st.builds(
+    attempt,
+    any_text,
+    st.lists(any_case, max_size=4),
+    lot=any_text,
+    properties=st.dictionaries(any_text, any_text, max_size=2),
+)
+
+
+@given(any_record)
+def test_a_record_is_decoded_as_it_was_encoded(record):
+    decoded = decode(encode(record))
+    assert decoded == record
+    assert [case.verdict for case in decoded.cases] == [case.verdict for case in record.cases]
+
+
+def test_records_are_read_back_whole(folder):
+    written = fill(folder, varied())
+    assert stored(folder) == written
+    assert sorted(folder.glob("*/*.xml")) == [record.report for record in written]
+
+
+def test_text_that_a_database_cannot_hold_is_kept(folder):
+    written = fill(folder, [attempt(lot="a\0b\udce9")])
+    assert stored(folder) == written
+    assert faults(folder) == []
+
+
+def test_a_retest_is_a_new_attempt_in_any_mode(folder):
+    tries = [attempt(), attempt(mode=Mode.BENCH), attempt(simulated=True), attempt("other")]
+    written = fill(folder, tries) + fill(folder, [attempt()])
+    assert [record.dut.attempt for record in written] == [1, 2, 3, 1, 4]
+    assert len(list(folder.glob("*/*.xml"))) == 5
+
+
+def test_any_serial_gets_a_file_of_its_own_that_windows_allows(folder):
+    written = fill(folder, map(attempt, AWKWARD_SERIALS))
+    assert len({record.report.name.lower() for record in written}) == len(AWKWARD_SERIALS)
+    with open_reader(folder) as reader:
+        for record in written:
+            assert reader.history(record.dut.serial) == [record]
+            assert record.report.parent == folder / "2026-03-01"
+            assert re.fullmatch(r"\d{6}_[\w-]{1,60}\.xml", record.report.name, re.ASCII)
+
+
+def test_an_attempt_cannot_be_completed_twice(folder):
+    with Archive(folder) as archive:
+        first = archive.complete(archive.begin(attempt(cases=[wire(value=1.0)])))
+        with pytest.raises(ArchiveError, match="not open"):
+            archive.complete(replace(first, verdict=Verdict.PASS))
+    assert stored(folder) == [first]
+    assert faults(folder) == []
+
+
+def test_sources_are_kept_once_for_each_digest(folder):
+    changed = {**SOURCES, "unimeter.yaml": b"port: COM4\n"}
+    with Archive(folder) as archive:
+        old, new = archive.keep_sources(SOURCES), archive.keep_sources(changed)
+        assert archive.keep_sources(dict(reversed(SOURCES.items()))) == old
+    with open_reader(folder) as reader:
+        assert (reader.sources(old), reader.sources(new)) == (SOURCES, changed)
+    assert edit(folder, "SELECT count(*) FROM sources") == [(4,)]
+
+
+def test_failures_are_production_fails_of_one_kind(folder):
+    bad = [wire(value=1.0)]
+    others = [attempt(), attempt("B", bad), attempt(cases=bad, mode=Mode.BENCH)]
+    fails = [attempt(cases=bad), attempt(cases=bad), attempt(cases=bad, simulated=True)]
+    fill(folder, [*others, as_error(attempt()), *fails])
+    with Archive(folder) as archive:
+        assert archive.failures("WH000001", simulated=False) == 2
+        assert archive.failures("WH000001", simulated=True) == 1
+
+
+def test_the_latest_reference_is_of_this_station_and_part(folder):
+    gold = attempt("GOLD", mode=Mode.REFERENCE)
+    changes = [{"station": "EOL-2"}, {"part": None}, {"mode": Mode.BENCH}]
+    changes += [{"verdict": Verdict.ERROR}, {"dut": Dut("GOLD", simulated=True)}]
+    tries = [gold, replace(gold, verdict=Verdict.FAIL), *(replace(gold, **c) for c in changes)]
+    written = fill(folder, tries)
+    with Archive(folder) as archive:
+        latest = archive.latest_reference
+        assert latest("GOLD", station="EOL-1", part="WH-30", simulated=False) == written[1]
+        assert latest("GOLD", station="EOL-1", part=None, simulated=False) == written[3]
+        assert latest("GOLD", station="EOL-2", part="WH-30", simulated=True) is None
+
+
+def test_only_the_attempt_of_a_dead_process_is_aborted(folder):
+    with station(folder, "archive.begin(attempt('A')); print(flush=True); input()") as other:
+        other.stdout.readline()
+        with Archive(folder) as archive:
+            own = archive.begin(attempt("A"))
+            assert archive.recover() == []
+            other.kill()
+            other.wait()
+            [aborted] = archive.recover()
+            assert archive.recover() == []
+            archive.complete(own)
+    assert [(each.dut.attempt, each.verdict) for each in stored(folder)] == [
+        (1, Verdict.ABORTED),
+        (2, Verdict.PASS),
+    ]
+    assert b"<error" in aborted.report.read_bytes()
+    assert list((folder / ".running").iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("dying", "verdict"),
+    [
+        ("write = reports.write_draft; reports.write_draft = lambda *a: die(write(*a))", "ABORTED"),
+        ("reports.publish_draft = die", "PASS"),
+    ],
+    ids=["before the commit", "after the commit"],
+)
+def test_a_death_while_storing_leaves_record_and_report_agreeing(folder, dying, verdict):
+    code = f"die = lambda _: os._exit(9)\n{dying}\narchive.complete(archive.begin(attempt()))"
+    with station(folder, code) as other:
+        assert other.wait() == 9
+    assert list(folder.glob("*/*.xml")) == []
+    recover(folder)
+    [record] = stored(folder)
+    assert record.verdict == verdict
+    assert list(folder.glob("*/*")) == [record.report]
+    assert f'"verdict" value="{verdict}"' in record.report.read_text()
+
+
+def test_processes_that_create_and_share_an_archive_number_attempts_once(folder):
+    code = "for _ in range(40): archive.recover(); archive.complete(archive.begin(attempt()))"
+    others = [station(folder, code) for _ in range(3)]
+    for other in others:
+        other.communicate()
+    assert [other.returncode for other in others] == [0, 0, 0]
+    found = sorted((record.dut.attempt, record.verdict) for record in stored(folder))
+    assert found == [(number, Verdict.PASS) for number in range(1, 121)]
+    assert faults(folder) == []
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda _: b"", lambda data: data[:200], lambda data: bytes(512) + data[512:], None],
+    ids=["empty", "short", "zeros", "missing"],
+)
+def test_a_report_that_a_power_cut_took_is_rebuilt(folder, damage):
+    report = fill(folder, varied())[0].report
+    whole = report.read_bytes()
+    if damage:
+        report.write_bytes(damage(whole))
+    else:
+        shutil.rmtree(report.parent)
+    recover(folder)
+    assert report.read_bytes() == whole
+
+
+def test_a_start_leaves_an_edited_report_as_evidence(folder):
+    report = fill(folder, varied())[0].report
+    report.write_bytes(report.read_bytes().replace(b"FAIL", b"PASS"))
+    recover(folder)
+    assert b"FAIL" not in report.read_bytes()
+
+
+def test_a_start_checks_just_the_reports_that_are_not_known_to_be_on_disk(folder, monkeypatch):
+    flushed, checked = [], []
+    monkeypatch.setattr(reports, "flush_file", flushed.append)
+    monkeypatch.setattr(flushing, "BATCH", 4)
+    written = [fill(folder, [attempt()])[0].report for _ in range(30)]
+    monkeypatch.setattr(reports, "condition", lambda report, *_: checked.append(report))
+    recover(folder)
+    assert checked == [report for report in written if report not in flushed]
+    assert 0 < len(checked) <= 9
+
+
+def test_flushing_publishes_the_report_of_a_station_that_died_after_its_commit(folder, monkeypatch):
+    monkeypatch.setattr(flushing, "BATCH", 2)
+    report = fill(folder, [attempt()])[0].report
+    report.rename(report.with_suffix(".part"))
+    fill(folder, [attempt()] * 5)
+    assert report.exists()
+
+
+def test_a_completed_record_is_committed_with_a_sync(folder):
+    statements = []
+    with Archive(folder) as archive:
+        begun = archive.begin(attempt())
+        archive._connection.set_trace_callback(statements.append)
+        archive.complete(begun)
+    assert (statements[0], statements[-1]) == ("PRAGMA synchronous = FULL", "COMMIT")
+
+
+def test_a_report_that_cannot_be_written_leaves_an_error_and_no_pass(folder):
+    with Archive(folder) as archive:
+        begun = archive.begin(attempt())
+        (folder / "2026-03-01").write_text("not a folder")
+        for record in (begun, as_error(begun)):
+            with pytest.raises(ArchiveError, match="may write to the folder"):
+                archive.complete(record)
+    (folder / "2026-03-01").unlink()
+    assert recover(folder) == []
+    [record] = stored(folder)
+    assert record.verdict is Verdict.ERROR
+    assert b"no room" in record.report.read_bytes()
+
+
+@contextmanager
+def files_limited_to(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize("room", [100, 10_000], ids=["for nothing", "for the report alone"])
+def test_a_full_disk_leaves_no_pass(folder, room):
+    with Archive(folder) as archive:
+        begun = archive.begin(attempt())
+        with files_limited_to(room), pytest.raises(ArchiveError, match="disk has room"):
+            archive.complete(begun)
+        assert files_saying_pass(folder) == []
+    assert [record.verdict for record in recover(folder)] == [Verdict.ABORTED]
+
+
+def test_a_record_stands_when_only_the_renaming_of_its_report_fails(folder, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(reports, "rename", refuse)
+        assert fill(folder, [attempt()])[0].report is None
+    recover(folder)
+    assert files_saying_pass(folder) == [stored(folder)[0].report]
+
+
+@pytest.mark.parametrize(
+    "meddle",
+    [
+        shutil.rmtree,
+        lambda folder: (folder / DATABASE).unlink(),
+        lambda folder: (folder / f"{DATABASE}-wal").unlink(),
+        lambda folder: shutil.copytree(folder.rename(folder.with_name("old")), folder),
+    ],
+    ids=["folder deleted", "database deleted", "log deleted", "replaced by a copy"],
+)
+def test_a_database_that_is_taken_from_a_running_station_is_noticed(folder, meddle):
+    with Archive(folder) as archive:
+        begun = archive.begin(attempt())
+        meddle(folder)
+        with pytest.raises(ArchiveError, match="deleted, moved or replaced"):
+            archive.complete(begun)
+    assert files_saying_pass(folder) == []
+
+
+@pytest.mark.parametrize("opening", [Archive, stored])
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda folder: edit(folder, "PRAGMA user_version = 2"), "newer.*Upgrade"),
+        (lambda folder: edit(folder, "PRAGMA application_id = 7"), "another program's"),
+        (lambda folder: (folder / DATABASE).write_text("text " * 99), "Restore it from a backup"),
+    ],
+)
+def test_a_database_that_cannot_be_used_is_refused_untouched(folder, opening, spoil, message):
+    fill(folder, [attempt()])
+    spoil(folder)
+    before = (folder / DATABASE).read_bytes()
+    with pytest.raises(ArchiveError, match=message):
+        opening(folder)
+    assert (folder / DATABASE).read_bytes() == before
+
+
+def test_a_file_is_no_folder_for_an_archive(folder):
+    folder.write_text("")
+    with pytest.raises(ArchiveError, match=f"cannot open the archive {folder}"):
+        Archive(folder)
+
+
+def test_a_network_share_is_refused_but_a_copy_on_it_can_be_read(tmp_path, monkeypatch):
+    share = tmp_path / "plant share"
+    written = fill(share / "copy", [attempt()])
+    live = Archive(share / "live")
+    mounts = tmp_path / "mounts"
+    point = str(share).replace(" ", r"\040")
+    mounts.write_text(f"/dev/a / ext4 rw 0 0\n//nas {point} cifs rw\nb {point}/disk ext4 rw\n")
+    table = shares.mounted_file_systems(mounts)
+    monkeypatch.setattr(shares, "mounted_file_systems", lambda: table)
+    with pytest.raises(ArchiveError, match=r"network share.*unimeter sync.*unimeter export"):
+        Archive(share / "new")
+    assert not (share / "new").exists()
+    Archive(share / "disk" / "results").close()
+    assert stored(share / "copy") == written
+    with live, pytest.raises(ArchiveError, match="in use"):
+        stored(share / "live")
+
+
+def test_a_folder_name_is_not_taken_for_part_of_a_uri(tmp_path):
+    folder = tmp_path / "结果 100%25 #1?mode=ro"
+    written = fill(folder, [attempt()])
+    assert stored(folder) == written
+    assert (folder / DATABASE).exists()
+
+
+def test_an_archive_of_format_1_is_read_verified_and_continued(folder):
+    shutil.copytree(FORMAT_1, folder)
+    first, *_ = records = stored(folder)
+    assert " ".join(each.verdict for each in records) == "FAIL PASS PASS ERROR PASS PASS PASS"
+    assert first.cases == (wire(1), wire(2, 0.1324), wire(3, None), step(None))
+    assert records[2].cases == varied()[2].cases
+    shutil.rmtree(first.report.parent)
+    assert [record.dut.serial for record in recover(folder)] == ["WH000007"]
+    assert first.report.read_bytes() == (FORMAT_1 / first.report.relative_to(folder)).read_bytes()
+    assert fill(folder, [attempt()])[0].dut.attempt == 3
+    assert faults(folder) == []

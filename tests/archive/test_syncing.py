@@ -1,0 +1,170 @@
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from pytest_unimeter._archive import syncing
+from pytest_unimeter._archive.reading import Filter, open_reader
+from pytest_unimeter._archive.syncing import Sync
+from pytest_unimeter._model.errors import ArchiveError
+from pytest_unimeter._model.records import Mode, Verdict
+from tests.archive.samples import (
+    AWKWARD_SERIALS,
+    MARCH,
+    SOURCES,
+    attempt,
+    edit,
+    faults,
+    fill,
+    stored,
+    varied,
+    wire,
+)
+from tests.postgres import Postgres, sql
+
+SELECTIONS = [
+    (Filter(), [0, 1, 2, 3, 4, 5, 6]),
+    (Filter(since=MARCH + timedelta(days=1), until=MARCH + timedelta(days=2)), [1, 2]),
+    (Filter(since=MARCH + timedelta(days=6, microseconds=1)), []),
+    (Filter(part="WH-10"), [4]),
+    (Filter(variant="A"), [5]),
+    (Filter(lot="L1", verdict=Verdict.PASS), [1]),
+    (Filter(lot="' OR '1'='1"), []),
+    (Filter(lot=""), []),
+    (Filter(station="EOL-2"), [3]),
+    (Filter(asset="M-17", simulated=False), [0, 1, 2, 3, 5]),
+    (Filter(asset="m-17"), []),
+    (Filter(asset="M-1%"), []),
+    (Filter(serial="线束\x1d7"), [2]),
+    (Filter(mode=Mode.BENCH), [5]),
+    (Filter(simulated=True), [6]),
+]
+
+
+@pytest.fixture(autouse=True)
+def small_batches(monkeypatch):
+    monkeypatch.setattr(syncing, "BATCH", 3)
+
+
+def test_folder_and_server_give_the_same_right_answers(folder, database):
+    written = fill(folder, reversed(varied()))[::-1]
+    Sync(folder, database).run()
+    for location in (folder, database):
+        with open_reader(location) as reader:
+            for selection, expected in SELECTIONS:
+                assert list(reader.records(selection)) == [written[each] for each in expected]
+                assert reader.count(selection) == len(expected)
+            assert reader.sources(written[0].digest) == SOURCES
+        assert faults(location) == []
+
+
+def test_awkward_text_and_equal_start_times_survive_the_server(folder, database):
+    cases = [wire(name="a\0\t\\b\udce9", value=1e-300)]
+    written = fill(folder, [attempt(serial, cases, lot="\0") for serial in AWKWARD_SERIALS])
+    Sync(folder, database).run()
+    assert stored(database) == stored(folder) == written
+    assert faults(database) == []
+
+
+def test_each_record_is_copied_once(folder, database):
+    copied = []
+    for count in (0, 7, 0, 8):
+        fill(folder, [attempt()] * count)
+        copied.append(Sync(folder, database).run().copied)
+    assert copied == [0, 7, 0, 8]
+    assert sql(database, "SELECT count(*) FROM unimeter.measurements") == [(15,)]
+
+
+def test_a_cloned_station_loses_and_repeats_nothing(folder, database):
+    fill(folder, varied())
+    clone = shutil.copytree(folder, folder.with_name("clone"))
+    fill(folder, [attempt("A")])
+    fill(clone, [attempt("B")])
+    assert [Sync(each, database).run().copied for each in (folder, clone)] == [8, 1]
+    assert faults(database) == []
+
+
+def test_many_stations_sync_at_once_to_an_empty_server(tmp_path, database):
+    folders = [tmp_path / name for name in "abc"]
+    for folder in folders:
+        fill(folder, [replace(each, station=folder.name) for each in varied() * 3])
+    with ThreadPoolExecutor(6) as pool:
+        outcomes = list(pool.map(lambda folder: Sync(folder, database).run(), folders * 2))
+    assert sum(outcome.copied for outcome in outcomes) == len(stored(database)) == 63
+    assert faults(database) == []
+
+
+def test_a_server_killed_in_mid_sync_gets_the_rest_afterwards(folder, monkeypatch):
+    written = fill(folder, [attempt(f"S{number}", day=number) for number in range(10)])
+    detail_rows = syncing.detail_rows
+
+    def kill_in_the_third_batch(record, table):
+        if (record.dut.serial, table) == ("S7", "instruments"):
+            server.kill()
+        return detail_rows(record, table)
+
+    with Postgres() as server:
+        job = Sync(folder, server.url())
+        with monkeypatch.context() as patch:
+            patch.setattr(syncing, "detail_rows", kill_in_the_third_batch)
+            with pytest.raises(ArchiveError, match="Check that the server is running"):
+                job.run()
+        server.start()
+        assert job.run().copied == 4
+        assert stored(server.url()) == written
+        assert faults(server.url()) == []
+
+
+def test_an_edited_record_is_left_out_until_it_is_restored(folder, database):
+    fill(folder, varied())
+    edit(folder, "UPDATE records SET verdict = 'PASS' WHERE sequence = 1")
+    outcome = Sync(folder, database).run()
+    assert outcome.edited == ["record 1 (WH000001, attempt 1, station EOL-1)"]
+    assert outcome.copied == 6
+    edit(folder, "UPDATE records SET verdict = 'FAIL' WHERE sequence = 1")
+    assert Sync(folder, database, from_start=True).run().copied == 1
+    assert faults(database) == []
+
+
+def test_changes_on_the_server_are_named(folder, database):
+    fill(folder, varied())
+    Sync(folder, database).run()
+    sql(database, "UPDATE unimeter.measurements SET value = 0.1 WHERE result = 'HIGH'")
+    sql(database, "UPDATE unimeter.records SET started = now() WHERE sequence = 2")
+    sql(database, "DELETE FROM unimeter.records WHERE sequence = 4")
+    assert faults(database) == [
+        "record 1 (WH000001, attempt 1, station EOL-1) was edited",
+        "record 2 (WH000001, attempt 2, station EOL-1) was edited",
+        "the record before record 5 (WH000004, attempt 1, station EOL-1) "
+        "is missing or was replaced",
+    ]
+
+
+def test_a_server_of_a_newer_format_is_refused(folder, database):
+    fill(folder, [attempt()])
+    Sync(folder, database).run()
+    sql(database, "UPDATE unimeter.format SET version = 2")
+    for use in (Sync(folder, database).run, lambda: stored(database)):
+        with pytest.raises(ArchiveError, match=r"newer.*Upgrade"):
+            use()
+
+
+def test_reading_creates_no_archive(folder, database):
+    for location in (folder, database):
+        with pytest.raises(ArchiveError, match="there is no archive"):
+            stored(location)
+    assert not folder.exists()
+    assert sql(database, "SELECT 1 FROM pg_namespace WHERE nspname = 'unimeter'") == []
+
+
+def test_a_reader_may_stop_half_way(folder, database):
+    fill(folder, varied())
+    Sync(folder, database).run()
+    for location in (folder, database):
+        with open_reader(location) as reader:
+            records = reader.records()
+            assert next(records).verdict is Verdict.FAIL
+            assert reader.count() == 7
+        records.close()

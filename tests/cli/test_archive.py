@@ -1,0 +1,292 @@
+import codecs
+import csv
+import io
+import json
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._cli import archive as commands
+from pytest_unimeter._cli.main import main
+from tests.archive.samples import (
+    SOURCES,
+    attempt,
+    edit,
+    examples,
+    faults,
+    fill,
+    stored,
+    varied,
+    wire,
+)
+from tests.postgres import PASSWORD, database, postgres, sql
+
+__all__ = ["database", "postgres"]
+
+FOLDER = Path("unimeter-results")
+
+
+@pytest.fixture(autouse=True)
+def written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return fill(FOLDER, varied())
+
+
+def unimeter(line, status=0):
+    result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    assert PASSWORD not in result.output
+    return result
+
+
+def rows(options=""):
+    data = unimeter(f"export {options}").stdout_bytes
+    assert data.startswith(codecs.BOM_UTF8)
+    assert data.endswith(b"\r\n")
+    return list(csv.DictReader(io.StringIO(data.decode("utf-8-sig"), newline="")))
+
+
+def documented_commands(page):
+    return re.findall("^unimeter ([^#\n]*)", "".join(examples(page, "sh")), re.MULTILINE)
+
+
+def test_history_shows_each_attempt_with_what_failed(written):
+    shown = unimeter("history ' WH000001 '").stdout
+    assert re.findall(r"^(\w+)  WH000001  attempt (\d)", shown, re.M) == [
+        ("FAIL", "1"),
+        ("PASS", "2"),
+    ]
+    assert "test_wires:CH2  132.4 mΩ  (90 mΩ to 110 mΩ)" in shown
+    assert "CH1" not in shown
+    assert str(written[0].report) in shown
+    assert "CH1  100.3 mΩ" in unimeter("history WH000001 --all").stdout
+    assert "SIMULATED" in unimeter("history WH000006").stdout
+
+
+def test_history_as_json(written):
+    first, second = json.loads(unimeter("history WH000001 --json").stdout)
+    assert (first["attempt"], first["verdict"], first["simulated"]) == (1, "FAIL", False)
+    assert (second["bin"], second["scanner.asset"], second["variant"]) == (1, "M-17", None)
+    assert second["report"] == str(written[1].report)
+    assert [each["value"] for each in first["measurements"]] == [0.1003, 0.1324, None]
+
+
+def test_history_of_an_unknown_serial():
+    assert "no attempt of 'wh000001'" in unimeter("history wh000001 -o c.html", 1).stderr
+    assert not Path("c.html").exists()
+    assert json.loads(unimeter("history wh000001 --json").stdout) == []
+
+
+def test_history_writes_out_the_sources_inside_the_folder():
+    with Archive(FOLDER) as archive:
+        digest = archive.keep_sources({**SOURCES, "../../a.csv": b"a", "C:\\b.csv": b"b"})
+        archive.complete(archive.begin(attempt("A", digest=digest)))
+    assert digest[:12] in unimeter("history A --sources then").stderr
+    place = Path("then", digest[:12])
+    found = {path.relative_to(place).as_posix(): path.read_bytes() for path in place.rglob("*.*")}
+    assert found == {**SOURCES, "__/__/a.csv": b"a", "C_/b.csv": b"b"}
+
+
+def test_csv_has_a_row_for_each_measurement():
+    first, second, overload, *others = rows()
+    assert (second["serial"], second["name"], second["asset"]) == (
+        "WH000001",
+        "test_wires:CH2",
+        "M-17",
+    )
+    assert (second["value"], second["high"], second["result"]) == ("0.1324", "0.11", "HIGH")
+    assert (first["verdict"], first["result"], overload["value"]) == ("FAIL", "PASS", "")
+    assert [(row["verdict"], row["name"]) for row in others if row["serial"] == "WH000003"] == [
+        ("ERROR", "")
+    ]
+
+
+def test_csv_marks_the_text_that_excel_would_change():
+    changed = [
+        "=1+1",
+        "+1",
+        "-A",
+        "@x",
+        " =1",
+        "000123",
+        "1E5",
+        "3-4",
+        "1.10",
+        "MAR1",
+        "TRUE",
+        "'a",
+    ]
+    changed.append("356938035643809")
+    kept = ["123", "0", "WH1", "12AB", "线束", 'a,"b"']
+    cases = [wire(value=-0.5, name="=A1")]
+    fill(FOLDER, [attempt(text, cases, day=9) for text in [*changed, *kept, "a;=1", "\t=1"]])
+    found = rows("--since 2026-03-10")
+    expected = [*(f"'{text}" for text in changed), *kept, "a;'=1", r"\t=1"]
+    assert [row["serial"] for row in found] == expected
+    assert (found[0]["name"], found[0]["value"]) == ("'=A1", "-0.5")
+
+
+@pytest.mark.parametrize(
+    ("options", "days"),
+    [
+        ("", [1, 2, 3, 4, 5, 6]),
+        ("--since 2026-03-02 --until 2026-03-03", [2, 3]),
+        ("--until 2026-03-02T07:59", [1]),
+        ("--until 2026-03-02T16:00+08:00", [1, 2]),
+        ("--asset M-17 --verdict pass --since 2026-03-03", [3, 6]),
+        ("--part WH-10", [5]),
+        ("--variant A", [6]),
+        ("--lot L1", [1, 2]),
+        ("--station EOL-2", [4]),
+        ("--simulated", [7]),
+    ],
+)
+def test_filters(options, days):
+    found = json.loads(unimeter(f"export --format json {options}").stdout)
+    assert [int(each["started"][8:10]) for each in found] == days
+
+
+def test_export_says_when_only_simulated_records_match():
+    assert "add --simulated" in unimeter("export --since 2026-03-07").stderr
+    assert unimeter("export --lot none").stderr == "No record matches.\n"
+    assert unimeter("export").stderr == ""
+
+
+def test_export_takes_the_format_from_the_outputs_name():
+    unimeter("export -o all.xml")
+    assert Path("all.xml").read_bytes() == unimeter("export --format junit").stdout_bytes
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("export --since 03/01/2026", 4, "Write it as 2027-03-01"),
+        ("export --until 0001-01-01T00:00+08:00", 4, "--until: cannot read"),
+        ("export --since 2026-03-02 --until 2026-03-01", 4, "later than --until"),
+        ("export --verdict passed", 4, "Did you mean 'PASS'"),
+        ("export -o nowhere/all.csv", 4, "cannot write nowhere/all.csv"),
+        ("verify --archive nowhere", 3, "there is no archive"),
+        ("history ''", 4, "serial is empty"),
+        ("sync plant", 4, "from a folder to a server"),
+    ],
+)
+def test_a_mistake_gets_one_line(line, status, message):
+    [shown] = unimeter(line, status).stderr.splitlines()
+    assert message in shown
+    assert not Path("nowhere").exists()
+
+
+def test_verify_repairs_what_a_crash_left_and_fails_for_an_edit(written):
+    with Archive(FOLDER) as archive:
+        archive.begin(attempt("CUT"))
+    written[0].report.unlink()
+    aborted, rebuilt, total = unimeter("verify").stdout.splitlines()
+    assert aborted == "Repaired: CUT, attempt 1, was cut short and is now ABORTED."
+    assert rebuilt.startswith(f"Repaired: {written[0].report}")
+    assert total == "Checked 8 records: all intact."
+    assert written[0].report.exists()
+    edit(FOLDER, "UPDATE records SET verdict = 'PASS' WHERE verdict = 'ERROR'")
+    assert "ALTERED: record 4 (WH000003" in unimeter("verify", 1).stdout
+
+
+def test_every_reading_command_answers_the_same_from_the_server(database):
+    assert "Copied 7 new records" in unimeter(f"sync {database}").stdout
+    lines = ["history WH000001", "history WH000001 --json", "verify", "export --simulated"]
+    for line in [*lines, *(f"export --format {form}" for form in ("csv", "json", "junit"))]:
+        assert unimeter(f"{line} --archive {database}").output == unimeter(line).output
+
+
+def test_sync_fails_for_an_edited_record(database):
+    edit(FOLDER, "UPDATE records SET lot = 'L2' WHERE sequence = 1")
+    assert "Not copied: record 1" in unimeter(f"sync {database}", 1).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [
+        ("sync postgresql://tester:{0}x@{1}/postgres", 3),
+        ("sync postgresql://tester:{0}@{1}/{0}", 3),
+        ("sync postgresql://{1}/none?user=tester&password={0}", 3),
+        ("sync postgresql://tester:{0}%zz@{1}/postgres", 4),
+        ("sync postgresql://tester:{0}%ff@{1}/postgres", 4),
+        ("sync postgresql://tester:a@{0}@{1}/postgres", 4),
+        ("sync postgresql://tester:{0}/a@{1}/postgres", 4),
+        ("sync postgresql://127.0.0.1:{0}", 4),
+        ("sync postgresql://{1}/postgres?password=a&{0}", 4),
+        ("sync postgressql://tester:{0}@{1}/postgres", 4),
+        ("sync postgresql://{1}/postgres --archive postgresql://tester:{0}@{1}/postgres", 4),
+        ("export --archive 'host=127.0.0.1 password={0}'", 4),
+        ("export --archive postgresql:/tester:{0}@{1}/postgres", 4),
+        ("verify postgresql://tester:{0}@{1}/postgres", 2),
+    ],
+)
+def test_no_message_holds_the_password(postgres, line, status):
+    assert unimeter(line.format(PASSWORD, f"127.0.0.1:{postgres.port}"), status).stderr
+
+
+def test_watch_outlasts_an_outage(postgres, database, monkeypatch):
+    def allow_connections(allowed):
+        name = database.rpartition("/")[2]
+        sql(postgres.url(), f"ALTER DATABASE {name} ALLOW_CONNECTIONS {allowed}")
+
+    def events():
+        yield
+        allow_connections(False)
+        fill(FOLDER, [attempt("NEW")])
+        yield
+        yield
+        allow_connections(True)
+        yield
+        raise KeyboardInterrupt
+
+    script = events()
+    monkeypatch.setattr(commands, "sleep", lambda _: next(script))
+    result = unimeter(f"sync {database} --watch")
+    assert re.findall(r"Copied (\d)", result.stdout) == ["7", "1"]
+    assert result.stderr.count("Trying again") == 1
+
+
+def test_a_missing_extra_is_one_line(postgres, monkeypatch):
+    monkeypatch.setitem(sys.modules, "psycopg", None)
+    for module in ("server", "syncing"):
+        monkeypatch.delitem(sys.modules, f"pytest_unimeter._archive.{module}", raising=False)
+    for line in (f"sync {postgres.url()}", f"verify --archive {postgres.url()}"):
+        assert "needs the extra 'postgres'" in unimeter(line, 4).stderr
+
+
+def test_the_examples_of_the_archive_page():
+    for line in documented_commands("archive.md"):
+        unimeter(line)
+    [shown] = examples("archive.md", "text")
+    assert unimeter("history WH000001").stdout.replace(str(Path.cwd()), "…") == shown
+    [backup] = examples("archive.md", "python")
+    with Archive(FOLDER) as live:
+        live.complete(live.begin(attempt("LIVE", day=9)))
+        exec(backup, {})
+    assert stored("backup")[-1].dut.serial == "LIVE"
+    assert faults("backup") == []
+
+
+def test_the_examples_of_the_postgresql_page(postgres, monkeypatch):
+    setup, grants, *queries = examples("postgresql.md", "sql")
+    for statement in setup.splitlines():
+        sql(postgres.url(), statement.replace("choose-one", PASSWORD))
+    monkeypatch.setenv("PGPASSWORD", PASSWORD)
+    first, *others = (
+        line.replace("plant-db", f"127.0.0.1:{postgres.port}").replace("--watch", "")
+        for line in documented_commands("postgresql.md")
+    )
+    unimeter(first)
+    sql(postgres.url("plant"), grants)
+    fill(FOLDER, [attempt("NEW")])
+    for line in others:
+        unimeter(line)
+    for query in queries:
+        plain = query.replace("$__timeFilter(started)", "true")
+        assert sql(f"postgresql://viewer@127.0.0.1:{postgres.port}/plant", plain)
+    assert stored(postgres.url("plant")) == stored(FOLDER)

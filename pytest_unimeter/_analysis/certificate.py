@@ -1,0 +1,20 @@
+"""One DUT on one page."""
+
+from pytest_unimeter._analysis.pages import render
+from pytest_unimeter._model.records import Mode, Record, Verdict
+
+
+def certificate(records: list[Record]) -> str:
+    """Takes all attempts of one serial, oldest first. Only the last can certify it."""
+    *earlier, last = records
+    return render("certificate.html", record=last, earlier=earlier, objections=_objections(last))
+
+
+def _objections(record: Record) -> list[str]:
+    """Why the attempt is not `shippable`."""
+    objections = {
+        "It was simulated: no real part was measured.": record.dut.simulated,
+        f"It was a {record.mode} run, not production.": record.mode is not Mode.PRODUCTION,
+        f"Its verdict is {record.verdict}.": record.verdict is not Verdict.PASS,
+    }
+    return [objection for objection, holds in objections.items() if holds]

@@ -1,0 +1,169 @@
+"""The readings of a Gauge R&R study, from a CSV file or from an archive's bench runs."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from itertools import product
+from pathlib import Path
+
+from pytest_unimeter._analysis.survey import why_empty
+from pytest_unimeter._analysis.wording import counted
+from pytest_unimeter._archive.reading import Filter, Reader
+from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
+from pytest_unimeter._model.quantities import Quantity, parse_number, parse_quantity, parse_unit
+from pytest_unimeter._model.records import Mode, Verdict
+from pytest_unimeter._model.sheets import DecimalMark, Sheet, read_csv
+from pytest_unimeter._model.text import decode_text
+
+_LARGEST_FILE = 2_000_000
+_MOST_ROWS = 20_000
+_ROLES = ("part", "operator", "value")
+_TITLE = re.compile(r"(part|operator|value)\s*(?:[(\[](.*)[)\]])?", re.I)
+
+
+@dataclass
+class Study:
+    name: str
+    unit: str | None = None
+    trials: dict[tuple[str, str], list[Decimal]] = field(default_factory=lambda: defaultdict(list))
+    """By part and operator."""
+    tolerance: Decimal | None = None
+    """The width between the limits."""
+    bare_unit: str = ""
+    """What a number without a unit is in, such as "mΩ"."""
+
+    @property
+    def parts(self) -> list[str]:
+        return list(dict.fromkeys(part for part, _ in self.trials))
+
+    @property
+    def operators(self) -> list[str]:
+        return list(dict.fromkeys(operator for _, operator in self.trials))
+
+    def parse(self, text: str) -> Quantity:
+        is_ours = (parse_unit(self.bare_unit) or (0, None))[1]
+        own_unit = None if is_ours else self.bare_unit
+        is_bare = re.fullmatch(r"[-−+\d.,eE ]+", text)
+        return parse_quantity(f"{text} {self.bare_unit}".strip() if is_bare else text, own_unit)
+
+    def set_tolerance(self, text: str) -> None:
+        with located("--tolerance"):
+            width, unit = self.parse(text)
+            if width <= 0 or unit not in (None, self.unit):
+                raise ConfigError(
+                    f"{quoted(text)} does not suit {self.name}. "
+                    "Give the high limit less the low limit, in the unit of the readings."
+                )
+        self.tolerance = width
+
+    def repeats(self) -> int:
+        """How often each operator measured each part, which must be the same for all."""
+        parts, operators = self.parts, self.operators
+        usual = Counter(map(len, self.trials.values())).most_common(1)[0][0]
+        for part, operator in product(parts, operators):
+            if (found := len(self.trials.get((part, operator), ()))) != usual:
+                raise ConfigError(
+                    f"{self.name}: the study is unbalanced. Operator {quoted(operator)} has "
+                    f"{counted(found, 'reading')} of part {quoted(part)}, where most have {usual}. "
+                    "Every operator must measure every part equally often: "
+                    "add the missing readings, or leave out the others."
+                )
+        if min(len(parts), len(operators), usual) < 2:
+            raise ConfigError(
+                f"{self.name}: the study has {counted(len(parts), 'part')}, "
+                f"{counted(len(operators), 'operator')} and {counted(usual, 'trial')}. "
+                "It needs at least two of each; ten, three and three are usual."
+            )
+        return usual
+
+
+def from_file(path: Path) -> Study:
+    sheet = _read_sheet(path)
+    titles = [_TITLE.fullmatch(title) for title in sheet.header.texts]
+    found = [(title[1].lower(), at, title[2]) for at, title in enumerate(titles) if title]
+    if len(found) > len(_ROLES):
+        place = sheet.place(sheet.header)
+        raise ConfigError(f"{place}: a title is repeated. Keep one part, operator and value.")
+    column = {role: at for role, at, _ in found}
+    study = Study(path.name, bare_unit=next(u or "" for role, _, u in found if role == "value"))
+    sheet.check_shape([column["value"]])
+    mark = DecimalMark(sheet, [column["value"]])
+    for row in sheet.rows:
+        part, operator, reading = (row.cell(column[role]) for role in _ROLES)
+        if empty := [column[role] for role in _ROLES if not row.cell(column[role]).text]:
+            raise ConfigError(
+                f"{sheet.place(row, *empty)}: nothing is given. Fill it in, or remove the row."
+            )
+        with located(sheet.place(row, column["value"])):
+            value, unit = study.parse(mark.plain(reading))
+            if study.trials and unit != study.unit:
+                raise ConfigError(f"{quoted(reading.text)} is not in the unit of the rows above.")
+        study.unit = unit
+        study.trials[part.text, operator.text].append(value)
+    return study
+
+
+def _read_sheet(path: Path) -> Sheet:
+    with located(path.name):
+        try:
+            with path.open("rb") as file:
+                data = file.read(_LARGEST_FILE + 1)
+        except OSError as error:
+            raise ConfigError(f"cannot read it: {error.strerror}. Check the path.") from None
+        if len(data) > _LARGEST_FILE or data.startswith(b"PK\x03\x04"):
+            raise ConfigError("it is a workbook, or larger than 2 MB. Save the readings as CSV.")
+        text = decode_text(data)
+    sheet = read_csv(path.name, text, _is_header, _MOST_ROWS)
+    if not sheet or not sheet.rows:
+        raise ConfigError(
+            f"{path.name}: no readings found. "
+            "Give the columns part, operator and value, and a row for each reading."
+        )
+    return sheet
+
+
+def _is_header(titles: Sequence[str]) -> bool:
+    return len({found[1].lower() for found in map(_TITLE.fullmatch, titles) if found}) == len(
+        _ROLES
+    )
+
+
+def from_archive(reader: Reader, selection: Filter, wanted: str | None) -> list[Study]:
+    """A study for each measurement of the bench runs that have an operator."""
+    selection = replace(selection, mode=Mode.BENCH)
+    if not reader.count(selection):
+        raise ConfigError(why_empty(reader, selection))
+    studies: dict[tuple[str, str], Study] = {}
+    widths: dict[str, set[Decimal | None]] = defaultdict(set)
+    for record in reader.records(selection):
+        if not record.dut.operator or record.verdict not in (Verdict.PASS, Verdict.FAIL):
+            continue
+        for each in record.measurements:
+            if each.value is not None:
+                study = studies.setdefault((each.name, each.unit), Study(each.name, each.unit))
+                study.trials[record.dut.serial, record.dut.operator].append(
+                    parse_number(each.value)
+                )
+                # A guard band is there because of the gauge, so it is no measure of the gauge.
+                low = each.low if each.stated_low is None else each.stated_low
+                high = each.high if each.stated_high is None else each.stated_high
+                widths[each.name].add(_width(low, high))
+    if not studies:
+        raise ConfigError(
+            "no bench run has both an operator and a reading. Run them with --unimeter-operator."
+        )
+    for study in studies.values():
+        study.tolerance = next(iter(widths[study.name])) if len(widths[study.name]) == 1 else None
+    return _chosen(list(studies.values()), wanted)
+
+
+def _width(low: float | None, high: float | None) -> Decimal | None:
+    return None if low is None or high is None else parse_number(high) - parse_number(low)
+
+
+def _chosen(studies: list[Study], wanted: str | None) -> list[Study]:
+    if chosen := [study for study in studies if wanted in (None, study.name)]:
+        return chosen
+    raise unknown("measurement", wanted, (study.name for study in studies))

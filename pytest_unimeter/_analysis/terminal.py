@@ -1,0 +1,19 @@
+"""Plain tables for the terminal, in which users' text stays text."""
+
+from collections.abc import Iterable, Sequence
+
+from rich.cells import cell_len
+
+from pytest_unimeter._model.text import visible
+
+
+def table(rows: Iterable[Sequence[str]], left: int = 1) -> str:
+    """The first `left` columns are aligned left, and the others right. Nothing is cut."""
+    cells = [[visible(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    lines = []
+    for row in cells:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = [cell + gaps[at] if at < left else gaps[at] + cell for at, cell in enumerate(row)]
+        lines.append("  ".join(padded).rstrip())
+    return "\n".join(lines)

@@ -1,0 +1,134 @@
+"""`unimeter stats`, `report` and `grr`."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import click
+
+from pytest_unimeter._analysis import stats as stats_views
+from pytest_unimeter._analysis.gauge.study import from_archive, from_file
+from pytest_unimeter._analysis.survey import GROUPINGS, Survey, parse_groupings, take_survey
+from pytest_unimeter._archive.reading import Filter, open_reader
+from pytest_unimeter._cli.archive import _Discreet
+from pytest_unimeter._cli.filters import archive_option, filter_options
+from pytest_unimeter._model.errors import ConfigError, located, needs_extra
+
+Item = TypeVar("Item")
+
+_MANY_ATTEMPTS = 2000
+_MANY_CHARTS = 10
+_json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+@click.command(cls=_Discreet)
+@archive_option
+@filter_options
+@click.option("--by", default="", metavar="WHAT,…", help=f"Group by {', '.join(GROUPINGS)}.")
+@_json_option
+def stats(archive: str, selection: Filter, by: str, as_json: bool) -> None:
+    """Print yield, bins, failures and capability."""
+    with located("--by"):
+        groupings = parse_groupings(by)
+    survey = _survey(archive, selection, groupings)
+    if as_json and survey.note:
+        click.echo(survey.note, err=True)
+    click.echo(
+        json.dumps(stats_views.as_json(survey), indent=2)
+        if as_json
+        else stats_views.as_text(survey)
+    )
+
+
+@click.command(cls=_Discreet)
+@archive_option
+@filter_options
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE.html",
+    required=True,
+    type=click.Path(path_type=Path),
+    help="The page to write.",
+)
+def report(archive: str, selection: Filter, output: Path) -> None:
+    """Write a page with yield, capability and control charts."""
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise ConfigError(f"{output}: the report is a web page. End its name in .html.")
+    with needs_extra("analysis"):
+        from pytest_unimeter._analysis.report import render_report
+
+    survey = _survey(archive, selection)
+    page = render_report(survey, lambda all_: _progress(all_, len(all_), "charts", _MANY_CHARTS))
+    try:
+        output.parent.mkdir(parents=True, exist_ok=True)
+        output.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise ConfigError(f"cannot write {output}: {error.strerror}. Choose another.") from None
+    if survey.note:
+        click.echo(survey.note, err=True)
+    click.echo(f"Wrote {output}")
+
+
+@click.command(cls=_Discreet)
+@click.argument("file", metavar="[FILE.csv]", required=False, type=click.Path(path_type=Path))
+@archive_option
+@filter_options
+@click.option("--measurement", metavar="NAME", help="Only this one of the archive's measurements.")
+@click.option(
+    "--tolerance",
+    metavar="WIDTH",
+    help="The high limit less the low limit. By default that of the archive's limits.",
+)
+@_json_option
+def grr(
+    file: Path | None,
+    archive: str,
+    selection: Filter,
+    measurement: str | None,
+    tolerance: str | None,
+    as_json: bool,
+) -> None:
+    """Work out a crossed Gauge R&R by ANOVA.
+
+    From a file with the columns part, operator and value, or else from the archive's bench runs.
+    """
+    with needs_extra("analysis"):
+        from pytest_unimeter._analysis.gauge import anova, views
+
+    if file is None:
+        with open_reader(archive) as reader:
+            studies = from_archive(reader, selection, measurement)
+    elif measurement or selection != Filter(simulated=False):
+        raise ConfigError("filters choose among an archive's runs. Leave out them, or the file.")
+    else:
+        studies = [from_file(file)]
+    if tolerance is not None:
+        for study in studies:
+            study.set_tolerance(tolerance)
+    gauges = [anova.analyse(study) for study in studies]
+    if selection.simulated:
+        click.echo(stats_views.SIMULATED, err=as_json)
+    click.echo(json.dumps(views.as_json(gauges), indent=2) if as_json else views.as_text(gauges))
+
+
+def _survey(archive: str, selection: Filter, by: Sequence[str] = ()) -> Survey:
+    with open_reader(archive) as reader:
+        return take_survey(
+            reader, selection, by, lambda all_, n: _progress(all_, n, "attempts", _MANY_ATTEMPTS)
+        )
+
+
+def _progress(items: Iterable[Item], count: int, noun: str, many: int) -> Iterator[Item]:
+    """A bar on a terminal, one line in a log, and nothing for a job that takes no time."""
+    with click.progressbar(
+        items,
+        length=count,
+        label=f"Working through {count:,} {noun}",
+        hidden=count < many,
+        file=sys.stderr,
+        update_min_steps=max(1, count // 200),
+    ) as bar:
+        yield from bar

@@ -13,6 +13,7 @@ import click
 
 from pytest_unimeter._archive.exporting import FORMATS, as_json
 from pytest_unimeter._archive.reading import Filter, Reader, is_server, open_reader
+from pytest_unimeter._archive.summary import own_facts
 from pytest_unimeter._cli.filters import archive_option, filter_options
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
 from pytest_unimeter._model.limits import describe_span
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 _WATCH_SECONDS = 2
 _COLOURS = {Verdict.PASS: "green", Verdict.FAIL: "red"}
+_CONTEXT = ("station", "part", "revision", "variant", "lot", "operator")
 _FORMAT_OF_SUFFIX = {".json": "json", ".xml": "junit"}
 
 
@@ -91,14 +93,8 @@ def _attempt_lines(record: Record, every_case: bool) -> Iterator[str]:
         dut.simulated and "SIMULATED",
     )
     yield "  ".join([verdict, *(visible(word) for word in heading if word)])
-    context = {
-        "station": record.station,
-        "part": record.part,
-        "revision": record.revision,
-        "variant": dut.variant,
-        "lot": dut.lot,
-        "operator": dut.operator,
-    }
+    own = own_facts(record)
+    context = {name: own[name] for name in _CONTEXT}
     lines = [_listed(facts) for facts in (context, record.properties) if facts]
     for each in record.instruments:
         due = each.calibration_due
@@ -110,7 +106,7 @@ def _attempt_lines(record: Record, every_case: bool) -> Iterator[str]:
     yield from (f"  {visible(line)}" for line in (*lines, f"report {record.report}"))
 
 
-def _listed(facts: Mapping[str, str | None]) -> str:
+def _listed(facts: Mapping[str, object]) -> str:
     return ", ".join(f"{name} {value}" for name, value in facts.items() if value)
 
 

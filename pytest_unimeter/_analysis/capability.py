@@ -13,6 +13,7 @@ D2 = 1.128
 """The expected range of two normal values, in standard deviations, as the tables round it."""
 CAPABLE = 1.33
 MARGINAL = 1.0
+_OFTEN = 0.01
 
 
 class Capability(NamedTuple):
@@ -75,6 +76,11 @@ class Series:
             return None, None
         potential = None if low is None or high is None else (high - low) / (6 * sigma)
         return potential, min(margins) / (3 * sigma)
+
+    @property
+    def fails_often(self) -> bool:
+        """A probe that now and then makes no contact gives overloads, which Cpk cannot see."""
+        return self.failures > _OFTEN * (len(self.values) + self.overloads)
 
     @property
     def grade(self) -> str:

@@ -10,7 +10,7 @@ import matplotlib.style
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-INK, GREY, RULE = "#1c2733", "#5d6b7a", "#dde3ea"
+GREY, RULE = "#5d6b7a", "#dde3ea"
 BLUE, PALE_BLUE, GREEN, AMBER, RED = "#2563a8", "#b5cde8", "#1d7a55", "#d98a00", "#c62f2f"
 
 _STYLE = {
@@ -31,10 +31,10 @@ _STYLE = {
     "grid.linewidth": 0.6,
     "lines.linewidth": 0.8,
     "legend.frameon": False,
-    "timezone": "UTC",
     "xtick.color": GREY,
     "ytick.color": GREY,
-    "xtick.major.size": 0,
+    "xtick.major.size": 2,
+    "xtick.major.width": 0.5,
     "ytick.major.size": 0,
 }
 _NEEDLESS = re.compile(

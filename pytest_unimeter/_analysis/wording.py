@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterable
 from datetime import UTC, datetime
+from decimal import Decimal
 
 from pytest_unimeter._analysis.capability import Series
 from pytest_unimeter._model.limits import describe_span
-from pytest_unimeter._model.quantities import format_quantity
+from pytest_unimeter._model.quantities import engineering_scale, format_quantity
 from pytest_unimeter._model.records import Measurement
 
 UNDEFINED = "-"
@@ -24,13 +25,25 @@ def fixed(number: float | None) -> str:
 
 
 def quantity(value: float | None, unit: str, digits: int = 3) -> str:
-    return UNDEFINED if value is None else format_quantity(value, unit, digits)
+    """With its trailing zeros, so that a column lines up."""
+    if value is None:
+        return UNDEFINED
+    rounded = Decimal(f"{value:.{digits - 1}e}" if value else 0)
+    power, symbol = engineering_scale(rounded, unit)
+    return f"{rounded.scaleb(-power):f} {symbol}".rstrip()
+
+
+def reading(value: float | None, unit: str) -> str:
+    """With the digits that a meter gives, as limits have."""
+    return UNDEFINED if value is None else format_quantity(value, unit, 9)
 
 
 def level(value: float | None, series: Series) -> str:
     """A mean or control limit, with the digits that the spread makes meaningful."""
     stdev = series.capability.stdev
-    digits = 3 + math.floor(math.log10(abs(value) / stdev)) if value and stdev else 9
+    if not value or not stdev:
+        return reading(value, series.example.unit)
+    digits = 3 + math.floor(math.log10(abs(value))) - math.floor(math.log10(stdev))
     return quantity(value, series.example.unit, min(max(digits, 3), 15))
 
 

@@ -12,14 +12,14 @@ from pytest_unimeter._analysis.svg import BLUE, GREEN, RULE, inline, new_figure
 from pytest_unimeter._analysis.tally import Unit
 
 _DAY = 86400
-_STEPS = {
-    **{seconds: f"{seconds} seconds" for seconds in (2, 5, 15)},
-    60: "minute",
+_STEPS: dict[float, str] = {
+    **{seconds: f"{seconds} seconds" for seconds in (0.2, 0.5, 2, 5, 15)},
+    60: "one minute",
     **{minutes * 60: f"{minutes} minutes" for minutes in (5, 15, 30)},
-    3600: "hour",
+    3600: "one hour",
     **{hours * 3600: f"{hours} hours" for hours in (2, 4, 8)},
-    _DAY: "day",
-    7 * _DAY: "week",
+    _DAY: "one day",
+    7 * _DAY: "one week",
     **{weeks * 7 * _DAY: f"{weeks} weeks" for weeks in (4, 13, 52)},
 }
 _A_MONDAY = 4 * _DAY
@@ -48,12 +48,8 @@ def yield_chart(units: Sequence[Unit]) -> Markup:
         rates.yaxis.set_major_formatter(StrMethodFormatter("{x:g} %"))
         rates.grid(axis="y")
         rates.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderpad=0, reverse=True)
-        rates.set_title(
-            f"Each point is {'' if _STEPS[step][0].isdigit() else 'one '}{_STEPS[step]}",
-            loc="left",
-            size=8,
-        )
-        rates.tick_params(labelbottom=False)
+        rates.set_title(f"Each point is {_STEPS[step]}", loc="left", size=8)
+        rates.tick_params(labelbottom=False, bottom=False)
         rates.spines[["left", "bottom"]].set_visible(False)
 
         volume = figure.add_axes((0.065, 0.16, 0.925, 0.15), sharex=rates)

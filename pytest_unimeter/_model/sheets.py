@@ -100,6 +100,17 @@ def clean(text: str) -> str:
     return text.translate(_INVISIBLE).strip()
 
 
+def check_capitals(title: str, unit: str) -> None:
+    """Whoever typed MAX (MΩ) may have had Caps Lock on. USL is written so by everyone."""
+    name = title.replace(unit, "")
+    is_shouted = name.isupper() and not re.fullmatch(r"\W*[LU][ST]?L\W*", name)
+    if is_shouted and unit.lower() == "mω" and unit.isupper():
+        raise ConfigError(
+            f"in a title in capitals, {unit} could mean milli or mega. "
+            "Write mΩ for milli, or MOhm for mega."
+        )
+
+
 def find_sheet(
     name: str,
     lines: Iterable[Line],

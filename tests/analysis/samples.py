@@ -58,8 +58,8 @@ def _reading(chance, channel, progress):
         value += chance.expovariate(1) * 0.007 * progress**2
     if channel == DRIFTING:
         value += 0.005 * progress
-    if chance.random() < 0.0002:
-        return wire(channel, None)
     high = 0.106 if channel == TIGHTENED and progress > 0.5 else 0.11
+    if chance.random() < 0.0002:
+        return wire(channel, None, high=high)
     result = Result.HIGH if value > high else Result.LOW if value < 0.09 else Result.PASS
     return wire(channel, round(value, 5), high=high, result=result, bin=int(result is Result.PASS))

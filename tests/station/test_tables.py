@@ -87,6 +87,10 @@ def test_a_row_knows_its_name_and_place_and_takes_the_guard():
     assert (row.limits.outer.high, row.limits.stated[0].high) == (Decimal("0.098"), Decimal("0.1"))
 
 
+def test_an_acronym_is_not_a_title_in_capitals():
+    assert ends(read("CH,LSL (MΩ)\n1,10")) == {1: (1e7, None)}
+
+
 def test_a_one_sided_table_may_have_other_numbers():
     assert ends(read("channel,max,length,typical\n1,1 Ω,1.5,0.5 Ω\n")) == {1: (None, 1)}
 
@@ -120,6 +124,7 @@ def test_a_one_sided_table_may_have_other_numbers():
         (HEAD + "1,,1 Ω\nCH01,,2 Ω", "row 3, column A (channel): channel 1 is repeated"),
         (HEAD + "1,-,N/A", "row 2, column B (low) and column C (high): the row has no limits"),
         (HEAD + "1,,1 Ω\nCH2", "row 3, column B (low) and column C (high): the row has no"),
+        (HEAD + "1,,1 Ω\nCH2 to be defined", "row 3, column A (channel): cannot read"),
         (HEAD + "1,#N/A,1 Ω", "row 2, column B (low): cannot read '#N/A'"),
         (HEAD + "1,2 Ω,1 Ω", "row 2, column B (low) and column C (high): the low limit 2 Ω"),
         (HEAD + ",1 Ω,2 Ω", "row 2, column A (channel): cannot read '' as a channel"),

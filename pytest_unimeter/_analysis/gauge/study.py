@@ -14,13 +14,13 @@ from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.quantities import Quantity, parse_number, parse_quantity, parse_unit
 from pytest_unimeter._model.records import Mode, Verdict
-from pytest_unimeter._model.sheets import DecimalMark, Sheet, read_csv
+from pytest_unimeter._model.sheets import DecimalMark, Sheet, check_capitals, read_csv
 from pytest_unimeter._model.text import decode_text
 
 _LARGEST_FILE = 2_000_000
 _MOST_ROWS = 20_000
 _ROLES = ("part", "operator", "value")
-_TITLE = re.compile(r"(part|operator|value)\s*(?:[(\[](.*)[)\]])?", re.I)
+_TITLE = re.compile(r"(part|operator|value)\s*(?:[(\[（](.*)[)\]）])?", re.I)
 
 
 @dataclass
@@ -88,6 +88,8 @@ def from_file(path: Path) -> Study:
         raise ConfigError(f"{place}: a title is repeated. Keep one part, operator and value.")
     column = {role: at for role, at, _ in found}
     study = Study(path.name, bare_unit=next(u or "" for role, _, u in found if role == "value"))
+    with located(sheet.place(sheet.header, column["value"])):
+        check_capitals(sheet.header.texts[column["value"]], study.bare_unit)
     sheet.check_shape([column["value"]])
     mark = DecimalMark(sheet, [column["value"]])
     for row in sheet.rows:

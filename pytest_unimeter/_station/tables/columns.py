@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pytest_unimeter._model.errors import ConfigError, located, quoted
 from pytest_unimeter._model.quantities import OHM, parse_quantity, parse_unit
-from pytest_unimeter._model.sheets import Cell, Sheet
+from pytest_unimeter._model.sheets import Cell, Sheet, check_capitals
 
 VALUES = ("low", "high", "nominal", "tolerance")
 NO_HEADER = (
@@ -87,7 +87,7 @@ def find_columns(sheet: Sheet) -> dict[str, Column]:
             raise ConfigError(f"{place}: both give the {role}. Rename or remove one.")
         if role in VALUES:
             with located(sheet.place(sheet.header, position)):
-                _check_capitals(title, unit)
+                check_capitals(title, unit)
     _check_ignored(sheet, columns)
     return columns
 
@@ -120,20 +120,6 @@ def _looks_like_a_unit(text: str) -> bool:
         return "?" in text or parse_unit(text) is not None
     except ConfigError:
         return True
-
-
-def _check_capitals(title: str, unit: str) -> None:
-    """Whoever typed MAX (MΩ) may have had Caps Lock on. USL is written so by everyone."""
-    name = title.replace(unit, "")
-    if (
-        re.fullmatch("M[Ω\N{OHM SIGN}]", unit)
-        and name.isupper()
-        and re.search("M|LO|HI|UP|TO", name)
-    ):
-        raise ConfigError(
-            f"in a title in capitals, {unit} could mean milli or mega. "
-            "Write mΩ for milli, or MOhm for mega."
-        )
 
 
 def _check_ignored(sheet: Sheet, columns: dict[str, Column]) -> None:

@@ -66,7 +66,9 @@ class _Table:
         if filled not in (["channel"], ["name"]) or used[filled[0]].fault:
             return not filled
         text = used[filled[0]].text
-        is_prose = len(text.split()) > 2 or not re.search(r"\d", text)
+        is_prose = not re.search(r"\d", text) or (
+            len(text.split()) > 2 and not _CHANNEL.match(text)
+        )
         stands_alone = [each for each in line.texts if each] == [text]
         return (
             is_prose and stands_alone and not any(self._sheet.header.texts[: len(line.texts) - 1])

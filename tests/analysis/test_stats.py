@@ -1,0 +1,182 @@
+import csv
+import json
+import statistics
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx  # noqa: PT013
+
+from pytest_unimeter._analysis import wording
+from pytest_unimeter._analysis.capability import Series
+from pytest_unimeter._analysis.stats import as_json, as_text
+from pytest_unimeter._model.records import Mode, Result, Verdict
+from tests.analysis.samples import minutes_apart, one_each, survey_of
+from tests.archive.samples import MARCH, attempt, step, wire
+from tests.outside import shared
+
+GOOD, BAD, NO_REPLY = [wire()], [wire(1, 0.2)], [wire(1, None, result=Result.ERROR)]
+
+
+@pytest.fixture
+def figures(tmp_path):
+    return lambda records, **options: as_json(survey_of(tmp_path, records, **options))
+
+
+def yields(found):
+    return found["units"], found["first_pass_yield"], found["final_yield"]
+
+
+def capability(values, low=None, high=None):
+    series = Series(wire(low=low, high=high), 0, 0)
+    for value in values:
+        series.add(wire(1, value), 0)
+    return series.capability
+
+
+def reference(name):
+    with shared(f"reference-data/{name}.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    return rows, json.loads(shared("reference-data/expected.json").read_text())[name]
+
+
+def test_the_flow_rate_example(figures):
+    rows, expected = reference("flowrate")
+    (found,) = figures(one_each(float(row["flowrate"]) for row in rows))["measurements"]
+    found |= {"center": found["mean"], "mr_bar": found["sigma_within"] * 1.128}
+    for name, figure in expected["figures"].items():
+        assert found[name] == approx(float(figure["published"]), abs=5e-5)
+
+
+def test_the_piston_ring_example():
+    rows, expected = reference("pistonrings")
+    diameters = [float(row["diameter_mm"]) for row in rows if row["phase"] == "1"]
+    found, wanted = capability(diameters, 73.95, 74.05), expected["recomputed_only"]
+    assert (found.n, found.mean) == approx((125, expected["figures"]["mean"]["recomputed"]))
+    sigmas = wanted["sd_overall"], wanted["sigma_moving_range"]
+    assert (found.stdev, found.sigma_within) == approx(sigmas)
+    indices = wanted["pp"], wanted["ppk"], wanted["cpk_moving_range"]
+    assert (found.pp, found.ppk, found.cpk) == approx(indices, abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "pp", "ppk"),
+    [(0, 12, 2, 1), (0, None, None, 1), (None, 9, None, 2), (None, 0, None, -1), (None,) * 4],
+)
+def test_indices_use_the_limits_that_there_are(low, high, pp, ppk):
+    found = capability([2, 3, 4], low, high)  # The deviation and both moving ranges are 1.
+    assert (found.pp, found.ppk) == approx((pp, ppk))
+    assert (found.cp, found.cpk) == approx((pp and pp * 1.128, ppk and ppk * 1.128))
+
+
+def test_too_little_to_go_on():
+    assert set(capability([None], 0, 1)) == {0, None}
+    assert capability([0.5], 0, 1) == (1, 0.5, *[None] * 8)
+    assert capability([0.1] * 7, 0, 1) == (7, 0.1, 0, 0, 0.1, 0.1, *[None] * 4)
+
+
+def test_a_large_offset_costs_no_digits():
+    found = capability([10_000_000.2] + [10_000_000.1, 10_000_000.3] * 500)
+    assert found.mean == approx(10_000_000.2, abs=1e-8)
+    assert found.stdev == approx(0.1, rel=1e-7)
+
+
+@given(st.lists(st.integers(-(10**9), 10**9).map(lambda n: n / 1000), min_size=2))
+def test_against_the_standard_library(values):
+    found = capability(values)
+    expected = statistics.mean(values), statistics.stdev(values)
+    assert (found.mean, found.stdev) == approx(expected, abs=1e-8)
+
+
+def test_yield_goes_by_the_attempts_that_judged_the_part(figures):
+    supply_off = [wire(2, 0.2, blame="station")]
+    found = figures(
+        minutes_apart(
+            *(attempt("good", cases) for cases in (NO_REPLY, GOOD, [step(Verdict.ABORTED)])),
+            *(attempt("mended", cases) for cases in (BAD, BAD, GOOD)),
+            *(attempt("broke", cases) for cases in (GOOD, [step(Verdict.FAIL)])),
+            *(attempt("bad, then error", cases) for cases in ([*BAD, step(Verdict.ERROR)], GOOD)),
+            attempt("never judged", supply_off),
+            attempt("bench", BAD, mode=Mode.BENCH),
+            attempt("golden", GOOD, mode=Mode.REFERENCE),
+            attempt("good", BAD, simulated=True),
+        )
+    )
+    assert yields(found) == (4, 0.5, 0.75)
+    assert found["attempts"] == {"PASS": 4, "FAIL": 3, "ERROR": 3, "ABORTED": 1}
+    assert found["bins"] == {0: 1, 1: 3}
+    assert found["pareto"] == [
+        {"name": "test_wires:CH1", "units": 2},
+        {"name": "test_label", "units": 1},
+    ]
+    assert (found["test_seconds"], found["cycle_seconds"]) == (0.25, 60)
+
+
+@pytest.mark.parametrize(
+    "narrowed",
+    [{"since": MARCH + timedelta(hours=12)}, {"station": "EOL-1"}, {"verdict": Verdict.PASS}],
+)
+def test_no_filter_makes_a_retest_a_first_attempt(figures, narrowed):
+    records = [
+        attempt("A", NO_REPLY, day=-1),
+        attempt("A", BAD, station="EOL-2"),
+        attempt("A", GOOD, day=1),
+        attempt("B", GOOD, day=1),
+    ]
+    found = figures(records, **narrowed)
+    assert yields(found) == (2, 0.5, 1)
+    assert found["measurements"][0]["n"] == 1
+
+
+def test_only_first_readings_count_and_an_overload_is_no_number(figures):
+    records = minutes_apart(
+        attempt("A", [wire(1, None)]),
+        attempt("A", [wire(1, 0.105), wire(2, 0.095)]),
+        attempt("B", NO_REPLY),
+        attempt("B", [wire(1, 0.101)]),
+    )
+    found = figures(records)["measurements"]
+    columns = "name", "n", "mean", "failures", "overloads"
+    assert [[each[key] for key in columns] for each in found] == [
+        ["test_wires:CH1", 1, 0.101, 1, 1],
+        ["test_wires:CH2", 1, 0.095, 0, 0],
+    ]
+
+
+def test_each_set_of_limits_stands_apart(tmp_path):
+    highs = 0.11, 0.11, 0.105
+    records = [attempt(f"S{day}", [wire(high=high)], day=day) for day, high in enumerate(highs)]
+    survey = survey_of(tmp_path, records)
+    found = as_json(survey)["measurements"]
+    assert [(each["high"], each["n"]) for each in found] == [(0.11, 2), (0.105, 1)]
+    assert "90 mΩ to 110 mΩ  2026-03-01 08:00 to 2026-03-02 08:00 UTC" in as_text(survey)
+
+
+def test_a_retest_stays_in_the_group_of_its_first_attempt(figures):
+    records = [
+        attempt("A", BAD, lot="L1"),
+        attempt("A", GOOD, day=1, lot="rework"),
+        attempt("B", GOOD, day=1),
+    ]
+    groups = figures(records, by=["week", "lot"])["groups"]
+    assert [(each["week"], each["lot"], *yields(each)) for each in groups] == [
+        ("2026-W09", "L1", 1, 0, 1),
+        ("2026-W10", None, 1, 1, 1),
+    ]
+
+
+def test_the_text_names_bins_and_keeps_users_text_as_text(tmp_path):
+    graded = replace(wire(), name="[red]线\x1b[0m", bin=2, bin_name="B")
+    text = as_text(survey_of(tmp_path, [attempt(cases=[graded])], by=["lot"]))
+    assert "Bin 2 (B)" in text
+    assert "[red]线\\x1b[0m" in text
+
+
+@pytest.mark.parametrize(
+    ("fraction", "shown"),
+    [(0.999999, "99.99 %"), (1, "100.00 %"), (1e-6, "0.01 %"), (0, "0.00 %"), (None, "-")],
+)
+def test_rounding_hides_no_failure(fraction, shown):
+    assert wording.percent(fraction) == shown

@@ -1,0 +1,117 @@
+import json
+import shlex
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+from pytest_unimeter._cli import analysis
+from pytest_unimeter._cli.main import main
+from tests.analysis.samples import WORN, shift
+from tests.analysis.test_gauge import bench_runs
+from tests.archive.samples import attempt, examples, fill, wire
+from tests.postgres import database, postgres  # noqa: F401
+
+
+@pytest.fixture(autouse=True)
+def archive(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path / "results"
+
+
+def run(command, status=0):
+    result = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def test_the_commands_in_the_docs(tmp_path, archive):
+    fill(archive, [*shift(30, [WORN]), *bench_runs()])
+    (tmp_path / "study.csv").write_text(examples("analysis.md", "csv")[0], encoding="utf-8")
+    for line in "".join(examples("analysis.md", "sh")).splitlines():
+        result = run(line.removeprefix("unimeter "))
+        assert result.output
+        assert "No " not in result.output
+    assert "test_wires:CH7" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "WH000001" in (tmp_path / "WH000001.html").read_text(encoding="utf-8")
+
+
+def test_the_keys_of_the_json(archive):
+    fill(archive, [attempt(), *bench_runs()])
+    stats = json.loads(run("stats --archive results --json").stdout)
+    assert (stats["units"], stats["first_pass_yield"], stats["final_yield"]) == (1, 1, 1)
+    assert stats["measurements"] == [
+        {"name": "test_wires:CH1", "unit": "ohm", "low": 0.09, "high": 0.11, "n": 1, "mean": 0.1003}
+        | dict.fromkeys(["stdev", "sigma_within", "lcl", "ucl", "cp", "cpk", "pp", "ppk"])
+        | {"failures": 0, "overloads": 0}
+    ]
+    grr = json.loads(run("grr --archive results --measurement test_wires:CH2 --json").stdout)
+    assert grr.keys() == {
+        *("var_repeatability", "var_operator", "var_interaction", "var_part", "pct_grr", "ndc"),
+        *("name", "pct_tolerance"),
+    }
+
+
+def test_simulated_records_are_named_but_kept_apart(tmp_path, archive):
+    fill(archive, [attempt(simulated=True)])
+    assert "1 simulated. Add --simulated" in run("stats --archive results").stdout
+    as_json = run("stats --archive results --json")
+    assert json.loads(as_json.stdout)["first_pass_yield"] is None
+    assert "Add --simulated" in as_json.stderr
+    assert "Add --simulated" in run("report --archive results -o new/r.html").stderr
+    assert run("stats --archive results --simulated").stdout.startswith("SIMULATED")
+    run("report --archive results -o new/r.html --simulated")
+    assert "<title>SIMULATED" in (tmp_path / "new/r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("stats --by wek", "--by: unknown grouping 'wek'. Did you mean 'week'?"),
+        ("report -o r.pdf", "End its name in .html"),
+        ("report -o results/unimeter.sqlite/r.html", "cannot write"),
+        ("grr", "No bench records"),
+        ("grr missing.csv", "missing.csv: cannot read it"),
+        ("grr study.csv --lot L1", "filters choose among an archive's runs"),
+    ],
+)
+def test_mistakes(archive, command, message):
+    fill(archive, [attempt()])
+    assert message in run(f"{command} --archive results", 4).stderr
+
+
+def test_progress_stays_off_standard_output(archive, monkeypatch):
+    monkeypatch.setattr(analysis, "_MANY_ATTEMPTS", 2)
+    fill(archive, [attempt("A"), attempt("B")])
+    result = run("stats --archive results --json")
+    assert json.loads(result.stdout)["units"] == 2
+    assert "2 attempts" in result.stderr
+
+
+def test_a_server_joins_the_attempts_of_its_stations(tmp_path, database):  # noqa: F811
+    fill(tmp_path / "one", [attempt("A", [wire(1, 0.2)]), *bench_runs()])
+    fill(tmp_path / "two", [attempt(serial, day=1, station="EOL-2") for serial in "AB"])
+    for folder in ("one", "two"):
+        run(f"sync {database} --archive {folder}")
+    for narrowed in ("", "--station EOL-2"):
+        stats = json.loads(run(f"stats --archive {database} --json {narrowed}").stdout)
+        assert (stats["units"], stats["first_pass_yield"], stats["final_yield"]) == (2, 0.5, 1)
+    assert run(f"grr --archive {database}").stdout == run("grr --archive one").stdout
+
+
+@pytest.mark.parametrize(
+    ("command", "status"),
+    [("stats", 0), ("report -o r.html", 4), ("grr", 4), ("history WH000001 -o c.html", 4)],
+)
+def test_only_stats_works_without_the_extra(archive, command, status):
+    fill(archive, [attempt()])
+    code = (
+        "import sys;"
+        "sys.modules.update(dict.fromkeys('jinja2 markupsafe matplotlib numpy scipy'.split()));"
+        "from pytest_unimeter._cli.main import main; main()"
+    )
+    arguments = [sys.executable, "-c", code, *command.split(), "--archive=results"]
+    result = subprocess.run(arguments, capture_output=True, text=True)
+    assert result.returncode == status
+    assert ("extra 'analysis'" in result.stderr) == bool(status)

@@ -1,0 +1,276 @@
+"""Taking a reading that can be trusted, in either protocol."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any, ClassVar
+
+from pytest_unimeter._instruments.driver import Driver, Point, Values
+from pytest_unimeter._instruments.kinds import Real, parse_switch
+from pytest_unimeter._instruments.metrahit import frames, menu
+from pytest_unimeter._instruments.metrahit.blocks import Block
+from pytest_unimeter._instruments.metrahit.frames import Command, RefusalError, Status
+from pytest_unimeter._instruments.metrahit.functions import (
+    ANY,
+    CODES,
+    FAHRENHEIT_RANGE,
+    Display,
+    Ranges,
+    find_function,
+    series_of,
+)
+from pytest_unimeter._instruments.metrahit.links import CommandLink, SendLink
+from pytest_unimeter._instruments.metrahit.menu import BIDIRECTIONAL, SEND, Expectation, Option
+from pytest_unimeter._instruments.settings import Setting
+from pytest_unimeter._model.errors import WireError
+from pytest_unimeter._model.quantities import CELSIUS, OHM
+from pytest_unimeter._model.readings import Reading
+from pytest_unimeter._wire.link import Link, Wiring
+
+_FRESH_SECONDS = 5.0
+_POLL_SECONDS = 0.02
+_SIX_BIT_BAUDS = (8192, 8228)
+_BATTERY = Real(0, 6.3, "V")
+_POWER_UNITS = ("W", "V", "A")
+
+
+def _parse_function(given: object) -> str:
+    function = find_function(given, ANY)
+    return function.name if function else ANY
+
+
+def _permission(meaning: str) -> Expectation[bool]:
+    return Expectation("on, off", parse_switch, meaning, SEND)
+
+
+class Meter(Driver):
+    """The part of the driver that a verdict rests on."""
+
+    _protocols: ClassVar[tuple[str, ...]] = (BIDIRECTIONAL, SEND)
+    _addressed_protocols: ClassVar[tuple[str, ...]] = (BIDIRECTIONAL,)
+    _addresses: ClassVar[range] = range(16)
+    _units: ClassVar[tuple[str, ...]] = ("V", "A", OHM, "F", "Hz", "W", "dB", CELSIUS)
+    _defaults: ClassVar[Mapping[str, object]] = {
+        "function": ANY,
+        "min_battery": 2.3,
+        "allow_zero": False,
+        "allow_data": False,
+        "assume_celsius": False,
+    }
+
+    function = Expectation(
+        ", ".join([ANY, *(each.name for each in CODES)]),
+        _parse_function,
+        "What the meter must be on; checked on every reading, and never selected",
+    )
+    min_battery = Expectation(
+        _BATTERY.describe(),
+        _BATTERY.parse,
+        "Below this, readings are refused; 2.3 V by default",
+        BIDIRECTIONAL,
+    )
+    allow_zero = _permission("Accept readings while ZERO is on")
+    allow_data = _permission("Accept readings while DATA is on")
+    assume_celsius = _permission("Take temperatures as °C from a model that may not signal °F")
+    temperature_unit = Option(
+        menu.TEMPERATURE, 0, ("degC", "degF"), "Of the display; readings are always in °C"
+    )
+    clip = Option(
+        menu.CLIP, 0, ("off", "mA", "A"), "The clip transformer; must be off unless it is set here"
+    )
+
+    def measure(self) -> Reading:
+        """Take one new reading, in the unit of the meter's function."""
+        return self._read(())[0]
+
+    def measure_all(self) -> Sequence[Reading]:
+        """As `measure`, but a power in send mode comes with its voltage and current."""
+        return self._read(_POWER_UNITS)
+
+    def flags(self) -> frozenset[str]:
+        """What the display shows beside the value, such as "ZERO". Send mode only."""
+        if not isinstance(self._link, SendLink):
+            raise self._unsupported("the display's flags")
+        with self._ready():
+            return self._link.agreed_blocks()[0].display.flags
+
+    def status(self) -> Status:
+        """The model, firmware, switch position, function, range and battery voltage."""
+        link = menu.commands(self, "its status")
+        with self._ready():
+            return frames.parse_status(link.ask(Command.STATUS))
+
+    def _make_link(self, wiring: Wiring) -> Link:
+        return SendLink(wiring) if wiring.protocol == SEND else CommandLink(wiring)
+
+    @classmethod
+    def _data_bits(cls, protocol: str, baud: int) -> int:
+        return 6 if baud in _SIX_BIT_BAUDS else 8
+
+    def _set(self, setting: Setting[Any], given: object) -> None:
+        if not isinstance(setting, Expectation):
+            super()._set(setting, given)
+            return
+        value = self._parse(setting.name, given)[1]
+        with self._link.port.lock:
+            if self._before_change:
+                self._before_change(setting, value)
+            self._hold({setting: value})
+
+    def _greet(self) -> str:
+        if not isinstance(self._link, SendLink):
+            status = menu.commands(self).wake()
+            return f"{self._require_model(status.model)}, firmware {status.firmware}"
+        block = self._link.any_block()
+        if block.series not in (None, series_of(self.model)):  # Perhaps only a flipped bit.
+            block = self._link.agreed_blocks()[0]
+        return self._sender(block)
+
+    def _still_holds_all(self) -> bool:
+        # In send mode the meter holds nothing for us, and every block says who sent it.
+        is_same = self.protocol == SEND or self._greet() == self.identity
+        return is_same and super()._still_holds_all()
+
+    def _trigger(self, points: Collection[Point]) -> Sequence[Reading]:
+        return self._read({point.unit for point in points})
+
+    def _units_under(self, values: Values) -> tuple[str, ...]:
+        if not (function := find_function(values[Meter.function], ANY)):
+            return self._units
+        return _POWER_UNITS if function.unit == "W" and self.protocol == SEND else (function.unit,)
+
+    def _reach(self, values: Values) -> Decimal:
+        function = find_function(values[Meter.function], ANY) or find_function(OHM)
+        if not function or function.unit != OHM:
+            return Decimal(0)
+        return max(each.full_scale or Decimal(0) for each in function.ranges.values())
+
+    def _sender(self, block: Block) -> str:
+        return self._require_model(f"METRAHit {block.series.name}") if block.series else ""
+
+    def _require_model(self, named: str) -> str:
+        if named != f"METRAHit {series_of(self.model).name}":
+            raise WireError(
+                f"it says that it is a {named}, not a {self.model}",
+                "Correct the model or the port in the station file",
+            )
+        return named
+
+    def _require_function(self, display: Display) -> None:
+        wanted, found = self.function, display.function.name
+        if wanted not in (ANY, found):
+            raise WireError(
+                f"it is on {found}, not {wanted}", f"Turn the rotary switch to {wanted}"
+            )
+
+    def _read(self, units: Collection[str]) -> list[Reading]:
+        with self._ready():
+            if not isinstance(self._link, SendLink):
+                return [self._ask_for_reading()]
+            blocks = self._link.agreed_blocks(units)
+            self._sender(blocks[0])
+            self._require_function(blocks[0].display)
+            return [self._heard(block.display) for block in blocks]
+
+    def _heard(self, display: Display) -> Reading:
+        reading = _reading(display)
+        if "low battery" in display.flags:
+            raise WireError("its battery is low", "Replace the batteries")
+        for flag, allowed in (("ZERO", self.allow_zero), ("DATA", self.allow_data)):
+            if flag in display.flags and not allowed:
+                raise WireError(
+                    f"{flag} is on, so the display is not what is at the terminals",
+                    f"Switch {flag} off on the meter, or set `allow_{flag.lower()}: true`",
+                )
+        if reading.unit != CELSIUS:
+            return reading
+        if display.range_code == FAHRENHEIT_RANGE:
+            return _from_fahrenheit(reading)
+        if series_of(self.model).name != "29S" and not self.assume_celsius:
+            raise WireError(
+                "in send mode it may not tell °F from °C",
+                "See that it shows °C, and set `assume_celsius: true`",
+            )
+        return reading
+
+    def _ask_for_reading(self) -> Reading:
+        link = menu.commands(self)
+        seconds = link.allowance(_FRESH_SECONDS, 0, at_least=True)
+        deadline = link.port.clock.now() + seconds
+        self._fresh_display(deadline, seconds)  # It may have been measured before this call.
+        status = self.status()  # Also a fence against a second copy of that answer.
+        while True:
+            display = self._fresh_display(deadline, seconds)
+            self._require_function(display)
+            if not display.function.finer_ranges:
+                reading = _reading(display)
+                break
+            before, status = status, self.status()
+            if before.range_code == status.range_code and status.function == display.function.name:
+                reading = _current(display, status.range_code)
+                break
+            if link.port.clock.now() > deadline:
+                raise WireError("its range keeps changing", "Choose a range by hand")
+        if status.battery < self.min_battery:
+            raise WireError(f"its battery is low ({status.battery} V)", "Replace the batteries")
+        if reading.unit in ("A", "W"):
+            self._require_no_stray_clip()
+        if reading.unit == CELSIUS and self._shows_fahrenheit(display):
+            return _from_fahrenheit(reading)
+        return reading
+
+    def _fresh_display(self, deadline: float, seconds: float) -> Display:
+        link = menu.commands(self)
+        while True:
+            display, is_fresh = frames.parse_value(link.ask(Command.VALUE, [frames.LATEST]))
+            if is_fresh:
+                return display
+            if link.port.clock.now() > deadline:
+                raise WireError(
+                    f"it gave only old data for {seconds:.2g} s",
+                    "Leave any menu, DATA or MIN/MAX on the meter, so that it measures",
+                )
+            link.port.clock.sleep(_POLL_SECONDS)
+
+    def _shows_fahrenheit(self, display: Display) -> bool:
+        return display.range_code == FAHRENHEIT_RANGE or self.temperature_unit == "degF"
+
+    def _require_no_stray_clip(self) -> None:
+        try:
+            found = self.clip
+        except RefusalError as refusal:
+            if refusal.is_unsupported:
+                return
+            raise
+        if found != self._wanted.get(Meter.clip, "off"):
+            raise WireError(
+                f"its clip transformer is set to {found}",
+                f"Change that in its menu, or set `clip: {found}`",
+            )
+
+
+def _reading(display: Display, ranges: Ranges | None = None) -> Reading:
+    value, used = display.scaled(ranges)
+    full_scale = used.full_scale if value is None else None
+    return Reading(value, display.function.unit, full_scale=full_scale)
+
+
+def _current(display: Display, status_code: int) -> Reading:
+    """The manual has the value's range in TR_3, and a test on a meter found TR_2.
+
+    They differ by up to 100 times. The status is in TR_2 either way, so it settles the matter.
+    """
+    function, code = display.function, display.range_code
+    reading = _reading(replace(display, range_code=status_code), function.status_ranges)
+    if code != status_code and function.ranges.get(code) != function.status_ranges[status_code]:
+        raise WireError(
+            f"its value has range code {code} and its status {status_code}, which fits no table",
+            "Use the protocol send for currents",
+        )
+    return reading
+
+
+def _from_fahrenheit(reading: Reading) -> Reading:
+    if reading.exact is None:
+        return reading
+    return replace(reading, exact=round((reading.exact - 32) * 5 / 9, 2))

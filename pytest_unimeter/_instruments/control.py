@@ -1,6 +1,7 @@
 """What a station does with a driver, whatever its model."""
 
-from collections.abc import Mapping, Sequence
+import atexit
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -30,6 +31,7 @@ class Control:
         self._baseline = {row: v for row, v in driver._wanted.items() if row.role is Role.STATION}
         self._chosen: dict[Setting[Any], Any] = {}
         self._confirmed = float("-inf")
+        self._has_answered = False
 
     def parse(self, name: str, given: object) -> Values:
         """One setting from a station file or a marker."""
@@ -38,6 +40,9 @@ class Control:
             why = "measuring sets it" if setting.role is Role.MEASURING else "it does not last"
             raise ConfigError(f"{name} cannot be a setting, since {why}. Remove it.")
         return {setting: value}
+
+    def has_settings(self, names: Iterable[str]) -> bool:
+        return all(name in self.driver._table() for name in names)
 
     def adopt(self, values: Values) -> None:
         """Make these settings the station's own."""
@@ -53,6 +58,9 @@ class Control:
     def compensates(self, marked: Values) -> bool:
         return self.driver._compensates(self._in_force(marked))
 
+    def compensates_now(self) -> bool:
+        return self.driver._compensates(self.driver._wanted)
+
     def now(self) -> float:
         return self._link.port.clock.now()
 
@@ -62,6 +70,7 @@ class Control:
     def open(self) -> None:
         """Connect, switch any output off and apply the settings."""
         with self.driver._ready():
+            self._has_answered = True
             self._confirmed = self.now()
 
     def begin_dut(self) -> None:
@@ -81,6 +90,9 @@ class Control:
 
     def use(self, marked: Values) -> None:
         """Apply a test's `settings` marker, and undo that of the test before."""
+        wanted = self.driver._wanted
+        if all(row in wanted and wanted[row] == new for row, new in self._in_force(marked).items()):
+            return  # So that a test does not fail for a dead instrument that it never uses.
         with self.driver._ready():
             for setting in marked:
                 self._note_as_found(setting)
@@ -119,8 +131,14 @@ class Control:
             self.driver._make_safe()
 
     def release(self) -> None:
-        self._link.try_again()
-        self.driver._release()
+        """Leave it safe and usable from its panel. One that never answered is left alone."""
+        if self._has_answered:
+            self._link.try_again()
+            self.driver._release()
+
+    def close_at_exit(self) -> None:
+        if self.has_output:
+            atexit.register(self.driver.close)
 
     def fault(self, cause: str, remedy: str) -> InstrumentError:
         """Distrust the instrument for a reason that the station found."""

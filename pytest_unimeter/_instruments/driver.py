@@ -1,5 +1,6 @@
 """What all drivers share: settings that are written once, read back, and restored after a fault."""
 
+import atexit
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -91,6 +92,7 @@ class Driver(ABC):
 
     def close(self) -> None:
         """Switch any output off, hand the instrument back to its panel, and close the port."""
+        atexit.unregister(self.close)
         try:
             self._release()
         finally:

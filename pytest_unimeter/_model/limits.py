@@ -110,6 +110,18 @@ def make_limits(
     return Limits(bands, stated, values.unit, centre, _overload_passes(overload, bands))
 
 
+def recorded_value(given: object, unit: str | None, limits: Limits) -> Decimal | None:
+    """A value from outside, read as its limits were. None for SCPI's code for an overload."""
+    if isinstance(given, float | int) and 1e19 <= abs(given) <= 9.9e37:
+        return None
+    values = _Values(unit)
+    values.unit = limits.unit
+    value = values.direct("value", given)
+    if value is None or values.unit != limits.unit:
+        raise ConfigError(f"{quoted(given)} has no place among these limits. Give it their unit.")
+    return value
+
+
 def _check_bands(stated: Sequence[Band], applied: Sequence[Band], unit: str) -> None:
     problems = ((stated, "Swap or correct them"), (applied, "The guard leaves nothing: reduce it"))
     for bands, remedy in problems:

@@ -13,6 +13,8 @@ Value: TypeAlias = float | Decimal | str
 OHM = "ohm"
 CELSIUS = "degC"
 PERCENT = "%"
+RATIO = "ratio"
+"""A fraction, which people are shown as a percentage."""
 
 _UNITS = {
     **dict.fromkeys(("ω", "ohm", "ohms", "r"), OHM),
@@ -148,6 +150,8 @@ def symbol(unit: str) -> str:
 
 def engineering_scale(value: float | Decimal, unit: str) -> tuple[int, str]:
     """The power of ten and the prefixed symbol that suit `value`: (-3, "mΩ") for 0.1 ohm."""
+    if unit == RATIO:
+        return -2, PERCENT
     exact = Decimal(str(value))
     power = 0
     if exact and unit in _TAKES_PREFIX:
@@ -160,3 +164,11 @@ def format_quantity(value: float | Decimal, unit: str, digits: int = 6) -> str:
     rounded = Decimal(f"{value:.{digits}g}")
     power, shown = engineering_scale(rounded, unit)
     return f"{rounded.scaleb(-power).normalize() + 0:f} {shown}".rstrip()
+
+
+def parse_fraction(given: object) -> Decimal:
+    """Read a percentage as a fraction. A bare 2 could be either, so the sign is needed."""
+    value, unit = parse_quantity(given)
+    if value < 0 or (value and unit != PERCENT):
+        raise ConfigError(f"{quoted(given)} is not a percentage. Write it as '0.5%'.")
+    return value / 100

@@ -79,7 +79,7 @@ class Measurement:
     raw: float | None = None
     temperature: float | None = None
     coefficient: float | None = None
-    """With `raw` and `temperature`, what a correction to 20 °C started from; in % per °C."""
+    """Per °C. With `raw` and `temperature`, what a correction to 20 °C started from."""
     blame: str | None = None
     """"station" where a miss is the station's fault."""
     message: str = ""

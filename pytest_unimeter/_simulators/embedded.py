@@ -3,7 +3,7 @@
 import time
 
 from pytest_unimeter._simulators.stage import Stage
-from pytest_unimeter._wire.port import Clock, Port, Tracer
+from pytest_unimeter._wire.port import Clock, Port
 
 _STEP_SECONDS = 0.05
 
@@ -24,11 +24,14 @@ class SkippingClock(Clock):
 class EmbeddedPort(Port):
     """A port whose line leads to simulators. All of them hear every request, as on RS-485."""
 
-    def __init__(
-        self, name: str, baud: int, *, paced: bool = False, tracer: Tracer | None = None
-    ) -> None:
-        super().__init__(name, baud, self._open, Clock() if paced else SkippingClock(), tracer)
+    def __init__(self, name: str, baud: int) -> None:
+        super().__init__(name, baud, self._open, SkippingClock())
         self.stages: list[Stage] = []
+
+    def attach(self, stage: Stage) -> None:
+        self.stages.append(stage)
+        if stage.scene.paced:
+            self.clock = Clock()
 
     def _open(self) -> "_EmbeddedLine":
         for stage in self.stages:

@@ -32,7 +32,6 @@ class Port:
         baud: int,
         open_line: Callable[[], Line],
         clock: Clock | None = None,
-        tracer: Tracer | None = None,
     ) -> None:
         self.name = name
         self.baud = baud
@@ -44,7 +43,7 @@ class Port:
         """Counts the faults and closings after which every link here must resynchronise."""
         self._open_line = open_line
         self._line: Line | None = None
-        self._tracer = tracer
+        self.tracer: Tracer | None = None
         self._recent: deque[tuple[str, bytes]] = deque(maxlen=_TRACE_ENTRIES)
         self._last_arrival = float("-inf")
 
@@ -115,8 +114,8 @@ class Port:
         return WireError(f"the connection was lost ({error})", "Check the adapter and its cable")
 
     def _note(self, direction: str, data: bytes) -> None:
-        if self._tracer:
-            self._tracer(f"{self.name} {direction} {_show(data)}")
+        if self.tracer:
+            self.tracer(f"{self.name} {direction} {_show(data)}")
         # A slow line delivers a reply a few bytes at a time.
         if direction == "<" and self._recent and self._recent[-1][0] == "<":
             data = self._recent.pop()[1] + data

@@ -1,1 +1,118 @@
-"""The pytest11 entry point."""
+"""The pytest11 entry point. It loads nothing more until it finds a station file.
+
+PYTEST_DONT_REWRITE
+"""
+
+from pathlib import Path
+
+import pytest
+
+from pytest_unimeter._plugin import hookspecs
+from pytest_unimeter._station.finding import STATION_FILE, nearest_station
+
+MARKERS = (
+    "limits(low, high, nominal, tolerance, bins, table, ...): what to measure, and its limits",
+    "channels(*channels): the scanner's channels, such as '1-10,15'",
+    "settings(**settings): an instrument's settings, for this test only",
+    "requires(*tests): run only if these tests passed for this DUT",
+    "variants(*names): run only for these variants of the product",
+)
+_VALUE_OPTIONS = {
+    "station": ("FILE", f"the station file (default: the nearest {STATION_FILE})"),
+    "duts": ("FILE", "test the serials in this file; - reads a barcode scanner"),
+    "count": ("N", "test this many parts that have no serials"),
+    "panel": ("[HOST:]PORT", "take serials from the operator's page"),
+    "archive": ("DIR", "keep records and reports here"),
+    "operator": ("NAME", "record this operator"),
+    "lot": ("LOT", "record this lot"),
+    "trace": ("FILE", "append every byte on the instruments' ports to this file"),
+}
+_FLAGS = {
+    "bench": "make this a bench run, even with a serial",
+    "simulate": "put a simulator behind every driver",
+    "fail-fast": "skip the rest of a DUT after its first failure",
+}
+
+
+def pytest_addhooks(pluginmanager: pytest.PytestPluginManager) -> None:
+    pluginmanager.add_hookspecs(hookspecs)
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("unimeter", "production test")
+    group.addoption(
+        "--unimeter-dut", action="append", metavar="SERIAL", help="test this DUT; may be repeated"
+    )
+    for name, (metavar, text) in _VALUE_OPTIONS.items():
+        group.addoption(f"--unimeter-{name}", metavar=metavar, help=text)
+    for name, text in _FLAGS.items():
+        group.addoption(f"--unimeter-{name}", action="store_true", default=None, help=text)
+    parser.addini("unimeter_station", "the station file, relative to this file")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_load_initial_conftests(early_config: pytest.Config) -> None:
+    """A conftest that fails to import ends the run before it is configured."""
+    options = early_config.known_args_namespace
+    if getattr(options, "xmlpath", None):
+        paths = options.file_or_dir or early_config.getini("testpaths") or ["."]
+        if _given_options(options) or _stations(early_config, options, paths):
+            from pytest_unimeter._plugin.startup import spoil_junitxml
+
+            spoil_junitxml(options.xmlpath)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config: pytest.Config) -> None:
+    for line in MARKERS:
+        config.addinivalue_line("markers", line)
+    options = config.option
+    if options.help or options.version or options.markers:
+        return
+    stations = _stations(config, options, config.args)
+    if given := _given_options(options):
+        if not stations:
+            raise _no_station(f"{given[0]} is given")
+    elif not stations:
+        config.pluginmanager.register(_WithoutStation())
+        return
+    from pytest_unimeter._plugin.startup import start
+
+    start(config, stations)
+
+
+class _WithoutStation:
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        """Without this, a test with limits would pass unmeasured."""
+        others = (line for line in session.config.getini("markers") if line not in MARKERS)
+        if any(line.split(":")[0].split("(")[0].strip() == "limits" for line in others):
+            return
+        for item in session.items:
+            if item.get_closest_marker("limits"):
+                raise _no_station(f"{item.nodeid} has a limits marker")
+
+
+def _no_station(why: str) -> pytest.UsageError:
+    return pytest.UsageError(
+        f"{why}, but there is no {STATION_FILE} at or above the test paths. "
+        "Run `pytest SUITE_FOLDER`, give --unimeter-station FILE, or start with `unimeter init`."
+    )
+
+
+def _given_options(options: object) -> list[str]:
+    names = ("dut", *_VALUE_OPTIONS, *_FLAGS)
+    given = (
+        n for n in names if getattr(options, f"unimeter_{n.replace('-', '_')}", None) is not None
+    )
+    return [f"--unimeter-{name}" for name in given]
+
+
+def _stations(config: pytest.Config, options: object, paths: list[str]) -> set[Path]:
+    here = config.invocation_params.dir
+    if (given := getattr(options, "unimeter_station", None)) is not None:
+        return {here / given}
+    if given := config.getini("unimeter_station"):
+        return {(config.inipath.parent if config.inipath else here) / given}
+    nearest = (nearest_station(here / str(path).split("::")[0]) for path in paths)
+    return set(filter(None, nearest))

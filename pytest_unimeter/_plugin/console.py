@@ -1,0 +1,122 @@
+"""The operator at the terminal: serials from a barcode scanner, Enter, and answers."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+
+import pytest
+
+from pytest_unimeter._model.errors import ConfigError, quoted
+from pytest_unimeter._model.records import Dut
+from pytest_unimeter._model.text import clean_serial, decode_text
+from pytest_unimeter._plugin import internals
+from pytest_unimeter._plugin.terminal import Terminal
+from pytest_unimeter._station.front import NobodyError, Operator
+from pytest_unimeter._station.station import Station
+
+_ANSWERS = {"y": True, "yes": True, "n": False, "no": False}
+_LONGEST_LINE = 4096
+
+
+class Console(Operator):
+    def __init__(self, config: pytest.Config, station: Station, terminal: Terminal) -> None:
+        self._config, self._station, self._terminal = config, station, terminal
+        internals.free_standard_input(config)
+        try:  # A copy, since pytest points standard input at nothing while a test runs.
+            self._input = os.fdopen(os.dup(0), "rb", buffering=0)
+        except OSError:
+            self._input = open(os.devnull, "rb", buffering=0)  # noqa: PTH123, SIM115
+        self._pending = b""
+        # Input that is there from the start is a script, not a hasty hand.
+        self._is_live = self._input.isatty() and not self._has_input()
+
+    def close(self) -> None:
+        self._input.close()
+
+    def serials(self) -> Iterator[str]:
+        while (line := self._read("Scan a serial: ")) is not None:
+            if line.strip():
+                try:
+                    yield self._station.check_serial(line)
+                except ConfigError as error:
+                    self._terminal.notice(f"Refused: {error}")
+
+    def wait_for_enter(self) -> bool:
+        return self._read("Put the next part in place, and press Enter: ") is not None
+
+    def confirm(self, question: str, dut: Dut) -> bool:
+        while (answer := self.ask(f"{question} [y/n]", dut).casefold()) not in _ANSWERS:
+            self._tell("Type y or n.")
+        return _ANSWERS[answer]
+
+    def ask(self, question: str, dut: Dut) -> str:
+        self.drop_typed_ahead()
+        while (line := self._read(f"{question} ", always_shown=True)) is not None:
+            with suppress(ConfigError):
+                if not self._station.is_barcode(answer := clean_serial(line), dut.serial):
+                    return answer
+                self._tell(f"{quoted(answer)} is a barcode, not an answer.")
+        raise NobodyError("There is nobody to ask. Run from a terminal, or with --unimeter-panel.")
+
+    def drop_typed_ahead(self) -> None:
+        """A serial scanned during a test would start at once, on the part that is still there."""
+        if self._is_live and (self._has_input() or self._pending):
+            self._tell("What was typed or scanned during the test is ignored.")
+        if self._is_live:
+            self._pending = b""
+            _flush(self._input.fileno())
+
+    def _tell(self, message: str) -> None:
+        with internals.uncaptured(self._config):
+            self._terminal.notice(message)
+
+    def _has_input(self) -> bool:
+        if sys.platform == "win32":
+            import msvcrt
+
+            return bool(msvcrt.kbhit())
+        import select
+
+        return bool(select.select([self._input], [], [], 0)[0])
+
+    def _read(self, prompt: str, *, always_shown: bool = False) -> str | None:
+        """One line; None once the input has ended."""
+        if always_shown or self._is_live:
+            with internals.uncaptured(self._config):
+                self._terminal.prompt(prompt, echoes=self._is_live)
+        while b"\n" not in self._pending and b"\r" not in self._pending:
+            try:
+                data = self._input.read(_LONGEST_LINE)
+            except OSError:  # The terminal has hung up.
+                data = b""
+            if not data:
+                line, self._pending = self._pending, b""
+                return _decoded(line) if line else None
+            self._pending = self._pending[-_LONGEST_LINE:] + data
+        return _decoded(self._take_line())
+
+    def _take_line(self) -> bytes:
+        line = self._pending.splitlines(keepends=True)[0]
+        self._pending = self._pending[len(line) :]
+        return line
+
+
+def _decoded(line: bytes) -> str:
+    try:
+        return decode_text(line)
+    except ConfigError:
+        return line.decode(errors="replace")
+
+
+def _flush(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        with suppress(termios.error):
+            termios.tcflush(descriptor, termios.TCIFLUSH)

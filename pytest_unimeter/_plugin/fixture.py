@@ -1,0 +1,152 @@
+"""The `unimeter` fixture, and a fixture for each instrument."""
+
+from collections.abc import Callable
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
+from pytest_unimeter._model.limits import make_limits, recorded_value
+from pytest_unimeter._model.quantities import Value
+from pytest_unimeter._model.records import Dut, Measurement, Verdict
+from pytest_unimeter._plugin.trial import RecordedError, Trial
+from pytest_unimeter._station.declarations import VALUE_KEYWORDS, declare
+from pytest_unimeter._station.front import NobodyError
+from pytest_unimeter._station.judging import Check
+
+if TYPE_CHECKING:
+    from pytest_unimeter._plugin.run import Run
+
+
+class Unimeter:
+    """Measurements, values and questions from inside a test."""
+
+    def __init__(self, run: "Run") -> None:
+        self._run = run
+
+    @property
+    def dut(self) -> Dut:
+        return self._trial.ledger.dut
+
+    def measure(self, instrument: Driver | str | None = None, **limits: Any) -> Any:
+        """Take the marked measurement now or, given keywords of `limits`, another one.
+
+        Returns a `Measurement`, or for a scan a dict of them by channel. A miss does not raise:
+        the test fails when it ends.
+        """
+        trial = self._trial
+        if limits:
+            if isinstance(instrument, Driver):
+                instrument = self._run.bench.name_of(instrument)
+            keywords = {"instrument": instrument, **limits}
+            declaration = declare(keywords, trial.spec.item.path.parent, "unimeter.measure()")
+            context = trial.spec.context.for_call(declaration, self._run.bench)
+            taken = trial.take(self._run.planner.plan([declaration], context, self.dut.variant))
+        elif trial.plan:
+            taken = trial.take_marked()
+        else:
+            raise ConfigError("unimeter.measure() has no limits. Give it some, or add a marker.")
+        return _by_key(taken, trial.name)
+
+    def record(
+        self,
+        name: str,
+        value: Value,
+        unit: str | None = None,
+        *,
+        blame: str | None = None,
+        **limits: Any,
+    ) -> Measurement:
+        """Judge a value from anywhere. Bare numbers, also among the limits, are in `unit`."""
+        trial = self._trial
+        with located(f"unimeter.record({quoted(name)})"):
+            for keyword in limits.keys() - set(VALUE_KEYWORDS):
+                raise unknown("keyword", keyword, (*VALUE_KEYWORDS, "unit", "blame"))
+            if blame not in (None, "station"):
+                raise unknown("blame", blame, ["station"])
+            parsed = make_limits(unit=unit, **limits)
+        check = Check(
+            name=f"{trial.name}:{name}",
+            module=trial.spec.context.module,
+            limits=parsed,
+            unit=parsed.unit or "",
+            label=str(name),
+            blame=blame,
+        )
+        try:
+            measurement = check.judge(recorded_value(value, unit, parsed))
+        except ConfigError as error:
+            measurement = check.error(check.about(f"is no reading: {error}"))
+        return trial.add([measurement])[0]
+
+    def confirm(self, question: str) -> bool:
+        """Ask the operator. No fails the test when it ends."""
+        agreed: bool = self._put(question, self._run.operator.confirm)
+        verdict, answer = (Verdict.PASS, "yes") if agreed else (Verdict.FAIL, "no")
+        self._note_answer(question, answer, verdict)
+        return agreed
+
+    def ask(self, question: str) -> str:
+        """Ask the operator for some text, and record it."""
+        answer: str = self._put(question, self._run.operator.ask)
+        self._note_answer(question, answer, Verdict.PASS)
+        return answer
+
+    @property
+    def _trial(self) -> Trial:
+        if (trial := self._run.phases.trial) is None:
+            raise ConfigError("no test is running. Use the unimeter fixture inside a test.")
+        return trial
+
+    def _put(self, question: str, to_operator: Callable[[str, Dut], Any]) -> Any:
+        try:
+            return to_operator(question, self.dut)
+        except NobodyError as error:
+            self._trial.step(Verdict.ERROR, f"{question} {error}", part=question)
+            raise RecordedError(self._trial.cases) from None
+
+    def _note_answer(self, question: str, answer: str, verdict: Verdict) -> None:
+        said = f"{question} The operator said: {answer}"
+        self._trial.step(verdict, said, said, part=question)
+
+
+def _by_key(taken: list[Measurement], test: str) -> Any:
+    if len(taken) == 1 and taken[0].channel is None:
+        return taken[0]
+    by_key: dict[int | str, Measurement] = {}
+    for each in [each for each in taken if each.channel] or taken:
+        key = each.channel or each.name.removeprefix(f"{test}:")
+        if key not in by_key or by_key[key].verdict is Verdict.PASS:
+            by_key[key] = each
+    return by_key
+
+
+def fixtures(run: "Run") -> ModuleType:
+    """A plugin that holds the fixtures. None does I/O, as pytest would keep its error all shift."""
+
+    def record_testsuite_property(name: str, value: object) -> None:
+        run.properties[str(name)] = str(value)
+
+    values: dict[str, tuple[object, str]] = {
+        "unimeter": (Unimeter(run), "Measurements, values and questions from inside a test."),
+        "record_testsuite_property": (record_testsuite_property, "Add to every later report."),
+    }
+    for name, control in run.bench.controls.items():
+        if name in (*values, "request"):
+            where = run.station.instruments[name].where
+            raise ConfigError(f"{where}: the name {name} clashes with another fixture. Rename it.")
+        values[name] = control.driver, f"The station's {control.driver.model}."
+    plugin = ModuleType("unimeter_fixtures")
+    for name, (value, meaning) in values.items():
+        setattr(plugin, f"fixture_{name}", _constant(name, value, meaning))
+    return plugin
+
+
+def _constant(name: str, value: object, meaning: str) -> object:
+    def provide() -> object:
+        return value
+
+    provide.__doc__ = meaning
+    return pytest.fixture(provide, name=name, scope="session")

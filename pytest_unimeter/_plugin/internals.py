@@ -1,0 +1,93 @@
+"""Every use of pytest's private names. The tests run on the oldest and newest pytest."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import pytest
+
+_WARNINGS_KEPT = 20
+
+
+def fresh_copy(template: pytest.Function) -> pytest.Function:
+    """A test as it was collected. One that is run again would carry `self.x` to the next DUT."""
+    item = type(template).from_parent(
+        template.parent,
+        name=template.name,
+        callspec=getattr(template, "callspec", None),
+        fixtureinfo=template._fixtureinfo,
+        originalname=template.originalname,
+    )
+    item.own_markers[:] = template.own_markers
+    item.user_properties[:] = template.user_properties
+    return item
+
+
+def parameter_marks(item: pytest.Item) -> list[pytest.Mark]:
+    callspec = getattr(item, "callspec", None)
+    return list(callspec.marks) if callspec else []
+
+
+def argument_names(item: pytest.Function) -> tuple[str, ...]:
+    return item._fixtureinfo.argnames
+
+
+def is_ambiguous(item: pytest.Item, name: str) -> bool:
+    """Whether, for this test, a second fixture or a parameter has this fixture's name."""
+    definitions = item.session._fixturemanager.getfixturedefs(name, item) or ()
+    return len(definitions) > 1 or (hasattr(item, "callspec") and name in item.callspec.params)
+
+
+def tear_down(session: pytest.Session, next_item: pytest.Item | None) -> None:
+    """End the fixtures that `next_item` does not need; with None, all."""
+    session._setupstate.teardown_exact(next_item)
+
+
+def forget_dut(config: pytest.Config, requests: Iterable[Any]) -> None:
+    """Drop what pytest remembers of a DUT. `requests` are those of the fixtures it has set up."""
+    for request in requests:
+        definition = request._fixturedef
+        if definition.cached_result is None:
+            # An interrupted set-up leaves finalizers that nothing would ever run.
+            while definition._finalizers:
+                definition._finalizers.pop()()
+        elif definition.cached_result[2] is not None:
+            definition.finish(request)  # Else a session fixture's error would last all shift.
+        else:
+            definition._finalizers[:] = filter(_is_still_needed, definition._finalizers)
+    if subtests := sys.modules.get("_pytest.subtests"):
+        with suppress(AttributeError, KeyError):
+            config.stash[subtests.failed_subtests_key].clear()
+
+
+def _is_still_needed(finalizer: Any) -> bool:
+    """A fixture gets one finalizer for each set-up of each fixture that depends on it."""
+    owner = getattr(getattr(finalizer, "func", None), "__self__", None)
+    return not isinstance(owner, pytest.FixtureDef) or owner.cached_result is not None
+
+
+def forget_reports(reporter: pytest.TerminalReporter) -> None:
+    warnings = reporter.stats.get("warnings", [])[:_WARNINGS_KEPT]
+    reporter.stats.clear()
+    if warnings:
+        reporter.stats["warnings"] = warnings
+
+
+def hide_test_counts(reporter: pytest.TerminalReporter) -> None:
+    reporter.summary_stats = lambda: None  # type: ignore[method-assign]
+
+
+def free_standard_input(config: pytest.Config) -> None:
+    """Undo the capture of standard input until the next test starts."""
+    if capture := config.pluginmanager.get_plugin("capturemanager"):
+        capture.suspend_global_capture(in_=True)
+
+
+@contextmanager
+def uncaptured(config: pytest.Config) -> Iterator[None]:
+    if capture := config.pluginmanager.get_plugin("capturemanager"):
+        with capture.global_and_fixture_disabled():
+            yield
+    else:
+        yield

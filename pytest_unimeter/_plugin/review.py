@@ -1,0 +1,41 @@
+"""A suite's limits as they were understood, for someone to check."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+
+from pytest_unimeter._model.channels import format_channels
+from pytest_unimeter._model.quantities import RATIO, format_quantity
+from pytest_unimeter._plugin.suite import Suite
+from pytest_unimeter._station.judging import REVIEW_HEADING, Check
+
+
+def review(suite: Suite) -> Iterator[str]:
+    yield REVIEW_HEADING
+    for spec in suite.specs:
+        for variant, plan in spec.plans.items():
+            variants = variant or ", ".join(sorted(spec.variants or ()))
+            yield f"{spec.context.test}, variant {variants}" if variants else spec.context.test
+            for trigger in plan:
+                for (label, terms), alike in groupby(
+                    trigger.checks, lambda c: (c.label, _terms(c))
+                ):
+                    channels = format_channels(
+                        {p.channel for c in alike for p in c.points if p.channel}
+                    )
+                    words = (trigger.control.name, channels and f"CH{channels}", label)
+                    yield f"  {' '.join(filter(None, words))}: {terms}"
+
+
+def _terms(check: Check) -> str:
+    limits, unit = check.limits, check.unit
+    terms = [limits.describe(unit)]
+    if limits.stated != limits.bands:
+        terms.append(f"guarded from {replace(limits, bands=limits.stated).describe(unit)}")
+    if check.coefficient is not None:
+        terms.append(f"at 20 °C, by {format_quantity(check.coefficient, RATIO)}/°C")
+    if check.settle is not None:
+        terms.append(f"once settled to {format_quantity(check.settle, RATIO)}")
+    if check.blame:
+        terms.append("a miss is the station's fault")
+    return ", ".join(terms)

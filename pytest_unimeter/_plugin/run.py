@@ -1,0 +1,55 @@
+"""What the parts of a run share."""
+
+import pytest
+
+from pytest_unimeter._archive.gathering import Gathering
+from pytest_unimeter._plugin import internals
+from pytest_unimeter._plugin.console import Console
+from pytest_unimeter._plugin.interrupts import Interrupts
+from pytest_unimeter._plugin.options import Options
+from pytest_unimeter._plugin.phases import Phases
+from pytest_unimeter._plugin.terminal import Terminal
+from pytest_unimeter._station.bench import Bench
+from pytest_unimeter._station.front import Operator, View
+from pytest_unimeter._station.measuring import Measurer
+from pytest_unimeter._station.plan import Planner
+from pytest_unimeter._station.station import Station
+
+
+class Run:
+    def __init__(
+        self, config: pytest.Config, station: Station, options: Options, gathering: Gathering | None
+    ) -> None:
+        self.config, self.station, self.options, self.gathering = (
+            config,
+            station,
+            options,
+            gathering,
+        )
+        self.bench = Bench(station.instruments.values(), simulated=options.simulated)
+        self.planner = Planner(station, self.bench)
+        self.measurer = Measurer(self.bench, station.temperature)
+        self.interrupts = Interrupts(self.bench.make_safe)
+        self.phases = Phases(self.bench, self.interrupts, options.production)
+        self.terminal = Terminal(config, options)
+        self.console = Console(config, station, self.terminal)
+        config.add_cleanup(self.console.close)
+        self.operator: Operator = self.console
+        self.views: list[View] = [self.terminal]
+        self.properties: dict[str, str] = {}
+        """What `record_testsuite_property` adds to every report."""
+        self.problems: list[str] = []
+        """What went wrong outside any DUT's record."""
+
+    def notice(self, message: str) -> None:
+        for view in self.views:
+            view.notice(message)
+
+    def call_hook(self, name: str, **arguments: object) -> bool:
+        """Call one of our hooks, which may use `input()`. False if nobody implements it."""
+        hook = getattr(self.config.hook, name)
+        if not hook.get_hookimpls():
+            return False
+        internals.free_standard_input(self.config)
+        hook(**arguments)
+        return True

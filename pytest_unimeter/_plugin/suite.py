@@ -1,0 +1,265 @@
+"""The collected tests with their markers read. A mistake here stops the run before it measures."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from pytest_unimeter._instruments.driver import Values
+from pytest_unimeter._model.channels import parse_channels
+from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
+from pytest_unimeter._model.quantities import CELSIUS
+from pytest_unimeter._plugin import internals
+from pytest_unimeter._plugin.refusals import OUR_MARKERS, place
+from pytest_unimeter._station.bench import Bench
+from pytest_unimeter._station.declarations import Declaration, declare
+from pytest_unimeter._station.plan import Context, Plan, Planner
+from pytest_unimeter._station.station import Station
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """One test, as it is the same for every DUT."""
+
+    item: pytest.Function
+    context: Context
+    plans: Mapping[str | None, Plan]
+    """By variant, or under None where it is the same for all. Empty for a plain step."""
+    variants: frozenset[str] | None
+    requires: tuple[str, ...]
+    must_measure: bool
+    marker_count: int
+
+    def runs_for(self, variant: str | None) -> bool:
+        return self.variants is None or variant in self.variants
+
+    def plan_for(self, variant: str | None) -> Plan:
+        return self.plans.get(None) or self.plans.get(variant, ())
+
+
+def count_markers(item: pytest.Item) -> int:
+    return sum(mark.name in OUR_MARKERS for mark in item.iter_markers())
+
+
+class Suite:
+    def __init__(
+        self, session: pytest.Session, station: Station, bench: Bench, planner: Planner, whole: bool
+    ) -> None:
+        """`whole` says that no test was left out of the collection."""
+        self._planner = planner
+        self._station, self._bench, self._whole = station, bench, whole
+        self._items = [_function(item) for item in session.items]
+        self._refuse_clashes()
+        self._names = dict(zip(self._items, _unique_names(self._items), strict=True))
+        self._answering_to: dict[str, list[int]] = {}
+        for position, item in enumerate(self._items):
+            for name in _aliases(item):
+                self._answering_to.setdefault(name, []).append(position)
+        self.specs = [self._spec(position, item) for position, item in enumerate(self._items)]
+        self.variants = {
+            name for spec in self.specs for name in spec.variants or spec.plans if name is not None
+        }
+        self._check_station()
+
+    def variant_problem(self, variant: str | None) -> str | None:
+        if not self.variants:
+            return None
+        known = ", ".join(sorted(self.variants))
+        if variant is None:
+            return (
+                f"this DUT has no variant, but the suite has {known}. Give it a serial, with "
+                "--unimeter-dut; a reference part takes `variant:` in the station file."
+            )
+        if variant not in self.variants:
+            return f"unknown variant {quoted(variant)}: the suite has {known}. Check the label."
+        for spec in self.specs:
+            if spec.runs_for(variant) and spec.plans and not spec.plan_for(variant):
+                return f"{spec.context.test} has no limit table for variant {variant}. Add one."
+        return None
+
+    def source_files(self, config: pytest.Config) -> dict[str, bytes]:
+        """What decides a verdict, by a name that is the same wherever the suite is checked out."""
+        plugins = (
+            getattr(each, "__file__", "") or "" for each in config.pluginmanager.get_plugins()
+        )
+        conftests = {Path(file) for file in plugins if file.endswith("conftest.py")}
+        tests = {item.path for item in self._items}
+        helpers = {
+            path for folder in {each.parent for each in tests} for path in folder.glob("*.py")
+        }
+        files = {path: path.read_bytes() for path in conftests | tests | helpers if path.is_file()}
+        files |= {**self._planner.tables.sources, self._station.path: self._station.source}
+        return _by_relative_name(files)
+
+    def _refuse_clashes(self) -> None:
+        for name, instrument in self._station.instruments.items():
+            if any(internals.is_ambiguous(item, name) for item in self._items):
+                raise ConfigError(
+                    f"{instrument.where}: the name {name} clashes with another fixture or "
+                    "parameter. Rename the instrument."
+                )
+
+    def _check_station(self) -> None:
+        station, pattern = self._station, self._station.serial_pattern
+        if self._whole and self.variants and not (pattern and "variant" in pattern.groupindex):
+            raise ConfigError(
+                f"{station.path}: the suite has variants, but no serial tells its own. "
+                "Add a group (?P<variant>…) to serial_pattern."
+            )
+        thermometer = self._bench.controls.get(str(station.temperature))
+        if thermometer and CELSIUS not in thermometer.units_under({}):
+            raise ConfigError(
+                f"{station.instruments[thermometer.name].where}: {thermometer.name} is named as "
+                "`temperature`, but is not set to measure one. Set its function."
+            )
+
+    def _spec(self, position: int, item: pytest.Function) -> Spec:
+        where = place(item)
+        declarations = [_declaration(mark, far, item) for far, mark in _marks(item, "limits")]
+        with located(where):
+            named = [n for n in internals.argument_names(item) if n in self._bench.controls]
+            instruments = named or [n for n in item.fixturenames if n in self._bench.controls]
+            distance, channels = _channels(item)
+            context = Context(
+                test=self._names[item],
+                module=_module(item),
+                instruments=instruments,
+                channels=channels,
+                settings=self._settings(item, instruments),
+            )
+            variants = _variants(item)
+            requires = tuple(self._requirements(position, item))
+            scans = any(self._bench.controls[name].channel_count for name in named)
+            must_measure = bool(declarations) or (bool(channels) and (scans or distance <= 1))
+            if must_measure and not declarations and "unimeter" not in item.fixturenames:
+                raise ConfigError("the channels have no limits. Add a limits marker.")
+        tabled = _tabled_variants(declarations, variants)
+        return Spec(
+            item=item,
+            context=context,
+            plans={name: self._planner.plan(declarations, context, name) for name in tabled},
+            variants=variants,
+            requires=requires,
+            must_measure=must_measure,
+            marker_count=count_markers(item),
+        )
+
+    def _settings(self, item: pytest.Function, instruments: Sequence[str]) -> dict[str, Values]:
+        settings: dict[str, Values] = {}
+        for _, mark in reversed(_marks(item, "settings")):
+            given = dict(mark.kwargs)
+            name = given.pop("instrument", None)
+            if mark.args or not given:
+                raise ConfigError('settings takes keywords. Write it as settings(speed="slow").')
+            able = [each for each in instruments if self._bench.controls[each].has_settings(given)]
+            control = self._planner.control(name, able or instruments)
+            for key, value in given.items():
+                earlier = settings.get(control.name, {})
+                settings[control.name] = {**earlier, **control.parse(key, value)}
+        return settings
+
+    def _requirements(self, position: int, item: pytest.Function) -> Iterator[str]:
+        for _, mark in _marks(item, "requires"):
+            for name in _names_in(mark):
+                found = self._answering_to.get(name, [])
+                nearby = [each for each in found if self._items[each].path == item.path]
+                if not found and self._whole:
+                    raise unknown("test", name, {each.originalname for each in self._items})
+                if any(each >= position for each in nearby or found):
+                    raise ConfigError(
+                        f"it requires {name}, which has not run by then. Reorder them."
+                    )
+                yield from [self._names[self._items[each]] for each in nearby or found] or [name]
+
+
+def _function(item: pytest.Item) -> pytest.Function:
+    if not isinstance(item, pytest.Function):
+        raise ConfigError(f"{item.nodeid} is not a test function. Move it out of the suite.")
+    return item
+
+
+def _module(item: pytest.Item) -> str:
+    return item.nodeid.split("::")[0].removesuffix(".py").replace("/", ".") or item.path.stem
+
+
+def _aliases(item: pytest.Function) -> set[str]:
+    within_file = item.nodeid.partition("::")[2]
+    names = {item.name, within_file, f"{item.path.name}::{within_file}", item.nodeid}
+    return names | {name.partition("[")[0] for name in names}
+
+
+def _unique_names(items: Sequence[pytest.Function]) -> list[str]:
+    longer: tuple[Callable[[pytest.Function], str], ...] = (
+        lambda item: item.nodeid.partition("::")[2],
+        lambda item: f"{item.path.stem}::{item.nodeid.partition('::')[2]}",
+        lambda item: item.nodeid,
+    )
+    names = [item.name for item in items]
+    for name_of in longer:
+        counts = Counter(names)
+        names = [name_of(i) if counts[n] > 1 else n for n, i in zip(names, items, strict=True)]
+    return names
+
+
+def _marks(item: pytest.Item, name: str) -> list[tuple[int, pytest.Mark]]:
+    """Each with its distance, the closest first. pytest puts a parameter's on the function."""
+    of_parameter = {id(mark) for mark in internals.parameter_marks(item)}
+    chain = item.listchain()[::-1]
+    marks = [
+        (0 if id(mark) in of_parameter else chain.index(node) + 1, mark)
+        for node, mark in item.iter_markers_with_node(name)
+    ]
+    return sorted(marks, key=lambda each: each[0])
+
+
+def _declaration(mark: pytest.Mark, distance: int, item: pytest.Item) -> Declaration:
+    if mark.args:
+        raise ConfigError(f"{place(item)}: limits takes keywords. Write limits(low=…, high=…).")
+    return declare(mark.kwargs, item.path.parent, place(item), distance)
+
+
+def _closest(item: pytest.Item, name: str) -> tuple[int, list[pytest.Mark]]:
+    """The distance of the closest marks of this name, and those marks, which add up."""
+    marks = _marks(item, name)
+    distance = marks[0][0] if marks else 0
+    return distance, [mark for each, mark in marks if each == distance]
+
+
+def _channels(item: pytest.Item) -> tuple[int, tuple[int, ...] | None]:
+    distance, marks = _closest(item, "channels")
+    if any(mark.kwargs or not mark.args for mark in marks):
+        raise ConfigError('channels takes a list. Write it as channels("1-10,15").')
+    return distance, parse_channels([mark.args for mark in marks]) if marks else None
+
+
+def _variants(item: pytest.Item) -> frozenset[str] | None:
+    marks = _closest(item, "variants")[1]
+    return frozenset(name for mark in marks for name in _names_in(mark)) or None
+
+
+def _names_in(mark: pytest.Mark) -> tuple[str, ...]:
+    if mark.kwargs or not mark.args or not all(isinstance(n, str) and n for n in mark.args):
+        raise ConfigError(f'{mark.name} takes names. Write it as {mark.name}("A", "B").')
+    return mark.args
+
+
+def _tabled_variants(
+    declarations: Sequence[Declaration], marked: frozenset[str] | None
+) -> Sequence[str | None]:
+    """The keys of a test's plans."""
+    found = [names for each in declarations if (names := each.variants()) is not None]
+    if not found:
+        return [None] if declarations else []
+    return sorted(marked or set().union(*found))
+
+
+def _by_relative_name(files: Mapping[Path, bytes]) -> dict[str, bytes]:
+    resolved = {path.resolve(): content for path, content in files.items()}
+    shared = 0
+    while len({path.parent.parts[: shared + 1] for path in resolved}) == 1 and all(
+        len(path.parent.parts) > shared for path in resolved
+    ):
+        shared += 1
+    return {"/".join(path.parts[shared:]): content for path, content in resolved.items()}

@@ -1,0 +1,150 @@
+"""The terminal's view of a run: a line for each DUT, and the counts at the end."""
+
+import io
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import pytest
+
+from pytest_unimeter._model.records import Mode, Record, Step, Verdict
+from pytest_unimeter._model.text import SPELL_OUT, visible
+from pytest_unimeter._plugin import internals
+from pytest_unimeter._plugin.options import Options
+from pytest_unimeter._station.front import View
+from pytest_unimeter._station.ledger import STATION
+
+_STYLES = {
+    Verdict.PASS: {"green": True},
+    Verdict.FAIL: {"red": True},
+    Verdict.ERROR: {"yellow": True},
+    Verdict.ABORTED: {"purple": True},
+}
+_COUNTED_AS = {
+    Verdict.PASS: "passed",
+    Verdict.FAIL: "failed",
+    Verdict.ERROR: "in error",
+    Verdict.ABORTED: "aborted",
+}
+
+
+class Terminal(View):
+    """Also a pytest plugin. In production it replaces pytest's report of each test."""
+
+    def __init__(self, config: pytest.Config, options: Options) -> None:
+        self._config = config
+        self._options = options
+        self._verdicts: Counter[Verdict] = Counter()
+        self._bins: Counter[tuple[int, str]] = Counter()
+        self._references = 0
+        self._shown_due: list[str] = []
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors=SPELL_OUT)
+
+    @property
+    def _reporter(self) -> pytest.TerminalReporter | None:
+        return self._config.pluginmanager.get_plugin("terminalreporter")
+
+    def take_over(self) -> None:
+        if self._options.production and (reporter := self._reporter):
+            reporter.showfspath = False
+            internals.hide_test_counts(reporter)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_report_teststatus(self) -> tuple[str, str, str] | None:
+        is_quiet = self._options.production and self._config.get_verbosity() <= 0
+        return ("", "", "") if is_quiet else None
+
+    def notice(self, message: str) -> None:
+        self.line(message, yellow=True)
+
+    def due(self, closed: Sequence[str], warnings: Sequence[str]) -> None:
+        shown, self._shown_due = self._shown_due, [*closed, *warnings]
+        for message in self._shown_due:
+            if message not in shown:
+                self.notice(f"Warning: {message}")
+
+    def prompt(self, text: str, *, echoes: bool) -> None:
+        self.line(text, end="" if echoes else "\n", bold=True)
+
+    def finished(self, record: Record) -> None:
+        if record.mode is Mode.REFERENCE:
+            self._references += 1
+        else:
+            self._verdicts[record.verdict] += 1
+            if record.bin:
+                self._bins[record.bin, record.bin_name or ""] += 1
+        if record.verdict is not Verdict.PASS:
+            for problem, verdict in dict(_problems(record)).items():
+                self.line(f"  {problem}", "\n", **_STYLES[verdict])
+        style = _STYLES[record.verdict]
+        self.line(f" {record.verdict:<7} ", end="", bold=True, invert=True, **style)
+        self._write(f" {visible(record.dut.serial)}  {self._particulars(record)}\n", style)
+        if self._options.production and (reporter := self._reporter):
+            internals.forget_reports(reporter)
+
+    def summary(self) -> None:
+        verdicts = self._verdicts
+        if not (total := verdicts.total()) and not self._references:
+            return
+        counts = [f"{verdicts[v]} {word}" for v, word in _COUNTED_AS.items() if verdicts[v]]
+        text = f"{total} DUT{'s' * (total != 1)}: {', '.join(counts) or 'only reference parts'}"
+        judged = verdicts[Verdict.PASS] + verdicts[Verdict.FAIL]
+        if judged and self._options.production:
+            text += f"; yield {verdicts[Verdict.PASS] / judged:.1%}"
+        self.line("")
+        self.line(text + (" (SIMULATED)" if self._options.simulated else ""), bold=True)
+        if self._bins:
+            bins = (f"{_bin(*key)}: {count}" for key, count in sorted(self._bins.items()))
+            self.line(", ".join(bins))
+        self.line(f"Reports: {self._options.archive}")
+
+    def line(self, text: str, end: str = "\n", **style: bool) -> None:
+        with suppress(OSError, ValueError):
+            if (reporter := self._reporter) and reporter.currentfspath:
+                reporter.ensure_newline()
+            elif reporter and self._config.get_terminal_writer().width_of_current_line:
+                reporter.line("")
+        self._write(visible(text), style)
+        self._write(end, {})
+
+    def _write(self, text: str, style: dict[str, bool]) -> None:
+        with suppress(OSError, ValueError):  # A terminal that has gone must not stop the record.
+            if reporter := self._reporter:
+                reporter.write(text, flush=True, **style)
+            else:
+                print(text, end="", flush=True)
+
+    def _particulars(self, record: Record) -> str:
+        total, done = self._options.total, self._verdicts.total() + self._references
+        particulars = (
+            _bin(record.bin, record.bin_name),
+            record.dut.attempt > 1 and f"attempt {record.dut.attempt}",
+            record.mode is not Mode.PRODUCTION and str(record.mode),
+            record.dut.simulated and "SIMULATED",
+            total and total > 1 and f"[{done}/{total}]",
+        )
+        return "  ".join(visible(each) for each in particulars if isinstance(each, str))
+
+
+def _bin(position: int, name: str | None) -> str:
+    return f"bin {position} ({name})" if name else f"bin {position}"
+
+
+def _problems(record: Record) -> Iterator[tuple[str, Verdict]]:
+    seen = set()
+    for case in record.cases:
+        if case.verdict is None or case.verdict is Verdict.PASS:
+            continue
+        is_ours = isinstance(case, Step) and case.module == STATION
+        test = "" if is_ours else f"{_test_of(case.name)}: "
+        message = case.message.partition("\n")[0]
+        if case.verdict is Verdict.FAIL or message not in seen:  # One fault spoils many values.
+            yield test + message, case.verdict
+        seen.add(message)
+
+
+def _test_of(name: str) -> str:
+    return re.split(r"(?<!:):(?!:)(?![^\[]*\])", name)[0]

@@ -12,7 +12,6 @@ from pytest_unimeter._model.errors import ConfigError, WireError, quoted
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.quantities import OHM, format_quantity, parse_quantity
 from pytest_unimeter._wire.floats import floats_to_words, words_to_decimals
-from pytest_unimeter._wire.link import QUERY_SECONDS
 from pytest_unimeter._wire.modbus import ModbusLink
 from pytest_unimeter._wire.scpi import NUMBER, ScpiLink, parse_number
 
@@ -53,18 +52,10 @@ def parse_result(line: str) -> tuple[Decimal, int]:
 
 def trigger_over_scpi(link: ScpiLink, seconds: float) -> tuple[Decimal, int]:
     """Trigger once, then fetch the same result again, since a line has no checksum."""
-    triggered = link.query("TRG", parse_result, seconds, result=True)
-    # Its reply is no result, so whatever was on its way before the trigger ends here.
-    link.query("TRIG:SOUR?", _parse_word, QUERY_SECONDS)
+    triggered = link.query_sole_result("TRG", parse_result, "TRIG:SOUR?", seconds)
     fetched = link.query("FETC?", parse_result, result=True)
     require_same(triggered, fetched)
     return triggered
-
-
-def _parse_word(line: str) -> str:
-    if not line.isalpha():
-        raise ValueError(line)
-    return line
 
 
 def require_same(triggered: object, fetched: object) -> None:

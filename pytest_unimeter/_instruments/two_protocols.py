@@ -1,13 +1,30 @@
 """The base of the UNI-T and Applent drivers, which speak SCPI or Modbus RTU."""
 
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import ClassVar, Literal, TypeVar
 
 from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._instruments.kinds import Choice
+from pytest_unimeter._instruments.settings import Role, Row
 from pytest_unimeter._wire.link import Link, Wiring
 from pytest_unimeter._wire.modbus import ModbusLink
 from pytest_unimeter._wire.scpi import Dialect, ScpiLink, parse_error, quote_text
 
+T = TypeVar("T")
+
+Language = Literal["english", "chinese"]
+
 _DISPLAY_CHARACTERS = 30
+
+
+def language_row(register: int | None = None, width: int = 1) -> Row[Language]:
+    kind = Choice[Language]({"english": ("ENGLISH|EN", 0), "chinese": ("CHINESE|CN", 1)}, width)
+    return Row(kind, "The display's language", scpi="SYST:LANG", register=register)
+
+
+def page_row(mnemonics: Mapping[T, str]) -> Row[T]:
+    kind = Choice({page: (mnemonic, None) for page, mnemonic in mnemonics.items()})
+    return Row(kind, "The page on the display", scpi="DISP:PAGE", role=Role.PASSING)
 
 
 class ScpiOrModbus(Driver):

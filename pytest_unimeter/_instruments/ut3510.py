@@ -1,19 +1,18 @@
 """UNI-T UT3513+ and UT3516+. Sections are those of the programming manual, V1.1."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import ClassVar, Literal
 
 from pytest_unimeter._instruments import ohmmeter
-from pytest_unimeter._instruments.driver import Driver, Point, Values
+from pytest_unimeter._instruments.driver import Driver, Values
 from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
 from pytest_unimeter._instruments.ohmmeter import BinLimits, Range, RangeSetting
 from pytest_unimeter._instruments.settings import Role, Row
-from pytest_unimeter._instruments.two_protocols import ScpiOrModbus
-from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError, quoted
-from pytest_unimeter._model.limits import Limits
+from pytest_unimeter._instruments.sorting_meter import SortingMeter, mode_row, nominal_row
+from pytest_unimeter._instruments.two_protocols import language_row, page_row
+from pytest_unimeter._model.errors import ConfigError, WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM
 from pytest_unimeter._model.readings import Reading
 from pytest_unimeter._wire.floats import words_to_decimals
@@ -75,7 +74,7 @@ class _Delay(Real):
         return seconds
 
 
-class UT3510(ScpiOrModbus):
+class UT3510(SortingMeter):
     """A UT3513+ or UT3516+ micro-ohm meter."""
 
     _units = (OHM, CELSIUS)
@@ -91,7 +90,6 @@ class UT3510(ScpiOrModbus):
         identity=re.compile(r"UNI-T|UT35\d\d", re.I),
         result=re.compile(rf"(CH *\d+ *, *{NUMBER} *,.*|{NUMBER} *,.*BIN.*)", re.I | re.A),
     )
-    _found_trigger: Literal["internal", "external"] | None = None
 
     function = Row(
         Choice[Function](
@@ -147,28 +145,16 @@ class UT3510(ScpiOrModbus):
         Switch(_WIDE), "Whether zeroing is allowed (0 ADJ)", scpi="SYST:SETZ", register=0x023E
     )
     key_beep = Row(Switch(), "Whether keys beep", scpi="SYST:BEEP")
-    language = Row(
-        Choice[Literal["english", "chinese"]](
-            {"english": ("ENGLISH|EN", 0), "chinese": ("CHINESE|CN", 1)}, _WIDE
-        ),
-        "The display's language",
-        scpi="SYST:LANG",
-        register=0x0216,
-    )
-    page = Row(
-        Choice[Page](
-            {
-                "test": ("TEST", None),
-                "setup": ("MSET|SETUp", None),
-                "comparator": ("COMParator", None),
-                "file": ("FILE", None),
-                "system": ("SYSTem", None),
-                "info": ("SINF|SYSTEMINFO", None),
-            }
-        ),
-        "The page on the display",
-        scpi="DISP:PAGE",
-        role=Role.PASSING,
+    language = language_row(0x0216, _WIDE)
+    page: Row[Page] = page_row(
+        {
+            "test": "TEST",
+            "setup": "MSET|SETUp",
+            "comparator": "COMParator",
+            "file": "FILE",
+            "system": "SYSTem",
+            "info": "SINF|SYSTEMINFO",
+        }
     )
     trigger = Row(
         Choice[Literal["internal", "external"]](
@@ -187,22 +173,8 @@ class UT3510(ScpiOrModbus):
         scpi="SYST:UPLOAD",
         role=Role.MEASURING,
     )
-    comparator_mode = Row(
-        Choice[Literal["SEQ", "ABS", "PER"]](
-            {"SEQ": ("SEQ", 0), "ABS": ("ABS", 1), "PER": ("PER", 2)}, _WIDE
-        ),
-        "Whether limits are direct, or deviations from the nominal in Ω or %",
-        scpi="COMP:MODE",
-        register=0x0220,
-        role=Role.MEASURING,
-    )
-    nominal = Row(
-        ohmmeter.LIMIT,
-        "The comparator's nominal, which also picks the nominal range",
-        scpi="COMP:NOM",
-        register=0x0222,
-        role=Role.MEASURING,
-    )
+    comparator_mode = mode_row(("SEQ", "ABS", "PER"), 0x0220, _WIDE)
+    nominal = nominal_row(0x0222)
     bin_limits = BinLimits(6, register=0x0224)
     bin_count = Row(
         _BinCount(0, 6, _WIDE),
@@ -242,21 +214,6 @@ class UT3510(ScpiOrModbus):
             link.distrust()
             return [field.strip() for field in line.split(",")]
 
-    def next_upload(self, seconds: float = ohmmeter.READING_SECONDS) -> str:
-        """The next line that the meter sends unasked, under `upload`. SCPI only."""
-        return self._scpi("uploads").reply("SYST:UPLOAD", str, seconds, result=True, at_least=True)
-
-    def range_in_use(self) -> int:
-        """The number of the present range, also where the meter chose it."""
-        with self._ready():
-            return self._range_setting(self._held).number.read(self)
-
-    def zero(self) -> None:
-        """Store the present reading as the zero. Short the leads first."""
-        with self._ready():
-            self._zero_once()
-            ohmmeter.require_zeroed(self.measure().exact)
-
     def factory_reset(self) -> None:
         """Restore the factory settings. SCPI only."""
         self._scpi("the factory reset").send("SYST:RESET ON")
@@ -274,28 +231,13 @@ class UT3510(ScpiOrModbus):
             # Not read back: the first edition of the manual lacks the command.
             self._scpi().send("SYST:UPLOAD FETCH")
             self._link.distrust()
-        self._found_trigger = self._found_trigger or self.trigger
+        self._note_trigger()
         return identity
-
-    def _release(self) -> None:
-        if self._found_trigger and self._greeted_at == self._link.faults:
-            with suppress(InstrumentError):  # Only a courtesy to whoever uses the panel next.
-                self.trigger = self._found_trigger
 
     def _arm(self) -> float:
         """Get ready for a trigger, and say how long its reading may take."""
         self._hold({UT3510.trigger: "external"})
         return ohmmeter.READING_SECONDS + float(self._held[UT3510.trigger_delay])
-
-    def _trigger(self, points: Collection[Point]) -> Sequence[Reading]:
-        return [self.measure()]
-
-    def _reading(self, value: Decimal, position: int | None) -> Reading:
-        if position is None or not self._held.get(UT3510.bin_count):
-            return Reading(ohmmeter.checked(value), self._unit())
-        if position > UT3510.bin_limits.count:
-            raise WireError(f"it reports bin {position}, which it does not have")
-        return Reading(ohmmeter.checked(value), self._unit(), passed=position > 0, bin=position)
 
     def _unit(self) -> str:
         function: Function = self._held[UT3510.function]
@@ -305,22 +247,6 @@ class UT3510(ScpiOrModbus):
                 "Use the function R or LPR",
             )
         return _UNIT_OF[function]
-
-    def _prepare(self, limits: Mapping[Point, Limits], compare: bool) -> bool:
-        if self._held[self._range_setting(self._held)] == "nominal":
-            self._hold({UT3510.nominal: ohmmeter.ranging_nominal(limits.values())})
-        in_ohms = all(point.unit == OHM for point in limits)
-        loaded = self._comparator_for(limits) if compare and in_ohms else {}
-        self._hold({**loaded, UT3510.comparator_mode: "SEQ"} if loaded else {UT3510.bin_count: 0})
-        return bool(loaded)
-
-    def _comparator_for(self, limits: Mapping[Point, Limits]) -> Values:
-        """The settings that hold these limits in SEQ mode; none where they do not fit."""
-        (bands,) = (each.bands for each in limits.values())
-        if len(bands) > UT3510.bin_limits.count:
-            return {}
-        spans = tuple(map(ohmmeter.span_of, bands))
-        return {UT3510.bin_limits: spans, UT3510.bin_count: len(spans)}
 
     def _range_setting(self, values: Values) -> RangeSetting:
         return UT3510.lpr_range if values[UT3510.function].startswith("LPR") else UT3510.range
@@ -333,9 +259,6 @@ class UT3510(ScpiOrModbus):
         if values[UT3510.function] != "R" or chosen == "nominal":
             return Decimal(0)  # The manual gives no full scales for these.
         return _FULL_SCALES[_highest_range(self) if chosen == "auto" else chosen]
-
-    def _zero(self, channels: Sequence[int]) -> None:
-        self.zero()
 
     def _allow_zeroing(self) -> None:
         if self._held[UT3510.function] not in ("R", "LPR"):
@@ -355,12 +278,3 @@ class UT3510(ScpiOrModbus):
 
     def _zeroing_seconds(self) -> float:
         return ohmmeter.ZEROING_SECONDS * max(self._channel_count, 1)
-
-    def _zeroing_dialogue(self, command: str, success: str, channel_count: int) -> None:
-        """Section 2.7: a refusal, or a start line and then the outcome."""
-        link = self._scpi()
-        line = link.query(command, str, ohmmeter.ZEROING_SECONDS, at_least=True)
-        if "zero start" in line.casefold():
-            line = link.reply(command, str, ohmmeter.ZEROING_SECONDS * channel_count, at_least=True)
-        if "fail" in line.casefold() or success not in line.casefold():
-            raise ohmmeter.zeroing_failed(f"the meter says {quoted(line)}")

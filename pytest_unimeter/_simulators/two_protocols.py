@@ -38,6 +38,7 @@ class Field(NamedTuple):
 
 class ScpiOrModbusDevice(Device):
     integer_width = 1
+    upload_seconds = 0.1
 
     def __init__(self, model: str, protocol: str, address: int | None = None) -> None:
         super().__init__(model, protocol, address)
@@ -49,6 +50,7 @@ class ScpiOrModbusDevice(Device):
         self.scpi = ScpiServer({**self._field_commands(), **commands, **self.commands()}, address)
         self.modbus = ModbusServer({**self._field_registers(), **self.registers()}, address or 1)
         self._old_result: str | None = None
+        self._next_upload = 0.0
 
     @abstractmethod
     def make_fields(self) -> Mapping[str, Field]: ...
@@ -64,6 +66,11 @@ class ScpiOrModbusDevice(Device):
     @abstractmethod
     def result_line(self) -> str:
         """The latest result, as SCPI sends it."""
+
+    @property
+    def runs_free(self) -> bool:
+        """Whether it measures without being triggered."""
+        return True
 
     @property
     def ailments(self) -> tuple[str, ...]:
@@ -89,6 +96,13 @@ class ScpiOrModbusDevice(Device):
         self._old_result = self._old_result or self.result_line()
         reply = self.scpi.receive(data)
         return echo + (f"{self._old_result}\n".encode() + reply if reply else b"")
+
+    def stream(self, now: float) -> bytes:
+        pushes = self.protocol == "scpi" and self.state["upload"] and self.runs_free
+        if not pushes or now < self._next_upload:
+            return b""
+        self._next_upload = now + self.upload_seconds
+        return f"{self.result_line()}\n".encode()
 
     def silence(self) -> bytes:
         self.modbus.silence()

@@ -1,45 +1,37 @@
 """A simulated UT3513+ or UT3516+. Its ranges and over-range margin are not specifications."""
 
-import math
 from collections.abc import Mapping
 from functools import partial
 
 from pytest_unimeter._model.quantities import CELSIUS, OHM
-from pytest_unimeter._simulators import scpi
 from pytest_unimeter._simulators.modbus import Register
-from pytest_unimeter._simulators.scpi import CommandError, Handler
-from pytest_unimeter._simulators.two_protocols import ON_OFF, OVERLOAD, Field, ScpiOrModbusDevice
+from pytest_unimeter._simulators.scpi import Handler
+from pytest_unimeter._simulators.sorting import AUTO, RANGE_MODES, SortingDevice
+from pytest_unimeter._simulators.two_protocols import ON_OFF, OVERLOAD, Field
 
 R, RT, T, LPR, LPRT = range(5)
-AUTO, HOLD, NOMINAL = range(3)
 SEQ, ABS, PER = range(3)
 FETCH, UPLOAD, UPLOAD_EACH = range(3)
 
-_RANGE_MODES = ("AUTO", "HOLD|MANual", "NOM|NOMinal")
 _PAGES = ("test", "mset|SETUP", "comp|COMParator", "file", "syst|SYSTem", "sinf|SYSTEMINFO")
 _MARGIN = 1.1
-_LARGEST_ZERO = 0.01
-_UPLOAD_SECONDS = 0.1
 
 
-class UT3510Simulator(ScpiOrModbusDevice):
+class UT3510Simulator(SortingDevice):
     integer_width = 2
+    bin_capacity = 6
 
     def __init__(self, model: str, protocol: str, address: int | None = None) -> None:
         self._top_range = 6 if model == "UT3513+" else 8
-        self.zeros: dict[int | None, float] = {}
-        self.latest = OVERLOAD
-        self.triggers = 0
-        self._next_upload = 0.0
         super().__init__(model, protocol, address)
 
     def make_fields(self) -> Mapping[str, Field]:
         speeds = ("SLOW", "MEDIUM|MEDium", "FAST", "HIGH")
         return {
             "range": Field(5, "FUNCtion:RANGe", 0x020A, low=0, high=self._top_range),
-            "range_mode": Field(AUTO, "FUNCtion:RANGe:MODE", 0x020C, _RANGE_MODES),
+            "range_mode": Field(AUTO, "FUNCtion:RANGe:MODE", 0x020C, RANGE_MODES),
             "lpr_range": Field(1, None, 0x020E, low=1, high=4),
-            "lpr_range_mode": Field(AUTO, "FUNCtion:LPR:RANGe:MODE", 0x0210, _RANGE_MODES),
+            "lpr_range_mode": Field(AUTO, "FUNCtion:LPR:RANGe:MODE", 0x0210, RANGE_MODES),
             "function": Field(R, "FUNCtion:IMP", 0x0212, ("R", "RT", "T", "LPR", "LPRT")),
             "speed": Field(0, "FUNCtion:RATE|FUNCtion:SPEED", 0x0214, speeds),
             "language": Field(0, "SYSTem:LANGuage", 0x0216, ("ENGLISH|EN", "CHINESE|CN")),
@@ -67,8 +59,7 @@ class UT3510Simulator(ScpiOrModbusDevice):
             "FUNCtion:RANGe": partial(self._set_range, "range", 0, self._top_range),
             "FUNCtion:LPR:RANGe": partial(self._set_range, "lpr_range", 1, 3),
             "FUNCtion:LPR:RANGe?": lambda _: str(self.state["lpr_range"] - 1),
-            "COMParator:BIN": self._set_bin,
-            "COMParator:BIN?": self._bin_text,
+            **super().commands(),
             "TRG": lambda _: self.trigger_text() if self.state["external"] else self._refuse(),
             "TRIGger:IMMediate": lambda _: self.trigger_text(),
             "FETCh?": lambda _: self.result_line(),
@@ -89,12 +80,9 @@ class UT3510Simulator(ScpiOrModbusDevice):
     def meddle(self) -> None:
         self.state.update(function=T, external=0, mode=PER, bins=6, low1=-1e9, high1=1e9)
 
-    def stream(self, now: float) -> bytes:
-        pushes = self.protocol == "scpi" and self.state["upload"] and not self.state["external"]
-        if not pushes or now < self._next_upload:
-            return b""
-        self._next_upload = now + _UPLOAD_SECONDS
-        return f"{self.result_line()}\n".encode()
+    @property
+    def runs_free(self) -> bool:
+        return not self.state["external"]
 
     def trigger(self) -> float:
         self.triggers += 1
@@ -116,25 +104,7 @@ class UT3510Simulator(ScpiOrModbusDevice):
         if self.state["function"] == T:
             return min(self.terminals.value(CELSIUS, 23, channel), OVERLOAD)
         ohms = self.terminals.value(OHM, 0.1, channel) - self.zeros.get(channel, 0)
-        mode = self.state["range_mode"]
-        if mode != HOLD:
-            aim = abs(ohms if mode == AUTO else self.state["nominal"])
-            fitting = (n for n in range(self._top_range) if aim <= 0.02 * 10**n)
-            self.state["range"] = next(fitting, self._top_range)
-        return ohms if abs(ohms) <= 0.02 * 10 ** self.state["range"] * _MARGIN else OVERLOAD
-
-    def compared(self, value: float) -> float:
-        """What the comparator holds against its limits in the present mode."""
-        mode, nominal = self.state["mode"], self.state["nominal"]
-        if mode == PER:
-            return (value - nominal) / nominal * 100 if nominal else math.inf
-        return value - nominal if mode == ABS else value
-
-    def zero(self, channel: int | None = None) -> bool:
-        ohms = self.terminals.value(OHM, 0.1, channel)
-        if abs(ohms) <= _LARGEST_ZERO:
-            self.zeros[channel] = ohms
-        return abs(ohms) <= _LARGEST_ZERO
+        return self.in_range(ohms, [0.02 * 10**n for n in range(self._top_range + 1)], _MARGIN)
 
     def zero_status(self) -> int:
         return int(not self.zero()) if self.state["zero_adjust"] else 2
@@ -145,31 +115,3 @@ class UT3510Simulator(ScpiOrModbusDevice):
         if self.state["function"] not in (R, LPR):
             return "Tese Mode Error"
         return f"Clear Zero Start\n{'PASS' if self.zero() else 'FAIL'}"
-
-    def _result(self) -> float:
-        if not self.state["external"]:
-            self.latest = self.sense()
-        return self.latest
-
-    def _bin(self) -> int:
-        state, value = self.state, self.compared(self.latest)
-        live = range(1, int(state["bins"]) + 1)
-        return next((n for n in live if state[f"low{n}"] <= value <= state[f"high{n}"]), 0)
-
-    def _set_range(self, name: str, first_code: int, highest: int, given: list[str]) -> None:
-        (text,) = scpi.parameters(given, 1)
-        text = {"MIN": "0", "MAX": str(highest)}.get(text.upper(), text)
-        self.state.update({name: scpi.whole(text, 0, highest) + first_code, f"{name}_mode": HOLD})
-
-    def _set_bin(self, given: list[str]) -> None:
-        position, low, high = scpi.parameters(given, 3)
-        n = scpi.whole(position, 1, 6)
-        self.set_from_text(f"low{n}", [low])
-        self.set_from_text(f"high{n}", [high])
-
-    def _bin_text(self, given: list[str]) -> str:
-        n = scpi.whole(scpi.parameters(given, 1)[0], 1, 6)
-        return f"{self.state[f'low{n}']:+.4E},{self.state[f'high{n}']:+.4E}"
-
-    def _refuse(self) -> None:
-        raise CommandError(scpi.NOT_NOW)

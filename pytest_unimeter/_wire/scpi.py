@@ -3,6 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import TypeVar
@@ -32,6 +33,7 @@ _STATUS = re.compile(r"\*?E(\d\d?)\b.*", re.ASCII)
 _NOT_TEXT = bytes([*range(0x21), *range(0x7F, 0x100)])
 _LONGEST_LINE = 2048
 _USUAL_REPLY = 64
+_MOST_COPIES = 4
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Dialect:
     """Matches a whole line that the instrument may send unasked."""
     addressed: bool = False
     """Whether an `address` puts `addr NN;:` before each command."""
+    handshakes: bool = False
+    """Whether `echo` means that each character must come back before the next is sent."""
 
 
 def parse_number(text: str) -> Decimal:
@@ -86,17 +90,27 @@ class ScpiLink(Link):
         super().__init__(wiring)
         self.identity = ""
         """As of the last fence."""
+        self.pause: Callable[[], float] = float
+        """Gives the least time from one command to the next."""
         self._dialect = dialect
         self._identity_queries = dialect.identity_queries
         is_addressed = dialect.addressed and wiring.address is not None
         self._prefix = f"addr {wiring.address:02};:" if is_addressed else ""
         self._sent: deque[str] = deque(maxlen=64)
+        self._sent_at = float("-inf")
+        self._is_mid_line = False
 
     def send(self, command: str) -> None:
         """Send a command. Nothing tells whether it was accepted, so read the setting back."""
         with self.operation():
             self.get_in_step()
             self._write(command)
+
+    def send_blind(self, command: str) -> None:
+        """Send without a fence, to an instrument that may hear although it cannot be heard."""
+        with self.operation():
+            self._write(command)
+            self.distrust()
 
     def query(
         self,
@@ -111,6 +125,29 @@ class ScpiLink(Link):
         with self.operation():
             self.send(command)
             return self.reply(command, parse, seconds, result=result, at_least=at_least)
+
+    def query_sole_result(
+        self, command: str, parse: Callable[[str], T], then: str, seconds: float = QUERY_SECONDS
+    ) -> T:
+        """Ask for a result, and see that no other comes with it: a pushed one looks the same.
+
+        `then` is a query that is answered with a word, which marks the end of the results.
+        """
+        with self.operation():
+            result = self.query(command, parse, seconds, result=True)
+            self._write(then)
+            for _ in range(_MOST_COPIES):
+                line = self.reply(then, str, seconds, result=True)
+                if not self._dialect.result.fullmatch(line) and line[-3:].isalpha():
+                    return result
+                with suppress(ValueError):
+                    if parse(line) == result:
+                        continue
+                break
+            raise WireError(
+                f"{command!r} was answered with more than one result",
+                "Check the cable, and that the instrument sends no results unasked",
+            )
 
     def reply(
         self,
@@ -147,10 +184,33 @@ class ScpiLink(Link):
         raise self.silence(repr(queries[0]), allowed)
 
     def _write(self, command: str) -> None:
-        # In one piece: an AT670x runs whatever it has after a gap of 20 ms.
-        line = self._prefix + command
-        self._sent.append(line.casefold())
-        self.port.send(f"{line}\n".encode("ascii"))
+        clock, line = self.port.clock, self._prefix + command
+        self._sent.extend({line.casefold(), command.casefold()})
+        if (remaining := self._sent_at + self.pause() - clock.now()) > 0:
+            clock.sleep(remaining)
+        data = f"{line}\n".encode("ascii")
+        if self._dialect.handshakes and self.wiring.echo:
+            self._spell(data)
+        else:
+            self.port.send(data)  # In one piece: an AT670x runs what it has after a gap of 20 ms.
+        self._sent_at = clock.now()
+
+    def _spell(self, line: bytes) -> None:
+        """Send each character once the one before has come back."""
+        port, allowed = self.port, self.allowance(QUERY_SECONDS, 2)
+        # A bare line end would run the half command that a fault left behind, so spoil it first.
+        data = b"#\n" + line if self._is_mid_line else line
+        self._is_mid_line = True
+        for character in data:
+            seen, deadline = len(port.received), port.clock.now() + allowed
+            port.send(bytes([character]))
+            while character not in port.received[seen:]:
+                if not port.receive(deadline):
+                    error = self.silence(f"a character of {line.decode().strip()!r}", allowed)
+                    error.remedy += "; `echo: true` needs its handshake switched on"
+                    raise error
+        self._is_mid_line = False
+        port.received[:] = port.received.replace(data, b"", 1)
 
     def _next_line(self, deadline: float) -> str | None:
         """The next whole line, without the padding and line noise around it."""

@@ -1,0 +1,250 @@
+"""Applent AT515 DC resistance meter. Sections are those of its Chinese user manual."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from decimal import Decimal
+from typing import ClassVar, Literal
+
+from pytest_unimeter._instruments import applent, ohmmeter
+from pytest_unimeter._instruments.applent import Applent, MaybeUnknown
+from pytest_unimeter._instruments.driver import Driver, Values
+from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
+from pytest_unimeter._instruments.ohmmeter import BinLimits, Range, RangeSetting, Span
+from pytest_unimeter._instruments.settings import Role, Row
+from pytest_unimeter._instruments.sorting_meter import SortingMeter, mode_row, nominal_row
+from pytest_unimeter._instruments.two_protocols import language_row, page_row
+from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError
+from pytest_unimeter._model.quantities import CELSIUS, OHM, PERCENT
+from pytest_unimeter._model.readings import Reading
+from pytest_unimeter._wire.floats import words_to_decimals
+from pytest_unimeter._wire.scpi import Dialect
+
+Speed = Literal["slow", "medium", "fast", "ultra", "ultra_no_display"]
+Trigger = Literal["internal", "manual", "external", "bus"]
+Page = Literal["test", "setup", "comparator", "system", "info"]
+
+# Section 11.1. 2200 and 2400 give the same with swapped words, and 2200 may trigger as well.
+_LATEST, _VERDICT, _TRIGGER = 0x2000, 0x2100, 0x2300
+_KEY_LOCK, _SAVE = 0x5001, 0x5002
+_SAVING_SECONDS = 5.0
+_BINS = 10
+_FULL_SCALES = tuple(Decimal("0.01").scaleb(number) for number in range(12))  # Section 12.1.
+
+
+class _Speeds(Choice[Speed | None]):
+    def from_words(self, words: Sequence[int]) -> Speed | None:
+        with suppress(ValueError):
+            return super().from_words(words)
+        return None  # The panel has two speeds for which the manual gives no code.
+
+
+class _BinCount(Whole):
+    """Register 3100 is only on or off, so over Modbus every bin counts as live."""
+
+    def describe(self) -> str:
+        return f"{super().describe()} (Modbus: 0 or {_BINS})"
+
+    def to_text(self, value: int) -> str:
+        return f"{value:02}-BINS" if value else "OFF"
+
+    def from_text(self, text: str) -> int:
+        return super().from_text(text.upper().replace("OFF", "0").removesuffix("-BINS"))
+
+    def to_words(self, value: int) -> list[int]:
+        if value not in (0, _BINS):
+            raise ConfigError(f"Modbus can only switch all bins on or off. Use 0 or {_BINS}.")
+        return [int(value > 0)]
+
+    def from_words(self, words: Sequence[int]) -> int:
+        return _BINS if words[0] else 0
+
+
+class _AllBins(BinLimits):
+    def parse(self, driver: Driver, given: object) -> tuple[Span, ...]:
+        spans = super().parse(driver, given)
+        # With no bin count, what an earlier job left in the other bins would pass parts.
+        spare = self.count - len(spans) if driver.protocol == "modbus" else 0
+        return spans + spans[-1:] * spare
+
+
+class AT515(Applent, SortingMeter):
+    """An AT515 DC resistance meter."""
+
+    _units = (OHM,)
+    _defaults: ClassVar = {"range": "auto", "temperature_compensation": False}
+    _setting_blocks = (range(0x3000, 0x3003), range(0x3100, 0x3104))
+    _dialect = Dialect(
+        applent.IDENTITY_QUERIES, applent.IDENTITY, ohmmeter.RESULT_LINE, handshakes=True
+    )
+    _model_field = re.compile(r"AT *515(?!\d)", re.I)
+    _has_locked_keys = False
+
+    range = RangeSetting(
+        "0 is 10 mΩ and 11 is 1 GΩ, in decades",
+        "FUNC:RANG",
+        Row(Whole(0, 11), "", scpi="FUNC:RANG", register=0x3000),
+        mode_register=0x3001,
+        full_scales=_FULL_SCALES,
+    )
+    speed = MaybeUnknown[Speed](
+        _Speeds(
+            {
+                "slow": ("SLOW", 0),
+                "medium": ("MEDium", 1),
+                "fast": ("FAST", 2),
+                "ultra": ("ULTRa", None),
+                "ultra_no_display": ("ULTN", None),
+            }
+        ),
+        "Faster readings are noisier; the last two need SCPI",
+        scpi="FUNC:RATE",
+        register=0x3002,
+    )
+    temperature_compensation = Row(
+        Switch(), "Whether the meter corrects readings by its own probe", scpi="FUNC:TC"
+    )
+    temperature_coefficient = Row(
+        Real(-10, 10, PERCENT, step=0.00001),
+        "In percent for each °C: copper is 0.393",
+        scpi="FUNC:TC:COEF",
+    )
+    reference_temperature = Row(
+        Real(-100, 200, CELSIUS, step=0.01),
+        "The temperature that readings are corrected to",
+        scpi="FUNC:TC:REFE",
+    )
+    beeper = Row(
+        Choice[Literal["off", "pass", "fail"]](
+            {"off": ("OFF", None), "pass": ("GD", None), "fail": ("NG", None)}
+        ),
+        "When the comparator beeps",
+        scpi="COMP:BEEP",
+    )
+    language = language_row(0x3005)
+    page: Row[Page] = page_row(
+        {
+            "test": "MEASurement",
+            "setup": "SETUp",
+            "comparator": "COMParator",
+            "system": "SYSTem",
+            "info": "SINF|SYSTEMINFO",
+        }
+    )
+    trigger = Row(
+        Choice[Trigger](
+            {
+                "internal": ("INTernal", 0),
+                "manual": ("MANual", 1),
+                "external": ("EXTernal", 2),
+                "bus": ("BUS", 3),
+            }
+        ),
+        "What starts a reading",
+        scpi="TRIG:SOUR",
+        register=0x3008,
+        role=Role.MEASURING,
+    )
+    upload = Row(
+        Choice[Literal["fetch", "auto"]]({"fetch": ("FETCH", None), "auto": ("AUTO", None)}),
+        "The send mode: whether results are sent unasked",
+        scpi="SYST:SEND",
+        role=Role.MEASURING,
+    )
+    comparator_mode = mode_row(("ABS", "PER", "SEQ"), 0x3101, width=1)
+    nominal = nominal_row(0x3102)
+    bin_limits = _AllBins(_BINS, register=0x3110)
+    bin_count = Row(
+        _BinCount(0, _BINS),
+        "How many bins are live; 0 switches the comparator off",
+        scpi="COMP:STAT",
+        register=0x3100,
+        role=Role.MEASURING,
+    )
+
+    def measure(self) -> Reading:
+        """Trigger once."""
+        with self._ready():
+            self._hold({AT515.trigger: "bus"})
+            if self.protocol == "scpi":
+                self._hold({AT515.upload: "fetch"})
+                seconds = ohmmeter.READING_SECONDS
+                return self._reading(*ohmmeter.trigger_over_scpi(self._scpi(), seconds))
+            value = self._read_value(_TRIGGER, ohmmeter.READING_SECONDS)
+            return Reading(value, OHM, passed=self._verdict())
+
+    def fetch(self) -> Reading:
+        """The latest result, without a trigger. It may belong to the part before."""
+        with self._ready():
+            if self.protocol == "modbus":
+                return Reading(self._read_value(_LATEST, ohmmeter.READING_SECONDS), OHM)
+            self._hold({AT515.upload: "fetch"})
+            return self._reading(*self._scpi().query("FETC?", ohmmeter.parse_result, result=True))
+
+    def lock_keys(self, locked: bool = True) -> None:
+        """Lock the panel's keys until `close`, or unlock them. Modbus only."""
+        bus = self._modbus("the key lock")
+        self._has_locked_keys |= locked  # Also where the reply is lost.
+        bus.write(_KEY_LOCK, [int(locked)])
+        self._has_locked_keys = locked
+
+    def save(self) -> None:
+        """Write the settings to the meter's flash memory, which wears. Modbus only."""
+        bus = self._modbus("saving")
+        with self._ready():
+            bus.write(_SAVE, [1], _SAVING_SECONDS)
+
+    def _read_value(self, register: int, seconds: float) -> Decimal | None:
+        bus = self._modbus()
+        bus.distrust()  # A second copy of the last reading, or of its verdict, would look the same.
+        return ohmmeter.checked(words_to_decimals(bus.read(register, 2, seconds))[0])
+
+    def _verdict(self) -> bool | None:
+        if not self._held.get(AT515.bin_count):
+            return None
+        # Section 11.2.2 has only 0 and 1, but a UT3510+ gives the bin here.
+        high, low = self._modbus().read(_VERDICT, 2)
+        if high or low > _BINS:
+            raise WireError(f"its verdict is {high:04X}{low:04X}, which the manual does not list")
+        return low > 0
+
+    def _hold(self, values: Values) -> None:
+        after = {**self._wanted, **values}
+        if after.get(AT515.comparator_mode) == "PER" and after.get(AT515.nominal) == 0:
+            raise ConfigError("the mode PER divides by the nominal, which is 0. Set another.")
+        mode = AT515.comparator_mode
+        if mode in values and values[mode] != self._held.get(mode):
+            self._held.pop(AT515.bin_limits, None)  # Each mode has its own: section 5.3.5.
+            if AT515.bin_limits not in values:
+                self._wanted.pop(AT515.bin_limits, None)
+        super()._hold(values)
+
+    def _greet(self) -> str:
+        identity = self._identify()
+        if self.protocol == "scpi":
+            AT515.upload.write(self, "fetch")
+            self._link.distrust()
+        self._note_trigger()
+        return identity
+
+    def _release(self) -> None:
+        super()._release()
+        if self._has_locked_keys:
+            with suppress(InstrumentError):
+                self.lock_keys(False)
+
+    def _range_setting(self, values: Values) -> RangeSetting:
+        return AT515.range
+
+    def _reach(self, values: Values) -> Decimal:
+        chosen: Range = values[AT515.range]
+        if chosen == "nominal":
+            return Decimal(0)
+        return _FULL_SCALES[-1 if chosen == "auto" else chosen]
+
+    def _compensates(self, values: Values) -> bool:
+        return bool(values.get(AT515.temperature_compensation))
+
+    def _zero_once(self) -> None:
+        self._scpi("zeroing")
+        self._zeroing_dialogue("CORR:SHOR", "pass", channel_count=1)

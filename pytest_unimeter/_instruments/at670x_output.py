@@ -1,0 +1,103 @@
+"""Switching an AT670x's output: the commands, and a stop that survives a faulty line."""
+
+import struct
+from contextlib import suppress
+from typing import Literal
+
+from pytest_unimeter._instruments.at670x_settings import SupplySettings
+from pytest_unimeter._instruments.kinds import Choice
+from pytest_unimeter._instruments.settings import Row
+from pytest_unimeter._model.errors import SilenceError, WireError
+from pytest_unimeter._wire.modbus import RefusalError, with_crc
+from pytest_unimeter._wire.scpi import ScpiLink
+
+State = Literal["stopped", "running", "paused"]
+
+# By name: SCPI lists ON first, while 0 is the stop. PULSE is the manual's word for a pause.
+_STATE = Row(
+    Choice[State]({"stopped": ("OFF", 0), "running": ("ON", 1), "paused": ("PULSE", 2)}),
+    "",
+    scpi="FUNC:STATE",
+    register=0x3000,
+)
+_TRIGGER = SupplySettings.trigger
+_STOP_ATTEMPTS = 3
+_BREATH_SECONDS = 0.1
+
+
+class Output:
+    """Use it inside an operation of the link. It needs no greeting, and no setting but BUS."""
+
+    def __init__(self, supply: SupplySettings) -> None:
+        self._supply = supply
+        self._link = supply._link
+        self._found_trigger: Literal["manual", "bus"] | None = None
+
+    def state(self) -> State | None:
+        """None where the supply does not let register 3000 be read."""
+        with suppress(RefusalError):
+            return _STATE.read(self._supply)
+        return None
+
+    def command(self, state: State) -> None:
+        """Once, never twice."""
+        _STATE.write(self._supply, state)
+
+    def stop(self) -> None:
+        failures: list[WireError] = []
+        # One silence may be a lost reply. Two are a dead supply.
+        while len(failures) < _STOP_ATTEMPTS and _silences(failures) < 2:
+            if failures:
+                self._stop_blind(reopen=isinstance(failures[-1], SilenceError))
+            try:
+                return self._stop_once(is_retry=bool(failures))
+            except WireError as error:
+                failures.append(error)
+        last = failures[-1]
+        remedy = last.remedy[0].lower() + last.remedy[1:]
+        if _silences(failures):
+            remedy += " (its station number must be 01 to 15: at 00 it never answers)"
+        raise type(last)(
+            f"the motor may still be running, as its stop was not confirmed: {last.cause}",
+            f"Switch the supply off by hand. Then {remedy}",
+        )
+
+    def hand_back(self) -> None:
+        """Let the panel start the motor again, if it could before. Only after a stop."""
+        if self._found_trigger == "manual":
+            self._supply._write(_TRIGGER, "manual")
+
+    def _stop_once(self, is_retry: bool) -> None:
+        supply = self._supply
+        self._found_trigger = self._found_trigger or _TRIGGER.read(supply)
+        supply._write(_TRIGGER, "bus")  # Section 9.5.19: under MAN a stop may be ignored.
+        self.command("stopped")
+        try:
+            state = self.state()
+        except WireError:
+            if supply.protocol == "scpi" or not is_retry:
+                raise
+            state = None  # Register 3000 may be write-only, and the write was acknowledged.
+        if state not in ("stopped", None):
+            raise WireError(f"it says that it is {state}", "Check its display")
+
+    def _stop_blind(self, reopen: bool) -> None:
+        """With a broken receive wire no fence succeeds, yet the supply still hears."""
+        link, port = self._link, self._link.port
+        if reopen:
+            port.close()  # A socket can be dead without saying so.
+        with suppress(WireError):
+            if isinstance(link, ScpiLink):
+                link.send_blind("FUNC:TRIG BUS")
+                link.send_blind("FUNC:STATE OFF")
+            else:
+                for register, code in ((_TRIGGER.register, 1), (_STATE.register, 0)):
+                    port.clock.sleep(_BREATH_SECONDS)  # For any reply to pass.
+                    fields = (link.wiring.address or 1, 0x10, register, 1, 2, code)
+                    port.send(with_crc(struct.pack(">BBHHBH", *fields)))
+        port.clock.sleep(_BREATH_SECONDS)
+        link.distrust()
+
+
+def _silences(failures: list[WireError]) -> int:
+    return sum(isinstance(each, SilenceError) for each in failures)

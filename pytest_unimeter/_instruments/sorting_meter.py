@@ -1,0 +1,126 @@
+"""The base of the UNI-T and Applent resistance meters, whose comparators sort parts into bins."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any, Literal
+
+from pytest_unimeter._instruments import ohmmeter
+from pytest_unimeter._instruments.driver import Point, Values
+from pytest_unimeter._instruments.kinds import Choice
+from pytest_unimeter._instruments.ohmmeter import BinLimits, RangeSetting
+from pytest_unimeter._instruments.settings import Role, Row
+from pytest_unimeter._instruments.two_protocols import ScpiOrModbus
+from pytest_unimeter._model.errors import InstrumentError, WireError, quoted
+from pytest_unimeter._model.limits import Limits
+from pytest_unimeter._model.quantities import OHM
+from pytest_unimeter._model.readings import Reading
+
+ComparatorMode = Literal["SEQ", "ABS", "PER"]
+
+
+def mode_row(by_code: Sequence[ComparatorMode], register: int, width: int) -> Row[ComparatorMode]:
+    return Row(
+        Choice({mode: (mode, code) for code, mode in enumerate(by_code)}, width),
+        "Whether limits are direct, or deviations from the nominal in Ω or %",
+        scpi="COMP:MODE",
+        register=register,
+        role=Role.MEASURING,
+    )
+
+
+def nominal_row(register: int) -> Row[float]:
+    return Row(
+        ohmmeter.LIMIT,
+        "The comparator's nominal, which also picks the nominal range",
+        scpi="COMP:NOM",
+        register=register,
+        role=Role.MEASURING,
+    )
+
+
+class SortingMeter(ScpiOrModbus):
+    # Each family fills these in, since they share no register and no code.
+    trigger: Row[Any]
+    upload: Row[Any]
+    comparator_mode: Row[ComparatorMode]
+    nominal: Row[float]
+    bin_limits: BinLimits
+    bin_count: Row[int]
+
+    _found_trigger: str | None = None
+
+    def next_upload(self, seconds: float = ohmmeter.READING_SECONDS) -> str:
+        """The next line that the meter sends unasked, under `upload`. SCPI only."""
+        command = str(type(self).upload.scpi)
+        return self._scpi("uploads").reply(command, str, seconds, result=True, at_least=True)
+
+    def range_in_use(self) -> int:
+        """The number of the present range, also where the meter chose it."""
+        with self._ready():
+            return self._range_setting(self._held).number.read(self)
+
+    def zero(self) -> None:
+        """Store the present reading as the zero. Short the leads first."""
+        with self._ready():
+            self._zero_once()
+            ohmmeter.require_zeroed(self.measure().exact)
+
+    @abstractmethod
+    def _range_setting(self, values: Values) -> RangeSetting: ...
+
+    @abstractmethod
+    def _zero_once(self) -> None: ...
+
+    def _unit(self) -> str:
+        return OHM
+
+    def _note_trigger(self) -> None:
+        self._found_trigger = self._found_trigger or self.trigger
+
+    def _release(self) -> None:
+        if self._found_trigger and self._greeted_at == self._link.faults:
+            with suppress(InstrumentError):  # Only a courtesy to whoever uses the panel next.
+                self.trigger = self._found_trigger
+
+    def _trigger(self, points: Collection[Point]) -> Sequence[Reading]:
+        return [self.measure()]
+
+    def _reading(self, value: Decimal, position: int | None) -> Reading:
+        meter = type(self)
+        if position is None or not self._held.get(meter.bin_count):
+            return Reading(ohmmeter.checked(value), self._unit())
+        if position > meter.bin_limits.count:
+            raise WireError(f"it reports bin {position}, which it does not have")
+        return Reading(ohmmeter.checked(value), self._unit(), passed=position > 0, bin=position)
+
+    def _prepare(self, limits: Mapping[Point, Limits], compare: bool) -> bool:
+        meter = type(self)
+        if self._held[self._range_setting(self._held)] == "nominal":
+            self._hold({meter.nominal: ohmmeter.ranging_nominal(limits.values())})
+        in_ohms = all(point.unit == OHM for point in limits)
+        loaded = self._comparator_for(limits) if compare and in_ohms else {}
+        self._hold({**loaded, meter.comparator_mode: "SEQ"} if loaded else {meter.bin_count: 0})
+        return bool(loaded)
+
+    def _comparator_for(self, limits: Mapping[Point, Limits]) -> Values:
+        """The settings that hold these limits in SEQ mode; none where they do not fit."""
+        meter = type(self)
+        (bands,) = (each.bands for each in limits.values())
+        if len(bands) > meter.bin_limits.count:
+            return {}
+        spans = meter.bin_limits.parse(self, [ohmmeter.span_of(band) for band in bands])
+        return {meter.bin_limits: spans, meter.bin_count: len(spans)}
+
+    def _zero(self, channels: Sequence[int]) -> None:
+        self.zero()
+
+    def _zeroing_dialogue(self, command: str, success: str, channel_count: int) -> None:
+        """A refusal, or a start line and then the outcome."""
+        link = self._scpi()
+        line = link.query(command, str, ohmmeter.ZEROING_SECONDS, at_least=True)
+        if "zero start" in line.casefold():
+            line = link.reply(command, str, ohmmeter.ZEROING_SECONDS * channel_count, at_least=True)
+        if "fail" in line.casefold() or success not in line.casefold():
+            raise ohmmeter.zeroing_failed(f"the meter says {quoted(line)}")

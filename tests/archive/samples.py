@@ -93,7 +93,7 @@ def varied():
         stated_high=0.111,
         raw=0.103,
         temperature=28.0,
-        coefficient=0.393,
+        coefficient=0.00393,
         seconds=0.01,
     )
     other_meter = (replace(SCANNER, asset="M-170"),)

@@ -23,5 +23,5 @@
 <property name="scanner.calibration_due" value="2027-03-01" />
 <property name="firmware" value="1.2" />
 </properties>
-<testcase name="test_sort" time="0.010" classname="test_harness.线束\x1d7#1"><system-out>value=0.1 unit=ohm low=0.09 high=0.11 result=PASS bin=2 instrument=scanner bin_name=grade%20B comparator=on stated_low=0.089 stated_high=0.111 raw=0.103 temperature=28.0 coefficient=0.393</system-out></testcase>
+<testcase name="test_sort" time="0.010" classname="test_harness.线束\x1d7#1"><system-out>value=0.1 unit=ohm low=0.09 high=0.11 result=PASS bin=2 instrument=scanner bin_name=grade%20B comparator=on stated_low=0.089 stated_high=0.111 raw=0.103 temperature=28.0 coefficient=0.00393</system-out></testcase>
 </testsuite>

@@ -1,0 +1,79 @@
+"""Whole stations, as processes, against one archive."""
+
+import random
+import re
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from pytest_unimeter._model.records import Verdict
+from tests.archive.samples import faults, stored
+from tests.outside import ROOT
+
+KILLS = 20
+
+
+def start(folder, serials_file):
+    options = ["--unimeter-simulate", "--unimeter-duts", serials_file, "--unimeter-archive", folder]
+    return subprocess.Popen(
+        [sys.executable, "-um", "pytest", "-p", "no:cacheprovider", "harness", *options],
+        cwd=ROOT / "example_suites",
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+    )
+
+
+def write_serials(path, numbers):
+    path.write_text("".join(f"WH{number:06}\n" for number in numbers))
+    return path
+
+
+def verdicts(output):
+    """The serial and verdict of each line that holds both."""
+    found = (
+        (re.search(r"\bWH\d{6}\b", line), re.search(rf"\b({'|'.join(Verdict)})\b", line))
+        for line in output.splitlines()
+    )
+    return [(serial[0], verdict[0]) for serial, verdict in found if serial and verdict]
+
+
+def test_every_verdict_shown_by_a_killed_station_is_in_the_archive(folder, tmp_path):
+    def run_until_killed(run):
+        first = 1000 * (run + 1)
+        serials = write_serials(tmp_path / f"{run}.txt", range(first, first + 1000))
+        with start(folder, serials) as station:
+            output = ""
+            while f"WH{first:06}" not in dict(verdicts(output)):
+                line = station.stdout.readline()
+                assert line, output
+                output += line
+            time.sleep(random.Random(run).uniform(0, 0.1))
+            station.kill()
+            return verdicts(output + station.stdout.read())
+
+    # Two at a time, so that each start also recovers beside a live station.
+    with ThreadPoolExecutor(2) as pool:
+        shown = {each for run in pool.map(run_until_killed, range(KILLS)) for each in run}
+    with start(folder, write_serials(tmp_path / "last.txt", [999_999])) as last:
+        last.communicate()
+    records = stored(folder)
+    assert len(shown) >= KILLS
+    assert shown <= {(record.dut.serial, record.verdict) for record in records}
+    assert {record.verdict for record in records} - {Verdict.FAIL} == {"PASS", "ABORTED"}
+    assert sum(record.verdict is Verdict.ABORTED for record in records) <= KILLS
+    assert all(len(record.measurements) == 30 for record in records if record.verdict == "PASS")
+    assert faults(folder) == []
+    assert set(folder.glob("????-??-??/*")) == {record.report for record in records}
+
+
+def test_stations_that_share_an_archive_number_each_attempt_once(folder, tmp_path):
+    serials = write_serials(tmp_path / "serials.txt", [1] * 30)
+    stations = [start(folder, serials) for _ in range(3)]
+    outputs = [station.communicate()[0] for station in stations]
+    assert [station.returncode for station in stations] == [0, 0, 0], outputs
+    found = sorted((record.dut.attempt, record.verdict) for record in stored(folder))
+    assert found == [(number, Verdict.PASS) for number in range(1, 91)]
+    assert faults(folder) == []

@@ -1,4 +1,4 @@
-"""Send mode has no trigger and no checksum, so a value counts only once other blocks bear it out."""
+"""Send mode has no trigger and no checksum, so other blocks must bear a value out."""
 
 from collections import deque
 

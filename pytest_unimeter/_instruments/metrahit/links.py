@@ -99,7 +99,6 @@ class SendLink(Link):
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
         self._parser = BlockParser()
-        self._interval = 0.0
 
     def fence(self) -> None:
         self.port.discard()
@@ -128,7 +127,6 @@ class SendLink(Link):
                 companions = ("V", "A") if main.display.function.unit == "W" else ()
                 others = [quantities[unit].agreed for unit in companions if unit in units]
                 if all(others):
-                    self._interval = main.interval or 0
                     return [main, *filter(None, others)]
             heard = max(each.heard for each in quantities.values())
             if heard >= _READINGS_TO_SETTLE and clock.now() - began > self._patience():
@@ -138,7 +136,7 @@ class SendLink(Link):
                 )
 
     def _patience(self) -> float:
-        return self.allowance(_BLOCK_SECONDS + self._interval, 0)
+        return self.allowance(_BLOCK_SECONDS, 0)
 
     def _next_blocks(self, since: float) -> list[Block]:
         clock, seconds = self.port.clock, self._patience()

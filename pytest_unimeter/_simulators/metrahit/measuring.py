@@ -16,8 +16,14 @@ from pytest_unimeter._model.quantities import CELSIUS, OHM
 from pytest_unimeter._simulators.scene import Terminals
 
 USUAL: Mapping[str, float] = {
-    **{"V": 1.5, "A": 0.1, OHM: 1000, "F": 100e-9},
-    **{"Hz": 50, "W": 0.15, "dB": 0, CELSIUS: 23},
+    "V": 1.5,
+    "A": 0.1,
+    OHM: 1000,
+    "F": 100e-9,
+    "Hz": 50,
+    "W": 0.15,
+    "dB": 0,
+    CELSIUS: 23,
 }
 """What it measures where the scene gives nothing in the unit."""
 

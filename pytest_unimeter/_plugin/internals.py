@@ -1,8 +1,7 @@
 """Every use of pytest's private names. The tests run on the oldest and newest pytest."""
 
-import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import pytest
@@ -56,9 +55,10 @@ def forget_dut(config: pytest.Config, requests: Iterable[Any]) -> None:
             definition.finish(request)  # Else a session fixture's error would last all shift.
         else:
             definition._finalizers[:] = filter(_is_still_needed, definition._finalizers)
-    if subtests := sys.modules.get("_pytest.subtests"):
-        with suppress(AttributeError, KeyError):
-            config.stash[subtests.failed_subtests_key].clear()
+    if config.pluginmanager.get_plugin("subtests") and pytest.version_tuple[0] != 8:
+        from _pytest.subtests import failed_subtests_key
+
+        config.stash[failed_subtests_key].clear()  # Else one DUT's failure would fail the rest.
 
 
 def _is_still_needed(finalizer: Any) -> bool:

@@ -94,7 +94,6 @@ class Terminal(View):
         judged = verdicts[Verdict.PASS] + verdicts[Verdict.FAIL]
         if judged and self._options.production:
             text += f"; yield {verdicts[Verdict.PASS] / judged:.1%}"
-        self.line("")
         self.line(text + (" (SIMULATED)" if self._options.simulated else ""), bold=True)
         if self._bins:
             bins = (f"{_bin(*key)}: {count}" for key, count in sorted(self._bins.items()))

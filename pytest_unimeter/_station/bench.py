@@ -90,6 +90,13 @@ class Bench:
                 self.controls[name].sleep(_SECONDS_AT_THE_PANEL)
         return self._each(Control.begin_dut, self.controls.values())
 
+    def short_simulated(self, name: str) -> None:
+        """Short a simulator's leads, as the operator would a real meter's."""
+        if stage := self.stages.get(name):
+            from pytest_unimeter._simulators.scene import Part, parse_value
+
+            stage.connect(Part({None: (parse_value("short"),)}))
+
     def make_safe(self, *, sparing: Iterable[str] = ()) -> list[InstrumentError]:
         """Switch off every output, even if one of them fails."""
         outputs = (each for name, each in self.controls.items() if name not in sparing)

@@ -115,7 +115,7 @@ class Planner:
         covered = declaration.by_channel(scanned, variant, self.tables)
         coverage, drafts, points = frozenset(covered), [], []
         for channel, (limits, label) in covered.items():
-            _check_channel(control, channel)
+            check_channel(control, channel)
             points.append(Point(channel, _unit(control, limits, settings)))
             self._check_correction(declaration, control, points[-1].unit, settings)
             if limits:
@@ -179,7 +179,7 @@ def _closer(one: _Draft, other: _Draft) -> _Draft:
     )
 
 
-def _check_channel(control: Control, channel: int | None) -> None:
+def check_channel(control: Control, channel: int | None) -> None:
     count, model = control.channel_count, control.driver.model
     if channel is None and count:
         raise ConfigError(f'{control.name} is a scanner. Add @pytest.mark.channels("1-{count}").')
@@ -213,7 +213,7 @@ def _require_limits(drafts: Sequence[_Draft], scanned: tuple[int, ...] | None) -
     covered = {point.channel for draft in drafts for point in draft.points}
     if bare := set(scanned or ()) - covered:
         for draft in drafts:
-            _check_channel(draft.control, max(bare))
+            check_channel(draft.control, max(bare))
         raise ConfigError(f"channel {format_channels(bare)} has no limits. Add them, or drop it.")
 
 

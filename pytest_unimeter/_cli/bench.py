@@ -1,0 +1,217 @@
+"""Bench work on a station's instruments: `ports`, `check`, `read`, `zero` and `dump`."""
+
+import itertools
+import os
+import platform
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pytest_unimeter import __version__
+from pytest_unimeter._instruments.control import Control
+from pytest_unimeter._model.channels import format_channels, parse_channels
+from pytest_unimeter._model.errors import ConfigError, InstrumentError, located, unknown
+from pytest_unimeter._model.text import visible
+from pytest_unimeter._station.bench import Bench, trace_file
+from pytest_unimeter._station.file import load_station
+from pytest_unimeter._station.finding import STATION_FILE, nearest_station
+from pytest_unimeter._station.judging import REVIEW_HEADING
+from pytest_unimeter._station.plan import check_channel
+from pytest_unimeter._station.station import Station
+from pytest_unimeter._wire.lines import adapters
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+_LIKELY_CAUSES = """\
+  If it is silent, the likely causes are:
+  - it is off or asleep, or on another port (see `unimeter ports`);
+  - its panel has another interface, protocol, baud rate or address than the station file;
+  - the cable is crossed where it should be straight, or RS-485's A and B are swapped."""
+
+
+def _station_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    command = click.option("--simulate", is_flag=True, help="Use the simulators.")(command)
+    return click.option(
+        "--station",
+        "path",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help=f"By default, the nearest {STATION_FILE}.",
+    )(command)
+
+
+_trace_option = click.option("--trace", type=_FILE, help="Append every byte to this file.")
+_channels_option = click.option("--channels", metavar="LIST", help='Of a scanner, as "1-10,15".')
+
+
+@click.command()
+def ports() -> None:
+    """List the serial ports."""
+    for device, description, serial_number in (found := adapters()):
+        lasting_name = f"  usb://{serial_number}" if serial_number else ""
+        click.echo(visible(f"{device}  {description}{lasting_name}"))
+    if not found:
+        click.echo("There are no serial ports. Plug in the adapter, and check its driver.")
+
+
+@click.command()
+@_station_options
+@click.option(
+    "--transcript", type=_FILE, help="Also write this, with every byte, for a bug report."
+)
+@click.pass_context
+def check(
+    context: click.Context, path: Path | None, simulate: bool, transcript: Path | None
+) -> None:
+    """Check the station file, the suite's limits and each instrument."""
+    station = _load(path)
+    bench = Bench(station.instruments.values(), simulated=simulate)
+    with ExitStack() as stack:
+        note = stack.enter_context(trace_file(transcript)) if transcript else lambda entry: None
+        note(f"pytest-unimeter {__version__}, Python {platform.python_version()}, {sys.platform}")
+        bench.trace(note)
+
+        def say(text: str) -> None:
+            click.echo(text)
+            note(text)
+
+        say(f"Station {visible(station.name)}: {station.path.name} is valid.")
+        limits_are_right = _review_limits(station, say)
+        stack.enter_context(_closing(bench))
+        answered = [_check_instrument(bench, name, say) for name in bench.controls]
+    context.exit(4 if not limits_are_right else 0 if all(answered) else 3)
+
+
+def _review_limits(station: Station, say: Callable[[str], None]) -> bool:
+    """In another process, since only pytest can collect a suite."""
+    collect = ["-m", "pytest", "--collect-only", "-qq", "-p", "no:cacheprovider", "--color=no"]
+    done = subprocess.run(
+        [sys.executable, *collect, f"--unimeter-station={station.path}", str(station.path.parent)],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        env={**os.environ, "PYTHONIOENCODING": "utf-8"},
+        encoding="utf-8",
+        errors="replace",
+        check=False,
+    )
+    if is_right := done.returncode in (0, 5):  # 5: there are no tests yet.
+        limits = done.stdout.partition(REVIEW_HEADING)[2].strip("\n").partition("\n\n")[0]
+        say(f"{REVIEW_HEADING}\n{limits}" if limits else "No test beside it has limits.")
+    else:
+        say(f"{done.stdout if 'collected' in done.stderr else ''}{done.stderr}".strip())
+    return is_right
+
+
+def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bool:
+    instrument, control = bench.instruments[name], bench.controls[name]
+    simulated = " (SIMULATED)" if bench.simulated else ""
+    say(
+        f"{name}: {instrument.model} on {instrument.port or 'no port'}, "
+        f"{instrument.protocol} at {instrument.baud} baud{simulated}"
+    )
+    try:
+        control.open()
+        say(f"  identity: {visible(control.driver.identity) or 'this protocol tells none'}")
+        say(f"  reading: {', '.join(map(str, control.read_all()))}")
+    except InstrumentError as error:
+        say(f"  ERROR: {error}")
+        if error.cause.startswith("no "):
+            say(_LIKELY_CAUSES)
+        return False
+    return True
+
+
+@click.command()
+@click.argument("name")
+@_station_options
+@_channels_option
+@click.option("--count", type=click.IntRange(1), default=1, metavar="N", help="Take so many.")
+@click.option("--watch", is_flag=True, help="Go on until Ctrl-C.")
+@_trace_option
+def read(name: str, channels: str | None, count: int, watch: bool, **options: Any) -> None:
+    """Take readings from one instrument, without judging them."""
+    with _instrument(name, **options) as (_bench, control), suppress(KeyboardInterrupt):
+        wanted = _channels(control, channels)
+        control.open()
+        for _ in itertools.count() if watch else range(count):
+            click.echo(", ".join(map(str, control.read_all(wanted))))
+
+
+@click.command()
+@click.argument("name")
+@_station_options
+@_channels_option
+@click.option("--each", is_flag=True, help="Go through a scanner's channels one at a time.")
+@click.option("--yes", is_flag=True, help="The leads are shorted already: do not ask.")
+@_trace_option
+def zero(name: str, channels: str | None, each: bool, yes: bool, **options: Any) -> None:
+    """Zero an ohmmeter on shorted leads."""
+    with _instrument(name, **options) as (bench, control):
+        wanted = _channels(control, channels) or range(1, control.channel_count + 1)
+        control.open()
+        for group in [[n] for n in wanted] if each and wanted else [wanted]:
+            leads = f"the leads of CH{format_channels(group)}" if group else "the leads"
+            if not yes and not click.confirm(f"Remove the part, and short {leads}. Zero now?"):
+                click.echo("Left as it was.")
+                continue
+            bench.short_simulated(name)
+            control.zero(group)
+            click.echo(f"Zeroed {leads}: {', '.join(map(str, control.read_all(group)))}")
+
+
+@click.command()
+@click.argument("name")
+@_station_options
+@_trace_option
+def dump(name: str, **options: Any) -> None:
+    """Print all of an instrument's settings. It changes none."""
+    with _instrument(name, **options) as (_, control):
+        for setting, value in control.driver.dump().items():
+            shown = ("off", "on")[value] if isinstance(value, bool) else value
+            click.echo(visible(f"{setting}: {shown}"))
+
+
+def _load(path: Path | None) -> Station:
+    if path is None and (path := nearest_station(Path.cwd())) is None:
+        raise ConfigError(
+            f"there is no {STATION_FILE} here or above. Give --station FILE, or use `init`."
+        )
+    return load_station(path / STATION_FILE if path.is_dir() else path)
+
+
+@contextmanager
+def _instrument(
+    name: str, path: Path | None, simulate: bool, trace: Path | None
+) -> Iterator[tuple[Bench, Control]]:
+    instruments = _load(path).instruments
+    if name not in instruments:
+        raise unknown("instrument", name, instruments)
+    bench = Bench([instruments[name]], simulated=simulate)
+    with ExitStack() as stack:
+        if trace:
+            bench.trace(stack.enter_context(trace_file(trace)))
+        stack.enter_context(_closing(bench))
+        yield bench, bench.controls[name]
+
+
+@contextmanager
+def _closing(bench: Bench) -> Iterator[None]:
+    bench.require_ports()
+    try:
+        yield
+    finally:
+        errors = bench.close()
+    for error in errors:
+        raise error
+
+
+def _channels(control: Control, given: str | None) -> Sequence[int]:
+    with located("--channels"):
+        channels = () if given is None else parse_channels(given)
+        if channels:
+            check_channel(control, channels[-1])
+    return channels

@@ -1,0 +1,35 @@
+# Each target makes its own virtual environment. PYTHON picks the interpreter, 3.11 or later.
+PYTHON ?= python3
+
+.PHONY: demo test lint campaign bench clean
+
+demo: .venv-demo/installed
+	.venv-demo/bin/python example_suites/demo.py
+
+test: .venv/installed
+	.venv/bin/python -m pytest -n 2
+
+lint: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy --strict
+	.venv/bin/mypy --strict --platform win32
+	.venv/bin/lint-imports
+
+campaign: .venv/installed
+	.venv/bin/python -m tests.campaign --duts 100000 --seed 1
+
+bench: .venv-bench/installed
+	.venv-bench/bin/python -m tests.benchmarks
+
+clean:
+	rm -rf .venv .venv-* build dist demo-results
+
+.venv/installed: EXTRAS = test,lint
+.venv-demo/installed: EXTRAS = analysis
+.venv-bench/installed: EXTRAS = all,bench
+
+%/installed: pyproject.toml
+	$(PYTHON) -m venv $*
+	$*/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$(EXTRAS)]"
+	touch $@

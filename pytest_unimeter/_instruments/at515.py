@@ -67,6 +67,16 @@ class _AllBins(BinLimits):
         spare = self.count - len(spans) if driver.protocol == "modbus" else 0
         return spans + spans[-1:] * spare
 
+    def write(self, driver: Driver, value: tuple[Span, ...]) -> None:
+        assert isinstance(driver, AT515)
+        driver._bins_written = len(value)
+        super().write(driver, value)
+
+    def _count_to_ask(self, driver: Driver) -> int:
+        # SCPI takes a query for each bin, and they are confirmed once a second.
+        assert isinstance(driver, AT515)
+        return driver._bins_written
+
 
 class AT515(Applent, SortingMeter):
     """An AT515 DC resistance meter."""
@@ -79,6 +89,7 @@ class AT515(Applent, SortingMeter):
     )
     _model_field = re.compile(r"AT *515(?!\d)", re.I)
     _has_locked_keys = False
+    _bins_written = _BINS
 
     range = RangeSetting(
         "0 is 10 mΩ and 11 is 1 GΩ, in decades",

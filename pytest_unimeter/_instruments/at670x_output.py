@@ -32,12 +32,18 @@ class Output:
         self._supply = supply
         self._link = supply._link
         self._found_trigger: Literal["manual", "bus"] | None = None
+        self._has_told_state = False
 
     def state(self) -> State | None:
         """None where the supply does not let register 3000 be read."""
-        with suppress(RefusalError):
-            return _STATE.read(self._supply)
-        return None
+        try:
+            state = _STATE.read(self._supply)
+        except RefusalError:
+            if self._has_told_state:
+                raise
+            return None
+        self._has_told_state = True
+        return state
 
     def command(self, state: State) -> None:
         """Once, never twice."""
@@ -75,7 +81,7 @@ class Output:
         try:
             state = self.state()
         except WireError:
-            if supply.protocol == "scpi" or not is_retry:
+            if supply.protocol == "scpi" or self._has_told_state or not is_retry:
                 raise
             state = None  # Register 3000 may be write-only, and the write was acknowledged.
         if state not in ("stopped", None):

@@ -100,7 +100,10 @@ class AlarmLoan:
     def load(self, span: Span) -> None:
         supply, alarm, limits = self._supply, SupplySettings.alarm, SupplySettings.current_limits
         if self._found is None:
-            if alarm in supply._wanted or limits in supply._wanted or alarm.read(supply):
+            if alarm in supply._wanted or limits in supply._wanted:
+                return
+            supply._link.distrust()  # What is read here is written back later.
+            if alarm.read(supply):
                 return
             found = limits.read(supply)
             if not (limits.same(found, limits.read(supply)) and found[0] <= found[1]):

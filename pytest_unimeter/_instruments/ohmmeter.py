@@ -182,7 +182,7 @@ class BinLimits(Setting[tuple[Span, ...]]):
         if isinstance(link, ModbusLink):
             return tuple(words_to_spans(link.read(self._register, 4 * self.count)))
         assert isinstance(link, ScpiLink)
-        positions = range(1, self.count + 1)
+        positions = range(1, self._count_to_ask(driver) + 1)
         return tuple(link.query(f"COMP:BIN? {n}", _parse_span_reply) for n in positions)
 
     def write(self, driver: Driver, value: tuple[Span, ...]) -> None:
@@ -196,6 +196,9 @@ class BinLimits(Setting[tuple[Span, ...]]):
 
     def same(self, wanted: tuple[Span, ...], found: tuple[Span, ...]) -> bool:
         return all(map(same_span, wanted, found))
+
+    def _count_to_ask(self, driver: Driver) -> int:
+        return self.count
 
 
 def _parse_span_reply(line: str) -> Span:

@@ -114,6 +114,7 @@ class Trial:
             self._output = "\n".join(text for _, text in report.sections)
             self.ledger.properties.update((str(k), str(v)) for k, v in report.user_properties)
         if str(report.outcome) == "rerun" and self._may_rerun:
+            self._note_failure(report, error, part)
             self.ledger.withdraw(self._first_position, f"{self.name} was run again")
             self._reset()
         elif report.outcome not in ("passed", "failed", "skipped"):

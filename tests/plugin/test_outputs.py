@@ -1,0 +1,180 @@
+"""The motor is off, however the DUT or the process ends. The supply is on a real pty."""
+
+import signal
+import threading
+import time
+
+import pytest
+
+from pytest_unimeter._simulators.serving import PtyServer
+from tests.rigs import part, stage_for
+from tests.suites import Outcome, Suite, duts
+
+STATION = """
+    instruments:
+      supply: {model: AT6702, protocol: modbus, baud: 115200, timeout: 2, port: "${PORT}"}
+"""
+WAITING = """
+    import pathlib, time
+
+    def wait_for(name):
+        print("waiting", flush=True)
+        while not pathlib.Path(name).exists():
+            time.sleep(0.01)
+"""
+
+
+class Motor:
+    def __init__(self, folder, server):
+        self.folder, self.server, self.device = folder, server, server.stage.device
+        self.env = {"PORT": server.port}
+
+    def suite(self, tests, **files):
+        return Suite(self.folder, tests, STATION, waiting=WAITING, **files)
+
+    def start(self, suite, *arguments):
+        process = suite.start("-s", *arguments, env=self.env)
+        self.watchdog = threading.Timer(60, process.kill)
+        self.watchdog.daemon = True
+        self.watchdog.start()
+        return process
+
+    def wait_until_stopped(self):
+        deadline = time.monotonic() + 30
+        while self.device.running and time.monotonic() < deadline:
+            time.sleep(0.01)
+        assert not self.device.running
+
+    def finish(self, process):
+        (self.folder / "go").touch()
+        text = process.communicate()[0]
+        self.watchdog.cancel()
+        return Outcome(process.returncode, text)
+
+
+def read_until(process, words):
+    seen = ""
+    while words not in seen:
+        character = process.stdout.read(1)
+        assert character, seen
+        seen += character
+
+
+@pytest.fixture
+def motor(tmp_path):
+    with PtyServer(stage_for("AT6702", "modbus", "350 mA")) as server:
+        yield Motor(tmp_path, server)
+
+
+@pytest.mark.parametrize(
+    ("ending", "verdict"),
+    [("pass", "PASS"), ("assert 0", "FAIL"), ("1 / 0", "ERROR"), ("pytest.exit('x')", "ABORTED")],
+)
+def test_off_before_the_finish_hook(motor, ending, verdict):
+    conftest = "import waiting\ndef pytest_unimeter_dut_finish(): waiting.wait_for('go')"
+    suite = motor.suite(f"def test_a(supply): supply.start(); {ending}", conftest=conftest)
+    process = motor.start(suite, *duts("A"))
+    read_until(process, "waiting")
+    assert (motor.device.starts, motor.device.running) == (1, False)
+    assert [record.verdict for record in suite.records()] == [verdict]
+    motor.finish(process)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_stops_the_motor_and_the_run(motor, number):
+    suite = motor.suite("import waiting\ndef test_a(supply): supply.start(); waiting.wait_for('x')")
+    process = motor.start(suite, *duts("A", "B"))
+    read_until(process, "waiting")
+    assert motor.device.running
+    process.send_signal(number)
+    outcome = motor.finish(process)
+    assert (outcome.verdicts, outcome.status, motor.device.running) == (["ABORTED"], 2, False)
+    assert [record.verdict for record in suite.records()] == ["ABORTED"]
+
+
+def test_ctrl_c_twice_during_teardown_stops_the_motor_and_lets_teardown_finish(motor):
+    tests = """
+        import waiting
+
+        @pytest.fixture
+        def clamp():
+            yield
+            waiting.wait_for("go")
+            print("unclamped")
+
+        def test_a(supply, clamp): supply.start()
+    """
+    process = motor.start(motor.suite(tests), *duts("A", "B"))
+    read_until(process, "waiting")
+    process.send_signal(signal.SIGINT)
+    motor.wait_until_stopped()
+    process.send_signal(signal.SIGINT)
+    outcome = motor.finish(process)
+    assert (outcome.verdicts, outcome.status) == (["ABORTED"], 2)
+    assert "unclamped" in outcome.text
+
+
+def test_a_test_that_swallows_the_interrupt_is_aborted_all_the_same(motor):
+    tests = """
+        import waiting
+
+        def test_a(supply):
+            supply.start()
+            try:
+                waiting.wait_for("x")
+            except BaseException:
+                waiting.wait_for("go")
+    """
+    process = motor.start(motor.suite(tests), *duts("A"))
+    read_until(process, "waiting")
+    process.terminate()
+    motor.wait_until_stopped()
+    assert motor.finish(process).verdicts == ["ABORTED"]
+
+
+@pytest.mark.parametrize(("ending", "option"), [("assert 0", "--pdb"), ("breakpoint()", "-q")])
+def test_off_before_the_debugger(motor, ending, option):
+    process = motor.start(motor.suite(f"def test_a(supply): supply.start(); {ending}"), option)
+    read_until(process, "(Pdb)")
+    assert (motor.device.starts, motor.device.running) == (1, False)
+    process.stdin.write("q\n")
+    assert motor.finish(process).verdicts == ["ABORTED"]
+
+
+def test_off_after_a_session_fixture_starts_it_on_the_way_out(motor):
+    tests = """
+        @pytest.fixture(scope="session")
+        def parking(supply):
+            yield
+            supply.start()
+
+        def test_a(parking): pass
+    """
+    assert motor.suite(tests).run(*duts("A"), env=motor.env).status == 0
+    assert (motor.device.starts, motor.device.running) == (1, False)
+
+
+def test_off_on_connect_after_a_killed_process(motor):
+    suite = motor.suite("import waiting\ndef test_a(supply): supply.start(); waiting.wait_for('x')")
+    killed = motor.start(suite, *duts("A"))
+    read_until(killed, "waiting")
+    killed.kill()
+    motor.finish(killed)
+    assert motor.device.running
+    process = motor.start(suite, "--unimeter-duts", "-")
+    motor.wait_until_stopped()
+    assert "cut short" in motor.finish(process).text
+    assert [record.verdict for record in suite.records()] == ["ABORTED"]
+
+
+def test_a_stop_that_cannot_be_confirmed_ends_the_run(motor):
+    suite = motor.suite(
+        "import waiting\ndef test_a(supply): supply.start(); waiting.wait_for('go')"
+    )
+    suite.write("unimeter.yaml", STATION.replace("timeout: 2", "timeout: 0.5"))
+    process = motor.start(suite, *duts("A", "B"))
+    read_until(process, "waiting")
+    motor.server.stage.connect(part(fault="dead"))
+    outcome = motor.finish(process)
+    assert (outcome.verdicts, outcome.status) == (["ERROR"], 3)
+    assert "by hand" in outcome.text

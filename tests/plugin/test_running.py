@@ -1,0 +1,223 @@
+"""Sources of DUTs, hooks, fixtures' lifetimes, the terminal and --junitxml."""
+
+import os
+import pty
+import select
+import signal
+from xml.etree import ElementTree
+
+import pytest
+
+from tests.suites import METER, Suite, duts, run_pytest
+
+WIRE = """
+    @pytest.mark.limits(low="90 mΩ", high="110 mΩ")
+    def test_wire(meter): pass
+"""
+PATTERNED = """
+    serial_pattern: 'S\\d'
+    instruments:
+      meter: {model: UT3516+, simulate: {value: 100 mΩ, duts: {S2: 132.4 mΩ}}}
+"""
+
+
+def test_the_order_of_hooks_and_fixtures(tmp_path):
+    conftest = """
+        def pytest_unimeter_wait_for_dut(): print("@wait")
+        def pytest_unimeter_dut_start(dut): print("@start", dut.attempt, dut.lot, dut.operator)
+        def pytest_unimeter_dut_finish(record):
+            print("@finish", record.verdict, record.bin, record.shippable, record.report.exists())
+
+        def scoped(scope):
+            @pytest.fixture(scope=scope, name=scope, autouse=True)
+            def fixture():
+                print("@open", scope)
+                yield
+                print("@close", scope)
+            return fixture
+
+        for_the_run, for_the_module = scoped("session"), scoped("module")
+    """
+    suite = Suite(tmp_path, WIRE, conftest=conftest)
+    outcome = suite.simulate(
+        "-s", "--unimeter-count=2", "--unimeter-lot=L", "--unimeter-operator=O"
+    )
+    events = [line.partition("@")[2] for line in outcome.text.splitlines() if "@" in line]
+    before, after = (
+        ["wait", "start 1 L O"],
+        ["open module", "close module", "finish PASS 1 False True"],
+    )
+    assert events == [*before, "open session", *after, *before, *after, "close session"]
+
+
+def test_a_failing_start_hook_is_an_error_and_still_finishes(tmp_path):
+    conftest = """
+        def pytest_unimeter_dut_start(dut): assert dut.serial != "A"
+        def pytest_unimeter_dut_finish(record): print("finish", len(record.measurements))
+    """
+    outcome = Suite(tmp_path, WIRE, conftest=conftest).simulate(*duts("A", "B"))
+    assert outcome.verdicts == ["ERROR", "PASS"]
+    assert "finish 0" in outcome.text
+
+
+def test_a_failing_finish_hook_leaves_the_record_and_ends_the_run(tmp_path):
+    suite = Suite(tmp_path, WIRE, conftest="def pytest_unimeter_dut_finish(): raise OSError('jam')")
+    outcome = suite.simulate(*duts("A", "B"), "--junitxml=all.xml")
+    assert (outcome.verdicts, outcome.status) == (["PASS"], 3)
+    assert [record.verdict for record in suite.records()] == ["PASS"]
+    assert "jam" in ElementTree.parse(tmp_path / "all.xml").find(".//error").get("message")
+
+
+def test_counted_parts_wait_for_enter_and_never_share_an_id(tmp_path):
+    suite = Suite(tmp_path, WIRE)
+    assert suite.simulate("--unimeter-count=2", stdin="\n\n").status == 0
+    short_of_input = suite.simulate("--unimeter-count=3", stdin="\r\n")
+    assert (short_of_input.verdicts, short_of_input.status) == (["PASS"], 2)
+    assert len({record.dut.serial for record in suite.records()}) == 3
+
+
+def test_the_scanner_refuses_a_wrong_serial_and_goes_on(tmp_path):
+    suite = Suite(tmp_path, WIRE, PATTERNED)
+    outcome = suite.simulate("--unimeter-duts=-", stdin=" S1 \r\n\nS11\nS2")
+    assert (outcome.verdicts, outcome.status) == (["PASS", "FAIL"], 1)
+    assert "read 'S11', but expected a serial like S\\d" in outcome.text
+    assert "test_wire: 132.4 mΩ above 110 mΩ" in outcome.text
+    assert "2 DUTs: 1 passed, 1 failed; yield 50.0%" in outcome.text
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        duts(""),
+        duts("S1", "X"),
+        ["--unimeter-duts=-"],
+        ["--unimeter-duts=none"],
+        ["--unimeter-count=0"],
+    ],
+)
+def test_wrong_or_no_serials_exit_4(tmp_path, arguments):
+    outcome = Suite(tmp_path, WIRE, PATTERNED).simulate(*arguments)
+    assert (outcome.verdicts, outcome.status) == ([], 4)
+
+
+def test_a_list_shows_progress_on_a_console_without_omega(tmp_path):
+    suite = Suite(tmp_path, WIRE, PATTERNED)
+    (tmp_path / "list.txt").write_bytes("S1\r\nS2\r\n".encode("utf-16"))
+    outcome = suite.simulate(
+        "--unimeter-duts=list.txt", "--color=yes", env={"PYTHONIOENCODING": "ascii"}
+    )
+    assert "132.4 mOhm above 110 mOhm" in outcome.text
+    assert "[2/2]" in outcome.text
+    assert "\x1b[31m" in outcome.text
+
+
+def test_fail_fast_and_requires_leave_a_fail(tmp_path):
+    tests = f"""{WIRE}
+    @pytest.mark.requires("test_wire")
+    @pytest.mark.limits(high="1 Ω")
+    def test_powered(meter): pass
+    def test_last(): pass
+    """
+    suite = Suite(tmp_path, tests, PATTERNED)
+    suite.simulate(*duts("S2", "S1"))
+    suite.simulate(*duts("S2", "S1"), "--unimeter-fail-fast")
+    assert [(each.verdict, [case.verdict for case in each.cases]) for each in suite.records()] == [
+        ("FAIL", ["FAIL", None, "PASS"]),
+        ("PASS", ["PASS", "PASS", "PASS"]),
+        ("FAIL", ["FAIL", None, None]),
+        ("PASS", ["PASS", "PASS", "PASS"]),
+    ]
+
+
+def test_junitxml_gathers_the_reports_and_never_keeps_an_old_pass(tmp_path):
+    tests = f"""{WIRE}
+    def test_note(record_property, record_testsuite_property):
+        record_property("firmware", "1.2")
+        record_testsuite_property("jig", 7)
+    """
+    suite, path = Suite(tmp_path, tests, PATTERNED), tmp_path / "all.xml"
+    suite.simulate(*duts("S2", "S1"), "--junitxml=all.xml")
+    reports = ElementTree.parse(path).getroot()
+    found = [{each.get("name"): each.get("value") for each in r.iter("property")} for r in reports]
+    assert [(each["serial"], each["firmware"], each["jig"]) for each in found] == [
+        ("S2", "1.2", "7"),
+        ("S1", "1.2", "7"),
+    ]
+    for name, text in [("conftest.py", "1 / 0"), ("unimeter.yaml", "instrument: 1")]:
+        path.write_text("PASS")
+        suite.write(name, text)
+        assert suite.simulate(*duts("S1"), "--junitxml=all.xml").status == 4
+        assert ElementTree.parse(path).find(".//error") is not None
+        (tmp_path / name).unlink()
+
+
+def test_the_station_is_found_by_option_then_ini_then_place(tmp_path):
+    suite = Suite(tmp_path / "suite", WIRE, "station: nearest" + METER)
+    for name in ("ini", "option"):
+        (tmp_path / f"{name}.yaml").write_text(f"station: {name}{METER}", encoding="utf-8")
+    arguments = [suite.folder, "--unimeter-simulate", *duts("A")]
+    assert "station: nearest," in run_pytest(*arguments, cwd=tmp_path).text
+    (tmp_path / "pytest.ini").write_text("[pytest]\nunimeter_station = ini.yaml")
+    assert "station: ini," in run_pytest(*arguments, cwd=tmp_path).text
+    by_option = run_pytest(*arguments, "--unimeter-station=option.yaml", cwd=tmp_path)
+    assert "station: option," in by_option.text
+
+
+def test_a_trace_holds_the_bytes_and_an_error_the_last_of_them(tmp_path):
+    suite = Suite(tmp_path, WIRE, METER.replace("value: 100 mΩ", "fault: lost"))
+    suite.simulate(*duts("A"), "--unimeter-trace=trace.txt")
+    assert "> 01 03 02 06 00 02 25 B2" in (tmp_path / "trace.txt").read_text()
+    assert "> 01 03 02 06 00 02 25 B2" in suite.reports()[0].find(".//error").text
+
+
+ASKING = """
+    def test_a(unimeter):
+        unimeter.confirm("Does it turn?")
+        assert unimeter.ask("Which colour?") == "blue"
+"""
+
+
+def test_answers_are_recorded_and_a_barcode_is_none(tmp_path):
+    suite = Suite(tmp_path, ASKING, PATTERNED)
+    script = "S1\nS2\nyy\nY\nS3\nblue\nS4\nn\nblue\n"
+    assert suite.simulate("--unimeter-duts=-", stdin=script).verdicts == ["PASS", "FAIL"]
+    assert "Which colour? The operator said: blue" in suite.records()[0].report.read_text()
+
+
+class TestAtATerminal:
+    @pytest.fixture
+    def terminal(self):
+        keyboard, device = pty.openpty()
+        yield keyboard, device
+        os.close(keyboard)
+        os.close(device)
+
+    def read_until(self, process, words):
+        seen = ""
+        while words not in seen:
+            seen += process.stdout.read(1) or pytest.fail(seen)
+        return seen
+
+    def test_a_scan_during_a_test_starts_nothing(self, tmp_path, terminal):
+        tests = """
+            import pathlib, time
+            def test_a():
+                print("testing", flush=True)
+                while not pathlib.Path("go").exists():
+                    time.sleep(0.01)
+        """
+        suite = Suite(tmp_path, tests)
+        with suite.start(
+            "-s", "--unimeter-simulate", "--unimeter-duts=-", stdin=terminal[1]
+        ) as run:
+            self.read_until(run, "Scan a serial")
+            os.write(terminal[0], b"A\n")
+            self.read_until(run, "testing")
+            os.write(terminal[0], b"B\n")
+            assert select.select([terminal[1]], [], [], 10)[0]
+            (tmp_path / "go").touch()
+            assert "is ignored" in self.read_until(run, "Scan a serial")
+            run.send_signal(signal.SIGINT)
+            run.communicate()
+        assert run.returncode == 2
+        assert [(each.dut.serial, each.verdict) for each in suite.records()] == [("A", "PASS")]

@@ -1,0 +1,293 @@
+"""Every row of the verdict table. One run tests them all, so each also shows a recovery."""
+
+import pytest
+
+from tests.suites import Suite, duts
+
+TESTS = """
+    import sys, threading, time, unittest
+
+    @pytest.fixture
+    def clamp(unimeter):
+        serial = unimeter.dut.serial
+        if serial == "setup-raises":
+            raise RuntimeError("the clamp is stuck")
+        assert serial != "setup-asserts"
+        yield
+        if serial == "teardown-raises":
+            raise RuntimeError("the clamp is stuck")
+
+    @pytest.fixture(scope="module")
+    def jig(unimeter):
+        serial = unimeter.dut.serial
+        yield
+        assert serial != "module-teardown"
+
+    def in_thread(work):
+        thread = threading.Thread(target=work)
+        thread.start()
+        return thread
+
+    @pytest.mark.limits(low="90 mΩ", high="110 mΩ")
+    def test_wire(meter, clamp, jig, unimeter, request):
+        match unimeter.dut.serial:
+            case "assert": assert 1 == 2
+            case "fail": pytest.fail("cracked")
+            case "raises": raise KeyError("x")
+            case "sys-exit": sys.exit(0)
+            case "skips": pytest.skip("not today")
+            case "xfails": pytest.xfail("known")
+            case "marks-xfail": request.node.add_marker(pytest.mark.xfail)
+            case "adds-limits": request.applymarker(pytest.mark.limits(high=0))
+            case "returns": return False
+            case "thread": in_thread(lambda: 1 / 0).join()
+            case "late-thread": in_thread(lambda: (time.sleep(0.2), 1 / 0))
+            case "swallows":
+                try:
+                    unimeter.measure()
+                except BaseException:
+                    pass
+            case "records-nan": unimeter.record("x", float("nan"), high=1)
+            case "records-overload": unimeter.record("x", 9.9e37, low=1)
+            case "records-none": unimeter.record("x", None, high=1)
+            case "records-amps": unimeter.record("x", "1 A", unit="V", high=5)
+            case "blames": unimeter.record("x", 2, high=1, blame="station")
+            case "asks": unimeter.confirm("Is it blue?")
+            case "misspells": meter.sped = "fast"
+
+    def test_step(unimeter):
+        if unimeter.dut.serial == "plain-skip":
+            pytest.skip("optional")
+        if unimeter.dut.serial == "fail-then-error":
+            raise OSError("printer")
+
+    class TestState:
+        def test_self_is_new(self):
+            assert not hasattr(self, "seen")
+            self.seen = True
+
+    class TestOldStyle(unittest.TestCase):
+        @pytest.fixture(autouse=True)
+        def serial(self, unimeter):
+            self.serial = unimeter.dut.serial
+
+        def test_it(self):
+            self.assertNotEqual(self.serial, "unittest")
+            if self.serial == "unittest-returns":
+                return False
+"""
+STATION = """
+    instruments:
+      meter:
+        model: UT3516+
+        protocol: modbus
+        baud: 115200
+        simulate:
+          value: 100 mΩ
+          duts:
+            low: 89.99 mΩ
+            high: 110.01 mΩ
+            open: open
+            marks-xfail: short
+            fail-then-error: short
+            silent: {fault: lost}
+            swallows: {fault: lost}
+            nan: {fault: nan}
+"""
+VERDICTS = {
+    "PASS": ["good", "plain-skip"],
+    "FAIL": [
+        "low",
+        "high",
+        "open",
+        "assert",
+        "fail",
+        "xfails",
+        "marks-xfail",
+        "unittest",
+        "records-overload",
+    ],
+    "ERROR": [
+        *("silent", "nan", "raises", "sys-exit", "skips", "returns", "unittest-returns"),
+        *("thread", "late-thread", "swallows", "adds-limits", "fail-then-error", "misspells"),
+        *("setup-raises", "setup-asserts", "teardown-raises", "module-teardown"),
+        *("records-nan", "records-none", "records-amps", "blames", "asks"),
+    ],
+}
+CASES = [(serial, verdict) for verdict, serials in VERDICTS.items() for serial in serials]
+
+
+@pytest.fixture(scope="module")
+def shift(tmp_path_factory):
+    suite = Suite(tmp_path_factory.mktemp("verdicts"), TESTS, STATION)
+    outcome = suite.simulate(
+        *duts(*(s for serial, _ in CASES for s in (serial, f"after-{serial}")))
+    )
+    records = {record.dut.serial: record for record in suite.records()}
+    reports = dict(zip(records, suite.reports(), strict=True))
+    return outcome, records, reports
+
+
+@pytest.mark.parametrize(("serial", "verdict"), CASES)
+def test_verdict(shift, serial, verdict):
+    outcome, records, reports = shift
+    assert records[serial].verdict == verdict
+    assert f" {verdict:<7}  {serial}  bin {int(verdict == 'PASS')}" in outcome.text
+    found = {each.tag for each in reports[serial].iter() if each.tag in ("failure", "error")}
+    assert ("error" in found, bool(found)) == (verdict == "ERROR", verdict != "PASS")
+    assert records[f"after-{serial}"].verdict == "PASS"
+
+
+def test_the_lower_row_wins_across_a_run(shift):
+    assert shift[0].status == 3
+    assert "Traceback" not in shift[0].text
+
+
+LIMITED = """
+    @pytest.mark.limits(low="90 mΩ", high="{high}")
+    def test_wire(meter): pass
+"""
+
+
+@pytest.mark.parametrize(("high", "status"), [("110 mΩ", 0), ("95 mΩ", 1)])
+@pytest.mark.parametrize("source", [duts("A"), []], ids=["production", "bench"])
+def test_exit_status(tmp_path, source, high, status):
+    assert Suite(tmp_path, LIMITED.format(high=high)).simulate(*source).status == status
+
+
+@pytest.mark.parametrize(
+    ("tests", "verdict", "status"),
+    [
+        ("@pytest.mark.skip\ndef test_a(): pass", "ERROR", 3),
+        ("@pytest.mark.xfail\ndef test_a(): assert 0", "FAIL", 1),
+        ("@pytest.mark.xfail(run=False)\ndef test_a(): pass", "ERROR", 3),
+        ("def test_a(): pass\ndef test_b(): pytest.exit('x', returncode=0)", "ABORTED", 2),
+        ("def test_a(request): request.addfinalizer(lambda: pytest.exit('x', 0))", "ABORTED", 2),
+        ("def test_a(): raise KeyboardInterrupt", "ABORTED", 2),
+        ("def test_a(request): request.session.shouldstop = 'x'\ndef test_b(): pass", "ERROR", 3),
+        ("async def test_a(): pass\ndef test_b(): pass", "ERROR", 3),
+        (
+            "@pytest.mark.skip\ndef test_a(): pass\ndef test_b(): pass\n"
+            "@pytest.mark.requires('test_a')\ndef test_c(): pass",
+            "ERROR",
+            3,
+        ),
+    ],
+)
+def test_nothing_passes_without_evidence(tmp_path, tests, verdict, status):
+    outcome = Suite(tmp_path, tests).simulate(*duts("A"))
+    assert (outcome.verdicts, outcome.status) == ([verdict], status)
+
+
+@pytest.mark.parametrize(
+    "conftest",
+    [
+        "def pytest_runtest_protocol(): return True",
+        """
+        @pytest.hookimpl(wrapper=True)
+        def pytest_runtest_makereport(call):
+            report = yield
+            report.outcome = "retried" if call.when == "call" else report.outcome
+            return report
+        """,
+        """
+        @pytest.hookimpl(wrapper=True)
+        def pytest_runtest_makereport():
+            report = yield
+            report.outcome = "passed"
+            return report
+
+        def pytest_runtest_call(): raise OSError
+        """,
+    ],
+    ids=["never run", "unknown outcome", "outcome forged"],
+)
+def test_another_plugin_cannot_make_a_pass(tmp_path, conftest):
+    outcome = Suite(tmp_path, "def test_a(): pass", conftest=conftest).simulate(*duts("A"))
+    assert (outcome.verdicts, outcome.status) == (["ERROR"], 3)
+
+
+def test_a_session_fixture_that_failed_is_tried_again(tmp_path):
+    tests = """
+        tries = []
+
+        @pytest.fixture(scope="session")
+        def printer():
+            tries.append(1)
+            assert len(tries) == 2
+
+        def test_a(printer): pass
+    """
+    assert Suite(tmp_path, tests).simulate(*duts("A", "B", "C")).verdicts == [
+        "ERROR",
+        "PASS",
+        "PASS",
+    ]
+
+
+def test_a_session_fixture_that_fails_to_end_spoils_the_run(tmp_path):
+    tests = "@pytest.fixture(scope='session')\ndef f():\n yield\n 1/0\ndef test_a(f): pass"
+    outcome = Suite(tmp_path, tests).simulate(*duts("A"))
+    assert (outcome.verdicts, outcome.status) == (["PASS"], 3)
+    assert "ZeroDivisionError" in outcome.text
+
+
+def test_a_failed_subtest_fails_its_own_dut_only(tmp_path):
+    tests = """
+        import unittest
+
+        class TestIt(unittest.TestCase):
+            duts = []
+
+            def test_it(self):
+                self.duts.append(1)
+                with self.subTest():
+                    assert len(self.duts) > 1
+    """
+    assert Suite(tmp_path, tests).simulate(*duts("A", "B")).verdicts == ["FAIL", "PASS"]
+
+
+def test_a_soft_check_fails_the_part(tmp_path):
+    tests = "def test_a(check, unimeter): check.equal(unimeter.dut.serial, 'B')"
+    outcome = Suite(tmp_path, tests).simulate("-p", "pytest_check.plugin", *duts("A", "B"))
+    assert outcome.verdicts == ["FAIL", "PASS"]
+
+
+def test_a_time_out_is_the_stations_fault(tmp_path):
+    tests = "import time\ndef test_a(unimeter): time.sleep(60 * (unimeter.dut.serial == 'A'))"
+    outcome = Suite(tmp_path, tests).simulate(
+        "-p", "pytest_timeout", "--timeout=1", *duts("A", "B")
+    )
+    assert outcome.verdicts == ["ERROR", "PASS"]
+
+
+def test_every_plugin_installed_alongside(tmp_path):
+    plugins = ("xdist.plugin", "pytest_rerunfailures", "pytest_timeout", "pytest_check.plugin")
+    loaded = [word for plugin in plugins for word in ("-p", plugin)]
+    outcome = Suite(tmp_path, LIMITED.format(high="1 Ω")).simulate(*loaded, *duts("A", "B"))
+    assert (outcome.verdicts, outcome.status) == (["PASS", "PASS"], 0)
+
+
+def test_an_archive_that_cannot_be_opened_stops_the_run(tmp_path):
+    suite = Suite(tmp_path, "def test_a(): pass")
+    suite.write("unimeter-results", "a file in the way")
+    outcome = suite.simulate(*duts("A"))
+    assert (outcome.verdicts, outcome.status) == ([], 3)
+    assert "unimeter-results" in outcome.text
+
+
+def test_a_record_that_cannot_be_stored_is_an_error_that_ends_the_run(tmp_path):
+    tests = "import shutil\ndef test_a(): shutil.rmtree('unimeter-results')"
+    conftest = (
+        "def pytest_unimeter_dut_finish(record): print('finish', record.verdict, record.report)"
+    )
+    outcome = Suite(tmp_path, tests, conftest=conftest).simulate(*duts("A", "B"))
+    assert (outcome.verdicts, outcome.status) == (["ERROR"], 3)
+    assert "finish ERROR None" in outcome.text
+
+
+def test_a_port_that_cannot_be_opened_is_named(tmp_path):
+    station = "instruments: {meter: {model: UT3516+, port: /dev/no-such-port}}"
+    outcome = Suite(tmp_path, LIMITED.format(high="1 Ω"), station).run(*duts("A", "B"))
+    assert (outcome.verdicts, outcome.status) == (["ERROR", "ERROR"], 3)
+    assert "meter on /dev/no-such-port: cannot open" in outcome.text

@@ -1,0 +1,161 @@
+from datetime import date
+
+import pytest
+
+from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._station.bench import Bench
+from pytest_unimeter._station.file import load_station
+from pytest_unimeter._station.serials import read_serials
+
+CLEAN = """\
+station: Prüfplatz 010
+product: {part: 0012, revision: NO}  # ±1 µm
+instruments:
+  meter:
+    model: ut 3516+
+    port: ${NO_SUCH_VARIABLE:-\\\\.\\COM10}
+    address: 010
+    timeout: 500 ms
+    comparator: off
+    calibration_due: 2027-03-01
+"""
+
+
+def load(tmp_path, content):
+    path = tmp_path / "unimeter.yaml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    station = load_station(path)
+    Bench(station.instruments.values(), simulated=True)
+    return station
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-le"),
+        CLEAN.encode("cp1252"),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", " \t\n"),
+        CLEAN.replace(": ", ":\t"),
+        CLEAN.replace("  ", "\xa0\xa0"),
+        f"---\n{CLEAN}\x1a",
+    ],
+)
+def test_values_are_read_as_typed_however_the_file_was_saved(tmp_path, saved):
+    station = load(tmp_path, saved)
+    meter = station.instruments["meter"]
+    assert (station.name, station.part, station.revision) == ("Prüfplatz 010", "0012", "NO")
+    assert (meter.model, meter.port, meter.address) == ("UT3516+", r"\\.\COM10", 10)
+    assert (meter.timeout, meter.comparator, meter.baud) == (0.5, False, 9600)
+    assert meter.calibration_due == date(2027, 3, 1)
+    assert station.archive == tmp_path / "unimeter-results"
+
+
+def test_a_variable_is_text_and_is_stored_unexpanded(tmp_path, monkeypatch):
+    monkeypatch.setenv("THE_PORT", "a, b: {c}")
+    station = load(tmp_path, "instruments: {meter: {model: AT515, port: ${THE_PORT}}}")
+    assert station.instruments["meter"].port == "a, b: {c}"
+    assert b"${THE_PORT}" in station.source
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("    prot: scpi", "Did you mean 'port'"),
+        ("    model: AT515", "duplicates"),
+        ("    port:", "is empty"),
+        ("    port: ~", "is empty"),
+        ("    port: ${NO_SUCH_VARIABLE}", "is not set"),
+        ("    port: tcp://host:1", "socket://"),
+        ("    port: socket://host", "HOST:PORT"),
+        ("    port: [a]", "one value"),
+        ("    port: *alias", "aliases"),
+        ("\tport: COM1", "tab"),
+        ("    protocol: send", "scpi, modbus"),
+        ("    address: 0", "cannot have address 0"),
+        ("    baud: fast", "not allowed"),
+        ("    timeout: 0", "positive"),
+        ("    echo: maybe", "true or false"),
+        ("    calibration_due: 01/02/2027", "2027-03-01"),
+        ("    settings: {sped: fast}", "Did you mean 'speed'"),
+        ("    settings: {speed: turbo}", "slow, medium"),
+        ("    settings: {trigger_delay: 1,5}", "comma"),
+        ("    settings: {speed:fast}", "colon and a space"),
+        ("    settings: " + "[" * 50, "too deeply"),
+        ("    simulate: {7: open}", "no channel 7"),
+        ("    simulate: {fault: lat}", "Did you mean 'late'"),
+        ("    simulate: {noise: 2}", "percentage"),
+        ("  class: {model: AT515}", "cannot name a fixture"),
+        ("  other: {port: COM1}", "no model"),
+        ("serial_pattern: '('", "regular expression"),
+        ("archive: postgresql://user:secret@host/db", "unimeter sync"),
+        ("temperature: metre", "Did you mean 'meter'"),
+        ("temperature: 296", "not plausible"),
+        ("references: {G: {every: 8}}", "no unit"),
+        ("max_attempts: 0", "not allowed"),
+    ],
+)
+def test_a_mistake_names_its_line_and_remedy(tmp_path, line, words):
+    with pytest.raises(ConfigError) as raised:
+        load(tmp_path, f"instruments:\n  meter:\n    model: UT3516+\n{line}\n")
+    assert "unimeter.yaml:4: " in str(raised.value)
+    assert words in str(raised.value)
+    assert "secret" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "0 YAML documents"),
+        ("station: A", "no instruments"),
+        ("a: [", "not valid YAML"),
+        ("a: \x01", "not valid YAML"),
+        ("#" * 1_000_001, "larger than 1 MB"),
+    ],
+    ids=range(5),
+)
+def test_a_file_that_is_no_station(tmp_path, content, words):
+    with pytest.raises(ConfigError, match=words):
+        load(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("second", "words"),
+    [
+        ("protocol: modbus, address: 1", "its own address"),
+        ("protocol: modbus, address: 2, baud: 19200", "the same protocol, baud"),
+        ("protocol: scpi, address: 2", "its own port"),
+    ],
+)
+def test_instruments_that_cannot_share_a_port(tmp_path, second, words):
+    first = "a: {model: UT3516+, port: COM1, protocol: modbus}"
+    with pytest.raises(ConfigError, match=words):
+        load(tmp_path, f"instruments: {{{first}, b: {{model: UT3516+, port: COM1, {second}}}}}")
+
+
+class TestSerialLists:
+    def read(self, tmp_path, data):
+        (tmp_path / "list.txt").write_bytes(data)
+        return read_serials(tmp_path / "list.txt", load(tmp_path, CLEAN))
+
+    @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "gbk"])
+    @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+    def test_serials_are_kept_as_scanned(self, tmp_path, encoding, end):
+        text = end.join([" 000123\t", "", "01\x1d21", "电机一号", ""])
+        assert self.read(tmp_path, text.encode(encoding)) == ["000123", "01\x1d21", "电机一号"]
+
+    @pytest.mark.parametrize(
+        ("data", "words"),
+        [
+            (b"\n \n", "no serial"),
+            (b"A\n1.23457E+11", "list.txt:2: .*rounded"),
+            (b"A" * 201, "too long"),
+        ],
+    )
+    def test_what_is_no_serial(self, tmp_path, data, words):
+        with pytest.raises(ConfigError, match=words):
+            self.read(tmp_path, data)

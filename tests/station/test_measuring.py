@@ -1,0 +1,203 @@
+"""Plans and their measurements, on the real drivers. Expected values are worked out by hand."""
+
+import itertools
+
+import pytest
+
+from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._station.bench import Bench
+from pytest_unimeter._station.declarations import declare
+from pytest_unimeter._station.file import load_station
+from pytest_unimeter._station.measuring import Measurer
+from pytest_unimeter._station.plan import Context, Planner
+
+SCANNER = "UT3515-S10"
+
+
+@pytest.fixture
+def station(tmp_path):
+    class Simulated:
+        def __init__(self, value, model="UT3516+", protocol="modbus", more="", top="", others=""):
+            path = tmp_path / "unimeter.yaml"
+            meter = f"model: {model}, protocol: {protocol}, baud: 115200, simulate: {value}, {more}"
+            path.write_text(
+                f"{top}\ninstruments: {{meter: {{{meter}}}, {others}}}", encoding="utf-8"
+            )
+            self.loaded = load_station(path)
+            self.bench = Bench(self.loaded.instruments.values(), simulated=True)
+            self.device = self.bench.stages["meter"].device
+
+        def plan(self, *markers, scanned=None, instruments=("meter",)):
+            declarations = [declare(each, tmp_path, "here") for each in markers]
+            context = Context(test="t", module="m", instruments=instruments, channels=scanned)
+            return Planner(self.loaded, self.bench).plan(declarations, context, None)
+
+        def measure(self, *markers, **context):
+            measurer = Measurer(self.bench, self.loaded.temperature)
+            return [
+                each
+                for trigger in self.plan(*markers, **context)
+                for each in measurer.measure(trigger)
+            ]
+
+    return Simulated
+
+
+@pytest.mark.parametrize("protocol", ["modbus", "scpi"])
+@pytest.mark.parametrize("model", ["UT3516+", "AT515", SCANNER])
+@pytest.mark.parametrize(
+    ("value", "limits", "result"),
+    [
+        (0.1, {"high": 0.1}, "PASS"),  # As a float32 it is 0.10000000149.
+        (0.09, {"nominal": 0.1, "tolerance": "10%"}, "PASS"),
+        (0.11, {"nominal": 0.1, "tolerance": "10%"}, "PASS"),
+        (0.7, {"low": 0.7}, "PASS"),  # As a float32 it is 0.699999988.
+        (0.10001, {"high": 0.1}, "HIGH"),
+        (0.69999, {"low": 0.7}, "LOW"),
+        ("open", {"low": 1}, "OVERLOAD"),
+        ("open", {"low": "1 MΩ", "overload": "pass"}, "PASS"),
+        (-5, {"high": 0.1}, "ERROR"),
+        (-0.00001, {"high": 0.1}, "PASS"),
+    ],
+)
+def test_on_and_beside_a_limit(station, model, protocol, value, limits, result):
+    scanned = (3,) if model == SCANNER else None
+    (measurement,) = station(value, model, protocol).measure(limits, scanned=scanned)
+    assert (measurement.result, measurement.value) == (result, None if value == "open" else value)
+
+
+def test_a_guard_band_keeps_both_sets_of_limits(station):
+    (taken,) = station(0.10999).measure({"low": 0.09, "high": 0.11, "guard": "20 µΩ"})
+    assert (taken.result, taken.comparator) == ("HIGH", "on")
+    assert (taken.low, taken.high, taken.stated_low, taken.stated_high) == (
+        0.09002,
+        0.10998,
+        0.09,
+        0.11,
+    )
+
+
+@pytest.mark.parametrize(
+    ("material", "coefficient", "at_20"),
+    # 10.393 Ω at 30 °C, divided by 1.0393, 1.0403 and 1.05.
+    [("copper", 0.00393, 10), ("Aluminium", 0.00403, 9.990387), ("0.5 %/°C", 0.005, 9.898095)],
+)
+@pytest.mark.parametrize("source", ["30 °C", "probe"])
+def test_correction_to_20_degrees(station, material, coefficient, at_20, source):
+    probe = "probe: {model: UT3513+, settings: {function: T}, simulate: 30 °C}"
+    warm = station(10.393, top=f"temperature: {source}", others=probe)
+    (taken,) = warm.measure({"high": 10.1, "material": material})
+    assert taken.value == pytest.approx(at_20, abs=1e-6)
+    assert (taken.raw, taken.temperature, taken.coefficient) == (10.393, 30, coefficient)
+    assert (taken.result, taken.comparator) == ("PASS", "off")
+
+
+def test_a_broken_thermometer_is_an_error(station):
+    probe = "probe: {model: UT3513+, settings: {function: T}, simulate: open}"
+    (taken,) = station(10, top="temperature: probe", others=probe).measure(
+        {"high": 11, "material": "copper"}
+    )
+    assert taken.result == "ERROR"
+    assert taken.message.startswith("probe on ")
+
+
+@pytest.mark.parametrize(
+    ("third", "value", "result"), [(10.1, 0.02, "PASS"), ("open", None, "OVERLOAD")]
+)
+def test_spread(station, third, value, result):
+    coils = station(f"{{1: 9.9, 2: 10, 3: {third}}}", SCANNER)
+    *_, spread = coils.measure({"high": 11, "spread": "2%"}, scanned=(1, 2, 3))
+    assert (spread.name, spread.value, spread.result, spread.comparator) == (
+        "t:spread",
+        value,
+        result,
+        "off",
+    )
+
+
+@pytest.mark.parametrize(
+    ("readings", "value", "result"),
+    [([12, 11, 10.5, 10.49, 99], 10.49, "PASS"), (itertools.cycle([10, 10.5]), None, "ERROR")],
+)
+def test_settling(station, readings, value, result):
+    coil, readings = station(0, protocol="scpi"), iter(readings)
+    coil.device.terminals.value = lambda *_: next(readings)
+    (taken,) = coil.measure({"high": 11, "settle": "0.1%"})
+    assert (taken.value, taken.result) == (value, result)
+
+
+def test_a_comparator_that_disagrees_is_an_error_and_is_loaded_again(station):
+    meter = station(5)
+    assert meter.measure({"high": 6})[0].result == "PASS"
+    meter.device.state["high1"] = 4.0
+    assert [meter.measure({"high": 6})[0].result for _ in range(2)] == ["ERROR", "PASS"]
+
+
+@pytest.mark.parametrize(
+    ("more", "limits"),
+    [
+        ("comparator: off", {"high": 6}),
+        ("", {"nominal": 5, "bins": [f"{n}%" for n in range(1, 8)]}),
+    ],
+)
+def test_the_comparator_is_switched_off_where_it_is_not_used(station, more, limits):
+    meter = station(5, more=more)
+    meter.device.state["bins"] = 3
+    assert (meter.measure(limits)[0].comparator, meter.device.state["bins"]) == ("off", 0)
+
+
+def test_one_trigger_serves_all_limits_and_names_stay_apart(station):
+    scanner = station(1, SCANNER)
+    markers = {"high": 2}, {"name": "tight", "high": 1.5}, {"channels": 2, "high": 3}
+    taken = scanner.measure(*markers, scanned=(1, 2))
+    assert {each.name: each.high for each in taken} == {
+        "t:CH1": 2,
+        "t:CH2": 3,
+        "t:tight:CH1": 1.5,
+        "t:tight:CH2": 1.5,
+    }
+    assert scanner.device.triggers == 1
+
+
+def test_the_unit_picks_the_quantity(station):
+    supply = station("350 mA", "AT6702", more="settings: {voltage: 12 V, current: 1 A}")
+    supply.bench.controls["meter"].driver.start()
+    taken = supply.measure({"low": "11 V"}, {"high": "0.4 A"})
+    assert [(each.name, each.value) for each in taken] == [("t:V", 12), ("t:A", 0.35)]
+
+
+@pytest.mark.parametrize(
+    ("model", "markers", "context", "words"),
+    [
+        (SCANNER, [{"high": 1}], {}, "is a scanner"),
+        (SCANNER, [{"high": 1}], {"scanned": (11,)}, "no channel 11"),
+        (SCANNER, [{"high": 1, "channels": 1}], {"scanned": (1, 2)}, "channel 2 has no limits"),
+        (SCANNER, [{"high": 1, "channels": "1-3"}], {"scanned": (1, 2)}, "leaves it out"),
+        (SCANNER, [{"spread": "1%"}], {"scanned": (1,)}, "at least two"),
+        (SCANNER, [{"table": "none.csv"}], {}, "cannot read the limit table"),
+        (SCANNER, [{"table": "none.csv", "low": 1}], {}, "cannot go with low="),
+        ("UT3516+", [{"high": 1}], {"scanned": (1,)}, "no channel 1"),
+        ("UT3516+", [{"hihg": 1}], {}, "Did you mean 'high'"),
+        ("UT3516+", [{"high": 1}], {"instruments": ()}, "no instrument"),
+        ("UT3516+", [{"high": 1}], {"instruments": ("a", "b")}, "instrument="),
+        ("UT3516+", [{"high": "1 V"}], {}, "cannot measure V"),
+        ("UT3516+", [{"low": 1}, {"high": 2}], {}, "one would be ignored"),
+        ("UT3516+", [{"high": 1, "material": "copper"}], {}, "needs a temperature"),
+        ("UT3516+", [{"high": 1, "material": 0.393}], {}, "no conductor"),
+        ("UT3516+", [{"high": 1, "settle": 0.1}], {}, "percentage"),
+        ("UT3516+", [{"high": 1, "blame": "me"}], {}, "unknown blame"),
+        ("UT3513+", [{"low": "1 MΩ", "overload": "pass"}], {}, "ends at 20 kΩ"),
+        ("AT6702", [{"high": 1}], {}, "several quantities"),
+    ],
+)
+def test_a_plan_that_cannot_be_right(station, model, markers, context, words):
+    with pytest.raises(ConfigError, match=words):
+        station(1, model).plan(*markers, **context)
+
+
+def test_no_correction_on_top_of_the_meters_own(station):
+    meter = station(
+        1, "AT515", "scpi", "settings: {temperature_compensation: on}", "temperature: 25"
+    )
+    with pytest.raises(ConfigError, match="twice"):
+        meter.plan({"high": 1, "material": "copper"})

@@ -3,6 +3,7 @@
 from collections import deque
 
 from pytest_unimeter._instruments.metrahit.blocks import Block
+from pytest_unimeter._instruments.metrahit.functions import Function
 
 _BURST_SECONDS = 0.5
 _BURSTS_FROM_INTERVAL = 10
@@ -31,6 +32,12 @@ class Agreement:
         if self.heard > 1:  # The first may have been measured before the flush.
             self._latest.append(block)
             self.agreed = self.agreed or self._twin() or self._median()
+
+    @property
+    def steady_function(self) -> Function | None:
+        """The function, if several blocks agree on that at least."""
+        functions = [block.display.function for block in self._latest]
+        return functions[0] if len(functions) > 1 and len(set(functions)) == 1 else None
 
     def _twin(self) -> Block | None:
         pair = list(self._latest)[-2:]

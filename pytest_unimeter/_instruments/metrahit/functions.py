@@ -43,7 +43,8 @@ def series_of(model: str) -> Series:
 class Range(NamedTuple):
     exponent: int
     """Of the lowest of six digits."""
-    full_scale: Decimal | None
+    full_scale: Decimal = Decimal(0)
+    """0 where it is not known."""
 
 
 Ranges = Mapping[int, Range]
@@ -94,7 +95,7 @@ FUNCTIONS = {
     0x07: Function("A AC+DC", "A", _AMPS, _AMPS_TR_2),
     0x08: Function("ohm", OHM, _decades(-3, 6)),
     0x09: Function("capacitance", "F", _decades(-14, 7)),
-    0x0A: Function("dB", "dB", dict.fromkeys(_VOLTS, Range(-3, None))),
+    0x0A: Function("dB", "dB", dict.fromkeys(_VOLTS, Range(-3))),
     0x0B: Function("Hz AC+DC", "Hz", _HERTZ),
     0x0C: Function("Hz AC", "Hz", _HERTZ),
     0x0D: Function("W (mA)", "W", _WATTS),
@@ -102,7 +103,7 @@ FUNCTIONS = {
     0x0F: Function("diode", "V", _DIODE),
     0x10: Function("diode with buzzer", "V", _DIODE),
     0x11: Function("ohm with buzzer", OHM, _decades(-3, 1)),
-    0x12: Function("temperature", CELSIUS, dict.fromkeys((0, FAHRENHEIT_RANGE), Range(-2, None))),
+    0x12: Function("temperature", CELSIUS, dict.fromkeys((0, FAHRENHEIT_RANGE), Range(-2))),
 }
 CODES = {function: code for code, function in FUNCTIONS.items()}
 

@@ -1,13 +1,13 @@
 """The two ways to converse with a METRAHit: asking it, and listening to it."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from pytest_unimeter._instruments.metrahit import frames
 from pytest_unimeter._instruments.metrahit.agreement import Agreement
 from pytest_unimeter._instruments.metrahit.blocks import Block, BlockParser
 from pytest_unimeter._instruments.metrahit.frames import AnswerFinder, Command, Status
-from pytest_unimeter._instruments.metrahit.functions import COMPANIONS
+from pytest_unimeter._instruments.metrahit.functions import COMPANIONS, Function
 from pytest_unimeter._model.errors import SilenceError, WireError
 from pytest_unimeter._wire.link import QUERY_SECONDS, Link, Wiring
 
@@ -109,8 +109,13 @@ class SendLink(Link):
         self.fence()
         return self._next_blocks(self.port.clock.now())[0]
 
-    def agreed_blocks(self, units: Collection[str] = ()) -> list[Block]:
-        """A new value; if that is a power, then also its voltage and current if in `units`."""
+    def agreed_blocks(
+        self, units: Collection[str] = (), check: Callable[[Function], None] | None = None
+    ) -> list[Block]:
+        """A new value; if that is a power, then also its voltage and current if in `units`.
+
+        `check` sees the function early, since on a wrong one the value may never settle.
+        """
         self.fence()
         clock = self.port.clock
         began = last_news = clock.now()
@@ -123,6 +128,8 @@ class SendLink(Link):
                 quantity.add(block, clock.now())
                 if quantity.heard > heard:
                     last_news = clock.now()
+            if check and (steady := quantities[_MAIN].steady_function):
+                check(steady)
             if main := quantities[_MAIN].agreed:
                 companions = ("V", "A") if main.display.function.unit == "W" else ()
                 others = [quantities[unit].agreed for unit in companions if unit in units]

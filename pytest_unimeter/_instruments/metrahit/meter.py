@@ -15,6 +15,7 @@ from pytest_unimeter._instruments.metrahit.functions import (
     CODES,
     FAHRENHEIT_RANGE,
     Display,
+    Function,
     Ranges,
     find_function,
     series_of,
@@ -143,7 +144,7 @@ class Meter(Driver):
         function = find_function(values[Meter.function], ANY) or find_function(OHM)
         if not function or function.unit != OHM:
             return Decimal(0)
-        return max(each.full_scale or Decimal(0) for each in function.ranges.values())
+        return max(each.full_scale for each in function.ranges.values())
 
     def _sender(self, block: Block) -> str:
         return self._require_model(f"METRAHit {block.series.name}") if block.series else ""
@@ -156,8 +157,8 @@ class Meter(Driver):
             )
         return named
 
-    def _require_function(self, display: Display) -> None:
-        wanted, found = self.function, display.function.name
+    def _require_function(self, function: Function) -> None:
+        wanted, found = self.function, function.name
         if wanted not in (ANY, found):
             raise WireError(
                 f"it is on {found}, not {wanted}", f"Turn the rotary switch to {wanted}"
@@ -167,9 +168,9 @@ class Meter(Driver):
         with self._ready():
             if not isinstance(self._link, SendLink):
                 return [self._ask_for_reading()]
-            blocks = self._link.agreed_blocks(units)
+            blocks = self._link.agreed_blocks(units, self._require_function)
             self._sender(blocks[0])
-            self._require_function(blocks[0].display)
+            self._require_function(blocks[0].display.function)
             return [self._heard(block.display) for block in blocks]
 
     def _heard(self, display: Display) -> Reading:
@@ -201,7 +202,7 @@ class Meter(Driver):
         status = self.status()  # Also a fence against a second copy of that answer.
         while True:
             display = self._fresh_display(deadline, seconds)
-            self._require_function(display)
+            self._require_function(display.function)
             if not display.function.finer_ranges:
                 reading = _reading(display)
                 break
@@ -251,8 +252,12 @@ class Meter(Driver):
 
 def _reading(display: Display, ranges: Ranges | None = None) -> Reading:
     value, used = display.scaled(ranges)
-    full_scale = used.full_scale if value is None else None
-    return Reading(value, display.function.unit, full_scale=full_scale)
+    unit = display.function.unit
+    if value is not None:
+        return Reading(value, unit)
+    # An overload the other way must not count as proof that a low limit is reached.
+    is_reversed = display.negative and unit != OHM
+    return Reading(None, unit, full_scale=-used.full_scale if is_reversed else used.full_scale)
 
 
 def _current(display: Display, status_code: int) -> Reading:

@@ -1,9 +1,7 @@
-"""The pytest11 entry point. It loads nothing more until it finds a station file.
-
-PYTEST_DONT_REWRITE
-"""
+"""The pytest11 entry point. It loads nothing more until it finds a station file."""
 
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
@@ -57,9 +55,7 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> None:
     if getattr(options, "xmlpath", None):
         paths = options.file_or_dir or early_config.getini("testpaths") or ["."]
         if _given_options(options) or _stations(early_config, options, paths):
-            from pytest_unimeter._plugin.startup import spoil_junitxml
-
-            spoil_junitxml(options.xmlpath)
+            _startup(early_config).spoil_junitxml(options.xmlpath)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -76,9 +72,16 @@ def pytest_configure(config: pytest.Config) -> None:
     elif not stations:
         config.pluginmanager.register(_WithoutStation())
         return
-    from pytest_unimeter._plugin.startup import start
+    _startup(config).start(config, stations)
 
-    start(config, stations)
+
+def _startup(config: pytest.Config) -> ModuleType:
+    from pytest_unimeter._plugin import internals
+
+    internals.spare_from_rewriting(config)
+    from pytest_unimeter._plugin import startup
+
+    return startup
 
 
 class _WithoutStation:

@@ -9,6 +9,12 @@ import pytest
 _WARNINGS_KEPT = 20
 
 
+def spare_from_rewriting(config: pytest.Config) -> None:
+    """pytest would compile this package anew at each start, wherever it cannot write its cache."""
+    marked: set[str] = getattr(config.pluginmanager.rewrite_hook, "_must_rewrite", set())
+    marked -= {name for name in marked if name.partition(".")[0] == "pytest_unimeter"}
+
+
 def fresh_copy(template: pytest.Function) -> pytest.Function:
     """A test as it was collected. One that is run again would carry `self.x` to the next DUT."""
     item = type(template).from_parent(

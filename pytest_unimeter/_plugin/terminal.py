@@ -39,6 +39,7 @@ class Terminal(View):
         self._verdicts: Counter[Verdict] = Counter()
         self._bins: Counter[tuple[int, str]] = Counter()
         self._references = 0
+        self._has_prompted = False
         self._shown_due: list[str] = []
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors=SPELL_OUT)
@@ -67,7 +68,8 @@ class Terminal(View):
                 self.notice(f"Warning: {message}")
 
     def prompt(self, text: str, *, echoes: bool) -> None:
-        self.line(text, end="" if echoes else "\n", bold=True)
+        """Where the keyboard `echoes`, the operator's Enter ends the line."""
+        self._write(self._styled(text, bold=True) + ("" if echoes else "\n"))
 
     def finished(self, record: Record) -> None:
         if record.mode is Mode.REFERENCE:
@@ -78,10 +80,11 @@ class Terminal(View):
                 self._bins[record.bin, record.bin_name or ""] += 1
         if record.verdict is not Verdict.PASS:
             for problem, verdict in dict(_problems(record)).items():
-                self.line(f"  {problem}", "\n", **_STYLES[verdict])
+                self.line(f"  {problem}", **_STYLES[verdict])
         style = _STYLES[record.verdict]
-        self.line(f" {record.verdict:<7} ", end="", bold=True, invert=True, **style)
-        self._write(f" {visible(record.dut.serial)}  {self._particulars(record)}\n", style)
+        word = self._styled(f" {record.verdict:<7} ", bold=True, invert=True, **style)
+        rest = self._styled(f"{record.dut.serial}  {self._particulars(record)}", **style)
+        self._write(f"{word} {rest}\n")
         if self._options.production and (reporter := self._reporter):
             internals.forget_reports(reporter)
 
@@ -100,21 +103,25 @@ class Terminal(View):
             self.line(", ".join(bins))
         self.line(f"Reports: {self._options.archive}")
 
-    def line(self, text: str, end: str = "\n", **style: bool) -> None:
-        with suppress(OSError, ValueError):
-            if (reporter := self._reporter) and reporter.currentfspath:
-                reporter.ensure_newline()
-            elif reporter and self._config.get_terminal_writer().width_of_current_line:
-                reporter.line("")
-        self._write(visible(text), style)
-        self._write(end, {})
+    def line(self, text: str, **style: bool) -> None:
+        self._write(f"{self._styled(text, **style)}\n")
 
-    def _write(self, text: str, style: dict[str, bool]) -> None:
+    def _styled(self, text: str, **style: bool) -> str:
+        text = visible(text)
+        return self._config.get_terminal_writer().markup(text, **style) if self._reporter else text
+
+    def _write(self, text: str) -> None:
+        """From the start of a line, and in one piece."""
         with suppress(OSError, ValueError):  # A terminal that has gone must not stop the record.
-            if reporter := self._reporter:
-                reporter.write(text, flush=True, **style)
-            else:
+            if not (reporter := self._reporter):
                 print(text, end="", flush=True)
+                return
+            reporter.ensure_newline()
+            is_mid_line = self._config.get_terminal_writer().width_of_current_line
+            reporter.write(
+                "\n" + text if is_mid_line and not self._has_prompted else text, flush=True
+            )
+            self._has_prompted = not text.endswith("\n")
 
     def _particulars(self, record: Record) -> str:
         total, done = self._options.total, self._verdicts.total() + self._references
@@ -125,7 +132,7 @@ class Terminal(View):
             record.dut.simulated and "SIMULATED",
             total and total > 1 and f"[{done}/{total}]",
         )
-        return "  ".join(visible(each) for each in particulars if isinstance(each, str))
+        return "  ".join(each for each in particulars if isinstance(each, str))
 
 
 def _bin(position: int, name: str | None) -> str:

@@ -119,7 +119,7 @@ class Planner:
             points.append(Point(channel, _unit(control, limits, settings)))
             self._check_correction(declaration, control, points[-1].unit, settings)
             if limits:
-                _check_reach(control, limits, settings)
+                _check_reach(control, limits, points[-1].unit, settings)
                 drafts.append(_Draft(declaration, control, (points[-1],), limits, label, coverage))
         if declaration.spread is not None:
             if len(points) < 2:
@@ -199,8 +199,10 @@ def _unit(control: Control, limits: Limits | None, settings: Values) -> str:
     return unit
 
 
-def _check_reach(control: Control, limits: Limits, settings: Values) -> None:
+def _check_reach(control: Control, limits: Limits, unit: str, settings: Values) -> None:
     low = limits.outer.low
+    if limits.overload_passes and unit != OHM:
+        raise ConfigError('overload="pass" is for an open circuit. Give the limit in Ω.')
     if limits.overload_passes and (reach := control.reach(settings)) < (low or Decimal(0)):
         known = f"ends at {format_quantity(reach, OHM)}" if reach else "has no known end"
         raise ConfigError(

@@ -1,0 +1,108 @@
+"""`make bench`: python -m tests.benchmarks [PART ...]. It needs Linux and the extra `bench`."""
+
+import os
+import platform
+import sys
+from statistics import mean, median
+
+import pytest
+
+from tests.benchmarks.contest import contest, gaps
+
+ROUNDS = 7
+NEEDED_BYTES = 171
+
+
+def interleaved(rounds, **measures):
+    """The median of each measure, taking turns so that all meet the same machine."""
+    samples = {name: [] for name in measures}
+    for _ in range(rounds):
+        for name, measure in measures.items():
+            samples[name] += measure()
+    return {name: median(values) for name, values in samples.items()}
+
+
+def race(baud, duts, names):
+    with contest(baud) as job:
+        runs = {name: lambda name=name: job.each_dut(name, duts) for name in names}
+        times = interleaved(ROUNDS, **runs)
+    print(f"Each DUT, {f'paced at {baud} baud' if baud else 'instant instrument'}:")
+    for name, seconds in times.items():
+        print(f"  {name:13}{seconds * 1000:8.2f} ms   ours is {times['ours'] / seconds:.3f} x this")
+
+
+def instant():
+    race(None, 300, ["ours", "bare", "openhtf", "plain pytest"])
+
+
+def paced():
+    race(115200, 100, ["ours", "bare", "openhtf"])
+    race(9600, 15, ["ours", "bare", "openhtf"])
+
+
+def wire():
+    with contest() as job:
+        counts = job.bytes_for_each_dut(1000)
+    print(
+        f"Bytes for each DUT: median {median(counts):.0f}, most {max(counts)}, "
+        f"mean {mean(counts):.1f}, which is {mean(counts) / NEEDED_BYTES:.3f} x {NEEDED_BYTES}"
+    )
+
+
+def pause():
+    for baud in (None, 115200, 9600):
+        with contest(baud) as job:
+            seconds = median(job.after_a_pause(7))
+        print(
+            f"A DUT after a pause, {f'{baud} baud' if baud else 'instant'}: {seconds * 1000:.1f} ms"
+        )
+
+
+def start():
+    with contest() as job:
+        times = interleaved(
+            41,
+            plain=lambda: [job.empty_test("-p", "no:unimeter")],
+            installed=lambda: [job.empty_test()],
+            ours=lambda: [job.start_to_first_verdict()],
+        )
+    plain = times["plain"]
+    print(f"Plain pytest with one empty test: {plain * 1000:.0f} ms")
+    print(f"  with the plugin installed but unused: {times['installed'] / plain - 1:+.1%}")
+    print(f"  start to first verdict: {times['ours'] * 1000:.0f} ms, {times['ours'] / plain:.2f} x")
+
+
+def memory():
+    with contest() as job:
+        duts = job.ours(50_000, body="print('x' * 200); logging.getLogger().warning('y' * 200)")
+    times = gaps([ended for _, ended, _ in duts])
+    first, last = median(times[:1000]) * 1000, median(times[-1000:]) * 1000
+    print(f"Over {len(duts):,} DUTs that print and log: {(duts[-1][2] - duts[0][2]) / 1e6:+.1f} MB")
+    print(f"  the first thousand take {first:.2f} ms each, and the last {last:.2f} ms")
+
+
+def size():
+    with contest() as job:
+
+        def each_dut(tests):
+            return gaps([ended for _, ended, _ in job.ours(8, tests=tests)])
+
+        times = interleaved(3, small=lambda: each_dut(10), large=lambda: each_dut(100))
+    small, large = times["small"], times["large"]
+    print(
+        f"10 scans a DUT: {small * 1000:.0f} ms; 100: {large * 1000:.0f} ms, {large / small:.1f} x"
+    )
+
+
+if __name__ == "__main__":
+    # As on a station: byte code is cached, and no plugin of the extras (anyio's) slows pytest down.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ["PYTEST_ADDOPTS"] = "-p no:anyio"
+    parts = {part.__name__: part for part in (instant, paced, wire, pause, start, size, memory)}
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, {platform.system()}, "
+        f"Python {platform.python_version()}, pytest {pytest.__version__}"
+    )
+    for name in sys.argv[1:] or parts:
+        parts[name]()
+        sys.stdout.flush()

@@ -1,0 +1,157 @@
+"""Running each contestant once. Every method returns seconds, unless it says otherwise."""
+
+import itertools
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+PEERS = Path(__file__).with_name("peers.py")
+PYTEST = [sys.executable, "-m", "pytest", "-q"]
+STATION = "instruments: {{scanner: {{model: UT3515-S30, port: {port}, baud: {baud}}}}}"
+JOB = """
+import logging
+import pytest
+
+@pytest.mark.channels("1-30")
+@pytest.mark.limits(low=0.09, high=0.11)
+{decorator}
+def test_wires(scanner{argument}):
+    {body}
+"""
+CLOCK = """
+import os, time
+
+def pytest_unimeter_dut_start():
+    global started
+    started = time.monotonic()
+
+def pytest_unimeter_dut_finish(record):
+    now = time.monotonic()
+    with open("/proc/self/statm") as memory, open("times.txt", "a") as times:
+        print(started, now, int(memory.read().split()[1]) * os.sysconf("SC_PAGESIZE"), file=times)
+"""
+PLAIN = """
+from peers import HIGH, LOW, open_meter, scan
+
+def test_wires(record_property):
+    values, _ = scan(open_meter("{port}", {baud}))
+    for n, value in enumerate(values, 1):
+        record_property(f"ch{{n}}", value)
+    assert all(LOW <= value <= HIGH for value in values)
+"""
+
+
+def gaps(times):
+    return [later - earlier for earlier, later in itertools.pairwise(times)]
+
+
+def timed(command, folder):
+    started = time.monotonic()
+    subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    return time.monotonic() - started
+
+
+@contextmanager
+def contest(baud=None):
+    """With one simulator in another process, paced at `baud` or else instant."""
+    unimeter = shutil.which("unimeter", path=Path(sys.executable).parent)
+    command = [unimeter, "simulate", "UT3515-S30", "--value", "0.1003217"]
+    command += ["--baud", str(baud)] if baud else []
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as simulator,
+    ):
+        try:
+            yield Contest(Path(folder), simulator.stdout.readline().strip(), baud or 115200)
+        finally:
+            simulator.terminate()
+
+
+class Contest:
+    def __init__(self, folder, port, baud):
+        self.folder, self.port, self.baud = folder, port, baud
+
+    def ours(self, duts, *options, **job):
+        """For each DUT: when it started, when it ended, and the bytes of resident memory."""
+        suite = self._suite(**job)
+        (suite / "times.txt").unlink(missing_ok=True)
+        (suite / "serials.txt").write_text("".join(f"S{n}\n" for n in range(duts)))
+        timed([*PYTEST, "--unimeter-duts=serials.txt", *options], suite)
+        lines = (suite / "times.txt").read_text().splitlines()
+        return [tuple(map(float, line.split())) for line in lines]
+
+    def each_dut(self, name, duts):
+        if name == "ours":
+            return gaps([ended for _, ended, _ in self.ours(duts)])
+        if name == "plain pytest":
+            folder = self._write("plain", test_wires=PLAIN.format(port=self.port, baud=self.baud))
+            shutil.copy(PEERS, folder)
+            command = [*PYTEST, "-p", "no:unimeter", "--junitxml=out.xml", "-ojunit_family=xunit1"]
+            return [timed(command, folder) for _ in range(3)]
+        arguments = map(str, (name, self.port, self.baud, duts, self._write(name)))
+        return gaps(json.loads(subprocess.check_output([sys.executable, PEERS, *arguments])))
+
+    def bytes_for_each_dut(self, duts):
+        trace = self.folder / "trace.txt"
+        self.ours(duts, f"--unimeter-trace={trace}")
+        counts = []
+        for line in trace.read_text().splitlines():
+            _, _, direction, data = line.split(" ", 3)
+            if direction == ">" and data.startswith("01 03 02 8C"):
+                counts.append(0)
+            if counts:
+                counts[-1] += len(data.split())
+        return counts[:-1]
+
+    def after_a_pause(self, duts):
+        """From the scan of a serial to its verdict."""
+        times = []
+        with self._station("--unimeter-duts=-") as station:
+            for _ in range(duts + 1):
+                time.sleep(1.1)
+                started = time.monotonic()
+                os.write(station.stdin.fileno(), b"S1\n")
+                _await_verdict(station)
+                times.append(time.monotonic() - started)
+        return times[1:]
+
+    def start_to_first_verdict(self):
+        self._suite()
+        started = time.monotonic()
+        with self._station("--unimeter-dut=S1") as station:
+            _await_verdict(station)
+            elapsed = time.monotonic() - started
+            station.communicate()
+        return elapsed
+
+    def empty_test(self, *options):
+        return timed([*PYTEST, *options], self._write("empty", test_empty="def test_empty(): pass"))
+
+    def _station(self, source):
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        return subprocess.Popen([*PYTEST, source], cwd=self._suite(), **pipes)
+
+    def _suite(self, body="pass", tests=None):
+        decorator = f"@pytest.mark.parametrize('n', range({tests}))" if tests else ""
+        job = JOB.format(decorator=decorator, argument=", n" if tests else "", body=body)
+        suite = self._write(f"suite-{tests}-{len(body)}", test_wires=job, conftest=CLOCK)
+        (suite / "unimeter.yaml").write_text(STATION.format(port=self.port, baud=self.baud))
+        return suite
+
+    def _write(self, name, **modules):
+        """Once, so that pytest's cached byte code stays valid."""
+        if not (folder := self.folder / name).exists():
+            folder.mkdir()
+            for module, text in modules.items():
+                (folder / f"{module}.py").write_text(text)
+        return folder
+
+
+def _await_verdict(station):
+    assert any(line.startswith(b" PASS ") for line in station.stdout)

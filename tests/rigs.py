@@ -1,7 +1,9 @@
 """A driver wired to its simulator, with the bytes between them on show."""
 
 from pytest_unimeter._instruments.control import Control
+from pytest_unimeter._instruments.driver import Point
 from pytest_unimeter._instruments.registry import driver_class
+from pytest_unimeter._model.limits import make_limits
 from pytest_unimeter._simulators.device import device_class
 from pytest_unimeter._simulators.embedded import EmbeddedPort
 from pytest_unimeter._simulators.scene import Part, parse_value
@@ -50,3 +52,25 @@ class Rig:
 
     def connect(self, *values, seed="", **rest):
         self.stage.connect(part(*values, **rest), seed)
+
+    def next_dut(self, *values, **rest):
+        """Connect a part, late enough for the settings to be confirmed."""
+        self.connect(*values, **rest)
+        self.port.clock.sleep(2)
+        self.control.begin_dut()
+
+    def take(self, unit="ohm", channels=(None,), compare=True, **limits):
+        """The readings of one trigger, as a test with these limits would take them."""
+        points = {Point(channel, unit): make_limits(**limits) for channel in channels}
+        return self.control.take(points, compare)[0]
+
+    def requests_of(self, action):
+        before = len(self.requests)
+        action()
+        return self.requests[before:]
+
+    def seconds_of(self, action):
+        """How long the line and every wait would have taken."""
+        before = self.port.clock.skipped
+        action()
+        return self.port.clock.skipped - before

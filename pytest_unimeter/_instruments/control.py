@@ -2,6 +2,7 @@
 
 import atexit
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -9,6 +10,7 @@ from pytest_unimeter._instruments.driver import Driver, Point, Values
 from pytest_unimeter._instruments.settings import Role, Setting
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, SilenceError, WireError
 from pytest_unimeter._model.limits import Limits
+from pytest_unimeter._model.quantities import OHM
 from pytest_unimeter._model.readings import Reading
 
 _CONFIRM_SECONDS = 1.0
@@ -113,7 +115,7 @@ class Control:
                         f"it reads in {found}, but the limits are in {point.unit}",
                         "Set the instrument to the right function",
                     )
-            return [readings[point] for point in limits], compared
+            return [self._with_scale(readings[point]) for point in limits], compared
 
     def read_all(self, channels: Sequence[int] = ()) -> Sequence[Reading]:
         """One trigger, unjudged, of these channels or else of all that it measures."""
@@ -147,6 +149,12 @@ class Control:
         port = self._link.port
         return InstrumentError(self.name, port.name, cause, remedy, port.recent_exchanges())
 
+    def _with_scale(self, reading: Reading) -> Reading:
+        """A test may have chosen a low range, whose overload does not prove an open circuit."""
+        if reading.overload and reading.unit == OHM and reading.full_scale is None:
+            return replace(reading, full_scale=self.driver._reach(self.driver._wanted))
+        return reading
+
     def _is_unchanged(self) -> bool:
         try:
             return self.driver._still_holds_all()
@@ -166,4 +174,8 @@ class Control:
 
     def _note_as_found(self, setting: Setting[Any]) -> None:
         if setting not in self._baseline:
-            self._baseline[setting] = setting.read(self.driver)
+            # It will be written back for every later DUT, and a SCPI line has no checksum.
+            found = setting.read(self.driver)
+            if not setting.same(found, setting.read(self.driver)):
+                raise WireError(f"{setting.name} was read twice, with different results")
+            self._baseline[setting] = found

@@ -27,8 +27,10 @@ _VALUES, _SCAN, _VERDICTS, _LIMITS = 0x0250, 0x028C, 0x0290, 0x02A0
 _SWITCHES = 0x0320
 _LIMITS_IN_A_FRAME = 15
 _OFF, _PASS = 0, 1
+_MOST_COPIES = 4
 
 _CHANNEL_LINE = re.compile(rf"CH *(\d\d?) *, *({NUMBER}) *(?:,[ A-Z-]*,?)?", re.I | re.A)
+_ANY_RECORD = re.compile(rf"CH *(\d\d?) *, *({NUMBER})", re.I | re.A)
 _SWITCH_LINE = re.compile(r"(?:CH)? *(\d\d?) *, *(OPEN|CLOSE)D?", re.I | re.A)
 _PROMPT = re.compile(r"now it.s ch *(\d\d?)", re.I | re.A)
 
@@ -284,6 +286,23 @@ class UT3515(UT3510):
                     raise WireError(f"the scan holds CH{record[0]} twice or unasked")
                 values[record[0]] = record[1]
             if len(values) == len(channels):
-                link.distrust()
+                self._confirm_scan(link, values)
                 return values
         raise WireError("its results have no channel numbers", "Use the protocol modbus")
+
+    def _confirm_scan(self, link: ScpiLink, values: Mapping[int, Decimal]) -> None:
+        """Every further record must say the same: the first may have been old, or corrupt.
+
+        The manual does not show what FETC? gives after a scan, so any reply or none will do.
+        """
+        link.send_blind("FETC?")  # A fence would throw away the very records that are wanted.
+        link.send_blind("TRIG:SOUR?")
+        for _ in range(_MOST_COPIES * self._channel_count):
+            line = link.reply("TRIG:SOUR?", str.upper, result=True)
+            for channel, value in _ANY_RECORD.findall(line):
+                ohmmeter.require_same(values.get(int(channel), Decimal(value)), Decimal(value))
+            if line.endswith("EXT"):
+                return
+            if line.endswith("INT"):
+                break
+        raise WireError("it scans without being triggered", "Leave its panel alone during a test")

@@ -12,13 +12,13 @@ class SkippingClock(Clock):
     """Jumps ahead instead of sleeping, so a simulated time-out costs no time."""
 
     def __init__(self) -> None:
-        self._skipped = 0.0
+        self.skipped = 0.0
 
     def now(self) -> float:
-        return time.monotonic() + self._skipped
+        return time.monotonic() + self.skipped
 
     def sleep(self, seconds: float) -> None:
-        self._skipped += seconds
+        self.skipped += seconds
 
 
 class EmbeddedPort(Port):
@@ -29,6 +29,8 @@ class EmbeddedPort(Port):
         self.stages: list[Stage] = []
 
     def attach(self, stage: Stage) -> None:
+        if self.stages:
+            stage.always_echoes = False  # There is one adapter, however many share it.
         self.stages.append(stage)
         if stage.scene.paced:
             self.clock = Clock()

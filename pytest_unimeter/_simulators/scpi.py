@@ -68,7 +68,7 @@ class ScpiServer:
         path = ""
         try:
             for command in re.findall(r'(?:"[^"]*"|[^;])+', line):
-                header, _, rest = command.strip().partition(" ")
+                header, rest, *_ = *re.split("[ ,]", command.strip(), maxsplit=1), ""
                 header = header[1:] if header.startswith(":") else path + header
                 path = header[: header.rfind(":") + 1]
                 given = [each.strip() for each in re.findall(r'(?:"[^"]*"|[^,])+', rest)]

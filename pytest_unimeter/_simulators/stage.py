@@ -22,7 +22,7 @@ class Stage:
     def __init__(self, device: Device, scene: Scene | None = None, *, echo: bool = False) -> None:
         self.device = device
         self.scene = scene or Scene()
-        self._always_echoes = echo
+        self.always_echoes = echo
         self._held_back = b""
         self.connect(Part(self.scene.usual.values, self.scene.usual.noise, self.scene.usual.knobs))
 
@@ -53,7 +53,7 @@ class Stage:
             raise OSError("the device was taken away")
         if self._fault == "dead":
             return b""
-        echo = data if self._always_echoes or self._fault == "echo" else b""
+        echo = data if self.always_echoes or self._fault == "echo" else b""
         readings = self.device.readings_sent
         return echo + self._deliver(self.device.receive(data), readings)
 

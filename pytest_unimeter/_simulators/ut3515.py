@@ -44,6 +44,7 @@ class UT3515Simulator(UT3510Simulator):
             "FUNCtion:SCAN": self._select,
             "FUNCtion:SCAN?": lambda _: "SCAN" if self.state["scans"] else "SINGLE",
             "FUNCtion:CH?": self._switch_text,
+            **{f"FUNCtion:CH{n}?": partial(self._own_switch_text, n) for n in self.channels},
             "FUNCtion:CH:MULTI": self._set_switches,
             "CORRect:SHORt:START": lambda _: self._zeroing_step(zero=True),
             "CORRect:SHORt:SKIP": lambda _: self._zeroing_step(zero=False),
@@ -156,7 +157,9 @@ class UT3515Simulator(UT3510Simulator):
         return [int(self.state[f"on{n}"])]
 
     def _switch_text(self, given: list[str]) -> str:
-        n = self._channel(scpi.parameters(given, 1)[0])
+        return self._own_switch_text(self._channel(scpi.parameters(given, 1)[0]), [])
+
+    def _own_switch_text(self, n: int, given: list[str]) -> str:
         return f"CH{n},{'OPEN' if self.state[f'on{n}'] else 'CLOSE'}"
 
     def _set_switches(self, given: list[str]) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import serial
 
-from pytest_unimeter._model.errors import WireError
+from pytest_unimeter._model.errors import SilenceError, WireError
 
 if sys.platform == "win32":
     LINE_ERRORS: tuple[type[Exception], ...] = (OSError,)
@@ -78,9 +78,11 @@ def _find_adapter(url: str) -> str:
 
 
 def _explain(url: str, error: Exception) -> WireError:
-    code = getattr(error, "errno", None)
+    code, kind = getattr(error, "errno", None), WireError
     if "://" in url and not url.startswith("usb://"):
         remedy = "Check the host, the port number and the network cable"
+        if not isinstance(error.__context__, ConnectionRefusedError):
+            kind = SilenceError  # Finding that out took seconds.
     # Windows reports a port that is in use as a PermissionError inside the message.
     elif code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in str(error):
         return WireError("the port is in use by another program", "Close that program")
@@ -88,7 +90,7 @@ def _explain(url: str, error: Exception) -> WireError:
         remedy = "Give this user access to it; on Linux, join the group dialout"
     else:
         remedy = "Plug in the adapter; `unimeter ports` lists the ports"
-    return WireError(f"cannot open the port ({getattr(error, 'strerror', None) or error})", remedy)
+    return kind(f"cannot open the port ({getattr(error, 'strerror', None) or error})", remedy)
 
 
 class _SerialLine:

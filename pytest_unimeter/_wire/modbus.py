@@ -39,6 +39,15 @@ def has_crc(frame: bytes) -> bool:
     return with_crc(frame[:-2]) == frame
 
 
+def _frames(data: bytes | bytearray, header: bytes, size: int) -> Iterator[bytes]:
+    """Every valid frame of this beginning and size."""
+    start = -1
+    while (start := data.find(header, start + 1)) >= 0:
+        frame = bytes(data[start : start + size])
+        if len(frame) == size and has_crc(frame):
+            yield frame
+
+
 class ModbusLink(Link):
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
@@ -62,12 +71,16 @@ class ModbusLink(Link):
             span = range(register, register + count)
             if self._prefetched and all(each in self._prefetched for each in span):
                 return [self._prefetched[each] for each in span]
-            return self._exchange(
-                f"the read of register {register:04X}",
+            what = f"the read of register {register:04X}"
+            words = self._exchange(
+                what,
                 self.allowance(seconds, 13 + 2 * count, at_least=at_least),
                 lambda: list(self._bus.read_registers(register, count)),
                 miscounted,
             )
+            if self._framer.may_be_a_copy:
+                self._require_no_other_reply(what)
+            return words
 
     def write(self, register: int, words: Sequence[int], seconds: float = QUERY_SECONDS) -> None:
         """Always function 10: the manuals do not list 06 as supported."""
@@ -89,6 +102,10 @@ class ModbusLink(Link):
         finally:
             self._prefetched.clear()
 
+    def try_again(self) -> None:
+        super().try_again()
+        self._framer.echoes = self.wiring.echo
+
     def fence(self) -> None:
         # minimalmodbus has no call for the echo test, and its private one waits for the time-out.
         nonce = (next(_nonces) & 0xFFFF).to_bytes(2)
@@ -97,11 +114,20 @@ class ModbusLink(Link):
         self._framer.write(request)
         self._framer.read(len(request))
 
+    def _require_no_other_reply(self, what: str) -> None:
+        """If the reply just taken was the one before it doubled, the true one is still to come."""
+        taken = self._framer.last_reply
+        self.fence()
+        if any(other != taken for other in _frames(self._framer.skipped, taken[:3], len(taken))):
+            raise WireError(f"two different replies to {what}")
+
     def _exchange(
         self, what: str, seconds: float, call: Callable[[], T], miscounted: bool = False
     ) -> T:
         self.get_in_step()
         self._framer.expect(what, seconds, miscounted)
+        # The framer keeps the silent period, on the port's clock, so minimalmodbus need not.
+        minimalmodbus._latest_read_times.pop(self.port.name, None)
         try:
             return call()
         except minimalmodbus.ModbusException as error:
@@ -116,10 +142,15 @@ class _Framer:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._port = link.port
-        # minimalmodbus times the silent period between frames by these two.
         self.port = link.port.name
         self.baudrate = link.port.baud
-        self._echoes = link.wiring.echo
+        self.echoes = link.wiring.echo
+        """Also true once an echo has been seen, so that a stop can still be confirmed."""
+        self.last_reply = b""
+        self.may_be_a_copy = False
+        """Whether the last reply was the same as the one before it."""
+        self.skipped = b""
+        """What came between those two."""
         self._request = b""
         self.expect("", 0)
 
@@ -134,20 +165,21 @@ class _Framer:
 
     def write(self, request: bytes) -> None:
         self._port.keep_silent(max(38.5 / self.baudrate, 0.00175))  # 3.5 characters of 11 bits.
-        self._port.discard()
+        self.skipped = self._port.discard()
         self._port.send(request)
         self._request = request
 
     def read(self, length: int) -> bytes:
         port, request = self._port, self._request
         deadline = port.clock.now() + self._seconds
-        echo_due = self._echoes
+        echo_due = self.echoes
         while port.receive(deadline):
             if (echo := port.received.find(request)) >= 0 and echo_due:
-                del port.received[: echo + len(request)]
+                self._skip(echo)
+                del port.received[: len(request)]
                 echo_due = False
             elif echo >= 0 and request[1] != _ECHO_TEST:
-                self._echoes = True
+                self.echoes = True
                 raise WireError(
                     "the adapter returns what it sends", "Set `echo: true` for this instrument"
                 )
@@ -173,13 +205,16 @@ class _Framer:
     def _take_reply(self, length: int) -> bytes | None:
         received = self._port.received
         for header, size in self._headers(length):
-            start = -1
-            while (start := received.find(header, start + 1)) >= 0:
-                frame = bytes(received[start : start + size])
-                if len(frame) == size and has_crc(frame):
-                    del received[: start + size]
-                    return self._accepted(frame)
+            if frame := next(_frames(received, header, size), None):
+                self._skip(received.find(frame))
+                del received[:size]
+                self.may_be_a_copy, self.last_reply = frame == self.last_reply, frame
+                return self._accepted(frame)
         return None
+
+    def _skip(self, count: int) -> None:
+        self.skipped += self._port.received[:count]
+        del self._port.received[:count]
 
     def _accepted(self, frame: bytes) -> bytes:
         # An instrument without the echo test refuses it, which is a fence all the same.
@@ -194,10 +229,10 @@ class _Framer:
         return frame
 
     def _failure(self, length: int, echo_due: bool) -> WireError:
-        self._echoes = self._link.wiring.echo
+        self.echoes = self._link.wiring.echo
         if len(self._port.received.strip(b"\0")) >= length and not echo_due:
             return WireError(f"a corrupt reply to {self._what}")
         error = self._link.silence(self._what, self._seconds)
-        if self._echoes:
+        if self.echoes:
             error.remedy += "; `echo: true` is only for an adapter that returns what it sends"
         return error

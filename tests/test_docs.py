@@ -1,0 +1,114 @@
+"""The docs' examples run, and their tables and links agree with the product."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import pytest
+import yaml
+
+import pytest_unimeter
+from pytest_unimeter._station.bench import Bench
+from pytest_unimeter._station.file import load_station
+from tests.outside import ROOT
+from tests.settings_table import settings_table
+from tests.suites import environment
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def text_of(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", text_of(page), re.M | re.S)
+
+
+def examples(language, words):
+    return [
+        pytest.param(body, id=page)
+        for page in PAGES
+        for kind, body in blocks(page)
+        if kind == language and words in body
+    ]
+
+
+def run(words, folder):
+    program = shutil.which(words[0], path=Path(sys.executable).parent)
+    env = environment(PYTEST_PLUGINS="pytest_unimeter._plugin.entry")
+    return subprocess.run(
+        [program, *words[1:]], cwd=folder, env=env, input="", capture_output=True, encoding="utf-8"
+    )
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```console" in text_of(page)])
+def test_a_pages_commands_print_what_it_shows(tmp_path, page):
+    """A block that starts with its file's name is written there first."""
+    ignored = shutil.ignore_patterns("unimeter-results")
+    shutil.copytree(ROOT / "example_suites", tmp_path / "example_suites", ignore=ignored)
+    for language, body in blocks(page):
+        if named := re.match(r"# (\S+/\S+)\n", body):
+            path, content = tmp_path / named[1], body[named.end() :]
+            if named[1].startswith("example_suites"):
+                assert path.read_text(encoding="utf-8") == content
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(content, encoding="utf-8")
+        for session in body.split("$ ")[1:] if language == "console" else ():
+            command, *shown = session.splitlines()
+            done = run(shlex.split(command), tmp_path)
+            assert done.returncode == any(" FAIL " in line for line in shown), done
+            assert [line for line in done.stdout.splitlines() if line in shown] == shown
+
+
+@pytest.mark.parametrize("body", examples("yaml", "instruments:"))
+def test_a_station_file_loads(tmp_path, body):
+    (tmp_path / "unimeter.yaml").write_text(body, encoding="utf-8")
+    station = load_station(tmp_path / "unimeter.yaml")
+    assert Bench(station.instruments.values(), simulated=True).open() == []
+
+
+@pytest.mark.parametrize("body", examples("python", "pytest_unimeter.connect("))
+def test_a_script_runs_on_the_simulator(monkeypatch, tmp_path, capsys, body):
+    monkeypatch.setattr(pytest_unimeter, "connect", partial(pytest_unimeter.connect, simulate=True))
+    monkeypatch.chdir(tmp_path)
+    exec(body, {})
+    assert capsys.readouterr().out
+
+
+def test_the_ci_snippets_share_a_command_that_works(tmp_path):
+    (command,) = set(re.findall(r"pytest harness [^'\n]*", text_of("ci.md")))
+    assert all(yaml.safe_load(body) for kind, body in blocks("ci.md") if kind == "yaml")
+    filled = command.replace("$SERIAL", "WH000001").replace("$HOME", str(tmp_path))
+    words = shlex.split(filled.replace("harness", str(ROOT / "example_suites/harness")))
+    assert run([*words, "--unimeter-simulate"], tmp_path).returncode == 0
+    assert 'value="WH000001"' in (tmp_path / "dut.xml").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("page", "model"),
+    [
+        ("ut3510.md", "UT3515-S30"),
+        ("at515.md", "AT515"),
+        ("at670x.md", "AT6702"),
+        ("metrahit.md", "METRAHit 29S"),
+    ],
+)
+def test_the_table_of_settings_is_the_drivers(page, model):
+    assert settings_table(model) in text_of(page)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            slugs = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+            assert anchor in slugs, f"{target}#{anchor}"
+    assert page == "README.md" or f"(docs/{page})" in text_of("README.md")

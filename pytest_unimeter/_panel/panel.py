@@ -1,0 +1,76 @@
+"""The operator's page, served from a thread beside the DUT loop."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from typing import Self
+
+import uvicorn
+
+from pytest_unimeter._model.errors import located
+from pytest_unimeter._panel.address import Address, listen, parse_address
+from pytest_unimeter._panel.desk import Desk
+from pytest_unimeter._panel.guard import Guard
+from pytest_unimeter._panel.routes import application
+from pytest_unimeter._station.station import Station
+
+_CLOSING_SECONDS = 1
+
+
+class Panel(Desk):
+    """A view and an operator. It serves while it is entered."""
+
+    url: str
+
+    def __init__(
+        self,
+        address: str,
+        station: Station,
+        *,
+        simulated: bool,
+        production: bool,
+        operator: str | None,
+        lot: str | None,
+        abort: Callable[[], None],
+    ) -> None:
+        heading: dict[str, str | bool | None] = {
+            "station": station.name,
+            "part": station.part,
+            "revision": station.revision,
+            "operator": operator,
+            "lot": lot,
+            "simulated": simulated,
+            "bench": not production,
+        }
+        super().__init__(station, heading, abort)
+        self._address = address
+
+    def __enter__(self) -> Self:
+        with located("--unimeter-panel"):
+            host, port = parse_address(self._address)
+            listener = listen(host, port)
+        address = Address.bound(host, *listener.getsockname()[:2])
+        self.url = address.url
+        config = uvicorn.Config(
+            Guard(application(self, lambda: self._server.should_exit), address),
+            http="h11",
+            ws="none",
+            lifespan="off",
+            proxy_headers=False,
+            log_config=None,
+            log_level="error",  # pytest would put every line into the present DUT's record.
+            access_log=False,
+            timeout_graceful_shutdown=_CLOSING_SECONDS,
+        )
+        config.load()
+        # Off the main thread, uvicorn leaves signals alone.
+        self._server: uvicorn.Server = uvicorn.Server(config)
+        self._thread = threading.Thread(
+            target=lambda: asyncio.run(self._server.serve([listener])), name="panel", daemon=True
+        )
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._server.should_exit = True
+        self._thread.join(2 * _CLOSING_SECONDS)

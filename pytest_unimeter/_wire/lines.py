@@ -17,6 +17,8 @@ else:
 
     LINE_ERRORS = (OSError, termios.error)  # termios.error is not an OSError.
 
+_OPENING_ERRORS: tuple[type[Exception], ...] = (*LINE_ERRORS, ValueError)
+
 # Changing a serial port's time-out reconfigures it (100 ms over RFC 2217), so it is set once,
 # and a long wait is made of short ones. Arriving bytes end a wait at once.
 _POLL_SECONDS = 0.02
@@ -58,7 +60,7 @@ def open_line(url: str, baud: int, data_bits: int = 8) -> Line:
             write_timeout=None if url.startswith("rfc2217://") else _WRITE_SECONDS,
             exclusive=True,
         )  # DTR and RTS are high by default, which powers a METRAHit's adapter.
-    except (*LINE_ERRORS, ValueError) as error:
+    except _OPENING_ERRORS as error:
         raise _explain(url, error) from error
     return _SocketLine(device) if url.startswith("socket://") else _SerialLine(device)
 

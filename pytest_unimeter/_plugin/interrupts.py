@@ -9,6 +9,7 @@ from types import FrameType
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 _INSISTENT = 3
+_STOPPER_SECONDS = 10
 
 
 class Interrupts:
@@ -71,7 +72,7 @@ class Interrupts:
         """From here on a signal is too late for this DUT. Returns why it was aborted, if it was."""
         self.in_dut = False
         if self._stopper:
-            self._stopper.join()
+            self._stopper.join(_STOPPER_SECONDS)
         reason, self._stopper = self.reason, None
         if not self.ends_run:
             self.reason, self._count = None, 0

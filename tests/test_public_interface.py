@@ -1,0 +1,132 @@
+"""What is released can never break. Add to these lists, and never take from them."""
+
+import inspect
+import re
+
+import pytest
+
+import pytest_unimeter
+from pytest_unimeter._cli.main import main
+from pytest_unimeter._plugin import entry, hookspecs
+from tests.outside import ROOT
+from tests.suites import Suite, duts
+
+DRIVER = "close configure dump measure"
+OHMMETER = f"""{DRIVER} beeper bin_count bin_limits comparator_mode fetch language last_error
+    next_upload nominal page range range_in_use show speed trigger upload zero"""
+UT3510 = f"""{OHMMETER} factory_reset function key_beep lpr_range measure_raw trigger_delay
+    zero_adjust"""
+MEMBERS = {
+    "connect": "",
+    "UT3510": UT3510,
+    "UT3515": f"{UT3510} channel_limits enabled_channels scan scan_mode select_channel zero_step",
+    "AT515": f"""{OHMMETER} command_pause lock_keys reference_temperature save
+        temperature_coefficient temperature_compensation""",
+    "AT670x": f"""{DRIVER} alarm beat ccw_rest_steps ccw_steps clock command_pause current
+        current_limits cw_rest_steps cw_steps direction factory_reset frequency handshake idle_time
+        intermittent key_beep language last_error max_voltage measure_both mode mode_register page
+        pause pulse_count screenshot settling_time show start state stop trigger upload voltage
+        volume wait_until_stopped work_time""",
+    "METRAHit": f"""{DRIVER} allow_data allow_zero assume_celsius clip clock cycle_memory
+        db_reference duration erase_memory flags function hysteresis lead_resistance measure_all
+        memory_use min_battery mode pretrigger rate read_buffer read_memory retrigger
+        select_function sensor set_generator set_mode set_trigger_level status temperature_unit
+        trigger trigger_date trigger_level trigger_time use_duration use_trigger_date
+        use_trigger_time""",
+    "Reading": "bin channel exact full_scale overload passed unit value",
+    "Unimeter": "ask confirm dut measure record",
+    "Dut": "attempt lot operator serial simulated variant",
+    "Measurement": """bin bin_name bins blame channel coefficient comparator detail high instrument
+        label low message module name raw result seconds stated_high stated_low temperature unit
+        value verdict""",
+    "Record": """bin bin_name cases digest dut instruments measurements mode part properties report
+        revision seconds shippable started station steps verdict version""",
+    "Step": "detail message module name seconds verdict",
+    "UnimeterError": "",
+    "ConfigError": "",
+    "InstrumentError": "",
+}
+FILTERS = "--archive --since --until --part --variant --lot --station --asset --verdict --simulated"
+COMMANDS = {
+    "init": "--model",
+    "simulate": "--protocol --value --address --baud --tcp",
+    "ports": "",
+    "check": "--station --simulate --transcript",
+    "read": "--station --simulate --channels --count --watch --trace",
+    "zero": "--station --simulate --channels --each --yes --trace",
+    "dump": "--station --simulate --trace",
+    "history": "--archive --all --json -o --output --sources",
+    "export": f"{FILTERS} --format -o --output",
+    "verify": "--archive",
+    "sync": "--archive --watch --all",
+    "stats": f"{FILTERS} --by --json",
+    "report": f"{FILTERS} -o --output",
+    "grr": f"{FILTERS} --measurement --tolerance --json",
+}
+OPTIONS = "dut duts count panel bench simulate fail-fast station archive operator lot trace"
+PROPERTIES = """serial attempt verdict bin bin_name mode simulated station part revision variant lot
+    operator started digest version meter.model meter.identity meter.asset meter.calibration_due"""
+DOCS = "\n".join(path.read_text(encoding="utf-8") for path in ROOT.glob("docs/*.md"))
+
+
+def undocumented(names):
+    return [name for name in names if not re.search(rf"(?<![\w-]){re.escape(name)}\b", DOCS)]
+
+
+def test_the_package_shows_these_names_and_no_module():
+    assert set(pytest_unimeter.__all__) == set(MEMBERS)
+    assert undocumented(MEMBERS) == []
+    entries = {path.name for path in (ROOT / "pytest_unimeter").iterdir()}
+    assert {name for name in entries if not name.startswith("_")} == {"py.typed"}
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_members(name):
+    public = {each for each in dir(getattr(pytest_unimeter, name)) if not each.startswith("_")}
+    assert public - set(dir(Exception)) == set(MEMBERS[name].split())
+    assert undocumented(MEMBERS[name].split()) == []
+
+
+def test_the_arguments_of_connect_and_the_hooks():
+    functions = {"connect": pytest_unimeter.connect, **vars(hookspecs)}
+    assert {
+        name: " ".join(inspect.signature(function).parameters)
+        for name, function in functions.items()
+        if inspect.isfunction(function)
+    } == {
+        "connect": "model port protocol baud address timeout echo settings simulate",
+        "pytest_unimeter_wait_for_dut": "",
+        "pytest_unimeter_dut_start": "dut",
+        "pytest_unimeter_dut_finish": "record",
+    }
+
+
+def test_commands():
+    found = {name: main.get_command(None, name).params for name in main.list_commands(None)}
+    flags = {
+        name: {flag for each in parameters for flag in each.opts if flag.startswith("-")}
+        for name, parameters in found.items()
+    }
+    assert flags == {name: set(listed.split()) for name, listed in COMMANDS.items()}
+    assert undocumented(set().union(*flags.values()) - {"--output"}) == []
+
+
+def test_options_and_markers(pytestconfig):
+    expected = {f"--unimeter-{name}" for name in OPTIONS.split()}
+    found = (key for key in vars(pytestconfig.option) if key.startswith("unimeter_"))
+    assert {f"--{key.replace('_', '-')}" for key in found} == expected
+    assert undocumented(expected) == []
+    markers = [line.split("(")[0] for line in entry.MARKERS]
+    assert markers == ["limits", "channels", "settings", "requires", "variants"]
+
+
+def test_the_reports_fields(tmp_path):
+    suite = Suite(tmp_path, "@pytest.mark.limits(low=0.09, high=0.11)\ndef test_a(meter): pass")
+    suite.simulate(*duts("A"))
+    (report,) = suite.reports()
+    assert [each.get("name") for each in report.iter("property")] == PROPERTIES.split()
+    (case,) = report.iter("testcase")
+    assert (case.get("name"), case.get("classname")) == ("test_a", "test_it.A#1")
+    assert case.findtext("system-out") == (
+        "value=0.1 unit=ohm low=0.09 high=0.11 result=PASS bin=1 instrument=meter comparator=on"
+    )

@@ -78,7 +78,8 @@ def test_pass_fail_and_error(tmp_path, start, visit):
         page.get_by_role("link", name="WH000002").click()
     expect(report.value.locator("pre")).to_contain_text('name="serial" value="WH000002"')
     assert station.stop().verdicts == ["PASS", "FAIL", "ERROR"]
-    shows(page, "Offline", "The station has stopped")
+    shows(page, "Offline", "The station has stopped after a fault")
+    expect(page.locator("#messages li")).to_have_text([re.compile("no reply")])
 
 
 def test_reload_second_tab_and_lost_station(tmp_path, start, visit):
@@ -200,6 +201,7 @@ def test_abort_stops_the_motor_and_only_this_dut(tmp_path, start, visit):
 
     run_dut(station, page, "GOOD", "PASS")
     assert station.stop().verdicts == ["ABORTED", "ABORTED", "PASS"]
+    shows(page, "Offline", "The station has stopped. Start it again")
 
 
 def test_gates_and_markup_behind_a_token(tmp_path, start, visit):

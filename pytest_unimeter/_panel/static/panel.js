@@ -44,11 +44,9 @@ function lose(phase, last) {
   if (state) showRefusal(null);
   state = abortedIn = null;
   document.body.classList.remove("doubted");
-  drawStatus(phase);
-  drawResults({
-    notices: last?.notices,
-    problems: last?.problems.filter(({ verdict }) => verdict === "ERROR"),
-  });
+  const problems = last?.problems.filter(({ verdict }) => verdict === "ERROR");
+  drawStatus(problems?.length ? "faulted" : phase);
+  drawResults({ notices: last?.notices, problems });
   drawShift({});
   showControls();
   hear();
@@ -74,6 +72,7 @@ function showQuestion(next) {
   dialog.open = Boolean(question);
   byId("veil").hidden = !question;
   byId("question").textContent = question?.text ?? "";
+  byId("question").className = question?.text.length > 90 ? "long" : "";
   byId("hint").textContent = words.hints[question?.kind] ?? "";
   byId("hint").className = answer.value = "";
   for (const kind of ["confirm", "ask"]) byId(kind).hidden = question?.kind !== kind;

@@ -4,7 +4,8 @@ import { address } from "./station.js";
 import { words } from "./words.js";
 
 const SYMBOLS = {
-  PASS: "✓", FAIL: "✕", ERROR: "!", ABORTED: "■", asking: "?", lost: "⊘", ended: "⊘", ready: "→",
+  PASS: "✓", FAIL: "✕", ERROR: "!", ABORTED: "■",
+  ready: "→", asking: "?", lost: "⊘", ended: "⊘", faulted: "⊘",
 };
 const drawn = new Map();
 

@@ -138,7 +138,7 @@ class Attempt:
     def _store(self) -> Record:
         ledger = self._ledger
         if self._reference and self._reference.fails and not ledger.has_failure:
-            self._loop.blame("a known-bad reference part passed. Have the station checked.")
+            self._run.blame("a known-bad reference part passed. Have the station checked.")
         if ledger.dut.attempt:
             with self._storing():
                 return self._loop.archive.complete(self._completed())

@@ -61,7 +61,7 @@ class Interrupts:
 
     def press_button(self) -> None:
         """Abort the present DUT only. For other threads."""
-        if self.in_dut and not self.reason and not self._button_pressed:
+        if self.in_dut and not self._button_pressed:
             self._button_pressed = True
             if sys.platform == "win32":
                 signal.raise_signal(signal.SIGINT)

@@ -48,8 +48,8 @@ class Loop:
             except ArchiveError as error:
                 self.end(str(error))
         if run.interrupts.ends_run:
-            self.blame(f"the run was cut short: {run.interrupts.reason}.", Verdict.ABORTED)
-        elif not self._tested and self._outcome is Verdict.PASS:
+            run.blame(f"the run was ended: {run.interrupts.reason}.", Verdict.ABORTED)
+        elif not self._tested and not run.problems:
             raise ConfigError("the input ended without a serial, so nothing was tested. Scan one.")
         return self._outcome
 
@@ -63,14 +63,9 @@ class Loop:
         except ArchiveError as error:
             self.end(str(error))
 
-    def blame(self, message: str, verdict: Verdict = Verdict.ERROR) -> None:
-        """Something that spoils the run, and that no DUT's record holds."""
-        self._outcome = worst([self._outcome, verdict])
-        self.run.problems.append(message)
-
     def end(self, why: str) -> None:
         self._is_ending = True
-        self.blame(f"the run was ended: {why}")
+        self.run.blame(f"the run was ended: {why}")
 
     def end_quietly(self, why: str, after_failure: bool) -> None:
         """pytest was told to stop, as by -x."""
@@ -139,6 +134,6 @@ class Loop:
             with run.interrupts.allowed(clean_up=True):
                 internals.tear_down(self.session, None)
         except BaseException as error:
-            self.blame(f"a session fixture failed to tear down: {describe(error)}")
+            run.blame(f"a session fixture failed to tear down: {describe(error)}")
         for problem in (*run.phases.stray_failures, *run.bench.close()):
-            self.blame(str(problem))
+            run.blame(str(problem))

@@ -3,6 +3,7 @@
 import pytest
 
 from pytest_unimeter._archive.gathering import Gathering
+from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.console import Console
 from pytest_unimeter._plugin.interrupts import Interrupts
@@ -38,12 +39,19 @@ class Run:
         self.views: list[View] = [self.terminal]
         self.properties: dict[str, str] = {}
         """What `record_testsuite_property` adds to every report."""
-        self.problems: list[str] = []
+        self.problems: list[tuple[Verdict, str]] = []
         """What went wrong outside any DUT's record."""
 
     def notice(self, message: str) -> None:
         for view in self.views:
             view.notice(message)
+
+    def blame(self, message: str, verdict: Verdict = Verdict.ERROR) -> None:
+        """Something that spoils the run, and that no DUT's record holds."""
+        self.problems.append((verdict, message))
+        for view in self.views:
+            if view is not self.terminal:  # The terminal lists these last of all.
+                view.notice(message)
 
     def call_hook(self, name: str, **arguments: object) -> bool:
         """Call one of our hooks, which may use `input()`. False if nobody implements it."""

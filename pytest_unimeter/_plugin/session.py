@@ -8,7 +8,7 @@ import pytest
 
 from pytest_unimeter._archive.store import DATABASE, Archive
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra
-from pytest_unimeter._model.records import Verdict
+from pytest_unimeter._model.records import Verdict, worst
 from pytest_unimeter._plugin.loop import Loop
 from pytest_unimeter._plugin.refusals import WholeSuite, refuse_misspelt_markers
 from pytest_unimeter._plugin.review import review
@@ -65,34 +65,34 @@ class StationSession:
                 self._outcome = self._test(session, suite)
             except ArchiveError as error:
                 self._outcome = Verdict.ERROR
-                run.problems.append(str(error))
+                run.blame(str(error))
         return True
 
     @pytest.hookimpl(trylast=True)
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
         run = self._run
         if self._outcome is not None and exitstatus in (0, 1):
-            session.exitstatus = _EXIT_STATUS[self._outcome]
+            verdicts = [self._outcome, *(verdict for verdict, _ in run.problems)]
+            session.exitstatus = _EXIT_STATUS[worst(verdicts)]
         elif exitstatus in (0, 1) and run.options.production and not run.config.option.collectonly:
             session.exitstatus = _EXIT_STATUS[Verdict.ABORTED]  # As by pytest.exit(returncode=0).
         if self._outcome is None and exitstatus:
-            run.problems.append("the run could not start, or did not finish.")
+            run.blame("the run could not start, or did not finish.")
         try:
             if run.gathering:
-                for problem in run.problems:
+                for _, problem in run.problems:
                     run.gathering.add_error(problem)
                 run.gathering.close()
         except ArchiveError as error:
-            run.problems.append(str(error))
+            run.blame(str(error))
             session.exitstatus = _EXIT_STATUS[Verdict.ERROR]
 
     def pytest_unconfigure(self) -> None:
         """After pytest's own summary, so that the last words are the station's."""
         if self._outcome is not None:
             self._run.terminal.summary()
-            for problem in self._run.problems:
-                word = "ABORTED" if self._outcome is Verdict.ABORTED else "ERROR"
-                self._run.terminal.line(f"{word}: {problem}", red=True, bold=True)
+            for verdict, problem in self._run.problems:
+                self._run.terminal.line(f"{verdict}: {problem}", red=True, bold=True)
 
     def _read_suite(self, session: pytest.Session) -> Suite:
         run = self._run

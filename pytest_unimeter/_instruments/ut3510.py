@@ -31,7 +31,7 @@ _ZERO = 0x023C  # Reading it zeroes the meter, so no block may span it.
 # The manual gives only range 5, as 2 kΩ. The others follow in decades.
 _FULL_SCALES = tuple(Decimal("0.02").scaleb(number) for number in range(9))
 _UNIT_OF: Mapping[Function, str] = {"R": OHM, "LPR": OHM, "T": CELSIUS}
-_MODEL = re.compile(r"UT351(?:[36]|5(?:-S\d0)?)", re.I)
+_MODEL = re.compile(r"UT351(?:[36]\+?|5(?:-S\d0)?)", re.I)
 
 
 def _highest_range(driver: Driver) -> int:
@@ -187,6 +187,7 @@ class UT3510(SortingMeter):
     def measure(self, *, swapped: bool = False) -> Reading:
         """Trigger once. `swapped` uses the Modbus register with the words the other way round."""
         with self._ready():
+            self._unit()  # Refuses RT and LPRT before their reply can puzzle the parser.
             seconds = self._arm()
             if self.protocol == "scpi" and not swapped:
                 return self._reading(*ohmmeter.trigger_over_scpi(self._scpi(), seconds))

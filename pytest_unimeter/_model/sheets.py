@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 from pytest_unimeter._model.errors import ConfigError, quoted
 
+MOST_COLUMNS = 256
+
 _SEPARATORS = ",;\t|"
 _MOST_TITLE_ROWS = 100
 _SEPARATOR_LINE = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.I)
@@ -60,6 +62,8 @@ class Sheet:
     """Those below the header that hold anything."""
     separator: str | None = None
     """None for a workbook."""
+    title_rows: tuple[Line, ...] = ()
+    """Those above the header."""
 
     def place(self, row: Line, *columns: int) -> str:
         """Such as "wires.csv, row 7, column C (Max)"."""
@@ -120,21 +124,22 @@ def find_sheet(
 ) -> Sheet | None:
     """Pass over title rows to the header; None if there is no header."""
     filled = (line for line in lines if any(cell.text or cell.fault for cell in line.cells))
+    titles: list[Line] = []
     for line in islice(filled, _MOST_TITLE_ROWS):
         if is_header(line.texts):
             rows = tuple(islice(filled, most_rows + 1))
             if len(rows) > most_rows:
                 raise ConfigError(f"{name} has more than {most_rows:,} rows. Remove the others.")
-            return Sheet(
-                name, line, tuple(row for row in rows if row.texts != line.texts), separator
-            )
+            rows = tuple(row for row in rows if row.texts != line.texts)
+            return Sheet(name, line, rows, separator, tuple(titles))
+        titles.append(line)
     return None
 
 
 def read_csv(name: str, text: str, is_header: HeaderTest, most_rows: int) -> Sheet | None:
     """Split the text at whichever separator yields a header; None if none does."""
     stated = _SEPARATOR_LINE.match(text)
-    by_count = sorted(_SEPARATORS, key=text.count, reverse=True)
+    by_count = sorted(filter(text.count, _SEPARATORS), key=text.count, reverse=True)
     for separator in stated[1] if stated else by_count:
         lines = _split(name, text, separator)
         if sheet := find_sheet(name, lines, is_header, most_rows, separator):
@@ -143,21 +148,37 @@ def read_csv(name: str, text: str, is_header: HeaderTest, most_rows: int) -> She
 
 
 def _split(name: str, text: str, separator: str) -> Iterator[Line]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    # The blank line at the end is read along with a row only if that leaves a quotation open.
+    lines = [*io.StringIO(text, newline=None), ""]
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for number, cells in enumerate(reader, 1):
-            for column, cell in enumerate(cells):
-                if "\n" in cell and any(_is_a_row(each, separator) for each in cell.split("\n")):
-                    raise ConfigError(
-                        f"{name}, row {number}, column {_letters(column)}: a quotation mark joins "
-                        "several rows into this cell. Remove it, or close it on the same line."
-                    )
-            if any(cells):
-                yield Line(number, tuple(Cell(_unwrapped(clean(cell))) for cell in cells))
+            if not "".join(cells).strip():
+                continue
+            if fault := _fault(cells, separator, is_open=reader.line_num == len(lines)):
+                raise ConfigError(f"{name}, row {number}, column {_letters(fault[0])}: {fault[1]}")
+            texts = (_unwrapped(clean(cell)) for cell in cells[:MOST_COLUMNS])
+            yield Line(number, tuple(map(Cell, texts)))
     except csv.Error:
         raise ConfigError(
             f"{name}, row {reader.line_num}: a cell is too long. Look for an open quotation mark."
         ) from None
+
+
+def _fault(cells: list[str], separator: str, is_open: bool) -> tuple[int, str] | None:
+    """The column at which a row of text cannot be trusted, and why."""
+    if any(map(str.strip, cells[MOST_COLUMNS:])):
+        return MOST_COLUMNS, f"the row has more than {MOST_COLUMNS} cells. Remove the others."
+    for column, cell in enumerate(cells[:MOST_COLUMNS]):
+        lines = cell.split("\n") if "\n" in cell and separator in cell else []
+        if any(_is_a_row(line, separator) for line in lines):
+            return column, (
+                "a quotation mark joins several rows into this cell. "
+                "Remove it, or close it on the same line."
+            )
+    if is_open:
+        return len(cells) - 1, "a quotation mark is never closed. Remove it, or close it."
+    return None
 
 
 def _is_a_row(line: str, separator: str) -> bool:
@@ -196,6 +217,8 @@ class DecimalMark:
         """The cell's text, with a decimal point and no thousands separators."""
         if cell.stored_number:
             return cell.text
+        if re.search(r"\d\s*\n\s*\d", cell.text):
+            raise ConfigError(f"{quoted(cell.text)} has a number on each line. Keep one.")
         return _NUMERAL.sub(lambda found: self._plain(found[0]), _narrow(cell.text))
 
     def _plain(self, numeral: str) -> str:

@@ -17,11 +17,12 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # One letter or sign (ü, µ, ±), or two letters of one case within a word (Größe, AÇÃO).
-_WESTERN_RUN = (
+_WESTERN_RUN = re.compile(
     r"(?:[^¦¸¨¤¬¯]|(?<=[A-Za-z])[ß-öø-ÿ]{2}|[ß-öø-ÿ]{2}(?=[a-z])|(?<=[A-Z])[À-ÖØ-ß]{2}(?=[A-Z]))"
     r"(?![^\0-\x7f\xa0])"
 )
 _HAN_IN_A_WORD = r"[A-Za-z][^\0-\u4dff][A-Za-z]"
+_SAMPLE_BYTES = 50_000
 _UNSHOWABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
@@ -57,17 +58,24 @@ def _from_code_page(data: bytes) -> str | None:
     western, chinese = _decoded(data, "cp1252"), _decoded(data, "gbk")
     if western is None or chinese is None:
         return western or chinese
-    odd_western = sum(
-        len(run[0])
-        for run in re.finditer(r"[^\0-\x7f\xa0]+", western)
-        if not re.compile(_WESTERN_RUN).match(western, run.start())
-    )
-    odd_chinese = len(re.findall(_HAN_IN_A_WORD, chinese)) + sum(
-        not _is_everyday_chinese(each) for each in chinese if not each.isascii()
-    )
+    # From the character before the first that is not ASCII.
+    start = max(0, len(data) - len(data.lstrip(bytes(range(128)))) - 1)
+    sample = data[start : start + _SAMPLE_BYTES]
+    odd_western = _oddities_as_western(sample.decode("cp1252"))
+    odd_chinese = _oddities_as_chinese(sample.decode("gbk", "ignore"))
     if odd_western == odd_chinese:
         return None
     return western if odd_western < odd_chinese else chinese
+
+
+def _oddities_as_western(text: str) -> int:
+    runs = re.finditer(r"[^\0-\x7f\xa0]+", text)
+    return sum(len(run[0]) for run in runs if not _WESTERN_RUN.match(text, run.start()))
+
+
+def _oddities_as_chinese(text: str) -> int:
+    rare = sum(not _is_everyday_chinese(each) for each in text if not each.isascii())
+    return rare + len(re.findall(_HAN_IN_A_WORD, text))
 
 
 def _is_everyday_chinese(character: str) -> bool:

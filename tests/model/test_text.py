@@ -87,3 +87,9 @@ def test_a_serial_that_cannot_be_one_is_refused(scanned):
 
 def test_an_ascii_console_gets_words_for_signs():
     assert "90 µΩ 线".encode("ascii", SPELL_OUT) == b"90 uOhm \\u7ebf"
+
+
+@pytest.mark.parametrize(("text", "encoding"), [("Größe", "cp1252"), ("电源线", "gbk")])
+def test_the_code_page_is_told_however_late_it_shows(text, encoding):
+    text = "WH000001\n" * 20_000 + text
+    assert decode_text(text.encode(encoding)) == text

@@ -138,6 +138,12 @@ def test_a_one_sided_table_may_have_other_numbers():
         ("channel,nominal,tol,tol-\n1,1 Ω,5%,1%", "'tol-' is not a known title"),
         ("channel,nom,tol,max\n1,1 Ω,5%,1.1 Ω", "but nominal and tolerance give 1.05 Ω"),
         ("channel,nom,min,max,unit\n1,100,-5,5,mΩ", "the nominal is outside the limits"),
+        (HEAD + '1,90 mΩ,"', "row 2, column C: a quotation mark is never closed"),
+        (HEAD + '1,90 mΩ,"\n\n', "row 2, column C: a quotation mark is never closed"),
+        (HEAD + '1,90 mΩ,"110\n105 mΩ"', "has a number on each line"),
+        (f"1,90 mΩ,0R11\n{HEAD}2,1 Ω,2 Ω", "row 1, column A (channel): this looks like"),
+        ("channel,min,unit,limit\n1,90,mΩ,110", "'limit' is not a known title"),
+        pytest.param("a," * 999_999, "row 1, column IW: the row has more than 256", id="columns"),
         (HEAD, "row 1: no rows follow the header"),
         ("1,90 mΩ,110 mΩ", "no row names the columns"),
         ("", "no row names the columns"),
@@ -149,6 +155,19 @@ def test_a_one_sided_table_may_have_other_numbers():
 def test_what_is_unclear_is_refused_with_its_place(text, message):
     with pytest.raises(ConfigError, match=rf"^wires\.csv\b.*{re.escape(message)}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("tolerance", "expected"),
+    [("+5/-2%", (196, 210)), ("-2%/+5", (196, 210)), ("-2/+5 mΩ", (199.998, 200.005))],
+)
+def test_a_lopsided_tolerance_has_one_unit(tolerance, expected):
+    assert ends(read(f"channel,nominal,tol,unit\n1,200,{tolerance},Ω")) == {1: expected}
+
+
+def test_numbers_in_title_rows_and_thousands_of_empty_columns_are_passed_over():
+    lines = ["1,2026-03-01,First issue", "channel,low,high", "1,90 mΩ,110 mΩ"]
+    assert ends(read("\n".join(line + "," * 16_000 for line in lines))) == {1: (0.09, 0.11)}
 
 
 def test_a_text_file_has_no_sheets():

@@ -9,6 +9,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 from openpyxl.styles import Font
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._station.tables import read_table
@@ -160,3 +161,23 @@ def test_csv_does_not_load_openpyxl():
         "sys.exit('openpyxl' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_number_merged_over_both_limits_leaves_no_side_open():
+    book = workbook(HEAD, ["Power wires"], [1, 0.11])
+    book.active.merge_cells("A2:C2")
+    book.active.merge_cells("B3:C3")
+    with pytest.raises(ConfigError, match=r"row 3, column C .*merged with a number"):
+        read(book)
+
+
+def test_an_old_limit_struck_out_beside_the_new_one_is_no_thousands():
+    # Excel keeps text in a part of its own, which openpyxl reads but does not write.
+    runs = "<si><r><rPr><strike/></rPr><t>110</t></r><r><t> 105</t></r></si>"
+    part = f'<Override PartName="/xl/strings.xml" ContentType="{SHARED_STRINGS}"/></Types>'
+    shared = 't="inlineStr"><is><t>both</t></is>', 't="s"><v>0</v>'
+    data = io.BytesIO(saved(workbook(HEAD, [1, 90, "both"]), shared, ("</Types>", part)))
+    with zipfile.ZipFile(data, "a") as package:
+        package.writestr("xl/strings.xml", f'<sst xmlns="{SHEET_MAIN_NS}">{runs}</sst>')
+    with pytest.raises(ConfigError, match=r"row 2, column C .*struck through"):
+        read_table(Path("wires.xlsx"), data.getvalue())

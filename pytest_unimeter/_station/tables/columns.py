@@ -19,8 +19,10 @@ NO_HEADER = (
 
 _SYNONYMS = {
     "channel": "channel channels ch chan chn kanal canal voie 通道 通道号",
-    "low": "low lo lower min minimum lsl ll ltl untergrenze ugw 下限 下限值 最小 最小值",
-    "high": "high hi upper max maximum usl ul hl utl obergrenze ogw 上限 上限值 最大 最大值",
+    "low": "low lo lower min minimum lsl ll ltl untergrenze mindestwert ugw "
+    "下限 下限值 最小 最小值",
+    "high": "high hi upper max maximum usl ul hl utl obergrenze höchstwert ogw "
+    "上限 上限值 最大 最大值",
     "nominal": "nominal nom target nennwert sollwert soll 标称 标称值 标准值",
     "tolerance": "tolerance tol toleranz tolérance 公差 容差",
     "name": "name label signal signalname wirename netname channelname bezeichnung 名称",
@@ -40,6 +42,7 @@ _FILLERS = {
     "nr",
     "number",
 }
+_ANY_LIMIT = ("limit", "threshold", "floor", "ceiling", "grenzwert")
 _NOT_LIMITS = {"typ", "typical", "measured", "actual", "mean", "average", "reading", "expected"}
 _BRACKETED = re.compile(r"(.*?)[(\[（【](.*)[)\]）】][\s*:]*")
 _LAST_WORD = re.compile(r"(.*?)(?:\s+in\s+|[\s_/,]+|(?=%))([^\s_/,]+)")
@@ -129,7 +132,7 @@ def _check_ignored(sheet: Sheet, columns: dict[str, Column]) -> None:
     lacking = [role for role in ("low", "high", "tolerance") if role not in columns]
     if "tolerance" in columns:
         lacking = ["tolerance"]
-    words = [word for role in lacking for word in _SYNONYMS[role].split()]
+    words = [*_ANY_LIMIT, *(word for role in lacking for word in _SYNONYMS[role].split())]
     taken = {column.position for column in columns.values()}
     for position, title in enumerate(sheet.header.texts):
         if position in taken or not _NOT_LIMITS.isdisjoint(_words(title)):

@@ -1,6 +1,7 @@
 """From a sheet's cells to each channel's limits."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pytest_unimeter._model.channels import parse_channels
@@ -14,6 +15,7 @@ _NOTHING = re.compile(r"[-–—−－/]*|n/?a|n\.a\.?|none|无", re.I)
 _INFINITE = {"low": ("-∞", "-inf"), "high": ("∞", "+∞", "inf", "+inf")}
 _INCLUSIVE_SIGN = {"low": r"^(≥|>=) ?", "high": r"^(≤|<=) ?", "tolerance": r"^(±|\+ ?/? ?[-−]) ?"}
 _CHANNEL = re.compile(r"'?(?:ch(?:an(?:nel)?)?|通道)?[\s._#]*(\d{1,9})(?:[.,]0{1,2})?", re.I)
+_LIMIT = re.compile(r"\d+(?:[.,]\d+|[kmMR]\d+)?\s?\D{0,5}")
 _LOPSIDED = re.compile(r"([-−+][^/]+?) ?[/ ] ?([-−+][^/]+)")
 
 
@@ -28,6 +30,7 @@ class Row(NamedTuple):
 def read_rows(sheet: Sheet, guard: object) -> tuple[Row, ...]:
     sheet = join_units_row(sheet)
     table = _Table(sheet, guard)
+    table.check_title_rows()
     rows: dict[int, Row] = {}
     for line in sheet.rows:
         if table.is_remark(line):
@@ -58,6 +61,16 @@ class _Table:
 
     def place(self, line: Line, *roles: str) -> str:
         return self._sheet.place(line, *(self._position[r] for r in roles if r in self._position))
+
+    def check_title_rows(self) -> None:
+        """A row of limits that was sorted or pasted above the header must not go untested."""
+        for line in self._sheet.title_rows:
+            has_limit = any(_LIMIT.fullmatch(self._cell(line, role).text) for role in VALUES)
+            if has_limit and _CHANNEL.fullmatch(self._cell(line, "channel").text):
+                raise ConfigError(
+                    f"{self.place(line, 'channel')}: this looks like a channel's limits, but the "
+                    f"header is row {self._sheet.header.number}. Move the row below it."
+                )
 
     def is_remark(self, line: Line) -> bool:
         """A heading or footnote: words in the first column, or only in columns that we ignore."""
@@ -124,7 +137,7 @@ class _Table:
         with located(self.place(line, role)):
             text = self._mark.plain(self._cell(line, role)).removeprefix("'")
             if role == "tolerance" and (sides := _LOPSIDED.fullmatch(text)):
-                pair = (self._with_unit(line, role, side) for side in sides.groups())
+                pair = (self._with_unit(line, role, side) for side in _in_one_unit(sides.groups()))
                 return tuple(sorted(pair, key=lambda side: side.startswith("+")))
             text = re.sub(_INCLUSIVE_SIGN.get(role, ""), "", text)
             if role == "tolerance" and text.startswith("+"):
@@ -159,6 +172,13 @@ class _Table:
                 f"the title says {in_title} and the unit column {in_row}. Make them agree."
             )
         return in_title or in_row or None
+
+
+def _in_one_unit(sides: Sequence[str]) -> list[str]:
+    """In +5/-2%, the percent sign is that of both sides, whatever unit the row has."""
+    bare = [side for side in sides if re.fullmatch(r"[-−+][\d.]+", side)]
+    unit = "".join(re.split(r"[\d.]", side)[-1] for side in sides)
+    return [side + unit if side in bare else side for side in sides]
 
 
 def _channel(text: str) -> int:

@@ -10,15 +10,16 @@ from decimal import Decimal
 from typing import Any
 
 import openpyxl
+from openpyxl.cell.rich_text import CellRichText, TextBlock
 from openpyxl.utils import range_boundaries
 
 from pytest_unimeter._model.errors import ConfigError, located, unknown
-from pytest_unimeter._model.sheets import Cell, Line, Sheet, clean, find_sheet
+from pytest_unimeter._model.sheets import MOST_COLUMNS, Cell, Line, Sheet, clean, find_sheet
 from pytest_unimeter._station.tables.columns import NO_HEADER, is_header
 
 _LARGEST_UNPACKED = 10_000_000
-_MOST_COLUMNS = 256
 _LAST_ROW = 10_000
+_MERGED_SIDEWAYS = Cell(fault="the cell is merged with a number to its left. Unmerge them.")
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _FORMAT_TOKEN = re.compile(
@@ -69,7 +70,7 @@ def _sheets_with_limits(
 
 def _load(data: bytes, *, results: bool) -> Any:
     return openpyxl.load_workbook(
-        io.BytesIO(data), read_only=True, data_only=results, keep_links=False
+        io.BytesIO(data), read_only=True, data_only=results, keep_links=False, rich_text=True
     )
 
 
@@ -92,31 +93,33 @@ def _lines(label: str, results: Any, formulas: Any, calculated: bool) -> Iterato
     for number, (row, formula_row) in enumerate(zip(results.rows, formulas.rows, strict=True), 1):
         if not row and not carried:
             continue
-        pairs = zip(row[:_MOST_COLUMNS], formula_row, strict=False)
+        pairs = zip(row[:MOST_COLUMNS], formula_row, strict=False)
         cells = dict(enumerate(_cell(*pair, calculated) for pair in pairs))
         if number > _LAST_ROW and any(cell.text for cell in cells.values()):
             raise ConfigError(f"{label} goes on past row {_LAST_ROW:,}. Remove the other rows.")
         cells |= {column: cell for column, (_, cell) in carried.items()}
-        for column, last_row in merges.get(number, ()):
-            carried[column] = min(last_row, _LAST_ROW), cells.get(column, Cell())
+        for columns, last_row in merges.get(number, ()):
+            if re.match(r"\W*\d", cells.get(columns[0], Cell()).text):
+                cells |= dict.fromkeys(columns[1:], _MERGED_SIDEWAYS)
+            carried |= {at: (min(last_row, _LAST_ROW), cells.get(at, Cell())) for at in columns}
         carried = {column: span for column, span in carried.items() if span[0] > number}
         width = max(cells, default=-1) + 1
         yield Line(number, tuple(cells.get(column, Cell()) for column in range(width)))
 
 
-def _merges(sheet: Any) -> dict[int, list[tuple[int, int]]]:
-    """By first row, the column and last row of each cell that is merged downwards.
+def _merges(sheet: Any) -> dict[int, list[tuple[range, int]]]:
+    """By first row, the columns and last row of each merged cell.
 
-    Only the top cell holds the value, and the others would read as "no limit". openpyxl tells of
+    Only the first cell holds the value, and the others would read as "no limit". openpyxl tells of
     merges only outside read-only mode, where it builds every cell of a range however large.
     """
     with sheet._get_source() as source:
         ranges = _MERGED.findall(source.read())
-    merges: dict[int, list[tuple[int, int]]] = {}
+    merges: dict[int, list[tuple[range, int]]] = {}
     for text in ranges:
-        left, top, _, bottom = (edge or 0 for edge in range_boundaries(text.decode()))
-        if left <= _MOST_COLUMNS:
-            merges.setdefault(top, []).append((left - 1, bottom))
+        left, top, right, bottom = (edge or 0 for edge in range_boundaries(text.decode()))
+        if columns := range(left - 1, min(right, MOST_COLUMNS)):
+            merges.setdefault(top, []).append((columns, bottom))
     return merges
 
 
@@ -128,13 +131,20 @@ def _cell(result: Any, formula: Any, calculated: bool) -> Cell:
         return Cell(fault="the formula has no stored value. Open the file in Excel and save it.")
     if value is None:
         return Cell()
-    if result.font and result.font.strike:
+    if _is_struck(result):
         return Cell(str(value), fault="the cell is struck through. Delete it, or restore it.")
     if result.data_type == "d":
         return Cell(str(value), fault="Excel took this for a date. Format the cell, and retype it.")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return Cell(clean(str(value)))
     return _number(value, result.number_format or "")
+
+
+def _is_struck(cell: Any) -> bool:
+    """Wholly or in part, as where a new limit is typed beside the old one."""
+    parts = cell.value if isinstance(cell.value, CellRichText) else ()
+    fonts = [cell.font, *(part.font for part in parts if isinstance(part, TextBlock))]
+    return any(font and font.strike for font in fonts)
 
 
 def _number(value: float, number_format: str) -> Cell:

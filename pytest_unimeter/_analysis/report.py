@@ -3,15 +3,14 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields
 
 from pytest_unimeter._analysis.capability import CAPABLE, MARGINAL, Series
 from pytest_unimeter._analysis.control_chart import Chart, control_chart
 from pytest_unimeter._analysis.pages import render
 from pytest_unimeter._analysis.survey import Survey
 from pytest_unimeter._analysis.tally import Tally
+from pytest_unimeter._analysis.wording import filters
 from pytest_unimeter._analysis.yield_chart import yield_chart
-from pytest_unimeter._archive.reading import Filter
 
 _CHART_BYTES = 3_500_000
 _MOST_ROWS = 1000
@@ -29,7 +28,7 @@ def render_report(survey: Survey, progress: Callable[[Sequence[Series]], Iterabl
         "report.html",
         survey=survey,
         tally=tally,
-        filters=_filters(survey.selection),
+        filters=filters(survey.selection),
         yield_chart=yield_chart(tally.units) if tally.units else None,
         weakest=min(graded, key=_rank, default=None),
         maps=_channel_maps(current),
@@ -73,12 +72,3 @@ def _charts(worst_first: Iterable[Series]) -> dict[Series, Chart]:
             charts[series] = control_chart(series)
             size += len(charts[series].svg)
     return charts
-
-
-def _filters(selection: Filter) -> str:
-    given = {each.name: getattr(selection, each.name) for each in fields(selection)}
-    return ", ".join(
-        f"{name} {value:%Y-%m-%d %H:%M} UTC" if name in ("since", "until") else f"{name} {value}"
-        for name, value in given.items()
-        if value is not None and name not in ("mode", "simulated")
-    )

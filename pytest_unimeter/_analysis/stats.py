@@ -63,7 +63,7 @@ def _sections(survey: Survey) -> Iterator[str]:
     tally = survey.whole
     if survey.selection.simulated:
         yield SIMULATED
-    yield table(_headlines(tally), left=2)
+    yield table(_headlines(survey), left=2)
     if survey.by:
         yield table(_groups(survey), left=len(survey.by))
     if tally.pareto:
@@ -79,7 +79,10 @@ def _sections(survey: Survey) -> Iterator[str]:
         yield _SIGMAS
 
 
-def _headlines(tally: Tally) -> Iterator[tuple[str, str]]:
+def _headlines(survey: Survey) -> Iterator[tuple[str, str]]:
+    tally = survey.whole
+    if filters := wording.filters(survey.selection):
+        yield "Only", filters
     if tally.period:
         yield "Period", wording.period(*tally.period)
     yield "Units", f"{len(tally.units):,} in {counted(tally.verdicts.total(), 'attempt')}"

@@ -46,7 +46,7 @@ def take_survey(reader: Reader, selection: Filter, by: Sequence[str], progress: 
     """A unit and all its retests belong to the group of its first selected attempt."""
     selection = replace(selection, mode=Mode.PRODUCTION)
     unfiltered = Filter(mode=Mode.PRODUCTION, simulated=selection.simulated, part=selection.part)
-    retested = set() if selection == unfiltered else _retested(reader)
+    retested = set() if selection == unfiltered else reader.retested()
     whole = Tally()
     groups: dict[tuple[str | None, ...], Tally] = defaultdict(Tally)
     group_of: dict[str, Tally] = {}
@@ -65,12 +65,6 @@ def take_survey(reader: Reader, selection: Filter, by: Sequence[str], progress: 
     in_order = sorted(groups.items(), key=lambda group: [each or "" for each in group[0]])
     note = None if whole.period else why_empty(reader, selection)
     return Survey(selection, whole, by, dict(in_order), note)
-
-
-def _retested(reader: Reader) -> set[str]:
-    """Not by the attempt's number, as each station that syncs to a server counts for itself."""
-    query = "SELECT serial FROM records GROUP BY serial HAVING count(*) > 1"
-    return {serial for (serial,) in reader.tables.rows(query)}
 
 
 def _before(record: Record, reader: Reader, unfiltered: Filter) -> list[Record]:

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import fields
 from datetime import UTC, datetime
 from decimal import Decimal
 
 from pytest_unimeter._analysis.capability import Series
+from pytest_unimeter._archive.reading import Filter
 from pytest_unimeter._model.limits import describe_span
 from pytest_unimeter._model.quantities import engineering_scale, format_quantity
 from pytest_unimeter._model.records import Measurement
@@ -81,3 +83,12 @@ def some(names: Iterable[str], most: int = 4) -> str:
 def bin_label(position: int, names: dict[int, str]) -> str:
     name = names.get(position) if position else "failed"
     return f"{position} ({name})" if name else str(position)
+
+
+def filters(selection: Filter) -> str:
+    given = {each.name: getattr(selection, each.name) for each in fields(selection)}
+    return ", ".join(
+        f"{name} {value:%Y-%m-%d %H:%M} UTC" if name in ("since", "until") else f"{name} {value}"
+        for name, value in given.items()
+        if value is not None and name not in ("mode", "simulated")
+    )

@@ -6,11 +6,9 @@ The body's keys are the field names of the model, so renaming a field changes th
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields, make_dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields
 from datetime import UTC, datetime
-from functools import cache
-from itertools import repeat
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -31,7 +29,11 @@ from pytest_unimeter._model.text import visible
 _MEASUREMENT_DEFAULTS = {field.name: field.default for field in fields(Measurement)}
 _measurement_values = attrgetter(*_MEASUREMENT_DEFAULTS)
 _PLAIN_FIELDS = ("mode", "station", "version", "part", "revision", "digest", "verdict", "seconds")
-_RESULTS = {result.value: result for result in Result}
+_NOT_JSON: dict[str, Callable[[Any], object]] = {
+    "result": Result,
+    "bins": lambda bins: tuple(map(tuple, bins)),
+}
+"""How to restore the fields of a measurement whose types JSON lacks."""
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
@@ -198,23 +200,10 @@ def decode(body: str, report: Path | None = None) -> Record:
 
 
 def _decode_measurements(count: int, same: dict[str, Any], each: dict[str, Any]) -> list[Any]:
-    table = {name: repeat(value, count) for name, value in same.items()} | each
-    if not count:
-        return []
-    table["result"] = map(_RESULTS.__getitem__, table["result"])
-    if "bins" in table:
-        table["bins"] = (tuple(map(tuple, bins)) for bins in table["bins"])
-    in_order = (table.get(name) or repeat(value) for name, value in _MEASUREMENT_DEFAULTS.items())
-    measurements = list(map(_thawed_measurement(), *in_order))
-    for measurement in measurements:
-        measurement.__class__ = Measurement
-    return measurements
-
-
-@cache
-def _thawed_measurement() -> Any:
-    """A class with the slots of `Measurement`, whose instances can be turned into one.
-
-    A frozen class fills its slots several times slower, and statistics decode millions.
-    """
-    return make_dataclass("Thawed", _MEASUREMENT_DEFAULTS, slots=True, eq=False, repr=False)
+    for name, restore in _NOT_JSON.items():
+        if name in same:
+            same[name] = restore(same[name])
+        if name in each:
+            each[name] = list(map(restore, each[name]))
+    rows = zip(*each.values(), strict=True) if each else [()] * count
+    return [Measurement(**same, **dict(zip(each, row, strict=True))) for row in rows]

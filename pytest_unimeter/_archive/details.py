@@ -18,6 +18,7 @@ DETAILS = {
         "high": "double precision",
         "result": "text NOT NULL",
         "bin": "integer NOT NULL",
+        "blame": "text",
     },
     "steps": {"name": "text NOT NULL", "verdict": "text", "message": "text NOT NULL"},
     "instruments": {

@@ -21,7 +21,7 @@ _ATTEMPT_COLUMNS = (
 )
 _MEASUREMENT_COLUMNS = (
     *("name", "channel", "value", "unit", "low", "high", "result", "bin", "bin_name"),
-    *("stated_low", "stated_high", "raw", "temperature", "instrument"),
+    *("stated_low", "stated_high", "raw", "temperature", "coefficient", "blame", "instrument"),
 )
 _measurement_cells = attrgetter(*_MEASUREMENT_COLUMNS)
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"

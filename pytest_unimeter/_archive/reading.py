@@ -9,7 +9,15 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Protocol
 
-from pytest_unimeter._archive.codec import asset_lines, decode, storable, timestamp
+from pytest_unimeter._archive.codec import (
+    ROW,
+    asset_lines,
+    decode,
+    describe,
+    intact_record,
+    storable,
+    timestamp,
+)
 from pytest_unimeter._archive.database import open_to_read, storage_errors
 from pytest_unimeter._model.errors import ConfigError, needs_extra
 from pytest_unimeter._model.records import Mode, Record, Verdict
@@ -87,6 +95,20 @@ class Reader:
     def history(self, serial: str) -> list[Record]:
         """Every attempt of a serial, real or simulated, oldest first."""
         return list(self.records(Filter(serial=serial)))
+
+    def edited(self, serial: str) -> list[str]:
+        """Name the records of a serial that no longer match their hash."""
+        where, parameters = _where(Filter(serial=serial))
+        rows = self.tables.rows(f"SELECT {', '.join(ROW)} FROM records WHERE {where}", parameters)
+        return [describe(row) for row in rows if not intact_record(row)]
+
+    def retested(self) -> set[str]:
+        """The serials with several attempts.
+
+        Not by the attempt's number, as each station that syncs to a server counts for itself.
+        """
+        query = "SELECT serial FROM records GROUP BY serial HAVING count(*) > 1"
+        return {serial for (serial,) in self.tables.rows(query)}
 
     def sources(self, digest: str) -> dict[str, bytes]:
         """The station file, tests and limit tables that a record's digest stands for."""

@@ -12,8 +12,7 @@ from pytest_unimeter._analysis import stats as stats_views
 from pytest_unimeter._analysis.gauge.study import from_archive, from_file
 from pytest_unimeter._analysis.survey import GROUPINGS, Survey, parse_groupings, take_survey
 from pytest_unimeter._archive.reading import Filter, open_reader
-from pytest_unimeter._cli.archive import _Discreet
-from pytest_unimeter._cli.filters import archive_option, filter_options
+from pytest_unimeter._cli.filters import DiscreetCommand, archive_option, filter_options
 from pytest_unimeter._model.errors import ConfigError, located, needs_extra
 
 Item = TypeVar("Item")
@@ -23,7 +22,7 @@ _MANY_CHARTS = 10
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
-@click.command(cls=_Discreet)
+@click.command(cls=DiscreetCommand)
 @archive_option
 @filter_options
 @click.option("--by", default="", metavar="WHAT,…", help=f"Group by {', '.join(GROUPINGS)}.")
@@ -42,7 +41,7 @@ def stats(archive: str, selection: Filter, by: str, as_json: bool) -> None:
     )
 
 
-@click.command(cls=_Discreet)
+@click.command(cls=DiscreetCommand)
 @archive_option
 @filter_options
 @click.option(
@@ -72,7 +71,7 @@ def report(archive: str, selection: Filter, output: Path) -> None:
     click.echo(f"Wrote {output}")
 
 
-@click.command(cls=_Discreet)
+@click.command(cls=DiscreetCommand)
 @click.argument("file", metavar="[FILE.csv]", required=False, type=click.Path(path_type=Path))
 @archive_option
 @filter_options
@@ -102,7 +101,7 @@ def grr(
         with open_reader(archive) as reader:
             studies = from_archive(reader, selection, measurement)
     elif measurement or selection != Filter(simulated=False):
-        raise ConfigError("filters choose among an archive's runs. Leave out them, or the file.")
+        raise ConfigError("filters choose among an archive's runs. Leave them out, or the file.")
     else:
         studies = [from_file(file)]
     if tolerance is not None:

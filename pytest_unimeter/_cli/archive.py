@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 
 import click
 
+from pytest_unimeter._archive.database import DATABASE
 from pytest_unimeter._archive.exporting import FORMATS, as_json
 from pytest_unimeter._archive.reading import Filter, Reader, is_server, open_reader
 from pytest_unimeter._archive.summary import own_facts
-from pytest_unimeter._cli.filters import archive_option, filter_options
+from pytest_unimeter._cli.filters import DiscreetCommand, archive_option, filter_options
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
 from pytest_unimeter._model.limits import describe_span
 from pytest_unimeter._model.quantities import format_quantity
@@ -30,18 +31,7 @@ _CONTEXT = ("station", "part", "revision", "variant", "lot", "operator")
 _FORMAT_OF_SUFFIX = {".json": "json", ".xml": "junit"}
 
 
-class _Discreet(click.Command):
-    """click would repeat a stray argument in its message, and a URL may hold a password."""
-
-    allow_extra_args = True
-
-    def invoke(self, ctx: click.Context) -> object:
-        if ctx.args:
-            ctx.fail("There is an argument too many. Name an archive with --archive.")
-        return super().invoke(ctx)
-
-
-@click.command(cls=_Discreet)
+@click.command(cls=DiscreetCommand)
 @click.argument("serial")
 @archive_option
 @click.option("--all", "every_case", is_flag=True, help="Also show what passed.")
@@ -64,6 +54,11 @@ def history(
     """Show every attempt of a serial, oldest first."""
     serial = clean_serial(serial)
     with open_reader(archive) as reader:
+        if edited := reader.edited(serial):
+            raise ArchiveError(
+                f"{edited[0]} was edited, so this history cannot be trusted. "
+                "Run `unimeter verify`, and restore the archive from a backup."
+            )
         records = reader.history(serial)
         if sources:
             _write_sources(reader, records, sources)
@@ -157,6 +152,8 @@ def _writing(target: object) -> Iterator[None]:
 
 
 def _write(pieces: Iterable[bytes], output: Path | None) -> None:
+    if output and output.name.lower().startswith(DATABASE):
+        raise ConfigError(f"{output} is the name of an archive's database. Choose another.")
     with (
         _writing(output or "the output"),
         output.open("wb") if output else nullcontext(sys.stdout.buffer) as file,
@@ -165,7 +162,7 @@ def _write(pieces: Iterable[bytes], output: Path | None) -> None:
         file.flush()
 
 
-@click.command(cls=_Discreet)
+@click.command(cls=DiscreetCommand)
 @archive_option
 @click.option(
     "--format",
@@ -186,7 +183,7 @@ def export(archive: str, form: str | None, output: Path | None, selection: Filte
             click.echo(f"No record matches.{hint}", err=True)
 
 
-@click.command(cls=_Discreet)
+@click.command(cls=DiscreetCommand)
 @archive_option
 def verify(archive: str) -> None:
     """Name each edited or missing record or report.
@@ -212,7 +209,7 @@ def _counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-@click.command(cls=_Discreet)
+@click.command(cls=DiscreetCommand)
 @click.argument("url")
 @archive_option
 @click.option("--watch", is_flag=True, help="Keep copying, through outages, until Ctrl-C.")

@@ -1,4 +1,4 @@
-"""The options that the reading commands share: which archive, and which of its records."""
+"""What the reading commands share: which archive, and which of its records."""
 
 import functools
 from collections.abc import Callable
@@ -33,6 +33,17 @@ _FILTER_OPTIONS = (
     click.option("--verdict", metavar="VERDICT", help="Only PASS, FAIL, ERROR or ABORTED."),
     click.option("--simulated", is_flag=True, help="Simulated records, in place of real ones."),
 )
+
+
+class DiscreetCommand(click.Command):
+    """click would repeat a stray argument in its message, and a URL may hold a password."""
+
+    allow_extra_args = True
+
+    def invoke(self, ctx: click.Context) -> object:
+        if ctx.args:
+            ctx.fail("There is an argument too many. Name an archive with --archive.")
+        return super().invoke(ctx)
 
 
 def archive_option(command: Command) -> Command:

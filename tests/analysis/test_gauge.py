@@ -7,7 +7,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 from pytest_unimeter._analysis.gauge.anova import analyse
-from pytest_unimeter._analysis.gauge.study import from_archive, from_file
+from pytest_unimeter._analysis.gauge.study import Study, from_archive, from_file
 from pytest_unimeter._analysis.gauge.views import as_json, as_text
 from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._model.errors import ConfigError
@@ -124,6 +124,14 @@ def test_a_tolerance_that_cannot_be_one(study_of, width):
         study_of(lines("{},{},{} mΩ")).set_tolerance(width)
 
 
+def test_the_tolerance_of_a_spread_is_a_percentage():
+    study = Study("test_coils:spread", "ratio")
+    study.set_tolerance("2%")
+    assert study.tolerance == Decimal("0.02")
+    with pytest.raises(ConfigError, match="not a percentage"):
+        study.set_tolerance("2")
+
+
 def bench_runs():
     guarded = {"low": 0.091, "high": 0.109, "stated_low": 0.09, "stated_high": 0.11}
     return [
@@ -141,6 +149,7 @@ def test_a_study_from_bench_runs(tmp_path):
     left_out = [
         replace(runs[0], mode=Mode.PRODUCTION),
         replace(runs[0], dut=Dut("1")),
+        replace(runs[0], cases=(wire(3, blame="station"),)),
         replace(runs[0], dut=Dut("1", operator="A", simulated=True)),
         replace(runs[0], verdict=Verdict.ERROR, cases=(wire(), step(Verdict.ERROR))),
     ]

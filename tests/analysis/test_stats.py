@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import statistics
 from dataclasses import replace
 from datetime import timedelta
@@ -88,6 +89,31 @@ def test_against_the_standard_library(values):
     found = capability(values)
     expected = statistics.mean(values), statistics.stdev(values)
     assert (found.mean, found.stdev) == approx(expected, abs=1e-8)
+
+
+def test_a_refusal_or_a_missing_reading_is_no_bad_part(figures):
+    refused = [step(Verdict.ERROR, name="refused")]
+    found = figures(
+        minutes_apart(
+            *(attempt("A", cases) for cases in (refused, NO_REPLY, GOOD, refused)),
+            attempt("B", NO_REPLY),
+        )
+    )
+    assert (yields(found), found["bins"], found["pareto"]) == ((1, 1, 1), {1: 1}, [])
+    [series] = found["measurements"]
+    assert (series["n"], series["failures"], series["overloads"]) == (1, 0, 0)
+
+
+def test_a_spread_is_a_fraction_that_people_see_as_a_percentage(tmp_path):
+    spread = {"unit": "ratio", "low": None, "high": 0.02}
+    survey = survey_of(tmp_path, one_each([0.009, 0.01, 0.011], **spread))
+    assert as_json(survey)["measurements"][0]["mean"] == approx(0.01)
+    assert re.search(r"at most 2 % .* 1\.000 % .* 0\.100 %", as_text(survey))
+
+
+def test_a_yield_that_a_filter_flatters_says_so(tmp_path):
+    survey = survey_of(tmp_path, one_each([0.1, 0.2]), verdict=Verdict.PASS)
+    assert re.match(r"Only +verdict PASS\n", as_text(survey))
 
 
 def test_yield_goes_by_the_attempts_that_judged_the_part(figures):

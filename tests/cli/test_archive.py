@@ -68,6 +68,26 @@ def test_history_shows_each_attempt_with_what_failed(written):
     assert "SIMULATED" in unimeter("history WH000006").stdout
 
 
+def test_an_edited_record_gets_no_history_and_no_certificate():
+    edit(FOLDER, "UPDATE records SET body = replace(body, 'ERROR', 'PASS')")
+    assert "record 4 (WH000003" in unimeter("history WH000003 -o page.html", 3).stderr
+    assert not Path("page.html").exists()
+    unimeter("history WH000001")
+
+
+@pytest.mark.parametrize("command", ["export", "history WH000001"])
+def test_no_output_overwrites_the_database(written, command):
+    assert "Choose another" in unimeter(f"{command} -o {FOLDER.name}/unimeter.sqlite", 4).stderr
+    assert len(stored(FOLDER)) == len(written)
+
+
+def test_csv_tells_a_correction_and_a_miss_that_is_the_stations():
+    corrected = wire(1, raw=0.103, temperature=28.0, coefficient=0.00393)
+    fill(FOLDER, [attempt("sag", [corrected, wire(2, 0.2, blame="station")], lot="L9")])
+    found = [(row["coefficient"], row["blame"]) for row in rows("--lot L9")]
+    assert found == [("0.00393", ""), ("", "station")]
+
+
 def test_history_as_json(written):
     first, second = json.loads(unimeter("history WH000001 --json").stdout)
     assert (first["attempt"], first["verdict"], first["simulated"]) == (1, "FAIL", False)

@@ -12,7 +12,14 @@ from pytest_unimeter._analysis.survey import why_empty
 from pytest_unimeter._analysis.wording import counted
 from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
-from pytest_unimeter._model.quantities import Quantity, parse_number, parse_quantity, parse_unit
+from pytest_unimeter._model.quantities import (
+    RATIO,
+    Quantity,
+    parse_fraction,
+    parse_number,
+    parse_quantity,
+    parse_unit,
+)
 from pytest_unimeter._model.records import Mode, Verdict
 from pytest_unimeter._model.sheets import DecimalMark, Sheet, check_capitals, read_csv
 from pytest_unimeter._model.text import decode_text
@@ -50,7 +57,7 @@ class Study:
 
     def set_tolerance(self, text: str) -> None:
         with located("--tolerance"):
-            width, unit = self.parse(text)
+            width, unit = (parse_fraction(text), RATIO) if self.unit == RATIO else self.parse(text)
             if width <= 0 or unit not in (None, self.unit):
                 raise ConfigError(
                     f"{quoted(text)} does not suit {self.name}. "
@@ -108,7 +115,7 @@ def from_file(path: Path) -> Study:
 
 
 def _read_sheet(path: Path) -> Sheet:
-    with located(path.name):
+    with located(path.name or str(path)):
         try:
             with path.open("rb") as file:
                 data = file.read(_LARGEST_FILE + 1)
@@ -127,13 +134,12 @@ def _read_sheet(path: Path) -> Sheet:
 
 
 def _is_header(titles: Sequence[str]) -> bool:
-    return len({found[1].lower() for found in map(_TITLE.fullmatch, titles) if found}) == len(
-        _ROLES
-    )
+    roles = {found[1].lower() for found in map(_TITLE.fullmatch, titles) if found}
+    return len(roles) == len(_ROLES)
 
 
 def from_archive(reader: Reader, selection: Filter, wanted: str | None) -> list[Study]:
-    """A study for each measurement of the bench runs that have an operator."""
+    """A study for each measurement of the part, from the bench runs that have an operator."""
     selection = replace(selection, mode=Mode.BENCH)
     if not reader.count(selection):
         raise ConfigError(why_empty(reader, selection))
@@ -143,7 +149,7 @@ def from_archive(reader: Reader, selection: Filter, wanted: str | None) -> list[
         if not record.dut.operator or record.verdict not in (Verdict.PASS, Verdict.FAIL):
             continue
         for each in record.measurements:
-            if each.value is not None:
+            if each.value is not None and not each.blame:
                 study = studies.setdefault((each.name, each.unit), Study(each.name, each.unit))
                 study.trials[record.dut.serial, record.dut.operator].append(
                     parse_number(each.value)

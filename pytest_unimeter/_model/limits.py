@@ -112,7 +112,9 @@ def make_limits(
 
 def recorded_value(given: object, unit: str | None, limits: Limits) -> Decimal | None:
     """A value from outside, read as its limits were. None for SCPI's code for an overload."""
-    if isinstance(given, float | int) and 1e19 <= abs(given) <= 9.9e37:
+    if isinstance(given, float | int) and 1e19 <= abs(given) < 9.905e37:  # 9.91E37 is its NaN.
+        if given < 0 and limits.overload_passes:
+            raise ConfigError("a negative overload is no open circuit. Check the sense leads.")
         return None
     values = _Values(unit)
     values.unit = limits.unit

@@ -1,5 +1,6 @@
 """One DUT, from its first commit to the finish hook."""
 
+import threading
 import time
 import traceback
 from collections.abc import Iterator, Sequence
@@ -91,6 +92,7 @@ class Attempt:
             errors = run.bench.begin_dut(ledger.dut.serial)
             ledger.instrument_faults("connect", errors)
             unopened = [error.instrument for error in errors]
+        threads = threading.enumerate()
         if not ledger.has_failure:
             with self._guarded("tests"):
                 self._run_tests()
@@ -101,7 +103,7 @@ class Attempt:
             internals.tear_down(self._loop.session, self._loop.between_duts)
         with self._guarded("teardown"), run.interrupts.allowed(clean_up=True):
             internals.forget_dut(run.config, run.phases.fixture_requests.values())
-            run.phases.await_threads(ledger)
+            run.phases.await_threads(ledger, threads)
         # Nothing can have started what never answered.
         if errors := run.bench.make_safe(sparing=unopened):
             ledger.instrument_faults("stop", errors)
@@ -132,7 +134,8 @@ class Attempt:
     def _why_left_out(self, spec: Spec) -> str | None:
         if self._run.options.fail_fast and self._ledger.has_failure:
             return "an earlier test did not pass, and --unimeter-fail-fast is given"
-        missing = [name for name in spec.requires if name not in self._ledger.passed]
+        required = self._loop.suite.required_by(spec, self._ledger.dut.variant)
+        missing = [name for name in required if name not in self._ledger.passed]
         return f"it requires {missing[0]}, which did not pass" if missing else None
 
     def _store(self) -> Record:

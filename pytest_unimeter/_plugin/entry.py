@@ -1,8 +1,12 @@
 """The pytest11 entry point. It loads nothing more until it finds a station file."""
 
+from collections.abc import Generator
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
+import pluggy
 import pytest
 
 from pytest_unimeter._plugin import hookspecs
@@ -48,14 +52,32 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addini("unimeter_station", "the station file, relative to this file")
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_load_initial_conftests(early_config: pytest.Config) -> None:
+@pytest.hookimpl(wrapper=True)
+def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None]:
     """A conftest that fails to import ends the run before it is configured."""
     options = early_config.known_args_namespace
     if getattr(options, "xmlpath", None):
         paths = options.file_or_dir or early_config.getini("testpaths") or ["."]
         if _given_options(options) or _stations(early_config, options, paths):
             _startup(early_config).spoil_junitxml(options.xmlpath)
+    yield from _explaining_our_hooks()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection() -> Generator[None, object, object]:
+    return (yield from _explaining_our_hooks())
+
+
+def _explaining_our_hooks() -> Generator[None, Any, Any]:
+    try:
+        return (yield)
+    except pluggy.PluginValidationError as error:
+        if "pytest_unimeter_" not in str(error):
+            raise
+        raise pytest.UsageError(
+            f"{error}\nThe hooks are pytest_unimeter_wait_for_dut(), "
+            "pytest_unimeter_dut_start(dut) and pytest_unimeter_dut_finish(record)."
+        ) from None
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -76,12 +98,9 @@ def pytest_configure(config: pytest.Config) -> None:
 
 
 def _startup(config: pytest.Config) -> ModuleType:
-    from pytest_unimeter._plugin import internals
-
-    internals.spare_from_rewriting(config)
-    from pytest_unimeter._plugin import startup
-
-    return startup
+    # By full name, as pytester drops modules between runs but leaves the package's attributes.
+    import_module(f"{__package__}.internals").spare_from_rewriting(config)
+    return import_module(f"{__package__}.startup")
 
 
 class _WithoutStation:

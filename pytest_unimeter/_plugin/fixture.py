@@ -37,17 +37,17 @@ class Unimeter:
         the test fails when it ends.
         """
         trial = self._trial
+        if isinstance(instrument, Driver):
+            instrument = self._run.bench.name_of(instrument)
         if limits:
-            if isinstance(instrument, Driver):
-                instrument = self._run.bench.name_of(instrument)
             keywords = {"instrument": instrument, **limits}
             declaration = declare(keywords, trial.spec.item.path.parent, "unimeter.measure()")
             context = trial.spec.context.for_call(declaration, self._run.bench)
             taken = trial.take(self._run.planner.plan([declaration], context, self.dut.variant))
-        elif trial.plan:
+        elif trial.plan and all(instrument in (None, each.control.name) for each in trial.plan):
             taken = trial.take_marked()
         else:
-            raise ConfigError("unimeter.measure() has no limits. Give it some, or add a marker.")
+            raise ConfigError("unimeter.measure() has no limits of its own. Give it some.")
         return _by_key(taken, trial.name)
 
     def record(
@@ -98,6 +98,8 @@ class Unimeter:
     def _trial(self) -> Trial:
         if (trial := self._run.phases.trial) is None:
             raise ConfigError("no test is running. Use the unimeter fixture inside a test.")
+        if self._run.phases.in_session_fixture:
+            raise ConfigError("a session fixture serves only the first DUT. Narrow its scope.")
         return trial
 
     def _put(self, question: str, to_operator: Callable[[str, Dut], Any]) -> Any:

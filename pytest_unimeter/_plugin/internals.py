@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import pytest
+from _pytest.config.findpaths import locate_config
 
 _WARNINGS_KEPT = 20
 
@@ -13,6 +15,12 @@ def spare_from_rewriting(config: pytest.Config) -> None:
     """pytest would compile this package anew at each start, wherever it cannot write its cache."""
     marked: set[str] = getattr(config.pluginmanager.rewrite_hook, "_must_rewrite", set())
     marked -= {name for name in marked if name.partition(".")[0] == "pytest_unimeter"}
+
+
+def ini_file_of_paths(config: pytest.Config) -> Path | None:
+    """The ini file that the test paths alone lead to."""
+    here = config.invocation_params.dir
+    return locate_config(here, [(here / path).resolve() for path in config.args])[1]
 
 
 def fresh_copy(template: pytest.Function) -> pytest.Function:
@@ -57,8 +65,10 @@ def forget_dut(config: pytest.Config, requests: Iterable[Any]) -> None:
             # An interrupted set-up leaves finalizers that nothing would ever run.
             while definition._finalizers:
                 definition._finalizers.pop()()
-        elif definition.cached_result[2] is not None:
-            definition.finish(request)  # Else a session fixture's error would last all shift.
+        elif definition.cached_result[2] is not None or definition.scope != "session":
+            # A session fixture's error would last all shift, and so would a package fixture
+            # in a folder without __init__.py.
+            definition.finish(request)
         else:
             definition._finalizers[:] = filter(_is_still_needed, definition._finalizers)
     if config.pluginmanager.get_plugin("subtests") and pytest.version_tuple[0] != 8:

@@ -1,5 +1,6 @@
 """Signals and the panel's Abort button, raised only where they can do no harm."""
 
+import os
 import signal
 import sys
 import threading
@@ -24,6 +25,7 @@ class Interrupts:
         self.ends_run = False
         self.in_dut = False
         self._make_safe = make_safe
+        self._process = os.getpid()
         self._count = 0
         self._raises_from: int | None = None
         self._button_pressed = False
@@ -79,6 +81,9 @@ class Interrupts:
         return reason
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
+        if os.getpid() != self._process:  # A forked child, which must keep off the instruments.
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
         if self._button_pressed and number == signal.SIGINT:
             self._button_pressed = False
             if not self.in_dut:

@@ -1,15 +1,17 @@
 """pytest's hooks around a test: settings before it, the measurement after its body."""
 
+import functools
+import inspect
 import threading
 import traceback
-import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import pytest
 
-from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._model.errors import ConfigError, quoted
+from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._plugin.interrupts import Interrupts
 from pytest_unimeter._plugin.suite import count_markers
 from pytest_unimeter._plugin.trial import RecordedError, Trial, causes, describe
@@ -31,7 +33,8 @@ class Phases:
         self._bench = bench
         self._interrupts = interrupts
         self._production = production
-        self._threads: set[threading.Thread] = set()
+        self.in_session_fixture = False
+        self._lasting_threads: set[threading.Thread] = set()
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_setup(self) -> Generator[None]:
@@ -47,18 +50,21 @@ class Phases:
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None]:
         if not (trial := self.trial):
             return (yield)
-        warnings.filterwarnings("error", category=pytest.PytestReturnNotNoneWarning)
-        warnings.filterwarnings("error", "It is deprecated to return a value")  # unittest's.
-        threads = set(threading.enumerate())
-        with self._interrupts.allowed():
-            try:
+        assert isinstance(item, pytest.Function)
+        body = item.obj
+        if not inspect.iscoroutinefunction(body):
+            item.obj = _then_measuring(body, trial)
+        try:
+            with self._interrupts.allowed():
                 yield
-            finally:
-                self._threads |= set(threading.enumerate()) - threads
-            if count_markers(item) != trial.spec.marker_count:
-                raise ConfigError("a marker was added after collection. Use unimeter.measure().")
-            if trial.plan and not trial.took_marked:
-                trial.take_marked()
+                if count_markers(item) != trial.spec.marker_count:
+                    raise ConfigError(
+                        "a marker was added after collection. Use unimeter.measure()."
+                    )
+                if item.obj is body:
+                    trial.take_outstanding()
+        finally:
+            item.obj = body
         if trial.has_failure:
             raise RecordedError(trial.cases)
         return None
@@ -95,8 +101,15 @@ class Phases:
         self.fixture_requests[id(fixturedef)] = request
         if fixturedef.scope != "session":
             return (yield)
-        with self._bench.keeping_choices():  # It will not run again for the next DUT.
-            return (yield)
+        # It will not run again for the next DUT.
+        before, self.in_session_fixture = self.in_session_fixture, True
+        threads = set(threading.enumerate())
+        try:
+            with self._bench.for_the_whole_run():
+                return (yield)
+        finally:
+            self.in_session_fixture = before
+            self._lasting_threads |= set(threading.enumerate()) - threads
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_enter_pdb(self) -> None:
@@ -120,10 +133,9 @@ class Phases:
         finally:
             threading.excepthook = before
 
-    def await_threads(self, ledger: Ledger) -> None:
+    def await_threads(self, ledger: Ledger, earlier: Collection[threading.Thread]) -> None:
         """A thread that a test left running could still fail, so the verdict waits for it."""
-        threads, self._threads = self._threads, set()
-        for thread in threads:
+        for thread in set(threading.enumerate()).difference(earlier, self._lasting_threads):
             if not thread.daemon and not thread.name.startswith("ThreadPoolExecutor"):
                 thread.join(_THREAD_SECONDS)
                 if thread.is_alive():
@@ -134,7 +146,25 @@ class Phases:
         if error is None or isinstance(error, SystemExit | RecordedError):
             return
         message = f"in a thread: {describe(error)}"
-        if self.ledger:
-            self.ledger.fault("thread", message, "".join(traceback.format_exception(error)))
+        detail = "".join(traceback.format_exception(error))
+        if trial := self.trial:
+            trial.step(Verdict.ERROR, message, detail, "thread")
+        elif self.ledger:
+            self.ledger.fault("thread", message, detail)
         else:
             self.stray_failures.append(message)
+
+
+def _then_measuring(body: Callable[..., object], trial: Trial) -> Callable[..., None]:
+    """Part of the test function itself, since unittest's tearDown comes before the hook's end."""
+
+    @functools.wraps(body)
+    def test(*arguments: object, **fixtures: object) -> None:
+        __tracebackhide__ = True
+        if (returned := body(*arguments, **fixtures)) is not None:
+            raise ConfigError(
+                f"the test returned {quoted(returned)}, which is ignored. Use assert."
+            )
+        trial.take_outstanding()
+
+    return test

@@ -1,44 +1,14 @@
-"""Whatever could shrink a production suite or hide a failure."""
+"""Ways of running pytest that no station can allow, on the bench either."""
 
 import difflib
+import inspect
 import os
 import signal
-import sys
-import warnings
-from collections.abc import Iterator
-from fnmatch import fnmatch
-from pathlib import Path
 
 import pytest
 
-from pytest_unimeter._archive.store import DATABASE
 from pytest_unimeter._model.errors import ConfigError, unknown
-from pytest_unimeter._station.finding import STATION_FILE, nearest_station
 
-_REMEDY = "Remove it, or add --unimeter-bench for a run that does not count."
-_OPTIONS = {
-    "keyword": "-k",
-    "markexpr": "-m",
-    "deselect": "--deselect",
-    "ignore": "--ignore",
-    "ignore_glob": "--ignore-glob",
-    "lf": "--lf",
-    "stepwise": "--sw",
-    "stepwise_skip": "--sw-skip",
-    "stepwise_reset": "--sw-reset",
-    "maxfail": "-x or --maxfail (--unimeter-fail-fast ends just the DUT)",
-    "setuponly": "--setup-only",
-    "setupplan": "--setup-plan",
-    "noconftest": "--noconftest",
-    "confcutdir": "--confcutdir",
-    "usepdb": "--pdb",
-    "trace": "--trace",
-    "reruns": "--reruns",
-    "force_reruns": "--force-reruns",
-    "retries": "--retries",
-}
-_COLLECTION_KEYS = ("python_files", "python_classes", "python_functions", "norecursedirs")
-_RERUN_KEYS = ("reruns", "retries")
 OUR_MARKERS = ("limits", "channels", "settings", "requires", "variants")
 
 
@@ -61,111 +31,44 @@ def refuse_misspelt_markers(
                 raise ConfigError(f"{place(item)}: {error} Or register it in the ini file.")
 
 
+def refuse_killers(config: pytest.Config, items: list[pytest.Item]) -> None:
+    """Time-outs that end the process without a teardown, and so with the outputs on."""
+    if ini(config, "faulthandler_exit_on_timeout"):
+        raise ConfigError("faulthandler_exit_on_timeout would leave outputs on. Remove it.")
+    given = config.option
+    timeout = (
+        getattr(given, "timeout", None) or os.getenv("PYTEST_TIMEOUT") or ini(config, "timeout")
+    )
+    method = getattr(given, "timeout_method", None) or ini(config, "timeout_method")
+    for mark in (item.get_closest_marker("timeout") for item in items):
+        marked = mark and (mark.kwargs.get("method") or "".join(mark.args[1:2]))
+        if (mark or timeout) and ((marked or method) == "thread" or not hasattr(signal, "SIGALRM")):
+            raise ConfigError(
+                "pytest-timeout's thread method, its only one on Windows, would leave outputs on. "
+                "Use the signal method, or no time-out."
+            )
+
+
+def refuse_idle_hooks(config: pytest.Config) -> None:
+    for name in ("wait_for_dut", "dut_start", "dut_finish"):
+        for hook in getattr(config.hook, f"pytest_unimeter_{name}").get_hookimpls():
+            is_wrapper = hook.wrapper or hook.hookwrapper
+            if inspect.iscoroutinefunction(hook.function) or (
+                inspect.isgeneratorfunction(hook.function) and not is_wrapper
+            ):
+                raise ConfigError(
+                    f"{hook.plugin_name}: pytest_unimeter_{name} would never run. "
+                    "Make it a plain function, without yield or async."
+                )
+
+
 def place(item: pytest.Item) -> str:
     path, line, _ = item.location
     return f"{path}:{(line or 0) + 1}: {item.name}"
 
 
-def _refusal(what: str) -> ConfigError:
-    return ConfigError(f"production runs the whole suite as it is, so it refuses {what}. {_REMEDY}")
-
-
-def _ini(config: pytest.Config, key: str) -> object:
+def ini(config: pytest.Config, key: str) -> object:
     try:
         return config.getini(key)
     except ValueError:  # Its plugin is not installed.
         return None
-
-
-class WholeSuite:
-    """A pytest plugin that watches collection, for production runs."""
-
-    def __init__(self, config: pytest.Config, station_file: Path) -> None:
-        self._config = config
-        self._station_file = station_file
-        self._collected: list[pytest.Item] = []
-        self._modules: set[Path] = set()
-        self._left_out: list[str] = []
-        for found in self._refused_options():
-            raise _refusal(found)
-
-    def pytest_collectstart(self, collector: pytest.Collector) -> None:
-        if isinstance(collector, pytest.Module):
-            self._modules.add(collector.path.resolve())
-
-    def pytest_itemcollected(self, item: pytest.Item) -> None:
-        self._collected.append(item)
-
-    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
-        if report.skipped:
-            self._left_out.append(f"the skip of all of {report.nodeid}")
-
-    def pytest_warning_recorded(self, warning_message: warnings.WarningMessage) -> None:
-        if warning_message.category is pytest.PytestCollectionWarning:
-            self._left_out.append(f"a test that is not collected ({warning_message.message})")
-
-    def check(self, items: list[pytest.Item]) -> None:
-        for found in (*self._left_out, *self._refused_items(items), *self._uncollected_files()):
-            raise _refusal(found)
-
-    def _refused_options(self) -> Iterator[str]:
-        config = self._config
-        yield from (flag for key, flag in _OPTIONS.items() if getattr(config.option, key, None))
-        yield from (f"the node id {each}" for each in config.args if "::" in each)
-        for override in config.option.override_ini or ():
-            if override.split("=")[0].strip() in _COLLECTION_KEYS:
-                yield f"-o {override}"
-        for key in _RERUN_KEYS:
-            if _ini(config, key) not in (None, "", "0", 0):
-                yield f"the ini key {key}"
-        if sys.flags.optimize:
-            yield "python -O, which drops asserts"
-
-    def _refused_items(self, items: list[pytest.Item]) -> Iterator[str]:
-        kept = set(map(id, items))
-        for item in self._collected:
-            if id(item) not in kept:
-                yield f"the deselection of {item.nodeid}"
-        for item in items:
-            if item.get_closest_marker("flaky"):
-                yield f"the reruns of the flaky marker at {place(item)}"
-            if self._would_be_killed(item):
-                yield "pytest-timeout's thread method, which exits with the outputs on"
-
-    def _would_be_killed(self, item: pytest.Item) -> bool:
-        config, mark = self._config, item.get_closest_marker("timeout")
-        option = getattr(config.option, "timeout", None)
-        if not (mark or option or os.environ.get("PYTEST_TIMEOUT") or _ini(config, "timeout")):
-            return False
-        marked = mark and (mark.kwargs.get("method") or "".join(mark.args[1:2]))
-        chosen = getattr(config.option, "timeout_method", None) or _ini(config, "timeout_method")
-        return (marked or chosen) == "thread" or not hasattr(signal, "SIGALRM")
-
-    def _uncollected_files(self) -> Iterator[str]:
-        patterns = self._config.getini("python_files")
-        passed_over = [*self._config.getini("norecursedirs"), "__pycache__"]
-        for suite in self._suite_folders():
-            for folder, subfolders, files in os.walk(suite):
-                is_apart = {STATION_FILE, "pyvenv.cfg"} & set(files) and Path(folder) != suite
-                if is_apart or (DATABASE in files and Path(folder) != suite):
-                    subfolders.clear()
-                    continue
-                subfolders[:] = [
-                    d for d in subfolders if not any(fnmatch(d, p) for p in passed_over)
-                ]
-                for path in (Path(folder, name) for name in files if name.endswith(".py")):
-                    if any(map(path.match, patterns)) and path.resolve() not in self._modules:
-                        yield f"a choice of paths that leaves out {path}"
-
-    def _suite_folders(self) -> set[Path]:
-        """For each test path, the folder of its station file, or else its own."""
-        folders, station_folder = set(), self._station_file.parent.resolve()
-        for given in self._config.args:
-            path = (self._config.invocation_params.dir / given).resolve()
-            if nearest := nearest_station(path):
-                folders.add(nearest.parent)
-            elif path.is_relative_to(station_folder):
-                folders.add(station_folder)
-            else:
-                folders.add(path if path.is_dir() else path.parent)
-        return folders

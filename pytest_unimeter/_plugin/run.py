@@ -50,7 +50,7 @@ class Run:
         """Something that spoils the run, and that no DUT's record holds."""
         self.problems.append((verdict, message))
         for view in self.views:
-            if view is not self.terminal:  # The terminal lists these last of all.
+            if verdict is Verdict.ERROR and view is not self.terminal:  # That lists them last.
                 view.notice(message)
 
     def call_hook(self, name: str, **arguments: object) -> bool:

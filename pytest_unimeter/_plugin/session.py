@@ -10,10 +10,15 @@ from pytest_unimeter._archive.store import DATABASE, Archive
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra
 from pytest_unimeter._model.records import Verdict, worst
 from pytest_unimeter._plugin.loop import Loop
-from pytest_unimeter._plugin.refusals import WholeSuite, refuse_misspelt_markers
+from pytest_unimeter._plugin.refusals import (
+    refuse_idle_hooks,
+    refuse_killers,
+    refuse_misspelt_markers,
+)
 from pytest_unimeter._plugin.review import review
 from pytest_unimeter._plugin.run import Run
 from pytest_unimeter._plugin.suite import Suite
+from pytest_unimeter._plugin.whole_suite import WholeSuite
 from pytest_unimeter._station.bench import trace_file
 
 _EXIT_STATUS = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.ABORTED: 2, Verdict.ERROR: 3}
@@ -104,6 +109,9 @@ class StationSession:
                 raise ConfigError(
                     "the suite has no tests. Put a test_*.py beside the station file."
                 )
+        if run.options.production or run.bench.has_outputs:
+            refuse_killers(run.config, session.items)
+        refuse_idle_hooks(run.config)
         refuse_misspelt_markers(run.config, session.items, run.options.production)
         return Suite(session, run.station, run.bench, run.planner, whole=run.options.production)
 

@@ -10,9 +10,10 @@ from pytest_unimeter._archive.gathering import Gathering
 from pytest_unimeter._model.errors import ArchiveError, ConfigError
 from pytest_unimeter._plugin.fixture import fixtures
 from pytest_unimeter._plugin.options import read_options
-from pytest_unimeter._plugin.refusals import WholeSuite, refuse_parallel
+from pytest_unimeter._plugin.refusals import refuse_parallel
 from pytest_unimeter._plugin.run import Run
 from pytest_unimeter._plugin.session import StationSession, usage_errors
+from pytest_unimeter._plugin.whole_suite import WholeSuite
 from pytest_unimeter._station.file import load_station
 
 
@@ -40,7 +41,7 @@ def spoil_junitxml(path: str) -> None:
 
 def _gathering(path: str) -> Gathering:
     try:
-        return Gathering(Path(os.path.expandvars(path)).expanduser())
+        return Gathering(os.path.expanduser(os.path.expandvars(path)))  # noqa: PTH111
     except ArchiveError as error:
         raise pytest.UsageError(str(error)) from None
 

@@ -28,7 +28,8 @@ class Spec:
     plans: Mapping[str | None, Plan]
     """By variant, or under None where it is the same for all. Empty for a plain step."""
     variants: frozenset[str] | None
-    requires: tuple[str, ...]
+    requires: tuple[tuple[str, ...], ...]
+    """For each name in the marker, the tests that answer to it."""
     must_measure: bool
     marker_count: int
 
@@ -58,6 +59,7 @@ class Suite:
             for name in _aliases(item):
                 self._answering_to.setdefault(name, []).append(position)
         self.specs = [self._spec(position, item) for position, item in enumerate(self._items)]
+        self._by_name = {spec.context.test: spec for spec in self.specs}
         self.variants = {
             name for spec in self.specs for name in spec.variants or spec.plans if name is not None
         }
@@ -78,6 +80,12 @@ class Suite:
             if spec.runs_for(variant) and spec.plans and not spec.plan_for(variant):
                 return f"{spec.context.test} has no limit table for variant {variant}. Add one."
         return None
+
+    def required_by(self, spec: Spec, variant: str | None) -> Iterator[str]:
+        """Parameters of other variants are not required, unless the test has no others."""
+        for names in spec.requires:
+            named = (self._by_name[name] for name in names if name in self._by_name)
+            yield from [each.context.test for each in named if each.runs_for(variant)] or names
 
     def source_files(self, config: pytest.Config) -> dict[str, bytes]:
         """What decides a verdict, by a name that is the same wherever the suite is checked out."""
@@ -130,6 +138,8 @@ class Suite:
                 settings=self._settings(item, instruments),
             )
             variants = _variants(item)
+            for variant in variants or ():
+                self._station.check_variant(variant)
             requires = tuple(self._requirements(position, item))
             scans = any(self._bench.controls[name].channel_count for name in named)
             must_measure = bool(declarations) or (bool(channels) and (scans or distance <= 1))
@@ -154,13 +164,13 @@ class Suite:
             if mark.args or not given:
                 raise ConfigError('settings takes keywords. Write it as settings(speed="slow").')
             able = [each for each in instruments if self._bench.controls[each].has_settings(given)]
-            control = self._planner.control(name, able or instruments)
+            control = self._planner.control(name and str(name), able or instruments)
             for key, value in given.items():
                 earlier = settings.get(control.name, {})
                 settings[control.name] = {**earlier, **control.parse(key, value)}
         return settings
 
-    def _requirements(self, position: int, item: pytest.Function) -> Iterator[str]:
+    def _requirements(self, position: int, item: pytest.Function) -> Iterator[tuple[str, ...]]:
         for _, mark in _marks(item, "requires"):
             for name in _names_in(mark):
                 found = self._answering_to.get(name, [])
@@ -171,7 +181,7 @@ class Suite:
                     raise ConfigError(
                         f"it requires {name}, which has not run by then. Reorder them."
                     )
-                yield from [self._names[self._items[each]] for each in nearby or found] or [name]
+                yield tuple(self._names[self._items[each]] for each in nearby or found) or (name,)
 
 
 def _function(item: pytest.Item) -> pytest.Function:
@@ -203,31 +213,44 @@ def _unique_names(items: Sequence[pytest.Function]) -> list[str]:
     return names
 
 
-def _marks(item: pytest.Item, name: str) -> list[tuple[int, pytest.Mark]]:
-    """Each with its distance, the closest first. pytest puts a parameter's on the function."""
-    of_parameter = {id(mark) for mark in internals.parameter_marks(item)}
-    chain = item.listchain()[::-1]
+def _marks(item: pytest.Item, name: str) -> list[tuple[float, pytest.Mark]]:
+    """Each with its distance, the closest first."""
     marks = [
-        (0 if id(mark) in of_parameter else chain.index(node) + 1, mark)
-        for node, mark in item.iter_markers_with_node(name)
+        (_distance(item, node, mark), mark) for node, mark in item.iter_markers_with_node(name)
     ]
     return sorted(marks, key=lambda each: each[0])
 
 
-def _declaration(mark: pytest.Mark, distance: int, item: pytest.Item) -> Declaration:
+def _distance(item: pytest.Item, node: object, mark: pytest.Mark) -> float:
+    """pytest puts a parameter's marks on the function, and a base class's on its subclass."""
+    if any(mark is each for each in internals.parameter_marks(item)):
+        return 0
+    level = next(n for n, each in enumerate(reversed(item.listchain()), 1) if each is node)
+    lineage = node.obj.__mro__ if isinstance(node, pytest.Class) else ()
+    for generation, base in enumerate(lineage):
+        own = vars(base).get("pytestmark", [])
+        if any(
+            getattr(each, "mark", each) is mark
+            for each in (own if isinstance(own, list) else [own])
+        ):
+            return level + generation / len(lineage)
+    return level
+
+
+def _declaration(mark: pytest.Mark, distance: float, item: pytest.Item) -> Declaration:
     if mark.args:
         raise ConfigError(f"{place(item)}: limits takes keywords. Write limits(low=…, high=…).")
     return declare(mark.kwargs, item.path.parent, place(item), distance)
 
 
-def _closest(item: pytest.Item, name: str) -> tuple[int, list[pytest.Mark]]:
+def _closest(item: pytest.Item, name: str) -> tuple[float, list[pytest.Mark]]:
     """The distance of the closest marks of this name, and those marks, which add up."""
     marks = _marks(item, name)
     distance = marks[0][0] if marks else 0
     return distance, [mark for each, mark in marks if each == distance]
 
 
-def _channels(item: pytest.Item) -> tuple[int, tuple[int, ...] | None]:
+def _channels(item: pytest.Item) -> tuple[float, tuple[int, ...] | None]:
     distance, marks = _closest(item, "channels")
     if any(mark.kwargs or not mark.args for mark in marks):
         raise ConfigError('channels takes a list. Write it as channels("1-10,15").')

@@ -76,6 +76,10 @@ class Trial:
         self.took_marked = True
         return taken
 
+    def take_outstanding(self) -> None:
+        if self.plan and not self.took_marked:
+            self.take_marked()
+
     def take(self, plan: Plan) -> list[Measurement]:
         """Measure and record. Ends the test if the bench failed, but not for a miss."""
         taken: list[Measurement] = []
@@ -129,23 +133,27 @@ class Trial:
     def conclude(self) -> None:
         """A test counts as passed only on positive evidence."""
         ledger = self.ledger
-        measured = (
-            self.took_marked if self.plan else any(isinstance(c, Measurement) for c in self.cases)
-        )
-        is_unmeasured = self.spec.must_measure and not measured
+        measurements = [case for case in self.cases if isinstance(case, Measurement)]
+        unscanned = set(self.spec.context.channels or ()) - {each.channel for each in measurements}
+        is_unmeasured = not self.took_marked if self.plan else self.spec.must_measure and unscanned
+        may_skip = not (self.left_out or self.spec.must_measure)
+        if "empty parameter set" in (
+            self._skip_reason or ""
+        ):  # As from a list that failed to load.
+            may_skip = False
         if self.has_failure:
             pass
         elif self.left_out and ledger.has_failure:
             self.step(None, self.left_out)
-        elif self._skip_reason is not None and not self.left_out and not self.spec.must_measure:
+        elif self._skip_reason is not None and may_skip:
             self.step(None, self._skip_reason)
         elif self._skip_reason is not None:
             self.step(Verdict.ERROR, f"skipped, so the part is not tested: {self._skip_reason}")
         elif self._passed != _PHASES or is_unmeasured:
-            self.step(Verdict.ERROR, "it did not run to its end, or measured nothing")
+            self.step(Verdict.ERROR, "it did not run to its end, or left a channel unmeasured")
         else:
             ledger.passed.add(self.name)
-            if not any(isinstance(case, Measurement) for case in self.cases):
+            if not measurements:
                 self.step(Verdict.PASS)
         if self._output:
             ledger.append_detail(self._first_position, clipped(self._output))

@@ -48,7 +48,7 @@ class Bench:
         raise ConfigError(f"{driver} is not the station's. Add it to the station file.")
 
     @contextmanager
-    def keeping_choices(self) -> Iterator[None]:
+    def for_the_whole_run(self) -> Iterator[None]:
         """Settings changed in the block become the station's own, for every later DUT."""
         before = {control: control.choices() for control in self.controls.values()}
         yield

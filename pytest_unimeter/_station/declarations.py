@@ -46,7 +46,7 @@ class Tables:
 @dataclass(frozen=True, kw_only=True)
 class Declaration:
     where: str
-    distance: int
+    distance: float
     """0 on a parameter, 1 on the function, and more on its class and module."""
     limits: Limits | None
     table: Path | None
@@ -103,7 +103,7 @@ class Declaration:
 
 
 def declare(
-    keywords: Mapping[str, object], folder: Path, where: str, distance: int = 1
+    keywords: Mapping[str, object], folder: Path, where: str, distance: float = 1
 ) -> Declaration:
     with located(where):
         for keyword in keywords:

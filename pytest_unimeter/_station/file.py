@@ -1,6 +1,7 @@
 """Reading the station file."""
 
 import keyword
+import os
 import re
 from collections.abc import Callable, Mapping
 from datetime import date
@@ -74,7 +75,7 @@ def _archive(path: Path, keys: Mapping[str, Node]) -> Path:
 def archive_folder(text: str) -> Path:
     if "://" in text:  # Not quoted back, as it may hold a password.
         raise ConfigError("a station stores to a local folder. Copy it on with `unimeter sync`.")
-    return Path(text).expanduser()
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (Path raises for an unknown user)
 
 
 def _instrument(name: str, node: Node) -> Instrument:

@@ -13,7 +13,6 @@ from pytest_unimeter._model.text import decode_text
 T = TypeVar("T")
 
 _DEEPEST = 12
-_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}\n]*))?\}")
 # A variable's braces would end a {flow: mapping}, so the parser sees a number between these.
 _STAND_IN = re.compile("\ue000(\\d+)\ue001")
@@ -64,7 +63,7 @@ class _Parser:
         self._variables: list[re.Match[str]] = []
         lines = re.split(r"\r\n|\r|\n", _VARIABLE.sub(self._stand_in, text).rstrip("\x1a"))
         tidy = "\n".join(self._tidy(line, number) for number, line in enumerate(lines, 1))
-        self._events: Iterator[yaml.Event] = yaml.parse(tidy, _LOADER)
+        self._events: Iterator[yaml.Event] = yaml.parse(tidy, yaml.BaseLoader)
 
     def document(self) -> Node:
         try:

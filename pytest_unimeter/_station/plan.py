@@ -62,10 +62,14 @@ class _Draft:
     def channel(self) -> int | None:
         return None if self.is_spread else self.points[0].channel
 
+    @property
+    def channels(self) -> list[int]:
+        return [point.channel for point in self.points if point.channel]
+
 
 # What is added to a name, in turn, while it is not unique.
-_QUALIFIERS: tuple[Callable[[_Draft], str | None], ...] = (
-    lambda draft: f"CH{draft.channel}" if draft.channel else None,
+_QUALIFIERS: tuple[Callable[[_Draft], object], ...] = (
+    lambda draft: draft.points[0].channel and f"CH{format_channels(draft.channels)}",
     lambda draft: draft.points[0].unit,
     lambda draft: draft.control.name,
 )
@@ -84,7 +88,7 @@ class Planner:
         for declaration in declarations:
             with located(declaration.where):
                 for draft in self._drafts(declaration, context, variant):
-                    key = (draft.control.name, draft.points[0].unit, draft.channel, draft.label)
+                    key = (draft.control.name, draft.points, draft.label)
                     drafts[key] = _closer(drafts[key], draft) if key in drafts else draft
         with located(declarations[0].where):
             _require_limits(list(drafts.values()), context.channels)
@@ -128,7 +132,7 @@ class Planner:
             label = f"{declaration.label}:spread" if declaration.label else "spread"
             spread = Limits(bands, bands, RATIO)
             drafts.append(
-                _Draft(declaration, control, tuple(points), spread, label, coverage, True)
+                _Draft(declaration, control, tuple(sorted(points)), spread, label, coverage, True)
             )
         return drafts
 

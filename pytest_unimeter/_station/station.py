@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -74,6 +75,21 @@ class Station:
         """Whether `text` is a scanned serial, as against an operator's answer."""
         matches = self.serial_pattern and self.serial_pattern.fullmatch(text)
         return bool(matches) or text == serial or text in self.references
+
+    def check_variant(self, name: str) -> None:
+        """A test for a variant that no serial can have would never run."""
+        pattern = self.serial_pattern
+        if not pattern or name in (each.variant for each in self.references.values()):
+            return
+        rest = pattern.pattern.partition("(?P<variant>")[2]
+        for end in (found.start() for found in re.finditer(r"\)", rest)):
+            with suppress(re.error):  # The group ends at the first bracket that makes it whole.
+                if not re.fullmatch(rest[:end], name, pattern.flags):
+                    raise ConfigError(
+                        f"no serial can have the variant {quoted(name)}, as serial_pattern allows "
+                        f"{rest[:end]}. Correct the name."
+                    )
+                return
 
     def variant_of(self, serial: str) -> str | None:
         if (reference := self.references.get(serial)) and reference.variant:

@@ -49,6 +49,58 @@ def test_all_levels_apply_and_the_closer_wins(tmp_path):
     ]
 
 
+def test_a_subclass_is_closer_than_its_base(tmp_path):
+    tests = """
+        @pytest.mark.limits(channels=2, high=1)
+        class Base:
+            def test_a(self, scanner): pass
+
+        @pytest.mark.limits(channels="1-2", high=0.15)
+        class TestWires(Base): pass
+    """
+    assert summary(measured(tmp_path, tests)[0])[1] == ("test_a:CH2", None, 0.15, "HIGH")
+
+
+def test_unittest_is_measured_before_its_tear_down(tmp_path):
+    tests = """
+        import unittest
+
+        class TestIt(unittest.TestCase):
+            @pytest.fixture(autouse=True)
+            def keep(self, meter): self.meter = meter
+
+            def tearDown(self): self.meter.function = "T"
+
+            @pytest.mark.limits(high="100 Ω")
+            def test_a(self): pass
+    """
+    (record,) = measured(tmp_path, tests)
+    assert (summary(record), record.steps) == ([("test_a", None, 100, "HIGH")], ())
+
+
+def test_requires_leaves_out_the_parameters_of_other_variants(tmp_path):
+    tests = """
+        EACH = [pytest.param(v, marks=pytest.mark.variants(v)) for v in "AB"]
+
+        @pytest.mark.parametrize("v", EACH)
+        def test_a(v): pass
+
+        @pytest.mark.requires("test_a")
+        def test_b(): pass
+    """
+    assert measured(tmp_path, tests)[0].verdict == "PASS"
+
+
+def test_a_marked_channel_that_is_not_scanned_is_an_error(tmp_path):
+    tests = """
+        @pytest.mark.channels(1, 3)
+        def test_a(scanner, unimeter):
+            unimeter.measure(channels=[1, 3][: int(unimeter.dut.serial[1])], high=1)
+    """
+    outcome = Suite(tmp_path, tests, STATION).simulate(*duts("A1", "A2"))
+    assert outcome.verdicts == ["ERROR", "PASS"]
+
+
 def test_limits_added_at_collection_reach_every_dut(tmp_path):
     conftest = """
         def pytest_collection_modifyitems(items):
@@ -158,6 +210,8 @@ def test_the_digest_follows_the_files_but_not_the_folder(tmp_path):
         ("requires('test_frist')", "mean 'test_first'"),
         ("requires('test_a')", "has not run by then"),
         ("variants()", "takes names"),
+        ("variants('A, B')", "no serial can have"),
+        ("settings(instrument=['meter'], speed='fast')", "unknown instrument"),
     ],
 )
 def test_a_wrong_marker_stops_the_run_before_anything_is_measured(tmp_path, marker, words):

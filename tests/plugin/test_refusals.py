@@ -50,6 +50,15 @@ def test_production_refuses_an_option(tmp_path, arguments, words):
         ({"test_other": "class TestC:\n def __init__(self): pass"}, "not collected"),
         ({"test_other": "import no_such_module"}, "no_such_module"),
         ({"test_it": ""}, "no tests"),
+        ({"test_other": "@pytest.mark.limits(high=1)\ndef check_c(meter): pass"}, "not collected"),
+        ({"test_other": "def test_c(): assert 0\ndef test_c(): pass"}, "hides an earlier"),
+        ({"test_other": "pytest.mark.limits(high=1)\ndef test_c(meter): pass"}, "Put @"),
+        ({"test_other": "def test_c(): assert (0, 'why')"}, "always holds"),
+        ({"test_other": "def pytest_unimeter_dut_start(): pass"}, "Move it to conftest"),
+        ({"conftest": "pytestmark = pytest.mark.limits(high=1)"}, "does nothing here"),
+        ({"conftest": "def pytest_unimeter_dut_start(): yield"}, "would never run"),
+        ({"conftest": "def pytest_unimeter_dut_started(): pass"}, "The hooks are"),
+        ({"conftest": "def pytest_unimeter_dut_finish(dut): pass"}, "The hooks are"),
         ({"conftest": "@pytest.fixture\ndef meter(): pass"}, "clashes"),
     ],
 )
@@ -68,6 +77,14 @@ def test_production_refuses_the_flaky_marker(tmp_path):
 def test_production_refuses_to_run_without_asserts(tmp_path):
     suite = Suite(tmp_path, TESTS)
     assert_refused(suite.simulate(*duts("A"), env={"PYTHONOPTIMIZE": "1"}), suite, "python -O")
+
+
+def test_production_refuses_to_run_without_the_suites_ini_file(tmp_path):
+    suite = Suite(tmp_path / "suite", TESTS)
+    suite.write("pytest.ini", "[pytest]\npython_files = test_*.py check_*.py")
+    (tmp_path / "list.txt").write_text("A")
+    assert_refused(suite.simulate("--unimeter-duts", "../list.txt"), suite, "has ignored")
+    assert suite.simulate("--unimeter-duts=../list.txt").status == 0
 
 
 def test_a_file_that_is_the_whole_suite_is_allowed(tmp_path):

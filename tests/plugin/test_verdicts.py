@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.suites import Suite, duts
+from tests.suites import ONLY_OUR_PLUGIN, Suite, duts, run_pytest
 
 TESTS = """
     import sys, threading, time, unittest
@@ -163,6 +163,13 @@ def test_exit_status(tmp_path, source, high, status):
         ("@pytest.mark.xfail(run=False)\ndef test_a(): pass", "ERROR", 3),
         ("def test_a(): pass\ndef test_b(): pytest.exit('x', returncode=0)", "ABORTED", 2),
         ("def test_a(request): request.addfinalizer(lambda: pytest.exit('x', 0))", "ABORTED", 2),
+        ("def test_a(): pass\n@pytest.mark.parametrize('n', [])\ndef test_b(n): pass", "ERROR", 3),
+        (
+            "@pytest.fixture(scope='session')\ndef f(unimeter): unimeter.record('x', 0, high=1)\n"
+            "def test_a(f): pass",
+            "ERROR",
+            3,
+        ),
         ("def test_a(): raise KeyboardInterrupt", "ABORTED", 2),
         ("def test_a(request): request.session.shouldstop = 'x'\ndef test_b(): pass", "ERROR", 3),
         ("async def test_a(): pass\ndef test_b(): pass", "ERROR", 3),
@@ -223,6 +230,41 @@ def test_a_session_fixture_that_failed_is_tried_again(tmp_path):
         "PASS",
         "PASS",
     ]
+
+
+def test_a_package_fixture_ends_with_the_dut_even_outside_a_package(tmp_path):
+    tests = """
+        @pytest.fixture(scope="package")
+        def serial(unimeter): return unimeter.dut.serial
+
+        def test_a(serial): assert serial == "A"
+    """
+    assert Suite(tmp_path, tests).simulate(*duts("A", "B")).verdicts == ["PASS", "FAIL"]
+
+
+def test_a_failure_in_a_thread_keeps_a_dependent_test_from_running(tmp_path):
+    tests = """
+        import threading
+
+        def test_a():
+            thread = threading.Thread(target=lambda: 1 / 0)
+            thread.start()
+            thread.join()
+
+        @pytest.mark.requires("test_a")
+        def test_b(): pass
+    """
+    suite = Suite(tmp_path, tests)
+    suite.simulate(*duts("A"))
+    assert [step.verdict for step in suite.records()[0].steps] == ["ERROR", None]
+
+
+def test_runs_in_one_process_do_not_disturb_each_other(tmp_path):
+    Suite(tmp_path / "suite", LIMITED.format(high="1 Ω"))
+    arguments = [str(tmp_path / "suite"), "--unimeter-simulate", *ONLY_OUR_PLUGIN]
+    inner_run = f"    assert pytester.runpytest_inprocess(*{arguments}).ret == 0\n"
+    (tmp_path / "test_outer.py").write_text("def test_twice(pytester):\n" + inner_run * 2)
+    assert run_pytest("-p", "pytester", "test_outer.py", cwd=tmp_path).status == 0
 
 
 def test_a_session_fixture_that_fails_to_end_spoils_the_run(tmp_path):

@@ -159,6 +159,15 @@ def test_one_trigger_serves_all_limits_and_names_stay_apart(station):
     assert scanner.device.triggers == 1
 
 
+def test_spreads_over_different_channels_all_apply(station):
+    markers = {"spread": "1%"}, {"channels": "1-2", "spread": "1%"}
+    taken = station("{value: 1, 4: 2}", SCANNER).measure(*markers, scanned=(1, 2, 3, 4))
+    assert {each.name: each.result for each in taken} == {
+        "t:spread:CH1-4": "HIGH",
+        "t:spread:CH1-2": "PASS",
+    }
+
+
 def test_the_unit_picks_the_quantity(station):
     supply = station("350 mA", "AT6702", more="settings: {voltage: 12 V, current: 1 A}")
     supply.bench.controls["meter"].driver.start()

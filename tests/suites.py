@@ -16,7 +16,11 @@ instruments:
 VERDICT_LINE = re.compile(r"^ (PASS|FAIL|ERROR|ABORTED) +(.+?)  bin \d+", re.M)
 # Other plugins take longer to load than most of these runs take.
 ONLY_OUR_PLUGIN = ["-p", "pytest_unimeter._plugin.entry"]
-ENVIRONMENT = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTHONUTF8": "1", "PYTEST_ADDOPTS": ""}
+ENVIRONMENT = {
+    "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
+    "PYTHONUTF8": "1",
+    "PYTHONDONTWRITEBYTECODE": "",  # Compiling the package anew would double each run's time.
+}
 
 
 def duts(*serials):

@@ -48,6 +48,8 @@ class AT670x(SupplySettings):
     def start(self) -> None:
         """Start the motor, once the settings have been read back. Never repeated."""
         with self._link.port.lock:
+            if self._start_ban:
+                raise ConfigError(f"the supply may not start, since {self._start_ban}.")
             self._prepare_start()
             try:
                 self._start_once()
@@ -187,7 +189,6 @@ class AT670x(SupplySettings):
         return [Reading(sample.volts, "V"), Reading(sample.amperes, "A", passed=sample.passed)]
 
     def _check(self, values: Values) -> None:
-        """Refuse what is wrong only together with another setting."""
         after = {**self._wanted, **values}
         ceiling = after.get(AT670x.max_voltage, AT670x.max_voltage.default)
         if (volts := after.get(AT670x.voltage, 0)) > ceiling:

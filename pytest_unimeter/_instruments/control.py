@@ -43,6 +43,15 @@ class Control:
             raise ConfigError(f"{name} cannot be a setting, since {why}. Remove it.")
         return {setting: value}
 
+    def check(self, values: Values) -> None:
+        """Refuse settings that do not go together, or with the station's own."""
+        self.driver._check(values)
+
+    def ban_starts(self, why: str | None) -> str | None:
+        """Forbid, or with None allow, switching an output on. Returns the ban before."""
+        before, self.driver._start_ban = self.driver._start_ban, why
+        return before
+
     def has_settings(self, names: Iterable[str]) -> bool:
         return all(name in self.driver._table() for name in names)
 

@@ -54,6 +54,8 @@ class Driver(ABC):
         self._held: dict[Setting[Any], Any] = {}
         """Written and read back since the last fault."""
         self._greeted_at: int | None = None
+        self._start_ban: str | None = None
+        """Why no output may be switched on just now."""
         self._before_change: Callable[[Setting[Any], Any], None] | None = None
         for name, given in self._defaults.items():
             if (setting := self._table()[name]).works_over(self.protocol):
@@ -93,6 +95,7 @@ class Driver(ABC):
     def close(self) -> None:
         """Switch any output off, hand the instrument back to its panel, and close the port."""
         atexit.unregister(self.close)
+        self._start_ban = "it has been closed"
         try:
             self._release()
         finally:
@@ -194,6 +197,9 @@ class Driver(ABC):
     def _prepare(self, limits: Mapping[Point, Limits], compare: bool) -> bool:
         """Load these limits if `compare` and it can, else switch the comparator off. Say which."""
         return False
+
+    def _check(self, values: Values) -> None:  # noqa: B027
+        """Refuse values that are wrong only together with another setting. No I/O."""
 
     def _units_under(self, values: Values) -> tuple[str, ...]:
         """The units that it may measure in under these settings."""

@@ -130,6 +130,8 @@ class Loop:
 
     def _shut_down(self) -> None:
         run = self.run
+        if not run.interrupts.reason:
+            run.bench.ban_starts(None)  # A session fixture may park the motor.
         try:
             with run.interrupts.allowed(clean_up=True):
                 internals.tear_down(self.session, None)

@@ -1,5 +1,7 @@
 """What the parts of a run share."""
 
+from functools import partial
+
 import pytest
 
 from pytest_unimeter._archive.gathering import Gathering
@@ -30,7 +32,7 @@ class Run:
         self.bench = Bench(station.instruments.values(), simulated=options.simulated)
         self.planner = Planner(station, self.bench)
         self.measurer = Measurer(self.bench, station.temperature)
-        self.interrupts = Interrupts(self.bench.make_safe)
+        self.interrupts = Interrupts(partial(self.bench.stop_and_ban, "the DUT was aborted"))
         self.phases = Phases(self.bench, self.interrupts, options.production)
         self.terminal = Terminal(config, options)
         self.console = Console(config, station, self.terminal)

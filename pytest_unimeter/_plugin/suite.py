@@ -168,6 +168,8 @@ class Suite:
             for key, value in given.items():
                 earlier = settings.get(control.name, {})
                 settings[control.name] = {**earlier, **control.parse(key, value)}
+        for name, values in settings.items():
+            self._bench.controls[name].check(values)
         return settings
 
     def _requirements(self, position: int, item: pytest.Function) -> Iterator[tuple[str, ...]]:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pytest_unimeter._simulators.stage import Stage
 
 _SECONDS_AT_THE_PANEL = 5
+_ONCE_ONLY = "a session fixture would power only the first DUT"
 
 
 class Bench:
@@ -51,7 +52,13 @@ class Bench:
     def for_the_whole_run(self) -> Iterator[None]:
         """Settings changed in the block become the station's own, for every later DUT."""
         before = {control: control.choices() for control in self.controls.values()}
-        yield
+        self.ban_starts(_ONCE_ONLY)
+        try:
+            yield
+        finally:
+            for control in before:
+                if (ban := control.ban_starts(None)) != _ONCE_ONLY:
+                    control.ban_starts(ban)  # An abort came meanwhile.
         for control, old in before.items():
             control.adopt(
                 {row: new for row, new in control.choices().items() if old.get(row) != new}
@@ -102,7 +109,17 @@ class Bench:
         outputs = (each for name, each in self.controls.items() if name not in sparing)
         return self._each(Control.make_safe, outputs)
 
+    def ban_starts(self, why: str | None) -> None:
+        """Keeps a thread that outlives its test from switching on what has been switched off."""
+        for control in self.controls.values():
+            control.ban_starts(why)
+
+    def stop_and_ban(self, why: str, *, sparing: Iterable[str] = ()) -> list[InstrumentError]:
+        self.ban_starts(why)
+        return self.make_safe(sparing=sparing)
+
     def close(self) -> list[InstrumentError]:
+        self.ban_starts("the run has ended")
         try:
             return self._each(Control.release, self.controls.values())
         finally:
@@ -138,6 +155,8 @@ class Bench:
         for setting, given in instrument.settings.items():
             with located(given.where):
                 control.adopt(control.parse(setting, given.value))
+        with located(f"{instrument.where}: {name}"):
+            control.check({})
         if self.simulated:
             self._simulate(instrument, wiring.port, control.channel_count)
         return control

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from pytest_unimeter._instruments import registry
+from pytest_unimeter._instruments.kinds import parse_switch
+from pytest_unimeter._model.errors import located
 from pytest_unimeter._model.quantities import Value, parse_seconds
 from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.file import check_port
+from pytest_unimeter._station.file import BAUD, check_port
 from pytest_unimeter._station.nodes import Node
 from pytest_unimeter._station.station import GivenSetting, Instrument
 
@@ -31,6 +33,10 @@ def connect(
     Use the driver in a `with` block, or call its `close`.
     """
     model = registry.find_model(model)
+    with located("baud"):
+        baud = BAUD.parse(baud)
+    with located("echo"):
+        echo = parse_switch(echo)
     instrument = Instrument(
         name=model,
         where=_HERE,

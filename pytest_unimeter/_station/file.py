@@ -19,6 +19,7 @@ from pytest_unimeter._station.nodes import Node, parse_yaml
 from pytest_unimeter._station.station import GivenSetting, Instrument, Reference, Station
 
 DEFAULT_ARCHIVE = "unimeter-results"
+BAUD = Whole(50, 4_000_000)
 PLAUSIBLE_CELSIUS = (-40, 100)
 
 _LARGEST = 1_000_000
@@ -83,7 +84,7 @@ def _instrument(name: str, node: Node) -> Instrument:
         raise node.error(f"{quoted(name)} cannot name a fixture. Use letters, digits and _.")
     parsers: dict[str, Callable[[str], Any]] = {
         "port": check_port,
-        "baud": Whole(50, 4_000_000).parse,
+        "baud": BAUD.parse,
         "address": lambda text: registry.check_address(model, Whole(0, 255).parse(text)),
         "timeout": parse_seconds,
         "echo": parse_switch,

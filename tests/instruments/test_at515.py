@@ -7,14 +7,13 @@ import pytest
 from pytest_unimeter._instruments.at515 import AT515
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._simulators.stage import faults
-from tests.instruments.applent import (
+from tests.instruments.helpers import (
     ON_A_REPLY,
     PROTOCOLS,
     both_protocols,
     count_replies,
     frame,
     next_dut,
-    no_silent_period,  # noqa: F401
     take,
 )
 from tests.rigs import Rig

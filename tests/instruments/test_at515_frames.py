@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 import pytest_unimeter
-from tests.instruments.applent import listed_frames, mbpoll, pymodbus_server, take, visa_session
+from tests.instruments.helpers import listed_frames, mbpoll, pymodbus_server, take, visa_session
 from tests.rigs import Rig, stage_for
 
 # Chapters 10 and 11, with the misprints mended.

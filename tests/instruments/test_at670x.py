@@ -9,11 +9,10 @@ from pytest_unimeter._instruments.at670x import AT670x
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._simulators.embedded import EmbeddedPort
 from pytest_unimeter._wire.link import Wiring
-from tests.instruments.applent import (
+from tests.instruments.helpers import (
     both_protocols,
     frame,
     next_dut,
-    no_silent_period,  # noqa: F401
     take,
 )
 from tests.rigs import Rig, stage_for

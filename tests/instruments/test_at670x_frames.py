@@ -6,7 +6,7 @@ import pytest
 
 import pytest_unimeter
 from pytest_unimeter._model.errors import InstrumentError
-from tests.instruments.applent import frame, listed_frames, mbpoll, pymodbus_server, visa_session
+from tests.instruments.helpers import frame, listed_frames, mbpoll, pymodbus_server, visa_session
 from tests.rigs import Rig, stage_for
 
 # Chapters 10 and 11, with the misprints mended.

@@ -12,7 +12,7 @@ from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._model.limits import make_limits
 from pytest_unimeter._model.records import Result
 from pytest_unimeter._simulators.stage import faults
-from tests.instruments.applent import ON_A_REPLY
+from tests.instruments.helpers import ON_A_REPLY
 from tests.rigs import Rig
 
 UNITS = {"at670x": "A", "metrahit": "V"}

@@ -9,7 +9,7 @@ import pytest_unimeter
 from pytest_unimeter._model.errors import InstrumentError
 from pytest_unimeter._wire.floats import floats_to_words
 from pytest_unimeter._wire.modbus import with_crc
-from tests.instruments.applent import listed_frames, pymodbus_server
+from tests.instruments.helpers import listed_frames, pymodbus_server
 from tests.outside import shared
 from tests.rigs import Rig
 

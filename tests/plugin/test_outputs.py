@@ -154,6 +154,42 @@ def test_off_after_a_session_fixture_starts_it_on_the_way_out(motor):
     assert (motor.device.starts, motor.device.running) == (1, False)
 
 
+def test_a_thread_that_outlives_its_dut_cannot_start_the_motor(motor):
+    tests = """
+        from concurrent.futures import ThreadPoolExecutor
+        import waiting
+
+        def test_a(supply):
+            ThreadPoolExecutor().submit(lambda: (waiting.wait_for("go"), supply.start()))
+    """
+    process = motor.start(motor.suite(tests), *duts("A"))
+    read_until(process, "Reports:")
+    assert motor.finish(process).status == 0
+    assert motor.device.starts == 0
+
+
+def test_a_session_fixture_may_not_power_just_the_first_dut(motor):
+    tests = "@pytest.fixture(scope='session')\ndef on(supply): supply.start()\ndef test_a(on): pass"
+    outcome = motor.suite(tests).run(*duts("A", "B"), env=motor.env)
+    assert (outcome.verdicts, motor.device.starts) == (["ERROR", "ERROR"], 0)
+
+
+def test_ending_a_forked_child_leaves_the_motor_running(motor):
+    tests = """
+        import multiprocessing, time
+
+        def test_a(supply):
+            supply.start()
+            child = multiprocessing.get_context("fork").Process(target=time.sleep, args=[60])
+            child.start()
+            time.sleep(0.2)
+            child.terminate()
+            child.join()
+            assert (child.exitcode, supply.measure().value) == (-15, 0.35)
+    """
+    assert motor.suite(tests).run(*duts("A"), env=motor.env).verdicts == ["PASS"]
+
+
 def test_off_on_connect_after_a_killed_process(motor):
     suite = motor.suite("import waiting\ndef test_a(supply): supply.start(); waiting.wait_for('x')")
     killed = motor.start(suite, *duts("A"))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest_unimeter._simulators.embedded import EmbeddedPort
 from pytest_unimeter._simulators.scene import Scene
 from pytest_unimeter._wire.modbus import with_crc
-from tests.instruments.applent import mbpoll, visa_session
+from tests.instruments.helpers import mbpoll, visa_session
 from tests.rigs import stage_for
 
 

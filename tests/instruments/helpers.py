@@ -1,4 +1,4 @@
-"""What the tests of the two Applent families share."""
+"""What the tests of the drivers share, with the outside clients and servers."""
 
 import asyncio
 import json
@@ -7,7 +7,6 @@ import subprocess
 import threading
 from contextlib import contextmanager
 
-import minimalmodbus
 import pytest
 
 from pytest_unimeter._instruments.driver import Point
@@ -19,12 +18,6 @@ from tests.outside import program, shared
 PROTOCOLS = ("scpi", "modbus")
 ON_A_REPLY = ("late", "lost", "cut", "doubled", "flipped", "stray", "padded", "unplugged")
 both_protocols = pytest.mark.parametrize("protocol", PROTOCOLS)
-
-
-@pytest.fixture(autouse=True)
-def no_silent_period(monkeypatch):
-    """minimalmodbus sleeps by the real clock, which adds up over thousands of frames."""
-    monkeypatch.setattr(minimalmodbus, "_calculate_minimum_silent_period", lambda baud: 0)
 
 
 def frame(text):

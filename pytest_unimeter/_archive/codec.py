@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
 from datetime import UTC, datetime
+from functools import lru_cache
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -82,6 +83,7 @@ def sources_digest(files: Mapping[str, bytes]) -> str:
     return sha256(listing.encode())
 
 
+@lru_cache(maxsize=1)  # Storing one record asks several times.
 def timestamp(moment: datetime) -> str:
     """Of fixed width, so that text sorts as time does."""
     return moment.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")

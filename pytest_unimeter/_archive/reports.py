@@ -6,7 +6,6 @@ import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from datetime import UTC
 from enum import Enum, auto
 from pathlib import Path
 
@@ -29,8 +28,9 @@ def report_name(record: Record) -> str:
     """Relative to the archive. The hash tells apart serials that a file name cannot."""
     serial, attempt = record.dut.serial, record.dut.attempt
     readable = re.sub("[^A-Za-z0-9-]", "_", serial)[:_LONGEST_SERIAL_IN_NAME]
-    unique = sha256(f"{timestamp(record.started)}{serial}".encode(errors="surrogatepass"))[:10]
-    return f"{record.started.astimezone(UTC):%Y-%m-%d/%H%M%S}_{readable}_{attempt}_{unique}.xml"
+    started = timestamp(record.started)
+    unique = sha256(f"{started}{serial}".encode(errors="surrogatepass"))[:10]
+    return f"{started[:10]}/{started[11:19].replace(':', '')}_{readable}_{attempt}_{unique}.xml"
 
 
 def report_names_by_day(archive: Path) -> Iterator[tuple[str, set[str]]]:

@@ -1,7 +1,7 @@
 """What a station does with a driver, whatever its model."""
 
 import atexit
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -112,8 +112,17 @@ class Control:
     def choices(self) -> Values:
         return dict(self._chosen)
 
-    def take(self, limits: Mapping[Point, Limits], compare: bool) -> tuple[list[Reading], bool]:
-        """One trigger: a reading for each point, and whether the comparator held the limits."""
+    def take(
+        self,
+        limits: Mapping[Point, Limits],
+        compare: bool,
+        meanwhile: Callable[[list[Reading], bool], None] | None = None,
+    ) -> tuple[Sequence[Reading], bool]:
+        """One trigger: a reading for each point, and whether the comparator held the limits.
+
+        `meanwhile` gets the same before the comparator's verdicts are fetched, so that its work
+        fills the silent period that Modbus demands.
+        """
         with self.driver._ready():
             compared = self.driver._prepare(limits, compare)
             readings = {(each.channel, each.unit): each for each in self.driver._trigger(limits)}
@@ -124,7 +133,10 @@ class Control:
                         f"it reads in {found}, but the limits are in {point.unit}",
                         "Set the instrument to the right function",
                     )
-            return [self._with_scale(readings[point]) for point in limits], compared
+            taken = [self._with_scale(readings[point]) for point in limits]
+            if meanwhile:
+                meanwhile(taken, compared)
+            return self.driver._with_verdicts(taken), compared
 
     def read_all(self, channels: Sequence[int] = ()) -> Sequence[Reading]:
         """One trigger, unjudged, of these channels or else of all that it measures."""

@@ -194,6 +194,10 @@ class Driver(ABC):
     def _trigger(self, points: Collection[Point]) -> Sequence[Reading]:
         """Take one new measurement of at least these points. Never a second trigger."""
 
+    def _with_verdicts(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+        """Add the comparator's verdicts to a trigger's readings, where they are fetched apart."""
+        return readings
+
     def _prepare(self, limits: Mapping[Point, Limits], compare: bool) -> bool:
         """Load these limits if `compare` and it can, else switch the comparator off. Say which."""
         return False

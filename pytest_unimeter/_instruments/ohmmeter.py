@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from pytest_unimeter._instruments.driver import Driver
@@ -77,6 +78,7 @@ def zeroing_failed(why: str) -> WireError:
     return WireError(f"zeroing failed: {why}", "Short the leads firmly, and zero again")
 
 
+@lru_cache(maxsize=1024)
 def span_of(band: Band) -> Span:
     """A band as the comparator's SEQ mode holds it."""
     low = -_OPEN_END if band.low is None else max(float(band.low), -_OPEN_END)

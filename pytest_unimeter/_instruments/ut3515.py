@@ -160,7 +160,7 @@ class UT3515(UT3510):
         """Measure these channels, or all, with one trigger."""
         wanted = _checked_channels(self, _all_channels(self) if channels is None else channels)
         with self._ready():
-            return {each.channel or 0: each for each in self._scan(wanted)}
+            return {each.channel or 0: each for each in self._with_verdicts(self._scan(wanted))}
 
     def measure(self, channel: int = 1, *, swapped: bool = False) -> Reading:
         """Scan one channel."""
@@ -255,9 +255,16 @@ class UT3515(UT3510):
             raise WireError("it did not confirm the scan", "Set the scan mode on its panel")
         words = bus.read(_VALUES + 2 * (first - 1), 2 * (channels[-1] - first + 1))
         block = words_to_decimals(words)
-        passed = self._verdicts(channels) if self._held.get(UT3510.bin_count) else {}
+        return [Reading(ohmmeter.checked(block[n - first]), unit, n) for n in channels]
+
+    def _with_verdicts(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+        if self.protocol == "scpi" or not self._held.get(UT3510.bin_count):
+            return readings
+        channels = [each.channel or 0 for each in readings]
+        passed = self._verdicts(tuple(sorted(channels)))
         return [
-            Reading(ohmmeter.checked(block[n - first]), unit, n, passed.get(n)) for n in channels
+            Reading(each.exact, each.unit, n, passed[n], full_scale=each.full_scale)
+            for each, n in zip(readings, channels, strict=True)
         ]
 
     def _verdicts(self, channels: tuple[int, ...]) -> dict[int, bool]:

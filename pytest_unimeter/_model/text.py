@@ -85,6 +85,8 @@ def _is_everyday_chinese(character: str) -> bool:
 
 def visible(text: str, keep: str = "") -> str:
     """Spell out control characters, such as \\x1d, but for those in `keep`."""
+    if text.isprintable():
+        return text
     return _UNSHOWABLE.sub(
         lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], text
     )

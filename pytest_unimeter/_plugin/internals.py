@@ -34,6 +34,7 @@ def fresh_copy(template: pytest.Function) -> pytest.Function:
     )
     item.own_markers[:] = template.own_markers
     item.user_properties[:] = template.user_properties
+    item.location = template.location  # Finding it again would read the source.
     return item
 
 

@@ -38,6 +38,7 @@ class Terminal(View):
         self._options = options
         self._verdicts: Counter[Verdict] = Counter()
         self._bins: Counter[tuple[int, str]] = Counter()
+        self._hides_tests = options.production and config.get_verbosity() <= 0
         self._references = 0
         self._has_prompted = False
         self._shown_due: list[str] = []
@@ -55,8 +56,7 @@ class Terminal(View):
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_report_teststatus(self) -> tuple[str, str, str] | None:
-        is_quiet = self._options.production and self._config.get_verbosity() <= 0
-        return ("", "", "") if is_quiet else None
+        return ("", "", "") if self._hides_tests else None
 
     def notice(self, message: str) -> None:
         self.line(message, yellow=True)

@@ -1,7 +1,8 @@
 """Carrying out one trigger of a plan: settle, correct, judge and cross-check."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -34,24 +35,31 @@ class Measurer:
     def measure(self, trigger: Trigger) -> list[Measurement]:
         """A measurement for each check. Where the bench failed, its result is ERROR."""
         started = time.perf_counter()
+        judged: list[Measurement] = []
+
+        def judge(taken: Sequence[Reading], compared: bool) -> None:
+            readings = dict(zip(trigger.points, taken, strict=True))
+            seconds = round((time.perf_counter() - started) / len(trigger.checks), 6)
+            shared = {"comparator": "on" if compared else "off", "seconds": seconds}
+            judged[:] = [
+                _spread(check, readings, shared)
+                if len(check.points) > 1
+                else _single(check, readings[check.points[0]], celsius, shared)
+                for check in trigger.checks
+            ]
+
         try:
             celsius = self._celsius(trigger)
-            readings, compared = _settled(trigger)
+            readings = _settled(trigger, judge)
         except InstrumentError as error:
             first, *rest = trigger.checks
             return [
                 first.error(str(error), detail=error.trace, seconds=time.perf_counter() - started),
                 *(check.error(str(error)) for check in rest),
             ]
-        shared = {
-            "comparator": "on" if compared else "off",
-            "seconds": round((time.perf_counter() - started) / len(trigger.checks), 6),
-        }
         return [
-            _spread(check, readings, shared)
-            if len(check.points) > 1
-            else _single(check, readings[check.points[0]], trigger.control, celsius, shared)
-            for check in trigger.checks
+            _trusted(measurement, check, readings, trigger.control)
+            for measurement, check in zip(judged, trigger.checks, strict=True)
         ]
 
     def _celsius(self, trigger: Trigger) -> Decimal | None:
@@ -72,16 +80,16 @@ class Measurer:
         return reading.exact
 
 
-def _settled(trigger: Trigger) -> tuple[Readings, bool]:
+def _settled(trigger: Trigger, judge: Callable[[Sequence[Reading], bool], None]) -> Readings:
     control, before = trigger.control, None
     settling = [(p, c.settle) for c in trigger.checks if c.settle is not None for p in c.points]
     deadline = control.now() + _SETTLING_SECONDS
     while True:
-        taken, compared = control.take(trigger.points, trigger.compare)
+        taken, _ = control.take(trigger.points, trigger.compare, meanwhile=judge)
         now = dict(zip(trigger.points, taken, strict=True))
         moving = [p for p, share in settling if not before or _moved(before[p], now[p], share)]
         if not moving:
-            return now, compared
+            return now
         if before and control.now() > deadline:
             raise control.fault(
                 f"the reading did not settle within {_SETTLING_SECONDS} s: "
@@ -98,22 +106,26 @@ def _moved(before: Reading, now: Reading, share: Decimal) -> bool:
 
 
 def _single(
-    check: Check,
-    reading: Reading,
-    control: Control,
-    celsius: Decimal | None,
-    shared: dict[str, Any],
+    check: Check, reading: Reading, celsius: Decimal | None, shared: dict[str, Any]
 ) -> Measurement:
     value = reading.exact
     if check.coefficient is not None and celsius is not None:
         shared = {**shared, "raw": reading.value, "temperature": float(celsius)}
         shared["coefficient"] = float(check.coefficient)
         value = value and value / (1 + check.coefficient * (celsius - _REFERENCE_CELSIUS))
-    measurement = check.judge(value, **shared)
-    if doubt := _doubt(check, reading, measurement):
-        error = control.fault(check.about(doubt[0]), doubt[1])
-        return check.error(str(error), value=measurement.value, detail=error.trace, **shared)
-    return measurement
+    return check.judge(value, **shared)
+
+
+def _trusted(
+    judged: Measurement, check: Check, readings: Readings, control: Control
+) -> Measurement:
+    """The measurement as it was judged, or as an ERROR if there is reason to doubt it."""
+    if len(check.points) > 1 or not (doubt := _doubt(check, readings[check.points[0]], judged)):
+        return judged
+    error = control.fault(check.about(doubt[0]), doubt[1])
+    return replace(
+        judged, result=Result.ERROR, bin=0, bin_name=None, message=str(error), detail=error.trace
+    )
 
 
 def _doubt(check: Check, reading: Reading, measurement: Measurement) -> tuple[str, str] | None:

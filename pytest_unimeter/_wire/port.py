@@ -11,6 +11,7 @@ from pytest_unimeter._wire.lines import LINE_ERRORS, Line
 Tracer = Callable[[str], None]
 
 _BITS_PER_BYTE = 10
+_WAKING_SECONDS = 0.0003
 _TRACE_ENTRIES = 12
 _LARGEST_BACKLOG = 1 << 20
 
@@ -20,7 +21,11 @@ class Clock:
         return time.monotonic()
 
     def sleep(self, seconds: float) -> None:
-        time.sleep(seconds)
+        # The system wakes a sleeper late, which would lengthen every Modbus silent period.
+        end = time.perf_counter() + seconds
+        time.sleep(max(0, seconds - _WAKING_SECONDS))
+        while time.perf_counter() < end:
+            pass
 
 
 class Port:

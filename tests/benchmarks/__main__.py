@@ -7,7 +7,7 @@ from statistics import mean, median
 
 import pytest
 
-from tests.benchmarks.contest import contest, gaps
+from tests.benchmarks.contest import contest
 
 ROUNDS = 7
 NEEDED_BYTES = 171
@@ -74,10 +74,10 @@ def start():
 
 def memory():
     with contest() as job:
-        duts = job.ours(50_000, body="print('x' * 200); logging.getLogger().warning('y' * 200)")
-    times = gaps([ended for _, ended, _ in duts])
+        chatter = "print('x' * 200); logging.getLogger().warning('y' * 200)"
+        times, resident = job.ours(50_000, body=chatter)
     first, last = median(times[:1000]) * 1000, median(times[-1000:]) * 1000
-    print(f"Over {len(duts):,} DUTs that print and log: {(duts[-1][2] - duts[0][2]) / 1e6:+.1f} MB")
+    print(f"Over 50,000 DUTs that print and log: {(resident[-1] - resident[0]) / 1e6:+.1f} MB")
     print(f"  the first thousand take {first:.2f} ms each, and the last {last:.2f} ms")
 
 
@@ -85,7 +85,7 @@ def size():
     with contest() as job:
 
         def each_dut(tests):
-            return gaps([ended for _, ended, _ in job.ours(8, tests=tests)])
+            return job.ours(8, tests=tests)[0]
 
         times = interleaved(3, small=lambda: each_dut(10), large=lambda: each_dut(100))
     small, large = times["small"], times["large"]

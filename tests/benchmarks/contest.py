@@ -25,16 +25,20 @@ def test_wires(scanner{argument}):
     {body}
 """
 CLOCK = """
-import os, time
+import array, json, os, pathlib, time
 
-def pytest_unimeter_dut_start():
-    global started
-    started = time.monotonic()
+ends, memory = array.array("d"), []
 
-def pytest_unimeter_dut_finish(record):
-    now = time.monotonic()
-    with open("/proc/self/statm") as memory, open("times.txt", "a") as times:
-        print(started, now, int(memory.read().split()[1]) * os.sysconf("SC_PAGESIZE"), file=times)
+def resident():
+    return int(pathlib.Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE")
+
+def pytest_unimeter_dut_finish():
+    ends.append(time.monotonic())
+    if len(ends) % 1000 < 2:
+        memory.append(resident())
+
+def pytest_unconfigure():
+    pathlib.Path("times.json").write_text(json.dumps([list(ends), memory]))
 """
 PLAIN = """
 from peers import HIGH, LOW, open_meter, scan
@@ -78,17 +82,16 @@ class Contest:
         self.folder, self.port, self.baud = folder, port, baud
 
     def ours(self, duts, *options, **job):
-        """For each DUT: when it started, when it ended, and the bytes of resident memory."""
+        """The time of each DUT, and the resident bytes after the first and every thousandth."""
         suite = self._suite(**job)
-        (suite / "times.txt").unlink(missing_ok=True)
         (suite / "serials.txt").write_text("".join(f"S{n}\n" for n in range(duts)))
         timed([*PYTEST, "--unimeter-duts=serials.txt", *options], suite)
-        lines = (suite / "times.txt").read_text().splitlines()
-        return [tuple(map(float, line.split())) for line in lines]
+        ends, memory = json.loads((suite / "times.json").read_text())
+        return gaps(ends), memory
 
     def each_dut(self, name, duts):
         if name == "ours":
-            return gaps([ended for _, ended, _ in self.ours(duts)])
+            return self.ours(duts)[0]
         if name == "plain pytest":
             folder = self._write("plain", test_wires=PLAIN.format(port=self.port, baud=self.baud))
             shutil.copy(PEERS, folder)

@@ -21,6 +21,8 @@ campaign: .venv/installed
 
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m tests.benchmarks
+	.venv-bench/bin/python -m tests.benchmarks.archive_scale
+	.venv-bench/bin/python -m tests.benchmarks.analysis_scale
 
 clean:
 	rm -rf .venv .venv-* build dist demo-results

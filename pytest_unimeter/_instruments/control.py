@@ -33,7 +33,8 @@ class Control:
         self._baseline = {row: v for row, v in driver._wanted.items() if row.role is Role.STATION}
         self._chosen: dict[Setting[Any], Any] = {}
         self._confirmed = float("-inf")
-        self._has_answered = False
+        self.has_answered = False
+        """Whether it has ever been opened, which confirms a stop."""
 
     def parse(self, name: str, given: object) -> Values:
         """One setting from a station file or a marker."""
@@ -81,7 +82,7 @@ class Control:
     def open(self) -> None:
         """Connect, switch any output off and apply the settings."""
         with self.driver._ready():
-            self._has_answered = True
+            self.has_answered = True
             self._confirmed = self.now()
 
     def begin_dut(self) -> None:
@@ -155,7 +156,7 @@ class Control:
 
     def release(self) -> None:
         """Leave it safe and usable from its panel. One that never answered is left alone."""
-        if self._has_answered:
+        if self.has_answered:
             self._link.try_again()
             self.driver._release()
 

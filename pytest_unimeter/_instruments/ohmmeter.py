@@ -25,10 +25,17 @@ RESULT_LINE = re.compile(rf"({NUMBER}) *, *BIN *(\d\d?) *,?", re.I | re.A)
 
 _OPEN_END = 1e18
 """Stands for a missing limit: beyond any reading, yet below an overload."""
-LIMIT = Real(-_OPEN_END, _OPEN_END, OHM)
 _OVERLOAD = Decimal("1e19")
 _SMALLEST, _LARGEST = Decimal("1e-15"), Decimal("1e11")
 _ZEROED_BELOW = Decimal("0.001")
+
+
+class _AnyResistance(Real):
+    def describe(self) -> str:
+        return "a value in Ω"
+
+
+LIMIT = _AnyResistance(-_OPEN_END, _OPEN_END, OHM)
 
 
 def checked(value: Decimal) -> Decimal | None:

@@ -85,28 +85,29 @@ class Attempt:
 
     def _test(self) -> None:
         run, ledger = self._run, self._ledger
-        unopened: list[str] = []
+        known_off: list[str] = []
         self._owes_finish = True
         run.bench.ban_starts(None)
         with self._guarded("start"), run.interrupts.allowed():
             run.call_hook("pytest_unimeter_dut_start", dut=ledger.dut)
             errors = run.bench.begin_dut(ledger.dut.serial)
             ledger.instrument_faults("connect", errors)
-            unopened = [error.instrument for error in errors]
+            # No test will run, so an output whose last stop was confirmed is still off.
+            unopened = (run.bench.controls[error.instrument] for error in errors)
+            known_off = [control.name for control in unopened if control.has_answered]
         threads = threading.enumerate()
         if not ledger.has_failure:
             with self._guarded("tests"):
                 self._run_tests()
         run.phases.trial = None
         if run.interrupts.reason:  # Before the fixtures, which may take long.
-            run.bench.stop_and_ban("the DUT was aborted", sparing=unopened)
+            run.bench.stop_and_ban("the DUT was aborted", sparing=known_off)
         with self._guarded("teardown"), run.interrupts.allowed(clean_up=True):
             internals.tear_down(self._loop.session, self._loop.between_duts)
         with self._guarded("teardown"), run.interrupts.allowed(clean_up=True):
             internals.forget_dut(run.config, run.phases.fixture_requests.values())
             run.phases.await_threads(ledger, threads)
-        # Nothing can have started what never answered.
-        if errors := run.bench.stop_and_ban("the DUT's tests have ended", sparing=unopened):
+        if errors := run.bench.stop_and_ban("the DUT's tests have ended", sparing=known_off):
             ledger.instrument_faults("stop", errors)
             self._loop.end("an output may still be on. Switch it off by hand.")
 

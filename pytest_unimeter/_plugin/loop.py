@@ -79,14 +79,9 @@ class Loop:
             run.notice(
                 f"Attempt {record.dut.attempt} of {record.dut.serial} was cut short by a crash."
             )
-        with run.interrupts.allowed():
-            # The first DUT would report the same at once, and pay for a second time-out.
-            if (
-                run.options.scanner
-                or run.options.panel
-                or run.options.count
-                or run.bench.has_outputs
-            ):
+        # Otherwise the first DUT follows at once, and would pay for a second time-out.
+        if run.options.waits_for_duts or run.bench.has_outputs:
+            with run.interrupts.allowed():
                 for error in run.bench.open():
                     run.notice(str(error))
         serials = self._serials()

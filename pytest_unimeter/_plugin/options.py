@@ -30,6 +30,10 @@ class Options:
     trace: Path | None
 
     @property
+    def waits_for_duts(self) -> bool:
+        return self.has_source and not self.serials
+
+    @property
     def total(self) -> int | None:
         return self.count or len(self.serials) or None
 

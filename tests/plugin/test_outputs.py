@@ -214,3 +214,15 @@ def test_a_stop_that_cannot_be_confirmed_ends_the_run(motor):
     outcome = motor.finish(process)
     assert (outcome.verdicts, outcome.status) == (["ERROR"], 3)
     assert "by hand" in outcome.text
+
+
+def test_a_silent_supply_ends_the_run_unless_it_is_known_to_be_off(tmp_path):
+    supply = "model: AT6702, port: /dev/no-such-port, simulate: {duts: {A: {fault: dead}}}"
+    suite = Suite(
+        tmp_path,
+        "def test_a(supply): supply.start()",
+        f"instruments: {{supply: {{{supply}}}}}",
+        conftest="import time\ndef pytest_unimeter_dut_start(dut): time.sleep(dut.serial == 'A')",
+    )
+    assert suite.run(*duts("A", "B")).verdicts == ["ERROR"]
+    assert suite.simulate(*duts("A", "B")).verdicts == ["ERROR", "PASS"]

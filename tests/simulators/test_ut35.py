@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from pytest_unimeter._simulators.embedded import EmbeddedPort
 from pytest_unimeter._simulators.scene import Scene
 from pytest_unimeter._wire.modbus import with_crc
+from pytest_unimeter._wire.port import Clock
 from tests.instruments.helpers import mbpoll, visa_session
 from tests.rigs import stage_for
 
@@ -133,7 +134,7 @@ def test_no_input_stops_the_scpi_simulator(noise):
 
 def test_a_paced_simulator_takes_as_long_as_its_bytes(monkeypatch):
     waits = []
-    monkeypatch.setattr("time.sleep", waits.append)
+    monkeypatch.setattr(Clock, "sleep", lambda _, seconds: waits.append(seconds))
     stage, port = stage_for("UT3516+", "modbus", "1"), EmbeddedPort("paced", 9600)
     stage.scene = Scene(paced=True)
     port.attach(stage)

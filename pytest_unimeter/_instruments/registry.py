@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pytest_unimeter._instruments.driver import Driver
 from pytest_unimeter._model.errors import ConfigError, unknown
+from pytest_unimeter._model.text import alike
 
 
 class Family(NamedTuple):
@@ -30,7 +31,7 @@ MODELS = {model: family for family in FAMILIES for model in family.models}
 def find_model(given: str) -> str:
     """The model's own spelling. Case and spaces are ignored."""
     for model in MODELS:
-        if "".join(model.split()).casefold() == "".join(given.split()).casefold():
+        if alike(model, given):
             return model
     raise unknown("model", given, MODELS)
 

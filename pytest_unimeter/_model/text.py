@@ -92,6 +92,11 @@ def visible(text: str, keep: str = "") -> str:
     )
 
 
+def alike(one: str, other: str) -> bool:
+    """Whether two names differ at most in case and spaces."""
+    return "".join(one.split()).casefold() == "".join(other.split()).casefold()
+
+
 def clean_serial(scanned: str) -> str:
     """A serial as scanned, less surrounding white space."""
     # str.strip() would also take a GS1 separator, which is part of the serial.

@@ -9,14 +9,12 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
-import pytest
-
 from pytest_unimeter import __version__
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Dut, Measurement, Mode, Record, Step, Verdict
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.suite import Spec
-from pytest_unimeter._plugin.trial import Trial, causes, describe
+from pytest_unimeter._plugin.trial import STOPS, Trial, causes, describe
 from pytest_unimeter._station.gates import behaved
 from pytest_unimeter._station.ledger import Ledger
 
@@ -166,7 +164,7 @@ class Attempt:
         try:
             with self._run.interrupts.allowed(clean_up=True):
                 self._run.call_hook("pytest_unimeter_dut_finish", record=record)
-        except (KeyboardInterrupt, pytest.exit.Exception) as error:
+        except STOPS as error:
             self._run.interrupts.abort(describe(error))
         except BaseException as error:
             self._loop.end(f"pytest_unimeter_dut_finish raised {describe(error)}")
@@ -186,8 +184,7 @@ class Attempt:
         try:
             yield
         except BaseException as error:
-            stops = (KeyboardInterrupt, pytest.exit.Exception)
-            if stop := next((each for each in causes(error) if isinstance(each, stops)), None):
+            if stop := next((each for each in causes(error) if isinstance(each, STOPS)), None):
                 self._run.interrupts.abort(describe(stop))
             else:
                 self._ledger.fault(name, describe(error), traceback.format_exc())

@@ -13,7 +13,7 @@ from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.attempt import Attempt
 from pytest_unimeter._plugin.run import Run
 from pytest_unimeter._plugin.suite import Spec, Suite
-from pytest_unimeter._plugin.trial import describe
+from pytest_unimeter._plugin.trial import STOPS, describe
 from pytest_unimeter._station.gates import Gates
 from pytest_unimeter._station.serials import generated_ids
 
@@ -43,7 +43,7 @@ class Loop:
             stack.callback(self._shut_down)
             try:
                 self._test_all()
-            except (KeyboardInterrupt, pytest.exit.Exception) as error:
+            except STOPS as error:
                 run.interrupts.abort(describe(error))
             except ArchiveError as error:
                 self.end(str(error))
@@ -116,7 +116,7 @@ class Loop:
                     and not run.console.wait_for_enter()
                 ):
                     pytest.exit("the input ended before the next part was in place")
-            except (KeyboardInterrupt, pytest.exit.Exception):
+            except STOPS:
                 raise
             except BaseException as error:
                 self.end(f"pytest_unimeter_wait_for_dut raised {describe(error)}")

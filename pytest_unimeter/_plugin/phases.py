@@ -14,7 +14,7 @@ from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._plugin.interrupts import Interrupts
 from pytest_unimeter._plugin.suite import count_markers
-from pytest_unimeter._plugin.trial import RecordedError, Trial, causes, describe
+from pytest_unimeter._plugin.trial import STOPS, RecordedError, Trial, causes, describe
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.ledger import Ledger
 
@@ -84,7 +84,7 @@ class Phases:
             error = call.excinfo.value
             setattr(report, _ERROR, error)
             for cause in causes(error):
-                if isinstance(cause, KeyboardInterrupt | pytest.exit.Exception):
+                if isinstance(cause, STOPS):
                     self._interrupts.abort(describe(cause))
         return report
 

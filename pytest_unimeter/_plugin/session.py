@@ -37,7 +37,6 @@ class StationSession:
     def __init__(self, run: Run, whole_suite: WholeSuite | None) -> None:
         self._run = run
         self._whole_suite = whole_suite
-        self._suite: Suite | None = None
         self._outcome: Verdict | None = None
 
     def pytest_report_header(self) -> str:

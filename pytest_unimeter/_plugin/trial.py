@@ -12,6 +12,9 @@ from pytest_unimeter._station.ledger import Ledger
 from pytest_unimeter._station.measuring import Measurer
 from pytest_unimeter._station.plan import Plan
 
+STOPS = (KeyboardInterrupt, pytest.exit.Exception)
+"""What aborts a DUT."""
+
 _LONGEST_DETAIL = 20_000
 _PHASES = {"setup", "call", "teardown"}
 
@@ -136,11 +139,9 @@ class Trial:
         measurements = [case for case in self.cases if isinstance(case, Measurement)]
         unscanned = set(self.spec.context.channels or ()) - {each.channel for each in measurements}
         is_unmeasured = not self.took_marked if self.plan else self.spec.must_measure and unscanned
-        may_skip = not (self.left_out or self.spec.must_measure)
-        if "empty parameter set" in (
-            self._skip_reason or ""
-        ):  # As from a list that failed to load.
-            may_skip = False
+        # As from a list that failed to load.
+        has_no_parameters = "empty parameter set" in (self._skip_reason or "")
+        may_skip = not (self.left_out or self.spec.must_measure or has_no_parameters)
         if self.has_failure:
             pass
         elif self.left_out and ledger.has_failure:
@@ -172,7 +173,7 @@ class Trial:
 
 
 def _blame(error: BaseException) -> Verdict:
-    if isinstance(error, KeyboardInterrupt | pytest.exit.Exception):
+    if isinstance(error, STOPS):
         return Verdict.ABORTED
     is_failure = isinstance(error, AssertionError | pytest.fail.Exception)
     # pytest-timeout, and pytest itself for a coroutine, also end a test with pytest.fail.

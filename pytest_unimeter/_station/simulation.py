@@ -6,6 +6,7 @@ from pytest_unimeter._instruments.kinds import Whole, parse_switch
 from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, unknown
 from pytest_unimeter._model.quantities import parse_fraction
+from pytest_unimeter._model.text import alike
 from pytest_unimeter._simulators.device import Device, device_class
 from pytest_unimeter._simulators.scene import Part, Scene, Values, parse_value
 from pytest_unimeter._simulators.stage import Stage, faults
@@ -33,7 +34,7 @@ def make_stage(instrument: Instrument, channel_count: int) -> Stage:
         name: choice
         for name, choices in device.knobs.items()
         for choice in choices
-        if name in instrument.settings and _alike(choice, str(instrument.settings[name].value))
+        if name in instrument.settings and alike(choice, str(instrument.settings[name].value))
     }
     usual = replace(scene.usual, knobs={**expected, **scene.usual.knobs})
     return Stage(device, replace(scene, usual=usual), echo=instrument.echo)
@@ -74,10 +75,6 @@ def _values(node: Node) -> Values:
 
 def _choice(node: Node, choices: tuple[str, ...]) -> str:
     for choice in choices:
-        if _alike(choice, node.text()):
+        if alike(choice, node.text()):
             return choice
     raise node.error(str(unknown(node.key, node.text(), choices)))
-
-
-def _alike(one: str, other: str) -> bool:
-    return "".join(one.split()).casefold() == "".join(other.split()).casefold()

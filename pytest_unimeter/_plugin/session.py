@@ -63,7 +63,7 @@ class StationSession:
                 return True
             run.bench.require_ports()
             if given.setuponly:  # On the bench only. Nothing is judged, so pytest's loop will do.
-                session.config.add_cleanup(lambda: print(*run.bench.make_safe(), sep="\n", end=""))
+                self._guard_outputs_until_exit()
                 return None
             try:
                 self._outcome = self._test(session, suite)
@@ -97,6 +97,12 @@ class StationSession:
             self._run.terminal.summary()
             for verdict, problem in self._run.problems:
                 self._run.terminal.line(f"{verdict}: {problem}", red=True, bold=True)
+
+    def _guard_outputs_until_exit(self) -> None:
+        run, stack = self._run, ExitStack()
+        run.config.add_cleanup(stack.close)
+        stack.enter_context(run.interrupts.installed())
+        stack.callback(lambda: print(*run.bench.make_safe(), sep="\n", end=""))
 
     def _read_suite(self, session: pytest.Session) -> Suite:
         run = self._run

@@ -226,3 +226,20 @@ def test_a_silent_supply_ends_the_run_unless_it_is_known_to_be_off(tmp_path):
     )
     assert suite.run(*duts("A", "B")).verdicts == ["ERROR"]
     assert suite.simulate(*duts("A", "B")).verdicts == ["ERROR", "PASS"]
+
+
+def test_a_signal_stops_the_motor_under_setup_only(motor):
+    tests = """
+        import waiting
+
+        @pytest.fixture
+        def running(supply):
+            supply.start()
+            waiting.wait_for("x")
+
+        def test_a(running): pass
+    """
+    process = motor.start(motor.suite(tests), "--setup-only")
+    read_until(process, "waiting")
+    process.terminate()
+    assert (motor.finish(process).status, motor.device.running) == (2, False)

@@ -1,7 +1,7 @@
 """A driver wired to its simulator, with the bytes between them on show."""
 
-from pytest_unimeter._instruments.control import Control
 from pytest_unimeter._instruments.driver import Point
+from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._instruments.registry import driver_class
 from pytest_unimeter._model.limits import make_limits
 from pytest_unimeter._simulators.device import device_class
@@ -47,7 +47,7 @@ class Rig:
         self.port.stages.append(self.stage)
         wiring = Wiring("meter", self.port, protocol, address, timeout, echo)
         self.driver = driver_class(model)(model, wiring)
-        self.control = Control(self.driver)
+        self.control = Instrument(self.driver)
         self.connect(*values, **rest)
 
     def connect(self, *values, seed="", **rest):

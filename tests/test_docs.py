@@ -13,7 +13,7 @@ import yaml
 
 import pytest_unimeter
 from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.file import load_station
+from pytest_unimeter._station.config.station_file import load_station
 from tests.outside import ROOT
 from tests.settings_table import settings_table
 from tests.suites import environment

@@ -27,7 +27,7 @@ from pytest_unimeter._archive.database import (
 )
 from pytest_unimeter._archive.flushing import Flusher
 from pytest_unimeter._archive.junit import report_bytes
-from pytest_unimeter._archive.presence import Presence, living
+from pytest_unimeter._archive.live_stations import Presence, living
 from pytest_unimeter._archive.reports import Condition
 from pytest_unimeter._model.errors import ArchiveError, quoted
 from pytest_unimeter._model.records import Mode, Record, Step, Verdict

@@ -13,16 +13,16 @@ from typing import Any
 import click
 
 from pytest_unimeter import __version__
-from pytest_unimeter._instruments.control import Control
+from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.channels import format_channels, parse_channels
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, located, unknown
 from pytest_unimeter._model.text import visible
 from pytest_unimeter._station.bench import Bench, trace_file
-from pytest_unimeter._station.file import load_station
-from pytest_unimeter._station.finding import STATION_FILE, nearest_station
+from pytest_unimeter._station.config.nearest_station import STATION_FILE, nearest_station
+from pytest_unimeter._station.config.station import Station
+from pytest_unimeter._station.config.station_file import load_station
 from pytest_unimeter._station.judging import REVIEW_HEADING
 from pytest_unimeter._station.plan import check_channel
-from pytest_unimeter._station.station import Station
 from pytest_unimeter._wire.lines import adapters
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
@@ -82,7 +82,7 @@ def check(
         say(f"Station {visible(station.name)}: {station.path.name} is valid.")
         limits_are_right = _review_limits(station, say)
         stack.enter_context(_closing(bench))
-        answered = [_check_instrument(bench, name, say) for name in bench.controls]
+        answered = [_check_instrument(bench, name, say) for name in bench.instruments]
     context.exit(4 if not limits_are_right else 0 if all(answered) else 3)
 
 
@@ -107,16 +107,16 @@ def _review_limits(station: Station, say: Callable[[str], None]) -> bool:
 
 
 def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bool:
-    instrument, control = bench.instruments[name], bench.controls[name]
+    config, instrument = bench.configs[name], bench.instruments[name]
     simulated = " (SIMULATED)" if bench.simulated else ""
     say(
-        f"{name}: {instrument.model} on {instrument.port or 'no port'}, "
-        f"{instrument.protocol} at {instrument.baud} baud{simulated}"
+        f"{name}: {config.model} on {config.port or 'no port'}, "
+        f"{config.protocol} at {config.baud} baud{simulated}"
     )
     try:
-        control.open()
-        say(f"  identity: {visible(control.driver.identity) or 'this protocol tells none'}")
-        say(f"  reading: {', '.join(map(str, control.read_all()))}")
+        instrument.open()
+        say(f"  identity: {visible(instrument.driver.identity) or 'this protocol tells none'}")
+        say(f"  reading: {', '.join(map(str, instrument.read_all()))}")
     except InstrumentError as error:
         say(f"  ERROR: {error}")
         if error.cause.startswith("no "):
@@ -134,11 +134,11 @@ def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bo
 @_trace_option
 def read(name: str, channels: str | None, count: int, watch: bool, **options: Any) -> None:
     """Take readings from one instrument, without judging them."""
-    with _instrument(name, **options) as (_bench, control), suppress(KeyboardInterrupt):
-        wanted = _channels(control, channels)
-        control.open()
+    with _instrument(name, **options) as (_bench, instrument), suppress(KeyboardInterrupt):
+        wanted = _channels(instrument, channels)
+        instrument.open()
         for _ in itertools.count() if watch else range(count):
-            click.echo(", ".join(map(str, control.read_all(wanted))))
+            click.echo(", ".join(map(str, instrument.read_all(wanted))))
 
 
 @click.command()
@@ -150,17 +150,17 @@ def read(name: str, channels: str | None, count: int, watch: bool, **options: An
 @_trace_option
 def zero(name: str, channels: str | None, each: bool, yes: bool, **options: Any) -> None:
     """Zero an ohmmeter on shorted leads."""
-    with _instrument(name, **options) as (bench, control):
-        wanted = _channels(control, channels) or range(1, control.channel_count + 1)
-        control.open()
+    with _instrument(name, **options) as (bench, instrument):
+        wanted = _channels(instrument, channels) or range(1, instrument.channel_count + 1)
+        instrument.open()
         for group in [[n] for n in wanted] if each and wanted else [wanted]:
             leads = f"the leads of CH{format_channels(group)}" if group else "the leads"
             if not yes and not click.confirm(f"Remove the part, and short {leads}. Zero now?"):
                 click.echo("Left as it was.")
                 continue
             bench.short_simulated(name)
-            control.zero(group)
-            click.echo(f"Zeroed {leads}: {', '.join(map(str, control.read_all(group)))}")
+            instrument.zero(group)
+            click.echo(f"Zeroed {leads}: {', '.join(map(str, instrument.read_all(group)))}")
 
 
 @click.command()
@@ -169,8 +169,8 @@ def zero(name: str, channels: str | None, each: bool, yes: bool, **options: Any)
 @_trace_option
 def dump(name: str, **options: Any) -> None:
     """Print all of an instrument's settings. It changes none."""
-    with _instrument(name, **options) as (_, control):
-        for setting, value in control.driver.dump().items():
+    with _instrument(name, **options) as (_, instrument):
+        for setting, value in instrument.driver.dump().items():
             shown = ("off", "on")[value] if isinstance(value, bool) else value
             click.echo(visible(f"{setting}: {shown}"))
 
@@ -186,7 +186,7 @@ def _load(path: Path | None) -> Station:
 @contextmanager
 def _instrument(
     name: str, path: Path | None, simulate: bool, trace: Path | None
-) -> Iterator[tuple[Bench, Control]]:
+) -> Iterator[tuple[Bench, Instrument]]:
     instruments = _load(path).instruments
     if name not in instruments:
         raise unknown("instrument", name, instruments)
@@ -195,7 +195,7 @@ def _instrument(
         if trace:
             bench.trace(stack.enter_context(trace_file(trace)))
         stack.enter_context(_closing(bench))
-        yield bench, bench.controls[name]
+        yield bench, bench.instruments[name]
 
 
 @contextmanager
@@ -209,9 +209,9 @@ def _closing(bench: Bench) -> Iterator[None]:
         raise error
 
 
-def _channels(control: Control, given: str | None) -> Sequence[int]:
+def _channels(instrument: Instrument, given: str | None) -> Sequence[int]:
     with located("--channels"):
         channels = () if given is None else parse_channels(given)
         if channels:
-            check_channel(control, channels[-1])
+            check_channel(instrument, channels[-1])
     return channels

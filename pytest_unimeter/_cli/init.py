@@ -8,8 +8,8 @@ from pytest_unimeter._instruments import registry
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.quantities import OHM
 from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.finding import STATION_FILE
-from pytest_unimeter._station.station import Instrument
+from pytest_unimeter._station.config.nearest_station import STATION_FILE
+from pytest_unimeter._station.config.station import InstrumentConfig
 
 _STATION = """\
 station: EOL-1
@@ -75,13 +75,13 @@ def init(folder: Path, model: str) -> None:
 
 def _words(model: str) -> dict[str, str]:
     protocol = registry.find_protocol(model, None)
-    instrument = Instrument(name="meter", where="", model=model, protocol=protocol)
-    control = Bench([instrument]).controls["meter"]
+    config = InstrumentConfig(name="meter", where="", model=model, protocol=protocol)
+    instrument = Bench([config]).instruments["meter"]
     words = {"model": model, "protocol": protocol, **_FOR_A_METER}
-    if control.has_output:
+    if instrument.has_output:
         return words | _FOR_A_SUPPLY
-    words |= _FOR_RESISTANCE if control.units_under({}) == (OHM,) else _FOR_VOLTAGE
-    if count := control.channel_count:
+    words |= _FOR_RESISTANCE if instrument.units_under({}) == (OHM,) else _FOR_VOLTAGE
+    if count := instrument.channel_count:
         channels = f'@pytest.mark.channels("1-{count}")\n'
         words |= {"name": "scanner", "channels": channels, "bad": f"{{7: {words['bad']}}}"}
     return words

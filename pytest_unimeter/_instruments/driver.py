@@ -29,7 +29,7 @@ class Point(NamedTuple):
 class Driver(ABC):
     """An instrument. Constructing one does no I/O.
 
-    A family fills in the class variables and the hooks at the end. `Control` is the only
+    A family fills in the class variables and the hooks at the end. `Instrument` is the only
     outsider that uses them.
     """
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from pytest_unimeter._model.records import Dut, Measurement, Mode, Record, Step, Verdict
 from pytest_unimeter._model.text import visible
 from pytest_unimeter._panel.cases import shown_cases
-from pytest_unimeter._station.front import View
-from pytest_unimeter._station.gates import behaved
-from pytest_unimeter._station.station import Station
+from pytest_unimeter._production.gates import behaved
+from pytest_unimeter._production.views import View
+from pytest_unimeter._station.config.station import Station
 
 LISTED_DUTS = 10
 _LISTED_NOTICES = 5

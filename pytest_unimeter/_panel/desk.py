@@ -10,8 +10,8 @@ from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Dut, Record
 from pytest_unimeter._model.text import LONGEST_SERIAL, clean_serial, visible
 from pytest_unimeter._panel.board import Board, new_key
-from pytest_unimeter._station.front import NobodyError, Operator
-from pytest_unimeter._station.station import Station
+from pytest_unimeter._production.views import NobodyError, Operator
+from pytest_unimeter._station.config.station import Station
 
 T = TypeVar("T")
 

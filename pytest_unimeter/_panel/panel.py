@@ -12,7 +12,7 @@ from pytest_unimeter._panel.address import Address, listen, parse_address
 from pytest_unimeter._panel.desk import Desk
 from pytest_unimeter._panel.guard import Guard
 from pytest_unimeter._panel.routes import application
-from pytest_unimeter._station.station import Station
+from pytest_unimeter._station.config.station import Station
 
 _CLOSING_SECONDS = 1
 

@@ -15,8 +15,8 @@ from pytest_unimeter._model.records import Dut, Measurement, Mode, Record, Step,
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.suite import Spec
 from pytest_unimeter._plugin.trial import STOPS, Trial, causes, describe
-from pytest_unimeter._station.gates import behaved
-from pytest_unimeter._station.ledger import Ledger
+from pytest_unimeter._production.gates import behaved
+from pytest_unimeter._production.ledger import Ledger
 
 if TYPE_CHECKING:
     from pytest_unimeter._plugin.loop import Loop
@@ -91,8 +91,8 @@ class Attempt:
             errors = run.bench.begin_dut(ledger.dut.serial)
             ledger.instrument_faults("connect", errors)
             # No test will run, so an output whose last stop was confirmed is still off.
-            unopened = (run.bench.controls[error.instrument] for error in errors)
-            known_off = [control.name for control in unopened if control.has_answered]
+            unopened = (run.bench.instruments[error.instrument] for error in errors)
+            known_off = [instrument.name for instrument in unopened if instrument.has_answered]
         threads = threading.enumerate()
         if not ledger.has_failure:
             with self._guarded("tests"):

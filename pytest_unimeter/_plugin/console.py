@@ -12,8 +12,8 @@ from pytest_unimeter._model.records import Dut
 from pytest_unimeter._model.text import clean_serial, decode_text
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.terminal import Terminal
-from pytest_unimeter._station.front import NobodyError, Operator
-from pytest_unimeter._station.station import Station
+from pytest_unimeter._production.views import NobodyError, Operator
+from pytest_unimeter._station.config.station import Station
 
 _ANSWERS = {"y": True, "yes": True, "n": False, "no": False}
 _LONGEST_LINE = 4096

@@ -12,9 +12,9 @@ from pytest_unimeter._model.limits import make_limits, recorded_value
 from pytest_unimeter._model.quantities import Value
 from pytest_unimeter._model.records import Dut, Measurement, Verdict
 from pytest_unimeter._plugin.trial import RecordedError, Trial
-from pytest_unimeter._station.declarations import VALUE_KEYWORDS, declare
-from pytest_unimeter._station.front import NobodyError
+from pytest_unimeter._production.views import NobodyError
 from pytest_unimeter._station.judging import Check
+from pytest_unimeter._station.limits.declarations import VALUE_KEYWORDS, declare
 
 if TYPE_CHECKING:
     from pytest_unimeter._plugin.run import Run
@@ -44,7 +44,7 @@ class Unimeter:
             declaration = declare(keywords, trial.spec.item.path.parent, "unimeter.measure()")
             context = trial.spec.context.for_call(declaration, self._run.bench)
             taken = trial.take(self._run.planner.plan([declaration], context, self.dut.variant))
-        elif trial.plan and all(instrument in (None, each.control.name) for each in trial.plan):
+        elif trial.plan and all(instrument in (None, each.instrument.name) for each in trial.plan):
             taken = trial.take_marked()
         else:
             raise ConfigError("unimeter.measure() has no limits of its own. Give it some.")
@@ -135,11 +135,11 @@ def fixtures(run: "Run") -> ModuleType:
         "unimeter": (Unimeter(run), "Measurements, values and questions from inside a test."),
         "record_testsuite_property": (record_testsuite_property, "Add to every later report."),
     }
-    for name, control in run.bench.controls.items():
+    for name, instrument in run.bench.instruments.items():
         if name in (*values, "request"):
             where = run.station.instruments[name].where
             raise ConfigError(f"{where}: the name {name} clashes with another fixture. Rename it.")
-        values[name] = control.driver, f"The station's {control.driver.model}."
+        values[name] = instrument.driver, f"The station's {instrument.driver.model}."
     plugin = ModuleType("unimeter_fixtures")
     for name, (value, meaning) in values.items():
         setattr(plugin, f"fixture_{name}", _constant(name, value, meaning))

@@ -14,7 +14,7 @@ from pytest_unimeter._plugin.attempt import Attempt
 from pytest_unimeter._plugin.run import Run
 from pytest_unimeter._plugin.suite import Spec, Suite
 from pytest_unimeter._plugin.trial import STOPS, describe
-from pytest_unimeter._station.gates import Gates
+from pytest_unimeter._production.gates import Gates
 from pytest_unimeter._station.serials import generated_ids
 
 
@@ -58,8 +58,8 @@ class Loop:
 
     def gather(self, record: Record) -> None:
         try:
-            if self.run.gathering:
-                self.run.gathering.add(record)
+            if self.run.run_report:
+                self.run.run_report.add(record)
         except ArchiveError as error:
             self.end(str(error))
 

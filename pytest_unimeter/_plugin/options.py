@@ -7,9 +7,9 @@ import pytest
 
 from pytest_unimeter._instruments.kinds import Whole
 from pytest_unimeter._model.errors import ConfigError, located
-from pytest_unimeter._station.file import archive_folder
+from pytest_unimeter._station.config.station import Station
+from pytest_unimeter._station.config.station_file import archive_folder
 from pytest_unimeter._station.serials import read_serials
-from pytest_unimeter._station.station import Station
 
 _SOURCES = ("dut", "duts", "count", "panel")
 

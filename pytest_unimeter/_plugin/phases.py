@@ -12,11 +12,11 @@ import pytest
 
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.records import Verdict
-from pytest_unimeter._plugin.interrupts import Interrupts
 from pytest_unimeter._plugin.suite import count_markers
 from pytest_unimeter._plugin.trial import STOPS, RecordedError, Trial, causes, describe
+from pytest_unimeter._production.interrupts import Interrupts
+from pytest_unimeter._production.ledger import Ledger
 from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.ledger import Ledger
 
 _ERROR = "_unimeter_error"
 _THREAD_SECONDS = 5
@@ -42,8 +42,8 @@ class Phases:
             if trial := self.trial:
                 if trial.left_out:
                     pytest.skip(trial.left_out)
-                for name, control in self._bench.controls.items():
-                    control.use(trial.spec.context.settings.get(name, {}))
+                for name, instrument in self._bench.instruments.items():
+                    instrument.use(trial.spec.context.settings.get(name, {}))
             return (yield)
 
     @pytest.hookimpl(wrapper=True, trylast=True)

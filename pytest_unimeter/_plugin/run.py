@@ -4,30 +4,34 @@ from functools import partial
 
 import pytest
 
-from pytest_unimeter._archive.gathering import Gathering
+from pytest_unimeter._archive.run_report import RunReport
 from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.console import Console
-from pytest_unimeter._plugin.interrupts import Interrupts
 from pytest_unimeter._plugin.options import Options
 from pytest_unimeter._plugin.phases import Phases
 from pytest_unimeter._plugin.terminal import Terminal
+from pytest_unimeter._production.interrupts import Interrupts
+from pytest_unimeter._production.views import Operator, View
 from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.front import Operator, View
+from pytest_unimeter._station.config.station import Station
 from pytest_unimeter._station.measuring import Measurer
 from pytest_unimeter._station.plan import Planner
-from pytest_unimeter._station.station import Station
 
 
 class Run:
     def __init__(
-        self, config: pytest.Config, station: Station, options: Options, gathering: Gathering | None
+        self,
+        config: pytest.Config,
+        station: Station,
+        options: Options,
+        run_report: RunReport | None,
     ) -> None:
-        self.config, self.station, self.options, self.gathering = (
+        self.config, self.station, self.options, self.run_report = (
             config,
             station,
             options,
-            gathering,
+            run_report,
         )
         self.bench = Bench(station.instruments.values(), simulated=options.simulated)
         self.planner = Planner(station, self.bench)

@@ -9,16 +9,16 @@ import pytest
 from pytest_unimeter._archive.store import DATABASE, Archive
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra
 from pytest_unimeter._model.records import Verdict, worst
-from pytest_unimeter._plugin.loop import Loop
-from pytest_unimeter._plugin.refusals import (
+from pytest_unimeter._plugin.guards.unsafe_setups import (
     refuse_idle_hooks,
     refuse_killers,
     refuse_misspelt_markers,
 )
-from pytest_unimeter._plugin.review import review
+from pytest_unimeter._plugin.guards.whole_suite import WholeSuite
+from pytest_unimeter._plugin.limits_listing import review
+from pytest_unimeter._plugin.loop import Loop
 from pytest_unimeter._plugin.run import Run
 from pytest_unimeter._plugin.suite import Suite
-from pytest_unimeter._plugin.whole_suite import WholeSuite
 from pytest_unimeter._station.bench import trace_file
 
 _EXIT_STATUS = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.ABORTED: 2, Verdict.ERROR: 3}
@@ -83,10 +83,10 @@ class StationSession:
         if self._outcome is None and exitstatus:
             run.blame("the run could not start, or did not finish.")
         try:
-            if run.gathering:
+            if run.run_report:
                 for _, problem in run.problems:
-                    run.gathering.add_error(problem)
-                run.gathering.close()
+                    run.run_report.add_error(problem)
+                run.run_report.close()
         except ArchiveError as error:
             run.blame(str(error))
             session.exitstatus = _EXIT_STATUS[Verdict.ERROR]

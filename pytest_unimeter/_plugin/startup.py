@@ -6,29 +6,29 @@ from pathlib import Path
 
 import pytest
 
-from pytest_unimeter._archive.gathering import Gathering
+from pytest_unimeter._archive.run_report import RunReport
 from pytest_unimeter._model.errors import ArchiveError, ConfigError
 from pytest_unimeter._plugin.fixture import fixtures
+from pytest_unimeter._plugin.guards.unsafe_setups import refuse_parallel
+from pytest_unimeter._plugin.guards.whole_suite import WholeSuite
 from pytest_unimeter._plugin.options import read_options
-from pytest_unimeter._plugin.refusals import refuse_parallel
 from pytest_unimeter._plugin.run import Run
 from pytest_unimeter._plugin.session import StationSession, usage_errors
-from pytest_unimeter._plugin.whole_suite import WholeSuite
-from pytest_unimeter._station.file import load_station
+from pytest_unimeter._station.config.station_file import load_station
 
 
 def start(config: pytest.Config, station_files: Collection[Path]) -> None:
-    gathering = None
+    run_report = None
     if path := getattr(config.option, "xmlpath", None):
         config.option.xmlpath = None  # Keeps pytest's own writer away.
-        gathering = _gathering(path)
-        config.add_cleanup(gathering.close)
+        run_report = _run_report(path)
+        config.add_cleanup(run_report.close)
     with usage_errors():
         refuse_parallel(config)
         station = load_station(_only(station_files, config.invocation_params.dir))
         options = read_options(config, station)
         whole_suite = WholeSuite(config, station.path) if options.production else None
-        run = Run(config, station, options, gathering)
+        run = Run(config, station, options, run_report)
         plugins = (whole_suite, run.phases, run.terminal, fixtures(run))
     for plugin in filter(None, (*plugins, StationSession(run, whole_suite))):
         config.pluginmanager.register(plugin)
@@ -36,12 +36,12 @@ def start(config: pytest.Config, station_files: Collection[Path]) -> None:
 
 def spoil_junitxml(path: str) -> None:
     """Leave an error in the file, in place of the last run's PASS."""
-    _gathering(path).close()
+    _run_report(path).close()
 
 
-def _gathering(path: str) -> Gathering:
+def _run_report(path: str) -> RunReport:
     try:
-        return Gathering(os.path.expanduser(os.path.expandvars(path)))  # noqa: PTH111
+        return RunReport(os.path.expanduser(os.path.expandvars(path)))  # noqa: PTH111
     except ArchiveError as error:
         raise pytest.UsageError(str(error)) from None
 

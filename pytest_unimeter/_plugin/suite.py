@@ -12,11 +12,11 @@ from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.quantities import CELSIUS
 from pytest_unimeter._plugin import internals
-from pytest_unimeter._plugin.refusals import OUR_MARKERS, place
+from pytest_unimeter._plugin.guards.unsafe_setups import OUR_MARKERS, place
 from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.declarations import Declaration, declare
+from pytest_unimeter._station.config.station import Station
+from pytest_unimeter._station.limits.declarations import Declaration, declare
 from pytest_unimeter._station.plan import Context, Plan, Planner
-from pytest_unimeter._station.station import Station
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +116,7 @@ class Suite:
                 f"{station.path}: the suite has variants, but no serial tells its own. "
                 "Add a group (?P<variant>…) to serial_pattern."
             )
-        thermometer = self._bench.controls.get(str(station.temperature))
+        thermometer = self._bench.instruments.get(str(station.temperature))
         if thermometer and CELSIUS not in thermometer.units_under({}):
             raise ConfigError(
                 f"{station.instruments[thermometer.name].where}: {thermometer.name} is named as "
@@ -127,8 +127,8 @@ class Suite:
         where = place(item)
         declarations = [_declaration(mark, far, item) for far, mark in _marks(item, "limits")]
         with located(where):
-            named = [n for n in internals.argument_names(item) if n in self._bench.controls]
-            instruments = named or [n for n in item.fixturenames if n in self._bench.controls]
+            named = [n for n in internals.argument_names(item) if n in self._bench.instruments]
+            instruments = named or [n for n in item.fixturenames if n in self._bench.instruments]
             distance, channels = _channels(item)
             context = Context(
                 test=self._names[item],
@@ -141,7 +141,7 @@ class Suite:
             for variant in variants or ():
                 self._station.check_variant(variant)
             requires = tuple(self._requirements(position, item))
-            scans = any(self._bench.controls[name].channel_count for name in named)
+            scans = any(self._bench.instruments[name].channel_count for name in named)
             must_measure = bool(declarations) or (bool(channels) and (scans or distance <= 1))
             if must_measure and not declarations and "unimeter" not in item.fixturenames:
                 raise ConfigError("the channels have no limits. Add a limits marker.")
@@ -163,13 +163,15 @@ class Suite:
             name = given.pop("instrument", None)
             if mark.args or not given:
                 raise ConfigError('settings takes keywords. Write it as settings(speed="slow").')
-            able = [each for each in instruments if self._bench.controls[each].has_settings(given)]
-            control = self._planner.control(name and str(name), able or instruments)
+            able = [
+                each for each in instruments if self._bench.instruments[each].has_settings(given)
+            ]
+            instrument = self._planner.instrument(name and str(name), able or instruments)
             for key, value in given.items():
-                earlier = settings.get(control.name, {})
-                settings[control.name] = {**earlier, **control.parse(key, value)}
+                earlier = settings.get(instrument.name, {})
+                settings[instrument.name] = {**earlier, **instrument.parse(key, value)}
         for name, values in settings.items():
-            self._bench.controls[name].check(values)
+            self._bench.instruments[name].check(values)
         return settings
 
     def _requirements(self, position: int, item: pytest.Function) -> Iterator[tuple[str, ...]]:

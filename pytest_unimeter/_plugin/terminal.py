@@ -13,8 +13,8 @@ from pytest_unimeter._model.records import Mode, Record, Step, Verdict
 from pytest_unimeter._model.text import SPELL_OUT, visible
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.options import Options
-from pytest_unimeter._station.front import View
-from pytest_unimeter._station.ledger import STATION
+from pytest_unimeter._production.ledger import STATION
+from pytest_unimeter._production.views import View
 
 _STYLES = {
     Verdict.PASS: {"green": True},

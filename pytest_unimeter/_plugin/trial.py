@@ -8,7 +8,7 @@ import pytest
 from pytest_unimeter._model.errors import InstrumentError, UnimeterError
 from pytest_unimeter._model.records import Measurement, Result, Step, Verdict, worst
 from pytest_unimeter._plugin.suite import Spec
-from pytest_unimeter._station.ledger import Ledger
+from pytest_unimeter._production.ledger import Ledger
 from pytest_unimeter._station.measuring import Measurer
 from pytest_unimeter._station.plan import Plan
 

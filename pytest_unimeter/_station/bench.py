@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pytest_unimeter._instruments import registry
-from pytest_unimeter._instruments.control import Control
 from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, located
 from pytest_unimeter._model.records import InstrumentInfo
-from pytest_unimeter._station.station import Instrument
+from pytest_unimeter._station.config.station import InstrumentConfig
 from pytest_unimeter._wire.lines import open_line
 from pytest_unimeter._wire.link import Wiring
 from pytest_unimeter._wire.port import Port, Tracer
@@ -29,43 +29,43 @@ _ONCE_ONLY = "a session fixture would power only the first DUT"
 class Bench:
     """Constructing it checks the settings and opens nothing."""
 
-    def __init__(self, instruments: Iterable[Instrument], *, simulated: bool = False) -> None:
-        self.instruments = {each.name: each for each in instruments}
+    def __init__(self, configs: Iterable[InstrumentConfig], *, simulated: bool = False) -> None:
+        self.configs = {each.name: each for each in configs}
         self.simulated = simulated
-        self.controls: dict[str, Control] = {}
+        self.instruments: dict[str, Instrument] = {}
         self.stages: dict[str, Stage] = {}
         self._ports: dict[str, Port] = {}
-        for instrument in self.instruments.values():
-            self.controls[instrument.name] = self._control(instrument)
+        for config in self.configs.values():
+            self.instruments[config.name] = self._instrument(config)
 
     @property
     def has_outputs(self) -> bool:
-        return any(control.has_output for control in self.controls.values())
+        return any(instrument.has_output for instrument in self.instruments.values())
 
     def name_of(self, driver: Driver) -> str:
-        for name, control in self.controls.items():
-            if control.driver is driver:
+        for name, instrument in self.instruments.items():
+            if instrument.driver is driver:
                 return name
         raise ConfigError(f"{driver} is not the station's. Add it to the station file.")
 
     @contextmanager
     def for_the_whole_run(self) -> Iterator[None]:
         """Settings changed in the block become the station's own, for every later DUT."""
-        before = {control: control.choices() for control in self.controls.values()}
+        before = {instrument: instrument.choices() for instrument in self.instruments.values()}
         self.ban_starts(_ONCE_ONLY)
         try:
             yield
         finally:
-            for control in before:
-                if (ban := control.ban_starts(None)) != _ONCE_ONLY:
-                    control.ban_starts(ban)  # An abort came meanwhile.
-        for control, old in before.items():
-            control.adopt(
-                {row: new for row, new in control.choices().items() if old.get(row) != new}
+            for instrument in before:
+                if (ban := instrument.ban_starts(None)) != _ONCE_ONLY:
+                    instrument.ban_starts(ban)  # An abort came meanwhile.
+        for instrument, old in before.items():
+            instrument.adopt(
+                {row: new for row, new in instrument.choices().items() if old.get(row) != new}
             )
 
     def require_ports(self) -> None:
-        for each in self.instruments.values():
+        for each in self.configs.values():
             if not each.port and not self.simulated:
                 raise ConfigError(
                     f"{each.where}: {each.name} has no port. Add one, such as `port: COM3`, "
@@ -81,21 +81,21 @@ class Bench:
             InstrumentInfo(
                 name,
                 each.model,
-                self.controls[name].driver.identity,
+                self.instruments[name].driver.identity,
                 each.asset,
                 each.calibration_due.isoformat() if each.calibration_due else None,
             )
-            for name, each in self.instruments.items()
+            for name, each in self.configs.items()
         )
 
     def open(self) -> list[InstrumentError]:
-        return self._each(Control.open, self.controls.values())
+        return self._each(Instrument.open, self.instruments.values())
 
     def begin_dut(self, serial: str) -> list[InstrumentError]:
         for name, stage in self.stages.items():
             if stage.present(serial, name):
-                self.controls[name].sleep(_SECONDS_AT_THE_PANEL)
-        return self._each(Control.begin_dut, self.controls.values())
+                self.instruments[name].sleep(_SECONDS_AT_THE_PANEL)
+        return self._each(Instrument.begin_dut, self.instruments.values())
 
     def short_simulated(self, name: str) -> None:
         """Short a simulator's leads, as the operator would a real meter's."""
@@ -106,13 +106,13 @@ class Bench:
 
     def make_safe(self, *, sparing: Iterable[str] = ()) -> list[InstrumentError]:
         """Switch off every output, even if one of them fails."""
-        outputs = (each for name, each in self.controls.items() if name not in sparing)
-        return self._each(Control.make_safe, outputs)
+        outputs = (each for name, each in self.instruments.items() if name not in sparing)
+        return self._each(Instrument.make_safe, outputs)
 
     def ban_starts(self, why: str | None) -> None:
         """Keeps a thread that outlives its test from switching on what has been switched off."""
-        for control in self.controls.values():
-            control.ban_starts(why)
+        for instrument in self.instruments.values():
+            instrument.ban_starts(why)
 
     def stop_and_ban(self, why: str, *, sparing: Iterable[str] = ()) -> list[InstrumentError]:
         self.ban_starts(why)
@@ -121,62 +121,62 @@ class Bench:
     def close(self) -> list[InstrumentError]:
         self.ban_starts("the run has ended")
         try:
-            return self._each(Control.release, self.controls.values())
+            return self._each(Instrument.release, self.instruments.values())
         finally:
             for port in self._ports.values():
                 port.close()
 
     def _each(
-        self, act: Callable[[Control], None], controls: Iterable[Control]
+        self, act: Callable[[Instrument], None], instruments: Iterable[Instrument]
     ) -> list[InstrumentError]:
         errors = []
         # Outputs first, so that no silent meter keeps a motor waiting.
-        for control in sorted(controls, key=lambda each: not each.has_output):
+        for instrument in sorted(instruments, key=lambda each: not each.has_output):
             try:
-                act(control)
+                act(instrument)
             except InstrumentError as error:
                 errors.append(error)
         return errors
 
-    def _control(self, instrument: Instrument) -> Control:
-        name, model = instrument.name, instrument.model
-        key = instrument.port or name
+    def _instrument(self, config: InstrumentConfig) -> Instrument:
+        name, model = config.name, config.model
+        key = config.port or name
         if key not in self._ports:
-            self._ports[key] = self._port(key, instrument)
+            self._ports[key] = self._port(key, config)
         wiring = Wiring(
             name,
             self._ports[key],
-            instrument.protocol,
-            instrument.address,
-            instrument.timeout,
-            instrument.echo,
+            config.protocol,
+            config.address,
+            config.timeout,
+            config.echo,
         )
-        control = Control(registry.driver_class(model)(model, wiring))
-        for setting, given in instrument.settings.items():
+        instrument = Instrument(registry.driver_class(model)(model, wiring))
+        for setting, given in config.settings.items():
             with located(given.where):
-                control.adopt(control.parse(setting, given.value))
-        with located(f"{instrument.where}: {name}"):
-            control.check({})
+                instrument.adopt(instrument.parse(setting, given.value))
+        with located(f"{config.where}: {name}"):
+            instrument.check({})
         if self.simulated:
-            self._simulate(instrument, wiring.port, control.channel_count)
-        return control
+            self._simulate(config, wiring.port, instrument.channel_count)
+        return instrument
 
-    def _port(self, name: str, instrument: Instrument) -> Port:
-        baud = instrument.baud
+    def _port(self, name: str, config: InstrumentConfig) -> Port:
+        baud = config.baud
         if self.simulated:
             from pytest_unimeter._simulators.embedded import EmbeddedPort
 
             return EmbeddedPort(f"{name} (simulated)", baud)
-        data_bits = registry.data_bits(instrument.model, instrument.protocol, baud)
+        data_bits = registry.data_bits(config.model, config.protocol, baud)
         return Port(name, baud, partial(open_line, name, baud, data_bits))
 
-    def _simulate(self, instrument: Instrument, port: Port, channel_count: int) -> None:
+    def _simulate(self, config: InstrumentConfig, port: Port, channel_count: int) -> None:
         from pytest_unimeter._simulators.embedded import EmbeddedPort
         from pytest_unimeter._station.simulation import make_stage
 
         assert isinstance(port, EmbeddedPort)
-        self.stages[instrument.name] = make_stage(instrument, channel_count)
-        port.attach(self.stages[instrument.name])
+        self.stages[config.name] = make_stage(config, channel_count)
+        port.attach(self.stages[config.name])
 
 
 @contextmanager

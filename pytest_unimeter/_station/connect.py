@@ -8,9 +8,9 @@ from pytest_unimeter._instruments.kinds import parse_switch
 from pytest_unimeter._model.errors import located
 from pytest_unimeter._model.quantities import Value, parse_seconds
 from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.file import BAUD, check_port
-from pytest_unimeter._station.nodes import Node
-from pytest_unimeter._station.station import GivenSetting, Instrument
+from pytest_unimeter._station.config.station import GivenSetting, InstrumentConfig
+from pytest_unimeter._station.config.station_file import BAUD, check_port
+from pytest_unimeter._station.config.yaml_nodes import Node
 
 _HERE = "connect()"
 
@@ -37,7 +37,7 @@ def connect(
         baud = BAUD.parse(baud)
     with located("echo"):
         echo = parse_switch(echo)
-    instrument = Instrument(
+    config = InstrumentConfig(
         name=model,
         where=_HERE,
         model=model,
@@ -50,13 +50,13 @@ def connect(
         settings={name: GivenSetting(value, _HERE) for name, value in (settings or {}).items()},
         simulate=None if isinstance(simulate, bool) else Node(_HERE, "simulate", str(simulate)),
     )
-    bench = Bench([instrument], simulated=simulate is not False)
+    bench = Bench([config], simulated=simulate is not False)
     bench.require_ports()
-    control = bench.controls[model]
+    instrument = bench.instruments[model]
     try:
-        control.open()
+        instrument.open()
     except BaseException:
         bench.close()
         raise
-    control.close_at_exit()
-    return control.driver
+    instrument.close_at_exit()
+    return instrument.driver

@@ -6,15 +6,15 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from pytest_unimeter._instruments.control import Control
 from pytest_unimeter._instruments.driver import Point
+from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.errors import InstrumentError
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.quantities import CELSIUS, OHM, format_quantity
 from pytest_unimeter._model.readings import Reading
 from pytest_unimeter._model.records import Measurement, Result
 from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.file import PLAUSIBLE_CELSIUS
+from pytest_unimeter._station.config.station_file import PLAUSIBLE_CELSIUS
 from pytest_unimeter._station.judging import Check
 from pytest_unimeter._station.plan import Trigger
 
@@ -58,21 +58,21 @@ class Measurer:
                 *(check.error(str(error)) for check in rest),
             ]
         return [
-            _trusted(measurement, check, readings, trigger.control)
+            _trusted(measurement, check, readings, trigger.instrument)
             for measurement, check in zip(judged, trigger.checks, strict=True)
         ]
 
     def _celsius(self, trigger: Trigger) -> Decimal | None:
         if all(check.coefficient is None for check in trigger.checks):
             return None
-        if trigger.control.compensates_now():
-            raise trigger.control.fault(
+        if trigger.instrument.compensates_now():
+            raise trigger.instrument.fault(
                 "it compensates for temperature itself, so material= would correct twice",
                 "Switch its compensation off",
             )
         if not isinstance(self._temperature, str):
             return self._temperature
-        thermometer = self._bench.controls[self._temperature]
+        thermometer = self._bench.instruments[self._temperature]
         point = Point(1 if thermometer.channel_count else None, CELSIUS)
         (reading,), _ = thermometer.take({point: Limits(_PLAUSIBLE, _PLAUSIBLE)}, compare=False)
         if reading.exact is None or not _PLAUSIBLE[0].holds(reading.exact):
@@ -81,17 +81,17 @@ class Measurer:
 
 
 def _settled(trigger: Trigger, judge: Callable[[Sequence[Reading], bool], None]) -> Readings:
-    control, before = trigger.control, None
+    instrument, before = trigger.instrument, None
     settling = [(p, c.settle) for c in trigger.checks if c.settle is not None for p in c.points]
-    deadline = control.now() + _SETTLING_SECONDS
+    deadline = instrument.now() + _SETTLING_SECONDS
     while True:
-        taken, _ = control.take(trigger.points, trigger.compare, meanwhile=judge)
+        taken, _ = instrument.take(trigger.points, trigger.compare, meanwhile=judge)
         now = dict(zip(trigger.points, taken, strict=True))
         moving = [p for p, share in settling if not before or _moved(before[p], now[p], share)]
         if not moving:
             return now
-        if before and control.now() > deadline:
-            raise control.fault(
+        if before and instrument.now() > deadline:
+            raise instrument.fault(
                 f"the reading did not settle within {_SETTLING_SECONDS} s: "
                 f"{before[moving[0]]}, then {now[moving[0]]}",
                 "Check the contacts, or allow more in settle=",
@@ -117,12 +117,12 @@ def _single(
 
 
 def _trusted(
-    judged: Measurement, check: Check, readings: Readings, control: Control
+    judged: Measurement, check: Check, readings: Readings, instrument: Instrument
 ) -> Measurement:
     """The measurement as it was judged, or as an ERROR if there is reason to doubt it."""
     if len(check.points) > 1 or not (doubt := _doubt(check, readings[check.points[0]], judged)):
         return judged
-    error = control.fault(check.about(doubt[0]), doubt[1])
+    error = instrument.fault(check.about(doubt[0]), doubt[1])
     return replace(
         judged, result=Result.ERROR, bin=0, bin_name=None, message=str(error), detail=error.trace
     )

@@ -6,20 +6,20 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import NamedTuple
 
-from pytest_unimeter._instruments.control import Control
 from pytest_unimeter._instruments.driver import Point, Values
+from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.channels import format_channels
 from pytest_unimeter._model.errors import ConfigError, located, unknown
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.quantities import OHM, RATIO, format_quantity, symbol
 from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.declarations import Declaration, Tables
+from pytest_unimeter._station.config.station import Station
 from pytest_unimeter._station.judging import Check
-from pytest_unimeter._station.station import Station
+from pytest_unimeter._station.limits.declarations import Declaration, Tables
 
 
 class Trigger(NamedTuple):
-    control: Control
+    instrument: Instrument
     checks: tuple[Check, ...]
     points: Mapping[Point, Limits]
     compare: bool
@@ -42,14 +42,16 @@ class Context:
     def for_call(self, declaration: Declaration, bench: Bench) -> "Context":
         """For `unimeter.measure(…)`, where the channels marker is only a scanner's default."""
         named = [declaration.instrument] if declaration.instrument else self.instruments
-        scans = any(bench.controls[name].channel_count for name in named if name in bench.controls)
+        scans = any(
+            bench.instruments[name].channel_count for name in named if name in bench.instruments
+        )
         return self if scans and not declaration.channels else replace(self, channels=None)
 
 
 @dataclass
 class _Draft:
     declaration: Declaration
-    control: Control
+    instrument: Instrument
     points: tuple[Point, ...]
     """One, or those of a spread."""
     limits: Limits
@@ -71,7 +73,7 @@ class _Draft:
 _QUALIFIERS: tuple[Callable[[_Draft], object], ...] = (
     lambda draft: draft.points[0].channel and f"CH{format_channels(draft.channels)}",
     lambda draft: draft.points[0].unit,
-    lambda draft: draft.control.name,
+    lambda draft: draft.instrument.name,
 )
 
 
@@ -88,43 +90,45 @@ class Planner:
         for declaration in declarations:
             with located(declaration.where):
                 for draft in self._drafts(declaration, context, variant):
-                    key = (draft.control.name, draft.points, draft.label)
+                    key = (draft.instrument.name, draft.points, draft.label)
                     drafts[key] = _closer(drafts[key], draft) if key in drafts else draft
         with located(declarations[0].where):
             _require_limits(list(drafts.values()), context.channels)
         ordered = sorted(drafts.values(), key=lambda draft: (draft.is_spread, draft.channel or 0))
-        checks: dict[Control, list[Check]] = {}
+        checks: dict[Instrument, list[Check]] = {}
         for draft, name in zip(ordered, _names(ordered, context.test), strict=True):
-            checks.setdefault(draft.control, []).append(_check(draft, name, context.module))
-        return tuple(self._trigger(control, each) for control, each in checks.items())
+            checks.setdefault(draft.instrument, []).append(_check(draft, name, context.module))
+        return tuple(self._trigger(instrument, each) for instrument, each in checks.items())
 
-    def control(self, name: str | None, candidates: Sequence[str]) -> Control:
+    def instrument(self, name: str | None, candidates: Sequence[str]) -> Instrument:
         if name is None and len(candidates) != 1:
             raise ConfigError(
                 f"the test uses {' and '.join(candidates)}. Say which with instrument=."
                 if candidates
                 else "the test has no instrument. Give it one as an argument: "
-                f"{', '.join(self._bench.controls)}."
+                f"{', '.join(self._bench.instruments)}."
             )
-        if (name := name or candidates[0]) not in self._bench.controls:
-            raise unknown("instrument", name, self._bench.controls)
-        return self._bench.controls[name]
+        if (name := name or candidates[0]) not in self._bench.instruments:
+            raise unknown("instrument", name, self._bench.instruments)
+        return self._bench.instruments[name]
 
     def _drafts(
         self, declaration: Declaration, context: Context, variant: str | None
     ) -> list[_Draft]:
-        control = self.control(declaration.instrument, context.instruments)
-        settings = context.settings.get(control.name, {})
-        scanned = context.channels if control.channel_count else None
+        instrument = self.instrument(declaration.instrument, context.instruments)
+        settings = context.settings.get(instrument.name, {})
+        scanned = context.channels if instrument.channel_count else None
         covered = declaration.by_channel(scanned, variant, self.tables)
         coverage, drafts, points = frozenset(covered), [], []
         for channel, (limits, label) in covered.items():
-            check_channel(control, channel)
-            points.append(Point(channel, _unit(control, limits, settings)))
-            self._check_correction(declaration, control, points[-1].unit, settings)
+            check_channel(instrument, channel)
+            points.append(Point(channel, _unit(instrument, limits, settings)))
+            self._check_correction(declaration, instrument, points[-1].unit, settings)
             if limits:
-                _check_reach(control, limits, points[-1].unit, settings)
-                drafts.append(_Draft(declaration, control, (points[-1],), limits, label, coverage))
+                _check_reach(instrument, limits, points[-1].unit, settings)
+                drafts.append(
+                    _Draft(declaration, instrument, (points[-1],), limits, label, coverage)
+                )
         if declaration.spread is not None:
             if len(points) < 2:
                 raise ConfigError("spread= compares channels. Give it at least two.")
@@ -132,12 +136,14 @@ class Planner:
             label = f"{declaration.label}:spread" if declaration.label else "spread"
             spread = Limits(bands, bands, RATIO)
             drafts.append(
-                _Draft(declaration, control, tuple(sorted(points)), spread, label, coverage, True)
+                _Draft(
+                    declaration, instrument, tuple(sorted(points)), spread, label, coverage, True
+                )
             )
         return drafts
 
     def _check_correction(
-        self, declaration: Declaration, control: Control, unit: str, settings: Values
+        self, declaration: Declaration, instrument: Instrument, unit: str, settings: Values
     ) -> None:
         if declaration.coefficient is None:
             return
@@ -148,22 +154,22 @@ class Planner:
                 "material= needs a temperature. In the station file, add `temperature: 23 °C` "
                 "or the name of an instrument that measures it."
             )
-        if control.compensates(settings):
+        if instrument.compensates(settings):
             raise ConfigError(
-                f"{control.name} already compensates for temperature, so material= would correct "
-                "twice. Switch one of them off."
+                f"{instrument.name} already compensates for temperature, so material= would "
+                "correct twice. Switch one of them off."
             )
 
-    def _trigger(self, control: Control, checks: Sequence[Check]) -> Trigger:
+    def _trigger(self, instrument: Instrument, checks: Sequence[Check]) -> Trigger:
         # Backwards, so that a channel's own limits replace those of a spread.
         points = {point: check.limits for check in reversed(checks) for point in check.points}
         is_plain = len(points) == len(checks) and not any(
             len(check.points) > 1 or check.coefficient is not None or check.limits.overload_passes
             for check in checks
         )
-        compare = is_plain and self._bench.instruments[control.name].comparator
+        compare = is_plain and self._bench.configs[instrument.name].comparator
         return Trigger(
-            control, tuple(checks), dict(sorted(points.items(), key=_by_channel)), compare
+            instrument, tuple(checks), dict(sorted(points.items(), key=_by_channel)), compare
         )
 
 
@@ -183,35 +189,37 @@ def _closer(one: _Draft, other: _Draft) -> _Draft:
     )
 
 
-def check_channel(control: Control, channel: int | None) -> None:
-    count, model = control.channel_count, control.driver.model
+def check_channel(instrument: Instrument, channel: int | None) -> None:
+    count, model = instrument.channel_count, instrument.driver.model
     if channel is None and count:
-        raise ConfigError(f'{control.name} is a scanner. Add @pytest.mark.channels("1-{count}").')
+        raise ConfigError(
+            f'{instrument.name} is a scanner. Add @pytest.mark.channels("1-{count}").'
+        )
     if channel is not None and channel > count:
         remedy = f"Use 1 to {count}" if count else "Remove the channels"
         raise ConfigError(f"the {model} has no channel {channel}. {remedy}.")
 
 
-def _unit(control: Control, limits: Limits | None, settings: Values) -> str:
-    unit, possible = limits and limits.unit, control.units_under(settings)
+def _unit(instrument: Instrument, limits: Limits | None, settings: Values) -> str:
+    unit, possible = limits and limits.unit, instrument.units_under(settings)
     if not unit and len(possible) == 1:
         return possible[0]
-    if unit not in control.units:
-        units = ", ".join(map(symbol, control.units))
+    if unit not in instrument.units:
+        units = ", ".join(map(symbol, instrument.units))
         problem = f"cannot measure {symbol(unit)}" if unit else "measures several quantities"
-        raise ConfigError(f"{control.name} {problem}. Give the limits in one of: {units}.")
+        raise ConfigError(f"{instrument.name} {problem}. Give the limits in one of: {units}.")
     return unit
 
 
-def _check_reach(control: Control, limits: Limits, unit: str, settings: Values) -> None:
+def _check_reach(instrument: Instrument, limits: Limits, unit: str, settings: Values) -> None:
     low = limits.outer.low
     if limits.overload_passes and unit != OHM:
         raise ConfigError('overload="pass" is for an open circuit. Give the limit in Ω.')
-    if limits.overload_passes and (reach := control.reach(settings)) < (low or Decimal(0)):
+    if limits.overload_passes and (reach := instrument.reach(settings)) < (low or Decimal(0)):
         known = f"ends at {format_quantity(reach, OHM)}" if reach else "has no known end"
         raise ConfigError(
             f"an overload does not prove {format_quantity(low or 0, OHM)}, as the range of "
-            f"{control.name} {known}. Choose a higher range, or a lower limit."
+            f"{instrument.name} {known}. Choose a higher range, or a lower limit."
         )
 
 
@@ -219,7 +227,7 @@ def _require_limits(drafts: Sequence[_Draft], scanned: tuple[int, ...] | None) -
     covered = {point.channel for draft in drafts for point in draft.points}
     if bare := set(scanned or ()) - covered:
         for draft in drafts:
-            check_channel(draft.control, max(bare))
+            check_channel(draft.instrument, max(bare))
         raise ConfigError(f"channel {format_channels(bare)} has no limits. Add them, or drop it.")
 
 
@@ -245,7 +253,7 @@ def _check(draft: _Draft, name: str, module: str) -> Check:
         unit=RATIO if draft.is_spread else draft.points[0].unit,
         label=draft.label,
         blame=declaration.blame,
-        instrument=draft.control.name,
+        instrument=draft.instrument.name,
         channel=draft.channel,
         points=draft.points,
         coefficient=None if draft.is_spread else declaration.coefficient,

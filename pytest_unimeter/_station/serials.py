@@ -9,8 +9,8 @@ from pathlib import Path
 
 from pytest_unimeter._model.errors import ConfigError, located, quoted
 from pytest_unimeter._model.text import decode_text
-from pytest_unimeter._station.files import read_file
-from pytest_unimeter._station.station import Station
+from pytest_unimeter._station.config.station import Station
+from pytest_unimeter._station.user_files import read_file
 
 _LARGEST_LIST = 20_000_000
 _ROUNDED_BY_EXCEL = re.compile(r"\d[.,]\d+E\+\d\d")

@@ -10,13 +10,13 @@ from pytest_unimeter._model.text import alike
 from pytest_unimeter._simulators.device import Device, device_class
 from pytest_unimeter._simulators.scene import Part, Scene, Values, parse_value
 from pytest_unimeter._simulators.stage import Stage, faults
-from pytest_unimeter._station.nodes import Node
-from pytest_unimeter._station.station import Instrument
+from pytest_unimeter._station.config.station import InstrumentConfig
+from pytest_unimeter._station.config.yaml_nodes import Node
 
 _PART_KEYS = ("value", "noise", "fault", "fault_at")
 
 
-def make_stage(instrument: Instrument, channel_count: int) -> Stage:
+def make_stage(instrument: InstrumentConfig, channel_count: int) -> Stage:
     device = device_class(instrument.model)(
         instrument.model, instrument.protocol, instrument.address
     )

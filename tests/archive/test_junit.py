@@ -11,8 +11,8 @@ from hypothesis import given, settings
 
 from pytest_unimeter._archive.codec import decode, encode
 from pytest_unimeter._archive.exporting import as_junit
-from pytest_unimeter._archive.gathering import Gathering
 from pytest_unimeter._archive.junit import properties, report_bytes
+from pytest_unimeter._archive.run_report import RunReport
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Dut, Result, Verdict
 from tests.archive.samples import AWKWARD_SERIALS, attempt, examples, step, varied, wire
@@ -133,14 +133,14 @@ def test_a_junit_export_is_valid():
 def test_a_gathering_is_an_error_until_it_is_closed(tmp_path):
     path = tmp_path / "run.xml"
     path.write_bytes(report_bytes(attempt()))
-    gathering = Gathering(path)
+    run_report = RunReport(path)
     for record in varied()[:2]:
-        gathering.add(record)
-    gathering.add_error("the printer jammed")
+        run_report.add(record)
+    run_report.add_error("the printer jammed")
     assert valid_gathering(path.read_bytes()).errors == 1
     assert b"the run did not finish" in path.read_bytes()
-    gathering.close()
-    gathering.close()
+    run_report.close()
+    run_report.close()
     run = valid_gathering(path.read_bytes())
     assert [suite.name for suite in run] == ["WH000001#0", "WH000001#0", "unimeter"]
     assert (run.tests, run.failures, run.errors) == (9, 2, 1)
@@ -149,28 +149,28 @@ def test_a_gathering_is_an_error_until_it_is_closed(tmp_path):
 
 def test_an_empty_gathering_is_an_error(tmp_path):
     path = tmp_path / "new" / "run.xml"
-    Gathering(path).close()
+    RunReport(path).close()
     assert valid_gathering(path.read_bytes()).errors == 1
 
 
 def test_a_gathering_that_lost_a_report_stays_an_error(tmp_path):
-    gathering = Gathering(tmp_path / "run.xml")
-    gathering.add(attempt())
+    run_report = RunReport(tmp_path / "run.xml")
+    run_report.add(attempt())
     with files_limited_to(10), pytest.raises(ArchiveError, match="disk with room") as raised:
-        gathering.add(varied()[0])
-    gathering.close()
+        run_report.add(varied()[0])
+    run_report.close()
     assert raised.value.__cause__.errno == errno.EFBIG
     assert b"the run did not finish" in (tmp_path / "run.xml").read_bytes()
 
 
 def test_a_gathering_writes_through_a_link(tmp_path):
     (tmp_path / "link.xml").symlink_to("run.xml")
-    gathering = Gathering(tmp_path / "link.xml")
-    gathering.add(attempt())
-    gathering.close()
+    run_report = RunReport(tmp_path / "link.xml")
+    run_report.add(attempt())
+    run_report.close()
     assert valid_gathering((tmp_path / "run.xml").read_bytes()).errors == 0
 
 
 def test_a_gathering_names_a_path_that_it_cannot_write(tmp_path):
     with pytest.raises(ArchiveError, match=f"cannot write {tmp_path}"):
-        Gathering(tmp_path)
+        RunReport(tmp_path)

@@ -1,4 +1,4 @@
-"""What every model promises on every protocol, to `connect` and to a station's `Control`."""
+"""What every model promises on every protocol, to `connect` and to a station's `Instrument`."""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress

@@ -9,8 +9,8 @@ import pytest
 
 from pytest_unimeter._model.records import Dut, Mode, Record
 from pytest_unimeter._panel.desk import Desk
-from pytest_unimeter._station.front import NobodyError
-from pytest_unimeter._station.station import Station
+from pytest_unimeter._production.views import NobodyError
+from pytest_unimeter._station.config.station import Station
 
 STATION = Station(path=Path(), source=b"", name="S", instruments={}, archive=Path())
 RECORD = Record(

@@ -1,8 +1,8 @@
 from datetime import UTC, date, datetime, timedelta
 
 from pytest_unimeter._archive.store import Archive
-from pytest_unimeter._station.file import load_station
-from pytest_unimeter._station.gates import Gates
+from pytest_unimeter._production.gates import Gates
+from pytest_unimeter._station.config.station_file import load_station
 from tests.suites import Suite, duts
 
 TESTS = """

@@ -4,7 +4,7 @@ import pytest
 
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.file import load_station
+from pytest_unimeter._station.config.station_file import load_station
 from pytest_unimeter._station.serials import read_serials
 
 CLEAN = """\

@@ -6,8 +6,8 @@ import pytest
 
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.declarations import declare
-from pytest_unimeter._station.file import load_station
+from pytest_unimeter._station.config.station_file import load_station
+from pytest_unimeter._station.limits.declarations import declare
 from pytest_unimeter._station.measuring import Measurer
 from pytest_unimeter._station.plan import Context, Planner
 
@@ -170,7 +170,7 @@ def test_spreads_over_different_channels_all_apply(station):
 
 def test_the_unit_picks_the_quantity(station):
     supply = station("350 mA", "AT6702", more="settings: {voltage: 12 V, current: 1 A}")
-    supply.bench.controls["meter"].driver.start()
+    supply.bench.instruments["meter"].driver.start()
     taken = supply.measure({"low": "11 V"}, {"high": "0.4 A"})
     assert [(each.name, each.value) for each in taken] == [("t:V", 12), ("t:A", 0.35)]
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._station.tables import LARGEST_TABLE, read_table
+from pytest_unimeter._station.limits.tables import LARGEST_TABLE, read_table
 from tests.outside import ROOT
 
 WIRES = {1: (0.09, 0.11), 2: (0.95, 1.05)}

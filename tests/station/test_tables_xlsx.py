@@ -12,7 +12,7 @@ from openpyxl.styles import Font
 from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._station.tables import read_table
+from pytest_unimeter._station.limits.tables import read_table
 from tests.station.test_tables import ends
 
 HEAD = ["channel", "low (Ω)", "high (Ω)"]
@@ -156,7 +156,7 @@ def test_other_files(data, message):
 
 def test_csv_does_not_load_openpyxl():
     code = (
-        "import sys, pathlib; from pytest_unimeter._station.tables import read_table;"
+        "import sys, pathlib; from pytest_unimeter._station.limits.tables import read_table;"
         "read_table(pathlib.Path('a.csv'), b'channel,max\\n1,1 ohm');"
         "sys.exit('openpyxl' in sys.modules)"
     )

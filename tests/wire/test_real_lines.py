@@ -18,7 +18,7 @@ from pytest_unimeter._model.errors import InstrumentError
 from pytest_unimeter._simulators.serving import PtyServer, TcpServer
 from pytest_unimeter._simulators.stage import Stage
 from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.file import load_station
+from pytest_unimeter._station.config.station_file import load_station
 from tests.rigs import BAUD, part, stage_for
 
 both_protocols = pytest.mark.parametrize("protocol", ["scpi", "modbus"])
@@ -131,10 +131,10 @@ def test_a_socket_dropped_between_duts_costs_none(protocol, tmp_path):
         bench = bench_of(tmp_path, meter=f"protocol: {protocol}, port: '{port}', timeout: 20")
         assert bench.open() == []
     with TcpServer(stage_for(MODEL, protocol, "2"), int(port.rpartition(":")[2])):
-        bench.controls["meter"]._confirmed -= 2
+        bench.instruments["meter"]._confirmed -= 2
 
         assert bench.begin_dut("D2") == []
-        assert bench.controls["meter"].driver.measure().value == 2
+        assert bench.instruments["meter"].driver.measure().value == 2
         bench.close()
 
 
@@ -159,7 +159,7 @@ def test_a_host_that_does_not_answer_costs_a_dut_one_wait(tmp_path, monkeypatch)
 
     assert len(bench.begin_dut("D1")) == 1
     with pytest.raises(InstrumentError, match="timed out"):
-        bench.controls["meter"].driver.measure()
+        bench.instruments["meter"].driver.measure()
     assert len(attempts) == 1
     assert len(bench.begin_dut("D2")) == 1
     assert len(attempts) == 2
@@ -231,7 +231,7 @@ def test_two_instruments_share_one_rs_485_port(tmp_path):
     with PtyServer(bus) as server, ThreadPoolExecutor(4) as pool:
         keys = f"protocol: modbus, port: {server.port}, timeout: 20, address: "
         bench = bench_of(tmp_path, one=f"{keys}1", two=f"{keys}2")
-        one, two = (control.driver for control in bench.controls.values())
+        one, two = (control.driver for control in bench.instruments.values())
 
         assert list(pool.map(lambda meter: meter.measure().value, [one, two] * 10)) == [1, 2] * 10
         with pytest.MonkeyPatch.context() as patch:
@@ -250,7 +250,7 @@ def test_a_station_with_one_echoing_adapter_for_two_can_be_simulated(tmp_path):
     bench = bench_of(tmp_path, simulated=True, one=keys.format(1), two=keys.format(2))
 
     assert bench.begin_dut("D1") == []
-    assert [each.driver.measure().value for each in bench.controls.values()] == [1, 2]
+    assert [each.driver.measure().value for each in bench.instruments.values()] == [1, 2]
 
 
 @both_protocols

@@ -9,7 +9,7 @@ from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limits import Limits, make_limits
 from pytest_unimeter._model.quantities import PERCENT, format_quantity, parse_quantity, parse_unit
 from pytest_unimeter._model.sheets import Cell, DecimalMark, Line, Sheet
-from pytest_unimeter._station.tables.columns import VALUES, find_columns, join_units_row
+from pytest_unimeter._station.limits.tables.columns import VALUES, find_columns, join_units_row
 
 _NOTHING = re.compile(r"[-–—−－/]*|n/?a|n\.a\.?|none|无", re.I)
 _INFINITE = {"low": ("-∞", "-inf"), "high": ("∞", "+∞", "inf", "+inf")}

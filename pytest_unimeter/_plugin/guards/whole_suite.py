@@ -13,9 +13,9 @@ import pytest
 from pytest_unimeter._archive.store import DATABASE
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._plugin import internals
-from pytest_unimeter._plugin.overlooked import overlooked
-from pytest_unimeter._plugin.refusals import ini, place
-from pytest_unimeter._station.finding import STATION_FILE, nearest_station
+from pytest_unimeter._plugin.guards.source_slips import overlooked
+from pytest_unimeter._plugin.guards.unsafe_setups import ini, place
+from pytest_unimeter._station.config.nearest_station import STATION_FILE, nearest_station
 
 _REMEDY = "Remove it, or add --unimeter-bench for a run that does not count."
 _OPTIONS = {

@@ -11,10 +11,10 @@ from pytest_unimeter._model.channels import format_channels, parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limits import Limits, make_limits
 from pytest_unimeter._model.quantities import parse_fraction, parse_quantity
-from pytest_unimeter._station.files import read_file
+from pytest_unimeter._station.user_files import read_file
 
 if TYPE_CHECKING:
-    from pytest_unimeter._station.tables import Row
+    from pytest_unimeter._station.limits.tables import Row
 
 VALUE_KEYWORDS = ("low", "high", "nominal", "tolerance", "bins", "overload", "guard")
 _KEYWORDS = (
@@ -34,7 +34,7 @@ class Tables:
         self._rows: dict[tuple[Path, str | None, str], tuple[Row, ...]] = {}
 
     def rows(self, path: Path, sheet: str | None, guard: object) -> "tuple[Row, ...]":
-        from pytest_unimeter._station.tables import LARGEST_TABLE, read_table
+        from pytest_unimeter._station.limits.tables import LARGEST_TABLE, read_table
 
         if path not in self.sources:
             self.sources[path] = read_file(path, "limit table", LARGEST_TABLE)

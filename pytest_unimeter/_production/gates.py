@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._model.records import Record, Verdict
-from pytest_unimeter._station.station import Reference, Station
+from pytest_unimeter._station.config.station import Reference, Station
 
 _CALIBRATION_WARNING = timedelta(days=30)
 

@@ -23,7 +23,7 @@ def review(suite: Suite) -> Iterator[str]:
                     channels = format_channels(
                         {p.channel for c in alike for p in c.points if p.channel}
                     )
-                    words = (trigger.control.name, channels and f"CH{channels}", label)
+                    words = (trigger.instrument.name, channels and f"CH{channels}", label)
                     yield f"  {' '.join(filter(None, words))}: {terms}"
 
 

@@ -18,7 +18,7 @@ from pytest_unimeter._model.records import Record
 _TOTALS = ("tests", "failures", "errors")
 
 
-class Gathering:
+class RunReport:
     def __init__(self, path: Path | str) -> None:
         self._path = Path(path).absolute()
         self._totals: Counter[str] = Counter()

@@ -13,10 +13,15 @@ from pytest_unimeter._instruments import registry
 from pytest_unimeter._instruments.kinds import Whole, parse_switch
 from pytest_unimeter._model.errors import ConfigError, quoted, unknown
 from pytest_unimeter._model.quantities import CELSIUS, parse_in, parse_seconds
-from pytest_unimeter._station.files import read_file
-from pytest_unimeter._station.finding import nearest_station
-from pytest_unimeter._station.nodes import Node, parse_yaml
-from pytest_unimeter._station.station import GivenSetting, Instrument, Reference, Station
+from pytest_unimeter._station.config.nearest_station import nearest_station
+from pytest_unimeter._station.config.station import (
+    GivenSetting,
+    InstrumentConfig,
+    Reference,
+    Station,
+)
+from pytest_unimeter._station.config.yaml_nodes import Node, parse_yaml
+from pytest_unimeter._station.user_files import read_file
 
 DEFAULT_ARCHIVE = "unimeter-results"
 BAUD = Whole(50, 4_000_000)
@@ -79,7 +84,7 @@ def archive_folder(text: str) -> Path:
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path raises for an unknown user)
 
 
-def _instrument(name: str, node: Node) -> Instrument:
+def _instrument(name: str, node: Node) -> InstrumentConfig:
     if not name.isidentifier() or keyword.iskeyword(name):
         raise node.error(f"{quoted(name)} cannot name a fixture. Use letters, digits and _.")
     parsers: dict[str, Callable[[str], Any]] = {
@@ -98,7 +103,7 @@ def _instrument(name: str, node: Node) -> Instrument:
     model = keys["model"].read(registry.find_model)
     protocol = _read(keys, {"protocol": lambda text: registry.find_protocol(model, text)})
     settings = keys["settings"].keys() if "settings" in keys else {}
-    return Instrument(
+    return InstrumentConfig(
         name=name,
         where=node.where,
         model=model,
@@ -119,8 +124,8 @@ def check_port(text: str) -> str:
     return text
 
 
-def _check_shared_ports(instruments: Mapping[str, Instrument]) -> None:
-    seen: list[Instrument] = []
+def _check_shared_ports(instruments: Mapping[str, InstrumentConfig]) -> None:
+    seen: list[InstrumentConfig] = []
     for this in instruments.values():
         for other in seen:
             if this.port and this.port == other.port and (remedy := _clash(this, other)):
@@ -130,7 +135,7 @@ def _check_shared_ports(instruments: Mapping[str, Instrument]) -> None:
         seen.append(this)
 
 
-def _clash(this: Instrument, other: Instrument) -> str | None:
+def _clash(this: InstrumentConfig, other: InstrumentConfig) -> str | None:
     for each in (this, other):
         if not registry.is_addressed(each.model, each.protocol):
             return f"Over {each.protocol} the {each.model} has no address, so give it its own port"
@@ -162,7 +167,7 @@ def _pattern(text: str) -> re.Pattern[str]:
         raise ConfigError(f"this is not a regular expression ({error}). Correct it.") from None
 
 
-def _temperature(text: str, instruments: Mapping[str, Instrument]) -> str | Decimal:
+def _temperature(text: str, instruments: Mapping[str, InstrumentConfig]) -> str | Decimal:
     if text in instruments:
         return text
     if text.isidentifier():

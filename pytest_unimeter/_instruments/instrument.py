@@ -16,7 +16,7 @@ from pytest_unimeter._model.readings import Reading
 _CONFIRM_SECONDS = 1.0
 
 
-class Control:
+class Instrument:
     """Keeps a driver's settings as the station and the running test want them.
 
     From the weakest to the strongest, a setting is: as it was found, as the station file says, as

@@ -15,7 +15,7 @@ from openpyxl.utils import range_boundaries
 
 from pytest_unimeter._model.errors import ConfigError, located, unknown
 from pytest_unimeter._model.sheets import MOST_COLUMNS, Cell, Line, Sheet, clean, find_sheet
-from pytest_unimeter._station.tables.columns import NO_HEADER, is_header
+from pytest_unimeter._station.limits.tables.columns import NO_HEADER, is_header
 
 _LARGEST_UNPACKED = 10_000_000
 _LAST_ROW = 10_000

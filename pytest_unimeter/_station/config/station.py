@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.text import clean_serial
-from pytest_unimeter._station.nodes import Node
+from pytest_unimeter._station.config.yaml_nodes import Node
 
 
 class GivenSetting(NamedTuple):
@@ -20,7 +20,7 @@ class GivenSetting(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Instrument:
+class InstrumentConfig:
     name: str
     where: str
     model: str
@@ -52,7 +52,7 @@ class Station:
     source: bytes
     """The file as it is stored, with variables unexpanded."""
     name: str
-    instruments: Mapping[str, Instrument]
+    instruments: Mapping[str, InstrumentConfig]
     archive: Path
     part: str | None = None
     revision: str | None = None

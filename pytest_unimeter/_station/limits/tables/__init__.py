@@ -5,8 +5,8 @@ from pathlib import Path
 from pytest_unimeter._model.errors import ConfigError, located
 from pytest_unimeter._model.sheets import Sheet, read_csv
 from pytest_unimeter._model.text import decode_text
-from pytest_unimeter._station.tables.columns import NO_HEADER, is_header
-from pytest_unimeter._station.tables.rows import Row, read_rows
+from pytest_unimeter._station.limits.tables.columns import NO_HEADER, is_header
+from pytest_unimeter._station.limits.tables.rows import Row, read_rows
 
 __all__ = ["LARGEST_TABLE", "Row", "read_table"]
 
@@ -33,7 +33,7 @@ def _open(name: str, data: bytes, sheet: str | None) -> Sheet:
         if data.startswith(_OLD_OR_ENCRYPTED_WORKBOOK):
             raise ConfigError("it is an XLS file or has a password. Save it as plain XLSX or CSV.")
     if data.startswith(_ZIP):
-        from pytest_unimeter._station.tables.workbook import read_workbook
+        from pytest_unimeter._station.limits.tables.workbook import read_workbook
 
         return read_workbook(name, data, sheet, _MOST_ROWS)
     with located(name):

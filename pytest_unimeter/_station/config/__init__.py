@@ -1,0 +1,1 @@
+"""The station file, and the immutable station that it describes."""

@@ -1,0 +1,1 @@
+"""Limits as users declare them: in markers, calls and tables."""

@@ -11,6 +11,7 @@ from pytest_unimeter._plugin.console import Console
 from pytest_unimeter._plugin.options import Options
 from pytest_unimeter._plugin.phases import Phases
 from pytest_unimeter._plugin.terminal import Terminal
+from pytest_unimeter._production.doubts import Doubts
 from pytest_unimeter._production.interrupts import Interrupts
 from pytest_unimeter._production.views import Operator, View
 from pytest_unimeter._station.bench import Bench
@@ -34,7 +35,8 @@ class Run:
             run_report,
         )
         self.bench = Bench(station.instruments.values(), simulated=options.simulated)
-        self.planner = Planner(station, self.bench)
+        self.doubts = Doubts(self.notice, strict=station.strict)
+        self.planner = Planner(station, self.bench, self.doubts.raise_or_show)
         self.measurer = Measurer(self.bench, station.temperature)
         self.interrupts = Interrupts(partial(self.bench.stop_and_ban, "the DUT was aborted"))
         self.phases = Phases(self.bench, self.interrupts, options.production)

@@ -78,7 +78,9 @@ _QUALIFIERS: tuple[Callable[[_Draft], object], ...] = (
 
 
 class Planner:
-    def __init__(self, station: Station, bench: Bench) -> None:
+    def __init__(self, station: Station, bench: Bench, doubt: Callable[[str], None]) -> None:
+        """`doubt` is told of each form that is legal but probably wrong, and may raise."""
+        self.doubt = doubt
         self.tables = Tables()
         self._station = station
         self._bench = bench

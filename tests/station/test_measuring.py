@@ -30,7 +30,7 @@ def station(tmp_path):
         def plan(self, *markers, scanned=None, instruments=("meter",)):
             declarations = [declare(each, tmp_path, "here") for each in markers]
             context = Context(test="t", module="m", instruments=instruments, channels=scanned)
-            return Planner(self.loaded, self.bench).plan(declarations, context, None)
+            return Planner(self.loaded, self.bench, pytest.fail).plan(declarations, context, None)
 
         def measure(self, *markers, **context):
             measurer = Measurer(self.bench, self.loaded.temperature)

@@ -61,6 +61,9 @@ class Station:
     """An instrument's name, or °C."""
     references: Mapping[str, Reference] = field(default_factory=dict)
     max_attempts: int | None = None
+    strict: bool = False
+    dut_timeout: float | None = None
+    """In seconds."""
 
     def check_serial(self, scanned: str) -> str:
         serial, pattern = clean_serial(scanned), self.serial_pattern

@@ -31,7 +31,7 @@ _LARGEST = 1_000_000
 _SCHEMES = ("usb", "socket", "rfc2217")
 _STATION_KEYS = (
     *("station", "product", "serial_pattern", "archive", "instruments"),
-    *("temperature", "references", "max_attempts"),
+    *("temperature", "references", "max_attempts", "strict", "dut_timeout"),
 )
 
 
@@ -56,6 +56,8 @@ def load_station(path: Path) -> Station:
         "serial_pattern": _pattern,
         "temperature": lambda text: _temperature(text, instruments),
         "max_attempts": Whole(1, 1000).parse,
+        "strict": parse_switch,
+        "dut_timeout": parse_seconds,
     }
     return Station(
         path=path.absolute(),

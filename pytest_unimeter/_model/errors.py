@@ -33,6 +33,10 @@ class InstrumentError(UnimeterError):
         return f"{self.instrument} on {self.port}: {self.cause}. {self.remedy}."
 
 
+class PortInUseError(InstrumentError):
+    """Another program, such as a second station, holds the instrument's port."""
+
+
 class WireError(Exception):
     """A bare cause, raised by codecs and ports. A link turns it into an `InstrumentError`."""
 
@@ -44,6 +48,13 @@ class WireError(Exception):
 
 class SilenceError(WireError):
     """Nothing answered, and waiting for that took a time-out."""
+
+
+class BusyError(WireError):
+    """Another program holds the port. A link turns it into a `PortInUseError`."""
+
+    def __init__(self) -> None:
+        super().__init__("the port is in use by another program", "Close that program")
 
 
 @contextmanager

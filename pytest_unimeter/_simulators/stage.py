@@ -2,7 +2,7 @@
 
 import random
 
-from pytest_unimeter._model.errors import WireError
+from pytest_unimeter._model.errors import BusyError
 from pytest_unimeter._simulators.device import Device
 from pytest_unimeter._simulators.scene import Part, Scene, Terminals
 
@@ -46,7 +46,7 @@ class Stage:
 
     def open(self) -> None:
         if self._fault == "busy":
-            raise WireError("the port is in use by another program", "Close that program")
+            raise BusyError
 
     def receive(self, data: bytes) -> bytes:
         if self._fault == "busy":

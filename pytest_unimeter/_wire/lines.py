@@ -1,6 +1,7 @@
 """Lines: the byte pipes that a port can open. The real ones are pyserial's."""
 
 import errno
+import re
 import socket
 import sys
 from contextlib import suppress
@@ -8,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import serial
 
-from pytest_unimeter._model.errors import SilenceError, WireError
+from pytest_unimeter._model.errors import BusyError, SilenceError, WireError
 
 if sys.platform == "win32":
     LINE_ERRORS: tuple[type[Exception], ...] = (OSError,)
@@ -24,6 +25,22 @@ _OPENING_ERRORS: tuple[type[Exception], ...] = (*LINE_ERRORS, ValueError)
 _POLL_SECONDS = 0.02
 _WRITE_SECONDS = 2.0
 _CHUNK = 4096
+
+# On Windows, pyserial keeps the system's error only as text within its own message.
+_WINDOWS_ERROR = re.compile(r"""Error\(\d+, ['"](?P<reason>.*)['"], None, (?P<code>\d+)\)""")
+_AS_ERRNO = {
+    5: errno.EBUSY,  # ERROR_ACCESS_DENIED: only one program can open a COM port.
+    31: errno.EIO,  # ERROR_GEN_FAILURE
+    32: errno.EBUSY,  # ERROR_SHARING_VIOLATION
+    87: errno.EINVAL,  # ERROR_INVALID_PARAMETER
+    121: errno.EIO,  # ERROR_SEM_TIMEOUT
+}
+_REMEDIES: dict[int | None, str] = {
+    errno.EACCES: "Give this user access to it; on Linux, join the group dialout",
+    errno.EINVAL: "The adapter refuses this baud rate or frame. Correct `baud`, or use another adapter",
+    errno.EIO: "The adapter has failed. Unplug it and plug it in again, or update its driver",
+    errno.ENOENT: "Plug in the adapter; `unimeter ports` lists the ports",
+}
 
 
 class Line(Protocol):
@@ -80,19 +97,19 @@ def _find_adapter(url: str) -> str:
 
 
 def _explain(url: str, error: Exception) -> WireError:
-    code, kind = getattr(error, "errno", None), WireError
+    code, reason = getattr(error, "errno", None), getattr(error, "strerror", None) or error
+    if windows := _WINDOWS_ERROR.search(str(error)):
+        code, reason = _AS_ERRNO.get(int(windows["code"])), windows["reason"].rstrip(".")
+    cause = f"cannot open the port ({reason})"
     if "://" in url and not url.startswith("usb://"):
-        remedy = "Check the host, the port number and the network cable"
-        if not isinstance(error.__context__, ConnectionRefusedError):
-            kind = SilenceError  # Finding that out took seconds.
-    # Windows reports a port that is in use as a PermissionError inside the message.
-    elif code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in str(error):
-        return WireError("the port is in use by another program", "Close that program")
-    elif code == errno.EACCES:
-        remedy = "Give this user access to it; on Linux, join the group dialout"
-    else:
-        remedy = "Plug in the adapter; `unimeter ports` lists the ports"
-    return kind(f"cannot open the port ({getattr(error, 'strerror', None) or error})", remedy)
+        # Only a refusal comes at once. Any other failure on a network took a time-out.
+        kind = WireError if isinstance(error.__context__, ConnectionRefusedError) else SilenceError
+        return kind(cause, "Check the host, the port number and the network cable")
+    if code in (errno.EAGAIN, errno.EBUSY):
+        return BusyError()
+    if isinstance(error, ValueError):  # pyserial's own way to refuse a baud rate.
+        code = errno.EINVAL
+    return WireError(cause, _REMEDIES.get(code, _REMEDIES[errno.ENOENT]))
 
 
 class _SerialLine:

@@ -5,7 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from pytest_unimeter._model.errors import ConfigError, InstrumentError, SilenceError, WireError
+from pytest_unimeter._model.errors import (
+    BusyError,
+    ConfigError,
+    InstrumentError,
+    PortInUseError,
+    SilenceError,
+    WireError,
+)
 from pytest_unimeter._wire.port import Port
 
 QUERY_SECONDS = 1.0
@@ -99,7 +106,8 @@ class Link(ABC):
 
     def _explain(self, error: WireError) -> InstrumentError:
         port = self.port
-        explained = InstrumentError(
+        kind = PortInUseError if isinstance(error, BusyError) else InstrumentError
+        explained = kind(
             self.wiring.name, port.name, error.cause, error.remedy, port.recent_exchanges()
         )
         if self.gives_up and isinstance(error, SilenceError):

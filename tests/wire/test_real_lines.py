@@ -14,7 +14,7 @@ import serial.rfc2217
 from serial.tools import list_ports
 
 from pytest_unimeter import connect
-from pytest_unimeter._model.errors import InstrumentError
+from pytest_unimeter._model.errors import InstrumentError, PortInUseError
 from pytest_unimeter._simulators.serving import PtyServer, TcpServer
 from pytest_unimeter._simulators.stage import Stage
 from pytest_unimeter._station.bench import Bench
@@ -165,6 +165,32 @@ def test_a_host_that_does_not_answer_costs_a_dut_one_wait(tmp_path, monkeypatch)
     assert len(attempts) == 2
 
 
+OPENING = "could not open port 'COM3': "
+CONFIGURING = "Cannot configure port, something went wrong. Original message: "
+FAILED = "PermissionError(13, 'A device attached to the system is not functioning.', None, 31)"
+
+
+@pytest.mark.parametrize(
+    ("from_pyserial", "message"),
+    [
+        (OPENING + "PermissionError(13, 'Zugriff verweigert', None, 5)", "in use by another"),
+        (OPENING + FAILED, r"\(A device .* functioning\)\. The adapter has failed"),
+        (CONFIGURING + FAILED, "The adapter has failed"),
+        (CONFIGURING + "OSError(22, 'Falscher Parameter.', None, 87)", "refuses this baud rate"),
+        (OPENING + """FileNotFoundError(2, "Il n'existe pas.", None, 2)""", "pas\\). Plug in"),
+    ],
+)
+def test_each_error_of_windows_has_its_own_remedy(from_pyserial, message, monkeypatch):
+    def refuse(*arguments, **options):
+        raise serial.SerialException(from_pyserial)
+
+    monkeypatch.setattr(serial, "serial_for_url", refuse)
+
+    with pytest.raises(InstrumentError, match=message) as caught:
+        open_meter("COM3")
+    assert isinstance(caught.value, PortInUseError) == ("in use" in message)
+
+
 def test_a_port_that_another_process_holds_is_an_error_until_it_lets_go(tmp_path):
     hold = "import serial, sys; p = serial.Serial(sys.argv[1], exclusive=True); print(); input()"
     with PtyServer(stage_for(MODEL, "modbus", "1")) as server:
@@ -176,6 +202,7 @@ def test_a_port_that_another_process_holds_is_an_error_until_it_lets_go(tmp_path
             holder.communicate(b"\n")
 
         assert [each.cause for each in errors] == ["the port is in use by another program"]
+        assert isinstance(errors[0], PortInUseError)
         assert bench.begin_dut("D2") == []
         bench.close()
 

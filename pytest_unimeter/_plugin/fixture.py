@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from pytest_unimeter._instruments.driver import Driver
-from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
-from pytest_unimeter._model.limits import make_limits, recorded_value
+from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.quantities import Value
+from pytest_unimeter._model.readings import Reading
 from pytest_unimeter._model.records import Dut, Measurement, Verdict
+from pytest_unimeter._plugin.guards.unsafe_setups import place
 from pytest_unimeter._plugin.trial import RecordedError, Trial
 from pytest_unimeter._production.views import NobodyError
-from pytest_unimeter._station.judging import Check
-from pytest_unimeter._station.limits.declarations import VALUE_KEYWORDS, declare
+from pytest_unimeter._station.given_values import Caller, judge_value
+from pytest_unimeter._station.limits.declarations import declare
 
 if TYPE_CHECKING:
     from pytest_unimeter._plugin.run import Run
@@ -53,7 +54,7 @@ class Unimeter:
     def record(
         self,
         name: str,
-        value: Value,
+        value: Value | Reading,
         unit: str | None = None,
         *,
         blame: str | None = None,
@@ -61,24 +62,10 @@ class Unimeter:
     ) -> Measurement:
         """Judge a value from anywhere. Bare numbers, also among the limits, are in `unit`."""
         trial = self._trial
-        with located(f"unimeter.record({quoted(name)})"):
-            for keyword in limits.keys() - set(VALUE_KEYWORDS):
-                raise unknown("keyword", keyword, (*VALUE_KEYWORDS, "unit", "blame"))
-            if blame not in (None, "station"):
-                raise unknown("blame", blame, ["station"])
-            parsed = make_limits(unit=unit, **limits)
-        check = Check(
-            name=f"{trial.name}:{name}",
-            module=trial.spec.context.module,
-            limits=parsed,
-            unit=parsed.unit or "",
-            label=str(name),
-            blame=blame,
-        )
-        try:
-            measurement = check.judge(recorded_value(value, unit, parsed))
-        except ConfigError as error:
-            measurement = check.error(check.about(f"is no reading: {error}"))
+        where = place(trial.spec.item)
+        caller = Caller(trial.spec.context, trial.spec.item.path.parent, self.dut.variant, where)
+        keywords = {"blame": blame, **limits}
+        measurement = judge_value(self._run.planner, caller, name, value, unit, keywords)
         return trial.add([measurement])[0]
 
     def confirm(self, question: str) -> bool:

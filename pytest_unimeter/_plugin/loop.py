@@ -12,6 +12,7 @@ from pytest_unimeter._model.records import Record, Verdict, worst
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.attempt import Attempt
 from pytest_unimeter._plugin.run import Run
+from pytest_unimeter._plugin.sources import Sources
 from pytest_unimeter._plugin.suite import Spec, Suite
 from pytest_unimeter._plugin.trial import STOPS, describe
 from pytest_unimeter._production.gates import Gates
@@ -29,7 +30,8 @@ class Loop:
     def __init__(self, run: Run, session: pytest.Session, suite: Suite, archive: Archive) -> None:
         self.run, self.session, self.suite, self.archive = run, session, suite, archive
         self.gates = Gates(run.station, archive, run.options.simulated)
-        self.digest = archive.keep_sources(suite.source_files(run.config))
+        self.sources = Sources(session, run.station, run.planner.tables)
+        self.digest = archive.keep_sources(self.sources.files())
         self.between_duts = _BetweenDuts.from_parent(session, name="between DUTs")
         self._outcome = Verdict.PASS
         self._is_ending = False

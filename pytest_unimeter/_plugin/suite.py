@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
 
@@ -86,20 +85,6 @@ class Suite:
         for names in spec.requires:
             named = (self._by_name[name] for name in names if name in self._by_name)
             yield from [each.context.test for each in named if each.runs_for(variant)] or names
-
-    def source_files(self, config: pytest.Config) -> dict[str, bytes]:
-        """What decides a verdict, by a name that is the same wherever the suite is checked out."""
-        plugins = (
-            getattr(each, "__file__", "") or "" for each in config.pluginmanager.get_plugins()
-        )
-        conftests = {Path(file) for file in plugins if file.endswith("conftest.py")}
-        tests = {item.path for item in self._items}
-        helpers = {
-            path for folder in {each.parent for each in tests} for path in folder.glob("*.py")
-        }
-        files = {path: path.read_bytes() for path in conftests | tests | helpers if path.is_file()}
-        files |= {**self._planner.tables.sources, self._station.path: self._station.source}
-        return _by_relative_name(files)
 
     def _refuse_clashes(self) -> None:
         for name, instrument in self._station.instruments.items():
@@ -280,13 +265,3 @@ def _tabled_variants(
     if not found:
         return [None] if declarations else []
     return sorted(marked or set().union(*found))
-
-
-def _by_relative_name(files: Mapping[Path, bytes]) -> dict[str, bytes]:
-    resolved = {path.resolve(): content for path, content in files.items()}
-    shared = 0
-    while len({path.parent.parts[: shared + 1] for path in resolved}) == 1 and all(
-        len(path.parent.parts) > shared for path in resolved
-    ):
-        shared += 1
-    return {"/".join(path.parts[shared:]): content for path, content in resolved.items()}

@@ -18,7 +18,10 @@ from tests.outside import ROOT
 from tests.settings_table import settings_table
 from tests.suites import environment
 
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+DOCS = ROOT / "docs"
+PAGES = {"README.md": ROOT / "README.md"} | {
+    path.relative_to(DOCS).as_posix(): path for path in sorted(DOCS.rglob("*.md"))
+}
 
 
 def text_of(page):
@@ -56,7 +59,7 @@ def test_a_pages_commands_print_what_it_shows(tmp_path, page):
             path, content = tmp_path / named[1], body[named.end() :]
             if named[1].startswith("example_suites"):
                 assert path.read_text(encoding="utf-8") == content
-            path.parent.mkdir(exist_ok=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(content, encoding="utf-8")
         for session in body.split("$ ")[1:] if language == "console" else ():
             command, *shown = session.splitlines()

@@ -66,7 +66,7 @@ COMMANDS = {
 OPTIONS = "dut duts count panel bench simulate fail-fast station archive operator lot trace"
 PROPERTIES = """serial attempt verdict bin bin_name mode simulated station part revision variant lot
     operator started digest version meter.model meter.identity meter.asset meter.calibration_due"""
-DOCS = "\n".join(path.read_text(encoding="utf-8") for path in ROOT.glob("docs/*.md"))
+DOCS = "\n".join(path.read_text(encoding="utf-8") for path in ROOT.glob("docs/**/*.md"))
 
 
 def undocumented(names):

@@ -8,8 +8,8 @@ from pytest_unimeter._instruments.kinds import parse_switch
 from pytest_unimeter._model.errors import located
 from pytest_unimeter._model.quantities import Value, parse_seconds
 from pytest_unimeter._station.bench import Bench
+from pytest_unimeter._station.config.instrument_keys import BAUD, check_port
 from pytest_unimeter._station.config.station import GivenSetting, InstrumentConfig
-from pytest_unimeter._station.config.station_file import BAUD, check_port
 from pytest_unimeter._station.config.yaml_nodes import Node
 
 _HERE = "connect()"

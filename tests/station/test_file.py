@@ -55,6 +55,18 @@ def test_values_are_read_as_typed_however_the_file_was_saved(tmp_path, saved):
     assert station.archive == tmp_path / "unimeter-results"
 
 
+@pytest.mark.parametrize(
+    "typed",
+    [
+        *("2027/03/04", "2027.3.4", "20270304", "2027年3月4日", "2027-03-04 00:00:00"),
+        *("4 Mar 2027", "04-MAR-2027", "4th March 2027", "March 4, 2027", "04.03.2027"),
+    ],
+)
+def test_a_day_is_read_in_any_form_that_has_one_meaning(tmp_path, typed):
+    station = load(tmp_path, CLEAN.replace("2027-03-01", typed))
+    assert station.instruments["meter"].calibration_due == date(2027, 3, 4)
+
+
 def test_a_variable_is_text_and_is_stored_unexpanded(tmp_path, monkeypatch):
     monkeypatch.setenv("THE_PORT", "a, b: {c}")
     station = load(tmp_path, "instruments: {meter: {model: AT515, port: ${THE_PORT}}}")
@@ -80,7 +92,11 @@ def test_a_variable_is_text_and_is_stored_unexpanded(tmp_path, monkeypatch):
         ("    baud: fast", "not allowed"),
         ("    timeout: 0", "positive"),
         ("    echo: maybe", "true or false"),
-        ("    calibration_due: 01/02/2027", "2027-03-01"),
+        ("    calibration_due: 01/02/2027", "two days. Write 2027-01-02 or 2027-02-01"),
+        ("    calibration_due: 4 Mar 27", "not a day"),
+        ("    calibration_due: 2027/02/30", "not a day"),
+        ("    calibration_due: Mar 2027", "not a day"),
+        ("    calibration_due: 4 Mrz 2027", "not a day"),
         ("    settings: {sped: fast}", "Did you mean 'speed'"),
         ("    settings: {speed: turbo}", "slow, medium"),
         ("    settings: {trigger_delay: 1,5}", "comma"),

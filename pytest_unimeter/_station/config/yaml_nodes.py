@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterator
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import yaml
 
@@ -49,6 +49,13 @@ class Node(NamedTuple):
             if valid is not None and key not in valid:
                 raise node.error(str(unknown("key", key, valid)))
         return self.content
+
+
+def read_keys(
+    keys: Mapping[str, Node], parsers: Mapping[str, Callable[[str], Any]]
+) -> dict[str, Any]:
+    """The value of each key that is present and has a parser."""
+    return {key: keys[key].read(parse) for key, parse in parsers.items() if key in keys}
 
 
 def parse_yaml(name: str, data: bytes) -> Node:

@@ -15,6 +15,7 @@ from pytest_unimeter._simulators.stage import Stage
 
 _SILENCE_SECONDS = 0.02
 _CHUNK = 4096
+_USUAL_BAUD_RATES = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
 
 
 class Server(ABC):
@@ -26,6 +27,7 @@ class Server(ABC):
     def __init__(self, stage: Stage, baud: int | None = None) -> None:
         """With `baud`, replies take as long as they would on a line of that speed."""
         self.stage = stage
+        self._baud = baud
         self._seconds_a_byte = 10 / baud if baud else 0
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self.serve, daemon=True)
@@ -68,6 +70,8 @@ class Server(ABC):
 
 
 class PtyServer(Server):
+    """A pseudo-terminal. With `baud`, it is silent to a client at any other rate."""
+
     _master: int
     _slave: int
 
@@ -75,6 +79,7 @@ class PtyServer(Server):
         super().__init__(stage, baud)
         if sys.platform == "win32":
             raise ConfigError("Windows has no pseudo-terminals. Serve on a port with --tcp.")
+        import termios
         import tty
 
         # The slave end stays open here, so that clients can come and go.
@@ -82,6 +87,10 @@ class PtyServer(Server):
         tty.setraw(self._slave)
         os.set_blocking(self._master, False)
         self.port = os.ttyname(self._slave)
+        # A client that sets no baud rate of its own, such as `cat`, finds the right one.
+        if speed := getattr(termios, f"B{baud}", None):
+            *flags, _, _, characters = termios.tcgetattr(self._slave)
+            termios.tcsetattr(self._slave, termios.TCSANOW, [*flags, speed, speed, characters])
 
     def close(self) -> None:
         os.close(self._master)
@@ -89,11 +98,24 @@ class PtyServer(Server):
 
     def _read(self) -> bytes:
         is_ready = select.select([self._master], [], [], _SILENCE_SECONDS)[0]
-        return os.read(self._master, _CHUNK) if is_ready else b""
+        data = os.read(self._master, _CHUNK) if is_ready else b""
+        return data if self._has_same_baud_rate() else b""
 
     def _write(self, data: bytes) -> None:
-        with suppress(BlockingIOError):  # Nobody is reading, as with a real line.
-            os.write(self._master, data)
+        if self._has_same_baud_rate():
+            with suppress(BlockingIOError):  # As on a real line, bytes that nobody reads are lost.
+                os.write(self._master, data)
+
+    def _has_same_baud_rate(self) -> bool:
+        """Whether the client is at the simulator's rate. Unusual rates cannot be told apart."""
+        if sys.platform == "win32" or self._baud is None:
+            return True
+        import termios
+
+        speed = termios.tcgetattr(self._slave)[5]
+        if (wanted := getattr(termios, f"B{self._baud}", None)) is not None:
+            return bool(speed == wanted)
+        return all(speed != getattr(termios, f"B{each}") for each in _USUAL_BAUD_RATES)
 
     def _hang_up(self) -> None:
         """A pseudo-terminal has no connection to drop."""

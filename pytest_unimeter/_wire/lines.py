@@ -37,7 +37,7 @@ _AS_ERRNO = {
 }
 _REMEDIES: dict[int | None, str] = {
     errno.EACCES: "Give this user access to it; on Linux, join the group dialout",
-    errno.EINVAL: "The adapter refuses this baud rate or frame. Correct `baud`, or use another adapter",
+    errno.EINVAL: "The adapter refuses this baud rate or frame. Correct `baud`, or change adapter",
     errno.EIO: "The adapter has failed. Unplug it and plug it in again, or update its driver",
     errno.ENOENT: "Plug in the adapter; `unimeter ports` lists the ports",
 }

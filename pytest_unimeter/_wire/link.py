@@ -16,6 +16,7 @@ from pytest_unimeter._model.errors import (
 from pytest_unimeter._wire.port import Port
 
 QUERY_SECONDS = 1.0
+PROBE_HINT = "`unimeter probe` finds what is on a port"
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class Link(ABC):
         return SilenceError(
             f"no {'whole ' if self.port.received else ''}reply to {request} within {seconds:.2g} s",
             "Check the power and the cable, and that the instrument is set to "
-            f"{wiring.protocol} at {self.port.baud} baud{address}",
+            f"{wiring.protocol} at {self.port.baud} baud{address}. {PROBE_HINT}",
         )
 
     def _explain(self, error: WireError) -> InstrumentError:

@@ -4,6 +4,7 @@ import itertools
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TypeVar
 
 import minimalmodbus
@@ -50,8 +51,8 @@ def _frames(data: bytes | bytearray, header: bytes, size: int) -> Iterator[bytes
 
 class ModbusLink(Link):
     def __init__(self, wiring: Wiring) -> None:
-        super().__init__(wiring)
         self._address = wiring.address or 1
+        super().__init__(replace(wiring, address=self._address))
         self._framer = _Framer(self)
         self._bus = minimalmodbus.Instrument(self._framer, self._address)
         self._bus.clear_buffers_before_each_transaction = False
@@ -234,5 +235,5 @@ class _Framer:
             return WireError(f"a corrupt reply to {self._what}")
         error = self._link.silence(self._what, self._seconds)
         if self.echoes:
-            error.remedy += "; `echo: true` is only for an adapter that returns what it sends"
+            error.remedy += ". `echo: true` is only for an adapter that returns what it sends"
         return error

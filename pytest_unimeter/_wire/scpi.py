@@ -207,7 +207,7 @@ class ScpiLink(Link):
             while character not in port.received[seen:]:
                 if not port.receive(deadline):
                     error = self.silence(f"a character of {line.decode().strip()!r}", allowed)
-                    error.remedy += "; `echo: true` needs its handshake switched on"
+                    error.remedy += ". `echo: true` needs its handshake switched on"
                     raise error
         self._is_mid_line = False
         port.received[:] = port.received.replace(data, b"", 1)

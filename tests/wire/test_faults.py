@@ -67,6 +67,14 @@ def test_harmless_noise_costs_neither_the_dut_nor_a_wait(protocol, fault):
     assert readings[0].value == 2
 
 
+@pytest.mark.parametrize(("address", "named"), [(None, 1), (7, 7)])
+def test_silence_over_modbus_names_the_address_and_the_probe(address, named):
+    rig = Rig("UT3516+", "modbus", address=address, fault="dead")
+
+    with pytest.raises(InstrumentError, match=rf"115200 baud, address {named}\. `unimeter probe`"):
+        rig.driver.measure()
+
+
 def test_a_modbus_exception_does_not_wait_for_the_time_out():
     rig = running("modbus")
     rig.connect("2", fault="exception")

@@ -138,6 +138,18 @@ def test_a_socket_dropped_between_duts_costs_none(protocol, tmp_path):
         bench.close()
 
 
+@pytest.mark.parametrize(
+    ("protocol", "served", "other"),
+    [("modbus", 19200, 9600), ("scpi", 8192, 9600), ("scpi", 9600, 8192)],
+)
+def test_a_simulator_with_a_baud_rate_answers_at_no_other(protocol, served, other):
+    with PtyServer(stage_for(MODEL, protocol, "1"), served) as server:
+        with pytest.raises(InstrumentError, match="no reply"):
+            open_meter(server.port, protocol, baud=other, timeout=0.1)
+        with open_meter(server.port, protocol, baud=served) as meter:
+            assert meter.identity.startswith("UNI-T") == (protocol == "scpi")
+
+
 def test_a_refused_connection_names_host_and_remedy():
     with socket.socket() as bound:
         bound.bind(("127.0.0.1", 0))

@@ -1,0 +1,7 @@
+import pytest
+
+
+@pytest.mark.channels("1-30")
+@pytest.mark.limits(low="90 mΩ", high="110 mΩ")
+def test_wires(scanner):
+    """Every wire conducts."""

@@ -1,0 +1,147 @@
+"""Runs the example suites of release 1.0.0 (commit a77e832), and notes all that a program sees.
+
+The files in expected/ come from that release, and never from today's code. To write them again,
+run this file with the Python of an environment in which that commit is installed.
+"""
+
+import csv
+import io
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+from xml.etree import ElementTree
+
+from click.testing import CliRunner
+
+from pytest_unimeter._cli.main import main
+
+HERE = Path(__file__).parent
+RUNS = {
+    "harness": ("harness", "WH000001 WH000002 WH000004"),
+    "harness_on_the_bench": ("harness", ""),
+    "harness_wrong_serial": ("harness", "WH000001 XY1"),
+    "harness_variants": (
+        "harness_variants",
+        "DLA00001 DLB00001 DLC00001 DLA00002 DLB00002 DLC00002 DLX00001",
+    ),
+    "resistors": ("resistors", "R1 R2 R3"),
+    "motor": ("motor", "SM00001 SM00002 SM00003 SM00004 SM00005"),
+    "shunt": ("shunt", "SH00001 SH00002 SH00003 SH00004 SH00003"),
+    "board": ("board", "PB00001 PB00002 PB00003 PB00004 PB00005"),
+    "pyvisa_value": ("pyvisa_value", "C1"),
+}
+_NEVER_THE_SAME = {"started", "timestamp", "seconds", "time", "report", "version"}
+_ANY = "*"
+
+
+def observe(run, scratch):
+    suite, serials = RUNS[run][0], RUNS[run][1].split()
+    archive, gathered = scratch / "archive", scratch / "run.xml"
+    command = [sys.executable, "-m", "pytest", "-p", "pytest_unimeter._plugin.entry"]
+    command += ["-p", "no:cacheprovider", "--rootdir=."]
+    command += ["--unimeter-simulate", f"--unimeter-archive={archive}", f"--junitxml={gathered}"]
+    command += ["--unimeter-lot=L1", "--unimeter-operator=Ann"]
+    command += [f"--unimeter-dut={serial}" for serial in serials]
+    with _environment(suite) as env:
+        done = subprocess.run(
+            command, cwd=HERE / "example_suites" / suite, env=env, input=b"", capture_output=True
+        )
+    seen = {"status": done.returncode, "--junitxml": _reports(ElementTree.parse(gathered))}
+    if serials:
+        shown = re.findall(r"^ (?:PASS|FAIL|ERROR) .*|^\d+ DUTs?: .*", done.stdout.decode(), re.M)
+        seen["verdicts"] = shown
+    if serials and archive.exists():
+        seen |= _archived(archive, serials[-1], seen["--junitxml"])
+    elif not serials:  # A bench run's serial is generated, and the noise follows the serial.
+        seen["--junitxml"] = [each["properties"]["mode"] for each in seen["--junitxml"]]
+    return seen
+
+
+@contextmanager
+def _environment(suite):
+    env = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
+    env |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTHONUTF8": "1", "PYTHONDONTWRITEBYTECODE": ""}
+    if suite != "pyvisa_value":
+        yield env
+        return
+    serve = [Path(sys.executable).with_name("unimeter"), "simulate", "UT3516+", "--tcp=0"]
+    serve += ["--protocol=scpi", "--value=2.2 Ω"]
+    with subprocess.Popen(serve, stdout=subprocess.PIPE, text=True) as other_meter:
+        try:
+            port = other_meter.stdout.readline().strip().rpartition(":")[2]
+            yield env | {"VISA_RESOURCE": f"TCPIP::127.0.0.1::{port}::SOCKET"}
+        finally:
+            other_meter.terminate()
+
+
+def _archived(archive, serial, gathered):
+    def output(*words):
+        result = CliRunner().invoke(main, [*words, f"--archive={archive}"], catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.stdout_bytes
+
+    exported = {
+        form: output("export", "--simulated", f"--format={form}")
+        for form in ("csv", "json", "junit")
+    }
+    reports = [
+        each for path in archive.glob("*/*.xml") for each in _reports(ElementTree.parse(path))
+    ]
+    return {
+        "reports are as in --junitxml": sorted(map(str, reports)) == sorted(map(str, gathered)),
+        "junit is as --junitxml": _reports(ElementTree.fromstring(exported["junit"])) == gathered,
+        "csv": list(map(_steady, csv.DictReader(io.StringIO(exported["csv"].decode())))),
+        "json": _steady(json.loads(exported["json"])),
+        "history": _steady(json.loads(output("history", serial, "--all", "--json"))),
+    }
+
+
+def _reports(tree):
+    return [
+        _steady(
+            {
+                **suite.attrib,
+                "properties": {
+                    each.get("name"): each.get("value") for each in suite.iter("property")
+                },
+                "cases": [_case(case) for case in suite.iter("testcase")],
+            }
+        )
+        for suite in tree.iter("testsuite")
+    ]
+
+
+def _case(case):
+    parts = {part.tag: {**part.attrib, "text": part.text} for part in case}
+    if "error" in parts:  # Its wording is advice for a person, and may improve.
+        parts["error"] = parts["error"]["type"]
+    if "system-out" in parts:  # After its first line comes a trace of the wire.
+        parts["system-out"] = parts["system-out"]["text"].partition("\n")[0]
+    return {**case.attrib, **parts}
+
+
+def _steady(found):
+    """`found`, with a star for times, paths and the wording of an ERROR."""
+    if isinstance(found, list):
+        return list(map(_steady, found))
+    if not isinstance(found, dict):
+        return found
+    is_error = "ERROR" in (found.get("result"), found.get("verdict"))
+    starred = _NEVER_THE_SAME | ({"message", "detail"} if is_error else set())
+    return {
+        key: _ANY if key.lstrip("\ufeff") in starred else _steady(value)
+        for key, value in found.items()
+    }
+
+
+if __name__ == "__main__":
+    for name in RUNS:
+        with tempfile.TemporaryDirectory() as folder:
+            text = json.dumps(observe(name, Path(folder)), ensure_ascii=False)
+        lines = re.sub(r'(?<=[\[,]) ?(?=\{")', "\n", text)
+        (HERE / "expected" / f"{name}.json").write_text(f"{lines}\n", encoding="utf-8")

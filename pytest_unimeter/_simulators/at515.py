@@ -21,6 +21,8 @@ _PROBE_CELSIUS = 25
 
 
 class AT515Simulator(SortingDevice):
+    """A resistance meter with ten bins, which keeps its comparator's settings without power."""
+
     bin_capacity = len(_BINS)
 
     def __init__(self, model: str, protocol: str, address: int | None = None) -> None:
@@ -56,7 +58,7 @@ class AT515Simulator(SortingDevice):
         return {
             **super().commands(),
             "IDN?": lambda _: "AT515,REV A1.0,SIMULATED,Applent Instruments Inc.",
-            "FUNCtion:RANGe": partial(self._set_range, "range", 0, 11),
+            "FUNCtion:RANGe": partial(self.set_range, "range", 0, 11),
             "TRIGger": self._trigger_silently,
             "TRIGger:IMMediate": self._trigger_silently,
             "TRG": self._trigger_text,
@@ -66,17 +68,16 @@ class AT515Simulator(SortingDevice):
 
     def registers(self) -> Mapping[int, Register]:
         state = self.state
+        switch_comparator = partial(self._code, "bins", 1, len(_BINS))
         return {
             0x0000: Register(2, lambda: [0x4131, 0x2E30]),
-            0x2000: Register(2, lambda: self.reading_words(self._result())),
-            0x2100: Register(2, lambda: [0, int(self._bin() > 0)]),
-            0x2200: Register(2, lambda: self.reading_words(self._result())[::-1]),
+            0x2000: Register(2, lambda: self.reading_words(self.latest_value())),
+            0x2100: Register(2, lambda: [0, int(self.latest_bin() > 0)]),
+            0x2200: Register(2, lambda: self.reading_words(self.latest_value())[::-1]),
             0x2300: Register(2, lambda: self.reading_words(self._trigger_by_bus())),
             0x2400: Register(2, lambda: self.reading_words(self._trigger_by_bus())[::-1]),
             0x3002: Register(1, lambda: [int(state["speed"])], partial(self._code, "speed", 2, 1)),
-            0x3100: Register(
-                1, lambda: [int(state["bins"] > 0)], partial(self._code, "bins", 1, len(_BINS))
-            ),
+            0x3100: Register(1, lambda: [int(state["bins"] > 0)], switch_comparator),
             0x5001: Register(1, write=partial(self._code, "keys_locked", 1, 1)),
             0x5002: Register(1, write=self._save),
             0x5010: Register(1, write=self._pulse),
@@ -94,11 +95,11 @@ class AT515Simulator(SortingDevice):
     def meddle(self) -> None:
         self.store("mode", PER)
         self.state.update(range_mode=HOLD, range=0, source=MANUAL, bins=10, low9=-1e9, high9=1e9)
-        # Modbus could not notice this, and the docs say so.
+        # Modbus has no register for temperature compensation, so it could not notice this change.
         self.state["compensation"] = int(self.protocol == "scpi")
 
     def store(self, name: str, value: float) -> None:
-        if name == "mode":  # Each has its own limits.
+        if name == "mode":  # Each mode of the comparator keeps its own limits.
             self._limits_by_mode[self.state["mode"]] = {each: self.state[each] for each in _LIMITS}
             self.state.update(self._limits_by_mode.get(value, dict.fromkeys(_LIMITS, 0.0)))
         super().store(name, value)
@@ -116,7 +117,7 @@ class AT515Simulator(SortingDevice):
         return self.in_range(ohms, _FULL_SCALES, _MARGIN)
 
     def result_line(self) -> str:
-        return f"{self.reading_text(self._result())}, BIN {self._bin():02}"
+        return f"{self.reading_text(self.latest_value())}, BIN {self.latest_bin():02}"
 
     def _trigger_by_bus(self) -> float:
         self.state.update(source=BUS, page=0)
@@ -124,7 +125,7 @@ class AT515Simulator(SortingDevice):
 
     def _trigger_silently(self, given: list[str]) -> None:
         if self.state["source"] != BUS:
-            self._refuse()
+            self.refuse()
         self.trigger()
 
     def _trigger_text(self, given: list[str]) -> str:
@@ -133,13 +134,14 @@ class AT515Simulator(SortingDevice):
 
     def _fetch_text(self, given: list[str]) -> str:
         if self.state["upload"]:
-            self._refuse()
+            self.refuse()
         return self.result_line()
 
     def _zero_text(self, given: list[str]) -> str:
         return f"Short Clear Zero Start.\n{'PASS' if self.zero() else 'FAIL'}"
 
     def _code(self, name: str, highest: int, scale: int, words: Sequence[int]) -> None:
+        """Set a field from a register that has fewer codes than the field has."""
         if words[0] > highest:
             raise ModbusError(BAD_VALUE)
         self.state[name] = words[0] * scale

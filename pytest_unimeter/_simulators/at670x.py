@@ -30,6 +30,8 @@ def _count(header: str, register: int) -> Field:
 
 
 class AT670xSimulator(ScpiOrModbusDevice):
+    """A stepper-motor supply, whose motor draws the part's current while it runs."""
+
     upload_seconds = 0.5
 
     def __init__(self, model: str, protocol: str, address: int | None = None) -> None:
@@ -119,7 +121,7 @@ class AT670xSimulator(ScpiOrModbusDevice):
         return super().stream(now)
 
     def silence(self) -> bytes:
-        """It runs whatever it has, even without a line end."""
+        """After a pause, the supply runs whatever it has received, even without a line end."""
         return super().silence() + self.scpi.receive(b"\n")
 
     def result_line(self) -> str:
@@ -127,7 +129,7 @@ class AT670xSimulator(ScpiOrModbusDevice):
         return f"{volts}V,{self.reading_text(self._amperes(), '.3f')}A,{_VERDICTS[self._verdict()]}"
 
     def _volts(self) -> float:
-        # A bare number or `open` is the current's.
+        # A bare number or `open` in the scene means the current, so only volts count here.
         terminals = copy(self.terminals)
         volts = tuple(each for each in terminals.part.values.get(None, ()) if each.unit == "V")
         terminals.part = replace(terminals.part, values={None: volts})

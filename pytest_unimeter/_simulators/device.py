@@ -5,11 +5,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pytest_unimeter._instruments.registry import MODELS
 from pytest_unimeter._simulators.scene import Terminals
+
+# The module and class of each simulator, by how a model's name begins. The first that fits counts.
+_SIMULATORS = {
+    "UT3515": ("ut3515", "UT3515Simulator"),
+    "UT351": ("ut3510", "UT3510Simulator"),
+    "AT515": ("at515", "AT515Simulator"),
+    "AT670": ("at670x", "AT670xSimulator"),
+    "METRAHit": ("metrahit", "METRAHitSimulator"),
+}
 
 
 class Device(ABC):
+    """A simulated instrument. It owns its settings, and knows nothing of the line's faults."""
+
     knobs: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     """Keys of `simulate:` for what is set by hand, with the values that each takes."""
 
@@ -50,7 +60,7 @@ class Device(ABC):
 
 
 def device_class(model: str) -> type[Device]:
-    family = MODELS[model]
-    module = importlib.import_module(f"{__package__}.{family.module}")
-    found: type[Device] = getattr(module, f"{family.name}Simulator")
-    return found
+    """The simulator of a built-in model. Only that family's module is loaded."""
+    module, name = next(found for start, found in _SIMULATORS.items() if model.startswith(start))
+    simulator: type[Device] = getattr(importlib.import_module(f"{__package__}.{module}"), name)
+    return simulator

@@ -30,7 +30,7 @@ class EmbeddedPort(Port):
 
     def attach(self, stage: Stage) -> None:
         if self.stages:
-            stage.always_echoes = False  # There is one adapter, however many share it.
+            stage.always_echoes = False  # The adapter echoes once, however many share it.
         self.stages.append(stage)
         if stage.scene.paced:
             self.clock = Clock()
@@ -42,6 +42,8 @@ class EmbeddedPort(Port):
 
 
 class _EmbeddedLine:
+    """Hands each request to the simulators, and keeps their replies until they are read."""
+
     def __init__(self, port: EmbeddedPort) -> None:
         self._port = port
         self._arrived = b""

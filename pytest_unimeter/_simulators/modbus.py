@@ -12,6 +12,8 @@ _MOST_READ, _MOST_WRITTEN = 106, 104
 
 
 class ModbusError(Exception):
+    """Makes the server answer with this exception code."""
+
     def __init__(self, code: int) -> None:
         self.code = code
 
@@ -25,6 +27,8 @@ class Register(NamedTuple):
 
 
 class ModbusServer:
+    """Owns the half-received request, and answers whole ones from a table of registers."""
+
     def __init__(self, registers: Mapping[int, Register], address: int) -> None:
         self._registers = registers
         self._address = address
@@ -57,9 +61,8 @@ class ModbusServer:
         first, count = struct.unpack(">HH", payload[:4])
         try:
             if function in (3, 4):
-                return struct.pack(
-                    f">BB{count}H", function, 2 * count % 256, *self._read(first, count)
-                )
+                words = self._read(first, count)
+                return struct.pack(f">BB{count}H", function, 2 * count, *words)
             if function == 0x10:
                 self._write(first, count, payload[5:])
             elif function != 8:

@@ -21,8 +21,10 @@ def parse_value(given: object) -> Quantity:
 
 @dataclass(frozen=True)
 class Part:
+    """One simulated DUT, with any fault that comes with it."""
+
     values: Mapping[int | None, Values] = field(default_factory=dict)
-    """By channel. None stands for every other channel."""
+    """The values by channel. The key None stands for every other channel."""
     noise: float | None = None
     """The largest deviation from the value, as a fraction."""
     knobs: Mapping[str, str] = field(default_factory=dict)
@@ -44,6 +46,8 @@ class Part:
 
 @dataclass(frozen=True)
 class Scene:
+    """The usual part, and the parts that differ from it, by serial."""
+
     usual: Part = field(default_factory=Part)
     duts: Mapping[str, Part] = field(default_factory=dict)
     paced: bool = False
@@ -58,7 +62,7 @@ class Terminals:
         self._seed = seed
 
     def value(self, unit: str, default: float, channel: int | None = None) -> float:
-        """Infinity for an open circuit; `default` where the scene gives nothing in `unit`."""
+        """The part's value in `unit`, or `default` if it has none. An open circuit is infinite."""
         given = self.part.values.get(channel) or self.part.values.get(None, ())
         value = next((float(each.value) for each in given if each.unit in (unit, None)), default)
         if not self.part.noise or math.isinf(value):

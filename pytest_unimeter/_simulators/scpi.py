@@ -19,6 +19,8 @@ _BUFFER = 1000
 
 
 class CommandError(Exception):
+    """Makes the server drop the rest of the line, and keep this code for ERR?."""
+
     def __init__(self, code: int) -> None:
         self.code = code
 
@@ -45,6 +47,8 @@ def parameters(given: list[str], count: int) -> list[str]:
 
 
 class ScpiServer:
+    """Owns the half-received line and the last error, and runs whole lines from a table."""
+
     def __init__(self, commands: Mapping[str, Handler], address: int | None = None) -> None:
         """`commands` is keyed by headers such as "FUNCtion:RATE?"."""
         self.error = 0

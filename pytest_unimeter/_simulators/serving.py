@@ -19,7 +19,7 @@ _USUAL_BAUD_RATES = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
 
 
 class Server(ABC):
-    """As a context manager, it serves from a thread."""
+    """Carries bytes between a client and a stage. As a context manager, it runs in a thread."""
 
     port: str
     """What to write in a station file."""
@@ -60,7 +60,7 @@ class Server(ABC):
 
     @abstractmethod
     def _read(self) -> bytes:
-        """Empty after a silence."""
+        """What the client has sent, or nothing once the line has been quiet for 20 ms."""
 
     @abstractmethod
     def _write(self, data: bytes) -> None: ...

@@ -16,7 +16,10 @@ _LARGEST_ZERO = 0.01
 
 
 class SortingDevice(ScpiOrModbusDevice):
-    """Needs the fields range, range_mode, bins, mode, nominal, and lowN and highN for each bin."""
+    """A resistance meter. It owns the zero offsets and the latest reading.
+
+    Its fields must include range, range_mode, bins, mode, nominal, and each bin's lowN and highN.
+    """
 
     bin_capacity: int
 
@@ -27,7 +30,8 @@ class SortingDevice(ScpiOrModbusDevice):
         super().__init__(model, protocol, address)
 
     @abstractmethod
-    def sense(self, channel: int | None = None) -> float: ...
+    def sense(self, channel: int | None = None) -> float:
+        """Measure the part that is connected now."""
 
     def commands(self) -> Mapping[str, Handler]:
         return {"COMParator:BIN": self._set_bin, "COMParator:BIN?": self._bin_text}
@@ -53,17 +57,17 @@ class SortingDevice(ScpiOrModbusDevice):
             self.zeros[channel] = ohms
         return abs(ohms) <= _LARGEST_ZERO
 
-    def _result(self) -> float:
+    def latest_value(self) -> float:
         if self.runs_free:
             self.latest = self.sense()
         return self.latest
 
-    def _bin(self) -> int:
+    def latest_bin(self) -> int:
         state, value = self.state, self.compared(self.latest)
         live = range(1, int(state["bins"]) + 1)
         return next((n for n in live if state[f"low{n}"] <= value <= state[f"high{n}"]), 0)
 
-    def _set_range(self, name: str, first_code: int, highest: int, given: list[str]) -> None:
+    def set_range(self, name: str, first_code: int, highest: int, given: list[str]) -> None:
         (text,) = scpi.parameters(given, 1)
         text = {"MIN": "0", "MAX": str(highest)}.get(text.upper(), text)
         self.state.update({name: scpi.whole(text, 0, highest) + first_code, f"{name}_mode": HOLD})
@@ -78,5 +82,5 @@ class SortingDevice(ScpiOrModbusDevice):
         n = scpi.whole(scpi.parameters(given, 1)[0], 1, self.bin_capacity)
         return f"{self.state[f'low{n}']:+.4E},{self.state[f'high{n}']:+.4E}"
 
-    def _refuse(self) -> None:
+    def refuse(self) -> None:
         raise CommandError(scpi.NOT_NOW)

@@ -6,11 +6,11 @@ from pytest_unimeter._model.errors import BusyError
 from pytest_unimeter._simulators.device import Device
 from pytest_unimeter._simulators.scene import Part, Scene, Terminals
 
-# Each of these hits one reply.
+# Each of these faults hits one reply.
 _ON_A_REPLY = ("late", "lost", "cut", "doubled", "flipped", "stray", "padded", "unplugged")
-# These last for the whole DUT.
+# These faults last for the whole DUT.
 _ON_THE_LINE = ("echo", "dead", "busy")
-# These happen before the DUT.
+# These faults happen before the DUT.
 _BETWEEN_DUTS = ("power_cycle", "panel")
 
 
@@ -19,6 +19,8 @@ def faults(device: Device) -> tuple[str, ...]:
 
 
 class Stage:
+    """Owns the fault that is staged, and spoils the device's traffic as that fault would."""
+
     def __init__(self, device: Device, scene: Scene | None = None, *, echo: bool = False) -> None:
         self.device = device
         self.scene = scene or Scene()
@@ -49,23 +51,24 @@ class Stage:
             raise BusyError
 
     def receive(self, data: bytes) -> bytes:
-        if self._fault == "busy":
-            raise OSError("the device was taken away")
-        if self._fault == "dead":
+        if self._is_cut_off():
             return b""
         echo = data if self.always_echoes or self._fault == "echo" else b""
         readings = self.device.readings_sent
         return echo + self._deliver(self.device.receive(data), readings)
 
     def stream(self, now: float) -> bytes:
-        if self._fault == "busy":
-            raise OSError("the device was taken away")
         readings = self.device.readings_sent
-        data = b"" if self._fault == "dead" else self.device.stream(now)
+        data = b"" if self._is_cut_off() else self.device.stream(now)
         return data and self._deliver(data, readings)
 
+    def _is_cut_off(self) -> bool:
+        if self._fault == "busy":
+            raise OSError("the device was taken away")
+        return self._fault == "dead"
+
     def _deliver(self, reply: bytes, readings_before: int) -> bytes:
-        # What is late comes at the worst time: just ahead of whatever is sent next.
+        # A late reply comes at the worst time: just ahead of whatever is sent next.
         late, self._held_back = self._held_back, b""
         if reply and self._fault in _ON_A_REPLY:
             if self._replies_to_go is None:

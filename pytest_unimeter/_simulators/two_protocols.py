@@ -21,6 +21,7 @@ from pytest_unimeter._wire.scpi import ERROR_CODES, matches_mnemonic
 
 ON_OFF = ("OFF|0", "ON|1")
 OVERLOAD = 1e20
+_AILMENTS = {"scpi": ("nan", "handshake", "unsolicited"), "modbus": ("nan", "swapped", "exception")}
 
 
 class Field(NamedTuple):
@@ -37,6 +38,8 @@ class Field(NamedTuple):
 
 
 class ScpiOrModbusDevice(Device):
+    """Owns `state`, and serves each of its fields as a SCPI command and as a Modbus register."""
+
     integer_width = 1
     upload_seconds = 0.1
 
@@ -53,15 +56,16 @@ class ScpiOrModbusDevice(Device):
         self._next_upload = 0.0
 
     @abstractmethod
-    def make_fields(self) -> Mapping[str, Field]: ...
+    def make_fields(self) -> Mapping[str, Field]:
+        """The instrument's settings, by their keys in `state`."""
 
     @abstractmethod
     def commands(self) -> Mapping[str, Handler]:
-        """Those that are more than a field."""
+        """The SCPI commands that do more than set or get a field."""
 
     @abstractmethod
     def registers(self) -> Mapping[int, Register]:
-        """Those that are more than a field."""
+        """The Modbus registers that do more than hold a field."""
 
     @abstractmethod
     def result_line(self) -> str:
@@ -74,9 +78,7 @@ class ScpiOrModbusDevice(Device):
 
     @property
     def ailments(self) -> tuple[str, ...]:
-        if self.protocol == "scpi":
-            return ("nan", "handshake", "unsolicited")
-        return ("nan", "swapped", "exception")
+        return _AILMENTS[self.protocol]
 
     def power_cycle(self) -> None:
         self.state.update({name: field.default for name, field in self.fields.items()})
@@ -112,7 +114,7 @@ class ScpiOrModbusDevice(Device):
         """A reading in two registers, with any staged ailment."""
         self.readings_sent += 1
         if self.ailment == "swapped":
-            return floats_to_words(100.0)[::-1]  # 2.4e-41.
+            return floats_to_words(100.0)[::-1]  # With its words swapped, 100 reads as 2.4e-41.
         return floats_to_words(math.nan if self.ailment == "nan" else value)
 
     def reading_text(self, value: float, style: str = "+.4e") -> str:

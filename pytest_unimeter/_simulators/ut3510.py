@@ -18,6 +18,8 @@ _MARGIN = 1.1
 
 
 class UT3510Simulator(SortingDevice):
+    """A micro-ohm meter with one input and six bins."""
+
     integer_width = 2
     bin_capacity = 6
 
@@ -56,11 +58,11 @@ class UT3510Simulator(SortingDevice):
         return {
             "*IDN?": lambda _: identity,
             "IDN?": lambda _: identity,
-            "FUNCtion:RANGe": partial(self._set_range, "range", 0, self._top_range),
-            "FUNCtion:LPR:RANGe": partial(self._set_range, "lpr_range", 1, 3),
+            "FUNCtion:RANGe": partial(self.set_range, "range", 0, self._top_range),
+            "FUNCtion:LPR:RANGe": partial(self.set_range, "lpr_range", 1, 3),
             "FUNCtion:LPR:RANGe?": lambda _: str(self.state["lpr_range"] - 1),
             **super().commands(),
-            "TRG": lambda _: self.trigger_text() if self.state["external"] else self._refuse(),
+            "TRG": lambda _: self.trigger_text() if self.state["external"] else self.refuse(),
             "TRIGger:IMMediate": lambda _: self.trigger_text(),
             "FETCh?": lambda _: self.result_line(),
             "SYSTem:RESET": lambda _: self.power_cycle(),
@@ -69,9 +71,9 @@ class UT3510Simulator(SortingDevice):
 
     def registers(self) -> Mapping[int, Register]:
         return {
-            0x0200: Register(2, lambda: self.reading_words(self._result())),
-            0x0202: Register(2, lambda: self.integer_words(self._bin())),
-            0x0204: Register(2, lambda: self.reading_words(self._result())[::-1]),
+            0x0200: Register(2, lambda: self.reading_words(self.latest_value())),
+            0x0202: Register(2, lambda: self.integer_words(self.latest_bin())),
+            0x0204: Register(2, lambda: self.reading_words(self.latest_value())[::-1]),
             0x0206: Register(2, lambda: self.reading_words(self.trigger())),
             0x0208: Register(2, lambda: self.reading_words(self.trigger())[::-1]),
             0x023C: Register(2, lambda: [0, self.zero_status()]),
@@ -95,10 +97,10 @@ class UT3510Simulator(SortingDevice):
         return self.result_line()
 
     def result_line(self) -> str:
-        fields = [self.reading_text(self._result())]
+        fields = [self.reading_text(self.latest_value())]
         if self.state["function"] in (RT, LPRT):
             fields.append(f"{self.terminals.value(CELSIUS, 23):+.4e}")
-        return ",".join([*fields, f"BIN{self._bin()}"])
+        return ",".join([*fields, f"BIN{self.latest_bin()}"])
 
     def sense(self, channel: int | None = None) -> float:
         if self.state["function"] == T:

@@ -18,6 +18,8 @@ _SCAN_REQUEST = bytes.fromhex("03 028C 0002")
 
 
 class UT3515Simulator(UT3510Simulator):
+    """Adds to the meter each channel's switch, limits and latest value."""
+
     def __init__(self, model: str, protocol: str, address: int | None = None) -> None:
         self.channels = range(1, int(model[-2:]) + 1)
         self.values = dict.fromkeys(self.channels, OVERLOAD)
@@ -48,9 +50,7 @@ class UT3515Simulator(UT3510Simulator):
             "FUNCtion:CH:MULTI": self._set_switches,
             "CORRect:SHORt:START": lambda _: self._zeroing_step(zero=True),
             "CORRect:SHORt:SKIP": lambda _: self._zeroing_step(zero=False),
-            "CORRect:SHORt:CLOSE": lambda _: (
-                self._end_zeroing("") if self._zeroing else _NO_DIALOGUE
-            ),
+            "CORRect:SHORt:CLOSE": lambda _: self._end_zeroing() if self._zeroing else _NO_DIALOGUE,
             "CORRect:SHORt:SELECT": self._zero_span,
         }
 
@@ -91,7 +91,7 @@ class UT3515Simulator(UT3510Simulator):
             return super().result_line()
         if not self.state["external"]:
             self._sense_all()
-        # The manual shows only AUTOCH's format. A bare list stands in for the others.
+        # The manual shows a scan's format only for the upload mode AUTOCH. This list is a guess.
         if self.state["upload"] != UPLOAD_EACH:
             return ",".join(self.reading_text(self.values[n]) for n in self._enabled())
         return "\n".join(
@@ -171,7 +171,7 @@ class UT3515Simulator(UT3510Simulator):
         self._zeroing = n
         return f"{before}Now it's CH{n:02}.Please choose an action"
 
-    def _end_zeroing(self, before: str) -> str:
+    def _end_zeroing(self, before: str = "") -> str:
         self._zeroing = None
         return before + _CLOSED
 
@@ -181,7 +181,7 @@ class UT3515Simulator(UT3510Simulator):
         if zero and not self.zero(n):
             return self._end_zeroing("Set-Zero Failed.")
         if n == len(self.channels):
-            return self._end_zeroing("")
+            return self._end_zeroing()
         return self._prompt("" if zero else "Skip OK.", n + 1)
 
     def _zero_span(self, given: list[str]) -> str:

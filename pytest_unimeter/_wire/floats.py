@@ -18,7 +18,10 @@ def words_to_decimals(words: Sequence[int]) -> list[Decimal]:
 
 
 def _shortest(value: float) -> Decimal:
-    if abs(value) < 1e38:  # Rounding a larger one could overflow; NaN also ends up below.
+    """The decimal with the fewest digits that is the same single-precision number."""
+    if (
+        abs(value) < 1e38
+    ):  # Rounding a larger value could overflow a float. NaN fails this test too.
         for digits in (".6g", ".7g", ".8g"):
             text = format(value, digits)
             if _FLOAT.unpack(_FLOAT.pack(float(text)))[0] == value:

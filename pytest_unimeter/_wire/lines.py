@@ -44,7 +44,7 @@ _REMEDIES: dict[int | None, str] = {
 
 
 class Line(Protocol):
-    """Any method may raise one of `LINE_ERRORS`."""
+    """An open pipe for bytes. Any method may raise one of `LINE_ERRORS`."""
 
     def write(self, data: bytes) -> None: ...
 
@@ -55,6 +55,8 @@ class Line(Protocol):
 
 
 class Adapter(NamedTuple):
+    """A serial port, as the system lists it."""
+
     device: str
     description: str
     serial_number: str | None
@@ -68,6 +70,7 @@ def adapters() -> list[Adapter]:
 
 
 def open_line(url: str, baud: int, data_bits: int = 8) -> Line:
+    """Open a port by its name or URL, for this process alone."""
     try:
         device = serial.serial_for_url(
             _find_adapter(url) if url.startswith("usb://") else url,
@@ -113,6 +116,8 @@ def _explain(url: str, error: Exception) -> WireError:
 
 
 class _SerialLine:
+    """Owns one of pyserial's open devices."""
+
     def __init__(self, device: serial.Serial) -> None:
         self._device = device
 
@@ -130,6 +135,8 @@ class _SerialLine:
 
 
 class _SocketLine(_SerialLine):
+    """A socket:// port, tuned for short requests and replies."""
+
     def __init__(self, device: serial.Serial) -> None:
         super().__init__(device)
         # Without this, a query that follows a command waits 40 ms for an acknowledgement.

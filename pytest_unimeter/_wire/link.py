@@ -27,7 +27,7 @@ class Wiring:
     port: Port
     protocol: str
     address: int | None = None
-    """None where the user gave none."""
+    """The address on the bus, if the user gave one."""
     timeout: float | None = None
     echo: bool = False
 
@@ -45,6 +45,7 @@ class Link(ABC):
         self.wiring = wiring
         self.port = wiring.port
         self.faults = 0
+        """Counts the operations that failed, after each of which the settings are in doubt."""
         self.gives_up = False
         """Whether to fail at once after a time-out, until `try_again`."""
         self._silence: InstrumentError | None = None
@@ -62,7 +63,7 @@ class Link(ABC):
                 yield
             except ConfigError:
                 raise
-            except BaseException as error:  # Ctrl-C also leaves a reply on its way.
+            except BaseException as error:  # After Ctrl-C too, a reply may still be on its way.
                 self.port.disturbances += 1
                 if self._depth > 1:
                     raise
@@ -74,6 +75,7 @@ class Link(ABC):
                 self._depth -= 1
 
     def try_again(self) -> None:
+        """Forget the time-out after which this link gave up."""
         self._silence = None
 
     def distrust(self) -> None:
@@ -88,7 +90,8 @@ class Link(ABC):
             self._fenced_at = self.port.disturbances
 
     @abstractmethod
-    def fence(self) -> None: ...
+    def fence(self) -> None:
+        """Send a request with an unmistakable reply, and drop all input up to that reply."""
 
     def allowance(self, seconds: float, byte_count: int, *, at_least: bool = False) -> float:
         """How long to wait for a reply. With `at_least`, `timeout` cannot shorten the wait."""
@@ -97,6 +100,7 @@ class Link(ABC):
         return usual if given is None or (at_least and given < usual) else given
 
     def silence(self, request: str, seconds: float) -> SilenceError:
+        """The error for a request that got no reply, or only a part of one."""
         wiring = self.wiring
         address = "" if wiring.address is None else f", address {wiring.address}"
         return SilenceError(

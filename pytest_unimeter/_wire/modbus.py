@@ -50,6 +50,8 @@ def _frames(data: bytes | bytearray, header: bytes, size: int) -> Iterator[bytes
 
 
 class ModbusLink(Link):
+    """The conversation with one Modbus RTU device."""
+
     def __init__(self, wiring: Wiring) -> None:
         self._address = wiring.address or 1
         super().__init__(replace(wiring, address=self._address))
@@ -67,7 +69,10 @@ class ModbusLink(Link):
         at_least: bool = False,
         miscounted: bool = False,
     ) -> list[int]:
-        """Read once, never twice. `miscounted` also admits a byte count of `count`."""
+        """Read holding registers. A read is never repeated, since it may be a trigger.
+
+        `miscounted` also admits a reply that counts its registers where it should count bytes.
+        """
         with self.operation():
             span = range(register, register + count)
             if self._prefetched and all(each in self._prefetched for each in span):
@@ -84,7 +89,7 @@ class ModbusLink(Link):
             return words
 
     def write(self, register: int, words: Sequence[int], seconds: float = QUERY_SECONDS) -> None:
-        """Always function 10: the manuals do not list 06 as supported."""
+        """Write registers, always by function 10 hex: our manuals do not list function 06."""
         with self.operation():
             self._prefetched.clear()
             self._exchange(
@@ -116,7 +121,7 @@ class ModbusLink(Link):
         self._framer.read(len(request))
 
     def _require_no_other_reply(self, what: str) -> None:
-        """If the reply just taken was the one before it doubled, the true one is still to come."""
+        """A reply that equals the one before may be its copy, with the true one still to come."""
         taken = self._framer.last_reply
         self.fence()
         if any(other != taken for other in _frames(self._framer.skipped, taken[:3], len(taken))):
@@ -146,12 +151,15 @@ class _Framer:
         self.port = link.port.name
         self.baudrate = link.port.baud
         self.echoes = link.wiring.echo
-        """Also true once an echo has been seen, so that a stop can still be confirmed."""
+        """Whether the adapter returns what it sends.
+
+        Seeing an echo sets it too, so that a stop can be confirmed although `echo` was left out.
+        """
         self.last_reply = b""
         self.may_be_a_copy = False
         """Whether the last reply was the same as the one before it."""
         self.skipped = b""
-        """What came between those two."""
+        """The input that was passed over just before and after the last request."""
         self._request = b""
         self.expect("", 0)
 
@@ -162,10 +170,12 @@ class _Framer:
         """The port outlives its links."""
 
     def expect(self, what: str, seconds: float, miscounted: bool = False) -> None:
+        """Say what the next request is called in messages, and how long its reply may take."""
         self._what, self._seconds, self._miscounted = what, seconds, miscounted
 
     def write(self, request: bytes) -> None:
-        self._port.keep_silent(max(38.5 / self.baudrate, 0.00175))  # 3.5 characters of 11 bits.
+        # Modbus parts frames by 3.5 characters of 11 bits, and by no less than 1.75 ms.
+        self._port.keep_silent(max(38.5 / self.baudrate, 0.00175))
         self.skipped = self._port.discard()
         self._port.send(request)
         self._request = request

@@ -17,6 +17,8 @@ _LARGEST_BACKLOG = 1 << 20
 
 
 class Clock:
+    """Real time. A simulated port has a clock that skips every wait instead."""
+
     def now(self) -> float:
         return time.monotonic()
 
@@ -29,7 +31,10 @@ class Clock:
 
 
 class Port:
-    """Opens its line when it is used, and again after the line has failed."""
+    """Owns a line, the lock on it, and the input that no link has consumed yet.
+
+    It opens the line when it is first used, and again after the line has failed.
+    """
 
     def __init__(
         self,
@@ -76,7 +81,7 @@ class Port:
         return dropped
 
     def keep_silent(self, seconds: float) -> None:
-        """Wait until so long after the last byte arrived."""
+        """Wait until `seconds` have passed since the last byte arrived."""
         if (remaining := self._last_arrival + seconds - self.clock.now()) > 0:
             self.clock.sleep(remaining)
 
@@ -121,7 +126,7 @@ class Port:
     def _note(self, direction: str, data: bytes) -> None:
         if self.tracer:
             self.tracer(f"{self.name} {direction} {_show(data)}")
-        # A slow line delivers a reply a few bytes at a time.
+        # A slow line delivers a reply a few bytes at a time, which would fill the trace.
         if direction == "<" and self._recent and self._recent[-1][0] == "<":
             data = self._recent.pop()[1] + data
         self._recent.append((direction, data[-512:]))

@@ -38,10 +38,12 @@ _MOST_COPIES = 4
 
 @dataclass(frozen=True)
 class Dialect:
+    """The ways in which one family of instruments speaks SCPI."""
+
     identity_queries: tuple[str, ...]
     """The spellings that the instrument may know, the likeliest first."""
     identity: re.Pattern[str]
-    """Found in the identity, and in no other reply."""
+    """Matches a part of the identity, and of no other reply."""
     result: re.Pattern[str]
     """Matches a whole line that the instrument may send unasked."""
     addressed: bool = False
@@ -51,7 +53,7 @@ class Dialect:
 
 
 def parse_number(text: str) -> Decimal:
-    """Raises ValueError, as every parser of replies does, for text of another shape."""
+    """A reply as a number. Like every parser of replies, it raises ValueError for other text."""
     if not re.fullmatch(NUMBER, text := text.strip(), re.ASCII):
         raise ValueError(text)
     return Decimal(text)
@@ -86,10 +88,12 @@ def quote_text(text: str, longest: int) -> str:
 
 
 class ScpiLink(Link):
+    """The conversation with one SCPI instrument."""
+
     def __init__(self, wiring: Wiring, dialect: Dialect) -> None:
         super().__init__(wiring)
         self.identity = ""
-        """As of the last fence."""
+        """What the instrument called itself at the last fence."""
         self.pause: Callable[[], float] = float
         """Gives the least time from one command to the next."""
         self._dialect = dialect
@@ -121,7 +125,10 @@ class ScpiLink(Link):
         result: bool = False,
         at_least: bool = False,
     ) -> T:
-        """Ask once, never twice. Results are passed over unless `result` asks for one."""
+        """Ask, and parse the reply. A query is never repeated, since it may be a trigger.
+
+        Measurement results, which may come unasked, are passed over unless `result` wants one.
+        """
         with self.operation():
             self.send(command)
             return self.reply(command, parse, seconds, result=result, at_least=at_least)
@@ -173,7 +180,8 @@ class ScpiLink(Link):
     def fence(self) -> None:
         queries = self._identity_queries
         allowed = self.allowance(QUERY_SECONDS, 2 * _USUAL_REPLY)
-        for query in queries:  # They share one time-out, and the one that works goes first.
+        # The spellings share one time-out, and the one that works is tried first from then on.
+        for query in queries:
             self._write(query)
             deadline = self.port.clock.now() + allowed / len(queries)
             while (line := self._next_line(deadline)) is not None:
@@ -192,7 +200,8 @@ class ScpiLink(Link):
         if self._dialect.handshakes and self.wiring.echo:
             self._spell(data)
         else:
-            self.port.send(data)  # In one piece: an AT670x runs what it has after a gap of 20 ms.
+            # An AT670x runs whatever it has after a gap of 20 ms, so a line goes in one piece.
+            self.port.send(data)
         self._sent_at = clock.now()
 
     def _spell(self, line: bytes) -> None:
@@ -225,7 +234,8 @@ class ScpiLink(Link):
         return line
 
     def _is_reply(self, command: str, line: str, wants_result: bool) -> bool:
-        if not line or line.casefold() in self._sent:  # An echo, from adapter or handshake.
+        # An adapter or the instrument's handshake may return the commands that were sent.
+        if not line or line.casefold() in self._sent:
             return False
         if _STATUS.fullmatch(line) and not command.startswith("ERR"):
             if problem := parse_error(line):
@@ -234,6 +244,6 @@ class ScpiLink(Link):
                     "Check the model in the station file",
                 )
             return False
-        if self._dialect.identity.search(line):  # The answer to a fence that had timed out.
+        if self._dialect.identity.search(line):  # A fence that timed out may be answered late.
             return False
         return wants_result or not self._dialect.result.fullmatch(line)

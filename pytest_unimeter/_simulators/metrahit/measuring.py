@@ -43,7 +43,7 @@ def switch_position(terminals: Terminals) -> Function:
 
 
 def show(function: Function, value: float, places: int, held: int | None = None) -> Display:
-    """In the range `held`, or else the lowest that fits. A display has five or six `places`."""
+    """A value on five or six `places`, in the range `held` or else in the lowest that fits."""
     step = 10 ** (6 - places)
     for code in function.ranges if held is None else [held]:
         exponent, full_scale = function.ranges[code]

@@ -35,6 +35,8 @@ _SWITCH = bytes((0, 4, 3, 2, 9, 9, 10, 10, 5, 8, 2, 3, 2, 9, 10, 6, 6, 5, 7))
 
 
 class METRAHitSimulator(Device):
+    """A multimeter. It owns its mode, function and range, its menu and its memory."""
+
     knobs: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "function": tuple(each.name for each in CODES)
     }
@@ -43,7 +45,7 @@ class METRAHitSimulator(Device):
         super().__init__(model, protocol, address)
         self.pages, self.memory = Pages(), Memory()
         self.value_ranges_in_tr_2 = True
-        """As a test on a meter found. The manual says TR_3."""
+        """Whether values code their range by table TR_2, as sigrok has it. The manual says TR_3."""
         self._series = series_of(model)
         self._places = 6 if self._series.name in ("28S", "29S") else 5
         self._meddled_with: Terminals | None = None
@@ -63,13 +65,13 @@ class METRAHitSimulator(Device):
         self._was_spoken_to = False
 
     def meddle(self) -> None:
-        """Select °F; and for this part alone, press ZERO in send mode, or else turn the switch."""
+        """Select °F. For this part alone, also press ZERO (in send mode) or turn the switch."""
         self.pages.content[menu.TEMPERATURE,][0] = 1
         self._meddled_with = self.terminals
 
     def receive(self, data: bytes) -> bytes:
         self._was_spoken_to = True
-        if self._mode == _OFF:  # Traffic wakes it, too late for this request.
+        if self._mode == _OFF:  # Traffic wakes the meter, but too late for this request.
             self.power_cycle()
             return b""
         self._request += data
@@ -163,7 +165,7 @@ class METRAHitSimulator(Device):
         return frames.sealed(head + content + parameters[len(content) :])
 
     def _carry_out(self, command: int, parameters: bytes) -> bytes:
-        """The first bytes of the answer. The rest repeats the request."""
+        """Obey a command, and return the first bytes of its answer. The rest repeat the request."""
         match command:
             case Command.MEMORY_USE:
                 return self.memory.use()
@@ -224,6 +226,7 @@ class METRAHitSimulator(Device):
 
 
 def _gathered(spread: bytes) -> bytes:
+    """A request as it was before each of its 6-bit bytes was spread over three."""
     pairs = [(byte >> 1 & 1) | (byte >> 4 & 2) for byte in spread]
     return bytes(a | b << 2 | c << 4 for a, b, c in zip(*[iter(pairs)] * 3, strict=False))
 

@@ -7,7 +7,7 @@ from pytest_unimeter._instruments.metrahit.digits import join, split
 _BUFFER_BYTES = 400
 _WIDTH = 8
 _KEYED_PAGES = (4, 5, menu.REFERENCE, menu.GENERATOR)
-"""Their second parameter picks one of several values."""
+"""The pages on which the second parameter picks one of several values."""
 _PLAIN_PAGES = (
     menu.TIME,
     menu.DATE,
@@ -19,12 +19,14 @@ _PLAIN_PAGES = (
 
 
 class RequestError(Exception):
+    """Makes the meter answer with this error code."""
+
     def __init__(self, code: int) -> None:
         self.code = code
 
 
 class Pages:
-    """The clock stands still."""
+    """Owns the content of the menu's pages. The clock on them stands still."""
 
     def __init__(self) -> None:
         self.content: dict[tuple[int, ...], bytearray] = {
@@ -61,7 +63,7 @@ class Pages:
 
 
 class Memory:
-    """The coding of stored values is unknown, so it holds only the bytes that it is given."""
+    """Owns the stored and the buffered bytes. It makes none, since their coding is unknown."""
 
     def __init__(self) -> None:
         self.stored = b""
@@ -88,7 +90,8 @@ class Memory:
         return _packed(head, data.ljust(transfers.PAGE_BYTES, b"\0"))
 
     def _buffer(self, address: int, is_odd: bool) -> bytes:
-        if self._last_was_odd not in (None, is_odd):  # Asking for the other confirms the last.
+        # Requests are odd and even in turn, and a change confirms that the last answer arrived.
+        if self._last_was_odd not in (None, is_odd):
             self.buffered, self._restarted = self.buffered[self._unconfirmed :], False
         if len(self.buffered) > _BUFFER_BYTES:
             self.restart_buffer()

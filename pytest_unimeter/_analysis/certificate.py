@@ -11,9 +11,14 @@ def certificate(records: list[Record]) -> str:
 
 
 def _objections(record: Record) -> list[str]:
-    """Why the attempt is not `shippable`."""
+    """Why the attempt cannot certify the unit."""
+    # `unimeter simulate` stands behind a real port, so only its identity gives it away.
+    simulators = [each.name for each in record.instruments if "SIMULATED" in each.identity]
     objections = {
         "It was simulated: no real part was measured.": record.dut.simulated,
+        f"A simulator stood in for {', '.join(simulators)}: its identity says SIMULATED.": (
+            simulators and not record.dut.simulated
+        ),
         f"It was a {record.mode} run, not production.": record.mode is not Mode.PRODUCTION,
         f"Its verdict is {record.verdict}.": record.verdict is not Verdict.PASS,
     }

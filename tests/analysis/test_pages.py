@@ -144,6 +144,10 @@ def test_a_certificate_of_thirty_channels_is_one_page(page):
     ("change", "reason"),
     [
         ({"dut": Dut("WH000001", simulated=True)}, "It was simulated"),
+        (
+            {"instruments": (InstrumentInfo("meter", "AT515", "AT515,REV A1.0,SIMULATED,x"),)},
+            "A simulator stood in for meter",
+        ),
         ({"mode": Mode.BENCH}, "It was a bench run"),
         ({"mode": Mode.REFERENCE}, "It was a reference run"),
         *(({"verdict": each}, f"Its verdict is {each}") for each in list(Verdict)[1:]),

@@ -17,7 +17,7 @@ _OFTEN = 0.01
 
 
 class Capability(NamedTuple):
-    """None stands for a figure that is undefined."""
+    """The statistics of a series. None stands for a figure that is undefined."""
 
     n: int
     mean: float | None = None
@@ -33,11 +33,13 @@ class Capability(NamedTuple):
 
 @dataclass(eq=False)
 class Series:
+    """Owns the first readings of one measurement under one set of limits."""
+
     example: Measurement
     """The first reading, for the name, unit, limits and channel that all share."""
     first: float
     last: float
-    """With `first`, the period, in seconds since 1970."""
+    """`first` and `last` are the times of the first and last reading, in seconds since 1970."""
     values: "array[float]" = field(default_factory=lambda: array("d"))
     times: "array[float]" = field(default_factory=lambda: array("d"))
     overloads: int = 0
@@ -58,7 +60,7 @@ class Series:
         values, n = self.values, len(self.values)
         if n < 2:
             return Capability(n, *values)
-        # Taken from the first value, equal readings have no spread at all and large ones lose none.
+        # Sums are of differences from the first value, so that a large offset costs no digits.
         origin = values[0]
         shift = math.fsum(value - origin for value in values) / n
         stdev = math.sqrt(math.fsum((value - origin - shift) ** 2 for value in values) / (n - 1))

@@ -1,6 +1,6 @@
-"""One DUT on one page."""
+"""The page that certifies a unit, or says why it cannot."""
 
-from pytest_unimeter._analysis.pages import render
+from pytest_unimeter._analysis.html_pages import render
 from pytest_unimeter._model.records import Mode, Record, Verdict
 
 

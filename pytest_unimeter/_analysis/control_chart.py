@@ -10,8 +10,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pytest_unimeter._analysis.capability import D2, Series
-from pytest_unimeter._analysis.signals import D4, Flags, Signals, Values, find_signals
-from pytest_unimeter._analysis.svg import AMBER, BLUE, GREY, PALE_BLUE, RED, inline, new_figure
+from pytest_unimeter._analysis.control_signals import D4, Flags, Signals, Values, find_signals
+from pytest_unimeter._analysis.svg_figures import (
+    AMBER,
+    BLUE,
+    GREY,
+    PALE_BLUE,
+    RED,
+    inline,
+    new_figure,
+)
 from pytest_unimeter._model.quantities import engineering_scale
 from pytest_unimeter._model.text import visible
 
@@ -22,6 +30,8 @@ _SHARE_OF_A_SPAN_IN_RUNS = 0.1
 
 
 class Chart(NamedTuple):
+    """A drawn chart, and the counts of its signals for the caption."""
+
     svg: Markup
     beyond: int
     runs: int
@@ -32,7 +42,7 @@ class Chart(NamedTuple):
 
 
 def control_chart(series: Series) -> Chart:
-    """The series must have at least one value."""
+    """Draw a series, which must have at least one value."""
     figures, example = series.capability, series.example
     raw = np.frombuffer(series.values)
     signals = find_signals(raw, figures.mean or 0, figures.sigma_within or 0)
@@ -75,7 +85,7 @@ def _view(values: Values, limits: list[float]) -> tuple[float, float]:
 
 
 def _sliver(value: float) -> float:
-    """Room for an axis on which all values are the same."""
+    """The margin to give an axis on which all values are the same."""
     return abs(value) / 100 or 1
 
 
@@ -177,7 +187,7 @@ def _trace(axes: Axes, values: Values) -> None:
 
 
 def _mark(axes: Axes, values: Values, flags: Flags, excess: Values) -> None:
-    """The worst signal of each span."""
+    """Put a red dot on the worst flagged reading of each span."""
     scores = np.where(flags, excess, -1)
     at = [span.start + scores[span].argmax() for span in _spans(values) if flags[span].any()]
     _dots(axes, at, values[at].tolist(), RED)
@@ -190,7 +200,7 @@ def _mark_runs(axes: Axes, values: Values, flags: Flags) -> None:
 
 
 def _dots(axes: Axes, across: list[float], up: list[float], colour: str) -> None:
-    """As one path of very short strokes, which takes a fifth of the bytes that markers do."""
+    """Draw dots as one path of very short strokes, which takes a fifth of the bytes of markers."""
     half = np.ptp(axes.get_xlim()) / 4000
     ends = np.add.outer(across, [-half, half, np.nan]).ravel()
     size = 3.6 if len(across) < 60 else 2.4

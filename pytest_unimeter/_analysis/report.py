@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterable, Sequence
 
 from pytest_unimeter._analysis.capability import CAPABLE, MARGINAL, Series
 from pytest_unimeter._analysis.control_chart import Chart, control_chart
-from pytest_unimeter._analysis.pages import render
-from pytest_unimeter._analysis.survey import Survey
+from pytest_unimeter._analysis.grouping import Survey
+from pytest_unimeter._analysis.html_pages import render
 from pytest_unimeter._analysis.tally import Tally
 from pytest_unimeter._analysis.wording import filters
 from pytest_unimeter._analysis.yield_chart import yield_chart
 
 _CHART_BYTES = 3_500_000
 _MOST_ROWS = 1000
-"""With `_CHART_BYTES`, what keeps the page small enough to mail."""
+"""This and `_CHART_BYTES` keep the page small enough to mail."""
 _TEST_NAME = re.compile(r"[^\[:]*(\[.*?\](?=:|$))?")
 
 
@@ -54,7 +54,7 @@ def _current(tally: Tally) -> list[Series]:
 
 
 def _channel_maps(current: Iterable[Series]) -> dict[tuple[str, str | None], list[Series]]:
-    """By test and instrument, in the order of the channels."""
+    """The series of each test and instrument, in the order of their channels."""
     maps: dict[tuple[str, str | None], list[Series]] = {}
     for series in current:
         example = series.example

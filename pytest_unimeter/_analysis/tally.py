@@ -13,7 +13,7 @@ from pytest_unimeter._model.records import Measurement, Record, Result, Verdict
 
 @dataclass(slots=True)
 class Unit:
-    """What is kept of one serial, which must be little."""
+    """What a tally keeps of one serial. It is small, since an archive may hold millions."""
 
     read: frozenset[str] = frozenset()
     """The measurements that have had their first reading."""
@@ -35,7 +35,7 @@ class Cause(NamedTuple):
 
 
 class Tally:
-    """Takes attempts oldest first."""
+    """Owns the counts of the attempts that it is given, oldest first."""
 
     def __init__(self) -> None:
         self.verdicts: Counter[Verdict] = Counter()
@@ -122,7 +122,7 @@ class Tally:
 
     @property
     def units(self) -> list[Unit]:
-        """Those that were judged, in order."""
+        """The units that were judged, in the order of testing."""
         return [unit for unit in self._units.values() if unit.passed_last is not None]
 
     @property

@@ -16,7 +16,7 @@ UNDEFINED = "-"
 
 
 def percent(fraction: float | None) -> str:
-    """Never rounded up to 100 %, or down to 0 %."""
+    """A percentage that is never rounded up to 100 %, or down to 0 %."""
     if fraction is None:
         return UNDEFINED
     return f"{100 * (min(max(fraction, 1e-4), 0.9999) if 0 < fraction < 1 else fraction):.2f} %"
@@ -27,7 +27,7 @@ def fixed(number: float | None) -> str:
 
 
 def quantity(value: float | None, unit: str, digits: int = 3) -> str:
-    """With its trailing zeros, so that a column lines up."""
+    """A value and its unit. Trailing zeros are kept, so that a column lines up."""
     if value is None:
         return UNDEFINED
     rounded = Decimal(f"{value:.{digits - 1}e}" if value else 0)
@@ -36,7 +36,7 @@ def quantity(value: float | None, unit: str, digits: int = 3) -> str:
 
 
 def reading(value: float | None, unit: str) -> str:
-    """With the digits that a meter gives, as limits have."""
+    """A value and its unit, with all the digits that a meter gives."""
     return UNDEFINED if value is None else format_quantity(value, unit, 9)
 
 

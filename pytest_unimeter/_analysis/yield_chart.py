@@ -8,7 +8,7 @@ from markupsafe import Markup
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from pytest_unimeter._analysis.svg import BLUE, GREEN, RULE, inline, new_figure
+from pytest_unimeter._analysis.svg_figures import BLUE, GREEN, RULE, inline, new_figure
 from pytest_unimeter._analysis.tally import Unit
 
 _DAY = 86400
@@ -23,6 +23,7 @@ _STEPS: dict[float, str] = {
     **{weeks * 7 * _DAY: f"{weeks} weeks" for weeks in (4, 13, 52)},
 }
 _A_MONDAY = 4 * _DAY
+"""1970-01-05. Steps are counted from it, so that weeks start on Mondays."""
 _UNITS_FOR_A_POINT = 25
 
 

@@ -8,9 +8,9 @@ from typing import TypeVar
 
 import click
 
-from pytest_unimeter._analysis import stats as stats_views
+from pytest_unimeter._analysis import stats_views
 from pytest_unimeter._analysis.gauge.study import from_archive, from_file
-from pytest_unimeter._analysis.survey import GROUPINGS, Survey, parse_groupings, take_survey
+from pytest_unimeter._analysis.grouping import GROUPINGS, Survey, parse_groupings, take_survey
 from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._cli.filters import DiscreetCommand, archive_option, filter_options
 from pytest_unimeter._model.errors import ConfigError, located, needs_extra

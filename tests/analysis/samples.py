@@ -4,7 +4,7 @@ import random
 from dataclasses import replace
 from datetime import timedelta
 
-from pytest_unimeter._analysis.survey import take_survey
+from pytest_unimeter._analysis.grouping import take_survey
 from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._model.records import Result, Verdict
 from tests.archive.samples import MARCH, attempt, fill, step, wire

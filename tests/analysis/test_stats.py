@@ -12,7 +12,7 @@ from pytest import approx  # noqa: PT013
 
 from pytest_unimeter._analysis import wording
 from pytest_unimeter._analysis.capability import Series
-from pytest_unimeter._analysis.stats import as_json, as_text
+from pytest_unimeter._analysis.stats_views import as_json, as_text
 from pytest_unimeter._model.records import Mode, Result, Verdict
 from tests.analysis.samples import minutes_apart, one_each, survey_of
 from tests.archive.samples import MARCH, attempt, step, wire

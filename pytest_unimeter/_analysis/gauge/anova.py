@@ -41,15 +41,17 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True)
 class Gauge:
+    """The result of a study: its ANOVA table, and the components of its variance."""
+
     study: Study
     sources: dict[str, Source]
-    """Before any pooling."""
+    """The rows of the ANOVA table, before the interaction is pooled with repeatability."""
     pooled: bool
     repeatability: float
     operator: float
     interaction: float
     part: float
-    """With the three above, the components of variance."""
+    """This and the three fields above are variances, in the base unit squared."""
 
     @property
     def grr(self) -> float:
@@ -92,7 +94,7 @@ def analyse(study: Study) -> Gauge:
 
 
 def _sources(study: Study, repeats: int) -> dict[str, Source]:
-    """In exact fractions, so that a large offset costs no digits and no spread is exactly none."""
+    """The ANOVA table. Exact fractions keep a large offset from costing digits."""
     parts, operators = study.parts, study.operators
     trials = {key: list(map(Fraction, values)) for key, values in study.trials.items()}
     means = {key: mean(values) for key, values in trials.items()}

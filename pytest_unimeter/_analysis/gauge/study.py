@@ -8,7 +8,7 @@ from decimal import Decimal
 from itertools import product
 from pathlib import Path
 
-from pytest_unimeter._analysis.survey import why_empty
+from pytest_unimeter._analysis.grouping import why_empty
 from pytest_unimeter._analysis.wording import counted
 from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pytest_unimeter._analysis.gauge.anova import SIGNIFICANT, Gauge
-from pytest_unimeter._analysis.terminal import table
+from pytest_unimeter._analysis.text_tables import table
 from pytest_unimeter._analysis.wording import UNDEFINED, fixed, quantity
 from pytest_unimeter._model.text import visible
 

@@ -26,6 +26,8 @@ Progress = Callable[[Iterable[Record], int], Iterable[Record]]
 
 @dataclass(frozen=True)
 class Survey:
+    """The tally of the selected attempts, and that of each group of them."""
+
     selection: Filter
     whole: Tally
     by: Sequence[str]

@@ -5,9 +5,9 @@ from typing import Any
 
 from pytest_unimeter._analysis import wording
 from pytest_unimeter._analysis.capability import Series
-from pytest_unimeter._analysis.survey import Survey
+from pytest_unimeter._analysis.grouping import Survey
 from pytest_unimeter._analysis.tally import Tally
-from pytest_unimeter._analysis.terminal import table
+from pytest_unimeter._analysis.text_tables import table
 from pytest_unimeter._analysis.wording import counted, fixed, percent
 from pytest_unimeter._model.records import Verdict
 

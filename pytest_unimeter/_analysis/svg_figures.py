@@ -47,14 +47,15 @@ _PATH = re.compile(r' d="[^"]*"')
 
 @contextmanager
 def new_figure(width: float, height: float) -> Iterator[Figure]:
-    """Draw it and call `inline` within the block. The size is in points."""
+    """A figure, sized in points. Call `inline` within the block, where its style holds."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        # The browser draws the text, with its own fonts.
+        # The browser draws the text, so a glyph that matplotlib's font lacks does no harm.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield Figure(figsize=(width / 72, height / 72))
 
 
 def inline(figure: Figure, description: str) -> Markup:
+    """The figure as an <svg> element, without metadata or needless digits."""
     file = io.StringIO()
     figure.savefig(file, format="svg", transparent=True)
     head, _, body = file.getvalue().partition("<svg")[2].partition(">")

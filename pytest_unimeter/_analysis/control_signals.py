@@ -17,11 +17,12 @@ _IN_ONE_DIRECTION = 6
 
 
 class Signals(NamedTuple):
-    """Each has a flag for each value."""
+    """Which values of a series show each kind of signal."""
 
     beyond: Flags
+    """The value lies beyond a control limit."""
     run: Flags
-    """From the ninth value in a row on one side of the mean, or the sixth that rises or falls."""
+    """The value is at least the ninth on one side of the mean, or the sixth to rise or fall."""
     jump: Flags
     """The step to this value is above the limit of the moving ranges."""
 
@@ -36,7 +37,7 @@ def find_signals(values: Values, mean: float, sigma_within: float) -> Signals:
 
 
 def _runs(differences: Values, length: int) -> Flags:
-    """Where the last `length` differences all have one sign."""
+    """Flag each position at which the last `length` differences all have one sign."""
     sums = np.convolve(np.sign(differences), np.ones(length))[: len(differences)]
     flags: Flags = np.abs(sums) == length
     return flags

@@ -7,6 +7,7 @@ from pytest_unimeter._model.text import visible
 
 
 def render(template: str, **values: object) -> str:
+    """The page that a file of templates/ makes of `values`. It has `wording` as `say`."""
     with needs_extra("analysis"):
         import jinja2
 

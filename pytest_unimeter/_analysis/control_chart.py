@@ -11,15 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pytest_unimeter._analysis.capability import D2, Series
 from pytest_unimeter._analysis.control_signals import D4, Flags, Signals, Values, find_signals
-from pytest_unimeter._analysis.svg_figures import (
-    AMBER,
-    BLUE,
-    GREY,
-    PALE_BLUE,
-    RED,
-    inline,
-    new_figure,
-)
+from pytest_unimeter._analysis.drawing import AMBER, BLUE, GREY, PALE_BLUE, RED, inline, new_figure
 from pytest_unimeter._model.quantities import engineering_scale
 from pytest_unimeter._model.text import visible
 

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from pytest_unimeter._analysis.svg_figures import BLUE, GREEN, RULE, inline, new_figure
+from pytest_unimeter._analysis.drawing import BLUE, GREEN, RULE, inline, new_figure
 from pytest_unimeter._analysis.tally import Unit
 
 _DAY = 86400

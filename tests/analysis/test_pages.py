@@ -10,7 +10,7 @@ from pytest_unimeter._analysis.capability import Series
 from pytest_unimeter._analysis.certificate import certificate
 from pytest_unimeter._analysis.control_chart import control_chart
 from pytest_unimeter._analysis.control_signals import find_signals
-from pytest_unimeter._analysis.svg_figures import AMBER
+from pytest_unimeter._analysis.drawing import AMBER
 from pytest_unimeter._model.records import Dut, InstrumentInfo, Mode, Verdict
 from tests.analysis.samples import DRIFTING, TIGHTENED, WORN, minutes_apart, shift, survey_of
 from tests.archive.samples import attempt, step, wire

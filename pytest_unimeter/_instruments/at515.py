@@ -208,7 +208,7 @@ class AT515(Applent, SortingMeter):
     def _read_value(self, register: int, seconds: float) -> Decimal | None:
         bus = self._modbus()
         bus.distrust()  # A second copy of the last reading, or of its verdict, would look the same.
-        return ohmmeter.checked(words_to_decimals(bus.read(register, 2, seconds))[0])
+        return self._checked(words_to_decimals(bus.read(register, 2, seconds))[0])
 
     def _verdict(self) -> bool | None:
         if not self._held.get(AT515.bin_count):
@@ -252,6 +252,9 @@ class AT515(Applent, SortingMeter):
         if chosen == "nominal":
             return Decimal(0)
         return _FULL_SCALES[-1 if chosen == "auto" else chosen]
+
+    def _highest_scale(self) -> Decimal:
+        return _FULL_SCALES[-1]
 
     def _compensates(self, values: Values) -> bool:
         return bool(values.get(AT515.temperature_compensation))

@@ -12,6 +12,7 @@ from pytest_unimeter._instruments.settings import Role, Row, Setting
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.quantities import OHM, format_quantity, parse_quantity
+from pytest_unimeter._model.readings import is_scpi_nan
 from pytest_unimeter._wire.floats import floats_to_words, words_to_decimals
 from pytest_unimeter._wire.modbus import ModbusLink
 from pytest_unimeter._wire.scpi import NUMBER, ScpiLink, parse_number
@@ -27,6 +28,8 @@ _OPEN_END = 1e18
 """Stands for a missing limit: beyond any reading, yet below an overload."""
 _OVERLOAD = Decimal("1e19")
 _SMALLEST, _LARGEST = Decimal("1e-15"), Decimal("1e11")
+_OVER_RANGE = 3
+"""Meters read a little past their full scale, but never this many times as far."""
 _ZEROED_BELOW = Decimal("0.001")
 
 
@@ -38,17 +41,22 @@ class _AnyResistance(Real):
 LIMIT = _AnyResistance(-_OPEN_END, _OPEN_END, OHM)
 
 
-def checked(value: Decimal) -> Decimal | None:
-    """A value that a meter can have read, or None for its overload code."""
-    if value.is_finite():
-        if _SMALLEST <= abs(value) <= _LARGEST or not value:
-            return value
-        if value >= _OVERLOAD:
-            return None
-    raise WireError(
-        f"it sent {value:.6g}, which no meter can have measured",
-        "Check the sense leads, and that no gateway swaps the words of a float",
-    )
+def checked(value: Decimal, full_scale: Decimal, unit: str = OHM) -> Decimal | None:
+    """A value that a meter can have read on this range, or None for its overload code."""
+    is_number = value.is_finite() and not is_scpi_nan(value)
+    if is_number and value >= _OVERLOAD:
+        return None
+    if not is_number or (value and not _SMALLEST <= abs(value) <= _LARGEST):
+        raise WireError(
+            f"it sent {value:.6g}, which no meter can have measured",
+            "Check the sense leads, and that no gateway swaps the words of a float",
+        )
+    if abs(value) > _OVER_RANGE * full_scale:
+        raise WireError(
+            f"it sent {value:.6g}, far beyond its range of {format_quantity(full_scale, unit)}",
+            "Check the sense leads, the range, and the model in the station file",
+        )
+    return value
 
 
 def parse_result(line: str) -> tuple[Decimal, int]:

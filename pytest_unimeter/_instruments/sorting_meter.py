@@ -19,6 +19,8 @@ from pytest_unimeter._model.readings import Reading
 
 ComparatorMode = Literal["SEQ", "ABS", "PER"]
 
+_HOTTEST_CELSIUS = Decimal(300)
+
 
 def mode_row(by_code: Sequence[ComparatorMode], register: int, width: int) -> Row[ComparatorMode]:
     return Row(
@@ -73,8 +75,16 @@ class SortingMeter(ScpiOrModbus):
     @abstractmethod
     def _zero_once(self) -> None: ...
 
+    @abstractmethod
+    def _highest_scale(self) -> Decimal: ...
+
     def _unit(self) -> str:
         return OHM
+
+    def _checked(self, value: Decimal) -> Decimal | None:
+        if (unit := self._unit()) != OHM:
+            return ohmmeter.checked(value, _HOTTEST_CELSIUS, unit)
+        return ohmmeter.checked(value, self._reach(self._held) or self._highest_scale())
 
     def _note_trigger(self) -> None:
         self._found_trigger = self._found_trigger or self.trigger
@@ -90,10 +100,10 @@ class SortingMeter(ScpiOrModbus):
     def _reading(self, value: Decimal, position: int | None) -> Reading:
         meter = type(self)
         if position is None or not self._held.get(meter.bin_count):
-            return Reading(ohmmeter.checked(value), self._unit())
+            return Reading(self._checked(value), self._unit())
         if position > meter.bin_limits.count:
             raise WireError(f"it reports bin {position}, which it does not have")
-        return Reading(ohmmeter.checked(value), self._unit(), passed=position > 0, bin=position)
+        return Reading(self._checked(value), self._unit(), passed=position > 0, bin=position)
 
     def _prepare(self, limits: Mapping[Point, Limits], compare: bool) -> bool:
         meter = type(self)

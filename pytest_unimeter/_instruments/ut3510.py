@@ -261,6 +261,9 @@ class UT3510(SortingMeter):
             return Decimal(0)  # The manual gives no full scales for these.
         return _FULL_SCALES[_highest_range(self) if chosen == "auto" else chosen]
 
+    def _highest_scale(self) -> Decimal:
+        return _FULL_SCALES[_highest_range(self)]
+
     def _allow_zeroing(self) -> None:
         if self._held[UT3510.function] not in ("R", "LPR"):
             raise ConfigError("only the functions R and LPR can be zeroed. Select one of them.")

@@ -248,14 +248,14 @@ class UT3515(UT3510):
         unit = self._unit()
         if isinstance(self._link, ScpiLink):
             values = self._scan_over_scpi(self._link, channels, seconds)
-            return [Reading(ohmmeter.checked(values[n]), unit, n) for n in channels]
+            return [Reading(self._checked(values[n]), unit, n) for n in channels]
         bus, first = self._modbus(), channels[0]
         # Section 4.2 prints this reply with a byte count of 2, and a CRC that fits.
         if bus.read(_SCAN, 2, seconds * len(channels), miscounted=True) != [0, 1]:
             raise WireError("it did not confirm the scan", "Set the scan mode on its panel")
         words = bus.read(_VALUES + 2 * (first - 1), 2 * (channels[-1] - first + 1))
         block = words_to_decimals(words)
-        return [Reading(ohmmeter.checked(block[n - first]), unit, n) for n in channels]
+        return [Reading(self._checked(block[n - first]), unit, n) for n in channels]
 
     def _with_verdicts(self, readings: Sequence[Reading]) -> Sequence[Reading]:
         if self.protocol == "scpi" or not self._held.get(UT3510.bin_count):

@@ -30,3 +30,8 @@ class Reading:
     def __str__(self) -> str:
         shown = "overload" if self.exact is None else format_quantity(self.exact, self.unit, 7)
         return shown if self.channel is None else f"CH{self.channel} {shown}"
+
+
+def is_scpi_nan(value: Decimal) -> bool:
+    """Whether this is 9.91E37, SCPI's "not a number", however a float has rounded it."""
+    return Decimal("9.905e37") < abs(value) < Decimal("9.915e37")

@@ -174,6 +174,7 @@ class AT670x(SupplySettings):
 
     def _read(self, alarm_limits: Span | None) -> list[Reading]:
         self._require_uncut()
+        self._readings += 1
         clock = self._link.port.clock
         if self.protocol == "scpi":  # Section 9.7.1 sets both conditions.
             self._hold({AT670x.upload: "fetch"})

@@ -43,6 +43,7 @@ class Driver(ABC):
     _defaults: ClassVar[Mapping[str, object]] = {}
     """Settings that are applied, where the protocol has them, unless the user gives others."""
     _has_output: ClassVar[bool] = False
+    _readings = 0
 
     def __init__(self, model: str, wiring: Wiring) -> None:
         self.model = model

@@ -85,6 +85,15 @@ class Instrument:
             self.has_answered = True
             self._confirmed = self.now()
 
+    def claim_port(self) -> None:
+        """Open the port, and send nothing."""
+        with self._link.operation():
+            self._link.port.discard()
+
+    @property
+    def readings_taken(self) -> int:
+        return self.driver._readings
+
     def begin_dut(self) -> None:
         """Forget the last DUT, and see that nobody has changed the instrument since."""
         driver, link = self.driver, self._link

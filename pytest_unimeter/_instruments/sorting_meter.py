@@ -82,6 +82,7 @@ class SortingMeter(ScpiOrModbus):
         return OHM
 
     def _checked(self, value: Decimal) -> Decimal | None:
+        self._readings += 1
         if (unit := self._unit()) != OHM:
             return ohmmeter.checked(value, _HOTTEST_CELSIUS, unit)
         return ohmmeter.checked(value, self._reach(self._held) or self._highest_scale())

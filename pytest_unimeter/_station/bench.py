@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from pytest_unimeter._instruments import registry
 from pytest_unimeter._instruments.driver import Driver
 from pytest_unimeter._instruments.instrument import Instrument
-from pytest_unimeter._model.errors import ConfigError, InstrumentError, located
+from pytest_unimeter._model.errors import ConfigError, InstrumentError, PortInUseError, located
 from pytest_unimeter._model.records import InstrumentInfo
 from pytest_unimeter._station.config.station import InstrumentConfig
 from pytest_unimeter._wire.lines import open_line
@@ -41,6 +41,11 @@ class Bench:
     @property
     def has_outputs(self) -> bool:
         return any(instrument.has_output for instrument in self.instruments.values())
+
+    @property
+    def readings_taken(self) -> int:
+        """Grows whenever users' code takes a reading from any instrument."""
+        return sum(instrument.readings_taken for instrument in self.instruments.values())
 
     def name_of(self, driver: Driver) -> str:
         for name, instrument in self.instruments.items():
@@ -87,6 +92,12 @@ class Bench:
             )
             for name, each in self.configs.items()
         )
+
+    def claim_ports(self) -> list[InstrumentError]:
+        """Open each real port and send nothing. Gives the errors of ports that are in use."""
+        real = () if self.simulated else self.instruments.values()
+        errors = self._each(Instrument.claim_port, real)
+        return [error for error in errors if isinstance(error, PortInUseError)]
 
     def open(self) -> list[InstrumentError]:
         return self._each(Instrument.open, self.instruments.values())

@@ -165,6 +165,7 @@ class Meter(Driver):
             )
 
     def _read(self, units: Collection[str]) -> list[Reading]:
+        self._readings += 1
         with self._ready():
             if not isinstance(self._link, SendLink):
                 return [self._ask_for_reading()]

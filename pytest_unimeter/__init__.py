@@ -8,11 +8,11 @@ __version__ = "1.0.0"
 # pytest imports this package for every project, so each name loads on its first use.
 _HOMES = {
     "connect": "_station.connect",
-    "UT3510": "_instruments.ut3510",
-    "UT3515": "_instruments.ut3515",
-    "AT515": "_instruments.at515",
-    "AT670x": "_instruments.at670x",
-    "METRAHit": "_instruments.metrahit",
+    "UT3510": "_instruments.families.ut3510",
+    "UT3515": "_instruments.families.ut3515",
+    "AT515": "_instruments.families.at515",
+    "AT670x": "_instruments.families.at670x",
+    "METRAHit": "_instruments.families.metrahit",
     "Reading": "_model.readings",
     "Unimeter": "_plugin.fixture",
     "Dut": "_model.records",
@@ -25,11 +25,11 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from pytest_unimeter._instruments.at515 import AT515 as AT515
-    from pytest_unimeter._instruments.at670x import AT670x as AT670x
-    from pytest_unimeter._instruments.metrahit import METRAHit as METRAHit
-    from pytest_unimeter._instruments.ut3510 import UT3510 as UT3510
-    from pytest_unimeter._instruments.ut3515 import UT3515 as UT3515
+    from pytest_unimeter._instruments.families.at515 import AT515 as AT515
+    from pytest_unimeter._instruments.families.at670x import AT670x as AT670x
+    from pytest_unimeter._instruments.families.metrahit import METRAHit as METRAHit
+    from pytest_unimeter._instruments.families.ut3510 import UT3510 as UT3510
+    from pytest_unimeter._instruments.families.ut3515 import UT3515 as UT3515
     from pytest_unimeter._model.errors import ConfigError as ConfigError
     from pytest_unimeter._model.errors import InstrumentError as InstrumentError
     from pytest_unimeter._model.errors import UnimeterError as UnimeterError

@@ -39,7 +39,7 @@ def find_model(given: str) -> str:
 def driver_class(model: str) -> type[Driver]:
     family = MODELS[model]
     found: type[Driver] = getattr(
-        importlib.import_module(f"{__package__}.{family.module}"), family.name
+        importlib.import_module(f"{__package__}.families.{family.module}"), family.name
     )
     return found
 

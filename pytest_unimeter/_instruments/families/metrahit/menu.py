@@ -6,11 +6,11 @@ from datetime import date, datetime, time, timedelta
 from typing import TypeVar
 
 from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._instruments.families.metrahit import digits
+from pytest_unimeter._instruments.families.metrahit.blocks import INTERVALS
+from pytest_unimeter._instruments.families.metrahit.frames import PARAMETERS, Command
+from pytest_unimeter._instruments.families.metrahit.links import CommandLink
 from pytest_unimeter._instruments.kinds import Real, parse_switch
-from pytest_unimeter._instruments.metrahit import digits
-from pytest_unimeter._instruments.metrahit.blocks import INTERVALS
-from pytest_unimeter._instruments.metrahit.frames import PARAMETERS, Command
-from pytest_unimeter._instruments.metrahit.links import CommandLink
 from pytest_unimeter._instruments.settings import Role, Setting
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted, unknown
 from pytest_unimeter._model.quantities import OHM, parse_seconds

@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 
-from pytest_unimeter._instruments.metrahit import frames
-from pytest_unimeter._instruments.metrahit.agreement import Agreement
-from pytest_unimeter._instruments.metrahit.blocks import Block, BlockParser
-from pytest_unimeter._instruments.metrahit.frames import AnswerFinder, Command, Status
-from pytest_unimeter._instruments.metrahit.functions import COMPANIONS, Function
+from pytest_unimeter._instruments.families.metrahit import frames
+from pytest_unimeter._instruments.families.metrahit.agreement import Agreement
+from pytest_unimeter._instruments.families.metrahit.blocks import Block, BlockParser
+from pytest_unimeter._instruments.families.metrahit.frames import AnswerFinder, Command, Status
+from pytest_unimeter._instruments.families.metrahit.functions import COMPANIONS, Function
 from pytest_unimeter._model.errors import SilenceError, WireError
 from pytest_unimeter._wire.link import QUERY_SECONDS, Link, Wiring
 

@@ -6,12 +6,12 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import Any, Literal
 
-from pytest_unimeter._instruments import ohmmeter
 from pytest_unimeter._instruments.driver import Point, Values
+from pytest_unimeter._instruments.families import ohmmeter
+from pytest_unimeter._instruments.families.ohmmeter import BinLimits, RangeSetting
+from pytest_unimeter._instruments.families.two_protocols import ScpiOrModbus
 from pytest_unimeter._instruments.kinds import Choice
-from pytest_unimeter._instruments.ohmmeter import BinLimits, RangeSetting
 from pytest_unimeter._instruments.settings import Role, Row
-from pytest_unimeter._instruments.two_protocols import ScpiOrModbus
 from pytest_unimeter._model.errors import InstrumentError, WireError, quoted
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import OHM

@@ -8,11 +8,11 @@ from datetime import datetime
 from typing import Literal, TypeVar
 from weakref import WeakKeyDictionary
 
-from pytest_unimeter._instruments.applent import Applent, HostSetting, MaybeUnknown
 from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._instruments.families.applent import Applent, HostSetting, MaybeUnknown
+from pytest_unimeter._instruments.families.two_protocols import language_row, page_row
 from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
 from pytest_unimeter._instruments.settings import Role, Row, Setting
-from pytest_unimeter._instruments.two_protocols import language_row, page_row
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
 from pytest_unimeter._model.quantities import parse_in
 from pytest_unimeter._wire.floats import floats_to_words, words_to_decimals

@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Literal
 
-from pytest_unimeter._instruments import ohmmeter
 from pytest_unimeter._instruments.driver import Driver, Point, Values
+from pytest_unimeter._instruments.families import ohmmeter
+from pytest_unimeter._instruments.families.ohmmeter import Span
+from pytest_unimeter._instruments.families.ut3510 import UT3510
 from pytest_unimeter._instruments.kinds import Choice
-from pytest_unimeter._instruments.ohmmeter import Span
 from pytest_unimeter._instruments.settings import Role, Row, Setting
-from pytest_unimeter._instruments.ut3510 import UT3510
 from pytest_unimeter._model.channels import format_channels, parse_channels, spans
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
 from pytest_unimeter._model.limits import Limits

@@ -6,11 +6,10 @@ from decimal import Decimal
 from typing import Any, ClassVar
 
 from pytest_unimeter._instruments.driver import Driver, Point, Values
-from pytest_unimeter._instruments.kinds import Real, parse_switch
-from pytest_unimeter._instruments.metrahit import frames, menu
-from pytest_unimeter._instruments.metrahit.blocks import Block
-from pytest_unimeter._instruments.metrahit.frames import Command, RefusalError, Status
-from pytest_unimeter._instruments.metrahit.functions import (
+from pytest_unimeter._instruments.families.metrahit import frames, menu
+from pytest_unimeter._instruments.families.metrahit.blocks import Block
+from pytest_unimeter._instruments.families.metrahit.frames import Command, RefusalError, Status
+from pytest_unimeter._instruments.families.metrahit.functions import (
     ANY,
     CODES,
     FAHRENHEIT_RANGE,
@@ -20,8 +19,14 @@ from pytest_unimeter._instruments.metrahit.functions import (
     find_function,
     series_of,
 )
-from pytest_unimeter._instruments.metrahit.links import CommandLink, SendLink
-from pytest_unimeter._instruments.metrahit.menu import BIDIRECTIONAL, SEND, Expectation, Option
+from pytest_unimeter._instruments.families.metrahit.links import CommandLink, SendLink
+from pytest_unimeter._instruments.families.metrahit.menu import (
+    BIDIRECTIONAL,
+    SEND,
+    Expectation,
+    Option,
+)
+from pytest_unimeter._instruments.kinds import Real, parse_switch
 from pytest_unimeter._instruments.settings import Setting
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM

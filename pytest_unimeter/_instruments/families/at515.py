@@ -6,14 +6,14 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import ClassVar, Literal
 
-from pytest_unimeter._instruments import applent, ohmmeter
-from pytest_unimeter._instruments.applent import Applent, MaybeUnknown
 from pytest_unimeter._instruments.driver import Driver, Values
+from pytest_unimeter._instruments.families import applent, ohmmeter
+from pytest_unimeter._instruments.families.applent import Applent, MaybeUnknown
+from pytest_unimeter._instruments.families.ohmmeter import BinLimits, Range, RangeSetting, Span
+from pytest_unimeter._instruments.families.sorting_meter import SortingMeter, mode_row, nominal_row
+from pytest_unimeter._instruments.families.two_protocols import language_row, page_row
 from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
-from pytest_unimeter._instruments.ohmmeter import BinLimits, Range, RangeSetting, Span
 from pytest_unimeter._instruments.settings import Role, Row
-from pytest_unimeter._instruments.sorting_meter import SortingMeter, mode_row, nominal_row
-from pytest_unimeter._instruments.two_protocols import language_row, page_row
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM, PERCENT
 from pytest_unimeter._model.readings import Reading

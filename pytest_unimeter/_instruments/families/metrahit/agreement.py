@@ -2,8 +2,8 @@
 
 from collections import deque
 
-from pytest_unimeter._instruments.metrahit.blocks import Block
-from pytest_unimeter._instruments.metrahit.functions import Function
+from pytest_unimeter._instruments.families.metrahit.blocks import Block
+from pytest_unimeter._instruments.families.metrahit.functions import Function
 
 _BURST_SECONDS = 0.5
 _BURSTS_FROM_INTERVAL = 10

@@ -5,7 +5,7 @@ from decimal import Decimal
 from statistics import median
 from typing import NamedTuple
 
-from pytest_unimeter._instruments.at670x_settings import ALARM_LIMIT, Span, SupplySettings
+from pytest_unimeter._instruments.families.at670x_settings import ALARM_LIMIT, Span, SupplySettings
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._wire.floats import words_to_decimals

@@ -4,9 +4,9 @@ import re
 from typing import ClassVar, Generic, TypeVar
 
 from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._instruments.families.two_protocols import ScpiOrModbus
 from pytest_unimeter._instruments.kinds import Kind, Real
 from pytest_unimeter._instruments.settings import Row, Setting
-from pytest_unimeter._instruments.two_protocols import ScpiOrModbus
 from pytest_unimeter._model.errors import WireError, quoted
 from pytest_unimeter._wire.link import Link, Wiring
 from pytest_unimeter._wire.scpi import ScpiLink

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from pytest_unimeter._instruments.metrahit.functions import SERIES, Display, function_with
+from pytest_unimeter._instruments.families.metrahit.functions import SERIES, Display, function_with
 from pytest_unimeter._model.errors import WireError
 
 LENGTH = 14

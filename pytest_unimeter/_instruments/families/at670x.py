@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, ClassVar, Literal
 
-from pytest_unimeter._instruments import applent, at670x_readings
-from pytest_unimeter._instruments.at670x_output import Output, State
-from pytest_unimeter._instruments.at670x_readings import AlarmLoan
-from pytest_unimeter._instruments.at670x_settings import Span, SupplySettings
 from pytest_unimeter._instruments.driver import Point, Values
+from pytest_unimeter._instruments.families import applent, at670x_readings
+from pytest_unimeter._instruments.families.at670x_output import Output, State
+from pytest_unimeter._instruments.families.at670x_readings import AlarmLoan
+from pytest_unimeter._instruments.families.at670x_settings import Span, SupplySettings
 from pytest_unimeter._instruments.settings import Role, Setting
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError, quoted, unknown
 from pytest_unimeter._model.limits import Limits

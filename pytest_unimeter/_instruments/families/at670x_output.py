@@ -4,7 +4,7 @@ import struct
 from contextlib import suppress
 from typing import Literal
 
-from pytest_unimeter._instruments.at670x_settings import SupplySettings
+from pytest_unimeter._instruments.families.at670x_settings import SupplySettings
 from pytest_unimeter._instruments.kinds import Choice
 from pytest_unimeter._instruments.settings import Row
 from pytest_unimeter._model.errors import SilenceError, WireError

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from pytest_unimeter._instruments.metrahit.digits import join
-from pytest_unimeter._instruments.metrahit.frames import AnswerFinder
+from pytest_unimeter._instruments.families.metrahit.digits import join
+from pytest_unimeter._instruments.families.metrahit.frames import AnswerFinder
 from pytest_unimeter._model.errors import WireError
 
 PAGE, EVEN, ODD = 0, 1, 3

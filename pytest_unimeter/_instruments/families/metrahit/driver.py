@@ -3,13 +3,23 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pytest_unimeter._instruments.families.metrahit import digits, menu, transfers
+from pytest_unimeter._instruments.families.metrahit.frames import Command
+from pytest_unimeter._instruments.families.metrahit.functions import CODES, Function, find_function
+from pytest_unimeter._instruments.families.metrahit.menu import (
+    STORING,
+    TRIGGER,
+    Option,
+    Toggle,
+    pick,
+)
+from pytest_unimeter._instruments.families.metrahit.meter import Meter
+from pytest_unimeter._instruments.families.metrahit.transfers import (
+    Buffered,
+    TransferFinder,
+    WrongModeError,
+)
 from pytest_unimeter._instruments.kinds import Real, Whole
-from pytest_unimeter._instruments.metrahit import digits, menu, transfers
-from pytest_unimeter._instruments.metrahit.frames import Command
-from pytest_unimeter._instruments.metrahit.functions import CODES, Function, find_function
-from pytest_unimeter._instruments.metrahit.menu import STORING, TRIGGER, Option, Toggle, pick
-from pytest_unimeter._instruments.metrahit.meter import Meter
-from pytest_unimeter._instruments.metrahit.transfers import Buffered, TransferFinder, WrongModeError
 from pytest_unimeter._model.errors import ConfigError, WireError, located, quoted
 from pytest_unimeter._model.quantities import OHM, Value, format_quantity, parse_in, parse_number
 from pytest_unimeter._wire.link import Wiring

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pytest_unimeter._instruments.metrahit.functions import (
+from pytest_unimeter._instruments.families.metrahit.functions import (
     COMPANIONS,
     FUNCTIONS,
     OVERLOAD,

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import ClassVar, Literal
 
-from pytest_unimeter._instruments import ohmmeter
 from pytest_unimeter._instruments.driver import Driver, Values
+from pytest_unimeter._instruments.families import ohmmeter
+from pytest_unimeter._instruments.families.ohmmeter import BinLimits, Range, RangeSetting
+from pytest_unimeter._instruments.families.sorting_meter import SortingMeter, mode_row, nominal_row
+from pytest_unimeter._instruments.families.two_protocols import language_row, page_row
 from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
-from pytest_unimeter._instruments.ohmmeter import BinLimits, Range, RangeSetting
 from pytest_unimeter._instruments.settings import Role, Row
-from pytest_unimeter._instruments.sorting_meter import SortingMeter, mode_row, nominal_row
-from pytest_unimeter._instruments.two_protocols import language_row, page_row
 from pytest_unimeter._model.errors import ConfigError, WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM
 from pytest_unimeter._model.readings import Reading

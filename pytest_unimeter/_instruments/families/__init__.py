@@ -1,0 +1,1 @@
+"""The built-in drivers: a file or folder for each family, and what some of them share."""

@@ -35,12 +35,15 @@ MEMBERS = {
         use_trigger_time""",
     "Reading": "bin channel exact full_scale overload passed unit value",
     "Unimeter": "ask confirm dut measure record",
-    "Dut": "attempt lot operator serial simulated variant",
+    "Dut": "attempt lot nest operator serial simulated variant",
     "Measurement": """bin bin_name bins blame channel coefficient comparator detail high instrument
         label low message module name raw result seconds stated_high stated_low temperature unit
-        value verdict""",
+        value verdict
+        equals exclusive fail_bin marginal marginal_high marginal_low matches text wired_channel""",
     "Record": """bin bin_name cases digest dut instruments measurements mode part properties report
-        revision seconds shippable started station steps verdict version""",
+        revision seconds shippable started station steps verdict version
+        after approved_by attachments fail_bin load_id logs marginal operation refused run_id
+        tries""",
     "Step": "detail message module name seconds verdict",
     "UnimeterError": "",
     "ConfigError": "",

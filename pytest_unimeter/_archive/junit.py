@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, tostring
 
 import junit_xml
 
-from pytest_unimeter._archive.codec import timestamp
+from pytest_unimeter._archive.formats import timestamp
 from pytest_unimeter._archive.summary import as_text, facts
 from pytest_unimeter._model.records import Measurement, Record, Step, Verdict
 from pytest_unimeter._model.text import visible

@@ -9,16 +9,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Protocol
 
-from pytest_unimeter._archive.codec import (
-    ROW,
-    asset_lines,
-    decode,
-    describe,
-    intact_record,
-    storable,
-    timestamp,
-)
+from pytest_unimeter._archive.codec import ROW, asset_lines, describe, intact_record, storable
 from pytest_unimeter._archive.database import open_to_read, storage_errors
+from pytest_unimeter._archive.formats import decode, timestamp
 from pytest_unimeter._model.errors import ConfigError, needs_extra
 from pytest_unimeter._model.records import Mode, Record, Verdict
 

@@ -9,7 +9,8 @@ from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 
-from pytest_unimeter._archive.codec import decode, sha256, timestamp
+from pytest_unimeter._archive.codec import sha256
+from pytest_unimeter._archive.formats import decode, timestamp
 from pytest_unimeter._archive.junit import report_bytes
 from pytest_unimeter._model.records import Record
 

@@ -8,16 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from pytest_unimeter._archive import reports
-from pytest_unimeter._archive.codec import (
-    ROW,
-    Link,
-    columns,
-    decode,
-    encode,
-    sha256,
-    sources_digest,
-    storable,
-)
+from pytest_unimeter._archive.codec import ROW, Link, columns, sha256, sources_digest, storable
 from pytest_unimeter._archive.database import (
     DATABASE,
     WRITE_AHEAD_LOG,
@@ -26,6 +17,7 @@ from pytest_unimeter._archive.database import (
     transaction,
 )
 from pytest_unimeter._archive.flushing import Flusher
+from pytest_unimeter._archive.formats import decode, encode
 from pytest_unimeter._archive.junit import report_bytes
 from pytest_unimeter._archive.live_stations import Presence, living
 from pytest_unimeter._archive.reports import Condition

@@ -1,6 +1,6 @@
 """The named facts about an attempt that reports, exports and `history` all give."""
 
-from pytest_unimeter._archive.codec import timestamp
+from pytest_unimeter._archive.formats import timestamp
 from pytest_unimeter._model.records import Record
 from pytest_unimeter._model.text import visible
 

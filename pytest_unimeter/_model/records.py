@@ -1,10 +1,17 @@
 """The immutable record of one attempt. Reports, terminal, panel and statistics are views of it."""
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
+from typing import Self
+
+from pytest_unimeter._model.errors import ConfigError, quoted
+
+LARGEST_ATTACHMENT = 20_000_000
+"""In bytes."""
 
 
 class Verdict(StrEnum):
@@ -24,22 +31,40 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
 
 
 class Result(StrEnum):
+    """How one measurement came out."""
+
     PASS = "PASS"
     LOW = "LOW"
     HIGH = "HIGH"
     GAP = "GAP"
     OVERLOAD = "OVERLOAD"
+    MISMATCH = "MISMATCH"
     ERROR = "ERROR"
 
 
 class Mode(StrEnum):
+    """What an attempt was for. Only production counts towards yields and certificates."""
+
     PRODUCTION = "production"
     BENCH = "bench"
     REFERENCE = "reference"
 
 
+class Refusal(StrEnum):
+    """Why a DUT was turned away untested."""
+
+    CALIBRATION = "calibration"
+    REFERENCE = "reference"
+    ATTEMPTS = "attempts"
+    ROUTE = "route"
+    VARIANT = "variant"
+    SERIAL = "serial"
+
+
 @dataclass(frozen=True, slots=True)
 class Dut:
+    """The device under test, in one attempt."""
+
     serial: str
     attempt: int = 0
     """Counts from 1 for each serial; 0 until the archive has numbered the attempt."""
@@ -47,6 +72,8 @@ class Dut:
     lot: str | None = None
     operator: str | None = None
     simulated: bool = False
+    nest: str | None = None
+    """Its place in a fixture that holds several."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -86,6 +113,22 @@ class Measurement:
     """Why it did not pass, such as "CH7 132.4 mΩ above 110 mΩ"."""
     detail: str = ""
     seconds: float = 0.0
+    text: str | None = None
+    """What was judged, where that is text or a bool. `value` is then None."""
+    equals: str | None = None
+    """The text that was expected."""
+    matches: str | None = None
+    """The pattern that the whole text had to match."""
+    wired_channel: int | None = None
+    """The scanner's own channel, where `channel` counts within a nest."""
+    exclusive: str | None = None
+    """"low", "high" or "both": the limits on which a value fails."""
+    marginal: bool = False
+    """Whether it passed, but outside `marginal_low` and `marginal_high`."""
+    marginal_low: float | None = None
+    marginal_high: float | None = None
+    fail_bin: int | None = None
+    """The bin that the limits give to this miss. None where it passed."""
 
     @property
     def verdict(self) -> Verdict:
@@ -109,7 +152,41 @@ class Step:
 
 
 @dataclass(frozen=True, slots=True)
+class Log:
+    """A number or a text that is kept without being judged."""
+
+    name: str
+    value: float | None = None
+    unit: str = ""
+    text: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Attachment:
+    """A file that is stored with a record, under its hash."""
+
+    name: str
+    """Any text. It is never used as a path."""
+    sha256: str
+    size: int
+    content: bytes | None = field(default=None, compare=False, repr=False)
+    """Held only until the record is stored."""
+
+    @classmethod
+    def of(cls, name: str, content: bytes) -> Self:
+        """Refuses content that is larger than `LARGEST_ATTACHMENT`."""
+        if len(content) > LARGEST_ATTACHMENT:
+            raise ConfigError(
+                f"the attachment {quoted(name)} is larger than {LARGEST_ATTACHMENT // 10**6} MB. "
+                "Compress it, or keep it elsewhere and log where."
+            )
+        return cls(name, hashlib.sha256(content).hexdigest(), len(content), content)
+
+
+@dataclass(frozen=True, slots=True)
 class InstrumentInfo:
+    """An instrument of the station, as it was during an attempt."""
+
     name: str
     model: str
     identity: str = ""
@@ -120,6 +197,8 @@ class InstrumentInfo:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Record:
+    """All that is known of one attempt of one DUT."""
+
     dut: Dut
     mode: Mode
     started: datetime
@@ -141,6 +220,20 @@ class Record:
     seconds: float = 0.0
     report: Path | None = None
     """The JUnit file; None if it could not be stored."""
+    operation: str | None = None
+    after: tuple[str, ...] = ()
+    """The operations that the unit had to have passed first."""
+    load_id: str | None = None
+    """Shared by the DUTs that were in the fixture together. None without nests."""
+    run_id: str | None = None
+    """Shared by the DUTs of one run of pytest."""
+    refused: Refusal | None = None
+    approved_by: str | None = None
+    """Who approved the limits."""
+    logs: tuple[Log, ...] = ()
+    tries: tuple[Measurement, ...] = ()
+    """What `retries` took again, oldest first, each named as the measurement that replaced it."""
+    attachments: tuple[Attachment, ...] = ()
 
     @property
     def measurements(self) -> tuple[Measurement, ...]:
@@ -163,6 +256,29 @@ class Record:
         return next(filter(None, names), None)
 
     @property
+    def marginal(self) -> bool:
+        return any(each.marginal for each in self.measurements)
+
+    @property
+    def fail_bin(self) -> int | None:
+        """Of a FAIL: that of the first failed measurement that has one."""
+        if self.verdict is not Verdict.FAIL:
+            return None
+        failed = (each for each in self.measurements if each.verdict is Verdict.FAIL)
+        return next((each.fail_bin for each in failed if each.fail_bin is not None), None)
+
+    @property
     def shippable(self) -> bool:
         is_real = self.mode is Mode.PRODUCTION and not self.dut.simulated
         return self.verdict is Verdict.PASS and is_real
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Repair:
+    """Work on a unit, after which it starts again. It covers every part with its serial."""
+
+    serial: str
+    at: datetime
+    """In UTC."""
+    by: str
+    note: str

@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pytest_unimeter._archive import flushing, reports, shares
-from pytest_unimeter._archive.codec import decode, encode
+from pytest_unimeter._archive.formats import decode, encode
 from pytest_unimeter._archive.reading import open_reader
 from pytest_unimeter._archive.store import DATABASE, Archive
 from pytest_unimeter._model.errors import ArchiveError

@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from copy import copy
-from dataclasses import replace
 from datetime import datetime, timedelta
 
 from pytest_unimeter._simulators import scpi
@@ -130,10 +128,8 @@ class AT670xSimulator(ScpiOrModbusDevice):
 
     def _volts(self) -> float:
         # A bare number or `open` in the scene means the current, so only volts count here.
-        terminals = copy(self.terminals)
-        volts = tuple(each for each in terminals.part.values.get(None, ()) if each.unit == "V")
-        terminals.part = replace(terminals.part, values={None: volts})
-        return terminals.value("V", 0) if volts else self.state["voltage"]
+        has_volts = any(each.unit == "V" for each in self.terminals.part.values.get(None, ()))
+        return self.terminals.value("V", 0, bare=False) if has_volts else self.state["voltage"]
 
     def _amperes(self) -> float:
         amperes = self.terminals.value("A", _USUAL_AMPERES)

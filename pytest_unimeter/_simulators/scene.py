@@ -61,10 +61,16 @@ class Terminals:
         self.part = part or Part()
         self._seed = seed
 
-    def value(self, unit: str, default: float, channel: int | None = None) -> float:
-        """The part's value in `unit`, or `default` if it has none. An open circuit is infinite."""
+    def value(
+        self, unit: str, default: float, channel: int | None = None, bare: bool = True
+    ) -> float:
+        """The part's value in `unit`, or `default` if it has none. An open circuit is infinite.
+
+        With `bare`, a value that has no unit counts too.
+        """
         given = self.part.values.get(channel) or self.part.values.get(None, ())
-        value = next((float(each.value) for each in given if each.unit in (unit, None)), default)
+        units = (unit, None) if bare else (unit,)
+        value = next((float(each.value) for each in given if each.unit in units), default)
         if not self.part.noise or math.isinf(value):
             return value
         deviation = random.Random(f"{self._seed} {unit} {channel}").gauss(0, 1 / 3)

@@ -38,9 +38,7 @@ class Stage:
         device = self.device
         device.terminals = Terminals(part, seed)
         device.ailment = part.fault if part.fault in device.ailments else None
-        self._fault = part.fault
-        self._replies_to_go = part.fault_at
-        self._random = random.Random(seed)
+        self._fault, self._replies_to_go, self._seed = part.fault, part.fault_at, seed
         if part.fault == "power_cycle":
             device.power_cycle()
         elif part.fault == "panel":
@@ -82,7 +80,7 @@ class Stage:
         return late + reply
 
     def _spoil(self, reply: bytes, fault: str) -> bytes:
-        chance = self._random
+        chance = random.Random(self._seed)
         place = chance.randrange(len(reply))
         match fault:
             case "late":

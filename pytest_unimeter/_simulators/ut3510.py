@@ -29,6 +29,7 @@ class UT3510Simulator(SortingDevice):
 
     def make_fields(self) -> Mapping[str, Field]:
         speeds = ("SLOW", "MEDIUM|MEDium", "FAST", "HIGH")
+        counts = ("0|OFF", *(f"{n}|{n}-BIN" for n in "123456"))
         return {
             "range": Field(5, "FUNCtion:RANGe", 0x020A, low=0, high=self._top_range),
             "range_mode": Field(AUTO, "FUNCtion:RANGe:MODE", 0x020C, RANGE_MODES),
@@ -40,9 +41,7 @@ class UT3510Simulator(SortingDevice):
             "beeper": Field(0, "COMParator:BEEP", 0x0218, ("OFF", "OK|PASS", "NG|FAIL")),
             "external": Field(0, "TRIGger:SOURce", 0x021A, ("INT", "EXT")),
             "delay": Field(0.0, "TRIGger:DELAy", 0x021C, low=0, high=10),
-            "bins": Field(
-                0, "COMParator:STATe", 0x021E, ("0|OFF", *(f"{n}|{n}-BIN" for n in "123456"))
-            ),
+            "bins": Field(0, "COMParator:STATe", 0x021E, counts),
             "mode": Field(SEQ, "COMParator:MODE", 0x0220, ("SEQ", "ABS", "PER")),
             "nominal": Field(1.0, "COMParator:NOMinal", 0x0222, reply="{:+.4E}"),
             **{f"low{n}": Field(0.0, None, 0x0220 + 4 * n) for n in range(1, 7)},

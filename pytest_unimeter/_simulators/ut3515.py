@@ -62,9 +62,8 @@ class UT3515Simulator(UT3510Simulator):
         }
         for n in self.channels:
             registers[0x024E + 2 * n] = Register(2, partial(self._value_words, n))
-            registers[0x031F + n] = Register(
-                1, partial(self._switch_words, n), partial(self.set_from_words, f"on{n}")
-            )
+            set_switch = partial(self.set_from_words, f"on{n}")
+            registers[0x031F + n] = Register(1, partial(self._switch_words, n), set_switch)
         return registers
 
     def receive(self, data: bytes) -> bytes:

@@ -19,9 +19,8 @@ def words_to_decimals(words: Sequence[int]) -> list[Decimal]:
 
 def _shortest(value: float) -> Decimal:
     """The decimal with the fewest digits that is the same single-precision number."""
-    if (
-        abs(value) < 1e38
-    ):  # Rounding a larger value could overflow a float. NaN fails this test too.
+    # Rounding a larger value could overflow a float. NaN fails this test too.
+    if abs(value) < 1e38:
         for digits in (".6g", ".7g", ".8g"):
             text = format(value, digits)
             if _FLOAT.unpack(_FLOAT.pack(float(text)))[0] == value:

@@ -128,12 +128,11 @@ def test_a_mistake_names_its_line_and_remedy(tmp_path, line, words):
     ("content", "words"),
     [
         ("", "0 YAML documents"),
-        ("station: A", "no instruments"),
         ("a: [", "not valid YAML"),
         ("a: \x01", "not valid YAML"),
         ("#" * 1_000_001, "larger than 1 MB"),
     ],
-    ids=range(5),
+    ids=range(4),
 )
 def test_a_file_that_is_no_station(tmp_path, content, words):
     with pytest.raises(ConfigError, match=words):

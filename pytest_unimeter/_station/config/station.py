@@ -44,13 +44,32 @@ class Reference(NamedTuple):
     fails: frozenset[str]
     """Empty for a golden part."""
     variant: str | None
+    only_for: frozenset[str] = frozenset()
+    """Empty where it is needed for every variant."""
+
+    def holds_up(self, variant: str | None) -> bool:
+        """Whether a DUT must wait while this reference is due. One of no known variant must."""
+        return not self.only_for or variant is None or variant in self.only_for
+
+
+class Product(NamedTuple):
+    part: str | None = None
+    revision: str | None = None
+
+
+class Label(NamedTuple):
+    """What a scanned label sets."""
+
+    kind: str
+    """One of "lot", "operator" and "variant"."""
+    value: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class Station:
     path: Path
     source: bytes
-    """The file as it is stored, with variables unexpanded."""
+    """The file as the archive keeps it: with variables unexpanded, and without passwords."""
     name: str
     instruments: Mapping[str, InstrumentConfig]
     archive: Path
@@ -64,20 +83,66 @@ class Station:
     strict: bool = False
     dut_timeout: float | None = None
     """In seconds."""
+    operation: str | None = None
+    after: tuple[str, ...] = ()
+    route_archive: str | None = field(default=None, repr=False)
+    """An absolute folder, or a URL. A URL may hold a password, so never show it."""
+    nests: Mapping[str, Mapping[str, tuple[int, ...]]] = field(default_factory=dict)
+    """For each nest, the wired channels of each divided scanner, in the nest's own order."""
+    variants: Mapping[str, Product] = field(default_factory=dict)
+    labels: Mapping[str, re.Pattern[str]] = field(default_factory=dict)
+    serial_example: str | None = None
+    approval_required: bool = False
+
+    @property
+    def serial_hint(self) -> str:
+        """What a serial looks like, for a person. Empty if any text will do."""
+        return self.serial_example or (self.serial_pattern.pattern if self.serial_pattern else "")
+
+    def product_of(self, variant: str | None) -> Product:
+        """What `variants` does not give comes from `product`."""
+        own = self.variants.get(variant or "", Product())
+        return Product(own.part or self.part, own.revision or self.revision)
+
+    def label_in(self, scanned: str) -> Label | None:
+        """What a scan sets, if it is a label. Refuses one that has a second meaning."""
+        text = clean_serial(scanned)
+        found = [
+            Label(kind, match[1] or "")
+            for kind, pattern in self.labels.items()
+            if (match := pattern.fullmatch(text))
+        ]
+        if not found:
+            return None
+        label = found[0]
+        if len(found) > 1 or self._is_serial(text):
+            other = f"a label for the {found[1].kind}" if len(found) > 1 else "a serial"
+            raise ConfigError(
+                f"{quoted(text)} is both a label for the {label.kind} and {other}. "
+                f"Have the patterns in {self.path.name} told apart."
+            )
+        if not label.value.strip():
+            raise ConfigError(f"the label {quoted(text)} names no {label.kind}. Scan another.")
+        return label
 
     def check_serial(self, scanned: str) -> str:
         serial, pattern = clean_serial(scanned), self.serial_pattern
+        if label := self.label_in(serial):
+            raise ConfigError(
+                f"{quoted(serial)} is a label for the {label.kind}, not a serial. "
+                "Give the DUT's own label."
+            )
         if pattern and serial not in self.references and not pattern.fullmatch(serial):
             raise ConfigError(
-                f"read {quoted(serial, 210)}, but expected a serial like {pattern.pattern}. "
+                f"read {quoted(serial, 210)}, but expected a serial like {self.serial_hint}. "
                 "Scan the DUT's own label."
             )
         return serial
 
     def is_barcode(self, text: str, serial: str) -> bool:
-        """Whether `text` is a scanned serial, as against an operator's answer."""
-        matches = self.serial_pattern and self.serial_pattern.fullmatch(text)
-        return bool(matches) or text == serial or text in self.references
+        """Whether `text` is a scanned serial or label, as against an operator's answer."""
+        is_label = any(pattern.fullmatch(text) for pattern in self.labels.values())
+        return is_label or text == serial or self._is_serial(text)
 
     def check_variant(self, name: str) -> None:
         """A test for a variant that no serial can have would never run."""
@@ -99,3 +164,7 @@ class Station:
             return reference.variant
         found = self.serial_pattern.fullmatch(serial) if self.serial_pattern else None
         return found.groupdict().get("variant") if found else None
+
+    def _is_serial(self, text: str) -> bool:
+        matches = self.serial_pattern and self.serial_pattern.fullmatch(text)
+        return bool(matches) or text in self.references

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import yaml
 
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
-from pytest_unimeter._model.text import decode_text
+from pytest_unimeter._model.text import alike, decode_text
 
 T = TypeVar("T")
 
@@ -41,6 +41,18 @@ class Node(NamedTuple):
     def items(self) -> "list[Node]":
         """A list, or one value as a list."""
         return self.content if isinstance(self.content, list) else [self]
+
+    def names(self) -> tuple[str, ...]:
+        """A list of distinct names, or one name."""
+        if isinstance(self.content, dict):
+            raise self.error(f"{self.key} takes names. Write them as [A, B].")
+        names = tuple(each.text() for each in self.items())
+        for position, name in enumerate(names):
+            if re.search("[,;，、]", name):
+                raise self.error(f"{quoted(name)} is read as one name. Write a list as [A, B].")
+            if any(alike(name, earlier) for earlier in names[:position]):
+                raise self.error(f"{self.key} has {quoted(name)} twice. Remove or correct one.")
+        return names
 
     def keys(self, valid: Collection[str] | None = None) -> "dict[str, Node]":
         if not isinstance(self.content, dict):
@@ -89,7 +101,7 @@ class _Parser:
         if len(documents) != 1:
             raise ConfigError(
                 f"{self._name}:1: it holds {len(documents)} YAML documents. "
-                "Write one, with the key `instruments`."
+                "Write one, with at least a key such as `station: EOL-1`."
             )
         return documents[0]
 

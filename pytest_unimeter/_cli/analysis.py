@@ -9,7 +9,8 @@ from typing import TypeVar
 import click
 
 from pytest_unimeter._analysis import stats_views
-from pytest_unimeter._analysis.gauge.study import from_archive, from_file
+from pytest_unimeter._analysis.gauge.study import from_archive
+from pytest_unimeter._analysis.gauge.study_file import from_file
 from pytest_unimeter._analysis.grouping import GROUPINGS, Survey, parse_groupings, take_survey
 from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._cli.filters import DiscreetCommand, archive_option, filter_options
@@ -72,7 +73,7 @@ def report(archive: str, selection: Filter, output: Path) -> None:
 
 
 @click.command(cls=DiscreetCommand)
-@click.argument("file", metavar="[FILE.csv]", required=False, type=click.Path(path_type=Path))
+@click.argument("file", metavar="[FILE]", required=False, type=click.Path(path_type=Path))
 @archive_option
 @filter_options
 @click.option("--measurement", metavar="NAME", help="Only this one of the archive's measurements.")

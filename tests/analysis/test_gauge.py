@@ -7,7 +7,8 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 from pytest_unimeter._analysis.gauge.anova import analyse
-from pytest_unimeter._analysis.gauge.study import Study, from_archive, from_file
+from pytest_unimeter._analysis.gauge.study import Study, from_archive
+from pytest_unimeter._analysis.gauge.study_file import from_file
 from pytest_unimeter._analysis.gauge.views import as_json, as_text
 from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._model.errors import ConfigError

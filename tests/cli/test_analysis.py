@@ -72,7 +72,7 @@ def test_simulated_records_are_named_but_kept_apart(tmp_path, archive):
         ("report -o r.pdf", "End its name in .html"),
         ("report -o results/unimeter.sqlite/r.html", "cannot write"),
         ("grr", "No bench records"),
-        ("grr missing.csv", "missing.csv: cannot read it"),
+        ("grr missing.csv", "cannot read the study missing.csv"),
         ("grr study.csv --lot L1", "filters choose among an archive's runs"),
     ],
 )

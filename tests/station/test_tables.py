@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._station.limits.tables import LARGEST_TABLE, read_table
+from pytest_unimeter._station.limits.tables import read_table
 from tests.outside import ROOT
 
 WIRES = {1: (0.09, 0.11), 2: (0.95, 1.05)}
@@ -148,7 +148,6 @@ def test_a_one_sided_table_may_have_other_numbers():
         ("1,90 mΩ,110 mΩ", "no row names the columns"),
         ("", "no row names the columns"),
         pytest.param(HEAD + "1,,1 Ω\n" * 2001, "more than 2,000 rows", id="rows"),
-        pytest.param(" " * (LARGEST_TABLE + 1), "larger than 2 MB", id="bytes"),
         pytest.param(HEAD + '1,"' + "x" * 200_000, "a cell is too long", id="cell"),
     ],
 )

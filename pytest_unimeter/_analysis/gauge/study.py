@@ -1,12 +1,10 @@
-"""The readings of a Gauge R&R study, from a CSV file or from an archive's bench runs."""
+"""The readings of a Gauge R&R study, and gathering them from an archive's bench runs."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import product
-from pathlib import Path
 
 from pytest_unimeter._analysis.grouping import why_empty
 from pytest_unimeter._analysis.wording import counted
@@ -21,13 +19,6 @@ from pytest_unimeter._model.quantities import (
     parse_unit,
 )
 from pytest_unimeter._model.records import Mode, Verdict
-from pytest_unimeter._model.sheets import DecimalMark, Sheet, check_capitals, read_csv
-from pytest_unimeter._model.text import decode_text
-
-_LARGEST_FILE = 2_000_000
-_MOST_ROWS = 20_000
-_ROLES = ("part", "operator", "value")
-_TITLE = re.compile(r"(part|operator|value)\s*(?:[(\[（](.*)[)\]）])?", re.I)
 
 
 @dataclass
@@ -84,58 +75,6 @@ class Study:
                 "It needs at least two of each; ten, three and three are usual."
             )
         return usual
-
-
-def from_file(path: Path) -> Study:
-    sheet = _read_sheet(path)
-    titles = [_TITLE.fullmatch(title) for title in sheet.header.texts]
-    found = [(title[1].lower(), at, title[2]) for at, title in enumerate(titles) if title]
-    if len(found) > len(_ROLES):
-        place = sheet.place(sheet.header)
-        raise ConfigError(f"{place}: a title is repeated. Keep one part, operator and value.")
-    column = {role: at for role, at, _ in found}
-    study = Study(path.name, bare_unit=next(u or "" for role, _, u in found if role == "value"))
-    with located(sheet.place(sheet.header, column["value"])):
-        check_capitals(sheet.header.texts[column["value"]], study.bare_unit)
-    sheet.check_shape([column["value"]])
-    mark = DecimalMark(sheet, [column["value"]])
-    for row in sheet.rows:
-        part, operator, reading = (row.cell(column[role]) for role in _ROLES)
-        if empty := [column[role] for role in _ROLES if not row.cell(column[role]).text]:
-            raise ConfigError(
-                f"{sheet.place(row, *empty)}: nothing is given. Fill it in, or remove the row."
-            )
-        with located(sheet.place(row, column["value"])):
-            value, unit = study.parse(mark.plain(reading))
-            if study.trials and unit != study.unit:
-                raise ConfigError(f"{quoted(reading.text)} is not in the unit of the rows above.")
-        study.unit = unit
-        study.trials[part.text, operator.text].append(value)
-    return study
-
-
-def _read_sheet(path: Path) -> Sheet:
-    with located(path.name or str(path)):
-        try:
-            with path.open("rb") as file:
-                data = file.read(_LARGEST_FILE + 1)
-        except OSError as error:
-            raise ConfigError(f"cannot read it: {error.strerror}. Check the path.") from None
-        if len(data) > _LARGEST_FILE or data.startswith(b"PK\x03\x04"):
-            raise ConfigError("it is a workbook, or larger than 2 MB. Save the readings as CSV.")
-        text = decode_text(data)
-    sheet = read_csv(path.name, text, _is_header, _MOST_ROWS)
-    if not sheet or not sheet.rows:
-        raise ConfigError(
-            f"{path.name}: no readings found. "
-            "Give the columns part, operator and value, and a row for each reading."
-        )
-    return sheet
-
-
-def _is_header(titles: Sequence[str]) -> bool:
-    roles = {found[1].lower() for found in map(_TITLE.fullmatch, titles) if found}
-    return len(roles) == len(_ROLES)
 
 
 def from_archive(reader: Reader, selection: Filter, wanted: str | None) -> list[Study]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pytest_unimeter._model.errors import ConfigError, located, quoted
 from pytest_unimeter._model.quantities import OHM, parse_quantity, parse_unit
-from pytest_unimeter._model.sheets import Cell, Sheet, check_capitals
+from pytest_unimeter._station.sheets.cells import Cell, Sheet, check_capitals
 
 VALUES = ("low", "high", "nominal", "tolerance")
 NO_HEADER = (

@@ -8,8 +8,9 @@ from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limits import Limits, make_limits
 from pytest_unimeter._model.quantities import PERCENT, format_quantity, parse_quantity, parse_unit
-from pytest_unimeter._model.sheets import Cell, DecimalMark, Line, Sheet
 from pytest_unimeter._station.limits.tables.columns import VALUES, find_columns, join_units_row
+from pytest_unimeter._station.sheets.cells import Cell, Line, Sheet
+from pytest_unimeter._station.sheets.decimal_mark import DecimalMark
 
 _NOTHING = re.compile(r"[-–—−－/]*|n/?a|n\.a\.?|none|无", re.I)
 _INFINITE = {"low": ("-∞", "-inf"), "high": ("∞", "+∞", "inf", "+inf")}

@@ -14,8 +14,15 @@ from openpyxl.cell.rich_text import CellRichText, TextBlock
 from openpyxl.utils import range_boundaries
 
 from pytest_unimeter._model.errors import ConfigError, located, unknown
-from pytest_unimeter._model.sheets import MOST_COLUMNS, Cell, Line, Sheet, clean, find_sheet
-from pytest_unimeter._station.limits.tables.columns import NO_HEADER, is_header
+from pytest_unimeter._station.sheets.cells import (
+    MOST_COLUMNS,
+    Cell,
+    Content,
+    Line,
+    Sheet,
+    clean,
+    find_sheet,
+)
 
 _LARGEST_UNPACKED = 10_000_000
 _LAST_ROW = 10_000
@@ -27,12 +34,12 @@ _FORMAT_TOKEN = re.compile(
 )
 
 
-def read_workbook(name: str, data: bytes, wanted: str | None, most_rows: int) -> Sheet:
-    """The sheet called `wanted`, or else the only visible one that holds limits."""
+def read_workbook(name: str, data: bytes, wanted: str | None, content: Content) -> Sheet | None:
+    """The sheet called `wanted`, or else the only visible one that has the header."""
     try:
         # openpyxl warns of each feature that it would drop on saving, which we never do.
         with warnings.catch_warnings(action="ignore"):
-            found = list(_sheets_with_limits(name, data, wanted, most_rows))
+            found = list(_sheets_with_header(name, data, wanted, content))
     except ConfigError:
         raise
     except Exception as error:  # A damaged file raises whatever zip, zlib or XML parsing meets.
@@ -42,20 +49,20 @@ def read_workbook(name: str, data: bytes, wanted: str | None, most_rows: int) ->
         ) from None
     if len(found) > 1:
         titles = ", ".join(repr(title) for title, _ in found)
-        raise ConfigError(f"{name}: the sheets {titles} all hold limits. Pick one with sheet=.")
-    if not found:
-        raise ConfigError(f"{name}{f', sheet {wanted}' if wanted else ''}: {NO_HEADER}")
-    return found[0][1]
+        raise ConfigError(
+            f"{name}: the sheets {titles} all hold {content.noun}. {content.if_several}."
+        )
+    return found[0][1] if found else None
 
 
-def _sheets_with_limits(
-    name: str, data: bytes, wanted: str | None, most_rows: int
+def _sheets_with_header(
+    name: str, data: bytes, wanted: str | None, content: Content
 ) -> Iterator[tuple[str, Sheet]]:
     with zipfile.ZipFile(io.BytesIO(data)) as package:
         if sum(part.file_size for part in package.infolist()) > _LARGEST_UNPACKED:
             raise ConfigError(
                 f"{name}: it unpacks to more than {_LARGEST_UNPACKED // 10**6} MB. "
-                "Keep the limits in a workbook of their own."
+                f"Keep the {content.noun} in a workbook of their own."
             )
         calculated = not _NEVER_CALCULATED.search(package.read("xl/workbook.xml"))
     with closing(_load(data, results=True)) as book, closing(_load(data, results=False)) as source:
@@ -64,7 +71,7 @@ def _sheets_with_limits(
         for title in titles:
             label = f"{name}, sheet {title}" if len(book.worksheets) > 1 else name
             lines = _lines(label, book[title], source[title], calculated)
-            if sheet := find_sheet(label, lines, is_header, most_rows):
+            if sheet := find_sheet(label, lines, content):
                 yield title, sheet
 
 
@@ -141,7 +148,7 @@ def _cell(result: Any, formula: Any, calculated: bool) -> Cell:
 
 
 def _is_struck(cell: Any) -> bool:
-    """Wholly or in part, as where a new limit is typed beside the old one."""
+    """Whether any of the cell is struck through, as an old limit beside the new one is."""
     parts = cell.value if isinstance(cell.value, CellRichText) else ()
     fonts = [cell.font, *(part.font for part in parts if isinstance(part, TextBlock))]
     return any(font and font.strike for font in fonts)

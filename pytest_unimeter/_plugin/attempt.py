@@ -37,28 +37,34 @@ class Attempt:
             version=__version__,
             part=station.part,
             revision=station.revision,
-            digest=loop.digest,
             instruments=self._run.bench.describe(),
         )
         self._started = time.perf_counter()
         self._ledger = Ledger(self._record.dut, self._tell)
         self._owes_finish = False
+        self._taken: dict[tuple[str | None, str], set[str]] = {}
 
     def carry_out(self) -> Verdict:
         """Returns what the attempt means for the run's exit status."""
         run, ledger = self._run, self._ledger
-        run.interrupts.in_dut, run.phases.ledger = True, ledger
+        run.interrupts.begin_testing()
+        run.phases.ledger = ledger
         with self._storing():
+            self._record = replace(self._record, digest=self._loop.digest())
             self._record = self._loop.archive.begin(self._record)
         ledger.dut = self._record.dut
         for view in run.views:
             view.started(ledger.dut)
         if not ledger.has_failure and self._is_admitted():
-            self._test()
-        if reason := run.interrupts.end_dut():
-            ledger.fault("aborted", f"{reason}. Test the DUT again.", verdict=Verdict.ABORTED)
+            with run.interrupts.time_limit(run.station.dut_timeout):
+                self._test()
+        if cut := run.interrupts.end_testing():
+            name = "aborted" if cut.verdict is Verdict.ABORTED else "timeout"
+            ledger.fault(name, f"{cut.reason}. Test the DUT again.", verdict=cut.verdict)
         run.phases.ledger = None
         record = self._store()
+        if record.verdict is Verdict.PASS:
+            self._loop.taken_before |= self._taken
         run.console.drop_typed_ahead()
         for view in run.views:
             view.finished(record)
@@ -98,7 +104,7 @@ class Attempt:
             with self._guarded("tests"):
                 self._run_tests()
         run.phases.trial = None
-        if run.interrupts.reason:  # Before the fixtures, which may take long.
+        if run.interrupts.present:  # Before the fixtures, which may take long.
             run.bench.stop_and_ban("the DUT was aborted", sparing=known_off)
         with self._guarded("teardown"), run.interrupts.allowed(clean_up=True):
             internals.tear_down(self._loop.session, self._loop.between_duts)
@@ -116,15 +122,20 @@ class Attempt:
         for spec, item, following in zip(
             specs, items, [*items[1:], loop.between_duts], strict=False
         ):
-            trial = Trial(spec, ledger, run.measurer, may_rerun=not run.options.production)
+            run.interrupts.take_back_alarm()
+            trial = Trial(
+                spec, ledger, run.measurer, run.doubts, may_rerun=not run.options.production
+            )
             trial.left_out = self._why_left_out(spec)
             run.phases.trial = trial
             for view in run.views:
                 view.running(trial.name)
             item.config.hook.pytest_runtest_protocol(item=item, nextitem=following)
-            if run.interrupts.reason:
+            if run.interrupts.present:
                 return
-            trial.conclude()
+            key = ledger.dut.variant, trial.name
+            trial.conclude(loop.taken_before.get(key, set()), run.phases.lasting_readings)
+            self._taken[key] = trial.measured
             if stop := loop.session.shouldfail or loop.session.shouldstop:
                 if spec is not specs[-1] and not ledger.has_failure:
                     ledger.fault("tests", f"pytest stopped before the last test: {stop}")
@@ -144,6 +155,7 @@ class Attempt:
             self._run.blame("a known-bad reference part passed. Have the station checked.")
         if ledger.dut.attempt:
             with self._storing():
+                self._record = replace(self._record, digest=self._loop.digest())
                 return self._loop.archive.complete(self._completed())
             with suppress(ArchiveError):
                 return self._loop.archive.complete(self._completed())
@@ -163,7 +175,8 @@ class Attempt:
     def _finish(self, record: Record) -> None:
         try:
             with self._run.interrupts.allowed(clean_up=True):
-                self._run.call_hook("pytest_unimeter_dut_finish", record=record)
+                if self._run.call_hook("pytest_unimeter_dut_finish", record=record):
+                    self._run.console.drop_typed_ahead()  # The part was still clamped.
         except STOPS as error:
             self._run.interrupts.abort(describe(error))
         except BaseException as error:

@@ -28,8 +28,7 @@ class Console(Operator):
         except OSError:
             self._input = open(os.devnull, "rb", buffering=0)  # noqa: PTH123, SIM115
         self._pending = b""
-        # Input that is there from the start is a script, not a hasty hand.
-        self._is_live = self._input.isatty() and not self._has_input()
+        self._is_live = self._input.isatty()
 
     def close(self) -> None:
         self._input.close()

@@ -1,8 +1,12 @@
 """The `unimeter` fixture, and a fixture for each instrument."""
 
+import functools
+import sys
+import traceback
 from collections.abc import Callable
+from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import pytest
 
@@ -11,7 +15,6 @@ from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.quantities import Value
 from pytest_unimeter._model.readings import Reading
 from pytest_unimeter._model.records import Dut, Measurement, Verdict
-from pytest_unimeter._plugin.guards.unsafe_setups import place
 from pytest_unimeter._plugin.trial import RecordedError, Trial
 from pytest_unimeter._production.views import NobodyError
 from pytest_unimeter._station.given_values import Caller, judge_value
@@ -19,6 +22,25 @@ from pytest_unimeter._station.limits.declarations import declare
 
 if TYPE_CHECKING:
     from pytest_unimeter._plugin.run import Run
+
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def _mistakes_recorded(method: _Method) -> _Method:
+    """A test that catches a mistake, such as a misspelt keyword, would else pass unmeasured."""
+
+    @functools.wraps(method)
+    def call(self: "Unimeter", *args: object, **kwargs: object) -> object:
+        __tracebackhide__ = True
+        try:
+            return method(self, *args, **kwargs)
+        except Exception as error:
+            if trial := self._run.phases.trial:
+                trial.note_mistake(error, traceback.format_exc())
+            raise
+
+    return cast(_Method, call)
 
 
 class Unimeter:
@@ -31,6 +53,7 @@ class Unimeter:
     def dut(self) -> Dut:
         return self._trial.ledger.dut
 
+    @_mistakes_recorded
     def measure(self, instrument: Driver | str | None = None, **limits: Any) -> Any:
         """Take the marked measurement now or, given keywords of `limits`, another one.
 
@@ -42,7 +65,9 @@ class Unimeter:
             instrument = self._run.bench.name_of(instrument)
         if limits:
             keywords = {"instrument": instrument, **limits}
-            declaration = declare(keywords, trial.spec.item.path.parent, "unimeter.measure()")
+            declaration = declare(
+                keywords, trial.spec.item.path.parent, f"{_place_of_call()}: unimeter.measure()"
+            )
             context = trial.spec.context.for_call(declaration, self._run.bench)
             taken = trial.take(self._run.planner.plan([declaration], context, self.dut.variant))
         elif trial.plan and all(instrument in (None, each.instrument.name) for each in trial.plan):
@@ -51,6 +76,7 @@ class Unimeter:
             raise ConfigError("unimeter.measure() has no limits of its own. Give it some.")
         return _by_key(taken, trial.name)
 
+    @_mistakes_recorded
     def record(
         self,
         name: str,
@@ -62,12 +88,13 @@ class Unimeter:
     ) -> Measurement:
         """Judge a value from anywhere. Bare numbers, also among the limits, are in `unit`."""
         trial = self._trial
-        where = place(trial.spec.item)
+        where = _place_of_call()
         caller = Caller(trial.spec.context, trial.spec.item.path.parent, self.dut.variant, where)
         keywords = {"blame": blame, **limits}
         measurement = judge_value(self._run.planner, caller, name, value, unit, keywords)
         return trial.add([measurement])[0]
 
+    @_mistakes_recorded
     def confirm(self, question: str) -> bool:
         """Ask the operator. No fails the test when it ends."""
         agreed: bool = self._put(question, self._run.operator.confirm)
@@ -75,6 +102,7 @@ class Unimeter:
         self._note_answer(question, answer, verdict)
         return agreed
 
+    @_mistakes_recorded
     def ask(self, question: str) -> str:
         """Ask the operator for some text, and record it."""
         answer: str = self._put(question, self._run.operator.ask)
@@ -99,6 +127,13 @@ class Unimeter:
     def _note_answer(self, question: str, answer: str, verdict: Verdict) -> None:
         said = f"{question} The operator said: {answer}"
         self._trial.step(verdict, said, said, part=question)
+
+
+def _place_of_call() -> str:
+    frame = next(
+        each for each, _ in traceback.walk_stack(sys._getframe()) if each.f_globals is not globals()
+    )
+    return f"{Path(frame.f_code.co_filename).name}:{frame.f_lineno}"
 
 
 def _by_key(taken: list[Measurement], test: str) -> Any:

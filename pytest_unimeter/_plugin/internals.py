@@ -1,14 +1,18 @@
 """Every use of pytest's private names. The tests run on the oldest and newest pytest."""
 
-from collections.abc import Iterable, Iterator
+import copy
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pytest
+from _pytest.compat import NOTSET
 from _pytest.config.findpaths import locate_config
 
 _WARNINGS_KEPT = 20
+_NOT_THE_PARTS_FAULT = {("pytest_timeout", "timeout_sigalrm"), ("_pytest.python", "async_fail")}
 
 
 def spare_from_rewriting(config: pytest.Config) -> None:
@@ -23,19 +27,71 @@ def ini_file_of_paths(config: pytest.Config) -> Path | None:
     return locate_config(here, [(here / path).resolve() for path in config.args])[1]
 
 
-def fresh_copy(template: pytest.Function) -> pytest.Function:
-    """A test as it was collected. One that is run again would carry `self.x` to the next DUT."""
-    item = type(template).from_parent(
-        template.parent,
-        name=template.name,
-        callspec=getattr(template, "callspec", None),
-        fixtureinfo=template._fixtureinfo,
-        originalname=template.originalname,
+class Template:
+    """Owns a test as collection left it, with whatever conftests and plugins did to it there."""
+
+    def __init__(self, item: pytest.Function) -> None:
+        self.item = item
+        item.location  # noqa: B018 (This caches it. Finding it reads the source.)
+        self._fields = _copied(vars(item))
+        self._stash = _copied(item.stash._storage)
+        self._keywords = _copied(cast(Any, item.keywords)._markers)
+        self._instance_fields = _copied(getattr(item.instance, "__dict__", {}))
+        has_own_methods = any(callable(getattr(type(item), name, None)) for name in vars(item))
+        self._is_wrapped = has_own_methods or item.obj != cast(Any, item)._getobj()
+
+    def fresh(self) -> pytest.Function:
+        """The test for one more DUT, to which no `self.x` and no added marker is carried over.
+
+        A wrapper holds on to the very item and `self` that it was made for, so those are reset.
+        """
+        item: Any = self.item if self._is_wrapped else copy.copy(self.item)
+        item.__dict__ = _copied(self._fields)
+        item.stash = item._store = pytest.Stash()
+        item.stash._storage.update(_copied(self._stash))
+        item.keywords = type(item.keywords)(item)
+        item.keywords.update(self._keywords)
+        if self._is_wrapped and hasattr(item.instance, "__dict__"):
+            item.instance.__dict__ = _copied(self._instance_fields)
+        elif not self._is_wrapped:
+            del item._instance, item._obj
+        item._initrequest()
+        return cast(pytest.Function, item)
+
+
+def _copied(fields: Mapping[Any, object]) -> dict[Any, object]:
+    return {
+        name: value.copy() if isinstance(value, list | dict | set) else value
+        for name, value in fields.items()
+    }
+
+
+@contextmanager
+def body_replaced(item: pytest.Function, body: Callable[..., object]) -> Iterator[None]:
+    """Have pytest call `body` in place of the test's function."""
+    original, item.obj = item.obj, body
+    # unittest calls an async test by its name, and pytest leaves that to it.
+    by_name = vars(item.instance) if hasattr(item.instance, "_callTestMethod") else {}
+    by_name[item.name] = body
+    try:
+        yield
+    finally:
+        item.obj = original
+        by_name.pop(item.name, None)
+
+
+def has_no_parameters(item: pytest.Item) -> bool:
+    """Whether the test is pytest's placeholder for an empty list of parameters."""
+    callspec = getattr(item, "callspec", None)
+    return callspec is not None and any(each is NOTSET for each in callspec.params.values())
+
+
+def says_nothing_of_the_part(error: BaseException) -> bool:
+    """pytest-timeout, and pytest for an async test that it cannot run, also use `pytest.fail`."""
+    return any(
+        (frame.f_globals.get("__name__"), frame.f_code.co_name) in _NOT_THE_PARTS_FAULT
+        for frame, _ in traceback.walk_tb(error.__traceback__)
     )
-    item.own_markers[:] = template.own_markers
-    item.user_properties[:] = template.user_properties
-    item.location = template.location  # Finding it again would read the source.
-    return item
 
 
 def parameter_marks(item: pytest.Item) -> list[pytest.Mark]:

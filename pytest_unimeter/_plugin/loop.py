@@ -31,7 +31,11 @@ class Loop:
         self.run, self.session, self.suite, self.archive = run, session, suite, archive
         self.gates = Gates(run.station, archive, run.options.simulated)
         self.sources = Sources(session, run.station, run.planner.tables)
-        self.digest = archive.keep_sources(self.sources.files())
+        self._files = self.sources.files()
+        self._digest = archive.keep_sources(self._files)
+        self._templates = {spec.item: internals.Template(spec.item) for spec in suite.specs}
+        self.taken_before: dict[tuple[str | None, str], set[str]] = {}
+        """What each test measured for the last DUT of each variant that passed."""
         self.between_duts = _BetweenDuts.from_parent(session, name="between DUTs")
         self._outcome = Verdict.PASS
         self._is_ending = False
@@ -49,14 +53,20 @@ class Loop:
                 run.interrupts.abort(describe(error))
             except ArchiveError as error:
                 self.end(str(error))
-        if run.interrupts.ends_run:
-            run.blame(f"the run was ended: {run.interrupts.reason}.", Verdict.ABORTED)
+        if run.interrupts.present:
+            run.blame(f"the run was ended: {run.interrupts.present.reason}.", Verdict.ABORTED)
         elif not self._tested and not run.problems:
             raise ConfigError("the input ended without a serial, so nothing was tested. Scan one.")
         return self._outcome
 
+    def digest(self) -> str:
+        """Of the suite's files, among them the tables that tests have named so far."""
+        if (files := self.sources.files()) is not self._files:
+            self._digest, self._files = self.archive.keep_sources(files), files
+        return self._digest
+
     def item_for(self, spec: Spec) -> pytest.Function:
-        return internals.fresh_copy(spec.item) if self.run.options.has_source else spec.item
+        return self._templates[spec.item].fresh() if self.run.options.has_source else spec.item
 
     def gather(self, record: Record) -> None:
         try:
@@ -81,6 +91,11 @@ class Loop:
             run.notice(
                 f"Attempt {record.dut.attempt} of {record.dut.serial} was cut short by a crash."
             )
+        if run.options.serials and (held := run.bench.claim_ports()):
+            self.end(f"{held[0]} No DUT was tested.")
+            return
+        if not run.options.production:
+            run.doubts.relax()
         # Otherwise the first DUT follows at once, and would pay for a second time-out.
         if run.options.waits_for_duts or run.bench.has_outputs:
             with run.interrupts.allowed():
@@ -127,7 +142,8 @@ class Loop:
 
     def _shut_down(self) -> None:
         run = self.run
-        if not run.interrupts.reason:
+        run.interrupts.begin_testing()
+        if not run.interrupts.present:
             run.bench.ban_starts(None)  # A session fixture may park the motor.
         try:
             with run.interrupts.allowed(clean_up=True):
@@ -136,3 +152,4 @@ class Loop:
             run.blame(f"a session fixture failed to tear down: {describe(error)}")
         for problem in (*run.phases.stray_failures, *run.bench.close()):
             run.blame(str(problem))
+        run.interrupts.end_testing()

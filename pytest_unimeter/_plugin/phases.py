@@ -4,14 +4,17 @@ import functools
 import inspect
 import threading
 import traceback
-from collections.abc import Callable, Collection, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import pytest
 
 from pytest_unimeter._model.errors import ConfigError, quoted
-from pytest_unimeter._model.records import Verdict
+from pytest_unimeter._model.limits import describe_span
+from pytest_unimeter._model.quantities import format_quantity
+from pytest_unimeter._model.records import Measurement, Step, Verdict
+from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.suite import count_markers
 from pytest_unimeter._plugin.trial import STOPS, RecordedError, Trial, causes, describe
 from pytest_unimeter._production.interrupts import Interrupts
@@ -23,7 +26,11 @@ _THREAD_SECONDS = 5
 
 
 class Phases:
-    def __init__(self, bench: Bench, interrupts: Interrupts, production: bool) -> None:
+    def __init__(
+        self, bench: Bench, interrupts: Interrupts, production: bool, verbose: bool
+    ) -> None:
+        self._lists_values = verbose or not production
+        self.lasting_readings: list[str] = []
         self.ledger: Ledger | None = None
         self.trial: Trial | None = None
         self.fixture_requests: dict[int, pytest.FixtureRequest] = {}
@@ -51,22 +58,15 @@ class Phases:
         if not (trial := self.trial):
             return (yield)
         assert isinstance(item, pytest.Function)
-        body = item.obj
-        if not inspect.iscoroutinefunction(body):
-            item.obj = _then_measuring(body, trial)
-        try:
-            with self._interrupts.allowed():
-                yield
-                if count_markers(item) != trial.spec.marker_count:
-                    raise ConfigError(
-                        "a marker was added after collection. Use unimeter.measure()."
-                    )
-                if item.obj is body:
-                    trial.take_outstanding()
-        finally:
-            item.obj = body
+        with (
+            internals.body_replaced(item, _then_measuring(item.obj, trial)),
+            self._interrupts.allowed(),
+        ):
+            yield
+        if count_markers(item) != trial.spec.marker_count:
+            raise ConfigError("a marker was added after collection. Use unimeter.measure().")
         if trial.has_failure:
-            raise RecordedError(trial.cases)
+            _fail_within(item, trial)
         return None
 
     @pytest.hookimpl(wrapper=True, trylast=True)
@@ -80,6 +80,8 @@ class Phases:
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         """Innermost, so that it sees the exception before any plugin has replaced it."""
         report = yield
+        if call.when == "call" and self.trial and self._lists_values:
+            report.sections.append(("Measurements", _listing(self.trial.cases)))
         if call.excinfo:
             error = call.excinfo.value
             setattr(report, _ERROR, error)
@@ -103,16 +105,22 @@ class Phases:
             return (yield)
         # It will not run again for the next DUT.
         before, self.in_session_fixture = self.in_session_fixture, True
-        threads = set(threading.enumerate())
+        threads, readings = set(threading.enumerate()), self._bench.readings_taken
         try:
             with self._bench.for_the_whole_run():
                 return (yield)
         finally:
             self.in_session_fixture = before
+            if self._bench.readings_taken != readings:
+                code = inspect.unwrap(fixturedef.func).__code__
+                self.lasting_readings.append(
+                    f"{fixturedef.argname} ({code.co_filename}:{code.co_firstlineno})"
+                )
             self._lasting_threads |= set(threading.enumerate()) - threads
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_enter_pdb(self) -> None:
+        self._interrupts.lift_time_limit()
         errors = self._bench.make_safe()
         if self.ledger:
             self.ledger.instrument_faults("stop", errors)
@@ -155,16 +163,46 @@ class Phases:
             self.stray_failures.append(message)
 
 
-def _then_measuring(body: Callable[..., object], trial: Trial) -> Callable[..., None]:
+def _then_measuring(body: Callable[..., Any], trial: Trial) -> Callable[..., object]:
     """Part of the test function itself, since unittest's tearDown comes before the hook's end."""
 
-    @functools.wraps(body)
-    def test(*arguments: object, **fixtures: object) -> None:
+    def end(returned: object) -> None:
         __tracebackhide__ = True
-        if (returned := body(*arguments, **fixtures)) is not None:
+        if returned is not None:
             raise ConfigError(
                 f"the test returned {quoted(returned)}, which is ignored. Use assert."
             )
+        trial.body_ended = True
         trial.take_outstanding()
 
-    return test
+    def test(*arguments: object, **fixtures: object) -> None:
+        __tracebackhide__ = True
+        end(body(*arguments, **fixtures))
+
+    async def async_test(*arguments: object, **fixtures: object) -> None:
+        __tracebackhide__ = True
+        end(await body(*arguments, **fixtures))
+
+    return functools.wraps(body)(async_test if inspect.iscoroutinefunction(body) else test)
+
+
+def _fail_within(item: pytest.Function, trial: Trial) -> None:
+    """Raise from a frame at the test's own line, where --pdb finds its fixtures and readings."""
+    line = "\n" * (item.location[1] or 0) + "raise __failure__"
+    code = compile(line, item.path, "exec").replace(co_name=item.originalname)
+    measurements = [case for case in trial.cases if isinstance(case, Measurement)]
+    names = {
+        "measurements": measurements,
+        **item.funcargs,
+        "__failure__": RecordedError(trial.cases),
+    }
+    exec(code, vars(item.module), names)
+
+
+def _listing(cases: Sequence[Measurement | Step]) -> str:
+    return "".join(
+        f"{case.name}: {'-' if case.value is None else format_quantity(case.value, case.unit)}, "
+        f"{describe_span(case.low, case.high, case.unit)}: {case.result}\n"
+        for case in cases
+        if isinstance(case, Measurement)
+    )

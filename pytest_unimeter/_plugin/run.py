@@ -39,7 +39,9 @@ class Run:
         self.planner = Planner(station, self.bench, self.doubts.raise_or_show)
         self.measurer = Measurer(self.bench, station.temperature)
         self.interrupts = Interrupts(partial(self.bench.stop_and_ban, "the DUT was aborted"))
-        self.phases = Phases(self.bench, self.interrupts, options.production)
+        self.phases = Phases(
+            self.bench, self.interrupts, options.production, config.get_verbosity() > 0
+        )
         self.terminal = Terminal(config, options)
         self.console = Console(config, station, self.terminal)
         config.add_cleanup(self.console.close)

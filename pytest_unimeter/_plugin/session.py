@@ -102,6 +102,7 @@ class StationSession:
         run, stack = self._run, ExitStack()
         run.config.add_cleanup(stack.close)
         stack.enter_context(run.interrupts.installed())
+        run.interrupts.begin_testing()
         stack.callback(lambda: print(*run.bench.make_safe(), sep="\n", end=""))
 
     def _read_suite(self, session: pytest.Session) -> Suite:
@@ -118,7 +119,9 @@ class StationSession:
             refuse_killers(run.config, session.items)
         refuse_idle_hooks(run.config)
         refuse_misspelt_markers(run.config, session.items, run.options.production)
-        return Suite(session, run.station, run.bench, run.planner, whole=run.options.production)
+        return Suite(
+            session, run.station, run.bench, run.planner, run.doubts, whole=run.options.production
+        )
 
     def _test(self, session: pytest.Session, suite: Suite) -> Verdict:
         run, options = self._run, self._run.options

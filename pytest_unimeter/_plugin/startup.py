@@ -14,10 +14,12 @@ from pytest_unimeter._plugin.guards.whole_suite import WholeSuite
 from pytest_unimeter._plugin.options import read_options
 from pytest_unimeter._plugin.run import Run
 from pytest_unimeter._plugin.session import StationSession, usage_errors
+from pytest_unimeter._plugin.standard_streams import forgive_failed_writes
 from pytest_unimeter._station.config.station_file import load_station
 
 
 def start(config: pytest.Config, station_files: Collection[Path]) -> None:
+    forgive_failed_writes()
     run_report = None
     if path := getattr(config.option, "xmlpath", None):
         config.option.xmlpath = None  # Keeps pytest's own writer away.

@@ -12,6 +12,7 @@ from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.quantities import CELSIUS
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.guards.unsafe_setups import OUR_MARKERS, place
+from pytest_unimeter._production.doubts import Doubts
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station import Station
 from pytest_unimeter._station.limits.declarations import Declaration, declare
@@ -43,12 +44,36 @@ def count_markers(item: pytest.Item) -> int:
     return sum(mark.name in OUR_MARKERS for mark in item.iter_markers())
 
 
+def doubtful_skip(reason: str) -> str:
+    return (
+        f"it is skipped ({reason}), so a DUT passes without it. "
+        "Remove the skip, or use the variants or requires marker."
+    )
+
+
+def _marked_skip(item: pytest.Function) -> str | None:
+    """Why the test will be skipped for every DUT, where collection can already tell."""
+    for mark in (*item.iter_markers("skip"), *item.iter_markers("skipif")):
+        conditions = mark.args or [mark.kwargs.get("condition", True)]
+        # A condition in quotes is evaluated only when the test is about to run.
+        if mark.name == "skip" or any(each and not isinstance(each, str) for each in conditions):
+            return f"by its {mark.name} marker"
+    is_skipped = any(getattr(each, "__unittest_skip__", False) for each in (item.obj, item.cls))
+    return "by unittest" if is_skipped else None
+
+
 class Suite:
     def __init__(
-        self, session: pytest.Session, station: Station, bench: Bench, planner: Planner, whole: bool
+        self,
+        session: pytest.Session,
+        station: Station,
+        bench: Bench,
+        planner: Planner,
+        doubts: Doubts,
+        whole: bool,
     ) -> None:
         """`whole` says that no test was left out of the collection."""
-        self._planner = planner
+        self._planner, self._doubts = planner, doubts
         self._station, self._bench, self._whole = station, bench, whole
         self._items = [_function(item) for item in session.items]
         self._refuse_clashes()
@@ -130,6 +155,8 @@ class Suite:
             must_measure = bool(declarations) or (bool(channels) and (scans or distance <= 1))
             if must_measure and not declarations and "unimeter" not in item.fixturenames:
                 raise ConfigError("the channels have no limits. Add a limits marker.")
+        if skip := _marked_skip(item):
+            self._doubts.raise_or_show(f"{where}: {doubtful_skip(skip)}", (where, "skip"))
         tabled = _tabled_variants(declarations, variants)
         return Spec(
             item=item,

@@ -5,9 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import pytest
 
-from pytest_unimeter._model.errors import InstrumentError, UnimeterError
+from pytest_unimeter._model.errors import ConfigError, InstrumentError, UnimeterError
 from pytest_unimeter._model.records import Measurement, Result, Step, Verdict, worst
-from pytest_unimeter._plugin.suite import Spec
+from pytest_unimeter._plugin import internals
+from pytest_unimeter._plugin.guards.unsafe_setups import place
+from pytest_unimeter._plugin.suite import Spec, doubtful_skip
+from pytest_unimeter._production.doubts import Doubts
 from pytest_unimeter._production.ledger import Ledger
 from pytest_unimeter._station.measuring import Measurer
 from pytest_unimeter._station.plan import Plan
@@ -25,6 +28,11 @@ class RecordedError(pytest.fail.Exception):  # type: ignore[misc,name-defined]
     def __init__(self, cases: Sequence[Measurement | Step]) -> None:
         messages = (case.message for case in cases if case.verdict is not Verdict.PASS)
         super().__init__("\n".join(dict.fromkeys(messages)), pytrace=False)
+
+
+# pytest's short summary starts with the exception's full name, and cuts off what does not fit.
+RecordedError.__module__, RecordedError.__name__ = "builtins", "Failed"
+RecordedError.__qualname__ = "Failed"
 
 
 def causes(error: BaseException) -> Iterator[BaseException]:
@@ -47,7 +55,10 @@ def clipped(text: str) -> str:
 
 
 class Trial:
-    def __init__(self, spec: Spec, ledger: Ledger, measurer: Measurer, *, may_rerun: bool) -> None:
+    def __init__(
+        self, spec: Spec, ledger: Ledger, measurer: Measurer, doubts: Doubts, *, may_rerun: bool
+    ) -> None:
+        self._doubts = doubts
         self.spec = spec
         self.ledger = ledger
         self.name = spec.context.test
@@ -61,6 +72,8 @@ class Trial:
     def _reset(self) -> None:
         self.cases: list[Measurement | Step] = []
         self.took_marked = False
+        self.body_ended = False
+        self._mistakes: list[BaseException] = []
         self._passed: set[str] = set()
         self._skip_reason: str | None = None
         self._output = ""
@@ -73,6 +86,15 @@ class Trial:
     @property
     def has_failure(self) -> bool:
         return any(case.verdict not in (Verdict.PASS, None) for case in self.cases)
+
+    @property
+    def measured(self) -> set[str]:
+        return {case.name for case in self.cases if isinstance(case, Measurement)}
+
+    def note_mistake(self, error: BaseException, detail: str) -> None:
+        """Record an error that is raised into the test, which may well catch it."""
+        self.step(Verdict.ERROR, describe(error)[:1000], detail)
+        self._mistakes.append(error)
 
     def take_marked(self) -> list[Measurement]:
         taken = self.take(self.plan)
@@ -130,38 +152,62 @@ class Trial:
             self._passed.add(str(report.when))
         elif report.skipped and not hasattr(report, "wasxfail"):
             self._skip_reason = _skip_reason(report)
-        elif not isinstance(error, RecordedError):
+        elif not isinstance(error, RecordedError) and error not in self._mistakes:
             self._note_failure(report, error, part)
 
-    def conclude(self) -> None:
+    def conclude(self, taken_before: set[str], lasting_readings: Sequence[str]) -> None:
         """A test counts as passed only on positive evidence."""
         ledger = self.ledger
         measurements = [case for case in self.cases if isinstance(case, Measurement)]
         unscanned = set(self.spec.context.channels or ()) - {each.channel for each in measurements}
         is_unmeasured = not self.took_marked if self.plan else self.spec.must_measure and unscanned
-        # As from a list that failed to load.
-        has_no_parameters = "empty parameter set" in (self._skip_reason or "")
+        # pytest skips a test with no parameters, but that usually means a list failed to load.
+        has_no_parameters = internals.has_no_parameters(self.spec.item)
         may_skip = not (self.left_out or self.spec.must_measure or has_no_parameters)
         if self.has_failure:
             pass
         elif self.left_out and ledger.has_failure:
             self.step(None, self.left_out)
         elif self._skip_reason is not None and may_skip:
+            self._doubt(doubtful_skip(self._skip_reason), "skip")
             self.step(None, self._skip_reason)
         elif self._skip_reason is not None:
             self.step(Verdict.ERROR, f"skipped, so the part is not tested: {self._skip_reason}")
-        elif self._passed != _PHASES or is_unmeasured:
+        elif self._passed != _PHASES or is_unmeasured or not self.body_ended:
             self.step(Verdict.ERROR, "it did not run to its end, or left a channel unmeasured")
         else:
-            ledger.passed.add(self.name)
-            if not measurements:
-                self.step(Verdict.PASS)
+            if missing := taken_before - self.measured:
+                self._doubt(
+                    f"it passed without {min(missing)}, which it measured for an earlier DUT. "
+                    "Measure the same for every DUT, or use the variants marker.",
+                    "fewer measurements",
+                )
+            for fixture in lasting_readings:
+                self._doubt(
+                    f"the session fixture {fixture} takes a reading, which is only the first "
+                    "DUT's. Narrow its scope.",
+                )
+            if not self.has_failure:
+                ledger.passed.add(self.name)
+                if not measurements:
+                    self.step(Verdict.PASS)
         if self._output:
             ledger.append_detail(self._first_position, clipped(self._output))
+
+    def _doubt(self, message: str, kind: str | None = None) -> None:
+        where = place(self.spec.item)
+        try:
+            self._doubts.raise_or_show(
+                f"{where}: {message}" if kind else message, kind and (where, kind)
+            )
+        except ConfigError as error:
+            self.step(Verdict.ERROR, str(error), part="strict")
 
     def _note_failure(
         self, report: pytest.TestReport, error: BaseException | None, part: str
     ) -> None:
+        if error and any(isinstance(cause, STOPS) for cause in causes(error)):
+            return  # The attempt records its interruption once, with the verdict that it means.
         if error is None:  # A soft check, or a strict xfail that passed.
             verdict, message = Verdict.FAIL, report.longreprtext.strip() or "failed"
         else:
@@ -173,11 +219,8 @@ class Trial:
 
 
 def _blame(error: BaseException) -> Verdict:
-    if isinstance(error, STOPS):
-        return Verdict.ABORTED
     is_failure = isinstance(error, AssertionError | pytest.fail.Exception)
-    # pytest-timeout, and pytest itself for a coroutine, also end a test with pytest.fail.
-    never_ran = is_failure and str(error).startswith(("Timeout (>", "Timeout >", "async def"))
+    never_ran = internals.says_nothing_of_the_part(error)
     return Verdict.FAIL if is_failure and not never_ran else Verdict.ERROR
 
 

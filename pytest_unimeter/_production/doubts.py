@@ -9,14 +9,21 @@ class Doubts:
     """Owns which doubts this run has shown, and whether the next one is a notice or a mistake."""
 
     def __init__(self, notice: Callable[[str], None], *, strict: bool) -> None:
-        self.strict = strict
+        self._is_strict = strict
         self._notice = notice
-        self._shown: set[str] = set()
+        self._shown: set[object] = set()
 
-    def raise_or_show(self, message: str) -> None:
-        """`message` names the file and line, the doubtful form, and the remedy."""
-        if self.strict:
-            raise ConfigError(message)
-        if message not in self._shown:
-            self._shown.add(message)
+    def relax(self) -> None:
+        """On the bench, `strict` refuses only what collection can see."""
+        self._is_strict = False
+
+    def raise_or_show(self, message: str, case: object = None) -> None:
+        """`message` names the file and line, the doubtful form, and the remedy.
+
+        Messages with the same `case` are shown only once between them.
+        """
+        if self._is_strict:
+            raise ConfigError(f"{message} `strict: true` refuses this.")
+        if (case or message) not in self._shown:
+            self._shown.add(case or message)
             self._notice(f"Notice: {message}")

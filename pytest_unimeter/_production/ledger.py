@@ -23,7 +23,7 @@ class Ledger:
         """The tests that have given positive evidence."""
         self.has_failure = False
         self._tell = tell
-        self._names: set[str] = set()
+        self._uses: dict[str, int] = {}
         self._lock = threading.Lock()
 
     def add(self, cases: Iterable[Case]) -> list[Case]:
@@ -62,9 +62,9 @@ class Ledger:
         return worst(case.verdict or Verdict.PASS for case in self.cases)
 
     def _named_apart(self, case: Case) -> Case:
-        name, number = case.name, 1
-        while name in self._names:
-            number += 1
-            name = f"{case.name}#{number}"
-        self._names.add(name)
-        return case if number == 1 else replace(case, name=name)
+        name = case.name
+        while name in self._uses:
+            self._uses[case.name] += 1
+            name = f"{case.name}#{self._uses[case.name]}"
+        self._uses[name] = 1
+        return case if name == case.name else replace(case, name=name)

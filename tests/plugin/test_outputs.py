@@ -80,13 +80,13 @@ def test_off_before_the_finish_hook(motor, ending, verdict):
     motor.finish(process)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_a_signal_stops_the_motor_and_the_run(motor, number):
+@pytest.mark.parametrize("name", ["INT", "TERM", "HUP", "TSTP", "USR1", "ALRM", "RTMIN"])
+def test_a_signal_stops_the_motor_and_the_run(motor, name):
     suite = motor.suite("import waiting\ndef test_a(supply): supply.start(); waiting.wait_for('x')")
     process = motor.start(suite, *duts("A", "B"))
     read_until(process, "waiting")
     assert motor.device.running
-    process.send_signal(number)
+    process.send_signal(getattr(signal, f"SIG{name}"))
     outcome = motor.finish(process)
     assert (outcome.verdicts, outcome.status, motor.device.running) == (["ABORTED"], 2, False)
     assert [record.verdict for record in suite.records()] == ["ABORTED"]
@@ -180,9 +180,11 @@ def test_ending_a_forked_child_leaves_the_motor_running(motor):
 
         def test_a(supply):
             supply.start()
-            child = multiprocessing.get_context("fork").Process(target=time.sleep, args=[60])
+            forking = multiprocessing.get_context("fork")
+            started = forking.Event()
+            child = forking.Process(target=lambda: (started.set(), time.sleep(60)))
             child.start()
-            time.sleep(0.2)
+            started.wait()
             child.terminate()
             child.join()
             assert (child.exitcode, supply.measure().value) == (-15, 0.35)
@@ -243,3 +245,44 @@ def test_a_signal_stops_the_motor_under_setup_only(motor):
     read_until(process, "waiting")
     process.terminate()
     assert (motor.finish(process).status, motor.device.running) == (2, False)
+
+
+def test_a_signal_that_the_suite_handles_itself_is_left_to_it(tmp_path):
+    tests = """
+        import signal
+        seen = []
+        signal.signal(signal.SIGUSR1, lambda *_: seen.append(1))
+
+        def test_a():
+            signal.raise_signal(signal.SIGUSR1)
+            assert seen
+    """
+    assert Suite(tmp_path, tests).simulate(*duts("A")).verdicts == ["PASS"]
+
+
+def test_dut_timeout_ends_whatever_hangs_and_the_run_goes_on(motor):
+    tests = """
+        import contextlib, waiting
+
+        @pytest.fixture
+        def clamp(unimeter):
+            serial = unimeter.dut.serial
+            yield
+            if serial == "teardown":
+                waiting.wait_for("never")
+
+        def test_a(supply, clamp, unimeter):
+            if unimeter.dut.serial == "body":
+                supply.start()
+                with contextlib.suppress(BaseException):
+                    waiting.wait_for("never")
+            if unimeter.dut.serial == "question":
+                unimeter.confirm("Does it turn?")
+    """
+    suite = motor.suite(tests)
+    suite.write("unimeter.yaml", f"{STATION}    dut_timeout: 1 s")
+    process = motor.start(suite, *duts("body", "question", "teardown"))
+    read_until(process, "Reports:")
+    outcome = motor.finish(process)
+    assert (outcome.status, motor.device.running) == (3, False)
+    assert [(r.verdict, r.steps[-1].name) for r in suite.records()] == [("ERROR", "timeout")] * 3

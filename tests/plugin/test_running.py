@@ -7,6 +7,7 @@ import signal
 from xml.etree import ElementTree
 
 import pytest
+import serial
 
 from tests.suites import METER, Suite, duts, run_pytest
 
@@ -198,15 +199,19 @@ class TestAtATerminal:
             seen += process.stdout.read(1) or pytest.fail(seen)
         return seen
 
-    def test_a_scan_during_a_test_starts_nothing(self, tmp_path, terminal):
-        tests = """
+    @pytest.mark.parametrize("place", ["test_a()", "pytest_unimeter_dut_finish()"])
+    def test_a_scan_while_the_part_is_clamped_starts_nothing(self, tmp_path, terminal, place):
+        waiting = f"""
             import pathlib, time
-            def test_a():
+            def {place}:
                 print("testing", flush=True)
                 while not pathlib.Path("go").exists():
                     time.sleep(0.01)
         """
-        suite = Suite(tmp_path, tests)
+        suite = Suite(tmp_path, waiting)
+        if place != "test_a()":
+            suite = Suite(tmp_path, "def test_a(): pass", conftest=waiting)
+        os.write(terminal[0], b"\n")  # An Enter during start-up.
         with suite.start(
             "-s", "--unimeter-simulate", "--unimeter-duts=-", stdin=terminal[1]
         ) as run:
@@ -221,3 +226,41 @@ class TestAtATerminal:
             run.communicate()
         assert run.returncode == 2
         assert [(each.dut.serial, each.verdict) for each in suite.records()] == [("A", "PASS")]
+
+
+@pytest.mark.parametrize("option", ["-v", "-s"])
+def test_a_closed_standard_output_changes_no_verdict(tmp_path, option):
+    conftest = "def pytest_unimeter_dut_finish(): print('unclamped', flush=True)"
+    suite = Suite(tmp_path, "def test_a(): print('x' * 99999)", conftest=conftest)
+    with suite.start("--unimeter-simulate", option, *duts("A", "B")) as run:
+        run.stdout.close()
+    assert (run.returncode, [each.verdict for each in suite.records()]) == (0, ["PASS", "PASS"])
+
+
+def test_a_port_that_another_station_holds_uses_up_no_serial(tmp_path):
+    keyboard, device = pty.openpty()
+    station = f"instruments: {{meter: {{model: UT3516+, port: {os.ttyname(device)}}}}}"
+    suite = Suite(tmp_path, WIRE, station)
+    with serial.Serial(os.ttyname(device), exclusive=True):
+        outcome = suite.run(*duts("A", "B"))
+    os.close(keyboard)
+    os.close(device)
+    assert (outcome.status, suite.records()) == (3, [])
+    assert outcome.text.count("in use") == 1
+
+
+def test_the_bench_shows_values_and_limits(tmp_path):
+    tests = f"""{WIRE}
+    @pytest.mark.limits(high="50 mΩ")
+    def test_bond(meter): pass
+    """
+    text = Suite(tmp_path, tests).simulate("-vv", "-rA").text
+    assert "test_wire: 100 mΩ, 90 mΩ to 110 mΩ: PASS" in text
+    assert "FAILED test_it.py::test_bond - Failed: 100 mΩ above 50 mΩ" in text
+
+
+def test_the_debugger_opens_among_the_fixtures_and_readings_of_a_miss(tmp_path):
+    suite = Suite(tmp_path, WIRE.replace("110", "95"))
+    text = suite.simulate("--pdb", stdin="p meter.model, measurements[0].value\nc\n").text
+    assert "('UT3516+', 0.1)" in text
+    assert "test_it.py(3)test_wire()" in text

@@ -5,7 +5,10 @@ import pytest
 from tests.suites import ONLY_OUR_PLUGIN, Suite, duts, run_pytest
 
 TESTS = """
-    import sys, threading, time, unittest
+    import sys, threading, unittest
+    from contextlib import suppress
+
+    torn_down = threading.Event()
 
     @pytest.fixture
     def clamp(unimeter):
@@ -20,7 +23,9 @@ TESTS = """
     @pytest.fixture(scope="module")
     def jig(unimeter):
         serial = unimeter.dut.serial
+        torn_down.clear()
         yield
+        torn_down.set()
         assert serial != "module-teardown"
 
     def in_thread(work):
@@ -41,7 +46,7 @@ TESTS = """
             case "adds-limits": request.applymarker(pytest.mark.limits(high=0))
             case "returns": return False
             case "thread": in_thread(lambda: 1 / 0).join()
-            case "late-thread": in_thread(lambda: (time.sleep(0.2), 1 / 0))
+            case "late-thread": in_thread(lambda: (torn_down.wait(), 1 / 0))
             case "swallows":
                 try:
                     unimeter.measure()
@@ -54,6 +59,13 @@ TESTS = """
             case "blames": unimeter.record("x", 2, high=1, blame="station")
             case "asks": unimeter.confirm("Is it blue?")
             case "misspells": meter.sped = "fast"
+            case "says-timeout": pytest.fail("Timeout > 5 s waiting for the lamp")
+            case "hides-keyword":
+                with suppress(Exception): unimeter.measure(meter, low=0, hihg=1)
+            case "hides-arguments":
+                with suppress(Exception): unimeter.measure(meter, 0, 1)
+            case "hides-limits":
+                with suppress(Exception): unimeter.record("x", 5, low=2, high=1)
 
     def test_step(unimeter):
         if unimeter.dut.serial == "plain-skip":
@@ -74,6 +86,15 @@ TESTS = """
         def test_it(self):
             self.assertNotEqual(self.serial, "unittest")
             if self.serial == "unittest-returns":
+                return False
+
+    class TestAsync(unittest.IsolatedAsyncioTestCase):
+        @pytest.fixture(autouse=True)
+        def serial(self, unimeter):
+            self.serial = unimeter.dut.serial
+
+        async def test_awaited(self):
+            if self.serial == "async-returns":
                 return False
 """
 STATION = """
@@ -106,12 +127,14 @@ VERDICTS = {
         "marks-xfail",
         "unittest",
         "records-overload",
+        "says-timeout",
     ],
     "ERROR": [
         *("silent", "nan", "raises", "sys-exit", "skips", "returns", "unittest-returns"),
         *("thread", "late-thread", "swallows", "adds-limits", "fail-then-error", "misspells"),
         *("setup-raises", "setup-asserts", "teardown-raises", "module-teardown"),
         *("records-nan", "records-none", "records-amps", "blames", "asks"),
+        *("hides-keyword", "hides-arguments", "hides-limits", "async-returns"),
     ],
 }
 CASES = [(serial, verdict) for verdict, serials in VERDICTS.items() for serial in serials]
@@ -173,6 +196,7 @@ def test_exit_status(tmp_path, source, high, status):
         ("def test_a(): raise KeyboardInterrupt", "ABORTED", 2),
         ("def test_a(request): request.session.shouldstop = 'x'\ndef test_b(): pass", "ERROR", 3),
         ("async def test_a(): pass\ndef test_b(): pass", "ERROR", 3),
+        ("import unittest\nclass T(unittest.TestCase):\n async def test_a(self): 1/0", "ERROR", 3),
         (
             "@pytest.mark.skip\ndef test_a(): pass\ndef test_b(): pass\n"
             "@pytest.mark.requires('test_a')\ndef test_c(): pass",
@@ -333,3 +357,59 @@ def test_a_port_that_cannot_be_opened_is_named(tmp_path):
     outcome = Suite(tmp_path, LIMITED.format(high="1 Ω"), station).run(*duts("A", "B"))
     assert (outcome.verdicts, outcome.status) == (["ERROR", "ERROR"], 3)
     assert "meter on /dev/no-such-port: cannot open" in outcome.text
+
+
+def test_an_async_test_that_returns_a_value_is_an_error(tmp_path):
+    tests = """
+        @pytest.fixture
+        def anyio_backend(): return "asyncio"
+
+        @pytest.mark.anyio
+        @pytest.mark.limits(low="90 mΩ", high="110 mΩ")
+        async def test_a(meter, unimeter):
+            if unimeter.dut.serial == "B":
+                return False
+    """
+    suite = Suite(tmp_path, tests)
+    outcome = suite.simulate("-p", "anyio.pytest_plugin", *duts("A", "B"))
+    assert outcome.verdicts == ["PASS", "ERROR"]
+    assert len(suite.records()[0].measurements) == 1
+
+
+def test_what_a_conftest_does_to_a_collected_test_holds_for_every_dut(tmp_path):
+    conftest = """
+        import functools
+
+        KEY = pytest.StashKey()
+
+        def checked(item, call):
+            @functools.wraps(call)
+            def check(*arguments, **fixtures):
+                call(*arguments, **fixtures)
+                assert item.funcargs["unimeter"].dut.serial != item.name
+            return check
+
+        def pytest_collection_modifyitems(items):
+            function, method, runtest, noted = items
+            function.obj, method.obj = checked(function, function.obj), checked(method, method.obj)
+            runtest.runtest = checked(runtest, runtest.runtest)
+            noted.stash[KEY], noted.refuses = "stashed", "attribute"
+
+        def pytest_runtest_call(item):
+            refused = item.stash.get(KEY, None), getattr(item, "refuses", None)
+            assert item.funcargs["unimeter"].dut.serial not in refused
+    """
+    tests = """
+        def test_function(unimeter): pass
+
+        class TestIt:
+            def test_method(self, unimeter):
+                assert not hasattr(self, "seen")
+                self.seen = True
+
+        def test_runtest(unimeter): pass
+        def test_noted(unimeter): pass
+    """
+    bad = ["test_function", "test_method", "test_runtest", "stashed", "attribute"]
+    outcome = Suite(tmp_path, tests, conftest=conftest).simulate(*duts("A", *bad, "B"))
+    assert outcome.verdicts == ["PASS", *["FAIL"] * len(bad), "PASS"]

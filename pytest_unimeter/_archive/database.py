@@ -3,7 +3,6 @@
 import os
 import re
 import sqlite3
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,9 +13,11 @@ from pytest_unimeter._model.errors import ArchiveError
 DATABASE = "unimeter.sqlite"
 WRITE_AHEAD_LOG = f"{DATABASE}-wal"
 FORMAT = 1
+BUSY_SECONDS = 30
+"""How long to wait for another program's lock."""
 
 _APPLICATION_ID = int.from_bytes(b"UNIM")
-_BUSY_SECONDS = 30
+_WRITERS_TURN_SECONDS = 0.25
 _SCHEMA = (
     """CREATE TABLE records (
         sequence INTEGER PRIMARY KEY,
@@ -88,16 +89,12 @@ def refuse_newer_format(found: int, where: object) -> None:
         )
 
 
-@contextmanager
-def transaction(connection: sqlite3.Connection, *, synced: bool = False) -> Iterator[None]:
-    """Write, one process at a time. Unless `synced`, a power cut may undo the transaction."""
-    connection.execute(f"PRAGMA synchronous = {'FULL' if synced else 'NORMAL'}")
-    connection.execute("BEGIN IMMEDIATE")
-    with connection:
-        yield
+def is_busy(error: BaseException | None) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
 
 
 def open_to_write(folder: Path) -> sqlite3.Connection:
+    """Waits only a moment for a lock, so the caller tries again while the database `is_busy`."""
     if is_on_share(folder):
         raise ArchiveError(
             f"the archive {folder} is on a network share, where its database could be corrupted. "
@@ -105,12 +102,13 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
             "`unimeter sync` or `unimeter export`."
         )
     folder.mkdir(parents=True, exist_ok=True)
-    with _connecting(folder, "mode=rwc") as connection:
+    with _connecting(folder, "mode=rwc", _WRITERS_TURN_SECONDS) as connection:
         is_new = _is_blank(connection, folder)
-        _use_write_ahead_log(connection)
+        connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA fullfsync = ON")  # On macOS, fsync stops at the drive's cache.
         if is_new:
-            with transaction(connection):
+            connection.execute("BEGIN IMMEDIATE")
+            with connection:
                 if _is_blank(connection, folder):  # Another station may have been quicker.
                     for statement in _SCHEMA:
                         connection.execute(statement)
@@ -128,6 +126,12 @@ def open_to_read(folder: Path) -> sqlite3.Connection:
         if _is_blank(connection, folder):
             raise missing
     return connection
+
+
+def open_without_log(folder: Path) -> sqlite3.Connection:
+    """The database as its own file has it, whatever the write-ahead log may add."""
+    with _connecting(folder, "immutable=1") as connection:
+        return connection
 
 
 def can_write(folder: Path) -> bool:
@@ -149,13 +153,13 @@ def _reading_mode(folder: Path) -> str:
 
 
 @contextmanager
-def _connecting(folder: Path, mode: str) -> Iterator[sqlite3.Connection]:
+def _connecting(
+    folder: Path, mode: str, timeout: float = BUSY_SECONDS
+) -> Iterator[sqlite3.Connection]:
     """A connection that stays open unless the block fails."""
     # SQLite takes a Windows share as part of the path, not as the URI's host.
     uri = re.sub("^file://(?!/)", "file:////", (folder / DATABASE).as_uri())
-    connection = sqlite3.connect(
-        f"{uri}?{mode}", uri=True, timeout=_BUSY_SECONDS, isolation_level=None
-    )
+    connection = sqlite3.connect(f"{uri}?{mode}", uri=True, timeout=timeout, isolation_level=None)
     connection.text_factory = lambda data: data.decode(errors="replace")
     try:
         yield connection
@@ -176,16 +180,3 @@ def _is_blank(connection: sqlite3.Connection, folder: Path) -> bool:
         )
     refuse_newer_format(version, folder)
     return not tables
-
-
-def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
-    # SQLite does not wait here when two stations create an archive at once.
-    deadline = time.monotonic() + _BUSY_SECONDS
-    while True:
-        try:
-            connection.execute("PRAGMA journal_mode = WAL")
-            return
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                raise
-            time.sleep(0.01)

@@ -15,19 +15,18 @@ BATCH = 32
 
 
 class Flusher:
-    def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
-        self._connection = connection
+    def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._thread: threading.Thread | None = None
         self.flushed = 0
         """The sequence number up to which this process has seen the reports onto the disk."""
 
-    def keep_up(self, flushed: int, newest: int) -> None:
+    def keep_up(self, connection: sqlite3.Connection, flushed: int, newest: int) -> None:
         """Start on the next batch, if one is due. The newest reports may still be drafts."""
         first, last = max(flushed, self.flushed) + 1, newest - BATCH
         if last - first + 1 < BATCH or (self._thread and self._thread.is_alive()):
             return
-        batch = self._connection.execute(
+        batch = connection.execute(
             "SELECT report, report_hash FROM records WHERE sequence BETWEEN ? AND ?", (first, last)
         ).fetchall()
         self._thread = threading.Thread(

@@ -26,6 +26,11 @@ class Presence:
             self._path.unlink()
 
 
+def has_had_stations(archive: Path) -> bool:
+    """False for a backup of the database alone."""
+    return (archive / _FOLDER).is_dir()
+
+
 def living(archive: Path) -> set[str]:
     """The names of the live stations. Clears away the files of the dead."""
     names = set()

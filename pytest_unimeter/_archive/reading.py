@@ -48,6 +48,11 @@ class Tables(Protocol):
         """None on a server, where each record names the folder that it came from."""
         ...
 
+    @property
+    def attempts(self) -> str:
+        """SQL for a table like `records` that has each attempt once."""
+        ...
+
     def rows(self, query: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
         """Stream the result of a query that marks its parameters with question marks."""
         ...
@@ -57,6 +62,7 @@ class Tables(Protocol):
 class FolderTables:
     connection: sqlite3.Connection
     folder: Path
+    attempts = "records"
 
     def rows(self, query: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
         with storage_errors("read", self.folder):
@@ -74,7 +80,7 @@ class Reader:
         where, parameters = _where(selection)
         folder = self.tables.folder
         query = (
-            f"SELECT body, report, {'NULL' if folder else 'folder'} FROM records "
+            f"SELECT body, report, {'NULL' if folder else 'folder'} FROM {self.tables.attempts} "
             f"WHERE {where} ORDER BY started, sequence, hash"
         )
         for body, report, origin in self.tables.rows(query, parameters):
@@ -82,7 +88,9 @@ class Reader:
 
     def count(self, selection: Filter = _EVERYTHING) -> int:
         where, parameters = _where(selection)
-        [(count,)] = self.tables.rows(f"SELECT count(*) FROM records WHERE {where}", parameters)
+        [(count,)] = self.tables.rows(
+            f"SELECT count(*) FROM {self.tables.attempts} WHERE {where}", parameters
+        )
         return int(count)
 
     def history(self, serial: str) -> list[Record]:

@@ -83,6 +83,16 @@ def _parse(url: str) -> dict[str, str]:
 
 class ServerTables:
     folder = None
+    # A station that is started on a backup closes an attempt as ABORTED which the original went
+    # on to complete. Both are links of a chain, so both are stored.
+    attempts = """(
+        SELECT * FROM records AS own WHERE verdict <> 'ABORTED' OR NOT EXISTS (
+            SELECT FROM records AS twin
+            WHERE (twin.serial, twin.attempt, twin.started, twin.station)
+                = (own.serial, own.attempt, own.started, own.station)
+            AND (twin.verdict <> 'ABORTED' OR twin.id < own.id)
+        )
+    ) AS attempts"""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection

@@ -1,32 +1,29 @@
 """The archive as a station writes it: begin an attempt, complete it, and recover after a crash."""
 
-import sqlite3
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Self
 
 from pytest_unimeter._archive import reports
 from pytest_unimeter._archive.codec import ROW, Link, columns, sha256, sources_digest, storable
-from pytest_unimeter._archive.database import (
-    DATABASE,
-    WRITE_AHEAD_LOG,
-    open_to_write,
-    storage_errors,
-    transaction,
-)
+from pytest_unimeter._archive.database import DATABASE, is_busy, storage_errors
 from pytest_unimeter._archive.flushing import Flusher
-from pytest_unimeter._archive.formats import decode, encode
+from pytest_unimeter._archive.formats import decode, encode, timestamp
 from pytest_unimeter._archive.junit import report_bytes
 from pytest_unimeter._archive.live_stations import Presence, living
 from pytest_unimeter._archive.reports import Condition
+from pytest_unimeter._archive.writer import Writer
 from pytest_unimeter._model.errors import ArchiveError, quoted
 from pytest_unimeter._model.records import Mode, Record, Step, Verdict
 
 __all__ = ["DATABASE", "Archive"]
 
 _INSERT = f"INSERT INTO records ({', '.join(ROW)}) VALUES ({', '.join('?' * len(ROW))})"
+_EARLIEST_TRUE_CLOCK = "2026"
+"""No release is older, so a record from before this year was made under a wrong clock."""
 _DIED = Step(
     name="interrupted",
     module="unimeter",
@@ -38,20 +35,21 @@ _DIED = Step(
 class Archive:
     """A folder of records and reports. Several processes on one machine may share it."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, should_give_up: Callable[[], bool] = lambda: False) -> None:
+        """While another program holds the write lock, `should_give_up` can end the wait."""
         self.folder = folder.resolve()
+        self._is_closing = False
         with storage_errors("open", self.folder), ExitStack() as opened:
             is_new = not (self.folder / DATABASE).exists()
-            self._connection = open_to_write(self.folder)
-            opened.callback(self._connection.close)
-            with transaction(self._connection):
+            self._writer = Writer(self.folder, lambda: self._is_closing or should_give_up())
+            opened.callback(self._writer.close)
+            with self._writer.writing() as connection:
                 self._presence = Presence(self.folder)
                 opened.callback(self._presence.end)
-                self._connection.execute("UPDATE head SET flushed = flushed")  # Is it writable?
+                connection.execute("UPDATE head SET flushed = flushed")  # Is it writable?
             if is_new:
                 reports.flush_folder(self.folder.parent)
-            self._files = self._file_identities()
-            self._flusher = Flusher(self._connection, self.folder)
+            self._flusher = Flusher(self.folder)
             opened.callback(self._note_flushed)
             self._opened = opened.pop_all()
 
@@ -63,13 +61,14 @@ class Archive:
 
     def close(self) -> None:
         """An attempt that is still open becomes ABORTED at the next start."""
+        self._is_closing = True
         self._opened.close()
 
     def recover(self) -> list[Record]:
         """Put right what a crash or a power cut left, and return the attempts that it cut short."""
         aborted = self.abort_abandoned()
         with storage_errors("repair", self.folder):
-            unflushed = self._connection.execute(
+            unflushed = self._writer.connection.execute(
                 "SELECT report, report_hash, body FROM records "
                 "WHERE sequence > (SELECT flushed FROM head)"
             )
@@ -82,9 +81,11 @@ class Archive:
 
     def abort_abandoned(self) -> list[Record]:
         """Close the attempts of dead processes as ABORTED, and return them."""
-        with self._writing(synced=True):
+        with self._writer.writing(synced=True):
             alive = living(self.folder)
-            attempts = self._connection.execute("SELECT owner, body FROM open_attempts").fetchall()
+            attempts = self._writer.connection.execute(
+                "SELECT owner, body FROM open_attempts"
+            ).fetchall()
             abandoned = [decode(body) for owner, body in attempts if owner not in alive]
             aborted = [
                 self._drafted(replace(record, verdict=Verdict.ABORTED, cases=(_DIED,)))
@@ -98,8 +99,8 @@ class Archive:
         if not files:
             return ""
         digest = sources_digest(files)
-        with self._writing():
-            self._connection.executemany(
+        with self._writer.writing():
+            self._writer.connection.executemany(
                 "INSERT OR IGNORE INTO sources VALUES (?, ?, ?)",
                 [(digest, name, content) for name, content in files.items()],
             )
@@ -108,15 +109,15 @@ class Archive:
     def begin(self, record: Record) -> Record:
         """Commit that an attempt has started, and return it with its number."""
         serial = storable(record.dut.serial)
-        with self._writing():
-            (latest,) = self._connection.execute(
+        with self._writer.writing():
+            (latest,) = self._writer.connection.execute(
                 "SELECT max("
                 "(SELECT ifnull(max(attempt), 0) FROM records WHERE serial = :serial), "
                 "(SELECT ifnull(max(attempt), 0) FROM open_attempts WHERE serial = :serial))",
                 {"serial": serial},
             ).fetchone()
             record = replace(record, dut=replace(record.dut, attempt=latest + 1))
-            self._connection.execute(
+            self._writer.connection.execute(
                 "INSERT INTO open_attempts VALUES (?, ?, ?, ?)",
                 (serial, record.dut.attempt, self._presence.name, encode(record)),
             )
@@ -125,25 +126,26 @@ class Archive:
     def complete(self, record: Record) -> Record:
         """Store a begun attempt durably, and return it with its report.
 
+        The record's digest may differ from the one that it was begun with.
         If this raises, no PASS or FAIL is stored: the report is drafted before the commit, which
         is the last thing that can fail, and takes its name only afterwards.
         """
         try:
-            with self._writing(synced=True):
+            with self._writer.writing(synced=True):
                 stored = self._drafted(record)
-        except ArchiveError:
+        except ArchiveError as error:
             reports.discard_draft(self.folder / reports.report_name(record))
-            if record.verdict in (Verdict.ERROR, Verdict.ABORTED):
+            if record.verdict in (Verdict.ERROR, Verdict.ABORTED) and not is_busy(error.__cause__):
                 # The database may still have room for the reason. The next start adds the report.
-                with suppress(ArchiveError), self._writing(synced=True):
+                with suppress(ArchiveError), self._writer.writing(synced=True):
                     self._append(record)
             raise
         return self._published(stored)
 
     def failures(self, serial: str, *, simulated: bool) -> int:
         """How many production attempts of this serial were a FAIL."""
-        with storage_errors("read", self.folder):
-            (count,) = self._connection.execute(
+        with self._writer.reading():
+            (count,) = self._writer.connection.execute(
                 "SELECT count(*) FROM records "
                 "WHERE serial = ? AND simulated = ? AND mode = ? AND verdict = ?",
                 (storable(serial), simulated, Mode.PRODUCTION, Verdict.FAIL),
@@ -155,8 +157,8 @@ class Archive:
     ) -> Record | None:
         """The newest attempt of a reference part that was a PASS or a FAIL."""
         wanted = (serial, station, part, simulated, Mode.REFERENCE, Verdict.PASS, Verdict.FAIL)
-        with storage_errors("read", self.folder):
-            row = self._connection.execute(
+        with self._writer.reading():
+            row = self._writer.connection.execute(
                 "SELECT body, report FROM records "
                 "WHERE serial = ? AND station = ? AND part IS ? AND simulated = ? "
                 "AND mode = ? AND verdict IN (?, ?) ORDER BY attempt DESC LIMIT 1",
@@ -164,23 +166,26 @@ class Archive:
             ).fetchone()
         return decode(row[0], self.folder / row[1]) if row else None
 
-    @contextmanager
-    def _writing(self, *, synced: bool = False) -> Iterator[None]:
-        with storage_errors("write to", self.folder), transaction(self._connection, synced=synced):
-            # SQLite would go on writing to a deleted file without a word.
-            if self._file_identities() != self._files:
-                raise ArchiveError(
-                    f"{self.folder / DATABASE} was deleted, moved or replaced while the station "
-                    "was running. Put the archive back, and start the station again."
-                )
-            yield
+    def latest_start(self, simulated: bool, after: datetime) -> datetime | None:
+        """The latest start of a record, if any is after that moment.
 
-    def _file_identities(self) -> list[tuple[int, int]] | None:
-        try:
-            found = [(self.folder / name).stat() for name in (DATABASE, WRITE_AHEAD_LOG)]
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        return [(each.st_dev, each.st_ino) for each in found]
+        A bench run is how an engineer vouches for the clock, so what was stored before the
+        newest one does not count.
+        """
+        latest = "SELECT max(started) FROM records WHERE started > ? AND simulated = ?"
+        vouched = (
+            "SELECT sequence FROM records WHERE mode = ? AND simulated = ? AND +started >= ? "
+            "ORDER BY sequence DESC LIMIT 1"
+        )
+        wanted = (timestamp(after), simulated)
+        with self._writer.reading() as connection:
+            if connection.execute(latest, wanted).fetchone()[0] is None:
+                return None
+            (started,) = connection.execute(
+                f"{latest} AND +sequence >= ifnull(({vouched}), 0)",
+                (*wanted, Mode.BENCH, simulated, _EARLIEST_TRUE_CLOCK),
+            ).fetchone()
+        return datetime.fromisoformat(started) if started else None
 
     def _drafted(self, record: Record) -> Record:
         report, content = self._append(record)
@@ -194,7 +199,7 @@ class Archive:
 
     def _append(self, record: Record) -> tuple[Path, bytes]:
         """Move an open attempt to the end of the chain. Returns its report's path and content."""
-        execute = self._connection.execute
+        execute = self._writer.connection.execute
         searchable = columns(record)
         closed = execute(
             "DELETE FROM open_attempts WHERE serial = ? AND attempt = ?",
@@ -214,11 +219,11 @@ class Archive:
             "UPDATE head SET sequence = ?, hash = ?, flushed = max(flushed, ?)",
             (link.sequence, link_hash, self._flusher.flushed),
         )
-        self._flusher.keep_up(flushed, newest)
+        self._flusher.keep_up(self._writer.connection, flushed, newest)
         return self.folder / name, content
 
     def _head(self) -> tuple[int, str, int]:
-        head: tuple[int, str, int] | None = self._connection.execute(
+        head: tuple[int, str, int] | None = self._writer.connection.execute(
             "SELECT sequence, hash, flushed FROM head"
         ).fetchone()
         if head is None:
@@ -228,7 +233,7 @@ class Archive:
     def _note_flushed(self) -> None:
         self._flusher.wait()
         if self._flusher.flushed:
-            with suppress(sqlite3.Error), transaction(self._connection):
-                self._connection.execute(
+            with suppress(ArchiveError), self._writer.writing():
+                self._writer.connection.execute(
                     "UPDATE head SET flushed = max(flushed, ?)", (self._flusher.flushed,)
                 )

@@ -8,6 +8,7 @@ from pytest_unimeter._archive import reports
 from pytest_unimeter._archive.codec import ROW, describe, intact_record, sources_digest
 from pytest_unimeter._archive.database import can_write, storage_errors
 from pytest_unimeter._archive.details import DETAILS, detail_rows
+from pytest_unimeter._archive.live_stations import has_had_stations
 from pytest_unimeter._archive.reading import Reader, Tables
 from pytest_unimeter._archive.reports import Condition
 from pytest_unimeter._archive.store import Archive
@@ -59,7 +60,8 @@ def _check_database(tables: Tables) -> Iterator[Finding]:
 
 
 def _abort_abandoned(folder: Path) -> Iterator[Finding]:
-    if can_write(folder):
+    # In a backup, an open attempt may be one that its station went on to complete.
+    if can_write(folder) and has_had_stations(folder):
         with Archive(folder) as archive:
             aborted = archive.abort_abandoned()
         for dut in (record.dut for record in aborted):

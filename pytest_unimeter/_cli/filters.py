@@ -1,6 +1,7 @@
 """What the reading commands share: which archive, and which of its records."""
 
 import functools
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
@@ -36,14 +37,33 @@ _FILTER_OPTIONS = (
 
 
 class DiscreetCommand(click.Command):
-    """click would repeat a stray argument in its message, and a URL may hold a password."""
+    """Points out a repeated option, and never echoes a stray argument: it may hold a password."""
 
     allow_extra_args = True
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option, count in Counter(given).items():
+            if count > 1 and isinstance(option, click.Option):
+                _point_out_repeat(option)
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> object:
         if ctx.args:
             ctx.fail("There is an argument too many. Name an archive with --archive.")
         return super().invoke(ctx)
+
+
+def _point_out_repeat(option: click.Option) -> None:
+    """The last of several values counts, as it always has. Say so, since it is often a slip."""
+    if option.is_flag or option.multiple:
+        return
+    several = " To read several archives as one, sync them to a server."
+    click.echo(
+        f"unimeter: {option.opts[-1]} is given more than once, and only the last counts."
+        f"{several if option.name == 'archive' else ''}",
+        err=True,
+    )
 
 
 def archive_option(command: Command) -> Command:

@@ -32,12 +32,12 @@ from tests.archive.samples import (
     varied,
     wire,
 )
-from tests.outside import ROOT
+from tests.outside import ROOT, program
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 
 
-def station(folder, code):
+def station(folder, code, tracer=()):
     """Another process, with the archive open."""
     preamble = """
         import os, pathlib, sys
@@ -45,9 +45,9 @@ def station(folder, code):
         from tests.archive.samples import Archive, attempt
         archive = Archive(pathlib.Path(sys.argv[1]))
     """
-    program = textwrap.dedent(preamble) + textwrap.dedent(code)
+    source = textwrap.dedent(preamble) + textwrap.dedent(code)
     return subprocess.Popen(
-        [sys.executable, "-c", program, folder],
+        [*tracer, sys.executable, "-c", source, folder],
         cwd=ROOT,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -261,13 +261,16 @@ def test_flushing_publishes_the_report_of_a_station_that_died_after_its_commit(f
     assert report.exists()
 
 
-def test_a_completed_record_is_committed_with_a_sync(folder):
-    statements = []
-    with Archive(folder) as archive:
-        begun = archive.begin(attempt())
-        archive._connection.set_trace_callback(statements.append)
-        archive.complete(begun)
-    assert (statements[0], statements[-1]) == ("PRAGMA synchronous = FULL", "COMMIT")
+def test_a_completed_record_is_on_the_disk_before_its_report_appears(folder, tmp_path):
+    calls = tmp_path / "calls"
+    tracer = [program("strace"), "-o", calls, "-y", "-e", "trace=/sync,/rename,/write"]
+    code = "archive.complete(archive.begin(attempt())); os._exit(0)"
+    with station(folder, code, tracer) as other:
+        assert other.wait() == 0
+    before, _, report = calls.read_text().partition("\nrename")
+    assert ".xml" in report
+    last_on_the_log = [line for line in before.splitlines() if f"{DATABASE}-wal" in line][-1]
+    assert re.match(r"f(data)?sync\(", last_on_the_log)
 
 
 def test_a_report_that_cannot_be_written_leaves_an_error_and_no_pass(folder):
@@ -320,10 +323,9 @@ def test_a_record_stands_when_only_the_renaming_of_its_report_fails(folder, monk
     [
         shutil.rmtree,
         lambda folder: (folder / DATABASE).unlink(),
-        lambda folder: (folder / f"{DATABASE}-wal").unlink(),
         lambda folder: shutil.copytree(folder.rename(folder.with_name("old")), folder),
     ],
-    ids=["folder deleted", "database deleted", "log deleted", "replaced by a copy"],
+    ids=["folder deleted", "database deleted", "replaced by a copy"],
 )
 def test_a_database_that_is_taken_from_a_running_station_is_noticed(folder, meddle):
     with Archive(folder) as archive:

@@ -201,6 +201,12 @@ def test_a_mistake_gets_one_line(line, status, message):
     assert not Path("nowhere").exists()
 
 
+@pytest.mark.parametrize("option", ["--archive", "--lot"])
+def test_a_repeated_option_is_pointed_out(option):
+    shown = unimeter(f"export {option} {PASSWORD} {option}={FOLDER}").stderr
+    assert f"{option} is given more than once, and only the last counts" in shown
+
+
 def test_verify_repairs_what_a_crash_left_and_fails_for_an_edit(written):
     with Archive(FOLDER) as archive:
         archive.begin(attempt("CUT"))

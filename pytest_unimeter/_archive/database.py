@@ -109,7 +109,7 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
         if is_new:
             connection.execute("BEGIN IMMEDIATE")
             with connection:
-                if _is_blank(connection, folder):  # Another station may have been quicker.
+                if _is_blank(connection, folder):  # Another station may have made it meanwhile.
                     for statement in _SCHEMA:
                         connection.execute(statement)
     return connection

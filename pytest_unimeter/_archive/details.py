@@ -2,40 +2,37 @@
 
 from functools import lru_cache
 from operator import attrgetter
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
-from pytest_unimeter._archive.codec import storable
-from pytest_unimeter._model.records import Record
+from pytest_unimeter._archive import fields
+from pytest_unimeter._archive.rows import storable
+from pytest_unimeter._model.records import InstrumentInfo, Measurement, Record, Step
 
 DETAILS = {
-    "measurements": {
-        "name": "text NOT NULL",
-        "instrument": "text",
-        "channel": "integer",
-        "value": "double precision",
-        "unit": "text NOT NULL",
-        "low": "double precision",
-        "high": "double precision",
-        "result": "text NOT NULL",
-        "bin": "integer NOT NULL",
-        "blame": "text",
-    },
-    "steps": {"name": "text NOT NULL", "verdict": "text", "message": "text NOT NULL"},
-    "instruments": {
-        "name": "text NOT NULL",
-        "model": "text NOT NULL",
-        "identity": "text NOT NULL",
-        "asset": "text",
-        "calibration_due": "text",
-    },
+    "measurements": (Measurement, fields.ON_SERVER),
+    "steps": (Step, ("name", "verdict", "message")),
+    "instruments": (InstrumentInfo, ("name", "model", "identity", "asset", "calibration_due")),
 }
 """Each is named after an attribute of `Record`, and its columns after those of the entries."""
 
+_SQL_TYPES = {int: "integer", float: "double precision"}
+
 _storable_text = lru_cache(maxsize=1024)(storable)
+
+
+def column_definitions(table: str) -> list[str]:
+    """SQL for a table's columns, from the annotations of the model."""
+    model, names = DETAILS[table]
+    hints = get_type_hints(model)
+    kinds = {name: get_args(hints[name]) or (hints[name],) for name in names}
+    return [
+        f"{name} {_SQL_TYPES.get(kind, 'text')}{'' if or_none else ' NOT NULL'}"
+        for name, (kind, *or_none) in kinds.items()
+    ]
 
 
 def detail_rows(record: Record, table: str) -> list[list[Any]]:
     return [
         [_storable_text(value) if isinstance(value, str) else value for value in values]
-        for values in map(attrgetter(*DETAILS[table]), getattr(record, table))
+        for values in map(attrgetter(*DETAILS[table][1]), getattr(record, table))
     ]

@@ -15,6 +15,8 @@ BATCH = 32
 
 
 class Flusher:
+    """Owns the thread that flushes reports, a batch at a time."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._thread: threading.Thread | None = None

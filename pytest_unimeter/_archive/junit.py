@@ -1,24 +1,23 @@
 """A record as a JUnit report that is valid under both junit-10.xsd and Surefire's schema."""
 
 import re
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from operator import attrgetter
 from xml.etree.ElementTree import Element, tostring
 
 import junit_xml
 
+from pytest_unimeter._archive.facts import as_text, facts
+from pytest_unimeter._archive.fields import IN_REPORT
 from pytest_unimeter._archive.formats import timestamp
-from pytest_unimeter._archive.summary import as_text, facts
 from pytest_unimeter._model.records import Measurement, Record, Step, Verdict
 from pytest_unimeter._model.text import visible
 
 CLOSING = b"</testsuites>\n"
 
 _DECLARATION = b'<?xml version="1.0" encoding="utf-8"?>\n'
-_CONDITIONS = (
-    *("unit", "low", "high", "result", "bin", "channel", "instrument", "bin_name", "comparator"),
-    *("stated_low", "stated_high", "raw", "temperature", "coefficient", "blame"),
-)
+_CONDITIONS = tuple(name for name in IN_REPORT if name != "value")
 _conditions = attrgetter(*_CONDITIONS)
 # A percent sign alone stays, since it is a unit.
 _BREAKS_A_PAIR = re.compile(r"""[\s="'\\]|%(?=[0-9A-Fa-f]{2})""")
@@ -31,6 +30,13 @@ def properties(record: Record) -> dict[str, str]:
 
 def report_bytes(record: Record) -> bytes:
     return _DECLARATION + serialised(suite(record))
+
+
+def as_junit(records: Iterable[Record]) -> Iterator[bytes]:
+    """Several reports under one root."""
+    yield opening()
+    yield from (serialised(suite(record)) for record in records)
+    yield CLOSING
 
 
 def opening(**totals: int) -> bytes:
@@ -102,7 +108,7 @@ def _pairs(measurement: Measurement) -> str:
     return conditions if value is None else f"value={_as_word('value', value)} {conditions}"
 
 
-@lru_cache(maxsize=1024)  # They repeat from DUT to DUT, and numbers are slow to format.
+@lru_cache(maxsize=1024)  # The conditions repeat from DUT to DUT, and numbers are slow to format.
 def _condition_pairs(conditions: tuple[str | float | None, ...]) -> str:
     given = zip(_CONDITIONS, conditions, strict=True)
     return " ".join(f"{key}={_as_word(key, value)}" for key, value in given if value is not None)

@@ -4,21 +4,23 @@ A file is created before it is locked, so call these only while holding the data
 """
 
 import os
-import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+
+from filelock import lock_descriptor
 
 _FOLDER = ".running"
 
 
 class Presence:
+    """Owns the locked file by which others see that this station is alive."""
+
     def __init__(self, archive: Path) -> None:
         self.name = os.urandom(8).hex()
         self._path = archive / _FOLDER / self.name
         self._path.parent.mkdir(exist_ok=True)
         self._file = self._path.open("xb")
-        _lock(self._file)
+        lock_descriptor(self._file.fileno())
 
     def end(self) -> None:
         self._file.close()
@@ -37,23 +39,14 @@ def living(archive: Path) -> set[str]:
     for path in (archive / _FOLDER).glob("*"):
         try:
             with path.open("rb") as file:
-                _lock(file)
+                is_dead = lock_descriptor(file.fileno(), blocking=False)
         except FileNotFoundError:
             continue
-        except (BlockingIOError, PermissionError):
-            names.add(path.name)
-        else:
+        except PermissionError:
+            is_dead = False
+        if is_dead:
             with suppress(OSError):
                 path.unlink()
+        else:
+            names.add(path.name)
     return names
-
-
-def _lock(file: BinaryIO) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -9,9 +9,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Protocol
 
-from pytest_unimeter._archive.codec import ROW, asset_lines, describe, intact_record, storable
 from pytest_unimeter._archive.database import open_to_read, storage_errors
 from pytest_unimeter._archive.formats import decode, timestamp
+from pytest_unimeter._archive.rows import ROW, asset_lines, describe, intact_record, storable
 from pytest_unimeter._model.errors import ConfigError, needs_extra
 from pytest_unimeter._model.records import Mode, Record, Verdict
 
@@ -60,6 +60,8 @@ class Tables(Protocol):
 
 @dataclass
 class FolderTables:
+    """The `Tables` of an archive's folder."""
+
     connection: sqlite3.Connection
     folder: Path
     attempts = "records"
@@ -72,6 +74,8 @@ class FolderTables:
 
 
 class Reader:
+    """The records of one archive, in a folder or on a server."""
+
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
 

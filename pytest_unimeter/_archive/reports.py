@@ -9,9 +9,9 @@ from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 
-from pytest_unimeter._archive.codec import sha256
 from pytest_unimeter._archive.formats import decode, timestamp
 from pytest_unimeter._archive.junit import report_bytes
+from pytest_unimeter._archive.rows import sha256
 from pytest_unimeter._model.records import Record
 
 _LONGEST_SERIAL_IN_NAME = 40
@@ -19,6 +19,8 @@ _RENAME_PAUSES = (0.01, 0.05, 0.2, 0.5)
 
 
 class Condition(Enum):
+    """How a report's file compares with its record."""
+
     INTACT = auto()
     MISSING = auto()
     HALF_WRITTEN = auto()
@@ -59,7 +61,7 @@ def discard_draft(report: Path) -> None:
 
 def publish_draft(report: Path) -> bool:
     """Give a draft its final name, and tell whether the report is now there."""
-    with suppress(OSError):  # A station that is starting up may have been quicker.
+    with suppress(OSError):  # A station that is starting up may have rebuilt it already.
         rename(_draft(report), report)
     return os.path.isfile(report)  # noqa: PTH113 (unlike Path.is_file, it never raises)
 
@@ -124,5 +126,5 @@ def flush_file(path: Path) -> None:
 
 
 def flush_folder(folder: Path) -> None:
-    with suppress(OSError):  # Windows and some file systems cannot, and need not.
+    with suppress(OSError):  # Windows cannot flush a folder, and does not need to.
         flush_file(folder)

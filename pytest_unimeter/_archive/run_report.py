@@ -19,6 +19,8 @@ _TOTALS = ("tests", "failures", "errors")
 
 
 class RunReport:
+    """Owns the file, and a spool that gathers the reports until the run ends."""
+
     def __init__(self, path: Path | str) -> None:
         self._path = Path(path).absolute()
         self._totals: Counter[str] = Counter()
@@ -26,9 +28,9 @@ class RunReport:
         unfinished = serialised(error_suite("the run did not finish"))
         with self._writing():
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            # In place, so that the older file is gone even if the disk is full.
+            # This overwrites in place, so that an older file is gone even if the disk is full.
             self._path.write_bytes(opening(tests=1, failures=0, errors=1) + unfinished + CLOSING)
-            # Not the system's folder where it can be helped, as that may be held in memory.
+            # The system's temporary folder may be held in memory, which a long run would fill.
             beside = self._path.parent if self._is_ordinary_file() else None
             self._spool = tempfile.TemporaryFile(dir=beside)  # noqa: SIM115
 

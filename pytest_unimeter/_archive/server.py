@@ -14,7 +14,7 @@ from pytest_unimeter._model.errors import ArchiveError, ConfigError
 
 Connection = psycopg.Connection[tuple[Any, ...]]
 
-# So that a pulled cable ends in an error, not in a wait of hours. The URL may set its own.
+# With these, a pulled cable ends in an error, not a wait of hours. The URL may set its own.
 _DEFAULTS = {
     "application_name": "unimeter",
     "connect_timeout": "10",
@@ -82,6 +82,8 @@ def _parse(url: str) -> dict[str, str]:
 
 
 class ServerTables:
+    """The `Tables` of a server, within one transaction."""
+
     folder = None
     # A station that is started on a backup closes an attempt as ABORTED which the original went
     # on to complete. Both are links of a chain, so both are stored.

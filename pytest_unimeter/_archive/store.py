@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Self
 
 from pytest_unimeter._archive import reports
-from pytest_unimeter._archive.codec import ROW, Link, columns, sha256, sources_digest, storable
 from pytest_unimeter._archive.database import DATABASE, is_busy, storage_errors
 from pytest_unimeter._archive.flushing import Flusher
 from pytest_unimeter._archive.formats import decode, encode, timestamp
 from pytest_unimeter._archive.junit import report_bytes
 from pytest_unimeter._archive.live_stations import Presence, living
 from pytest_unimeter._archive.reports import Condition
+from pytest_unimeter._archive.rows import ROW, Link, columns, sha256, sources_digest, storable
 from pytest_unimeter._archive.writer import Writer
 from pytest_unimeter._model.errors import ArchiveError, quoted
 from pytest_unimeter._model.records import Mode, Record, Step, Verdict
@@ -46,7 +46,7 @@ class Archive:
             with self._writer.writing() as connection:
                 self._presence = Presence(self.folder)
                 opened.callback(self._presence.end)
-                connection.execute("UPDATE head SET flushed = flushed")  # Is it writable?
+                connection.execute("UPDATE head SET flushed = flushed")  # Fails if it is read-only.
             if is_new:
                 reports.flush_folder(self.folder.parent)
             self._flusher = Flusher(self.folder)

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pytest_unimeter._archive.codec import ROW, describe, intact_record, storable
 from pytest_unimeter._archive.database import FORMAT
-from pytest_unimeter._archive.details import DETAILS, detail_rows
+from pytest_unimeter._archive.details import DETAILS, column_definitions, detail_rows
 from pytest_unimeter._archive.reading import Reader, open_reader
+from pytest_unimeter._archive.rows import ROW, describe, intact_record, storable
 from pytest_unimeter._archive.server import Connection, Server
 from pytest_unimeter._model.records import Record
 
@@ -54,10 +54,10 @@ CREATE TABLE sources (digest text, name text, content bytea NOT NULL, PRIMARY KE
     f"""CREATE TABLE {table} (
         record bigint REFERENCES records ON DELETE CASCADE,
         position integer,
-        {", ".join(f"{name} {kind}" for name, kind in columns.items())},
+        {", ".join(column_definitions(table))},
         PRIMARY KEY (record, position)
     );"""
-    for table, columns in DETAILS.items()
+    for table in DETAILS
 )
 _INSERT = (
     f"INSERT INTO records (folder, {', '.join(ROW)}) VALUES (%s{', %s' * len(ROW)}) "
@@ -68,12 +68,16 @@ _SIMULATED, _SEQUENCE = ROW.index("simulated"), ROW.index("sequence")
 
 @dataclass
 class Outcome:
+    """What one run of a `Sync` did."""
+
     copied: int = 0
     edited: list[str] = field(default_factory=list)
     """The records that were left out because they no longer match their hash."""
 
 
 class Sync:
+    """Copies from one folder to one server, and remembers only whether anything is new."""
+
     def __init__(self, folder: Path, url: str, *, from_start: bool = False) -> None:
         self.server = Server(url)
         self._from_start = from_start
@@ -98,9 +102,9 @@ class Sync:
             return
         with connection.transaction():
             connection.execute("SELECT pg_advisory_xact_lock(%s)", [_CREATION_LOCK])
-            if self.server.has_archive(connection):  # Another station was quicker.
+            if self.server.has_archive(connection):  # Another station made the tables meanwhile.
                 return
-            # IF NOT EXISTS would still ask for the right to create one.
+            # CREATE SCHEMA IF NOT EXISTS needs the right to create one, even where it exists.
             schema = "SELECT 1 FROM pg_namespace WHERE nspname = 'unimeter'"
             if not connection.execute(schema).fetchone():
                 connection.execute("CREATE SCHEMA unimeter")

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._archive import reports
-from pytest_unimeter._archive.codec import ROW, describe, intact_record, sources_digest
 from pytest_unimeter._archive.database import can_write, storage_errors
 from pytest_unimeter._archive.details import DETAILS, detail_rows
 from pytest_unimeter._archive.live_stations import has_had_stations
 from pytest_unimeter._archive.reading import Reader, Tables
 from pytest_unimeter._archive.reports import Condition
+from pytest_unimeter._archive.rows import ROW, describe, intact_record, sources_digest
 from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._model.text import visible
 
@@ -18,11 +18,13 @@ _COLUMNS = ", ".join(f"records.{name}" for name in ROW)
 _DETAIL_COLUMNS = "".join(
     f", (SELECT coalesce(json_agg(json_build_array({', '.join(columns)}) ORDER BY position), '[]')"
     f" FROM {table} WHERE record = records.id)"
-    for table, columns in DETAILS.items()
+    for table, (_, columns) in DETAILS.items()
 )
 
 
 class Finding(NamedTuple):
+    """A line of what `verify` prints."""
+
     text: str
     is_alteration: bool = True
     """False for what a crash can cause, once it has been put right."""

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 import click
 
 from pytest_unimeter._archive.database import DATABASE
-from pytest_unimeter._archive.exporting import FORMATS, as_json
+from pytest_unimeter._archive.exports import EXPORTS
+from pytest_unimeter._archive.facts import own_facts
 from pytest_unimeter._archive.reading import Filter, Reader, is_server, open_reader
-from pytest_unimeter._archive.summary import own_facts
 from pytest_unimeter._cli.filters import DiscreetCommand, archive_option, filter_options
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
 from pytest_unimeter._model.limits import describe_span
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _WATCH_SECONDS = 2
 _COLOURS = {Verdict.PASS: "green", Verdict.FAIL: "red"}
 _CONTEXT = ("station", "part", "revision", "variant", "lot", "operator")
-_FORMAT_OF_SUFFIX = {".json": "json", ".xml": "junit"}
+_FORMAT_OF_SUFFIX = {export.suffix: name for name, export in EXPORTS.items()}
 
 
 @click.command(cls=DiscreetCommand)
@@ -68,7 +68,7 @@ def history(
         _write([certificate(records).encode()], output)
         click.echo(f"Wrote {output}", err=True)
     if in_json:
-        _write(as_json(records), None)
+        _write(EXPORTS["json"].write(records), None)
     elif not records:
         click.echo(f"The archive has no attempt of {quoted(serial)}.", err=True)
         sys.exit(1)
@@ -142,7 +142,7 @@ def _inside(name: str) -> Path:
 def _writing(target: object) -> Iterator[None]:
     try:
         yield
-    except BrokenPipeError:  # As with `| head`, which click ends quietly.
+    except BrokenPipeError:  # click ends quietly when a reader such as `head` has had enough.
         raise
     except OSError as error:
         raise ConfigError(
@@ -167,7 +167,7 @@ def _write(pieces: Iterable[bytes], output: Path | None) -> None:
 @click.option(
     "--format",
     "form",
-    type=click.Choice(list(FORMATS), case_sensitive=False),
+    type=click.Choice(list(EXPORTS), case_sensitive=False),
     help="By default csv, unless the output's name ends in .json or .xml.",
 )
 @click.option("-o", "--output", type=Path, metavar="FILE", help="Write here, not to the terminal.")
@@ -176,7 +176,7 @@ def export(archive: str, form: str | None, output: Path | None, selection: Filte
     """Print records as CSV, JSON or JUnit, oldest first."""
     form = form or _FORMAT_OF_SUFFIX.get(output.suffix.lower() if output else "", "csv")
     with open_reader(archive) as reader:
-        _write(FORMATS[form](reader.records(selection)), output)
+        _write(EXPORTS[form].write(reader.records(selection)), output)
         if not reader.count(selection):
             simulated = reader.count(replace(selection, simulated=True))
             hint = " Only simulated ones do: add --simulated." if simulated else ""
@@ -237,7 +237,7 @@ def sync(url: str, archive: str, watch: bool, from_start: bool) -> None:
 
 
 def _watch(job: "Sync") -> None:
-    trouble: str | None = ""  # Not None, so that the first success is shown.
+    trouble: str | None = ""  # Starting as if after trouble shows the first success.
     while True:
         try:
             outcome = job.run()

@@ -9,9 +9,8 @@ import pytest
 import xmlschema
 from hypothesis import given, settings
 
-from pytest_unimeter._archive.exporting import as_junit
 from pytest_unimeter._archive.formats import decode, encode
-from pytest_unimeter._archive.junit import properties, report_bytes
+from pytest_unimeter._archive.junit import as_junit, properties, report_bytes
 from pytest_unimeter._archive.run_report import RunReport
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Dut, Result, Verdict

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from pytest_unimeter._archive.codec import Columns, Link
+from pytest_unimeter._archive.rows import Columns, Link
 from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._model.errors import ArchiveError
 from tests.archive.samples import attempt, edit, faults, fill, stored, varied

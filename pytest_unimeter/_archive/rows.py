@@ -8,11 +8,7 @@ from typing import Any, NamedTuple
 
 from pytest_unimeter._archive.formats import decode, timestamp
 from pytest_unimeter._model.records import (
-    Dut,
-    InstrumentInfo,
-    Measurement,
     Record,
-    Step,
 )
 from pytest_unimeter._model.text import visible
 
@@ -106,16 +102,12 @@ def describe(row: Sequence[Any]) -> str:
     )
 
 
-def as_dict(flat: Dut | InstrumentInfo | Measurement | Step) -> dict[str, Any]:
-    return {name: getattr(flat, name) for name in flat.__dataclass_fields__}
-
-
 def intact_record(row: Sequence[Any]) -> Record | None:
     """The record in a row of `ROW`, or None if any part of the row has been edited."""
     stored = Columns._make(row[: len(Columns._fields)])
     link = Link._make(row[len(Columns._fields) : -1])
     started: object = stored.started
-    if isinstance(started, datetime):  # As PostgreSQL gives it.
+    if isinstance(started, datetime):  # PostgreSQL gives a datetime, and SQLite text.
         stored = stored._replace(started=timestamp(started))
     if link.hash() != row[-1]:
         return None

@@ -1,17 +1,15 @@
-"""Records as CSV, JSON or JUnit, a piece at a time, so that any number fit in memory."""
+"""Records as CSV that Excel opens without changing or running any text."""
 
 import codecs
 import csv
 import io
-import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from operator import attrgetter
-from typing import Any
 
-from pytest_unimeter._archive.codec import as_dict
-from pytest_unimeter._archive.summary import as_text, facts, own_facts
+from pytest_unimeter._archive.facts import as_text, own_facts
+from pytest_unimeter._archive.fields import IN_CSV
 from pytest_unimeter._model.records import Record
 from pytest_unimeter._model.text import visible
 
@@ -19,11 +17,7 @@ _ATTEMPT_COLUMNS = (
     *("started", "serial", "attempt", "verdict", "dut_bin", "mode", "simulated", "station"),
     *("part", "revision", "variant", "lot", "operator"),
 )
-_MEASUREMENT_COLUMNS = (
-    *("name", "channel", "value", "unit", "low", "high", "result", "bin", "bin_name"),
-    *("stated_low", "stated_high", "raw", "temperature", "coefficient", "blame", "instrument"),
-)
-_measurement_cells = attrgetter(*_MEASUREMENT_COLUMNS)
+_measurement_cells = attrgetter(*IN_CSV)
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _EXCEL_WOULD_CHANGE = re.compile(
     rf"""
@@ -38,8 +32,8 @@ _EXCEL_WOULD_CHANGE = re.compile(
 
 def as_csv(records: Iterable[Record]) -> Iterator[bytes]:
     """A row for each measurement, and one for an attempt that has none."""
-    # Without the mark, Excel takes the file for the local code page.
-    yield codecs.BOM_UTF8 + _csv_lines([(*_ATTEMPT_COLUMNS, *_MEASUREMENT_COLUMNS, "asset")])
+    # Without a byte order mark, Excel takes the file for the local code page.
+    yield codecs.BOM_UTF8 + _csv_lines([(*_ATTEMPT_COLUMNS, *IN_CSV, "asset")])
     for record in records:
         own = own_facts(record) | {"dut_bin": record.bin}
         attempt = [
@@ -50,7 +44,7 @@ def as_csv(records: Iterable[Record]) -> Iterator[bytes]:
         rows = [
             (*_measurement_cells(each), assets.get(each.instrument or ""))
             for each in record.measurements
-        ] or [("",) * (len(_MEASUREMENT_COLUMNS) + 1)]
+        ] or [("",) * (len(IN_CSV) + 1)]
         yield _csv_lines(
             attempt + [_text_cell(cell) if isinstance(cell, str) else cell for cell in row]
             for row in rows
@@ -68,37 +62,3 @@ def _text_cell(text: str) -> str:
     # Where Excel's separator is the semicolon, it starts a cell at each one, quoted or not.
     text = re.sub(r"""(?<=;)(?=[\s"]*[=+\-@])""", "'", visible(str(text)))
     return f"'{text}" if _EXCEL_WOULD_CHANGE.fullmatch(text) else text
-
-
-def as_json(records: Iterable[Record]) -> Iterator[bytes]:
-    """A list, with an attempt on each line."""
-    yield b"["
-    for index, record in enumerate(records):
-        yield (b",\n" if index else b"\n") + json.dumps(_as_object(record)).encode()
-    yield b"\n]\n"
-
-
-def _as_object(record: Record) -> dict[str, Any]:
-    return {
-        **facts(record),
-        "seconds": record.seconds,
-        "report": str(record.report),
-        "measurements": [as_dict(each) for each in record.measurements],
-        "steps": [as_dict(each) for each in record.steps],
-    }
-
-
-def as_junit(records: Iterable[Record]) -> Iterator[bytes]:
-    from pytest_unimeter._archive.junit import CLOSING, opening, serialised, suite
-
-    yield opening()
-    for record in records:
-        yield serialised(suite(record))
-    yield CLOSING
-
-
-FORMATS: dict[str, Callable[[Iterable[Record]], Iterator[bytes]]] = {
-    "csv": as_csv,
-    "json": as_json,
-    "junit": as_junit,
-}

@@ -53,8 +53,12 @@ class SilenceError(WireError):
 class BusyError(WireError):
     """Another program holds the port. A link turns it into a `PortInUseError`."""
 
-    def __init__(self) -> None:
-        super().__init__("the port is in use by another program", "Close that program")
+    def __init__(
+        self,
+        cause: str = "the port is in use by another program",
+        remedy: str = "Close that program",
+    ) -> None:
+        super().__init__(cause, remedy)
 
 
 @contextmanager

@@ -1,7 +1,5 @@
 """Simulators in the station's own process, behind a real port object."""
 
-import time
-
 from pytest_unimeter._simulators.stage import Stage
 from pytest_unimeter._wire.port import Clock, Port
 
@@ -15,7 +13,7 @@ class SkippingClock(Clock):
         self.skipped = 0.0
 
     def now(self) -> float:
-        return time.monotonic() + self.skipped
+        return super().now() + self.skipped
 
     def sleep(self, seconds: float) -> None:
         self.skipped += seconds

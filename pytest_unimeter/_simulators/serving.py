@@ -45,11 +45,11 @@ class Server(ABC):
         while not self._stopping.is_set():
             try:
                 request = self._read()
-                arrived = time.monotonic()
+                arrived = time.perf_counter()
                 reply = self.stage.receive(request) if request else self.stage.device.silence()
                 if reply := reply + self.stage.stream(arrived):
                     due = arrived + (len(request) + len(reply)) * self._seconds_a_byte
-                    if (remaining := due - time.monotonic()) > 0:
+                    if (remaining := due - time.perf_counter()) > 0:
                         time.sleep(remaining)
                     self._write(reply)
             except OSError:

@@ -1,4 +1,4 @@
-"""Lines: the byte pipes that a port can open. The real ones are pyserial's."""
+"""Lines: the byte pipes that a port can open. Those of VISA are in visa.py."""
 
 import errno
 import re
@@ -71,6 +71,10 @@ def adapters() -> list[Adapter]:
 
 def open_line(url: str, baud: int, data_bits: int = 8) -> Line:
     """Open a port by its name or URL, for this process alone."""
+    if url.startswith("visa://"):
+        from pytest_unimeter._wire.visa import open_resource
+
+        return open_resource(url.removeprefix("visa://"), baud)
     try:
         device = serial.serial_for_url(
             _find_adapter(url) if url.startswith("usb://") else url,

@@ -103,10 +103,11 @@ class Link(ABC):
         """The error for a request that got no reply, or only a part of one."""
         wiring = self.wiring
         address = "" if wiring.address is None else f", address {wiring.address}"
+        speed = "" if self.port.name.startswith("visa://") else f" at {self.port.baud} baud"
         return SilenceError(
             f"no {'whole ' if self.port.received else ''}reply to {request} within {seconds:.2g} s",
             "Check the power and the cable, and that the instrument is set to "
-            f"{wiring.protocol} at {self.port.baud} baud{address}. {PROBE_HINT}",
+            f"{wiring.protocol}{speed}{address}. {PROBE_HINT}",
         )
 
     def _explain(self, error: WireError) -> InstrumentError:

@@ -2,19 +2,29 @@
 
 import itertools
 import random
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import struct
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import minimalmodbus
 
-from pytest_unimeter._model.errors import WireError
+from pytest_unimeter._model.errors import SilenceError, WireError
 from pytest_unimeter._wire.link import QUERY_SECONDS, Link, Wiring
 
 T = TypeVar("T")
 
-_ECHO_TEST = 0x08
+_READ_COILS, _READ_REGISTERS, _WRITE_COIL, _WRITE_REGISTER, _ECHO_TEST = 1, 3, 5, 6, 8
+_READS = (_READ_COILS, _READ_REGISTERS)
+_MIRRORED = (_WRITE_COIL, _WRITE_REGISTER, _ECHO_TEST)
+"""The functions whose reply is a copy of the request."""
+_FENCES = {_ECHO_TEST: 0.5, _READ_REGISTERS: 0.25, _READ_COILS: 0.25}
+"""The functions that can set a fence, the best first, and their shares of the first time-out."""
+_FENCE_LENGTH = 8
+_NOT_SUPPORTED = 1
 _EXCEPTION_BIT = 0x80
 _EXCEPTION_LENGTH = 5
 _EXCEPTIONS = {
@@ -29,6 +39,14 @@ _nonces = itertools.count(random.SystemRandom().getrandbits(16))
 
 class RefusalError(WireError):
     """A Modbus exception reply."""
+
+
+class _UnsupportedError(RefusalError):
+    """The device does not have the function."""
+
+
+class _CorruptError(WireError):
+    """Enough bytes came for a reply, but they hold none."""
 
 
 def with_crc(body: bytes) -> bytes:
@@ -49,16 +67,36 @@ def _frames(data: bytes | bytearray, header: bytes, size: int) -> Iterator[bytes
             yield frame
 
 
-class ModbusLink(Link):
-    """The conversation with one Modbus RTU device."""
+def _shape(request: bytes) -> bytes:
+    """The function and byte count that begin the reply to a read; empty for other requests."""
+    if not request or request[1] not in _READS:
+        return b""
+    count = int.from_bytes(request[4:6])
+    return bytes((request[1], (count + 7) // 8 if request[1] == _READ_COILS else 2 * count))
 
-    def __init__(self, wiring: Wiring) -> None:
+
+class ModbusLink(Link):
+    """The conversation with one Modbus RTU device.
+
+    Its fence is the echo test. For a device that ignores that, it is a read of up to five
+    registers from `harmless_register`, or else of the first coils.
+    """
+
+    def __init__(self, wiring: Wiring, harmless_register: int = 0) -> None:
         self._address = wiring.address or 1
         super().__init__(replace(wiring, address=self._address))
         self._framer = _Framer(self)
         self._bus = minimalmodbus.Instrument(self._framer, self._address)
         self._bus.clear_buffers_before_each_transaction = False
         self._prefetched: dict[int, int] = {}
+        self._harmless_register = harmless_register
+        self._fence_function: int | None = None
+        """The function of the fence that the device answers, once one has been found."""
+        self._fence_shapes: deque[bytes] = deque(maxlen=2)
+        """How the replies to the last unanswered reading fences would begin."""
+        self._unanswered = b""
+        """The last request other than a fence, for as long as its reply may still come."""
+        self._has_replied = False
 
     def read(
         self,
@@ -77,26 +115,51 @@ class ModbusLink(Link):
             span = range(register, register + count)
             if self._prefetched and all(each in self._prefetched for each in span):
                 return [self._prefetched[each] for each in span]
-            what = f"the read of register {register:04X}"
-            words = self._exchange(
-                what,
+            return self._read(
+                f"the read of register {register:04X}",
                 self.allowance(seconds, 13 + 2 * count, at_least=at_least),
-                lambda: list(self._bus.read_registers(register, count)),
+                lambda: self._bus.read_registers(register, count),
                 miscounted,
             )
-            if self._framer.may_be_a_copy:
-                self._require_no_other_reply(what)
-            return words
 
     def write(self, register: int, words: Sequence[int], seconds: float = QUERY_SECONDS) -> None:
-        """Write registers, always by function 10 hex: our manuals do not list function 06."""
+        """Write registers by function 10 hex, or one by 06 if the device refuses that function."""
         with self.operation():
             self._prefetched.clear()
-            self._exchange(
-                f"the write to register {register:04X}",
-                self.allowance(seconds, 17 + 2 * len(words)),
-                lambda: self._bus.write_registers(register, list(words)),
+            what = f"the write to register {register:04X}"
+            allowed = self.allowance(seconds, 17 + 2 * len(words))
+            try:
+                self._exchange(what, allowed, lambda: self._bus.write_registers(register, [*words]))
+            except _UnsupportedError:
+                if len(words) != 1:
+                    raise
+                write = partial(self._bus.write_register, functioncode=_WRITE_REGISTER)
+                self._exchange(what, allowed, lambda: write(register, words[0]))
+
+    def read_coils(self, coil: int, count: int, seconds: float = QUERY_SECONDS) -> list[bool]:
+        with self.operation():
+            bits = self._read(
+                f"the read of coil {coil:04X}",
+                self.allowance(seconds, 14 + count // 8),
+                lambda: self._bus.read_bits(coil, count, _READ_COILS),
             )
+            return list(map(bool, bits))
+
+    def write_coils(
+        self, coil: int, states: Sequence[bool], seconds: float = QUERY_SECONDS
+    ) -> None:
+        """Write one coil by function 05, or several by 0F."""
+        with self.operation():
+            what, bits = f"the write to coil {coil:04X}", list(map(int, states))
+            allowed = self.allowance(seconds, 18 + len(bits) // 8)
+            if len(bits) != 1:
+                self._exchange(what, allowed, lambda: self._bus.write_bits(coil, bits))
+                return
+            # An adapter's echo looks like the reply to function 05, but not like that to a read.
+            if not self._has_replied:
+                with suppress(RefusalError):
+                    self.read_coils(coil, 1)
+            self._exchange(what, allowed, lambda: self._bus.write_bit(coil, bits[0]))
 
     @contextmanager
     def prefetched(self, blocks: Iterable[range]) -> Iterator[None]:
@@ -113,19 +176,74 @@ class ModbusLink(Link):
         self._framer.echoes = self.wiring.echo
 
     def fence(self) -> None:
-        # minimalmodbus has no call for the echo test, and its private one waits for the time-out.
-        nonce = (next(_nonces) & 0xFFFF).to_bytes(2)
-        request = with_crc(bytes((self._address, _ECHO_TEST, 0, 0)) + nonce)
-        self._framer.expect("the echo test", self.allowance(QUERY_SECONDS, 2 * len(request)))
-        self._framer.write(request)
-        self._framer.read(len(request))
+        allowed = self.allowance(QUERY_SECONDS, 2 * _FENCE_LENGTH)
+        if self._fence_function is None:
+            self._fence_function = self._find_fence(allowed)
+        else:
+            self._fence_by(self._fence_function, allowed)
+        self._unanswered = b""
 
-    def _require_no_other_reply(self, what: str) -> None:
+    def _find_fence(self, seconds: float) -> int:
+        """Set the best fence that the device answers, and return its function."""
+        heard = self.port.last_arrival
+        found = self._first_answered({each: seconds * part for each, part in _FENCES.items()})
+        if found is None and self.port.last_arrival > heard:  # It is there, but slow or garbled.
+            found = self._first_answered(dict.fromkeys(_FENCES, seconds))
+        if found is None:
+            self._framer.expect("the echo test or a read", seconds)
+            raise self._framer.failure(_FENCE_LENGTH)
+        # The device may only just have been switched on, so the echo test gets another try.
+        if found != _ECHO_TEST:
+            found = self._first_answered({_ECHO_TEST: seconds / 2}) or found
+        return found
+
+    def _first_answered(self, seconds_by_function: Mapping[int, float]) -> int | None:
+        for function, seconds in seconds_by_function.items():
+            with suppress(SilenceError, _CorruptError):
+                self._fence_by(function, seconds)
+                return function
+        return None
+
+    def _fence_by(self, function: int, seconds: float) -> None:
+        """A refusal is a fence too, unless it may be the late one of an earlier request."""
+        if function == _ECHO_TEST:
+            what, first, second, length = "the echo test", 0, next(_nonces) & 0xFFFF, _FENCE_LENGTH
+        else:
+            what, (first, second, length) = "a test read", self._unmistakable_read(function)
+        # minimalmodbus has no call for the echo test, and its private one waits for the time-out.
+        self._framer.expect(what, seconds)
+        self._framer.write(with_crc(struct.pack(">BBHH", self._address, function, first, second)))
+        try:
+            self._framer.read(length)
+        except RefusalError:
+            if self._unanswered[1:2] == bytes([function]):
+                with suppress(WireError):
+                    self._framer.read(length)
+        self._fence_shapes.clear()
+
+    def _unmistakable_read(self, function: int) -> tuple[int, int, int]:
+        """The start, count and reply length of a read whose reply is like none that is due."""
+        taken = {*self._fence_shapes, self._framer.last_reply[1:3], _shape(self._unanswered)}
+        first, counts = (0, range(1, 34, 8))
+        if function == _READ_REGISTERS:
+            first, counts = self._harmless_register, range(1, 6)
+        shapes = {n: _shape(struct.pack(">BBHH", 0, function, first, n)) for n in counts}
+        count = next(n for n in counts if shapes[n] not in taken)
+        self._fence_shapes.append(shapes[count])
+        return first, count, 5 + shapes[count][1]
+
+    def _read(
+        self, what: str, seconds: float, call: Callable[[], Sequence[int]], miscounted: bool = False
+    ) -> list[int]:
         """A reply that equals the one before may be its copy, with the true one still to come."""
-        taken = self._framer.last_reply
-        self.fence()
-        if any(other != taken for other in _frames(self._framer.skipped, taken[:3], len(taken))):
-            raise WireError(f"two different replies to {what}")
+        values = self._exchange(what, seconds, call, miscounted)
+        if self._framer.may_be_a_copy:
+            taken = self._framer.last_reply
+            self.fence()
+            others = _frames(self._framer.skipped, taken[:3], len(taken))
+            if any(other != taken for other in others):
+                raise WireError(f"two different replies to {what}")
+        return list(values)
 
     def _exchange(
         self, what: str, seconds: float, call: Callable[[], T], miscounted: bool = False
@@ -138,6 +256,9 @@ class ModbusLink(Link):
             return call()
         except minimalmodbus.ModbusException as error:
             raise WireError(f"a wrong reply to {what} ({error})") from None
+        finally:
+            self._unanswered = self._framer.unanswered
+            self._has_replied |= not self._unanswered
 
 
 class _Framer:
@@ -160,6 +281,8 @@ class _Framer:
         """Whether the last reply was the same as the one before it."""
         self.skipped = b""
         """The input that was passed over just before and after the last request."""
+        self.unanswered = b""
+        """The last request, until its reply has come."""
         self._request = b""
         self.expect("", 0)
 
@@ -177,19 +300,21 @@ class _Framer:
         # Modbus parts frames by 3.5 characters of 11 bits, and by no less than 1.75 ms.
         self._port.keep_silent(max(38.5 / self.baudrate, 0.00175))
         self.skipped = self._port.discard()
+        self._request = self.unanswered = request
         self._port.send(request)
-        self._request = request
 
     def read(self, length: int) -> bytes:
         port, request = self._port, self._request
         deadline = port.clock.now() + self._seconds
-        echo_due = self.echoes
-        while port.receive(deadline):
+        echo_due = self.echoes and bool(self.unanswered)
+        has_input = bool(port.received)
+        while has_input or port.receive(deadline):
+            has_input = False
             if (echo := port.received.find(request)) >= 0 and echo_due:
                 self._skip(echo)
                 del port.received[: len(request)]
                 echo_due = False
-            elif echo >= 0 and request[1] != _ECHO_TEST:
+            elif echo >= 0 and request[1] not in _MIRRORED:
                 self.echoes = True
                 raise WireError(
                     "the adapter returns what it sends", "Set `echo: true` for this instrument"
@@ -199,13 +324,13 @@ class _Framer:
             if not echo_due and self._has_begun(length):
                 rest = port.seconds_for(length) + _STRAGGLER_SECONDS
                 deadline = min(deadline, port.clock.now() + rest)
-        raise self._failure(length, echo_due)
+        raise self.failure(length, echo_due)
 
     def _headers(self, length: int) -> list[tuple[bytes, int]]:
         """How each acceptable reply begins, and its length."""
         address, function = self._request[:2]
         refusal = bytes((address, function | _EXCEPTION_BIT)), _EXCEPTION_LENGTH
-        if function != 3:
+        if function not in _READS:
             return [(self._request[:6], length), refusal]
         counts = [length - 5, (length - 5) // 2] if self._miscounted else [length - 5]
         return [*((bytes((address, function, count)), length) for count in counts), refusal]
@@ -220,6 +345,7 @@ class _Framer:
                 self._skip(received.find(frame))
                 del received[:size]
                 self.may_be_a_copy, self.last_reply = frame == self.last_reply, frame
+                self.unanswered = b""
                 return self._accepted(frame)
         return None
 
@@ -228,21 +354,21 @@ class _Framer:
         del self._port.received[:count]
 
     def _accepted(self, frame: bytes) -> bytes:
-        # An instrument without the echo test refuses it, which is a fence all the same.
-        if frame[1] & _EXCEPTION_BIT and self._request[1] != _ECHO_TEST:
+        if frame[1] & _EXCEPTION_BIT:
             meaning = _EXCEPTIONS.get(frame[2], "no manual lists it")
-            raise RefusalError(
+            raise (_UnsupportedError if frame[2] == _NOT_SUPPORTED else RefusalError)(
                 f"Modbus exception {frame[2]:02X} to {self._what}: {meaning}",
                 "Check the model in the station file and the instrument's display",
             )
-        if self._miscounted and frame[1] == 3:
+        if self._miscounted and frame[1] == _READ_REGISTERS:
             return with_crc(frame[:2] + bytes([len(frame) - 5]) + frame[3:-2])
         return frame
 
-    def _failure(self, length: int, echo_due: bool) -> WireError:
+    def failure(self, length: int, echo_due: bool = False) -> WireError:
+        """The error for a reply of this length that has not come in time."""
         self.echoes = self._link.wiring.echo
         if len(self._port.received.strip(b"\0")) >= length and not echo_due:
-            return WireError(f"a corrupt reply to {self._what}")
+            return _CorruptError(f"a corrupt reply to {self._what}")
         error = self._link.silence(self._what, self._seconds)
         if self.echoes:
             error.remedy += ". `echo: true` is only for an adapter that returns what it sends"

@@ -20,7 +20,8 @@ class Clock:
     """Real time. A simulated port has a clock that skips every wait instead."""
 
     def now(self) -> float:
-        return time.monotonic()
+        # Before Python 3.13, time.monotonic ticks only every 15.6 ms on Windows.
+        return time.perf_counter()
 
     def sleep(self, seconds: float) -> None:
         # The system wakes a sleeper late, which would lengthen every Modbus silent period.
@@ -55,7 +56,7 @@ class Port:
         self._line: Line | None = None
         self.tracer: Tracer | None = None
         self._recent: deque[tuple[str, bytes]] = deque(maxlen=_TRACE_ENTRIES)
-        self._last_arrival = float("-inf")
+        self.last_arrival = float("-inf")
 
     def send(self, data: bytes) -> None:
         line = self._opened()
@@ -82,7 +83,7 @@ class Port:
 
     def keep_silent(self, seconds: float) -> None:
         """Wait until `seconds` have passed since the last byte arrived."""
-        if (remaining := self._last_arrival + seconds - self.clock.now()) > 0:
+        if (remaining := self.last_arrival + seconds - self.clock.now()) > 0:
             self.clock.sleep(remaining)
 
     def seconds_for(self, byte_count: float) -> float:
@@ -111,7 +112,7 @@ class Port:
         except LINE_ERRORS as error:
             raise self._lost(error) from error
         if data:
-            self._last_arrival = self.clock.now()
+            self.last_arrival = self.clock.now()
             self._note("<", data)
             self.received += data
             if len(self.received) > _LARGEST_BACKLOG:

@@ -31,7 +31,9 @@ ERROR_CODES = (
 
 _STATUS = re.compile(r"\*?E(\d\d?)\b.*", re.ASCII)
 _NOT_TEXT = bytes([*range(0x21), *range(0x7F, 0x100)])
-_LONGEST_LINE = 2048
+_LINE_END = re.compile(rb"[\r\n]")
+_WORD = re.compile("[A-Za-z]{2}")
+_LONGEST_LINE = 65536
 _USUAL_REPLY = 64
 _MOST_COPIES = 4
 
@@ -42,14 +44,17 @@ class Dialect:
 
     identity_queries: tuple[str, ...]
     """The spellings that the instrument may know, the likeliest first."""
-    identity: re.Pattern[str]
-    """Matches a part of the identity, and of no other reply."""
-    result: re.Pattern[str]
-    """Matches a whole line that the instrument may send unasked."""
+    identity: re.Pattern[str] | None = None
+    """Matches a part of the identity, and of no other reply. None where the maker is unknown."""
+    result: re.Pattern[str] = re.compile("(?!)")
+    """Matches a whole line that the instrument may send unasked; by default, none."""
     addressed: bool = False
     """Whether an `address` puts `addr NN;:` before each command."""
     handshakes: bool = False
     """Whether `echo` means that each character must come back before the next is sent."""
+
+
+ANY_INSTRUMENT = Dialect(identity_queries=("*IDN?",))
 
 
 def parse_number(text: str) -> Decimal:
@@ -90,7 +95,7 @@ def quote_text(text: str, longest: int) -> str:
 class ScpiLink(Link):
     """The conversation with one SCPI instrument."""
 
-    def __init__(self, wiring: Wiring, dialect: Dialect) -> None:
+    def __init__(self, wiring: Wiring, dialect: Dialect = ANY_INSTRUMENT) -> None:
         super().__init__(wiring)
         self.identity = ""
         """What the instrument called itself at the last fence."""
@@ -103,12 +108,24 @@ class ScpiLink(Link):
         self._sent: deque[str] = deque(maxlen=64)
         self._sent_at = float("-inf")
         self._is_mid_line = False
+        self._is_known = dialect.identity is not None
+        self._may_echo = self._is_known
+        """Some makers' replies repeat an earlier command, so of those an echo must be seen."""
+        self._identities_due = 0
+        """How many identity queries have gone unanswered since the last other reply."""
+        self._identities_ahead = 0
+        """How many of those may still be answered before a reply that timed out."""
+        self._last_reply = ""
+        self._passed_over: list[str] = []
+        """The lines that the last fence dropped."""
 
     def send(self, command: str) -> None:
         """Send a command. Nothing tells whether it was accepted, so read the setting back."""
         with self.operation():
             self.get_in_step()
             self._write(command)
+            if "?" in command:  # Nobody waits for this reply, so the next query would get it.
+                self.distrust()
 
     def send_blind(self, command: str) -> None:
         """Send without a fence, to an instrument that may hear although it cannot be heard."""
@@ -130,7 +147,11 @@ class ScpiLink(Link):
         Measurement results, which may come unasked, are passed over unless `result` wants one.
         """
         with self.operation():
-            self.send(command)
+            self.get_in_step()
+            if command.strip().upper() in self._identity_queries:
+                self.fence()
+                return parse(self.identity)
+            self._write(command)
             return self.reply(command, parse, seconds, result=result, at_least=at_least)
 
     def query_sole_result(
@@ -169,8 +190,11 @@ class ScpiLink(Link):
         with self.operation():
             allowed = self.allowance(seconds, len(command) + _USUAL_REPLY, at_least=at_least)
             deadline = self.port.clock.now() + allowed
+            self._identities_ahead = min(self._identities_due, _MOST_COPIES)
             while (line := self._next_line(deadline)) is not None:
                 if self._is_reply(command, line, result):
+                    self._identities_due = self._identities_ahead = 0
+                    self._refuse_a_copy(command, line)
                     try:
                         return parse(line)
                     except ValueError:
@@ -180,18 +204,66 @@ class ScpiLink(Link):
     def fence(self) -> None:
         queries = self._identity_queries
         allowed = self.allowance(QUERY_SECONDS, 2 * _USUAL_REPLY)
+        self._passed_over = []
         # The spellings share one time-out, and the one that works is tried first from then on.
         for query in queries:
-            self._write(query)
-            deadline = self.port.clock.now() + allowed / len(queries)
-            while (line := self._next_line(deadline)) is not None:
-                if self._dialect.identity.search(line):
-                    self.identity = line
-                    self._identity_queries = (query, *(q for q in queries if q != query))
-                    return
+            if self._await_identity(query, allowed / len(queries)):
+                self._identity_queries = (query, *(each for each in queries if each != query))
+                return
+        if not self._is_known and any(map(_WORD.search, self._passed_over)):
+            self.identity = ""  # The instrument may have been swapped, so learn it anew.
         raise self.silence(repr(queries[0]), allowed)
 
+    def _await_identity(self, query: str, seconds: float) -> bool:
+        """Ask for the identity, and drop every line before it. Returns whether it came."""
+        self._ask_identity(query)
+        deadline = self.port.clock.now() + seconds
+        while (line := self._next_line(deadline)) is not None:
+            self._may_echo |= line.upper() == query
+            if self._is_identity(line) or self._learns_identity(query, line):
+                self.identity = line
+                self._identities_due = max(0, self._identities_due - 1)
+                if not self._identities_ahead:
+                    return True
+                # This may answer an earlier fence, with a late reply still behind it.
+                self._identities_ahead -= 1
+                return self._await_identity(query, seconds)
+            if line and not self._is_echo(line):
+                self._passed_over.append(line)
+        return False
+
+    def _ask_identity(self, query: str) -> None:
+        self._write(query)
+        self._identities_due += 1
+
+    def _is_identity(self, line: str) -> bool:
+        pattern = self._dialect.identity
+        return bool(pattern.search(line) if pattern else line and line == self.identity)
+
+    def _learns_identity(self, query: str, line: str) -> bool:
+        """An unknown identity is the text that comes twice in a row. A late reply comes once."""
+        if self._is_known or self.identity or not _WORD.search(line) or self._is_echo(line):
+            return False
+        if self._passed_over[-1:] == [line]:
+            self._identities_due -= 1
+            return True
+        self._ask_identity(query)
+        return False
+
+    def _refuse_a_copy(self, command: str, line: str) -> None:
+        """A reply that equals the one before may be its copy, with the true one still to come.
+
+        The built-in drivers need no such check, since they ask for each result twice.
+        """
+        is_repeated, self._last_reply = line == self._last_reply, line
+        if is_repeated and not self._is_known:
+            self.fence()
+            if any(other != line for other in self._passed_over):
+                raise WireError(f"two different replies to {command!r}")
+
     def _write(self, command: str) -> None:
+        if not (command := command.strip()).isascii() or not command.isprintable():
+            raise ConfigError(f"cannot send {quoted(command)}. Give one line of ASCII text.")
         clock, line = self.port.clock, self._prefix + command
         self._sent.extend({line.casefold(), command.casefold()})
         if (remaining := self._sent_at + self.pause() - clock.now()) > 0:
@@ -224,26 +296,30 @@ class ScpiLink(Link):
     def _next_line(self, deadline: float) -> str | None:
         """The next whole line, without the padding and line noise around it."""
         received = self.port.received
-        while (end := received.find(b"\n")) < 0:
+        while not (line_end := _LINE_END.search(received)):
             if len(received.strip(b"\0")) > _LONGEST_LINE:
                 raise WireError("a reply without an end", "Check the baud rate and the protocol")
             if not self.port.receive(deadline):
                 return None
+        end = line_end.start()
         line = bytes(received[:end]).strip(_NOT_TEXT).decode("ascii", "backslashreplace")
         del received[: end + 1]
         return line
 
+    def _is_echo(self, line: str) -> bool:
+        """An adapter or the instrument's handshake may return the commands that were sent."""
+        return (self._may_echo or "?" in line) and line.casefold() in self._sent
+
     def _is_reply(self, command: str, line: str, wants_result: bool) -> bool:
-        # An adapter or the instrument's handshake may return the commands that were sent.
-        if not line or line.casefold() in self._sent:
+        if not line or self._is_echo(line):
             return False
-        if _STATUS.fullmatch(line) and not command.startswith("ERR"):
+        if self._is_known and _STATUS.fullmatch(line) and not command.startswith("ERR"):
             if problem := parse_error(line):
                 raise WireError(
                     f"{command!r} was answered with {problem}",
                     "Check the model in the station file",
                 )
             return False
-        if self._dialect.identity.search(line):  # A fence that timed out may be answered late.
+        if self._is_identity(line):  # A fence that timed out may be answered late.
             return False
         return wants_result or not self._dialect.result.fullmatch(line)

@@ -166,7 +166,7 @@ def test_ctrl_c_during_a_reading_leaves_no_reply_for_the_next(protocol, monkeypa
 @pytest.mark.parametrize(("protocol", "cause"), [("scpi", "without an end"), ("modbus", "floods")])
 def test_endless_input_ends_in_an_error(protocol, cause):
     rig = running(protocol)
-    rig.script[TRIGGER[protocol]] = b"U" * (3000 if protocol == "scpi" else 2 << 20)
+    rig.script[TRIGGER[protocol]] = b"U" * (70_000 if protocol == "scpi" else 2 << 20)
 
     with pytest.raises(InstrumentError, match=cause):
         rig.driver.measure()

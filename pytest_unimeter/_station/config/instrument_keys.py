@@ -15,7 +15,7 @@ from pytest_unimeter._station.config.yaml_nodes import Node, read_keys
 
 BAUD = Whole(50, 4_000_000)
 
-_SCHEMES = ("usb", "socket", "rfc2217")
+_SCHEMES = ("usb", "socket", "rfc2217", "visa")
 
 
 def read_instruments(listed: Mapping[str, Node]) -> dict[str, InstrumentConfig]:
@@ -58,8 +58,8 @@ def check_port(text: str) -> str:
     scheme, is_url, rest = text.partition("://")
     if is_url and scheme not in _SCHEMES:
         raise unknown("kind of port", f"{scheme}://", (f"{each}://" for each in _SCHEMES))
-    if is_url and not re.fullmatch(r".+" if scheme == "usb" else r".+:\d{1,5}/?(\?.*)?", rest):
-        form = "SERIAL" if scheme == "usb" else "HOST:PORT"
+    form = {"usb": "SERIAL", "visa": "RESOURCE"}.get(scheme, "HOST:PORT")
+    if is_url and not re.fullmatch(r".+:\d{1,5}/?(\?.*)?" if form == "HOST:PORT" else ".+", rest):
         raise ConfigError(f"{quoted(text)} is incomplete. Write it as {scheme}://{form}.")
     return text
 

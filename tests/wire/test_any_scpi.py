@@ -1,0 +1,125 @@
+"""The fence on an instrument of which nothing is known but that it answers *IDN?."""
+
+import pytest
+
+from pytest_unimeter._model.errors import ConfigError, InstrumentError
+from pytest_unimeter._wire.scpi import ScpiLink
+from tests.rigs import part
+from tests.wire.bare import AnyMeter, wired
+
+
+def linked(meter=None, **wiring):
+    stage, wiring = wired(meter or AnyMeter(), **wiring)
+    stage.connect(part("1"))
+    return stage, ScpiLink(wiring)
+
+
+def hold_back(stage, monkeypatch):
+    """Queue the replies. Each request lets out as many as the returned list's first number."""
+    receive, queue, pace = stage.device.receive, [], []
+
+    def slowly(data):
+        queue.append(receive(data))
+        count = pace.pop(0) if pace else 1
+        due, queue[:] = queue[:count], queue[count:]
+        return b"".join(due)
+
+    monkeypatch.setattr(stage.device, "receive", slowly)
+    return pace
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("identity", ["ACME,DMM-1,7,1.0", "Hipot tester", "34401A,HP"])
+def test_the_identity_is_learnt_and_then_costs_nothing(identity, end):
+    stage, link = linked(AnyMeter(identity, end))
+
+    assert (link.query("READ?", float), link.identity) == (1, identity)
+    stage.connect(part("2"))
+    assert link.query("READ?", float) == 2
+    assert stage.device.heard == ["*IDN?", "*IDN?", "READ?", "READ?"]
+    assert link.query("*idn?", str) == identity
+
+
+@pytest.mark.parametrize("echo", [False, True])
+@pytest.mark.parametrize("fault", ["late", "lost", "cut", "unplugged"])
+def test_a_missed_reply_never_belongs_to_the_next_part(fault, echo):
+    stage, link = linked(echo=echo)
+    stage.connect(part("1", fault=fault), "a")
+    with pytest.raises(InstrumentError):
+        link.query("READ?", float)
+
+    for value in (2, 3):
+        stage.connect(part(str(value)))
+        assert link.query("READ?", float) == value
+
+
+def test_a_late_result_in_words_is_not_learnt_as_the_identity():
+    stage, link = linked()
+    stage.device.replies["RESULT?"] = "ACW,1500V,0.2mA,PASS"
+    stage.connect(part("1", fault="late", fault_at=1))
+    stage.receive(b"RESULT?\n")  # The program before asked, and did not wait.
+
+    assert (link.query("READ?", float), link.identity) == (1, "ACME,DMM-1,7,1.0")
+
+
+def test_a_doubled_reply_is_not_the_next_parts():
+    stage, link = linked()
+    stage.connect(part("1", fault="doubled"))
+    assert link.query("READ?", float) == 1
+    stage.connect(part("2"))
+
+    with pytest.raises(InstrumentError, match="two different replies"):
+        link.query("READ?", float)
+    assert [link.query("READ?", float) for _ in range(2)] == [2, 2]
+
+
+def test_the_late_answer_to_one_fence_does_not_end_the_next(monkeypatch):
+    stage, link = linked()
+    link.query("READ?", float)
+    link.distrust()
+    # The first fence times out, the second takes its answer, and the reading times out behind both.
+    hold_back(stage, monkeypatch).extend([0, 1, 0, 1, 2, 2])
+    for _ in range(2):
+        with pytest.raises(InstrumentError, match="no reply"):
+            link.query("READ?", float)
+    stage.connect(part("2"))
+
+    assert link.query("READ?", float) == 2
+
+
+def test_a_query_that_was_only_sent_leaves_no_reply_behind():
+    stage, link = linked()
+    stage.connect(part("1", fault="late"))
+    link.send("READ?")
+    stage.connect(part("2"))
+
+    assert link.query("READ?", float) == 2
+
+
+def test_another_instrument_on_the_port_costs_one_error():
+    stage, link = linked()
+    link.query("READ?", float)
+    stage.device.replies["*IDN?"] = "ACME,DMM-1,8,1.0"
+    link.distrust()
+
+    with pytest.raises(InstrumentError, match=r"no reply to '\*IDN\?'"):
+        link.query("READ?", float)
+    assert (link.query("READ?", float), link.identity) == (1, "ACME,DMM-1,8,1.0")
+
+
+@pytest.mark.parametrize("reply", ["VOLT 5", "E1", ",".join(["+1.00000000E+00"] * 400)])
+def test_replies_of_other_makers_are_not_mistaken_for_noise(reply):
+    stage, link = linked()
+    stage.device.replies["VOLT?"] = reply
+    link.send("VOLT 5\n")
+
+    assert link.query("VOLT?", str) == reply
+
+
+@pytest.mark.parametrize("command", ["DISP 'A\nOUTP ON'", "RANG 5 Ω"])
+def test_a_command_is_one_line_of_ascii(command):
+    stage, link = linked()
+
+    with pytest.raises(ConfigError, match="one line of ASCII"):
+        link.send(command)
+    assert set(stage.device.heard) == {"*IDN?"}

@@ -1,0 +1,149 @@
+"""visa:// ports: PyVISA-py on loopback and a pty, PyVISA-sim, and a strict IEEE 488.2 device."""
+
+import socket
+import sys
+from contextlib import closing, contextmanager
+from functools import partial
+
+import pytest
+import pyvisa
+from pyvisa.constants import StatusCode
+
+from pytest_unimeter import connect
+from pytest_unimeter._model.errors import ConfigError, InstrumentError
+from pytest_unimeter._simulators.serving import PtyServer, TcpServer
+from pytest_unimeter._simulators.stage import Stage
+from pytest_unimeter._wire.lines import open_line
+from pytest_unimeter._wire.link import Wiring
+from pytest_unimeter._wire.port import Port
+from pytest_unimeter._wire.scpi import ScpiLink
+from tests.rigs import part, stage_for
+from tests.wire.bare import AnyMeter
+
+SIMULATED = """
+spec: "1.0"
+devices:
+  dmm:
+    eom: {GPIB INSTR: {q: "\\n", r: "\\n"}, USB INSTR: {q: "\\n", r: ""}}
+    dialogues: [{q: "*IDN?", r: "ACME,DMM-1,7,1.0"}, {q: "READ?", r: "+1.5E+00"}]
+resources: {GPIB0::22::INSTR: {device: dmm}, USB0::1::2::3::INSTR: {device: dmm}}
+"""
+
+
+@pytest.fixture(autouse=True)
+def pure_python_library(monkeypatch):
+    monkeypatch.setenv("PYVISA_LIBRARY", "@py")
+
+
+@contextmanager
+def visa_link(resource):
+    url = f"visa://{resource}"
+    with closing(Port(url, 9600, partial(open_line, url, 9600))) as port:
+        yield ScpiLink(Wiring("meter", port, "scpi", timeout=20))
+
+
+def resource_of(server):
+    if isinstance(server, PtyServer):
+        return f"ASRL{server.port}::INSTR"
+    return f"TCPIP::127.0.0.1::{server.port.rpartition(':')[2]}::SOCKET"
+
+
+def times_out(link, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(link, "allowance", lambda *sizes, **rest: 0.05)
+        with pytest.raises(InstrumentError, match="no reply to 'READ"):
+            link.query("READ?", float)
+
+
+@pytest.mark.parametrize("serve", [TcpServer, PtyServer])
+def test_a_late_reply_on_a_stream_never_belongs_to_the_next_part(serve, monkeypatch):
+    stage = Stage(meter := AnyMeter())
+    meter.value = lambda: meter.readings_sent
+    with serve(stage) as server, visa_link(resource_of(server)) as link:
+        assert link.query("READ?", float) == 1
+        stage.connect(part(fault="late"))
+        times_out(link, monkeypatch)
+
+        assert link.query("READ?", float) == 3
+
+
+def test_a_built_in_driver_works_over_visa():
+    with (
+        TcpServer(stage_for("UT3516+", "scpi", "2.2")) as server,
+        connect("UT3516+", f"visa://{resource_of(server)}", timeout=20) as meter,
+    ):
+        assert meter.measure().value == 2.2
+
+
+@pytest.mark.parametrize("resource", ["GPIB0::22::INSTR", "USB0::1::2::3::INSTR"])
+def test_pyvisa_sim(resource, tmp_path, monkeypatch):
+    (tmp_path / "dmm.yaml").write_text(SIMULATED)
+    monkeypatch.setenv("PYVISA_LIBRARY", f"{tmp_path / 'dmm.yaml'}@sim")
+
+    with visa_link(resource) as link:
+        link.send("CONF:VOLT")
+        assert [link.query("READ?", float) for _ in range(2)] == [1.5, 1.5]
+        assert link.identity == "ACME,DMM-1,7,1.0"
+
+
+class StrictInstrument(pyvisa.resources.GPIBInstrument):
+    """Keeps a reply until it is read, and notes the protocol errors of IEEE 488.2."""
+
+    timeout = 0
+
+    def __init__(self):
+        self.reply, self.value, self.is_slow, self.errors = b"left behind", 1, False, []
+
+    def write_raw(self, message):
+        if self.reply:
+            self.errors.append("query interrupted")
+        self.reply = {b"*IDN?\n": b"ACME,DMM", b"READ?\n": b"%d" % self.value}.get(message)
+
+    def read_raw(self):
+        if not self.reply:
+            self.errors.append("query unterminated")
+        if self.is_slow or not self.reply:
+            raise pyvisa.VisaIOError(StatusCode.error_timeout)
+        reply, self.reply = self.reply, None
+        return reply
+
+    def clear(self):
+        self.reply = None
+
+    def close(self):
+        pass
+
+    __del__ = close
+
+
+def test_gpib_is_read_only_when_a_reply_is_due(monkeypatch):
+    meter = StrictInstrument()
+    monkeypatch.setattr(pyvisa.ResourceManager, "open_resource", lambda *names, **rest: meter)
+
+    with visa_link("GPIB0::22::INSTR") as link:
+        link.send("CONF:VOLT")
+        assert link.query("READ?", float) == 1
+        meter.value, meter.is_slow = 2, True
+        times_out(link, monkeypatch)
+        meter.value, meter.is_slow = 3, False
+
+        assert link.query("READ?", float) == 3
+    assert meter.errors == []
+
+
+def test_a_resource_that_cannot_be_reached_is_one_message():
+    with visa_link("nonsense") as link, pytest.raises(InstrumentError, match="pyvisa-info"):
+        link.send("CONF:VOLT")
+    with socket.socket() as bound:
+        bound.bind(("127.0.0.1", 0))
+        resource = f"TCPIP::127.0.0.1::{bound.getsockname()[1]}::SOCKET"
+        with visa_link(resource) as link, pytest.raises(InstrumentError, match="refused"):
+            link.send("CONF:VOLT")
+
+
+def test_without_pyvisa_the_message_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyvisa", None)
+    monkeypatch.delitem(sys.modules, "pytest_unimeter._wire.visa", raising=False)
+
+    with visa_link("GPIB0::22::INSTR") as link, pytest.raises(ConfigError, match=r"\.\[visa\]"):
+        link.send("CONF:VOLT")

@@ -14,6 +14,7 @@ _MODULE_OF = {
     "init": "init",
     "simulate": "simulate",
     "ports": "bench",
+    "probe": "probe",
     "check": "bench",
     "read": "bench",
     "zero": "bench",

@@ -1,9 +1,9 @@
 """A driver wired to its simulator, with the bytes between them on show."""
 
-from pytest_unimeter._instruments.driver import Point
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._instruments.registry import driver_class
 from pytest_unimeter._model.limits import make_limits
+from pytest_unimeter._model.readings import Point
 from pytest_unimeter._simulators.device import device_class
 from pytest_unimeter._simulators.embedded import EmbeddedPort
 from pytest_unimeter._simulators.scene import Part, parse_value
@@ -46,8 +46,8 @@ class Rig:
         self.port = EmbeddedPort(f"rig {id(self)}", BAUD)
         self.port.stages.append(self.stage)
         wiring = Wiring("meter", self.port, protocol, address, timeout, echo)
-        self.driver = driver_class(model)(model, wiring)
-        self.control = Instrument(self.driver)
+        self.control = Instrument(driver_class(model), model, wiring)
+        self.driver = self.control.driver
         self.connect(*values, **rest)
 
     def connect(self, *values, seed="", **rest):

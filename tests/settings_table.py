@@ -2,17 +2,17 @@
 
 import sys
 
-from pytest_unimeter._instruments.registry import driver_class, protocols
-from pytest_unimeter._instruments.settings import Role
+from pytest_unimeter._instruments.registry import driver_class
+from pytest_unimeter._instruments.settings import Scope, table_of
 
 
 def settings_table(model):
     lines = ["| Setting | Values | Meaning | Protocols | In `settings` |", "|---|---|---|---|---|"]
-    for name, setting in driver_class(model)._table().items():
-        over = ", ".join(sorted(filter(setting.works_over, protocols(model))))
-        allowed = "yes" if setting.role is Role.STATION else "no"
+    for name, setting in table_of(driver_class(model)).items():
+        over = ", ".join(sorted(setting.ways))
+        allowed = "yes" if setting.scope is Scope.STATION else "no"
         lines.append(
-            f"| `{name}` | {setting.describe()} | {setting.meaning} | {over} | {allowed} |"
+            f"| `{name}` | {setting.kind.description} | {setting.meaning} | {over} | {allowed} |"
         )
     return "\n".join(lines)
 

@@ -11,7 +11,7 @@ from pytest_unimeter._plugin import entry, hookspecs
 from tests.outside import ROOT
 from tests.suites import Suite, duts
 
-DRIVER = "close configure dump measure"
+DRIVER = "channel_count close configure dump measure open units"
 OHMMETER = f"""{DRIVER} beeper bin_count bin_limits comparator_mode fetch language last_error
     next_upload nominal page range range_in_use show speed trigger upload zero"""
 UT3510 = f"""{OHMMETER} factory_reset function key_beep lpr_range measure_raw trigger_delay
@@ -25,7 +25,7 @@ MEMBERS = {
     "AT670x": f"""{DRIVER} alarm beat ccw_rest_steps ccw_steps clock command_pause current
         current_limits cw_rest_steps cw_steps direction factory_reset frequency handshake idle_time
         intermittent key_beep language last_error max_voltage measure_both mode mode_register page
-        pause pulse_count screenshot settling_time show start state stop trigger upload voltage
+        make_safe pause pulse_count screenshot settling_time show start state stop trigger upload voltage
         volume wait_until_stopped work_time""",
     "METRAHit": f"""{DRIVER} allow_data allow_zero assume_celsius clip clock cycle_memory
         db_reference duration erase_memory flags function hysteresis lead_resistance measure_all

@@ -115,7 +115,7 @@ def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bo
     )
     try:
         instrument.open()
-        say(f"  identity: {visible(instrument.driver.identity) or 'this protocol tells none'}")
+        say(f"  identity: {visible(instrument.identity) or 'this protocol tells none'}")
         say(f"  reading: {', '.join(map(str, instrument.read_all()))}")
     except InstrumentError as error:
         say(f"  ERROR: {error}")

@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Generic, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from operator import eq
+from typing import Any, Generic, TypeVar
 
 from pytest_unimeter._model.errors import ConfigError, quoted, unknown
 from pytest_unimeter._model.quantities import format_quantity, parse_in, parse_quantity, symbol
@@ -19,17 +20,46 @@ _SWITCH_WORDS = {
 
 
 class Kind(ABC, Generic[T]):
-    """`parse` raises ConfigError; `from_text` and `from_words` raise ValueError."""
+    """A kind of value, as users write it."""
+
+    description: str
+    """The values that it takes, for messages and docs."""
+
+    @abstractmethod
+    def parse(self, given: object) -> T:
+        """Raises ConfigError."""
+
+    def same(self, wanted: T, found: T) -> bool:
+        """Whether what was read back shows that `wanted` was taken."""
+        return wanted == found
+
+    def refusal(self, given: object) -> ConfigError:
+        return ConfigError(f"{quoted(given)} is not allowed. Use {self.description}.")
+
+
+class Described(Kind[T]):
+    """A kind that is given by functions. `parse` raises ValueError for a value of another shape."""
+
+    def __init__(
+        self, description: str, parse: Callable[[Any], T], same: Callable[[T, T], bool] = eq
+    ) -> None:
+        self.description, self._parse, self._same = description, parse, same
+
+    def parse(self, given: object) -> T:
+        try:
+            return self._parse(given)
+        except ValueError as error:
+            raise (error if isinstance(error, ConfigError) else self.refusal(given)) from None
+
+    def same(self, wanted: T, found: T) -> bool:
+        return self._same(wanted, found)
+
+
+class Coded(Kind[T]):
+    """A kind that SCPI and Modbus can carry. `from_text` and `from_words` raise ValueError."""
 
     width = 1
-    """In Modbus registers."""
-
-    @abstractmethod
-    def describe(self) -> str:
-        """The values that it takes, for messages and docs."""
-
-    @abstractmethod
-    def parse(self, given: object) -> T: ...
+    """How many Modbus registers a value takes."""
 
     @abstractmethod
     def to_text(self, value: T) -> str: ...
@@ -43,22 +73,12 @@ class Kind(ABC, Generic[T]):
     @abstractmethod
     def from_words(self, words: Sequence[int]) -> T: ...
 
-    def same(self, wanted: T, found: T) -> bool:
-        return wanted == found
 
-    def _refuse(self, given: object) -> ConfigError:
-        return ConfigError(f"{quoted(given)} is not allowed. Use {self.describe()}.")
-
-
-class Choice(Kind[T]):
+class Choice(Coded[T]):
     """Maps each value to its SCPI mnemonics ("HOLD|MANual": the first is sent) and Modbus code."""
 
     def __init__(self, table: Mapping[T, tuple[str, int | None]], width: int = 1) -> None:
-        self.table = table
-        self.width = width
-
-    def describe(self) -> str:
-        return ", ".join(map(str, self.table))
+        self.table, self.width, self.description = table, width, ", ".join(map(str, table))
 
     def parse(self, given: object) -> T:
         for value in self.table:
@@ -90,35 +110,32 @@ class Choice(Kind[T]):
 class Switch(Choice[bool]):
     def __init__(self, width: int = 1) -> None:
         super().__init__({False: ("OFF|0", 0), True: ("ON|1", 1)}, width)
-
-    def describe(self) -> str:
-        return "on, off"
+        self.description = "on, off"
 
     def parse(self, given: object) -> bool:
         return parse_switch(given)
 
 
-class Whole(Kind[int]):
-    def __init__(self, low: int, high: int, width: int = 1) -> None:
-        self.low, self.high, self.width = low, high, width
-
-    def describe(self) -> str:
-        return f"{self.low} to {self.high}"
+class Whole(Coded[int]):
+    def __init__(self, low: int, high: int, width: int = 1, unit: str = "", note: str = "") -> None:
+        self.low, self.high, self.width, self.unit = low, high, width, unit
+        self.description = " ".join(filter(None, (f"{low} to {high}", unit, note)))
 
     def parse(self, given: object) -> int:
         try:
             value, unit = parse_quantity(given)
         except ConfigError:
-            raise self._refuse(given) from None
-        if unit or not self.low <= value <= self.high or value % 1:
-            raise self._refuse(given)
+            raise self.refusal(given) from None
+        if unit not in (None, self.unit) or not self.low <= value <= self.high or value % 1:
+            raise self.refusal(given)
         return int(value)
 
     def to_text(self, value: int) -> str:
         return str(value)
 
     def from_text(self, text: str) -> int:
-        if (value := parse_number(text)) != value.to_integral_value():
+        value = parse_number(text.casefold().removesuffix(self.unit.casefold()))
+        if value != value.to_integral_value():
             raise ValueError(text)
         return int(value)
 
@@ -129,20 +146,23 @@ class Whole(Kind[int]):
         return _integer(words)
 
 
-class Real(Kind[float]):
+class Real(Coded[float]):
     width = 2
 
-    def __init__(self, low: float, high: float, unit: str, step: float = 0) -> None:
-        """`step` is the instrument's resolution, where it rounds what it is given."""
-        self.low, self.high, self.unit, self.step = low, high, unit, step
+    def __init__(
+        self, low: float, high: float, unit: str, step: float = 0, words: str = ""
+    ) -> None:
+        """`step` is the instrument's resolution, where it rounds what it is given.
 
-    def describe(self) -> str:
-        return f"{format_quantity(self.low, self.unit)} to {format_quantity(self.high, self.unit)}"
+        `words` describe the values, where the two ends would not.
+        """
+        self.low, self.high, self.unit, self.step = low, high, unit, step
+        self.description = words or f"{format_quantity(low, unit)} to {format_quantity(high, unit)}"
 
     def parse(self, given: object) -> float:
         value = float(parse_in(given, self.unit))
         if not self.low <= value <= self.high:
-            raise self._refuse(given)
+            raise self.refusal(given)
         return value
 
     def to_text(self, value: float) -> str:

@@ -1,31 +1,22 @@
-"""Which driver serves which model. A family's modules load only when it is used."""
+"""Which driver serves which model. A driver's module loads only when it is used."""
 
-import importlib
-from typing import NamedTuple
+import pkgutil
 
-from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._instruments.driver import Driver, Interface, interface_of
 from pytest_unimeter._model.errors import ConfigError, unknown
 from pytest_unimeter._model.text import alike
 
-
-class Family(NamedTuple):
-    module: str
-    """The same under `_instruments` and `_simulators`."""
-    name: str
-    """Of the driver's class. The simulator's adds "Simulator"."""
-    models: tuple[str, ...]
-
-
 _METRAHITS = ("22S", "22M", "23S", "24S", "24M", "25S", "25M", "26S", "26M", "28S", "29S")
 
-FAMILIES = (
-    Family("ut3510", "UT3510", ("UT3513+", "UT3516+")),
-    Family("ut3515", "UT3515", ("UT3515-S10", "UT3515-S20", "UT3515-S30")),
-    Family("at515", "AT515", ("AT515",)),
-    Family("at670x", "AT670x", ("AT6701", "AT6702")),
-    Family("metrahit", "METRAHit", tuple(f"METRAHit {each}" for each in _METRAHITS)),
-)
-MODELS = {model: family for family in FAMILIES for model in family.models}
+FAMILIES = {
+    "pytest_unimeter:UT3510": ("UT3513+", "UT3516+"),
+    "pytest_unimeter:UT3515": ("UT3515-S10", "UT3515-S20", "UT3515-S30"),
+    "pytest_unimeter:AT515": ("AT515",),
+    "pytest_unimeter:AT670x": ("AT6701", "AT6702"),
+    "pytest_unimeter:METRAHit": tuple(f"METRAHit {each}" for each in _METRAHITS),
+}
+"""The models of each built-in driver."""
+MODELS = {model: driver for driver, models in FAMILIES.items() for model in models}
 
 
 def find_model(given: str) -> str:
@@ -37,15 +28,16 @@ def find_model(given: str) -> str:
 
 
 def driver_class(model: str) -> type[Driver]:
-    family = MODELS[model]
-    found: type[Driver] = getattr(
-        importlib.import_module(f"{__package__}.families.{family.module}"), family.name
-    )
+    found: type[Driver] = pkgutil.resolve_name(MODELS[model])
     return found
 
 
+def interface(model: str) -> Interface:
+    return interface_of(driver_class(model))
+
+
 def protocols(model: str) -> tuple[str, ...]:
-    return driver_class(model)._protocols
+    return tuple(interface(model).links)
 
 
 def find_protocol(model: str, given: str | None) -> str:
@@ -57,12 +49,11 @@ def find_protocol(model: str, given: str | None) -> str:
 
 
 def is_addressed(model: str, protocol: str) -> bool:
-    return protocol in driver_class(model)._addressed_protocols
+    return protocol in interface(model).addressed
 
 
 def check_address(model: str, address: int) -> int:
-    allowed = driver_class(model)._addresses
-    if address not in allowed:
+    if address not in (allowed := interface(model).addresses):
         raise ConfigError(
             f"the {model} cannot have address {address}. Use {allowed[0]} to {allowed[-1]}."
         )
@@ -70,4 +61,4 @@ def check_address(model: str, address: int) -> int:
 
 
 def data_bits(model: str, protocol: str, baud: int) -> int:
-    return driver_class(model)._data_bits(protocol, baud)
+    return 6 if baud in interface(model).six_bit_bauds else 8

@@ -1,23 +1,24 @@
-"""A setting: one row of a driver's table, and a typed attribute of the driver."""
+"""A setting: one row of a built-in driver's table, and a typed attribute of that driver."""
 
-from __future__ import annotations
-
-from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Generic, Self, TypeVar, overload
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar, cast, overload
 
-from pytest_unimeter._instruments.kinds import Kind
+from pytest_unimeter._instruments.kinds import Coded, Kind
 from pytest_unimeter._model.errors import WireError
+from pytest_unimeter._wire.link import Link
 from pytest_unimeter._wire.modbus import ModbusLink
 from pytest_unimeter._wire.scpi import ScpiLink
 
-if TYPE_CHECKING:
-    from pytest_unimeter._instruments.driver import Driver
-
 T = TypeVar("T")
+L = TypeVar("L", bound=Link)
+
+Values = Mapping["Setting[Any]", Any]
 
 
-class Role(Enum):
+class Scope(Enum):
+    """Who may set a setting, and how long it lasts."""
+
     STATION = auto()
     """A station file or marker may set it. It is confirmed, and restored after a fault."""
     MEASURING = auto()
@@ -26,10 +27,46 @@ class Role(Enum):
     """Changes by itself, as a clock or the display's page does: written once and then forgotten."""
 
 
-class Setting(ABC, Generic[T]):
-    def __init__(self, meaning: str, role: Role = Role.STATION) -> None:
+class Target(Protocol):
+    """The instrument that a row is read from or written to."""
+
+    model: str
+    protocol: str
+    wanted: dict["Setting[Any]", Any]
+    held: dict["Setting[Any]", Any]
+    notes: dict[str, Any]
+
+    def speaking(self, kind: type[L], purpose: str = ...) -> L: ...
+
+
+class Way(NamedTuple, Generic[T]):
+    """How a setting travels over one protocol."""
+
+    read: Callable[[Target], T]
+    write: Callable[[Target, T], None]
+    check: Callable[[T], object] = lambda value: None
+    """Raises ConfigError for a value that this protocol cannot send."""
+
+
+class Setting(Generic[T]):
+    """A kind of value, with a way for each protocol that has it.
+
+    A setting reads as None where the protocol cannot tell it, and cannot be put back then.
+    `admit` checks or adjusts a value by what it knows of the instrument, without I/O.
+    """
+
+    is_on_host = False
+
+    def __init__(
+        self,
+        kind: Kind[T],
+        meaning: str,
+        ways: Mapping[str, Way[T]],
+        scope: Scope = Scope.STATION,
+        admit: Callable[[Target, T], T] = lambda target, value: value,
+    ) -> None:
         self.__doc__ = self.meaning = meaning
-        self.role = role
+        self.kind, self.ways, self.scope, self._admit = kind, ways, scope, admit
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -37,84 +74,96 @@ class Setting(ABC, Generic[T]):
     @overload
     def __get__(self, driver: None, owner: type) -> Self: ...
     @overload
-    def __get__(self, driver: Driver, owner: type) -> T: ...
-    def __get__(self, driver: Driver | None, owner: type) -> Self | T:
-        return self if driver is None else driver._get(self)
+    def __get__(self, driver: object, owner: type) -> T: ...
+    def __get__(self, driver: object, owner: type) -> Self | T:
+        # Under each setting's name, a driver's dictionary holds the `Setup` that keeps it.
+        return self if driver is None else cast(T, vars(driver)[self.name].get(self))
 
-    def __set__(self, driver: Driver, value: T) -> None:
-        driver._set(self, value)
+    def __set__(self, driver: object, value: T) -> None:
+        vars(driver)[self.name].choose({self.name: value})
 
-    @abstractmethod
-    def describe(self) -> str:
-        """The values that it takes, for the docs."""
-
-    @abstractmethod
-    def works_over(self, protocol: str) -> bool: ...
-
-    @abstractmethod
-    def parse(self, driver: Driver, given: object) -> T:
+    def parse(self, target: Target, given: object) -> T:
         """Check a user's value, without I/O. Raises ConfigError."""
+        value = self._admit(target, self.kind.parse(given))
+        self.ways[target.protocol].check(value)
+        return value
 
-    @abstractmethod
-    def read(self, driver: Driver) -> T: ...
+    def read(self, target: Target) -> T:
+        return self.ways[target.protocol].read(target)
 
-    @abstractmethod
-    def write(self, driver: Driver, value: T) -> None: ...
+    def write(self, target: Target, value: T) -> None:
+        if value is not None:
+            self.ways[target.protocol].write(target, value)
 
     def same(self, wanted: T, found: T) -> bool:
-        return wanted == found
+        return wanted is None or self.kind.same(wanted, found)
 
 
 class Row(Setting[T]):
-    """A setting that is one SCPI command, one Modbus register, or both."""
+    """A setting of SCPI, Modbus or both. A bare header or address is coded as its kind says."""
 
     def __init__(
         self,
-        kind: Kind[T],
-        meaning: str,
+        kind: Coded[T],
+        meaning: str = "",
         *,
-        scpi: str | None = None,
-        register: int | None = None,
-        role: Role = Role.STATION,
+        scpi: str | Way[T] | None = None,
+        register: int | Way[T] | None = None,
+        scope: Scope = Scope.STATION,
+        admit: Callable[[Target, T], T] = lambda target, value: value,
     ) -> None:
-        super().__init__(meaning, role)
-        self.kind, self.scpi, self.register = kind, scpi, register
+        if isinstance(scpi, str):
+            scpi = command(scpi, kind.to_text, kind.from_text)
+        if isinstance(register, int):
+            register = registers(register, kind.width, kind.to_words, kind.from_words)
+        ways = {name: way for name, way in (("scpi", scpi), ("modbus", register)) if way}
+        super().__init__(kind, meaning, ways, scope, admit)
 
-    def describe(self) -> str:
-        return self.kind.describe()
 
-    def works_over(self, protocol: str) -> bool:
-        return (self.scpi if protocol == "scpi" else self.register) is not None
+class HostSetting(Setting[T]):
+    """A choice that the host keeps for these protocols. Nothing is sent to the instrument."""
 
-    def parse(self, driver: Driver, given: object) -> T:
-        value = self.kind.parse(given)
-        if driver.protocol == "modbus":
-            self.kind.to_words(value)  # Refuses a choice that has no code.
-        return value
+    is_on_host = True
 
-    def read(self, driver: Driver) -> T:
-        link = driver._link
-        if isinstance(link, ScpiLink):
-            return link.query(f"{self.scpi}?", self.kind.from_text)
-        assert isinstance(link, ModbusLink)
-        assert self.register is not None
-        words = link.read(self.register, self.kind.width)
+    def __init__(self, kind: Kind[T], default: T, meaning: str, *protocols: str) -> None:
+        way = Way[T](
+            lambda target: target.wanted.get(self, default),
+            lambda target, value: target.wanted.update({self: value}),
+        )
+        super().__init__(kind, meaning, dict.fromkeys(protocols, way))
+        self.default = default
+
+
+def command(header: str, encode: Callable[[T], str], decode: Callable[[str], T]) -> Way[T]:
+    """The way of one SCPI command and its query. `decode` raises ValueError for a wrong reply."""
+    return Way(
+        lambda target: target.speaking(ScpiLink).query(f"{header}?", decode),
+        lambda target, value: target.speaking(ScpiLink).send(f"{header} {encode(value)}"),
+    )
+
+
+def registers(
+    address: int, count: int, encode: Callable[[T], list[int]], decode: Callable[[Sequence[int]], T]
+) -> Way[T]:
+    """The way of adjacent Modbus registers. `decode` raises ValueError for unlisted words."""
+
+    def read(target: Target) -> T:
+        words = target.speaking(ModbusLink).read(address, count)
         try:
-            return self.kind.from_words(words)
+            return decode(words)
         except ValueError:
             raise WireError(
-                f"register {self.register:04X} holds {words}, which the manual does not list",
+                f"register {address:04X} holds {words}, which the manual does not list",
                 "Check the model in the station file",
             ) from None
 
-    def write(self, driver: Driver, value: T) -> None:
-        link = driver._link
-        if isinstance(link, ScpiLink):
-            link.send(f"{self.scpi} {self.kind.to_text(value)}")
-        else:
-            assert isinstance(link, ModbusLink)
-            assert self.register is not None
-            link.write(self.register, self.kind.to_words(value))
+    def write(target: Target, value: T) -> None:
+        target.speaking(ModbusLink).write(address, encode(value))
 
-    def same(self, wanted: T, found: T) -> bool:
-        return self.kind.same(wanted, found)
+    return Way(read, write, check=encode)
+
+
+def table_of(driver: type) -> dict[str, Setting[Any]]:
+    """A driver's settings by name, in the order in which they are written."""
+    members = {name: row for base in reversed(driver.__mro__) for name, row in vars(base).items()}
+    return {name: row for name, row in members.items() if isinstance(row, Setting)}

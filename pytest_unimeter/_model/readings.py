@@ -2,8 +2,16 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
 from pytest_unimeter._model.quantities import format_quantity
+
+
+class Point(NamedTuple):
+    """One of the values that a trigger gives."""
+
+    channel: int | None
+    unit: str
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pytest_unimeter._instruments import registry
 from pytest_unimeter._instruments.driver import Driver
@@ -86,7 +86,7 @@ class Bench:
             InstrumentInfo(
                 name,
                 each.model,
-                self.instruments[name].driver.identity,
+                self.instruments[name].identity,
                 each.asset,
                 each.calibration_due.isoformat() if each.calibration_due else None,
             )
@@ -162,7 +162,8 @@ class Bench:
             config.timeout,
             config.echo,
         )
-        instrument = Instrument(registry.driver_class(model)(model, wiring))
+        driver_class: Any = registry.driver_class(model)
+        instrument = Instrument(driver_class, model, wiring)
         for setting, given in config.settings.items():
             with located(given.where):
                 instrument.adopt(instrument.parse(setting, given.value))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from pytest_unimeter._instruments.registry import FAMILIES, protocols
+from pytest_unimeter._instruments.registry import FAMILIES, driver_class, protocols
 from pytest_unimeter._simulators.device import device_class
 from pytest_unimeter._simulators.stage import faults
 
@@ -126,12 +126,12 @@ class Batch:
 
 def batches(duts, seed):
     """Equal shares for each family and protocol. A family's models take turns."""
-    pairs = [(family, each) for family in FAMILIES for each in protocols(family.models[0])]
+    pairs = [(family, each) for family in FAMILIES.values() for each in protocols(family[0])]
     rounds = math.ceil(duts / len(pairs) / LARGEST_BATCH)
     size = math.ceil(duts / len(pairs) / rounds)
     for turn in range(rounds):
         for family, protocol in pairs:
-            model = family.models[(seed + turn) % len(family.models)]
+            model = family[(seed + turn) % len(family)]
             yield Batch(
-                model, protocol, JOBS[family.module], size, f"{seed} {turn} {model} {protocol}"
+                model, protocol, JOBS[driver_class(model).__name__.lower()], size, f"{seed} {turn} {model} {protocol}"
             )

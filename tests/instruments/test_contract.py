@@ -7,15 +7,13 @@ from decimal import Decimal
 import pytest
 
 import pytest_unimeter
-from pytest_unimeter._instruments.registry import FAMILIES, MODELS, protocols
+from pytest_unimeter._instruments.registry import FAMILIES, MODELS, driver_class, protocols
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._model.limits import make_limits
 from pytest_unimeter._model.records import Result
 from pytest_unimeter._simulators.stage import faults
 from tests.instruments.helpers import ON_A_REPLY
 from tests.rigs import Rig
-
-UNITS = {"at670x": "A", "metrahit": "V"}
 
 
 def pairs(models):
@@ -24,11 +22,11 @@ def pairs(models):
 
 
 every_model = pairs(MODELS)
-every_family = pairs(family.models[0] for family in FAMILIES)
+every_family = pairs(models[0] for models in FAMILIES.values())
 
 
 def unit_of(model):
-    return UNITS.get(MODELS[model].module, "ohm")
+    return driver_class(model).units[0]
 
 
 class Station(Rig):

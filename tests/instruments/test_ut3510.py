@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 
 from pytest_unimeter._instruments.registry import driver_class
+from pytest_unimeter._instruments.settings import table_of
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from tests.rigs import Rig
 
@@ -69,7 +70,7 @@ def writes(requests):
 
 
 def test_the_table_above_has_every_setting():
-    assert {row[0] for row in SETTINGS} == set(driver_class("UT3516+")._table())
+    assert {row[0] for row in SETTINGS} == set(table_of(driver_class("UT3516+")))
 
 
 @pytest.mark.parametrize(("name", "value", "line", "written"), SETTINGS)

@@ -1,19 +1,24 @@
 """Applent AT515 DC resistance meter. Sections are those of its Chinese user manual."""
 
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from typing import ClassVar, Literal
 
-from pytest_unimeter._instruments.driver import Driver, Values
+from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.families import applent, ohmmeter
-from pytest_unimeter._instruments.families.applent import Applent, MaybeUnknown
-from pytest_unimeter._instruments.families.ohmmeter import BinLimits, Range, RangeSetting, Span
+from pytest_unimeter._instruments.families.applent import Applent
+from pytest_unimeter._instruments.families.ohmmeter import BinLimits, Range, RangeSetting, Spans
 from pytest_unimeter._instruments.families.sorting_meter import SortingMeter, mode_row, nominal_row
-from pytest_unimeter._instruments.families.two_protocols import language_row, page_row
+from pytest_unimeter._instruments.families.two_protocols import (
+    language_row,
+    page_row,
+    scpi_or_modbus,
+)
 from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
-from pytest_unimeter._instruments.settings import Role, Row
+from pytest_unimeter._instruments.roles import Capability, Keeping, Roles
+from pytest_unimeter._instruments.settings import Row, Scope, Target, Values, command, registers
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM, PERCENT
 from pytest_unimeter._model.readings import Reading
@@ -32,85 +37,63 @@ _BINS = 10
 _FULL_SCALES = tuple(Decimal("0.01").scaleb(number) for number in range(12))  # Section 12.1.
 
 
-class _Speeds(Choice[Speed | None]):
-    def from_words(self, words: Sequence[int]) -> Speed | None:
-        with suppress(ValueError):
-            return super().from_words(words)
-        return None  # The panel has two speeds for which the manual gives no code.
+_DIALECT = Dialect(
+    applent.IDENTITY_QUERIES, applent.IDENTITY, ohmmeter.RESULT_LINE, handshakes=True
+)
+_BIN_COUNT = Whole(0, _BINS, note=f"(Modbus: 0 or {_BINS})")
+_SPEEDS = Choice[Speed | None](
+    {
+        "slow": ("SLOW", 0),
+        "medium": ("MEDium", 1),
+        "fast": ("FAST", 2),
+        "ultra": ("ULTRa", None),
+        "ultra_no_display": ("ULTN", None),
+    }
+)
 
 
-class _BinCount(Whole):
-    """Register 3100 is only on or off, so over Modbus every bin counts as live."""
-
-    def describe(self) -> str:
-        return f"{super().describe()} (Modbus: 0 or {_BINS})"
-
-    def to_text(self, value: int) -> str:
-        return f"{value:02}-BINS" if value else "OFF"
-
-    def from_text(self, text: str) -> int:
-        return super().from_text(text.upper().replace("OFF", "0").removesuffix("-BINS"))
-
-    def to_words(self, value: int) -> list[int]:
-        if value not in (0, _BINS):
-            raise ConfigError(f"Modbus can only switch all bins on or off. Use 0 or {_BINS}.")
-        return [int(value > 0)]
-
-    def from_words(self, words: Sequence[int]) -> int:
-        return _BINS if words[0] else 0
+def _decode_speed(words: Sequence[int]) -> Speed | None:
+    with suppress(ValueError):
+        return _SPEEDS.from_words(words)
+    return None  # The panel has two speeds for which the manual gives no code.
 
 
-class _AllBins(BinLimits):
-    def parse(self, driver: Driver, given: object) -> tuple[Span, ...]:
-        spans = super().parse(driver, given)
-        # With no bin count, what an earlier job left in the other bins would pass parts.
-        spare = self.count - len(spans) if driver.protocol == "modbus" else 0
-        return spans + spans[-1:] * spare
-
-    def write(self, driver: Driver, value: tuple[Span, ...]) -> None:
-        assert isinstance(driver, AT515)
-        driver._bins_written = len(value)
-        super().write(driver, value)
-
-    def _count_to_ask(self, driver: Driver) -> int:
-        # SCPI takes a query for each bin, and they are confirmed once a second.
-        assert isinstance(driver, AT515)
-        return driver._bins_written
+def _parse_bin_count(reply: str) -> int:
+    return _BIN_COUNT.from_text(reply.upper().replace("OFF", "0").removesuffix("-BINS"))
 
 
-class AT515(Applent, SortingMeter):
+def _encode_bin_count(count: int) -> list[int]:
+    if count not in (0, _BINS):
+        raise ConfigError(f"Modbus can only switch all bins on or off. Use 0 or {_BINS}.")
+    return [int(count > 0)]
+
+
+def _fill_bins(target: Target, spans: Spans) -> Spans:
+    """Modbus has no bin count, so what an earlier job left in the other bins would pass parts."""
+    return spans + spans[-1:] * (_BINS - len(spans) if target.protocol == "modbus" else 0)
+
+
+class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT))):
     """An AT515 DC resistance meter."""
 
-    _units = (OHM,)
+    units = (OHM,)
     _defaults: ClassVar = {"range": "auto", "temperature_compensation": False}
     _setting_blocks = (range(0x3000, 0x3003), range(0x3100, 0x3104))
-    _dialect = Dialect(
-        applent.IDENTITY_QUERIES, applent.IDENTITY, ohmmeter.RESULT_LINE, handshakes=True
-    )
     _model_field = re.compile(r"AT *515(?!\d)", re.I)
+    _upload_command = "SYST:SEND"
     _has_locked_keys = False
-    _bins_written = _BINS
 
     range = RangeSetting(
         "0 is 10 mΩ and 11 is 1 GΩ, in decades",
-        "FUNC:RANG",
-        Row(Whole(0, 11), "", scpi="FUNC:RANG", register=0x3000),
-        mode_register=0x3001,
-        full_scales=_FULL_SCALES,
+        Row(Whole(0, 11), scpi="FUNC:RANG", register=0x3000),
+        ohmmeter.range_mode("FUNC:RANG:MODE", 0x3001, width=1),
+        _FULL_SCALES,
     )
-    speed = MaybeUnknown[Speed](
-        _Speeds(
-            {
-                "slow": ("SLOW", 0),
-                "medium": ("MEDium", 1),
-                "fast": ("FAST", 2),
-                "ultra": ("ULTRa", None),
-                "ultra_no_display": ("ULTN", None),
-            }
-        ),
+    speed = Row(
+        _SPEEDS,
         "Faster readings are noisier; the last two need SCPI",
         scpi="FUNC:RATE",
-        register=0x3002,
+        register=registers(0x3002, 1, _SPEEDS.to_words, _decode_speed),
     )
     temperature_compensation = Row(
         Switch(), "Whether the meter corrects readings by its own probe", scpi="FUNC:TC"
@@ -154,31 +137,32 @@ class AT515(Applent, SortingMeter):
         "What starts a reading",
         scpi="TRIG:SOUR",
         register=0x3008,
-        role=Role.MEASURING,
+        scope=Scope.MEASURING,
     )
     upload = Row(
         Choice[Literal["fetch", "auto"]]({"fetch": ("FETCH", None), "auto": ("AUTO", None)}),
         "The send mode: whether results are sent unasked",
-        scpi="SYST:SEND",
-        role=Role.MEASURING,
+        scpi=_upload_command,
+        scope=Scope.MEASURING,
     )
     comparator_mode = mode_row(("ABS", "PER", "SEQ"), 0x3101, width=1)
     nominal = nominal_row(0x3102)
-    bin_limits = _AllBins(_BINS, register=0x3110)
+    bin_limits = BinLimits(_BINS, register=0x3110, admit=_fill_bins, sparing=True)
     bin_count = Row(
-        _BinCount(0, _BINS),
+        _BIN_COUNT,
         "How many bins are live; 0 switches the comparator off",
-        scpi="COMP:STAT",
-        register=0x3100,
-        role=Role.MEASURING,
+        scpi=command("COMP:STAT", lambda n: f"{n:02}-BINS" if n else "OFF", _parse_bin_count),
+        # The register is only on or off, so over Modbus every bin counts as live.
+        register=registers(0x3100, 1, _encode_bin_count, lambda words: _BINS if words[0] else 0),
+        scope=Scope.MEASURING,
     )
 
     def measure(self) -> Reading:
         """Trigger once."""
-        with self._ready():
-            self._hold({AT515.trigger: "bus"})
+        with self._setup.ready():
+            self._setup.hold({AT515.trigger: "bus"})
             if self.protocol == "scpi":
-                self._hold({AT515.upload: "fetch"})
+                self._setup.hold({AT515.upload: "fetch"})
                 seconds = ohmmeter.READING_SECONDS
                 return self._reading(*ohmmeter.trigger_over_scpi(self._scpi(), seconds))
             value = self._read_value(_TRIGGER, ohmmeter.READING_SECONDS)
@@ -186,24 +170,40 @@ class AT515(Applent, SortingMeter):
 
     def fetch(self) -> Reading:
         """The latest result, without a trigger. It may belong to the part before."""
-        with self._ready():
+        with self._setup.ready():
             if self.protocol == "modbus":
                 return Reading(self._read_value(_LATEST, ohmmeter.READING_SECONDS), OHM)
-            self._hold({AT515.upload: "fetch"})
+            self._setup.hold({AT515.upload: "fetch"})
             return self._reading(*self._scpi().query("FETC?", ohmmeter.parse_result, result=True))
 
     def lock_keys(self, locked: bool = True) -> None:
         """Lock the panel's keys until `close`, or unlock them. Modbus only."""
         bus = self._modbus("the key lock")
-        self._has_locked_keys |= locked  # Also where the reply is lost.
+        self._has_locked_keys |= locked  # The keys may be locked although the reply is lost.
         bus.write(_KEY_LOCK, [int(locked)])
         self._has_locked_keys = locked
 
     def save(self) -> None:
         """Write the settings to the meter's flash memory, which wears. Modbus only."""
         bus = self._modbus("saving")
-        with self._ready():
+        with self._setup.ready():
             bus.write(_SAVE, [1], _SAVING_SECONDS)
+
+    def open(self) -> str:
+        """Identify the meter, and stop it from sending results unasked."""
+        identity = self._identify()
+        if self.protocol == "scpi":
+            AT515.upload.write(self._setup, "fetch")
+            self._link.distrust()
+        self._note_trigger()
+        return identity
+
+    def close(self) -> None:
+        """Give the panel its trigger source and its keys back."""
+        super().close()
+        if self._has_locked_keys:
+            with suppress(InstrumentError):
+                self.lock_keys(False)
 
     def _read_value(self, register: int, seconds: float) -> Decimal | None:
         bus = self._modbus()
@@ -211,7 +211,7 @@ class AT515(Applent, SortingMeter):
         return self._checked(words_to_decimals(bus.read(register, 2, seconds))[0])
 
     def _verdict(self) -> bool | None:
-        if not self._held.get(AT515.bin_count):
+        if not self._setup.held.get(AT515.bin_count):
             return None
         # Section 11.2.2 has only 0 and 1, but a UT3510+ gives the bin here.
         high, low = self._modbus().read(_VERDICT, 2)
@@ -219,45 +219,35 @@ class AT515(Applent, SortingMeter):
             raise WireError(f"its verdict is {high:04X}{low:04X}, which the manual does not list")
         return low > 0
 
-    def _hold(self, values: Values) -> None:
-        after = {**self._wanted, **values}
+    def _roles(self) -> Roles:
+        keeping = Keeping(self._is_unchanged, self._check, self._changing)
+        return super()._roles()._replace(keeping=keeping)
+
+    def _check(self, values: Values) -> None:
+        after = {**self._setup.wanted, **values}
         if after.get(AT515.comparator_mode) == "PER" and after.get(AT515.nominal) == 0:
             raise ConfigError("the mode PER divides by the nominal, which is 0. Set another.")
-        mode = AT515.comparator_mode
-        if mode in values and values[mode] != self._held.get(mode):
-            self._held.pop(AT515.bin_limits, None)  # Each mode has its own: section 5.3.5.
-            if AT515.bin_limits not in values:
-                self._wanted.pop(AT515.bin_limits, None)
-        super()._hold(values)
 
-    def _greet(self) -> str:
-        identity = self._identify()
-        if self.protocol == "scpi":
-            AT515.upload.write(self, "fetch")
-            self._link.distrust()
-        self._note_trigger()
-        return identity
-
-    def _release(self) -> None:
-        super()._release()
-        if self._has_locked_keys:
-            with suppress(InstrumentError):
-                self.lock_keys(False)
+    @contextmanager
+    def _changing(self, changed: Values) -> Iterator[None]:
+        if AT515.comparator_mode in changed:  # Section 5.3.5: each mode has its own limits.
+            self._setup.held.pop(AT515.bin_limits, None)
+            if AT515.bin_limits not in changed:
+                self._setup.wanted.pop(AT515.bin_limits, None)
+        yield
 
     def _range_setting(self, values: Values) -> RangeSetting:
         return AT515.range
 
-    def _reach(self, values: Values) -> Decimal:
+    def _capability(self, values: Values) -> Capability:
         chosen: Range = values[AT515.range]
-        if chosen == "nominal":
-            return Decimal(0)
-        return _FULL_SCALES[-1 if chosen == "auto" else chosen]
+        reach = (
+            Decimal(0) if chosen == "nominal" else _FULL_SCALES[-1 if chosen == "auto" else chosen]
+        )
+        return Capability(self.units, reach, bool(values.get(AT515.temperature_compensation)))
 
     def _highest_scale(self) -> Decimal:
         return _FULL_SCALES[-1]
-
-    def _compensates(self, values: Values) -> bool:
-        return bool(values.get(AT515.temperature_compensation))
 
     def _zero_once(self) -> None:
         self._scpi("zeroing")

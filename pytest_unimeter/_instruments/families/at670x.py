@@ -1,45 +1,45 @@
 """Applent AT6701 and AT6702 stepper-motor driver supplies."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
-from typing import Any, ClassVar, Literal
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import ClassVar, Literal
 
-from pytest_unimeter._instruments.driver import Point, Values
+from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.families import applent, at670x_readings
 from pytest_unimeter._instruments.families.at670x_output import Output, State
 from pytest_unimeter._instruments.families.at670x_readings import AlarmLoan
 from pytest_unimeter._instruments.families.at670x_settings import Span, SupplySettings
-from pytest_unimeter._instruments.settings import Role, Setting
+from pytest_unimeter._instruments.families.two_protocols import scpi_or_modbus
+from pytest_unimeter._instruments.roles import Capability, Comparing, Keeping, Measuring, Roles
+from pytest_unimeter._instruments.settings import Scope, Values
+from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError, quoted, unknown
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import Value, parse_seconds
-from pytest_unimeter._model.readings import Reading
-from pytest_unimeter._wire.link import Wiring
+from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._wire.scpi import Dialect
 
 _POLL_SECONDS = 0.05
 _RESET_SECONDS = 10.0
+_DIALECT = Dialect(
+    applent.IDENTITY_QUERIES, applent.IDENTITY, at670x_readings.RESULT_LINE, addressed=True
+)
+_INTERFACE = Interface(scpi_or_modbus(_DIALECT), ("scpi", "modbus"), range(1, 16))
 
 
-class AT670x(SupplySettings):
+class AT670x(SupplySettings, interface=_INTERFACE):
     """An AT6701 or AT6702 stepper-motor driver supply."""
 
-    _addressed_protocols = ("scpi", "modbus")
-    _addresses = range(1, 16)
-    _units = ("A", "V")
-    _has_output = True
+    units = ("A", "V")
     _defaults: ClassVar = {"trigger": "bus", "upload": "fetch", "handshake": False}
     _setting_blocks = (range(0x2000, 0x2019),)
-    _dialect = Dialect(
-        applent.IDENTITY_QUERIES, applent.IDENTITY, at670x_readings.RESULT_LINE, addressed=True
-    )
     _model_field = re.compile("AT670", re.I)
 
-    def __init__(self, model: str, wiring: Wiring) -> None:
-        super().__init__(model, wiring)
-        self._output = Output(self)
-        self._loan = AlarmLoan(self)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._output = Output(setup)
+        self._loan = AlarmLoan(setup)
         self._asked_for: State = "stopped"
         self._is_cut_short = False
         """Whether recovering from a fault has stopped a motor that the user takes to be running."""
@@ -48,22 +48,20 @@ class AT670x(SupplySettings):
     def start(self) -> None:
         """Start the motor, once the settings have been read back. Never repeated."""
         with self._link.port.lock:
-            if self._start_ban:
-                raise ConfigError(f"the supply may not start, since {self._start_ban}.")
             self._prepare_start()
             try:
                 self._start_once()
             except InstrumentError:
-                self._make_safe()  # The command may have arrived.
+                self.make_safe()  # The start may have arrived, although its reply did not.
                 raise
 
     def pause(self) -> None:
         """Pause a running motor. It may stay energised."""
-        with self._ready():
+        with self._setup.ready():
             self._require_uncut()
             if (self._output.state() or self._asked_for) != "running":
                 return
-            self._hold({AT670x.trigger: "bus"})
+            self._setup.hold({AT670x.trigger: "bus"})
             self._output.command("paused")
             self._note("paused")
             if self._output.state() == "running":
@@ -71,7 +69,7 @@ class AT670x(SupplySettings):
 
     def stop(self) -> None:
         """Stop the motor, and confirm it."""
-        self._make_safe()
+        self.make_safe()
 
     def state(self) -> State | None:
         """What the supply says that it is doing; None where Modbus does not tell."""
@@ -84,7 +82,7 @@ class AT670x(SupplySettings):
         deadline = clock.now() + seconds
         while (state := self.state()) != "stopped":
             if state is None:
-                raise self._unsupported("its state")
+                raise self._setup.unsupported("its state")
             if clock.now() >= deadline:
                 self.stop()
                 with self._link.operation():
@@ -98,31 +96,17 @@ class AT670x(SupplySettings):
 
     def measure(self, unit: Literal["A", "V"] = "A") -> Reading:
         """The present current, or voltage."""
-        if unit not in self._units:
-            raise unknown("unit", unit, self._units)
+        if unit not in self.units:
+            raise unknown("unit", unit, self.units)
         voltage, current = self.measure_both()
         return voltage if unit == "V" else current
 
     def measure_both(self) -> tuple[Reading, Reading]:
         """The voltage and the current, from one reading."""
-        with self._ready():
+        with self._setup.ready():
             is_judged = self.protocol == "modbus" and self.alarm
             voltage, current = self._read(self.current_limits if is_judged else None)
             return voltage, current
-
-    def configure(self, **settings: object) -> None:
-        """Change several settings, once all of the values have been checked."""
-        values = dict(self._parse(name, given) for name, given in settings.items())
-        self._check(values)
-        with self._ready():  # Together, as `max_voltage` and `mode_register` bear on the others.
-            lasting = {row: value for row, value in values.items() if row.role is not Role.PASSING}
-            for setting, value in lasting.items():
-                if self._before_change:
-                    self._before_change(setting, value)
-                self._held.pop(setting, None)
-            self._hold(lasting)
-            for setting in values.keys() - lasting.keys():
-                self._write(setting, values[setting])
 
     def screenshot(self) -> None:
         """Have the supply take a screenshot, as its own key does. SCPI only."""
@@ -132,20 +116,61 @@ class AT670x(SupplySettings):
         """Stop the motor and restore the factory settings, maybe the link's too. SCPI only."""
         link = self._scpi("the factory reset")
         with link.operation():
-            self._make_safe()
-            self._forget()
+            self.make_safe()
+            self._setup.forget()
             reply = link.query("SYST:RESET?", str.upper, _RESET_SECONDS, at_least=True)
             if reply != "RESET DONE":
                 raise WireError(f"the reset was answered with {quoted(reply)}", "Check its display")
 
+    def open(self) -> str:
+        """Stop the motor, and identify the supply."""
+        self._output.stop()
+        self._is_cut_short = self._asked_for != "stopped"
+        if self.protocol == "scpi":
+            AT670x.handshake.write(self._setup, False)
+            AT670x.upload.write(self._setup, "fetch")
+        identity = self._identify()
+        self._loan.give_back()
+        return identity
+
+    def make_safe(self) -> None:
+        """Stop the motor and confirm it, even before `open`. It may be repeated."""
+        link = self._link
+        with link.port.lock:
+            link.try_again()
+            with link.operation():
+                self._output.stop()
+            self._note("stopped")
+            self._setup.wanted[AT670x.trigger] = self._setup.held[AT670x.trigger] = "bus"
+            # The motor is off, which is what counts. After a fault, `open` returns the alarm.
+            with suppress(InstrumentError), link.operation():
+                self._loan.give_back()
+
+    def close(self) -> None:
+        """Stop the motor, and let the panel start it again if it could before."""
+        with self._link.port.lock:
+            self.make_safe()
+            self._setup.forget()
+            with suppress(InstrumentError), self._link.operation():
+                self._output.hand_back()
+
+    def _roles(self) -> Roles:
+        capability = Capability(self.units)
+        return Roles(
+            Measuring(self._trigger, lambda values: capability, ("measure", "measure_both")),
+            Keeping(self._is_unchanged, self._check, self._changing),
+            Comparing(self._load_limits),
+            starting_verbs=("start",),
+        )
+
     def _prepare_start(self) -> None:
-        with self._ready():
-            if not self._still_holds_all():
-                self._forget()
-        with self._ready():
-            self._hold({AT670x.trigger: "bus"})
-            if self.protocol == "scpi" and (beat := self._held.get(AT670x.beat)) in (1, 2):
-                self._write(AT670x.beat, beat)  # Reading back cannot tell these two apart.
+        with self._setup.ready():
+            if not self._is_unchanged():
+                self._setup.forget()
+        with self._setup.ready():
+            self._setup.hold({AT670x.trigger: "bus"})
+            if self.protocol == "scpi" and (beat := self._setup.held.get(AT670x.beat)) in (1, 2):
+                self._setup.write(AT670x.beat, beat)  # Reading back cannot tell these two apart.
             if (volts := self.voltage) > (ceiling := self.max_voltage):
                 raise WireError(
                     f"it is set to {volts:g} V, above max_voltage ({ceiling:g} V)",
@@ -157,7 +182,7 @@ class AT670x(SupplySettings):
             self._note("running")
             self._output.command("running")
             state = self._output.state()
-            # Any other move may be over already.
+            # A move that is not continuous may be over already.
             if state == "paused" or (state == "stopped" and self.mode == "continuous"):
                 raise WireError("it did not start", "Check its display")
 
@@ -174,12 +199,11 @@ class AT670x(SupplySettings):
 
     def _read(self, alarm_limits: Span | None) -> list[Reading]:
         self._require_uncut()
-        self._readings += 1
         clock = self._link.port.clock
         if self.protocol == "scpi":  # Section 9.7.1 sets both conditions.
-            self._hold({AT670x.upload: "fetch"})
+            self._setup.hold({AT670x.upload: "fetch"})
             if self._scpi().query("DISP:PAGE?", str.casefold) != "meas":
-                self._write(AT670x.page, "test")
+                self._setup.write(AT670x.page, "test")
                 self._changed_at = clock.now()
         if (remaining := self._changed_at + self.settling_time - clock.now()) > 0:
             clock.sleep(remaining)
@@ -190,7 +214,7 @@ class AT670x(SupplySettings):
         return [Reading(sample.volts, "V"), Reading(sample.amperes, "A", passed=sample.passed)]
 
     def _check(self, values: Values) -> None:
-        after = {**self._wanted, **values}
+        after = {**self._setup.wanted, **values}
         ceiling = after.get(AT670x.max_voltage, AT670x.max_voltage.default)
         if (volts := after.get(AT670x.voltage, 0)) > ceiling:
             raise ConfigError(
@@ -205,30 +229,15 @@ class AT670x(SupplySettings):
                     "mode. Change the mode on the panel, see which moves, and set mode_register."
                 )
 
-    def _set(self, setting: Setting[Any], given: object) -> None:
-        self._check({setting: self._parse(setting.name, given)[1]})
-        super()._set(setting, given)
-
-    def _hold(self, values: Values) -> None:
-        self._check(values)
-        changed = {row for row, value in values.items() if self._held.get(row) != value}
-        if changed & {AT670x.alarm, AT670x.current_limits}:
+    @contextmanager
+    def _changing(self, changed: Values) -> Iterator[None]:
+        if changed.keys() & {AT670x.alarm, AT670x.current_limits}:
             self._loan.give_back()
-        super()._hold(values)
-        if self._asked_for != "stopped" and any(row.role is Role.STATION for row in changed):
+        yield
+        if self._asked_for != "stopped" and any(row.scope is Scope.STATION for row in changed):
             self._changed_at = self._link.port.clock.now()
 
-    def _greet(self) -> str:
-        self._output.stop()
-        self._is_cut_short = self._asked_for != "stopped"
-        if self.protocol == "scpi":
-            AT670x.handshake.write(self, False)
-            AT670x.upload.write(self, "fetch")
-        identity = self._identify()
-        self._loan.give_back()
-        return identity
-
-    def _prepare(self, limits: Mapping[Point, Limits], compare: bool) -> bool:
+    def _load_limits(self, limits: Mapping[Point, Limits], compare: bool) -> bool:
         of_current = limits.get(Point(None, "A"))
         span = at670x_readings.alarm_span(of_current) if compare and of_current else None
         if span is None:
@@ -243,22 +252,3 @@ class AT670x(SupplySettings):
         readings = self._read(self._loan.span)
         # A verdict by the user's own alarm limits says nothing about the test's.
         return readings if self._loan.span else [Reading(r.exact, r.unit) for r in readings]
-
-    def _make_safe(self) -> None:
-        link = self._link
-        with link.port.lock:
-            link.try_again()
-            with link.operation():
-                self._output.stop()
-            self._note("stopped")
-            self._wanted[AT670x.trigger] = self._held[AT670x.trigger] = "bus"
-            # The motor is off, which is what counts. After a fault the next greeting does this.
-            with suppress(InstrumentError), link.operation():
-                self._loan.give_back()
-
-    def _release(self) -> None:
-        with self._link.port.lock:
-            self._make_safe()
-            self._forget()
-            with suppress(InstrumentError), self._link.operation():
-                self._output.hand_back()

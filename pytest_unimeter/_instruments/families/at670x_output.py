@@ -5,20 +5,25 @@ from contextlib import suppress
 from typing import Literal
 
 from pytest_unimeter._instruments.families.at670x_settings import SupplySettings
-from pytest_unimeter._instruments.kinds import Choice
-from pytest_unimeter._instruments.settings import Row
+from pytest_unimeter._instruments.kinds import (
+    Choice,
+)
+from pytest_unimeter._instruments.settings import (
+    Row,
+)
+from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.errors import SilenceError, WireError
 from pytest_unimeter._wire.modbus import RefusalError, with_crc
 from pytest_unimeter._wire.scpi import ScpiLink
 
 State = Literal["stopped", "running", "paused"]
 
-# By name: SCPI lists ON first, while 0 is the stop. PULSE is the manual's word for a pause.
+_TRIGGER_REGISTER, _STATE_REGISTER = 0x2018, 0x3000
+# SCPI lists ON first, yet code 0 is the stop. PULSE is the manual's word for a pause.
 _STATE = Row(
     Choice[State]({"stopped": ("OFF", 0), "running": ("ON", 1), "paused": ("PULSE", 2)}),
-    "",
     scpi="FUNC:STATE",
-    register=0x3000,
+    register=_STATE_REGISTER,
 )
 _TRIGGER = SupplySettings.trigger
 _STOP_ATTEMPTS = 3
@@ -26,18 +31,20 @@ _BREATH_SECONDS = 0.1
 
 
 class Output:
-    """Use it inside an operation of the link. It needs no greeting, and no setting but BUS."""
+    """Owns the commands that switch the output, and the trigger source that the panel had.
 
-    def __init__(self, supply: SupplySettings) -> None:
-        self._supply = supply
-        self._link = supply._link
+    Use it inside an operation of the link. It works before the supply has been greeted.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._link = setup, setup.link
         self._found_trigger: Literal["manual", "bus"] | None = None
         self._has_told_state = False
 
     def state(self) -> State | None:
         """None where the supply does not let register 3000 be read."""
         try:
-            state = _STATE.read(self._supply)
+            state = _STATE.read(self._setup)
         except RefusalError:
             if self._has_told_state:
                 raise
@@ -46,8 +53,8 @@ class Output:
         return state
 
     def command(self, state: State) -> None:
-        """Once, never twice."""
-        _STATE.write(self._supply, state)
+        """Send a start, pause or stop. It is never repeated, as a second start would move again."""
+        _STATE.write(self._setup, state)
 
     def stop(self) -> None:
         failures: list[WireError] = []
@@ -63,25 +70,23 @@ class Output:
         remedy = last.remedy[0].lower() + last.remedy[1:]
         if _silences(failures):
             remedy += " (its station number must be 01 to 15: at 00 it never answers)"
-        raise type(last)(
-            f"the motor may still be running, as its stop was not confirmed: {last.cause}",
-            f"Switch the supply off by hand. Then {remedy}",
-        )
+        last.cause = f"the motor may still be running, as its stop was not confirmed: {last.cause}"
+        last.remedy = f"Switch the supply off by hand. Then {remedy}"
+        raise last
 
     def hand_back(self) -> None:
         """Let the panel start the motor again, if it could before. Only after a stop."""
         if self._found_trigger == "manual":
-            self._supply._write(_TRIGGER, "manual")
+            self._setup.write(_TRIGGER, "manual")
 
     def _stop_once(self, is_retry: bool) -> None:
-        supply = self._supply
-        self._found_trigger = self._found_trigger or _TRIGGER.read(supply)
-        supply._write(_TRIGGER, "bus")  # Section 9.5.19: under MAN a stop may be ignored.
+        self._found_trigger = self._found_trigger or _TRIGGER.read(self._setup)
+        self._setup.write(_TRIGGER, "bus")  # Section 9.5.19: under MAN a stop may be ignored.
         self.command("stopped")
         try:
             state = self.state()
         except WireError:
-            if supply.protocol == "scpi" or self._has_told_state or not is_retry:
+            if self._setup.protocol == "scpi" or self._has_told_state or not is_retry:
                 raise
             state = None  # Register 3000 may be write-only, and the write was acknowledged.
         if state not in ("stopped", None):
@@ -97,8 +102,8 @@ class Output:
                 link.send_blind("FUNC:TRIG BUS")
                 link.send_blind("FUNC:STATE OFF")
             else:
-                for register, code in ((_TRIGGER.register, 1), (_STATE.register, 0)):
-                    port.clock.sleep(_BREATH_SECONDS)  # For any reply to pass.
+                for register, code in ((_TRIGGER_REGISTER, 1), (_STATE_REGISTER, 0)):
+                    port.clock.sleep(_BREATH_SECONDS)  # Any reply must pass before the next frame.
                     fields = (link.wiring.address or 1, 0x10, register, 1, 2, code)
                     port.send(with_crc(struct.pack(">BBHHBH", *fields)))
         port.clock.sleep(_BREATH_SECONDS)

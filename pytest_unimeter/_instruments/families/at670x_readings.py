@@ -6,6 +6,7 @@ from statistics import median
 from typing import NamedTuple
 
 from pytest_unimeter._instruments.families.at670x_settings import ALARM_LIMIT, Span, SupplySettings
+from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._wire.floats import words_to_decimals
@@ -91,32 +92,32 @@ def alarm_span(limits: Limits) -> Span | None:
 class AlarmLoan:
     """Borrows the alarm for a test's limits, if the user has no use for it, and gives it back."""
 
-    def __init__(self, supply: SupplySettings) -> None:
-        self._supply = supply
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
         self.span: Span | None = None
-        """What is loaded now."""
+        """The test's limits that the alarm holds just now."""
         self._found: Span | None = None
 
     def load(self, span: Span) -> None:
-        supply, alarm, limits = self._supply, SupplySettings.alarm, SupplySettings.current_limits
+        setup, alarm, limits = self._setup, SupplySettings.alarm, SupplySettings.current_limits
         if self._found is None:
-            if alarm in supply._wanted or limits in supply._wanted:
+            if alarm in setup.wanted or limits in setup.wanted:
                 return
-            supply._link.distrust()  # What is read here is written back later.
-            if alarm.read(supply):
+            setup.link.distrust()  # What is read here is written back later.
+            if alarm.read(setup):
                 return
-            found = limits.read(supply)
-            if not (limits.same(found, limits.read(supply)) and found[0] <= found[1]):
-                return  # They could not be put back.
+            found = limits.read(setup)
+            if not (limits.same(found, limits.read(setup)) and found[0] <= found[1]):
+                return  # Limits that are unsure or crossed could not be put back.
             self._found = found
         self.span = None
-        supply._write(limits, span)
-        supply._write(alarm, True)
+        setup.write(limits, span)
+        setup.write(alarm, True)
         self.span = span
 
     def give_back(self) -> None:
         self.span = None
         if self._found is not None:
-            self._supply._write(SupplySettings.alarm, False)
-            self._supply._write(SupplySettings.current_limits, self._found)
+            self._setup.write(SupplySettings.alarm, False)
+            self._setup.write(SupplySettings.current_limits, self._found)
             self._found = None

@@ -3,32 +3,42 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from copy import copy
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Literal, TypeVar
-from weakref import WeakKeyDictionary
 
-from pytest_unimeter._instruments.driver import Driver
-from pytest_unimeter._instruments.families.applent import Applent, HostSetting, MaybeUnknown
+from pytest_unimeter._instruments.families.applent import Applent
 from pytest_unimeter._instruments.families.two_protocols import language_row, page_row
-from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
-from pytest_unimeter._instruments.settings import Role, Row, Setting
+from pytest_unimeter._instruments.kinds import Choice, Described, Real, Switch, Whole
+from pytest_unimeter._instruments.settings import (
+    HostSetting,
+    Row,
+    Scope,
+    Setting,
+    Target,
+    Way,
+    command,
+    registers,
+)
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
-from pytest_unimeter._model.quantities import parse_in
 from pytest_unimeter._wire.floats import floats_to_words, words_to_decimals
 from pytest_unimeter._wire.modbus import ModbusLink
-from pytest_unimeter._wire.scpi import ScpiLink
 
 T = TypeVar("T")
 
 Mode = Literal["single", "continuous", "preset", "count", "back_and_forth"]
 Page = Literal["test", "setup", "system", "info", "file", "lan"]
 Span = tuple[float, float]
+Beat = int | str | None
 
 ALARM_LIMIT = Real(0, 3, "A", step=0.001)
 _COUNT = Whole(1, 49999)
+_PERIOD = Whole(1, 49999, width=2, unit="s")
+_LOWER, _UPPER = Row(ALARM_LIMIT, scpi="FUNC:LOWER"), Row(ALARM_LIMIT, scpi="FUNC:UPPER")
+_LIMITS = 0x2013
+_LIMITS_ARE = f'a pair or "LOW to HIGH", within {ALARM_LIMIT.description}'
 _MODE_AND_BEAT = (0x2005, 0x2006)
 _FLOAT_ONE = 0x3F80
+_CLOCK_SLACK = timedelta(seconds=5)
 
 
 def _words(*rows: tuple[T, str]) -> Choice[T]:
@@ -36,202 +46,153 @@ def _words(*rows: tuple[T, str]) -> Choice[T]:
     return Choice({value: (word, code) for code, (value, word) in enumerate(rows)})
 
 
-class _WholeIn(Whole):
-    def __init__(self, low: int, high: int, unit: str, width: int = 1) -> None:
-        super().__init__(low, high, width)
-        self._unit = unit
-
-    def describe(self) -> str:
-        return f"{super().describe()} {self._unit}"
-
-    def parse(self, given: object) -> int:
-        return super().parse(parse_in(given, self._unit))
-
-    def from_text(self, text: str) -> int:
-        return super().from_text(text.casefold().removesuffix(self._unit.casefold()))
+def _is_float(words: Sequence[int]) -> bool:
+    return words[0] >= _FLOAT_ONE
 
 
-class _Seconds(_WholeIn):
-    def from_words(self, words: Sequence[int]) -> int:
-        is_float = words[0] >= _FLOAT_ONE
-        value = float(words_to_decimals(words)[0]) if is_float else super().from_words(words)
-        if not self.low <= value <= self.high:
-            raise ValueError(words)
-        return round(value)
+def _decode_period(words: Sequence[int]) -> int:
+    value = float(words_to_decimals(words)[0]) if _is_float(words) else _PERIOD.from_words(words)
+    if not _PERIOD.low <= value <= _PERIOD.high:
+        raise ValueError(words)
+    return round(value)
 
 
-class _Period(Row[int]):
-    """Four bytes of a type that the manual does not give, so it is written as it is found."""
+def _period_row(meaning: str, scpi: str, address: int) -> Row[int]:
+    """Its four bytes are of a type that the manual does not give, so they are written as found."""
+    as_integer = registers(address, 2, _PERIOD.to_words, _decode_period)
 
-    def __init__(self, meaning: str, scpi: str, register: int) -> None:
-        super().__init__(_Seconds(1, 49999, "s", width=2), meaning, scpi=scpi, register=register)
+    def write(target: Target, seconds: int) -> None:
+        as_integer.read(target)  # This refuses what is neither an integer nor a float.
+        bus = target.speaking(ModbusLink)
+        encode = floats_to_words if _is_float(bus.read(address, 2)) else _PERIOD.to_words
+        bus.write(address, encode(seconds))
 
-    def write(self, driver: Driver, value: int) -> None:
-        link = driver._link
-        if isinstance(link, ModbusLink) and self.register:
-            self.read(driver)  # Refuses what is neither type.
-            if link.read(self.register, 2)[0] >= _FLOAT_ONE:
-                link.write(self.register, floats_to_words(value))
-                return
-        super().write(driver, value)
+    return Row(_PERIOD, meaning, scpi=scpi, register=as_integer._replace(write=write))
 
 
-class _ModeOrBeat(MaybeUnknown[T]):
-    """The names of registers 2005 and 2006 are lost, and a swap could start an endless move."""
+def _mode_or_beat(kind: Choice[T | None], *, is_mode: bool) -> Way[T | None]:
+    """The names of registers 2005 and 2006 are lost, and a swap could start an endless move.
 
-    def read(self, driver: Driver) -> T | None:
-        placed = self._placed(driver)
-        return MaybeUnknown.read(placed, driver) if placed else None
+    So neither is touched until the user says which is which.
+    """
 
-    def write(self, driver: Driver, value: T | None) -> None:
-        if placed := self._placed(driver):
-            MaybeUnknown.write(placed, driver, value)
+    def placed(target: Target) -> Way[T | None]:
+        if (stated := SupplySettings.mode_register.read(target)) is None:
+            return Way(lambda target: None, lambda target, value: None)
+        address = int(stated, 16) if is_mode else sum(_MODE_AND_BEAT) - int(stated, 16)
+        return registers(address, 1, kind.to_words, kind.from_words)
 
-    def _placed(self, driver: Driver) -> MaybeUnknown[T] | None:
-        if driver.protocol == "scpi":
-            return self
-        if (stated := SupplySettings.mode_register.read(driver)) is None:
-            return None
-        placed, mode = copy(self), int(stated, 16)
-        placed.register = mode if self is SupplySettings.mode else sum(_MODE_AND_BEAT) - mode
-        return placed
+    return Way(
+        lambda target: placed(target).read(target),
+        lambda target, value: placed(target).write(target, value),
+    )
 
 
-class _Beats(Choice[int | str | None]):
-    def from_text(self, text: str) -> int | str | None:
+class _Beats(Choice[Beat]):
+    """SCPI takes a digit and answers with a name. Section 9.5.5 gives only the name of 0."""
+
+    def from_text(self, text: str) -> Beat:
         with suppress(ValueError):
             return super().from_text(text)
         if not re.fullmatch(r"B\w+(-\w+)*", text, re.I | re.A):
             raise ValueError(text)
         return text
 
-
-class _Beat(_ModeOrBeat[int | str]):
-    """SCPI takes a digit and answers with a name. Section 9.5.5 gives only the name of 0."""
-
-    def write(self, driver: Driver, value: int | str | None) -> None:
-        if not isinstance(value, str):
-            super().write(driver, value)
-            return
-        for digit in (1, 2):  # Putting back what was found.
-            if self.read(driver) != value:
-                super().write(driver, digit)
-
-    def same(self, wanted: int | str | None, found: int | str | None) -> bool:
-        return super().same(wanted, found) or (wanted in (1, 2) and isinstance(found, str))
+    def same(self, wanted: Beat, found: Beat) -> bool:
+        return wanted == found or (wanted in (1, 2) and isinstance(found, str))
 
 
-class _CurrentLimits(Setting[Span]):
-    """One setting, so that the two never cross on their way to new values."""
-
-    _low = Row(ALARM_LIMIT, "", scpi="FUNC:LOWER")
-    _high = Row(ALARM_LIMIT, "", scpi="FUNC:UPPER")
-    _register = 0x2013
-
-    def describe(self) -> str:
-        return f'a pair or "LOW to HIGH", within {ALARM_LIMIT.describe()}'
-
-    def works_over(self, protocol: str) -> bool:
-        return True
-
-    def parse(self, driver: Driver, given: object) -> Span:
-        ends = given.split(" to ") if isinstance(given, str) else given
-        if isinstance(ends, list | tuple) and len(ends) == 2:
-            low, high = map(ALARM_LIMIT.parse, ends)
-            if low <= high:
-                return low, high
-        raise ConfigError(f"{quoted(given)} is not allowed. Give {self.describe()}, low first.")
-
-    def read(self, driver: Driver) -> Span:
-        if isinstance(link := driver._link, ModbusLink):
-            low, high = words_to_decimals(link.read(self._register, 4))
-            return float(low), float(high)
-        return type(self)._low.read(driver), type(self)._high.read(driver)
-
-    def write(self, driver: Driver, value: Span) -> None:
-        if isinstance(link := driver._link, ModbusLink):
-            low, high = self.read(driver)
-            if low > high:
-                raise WireError(
-                    "register 2013 is above 2015, so it may not be the lower current limit",
-                    "Correct the limits on the panel, or use the protocol scpi",
-                )
-            link.write(self._register, floats_to_words(*value))
-            return
-        rows = type(self)
-        for row, amperes in ((rows._low, 0.0), (rows._high, value[1]), (rows._low, value[0])):
-            row.write(driver, amperes)
-
-    def same(self, wanted: Span, found: Span) -> bool:
-        return all(map(ALARM_LIMIT.same, wanted, found))
+_BEATS = _Beats({0: ("0|B1-1", 0), 1: ("1", 1), 2: ("2", 2)})
+_BEAT = command("FUNC:BEAT", _BEATS.to_text, _BEATS.from_text)
+_MODES: Choice[Mode | None] = _words(
+    ("single", "SING"),
+    ("continuous", "CONT"),
+    ("preset", "SETVAL"),
+    ("count", "COUNT"),
+    ("back_and_forth", "CWCCW"),
+)
 
 
-class _KeyBeep(Row[bool]):
-    """Section 9.6.3 spells the command in two ways, so each unit is asked which it knows."""
-
-    def __init__(self, meaning: str) -> None:
-        super().__init__(Switch(), meaning, scpi="SYST:BEEP")
-        self._spellings: WeakKeyDictionary[Driver, Row[bool]] = WeakKeyDictionary()
-
-    def read(self, driver: Driver) -> bool:
-        return self._spelling(driver).read(driver)
-
-    def write(self, driver: Driver, value: bool) -> None:
-        self._spelling(driver).write(driver, value)
-
-    def _spelling(self, driver: Driver) -> Row[bool]:
-        if driver not in self._spellings:
-            row = Row(self.kind, "", scpi=self.scpi)
-            try:
-                row.read(driver)
-            except WireError:
-                row.scpi = "SYST:KEYBEEP"
-                row.read(driver)
-            self._spellings[driver] = row
-        return self._spellings[driver]
+def _send_beat(target: Target, beat: Beat) -> None:
+    if not isinstance(beat, str):
+        _BEAT.write(target, beat)
+        return
+    for digit in (1, 2):  # A name that was found is put back by trying the digits.
+        if _BEAT.read(target) != beat:
+            _BEAT.write(target, digit)
 
 
-class _Clock(Setting[datetime]):
-    def describe(self) -> str:
-        return "a datetime, or ISO text"
+def _parse_limits(given: object) -> Span:
+    ends = given.split(" to ") if isinstance(given, str) else given
+    if isinstance(ends, list | tuple) and len(ends) == 2:
+        low, high = map(ALARM_LIMIT.parse, ends)
+        if low <= high:
+            return low, high
+    raise ConfigError(f"{quoted(given)} is not allowed. Give {_LIMITS_ARE}, low first.")
 
-    def works_over(self, protocol: str) -> bool:
-        return protocol == "scpi"
 
-    def parse(self, driver: Driver, given: object) -> datetime:
-        try:
-            return datetime.fromisoformat(str(given)).replace(microsecond=0, tzinfo=None)
-        except ValueError:
-            raise ConfigError(f"{quoted(given)} is not a time. Give {self.describe()}.") from None
+def _send_limits(target: Target, span: Span) -> None:
+    # In this order the two limits never cross on their way to the new values.
+    for row, amperes in ((_LOWER, 0.0), (_UPPER, span[1]), (_LOWER, span[0])):
+        row.write(target, amperes)
 
-    def read(self, driver: Driver) -> datetime:
-        assert isinstance(driver._link, ScpiLink)
-        return driver._link.query(
-            "SYST:TIME?", lambda line: datetime.strptime(line, "%Y-%m-%d %H:%M:%S")
+
+def _read_limits(target: Target) -> Span:
+    low, high = words_to_decimals(target.speaking(ModbusLink).read(_LIMITS, 4))
+    return float(low), float(high)
+
+
+def _write_limits(target: Target, span: Span) -> None:
+    low, high = _read_limits(target)
+    if low > high:
+        raise WireError(
+            "register 2013 is above 2015, so it may not be the lower current limit",
+            "Correct the limits on the panel, or use the protocol scpi",
         )
+    target.speaking(ModbusLink).write(_LIMITS, floats_to_words(*span))
 
-    def write(self, driver: Driver, value: datetime) -> None:
-        assert isinstance(driver._link, ScpiLink)
-        driver._link.send(f"SYST:TIME {','.join(map(str, value.timetuple()[:6]))}")
 
-    def same(self, wanted: datetime, found: datetime) -> bool:
-        return abs((found - wanted).total_seconds()) <= 5
+def _key_beep(target: Target) -> Row[bool]:
+    """Section 9.6.3 spells the command in two ways, so each unit is asked which it knows."""
+    if "key beep" not in target.notes:
+        try:
+            (row := Row(Switch(), scpi="SYST:BEEP")).read(target)
+        except WireError:
+            (row := Row(Switch(), scpi="SYST:KEYBEEP")).read(target)
+        target.notes["key beep"] = row
+    known: Row[bool] = target.notes["key beep"]
+    return known
+
+
+def _parse_time(given: object) -> datetime:
+    try:
+        return datetime.fromisoformat(str(given)).replace(microsecond=0, tzinfo=None)
+    except ValueError:
+        raise ConfigError(f"{quoted(given)} is not a time. Give a datetime, or ISO text.") from None
 
 
 class SupplySettings(Applent):
     """Sections 9.5, 9.6 and 11.1. None of these can start the motor."""
 
     max_voltage = HostSetting(
-        Real(0, 60, "V"), 48.0, "No higher voltage is set or started; default 48 V"
+        Real(0, 60, "V"),
+        48.0,
+        "No higher voltage is set or started; default 48 V",
+        "scpi",
+        "modbus",
     )
     settling_time = HostSetting(
-        Real(0, 5, "s"), 0.5, "The least time from a start or change to a reading; default 500 ms"
+        Real(0, 5, "s"),
+        0.5,
+        "The least time from a start or change to a reading; default 500 ms",
+        "scpi",
+        "modbus",
     )
     mode_register = HostSetting(
         Choice[str | None]({f"{each:X}": ("", None) for each in _MODE_AND_BEAT}),
         None,
         "The register that holds `mode`; the other holds `beat`",
-        only_over="modbus",
+        "modbus",
     )
     voltage = Row(
         Real(0, 60, "V", step=0.1), "The output voltage", scpi="FUNC:VOLT", register=0x2000
@@ -239,24 +200,18 @@ class SupplySettings(Applent):
     current = Row(
         Real(0, 5, "A", step=0.01), "The output current", scpi="FUNC:CURR", register=0x2002
     )
-    frequency = Row(_WholeIn(1, 9999, "Hz"), "The pulse rate", scpi="FUNC:FREQ", register=0x2004)
-    mode = _ModeOrBeat[Mode](
-        _words(
-            ("single", "SING"),
-            ("continuous", "CONT"),
-            ("preset", "SETVAL"),
-            ("count", "COUNT"),
-            ("back_and_forth", "CWCCW"),
-        ),
+    frequency = Row(Whole(1, 9999, unit="Hz"), "The pulse rate", scpi="FUNC:FREQ", register=0x2004)
+    mode = Row(
+        _MODES,
         "How the motor moves; Modbus needs `mode_register`",
         scpi="FUNC:MODE",
-        register=_MODE_AND_BEAT[0],
+        register=_mode_or_beat(_MODES, is_mode=True),
     )
-    beat = _Beat(
-        _Beats({0: ("0|B1-1", 0), 1: ("1", 1), 2: ("2", 2)}),
+    beat = Row(
+        _BEATS,
         "The phase pattern; Modbus needs `mode_register`",
-        scpi="FUNC:BEAT",
-        register=_MODE_AND_BEAT[1],
+        scpi=_BEAT._replace(write=_send_beat),
+        register=_mode_or_beat(_BEATS, is_mode=False),
     )
     pulse_count = Row(_COUNT, "The pulses of a counted move", scpi="FUNC:PULSECNT", register=0x2007)
     direction = Row[Literal["cw", "ccw"]](
@@ -276,9 +231,16 @@ class SupplySettings(Applent):
         scpi="FUNC:WORKSTATE",
         register=0x200D,
     )
-    work_time = _Period("How long it works", "FUNC:WORKTIME", 0x200E)
-    idle_time = _Period("How long it idles", "FUNC:IDLETIME", 0x2010)
-    current_limits = _CurrentLimits("The limits of the alarm")
+    work_time = _period_row("How long it works", "FUNC:WORKTIME", 0x200E)
+    idle_time = _period_row("How long it idles", "FUNC:IDLETIME", 0x2010)
+    current_limits = Setting(
+        Described(_LIMITS_ARE, _parse_limits, lambda *both: all(map(ALARM_LIMIT.same, *both))),
+        "The limits of the alarm",
+        {
+            "scpi": Way(lambda target: (_LOWER.read(target), _UPPER.read(target)), _send_limits),
+            "modbus": Way(_read_limits, _write_limits),
+        },
+    )
     alarm = Row(
         Switch(), "Whether the supply judges the current", scpi="FUNC:ALARM", register=0x2012
     )
@@ -288,9 +250,27 @@ class SupplySettings(Applent):
         scpi="FUNC:VOLUME",
         register=0x2017,
     )
-    key_beep = _KeyBeep("Whether keys beep")
+    key_beep = Row(
+        Switch(),
+        "Whether keys beep",
+        scpi=Way(
+            lambda target: _key_beep(target).read(target),
+            lambda target, is_on: _key_beep(target).write(target, is_on),
+        ),
+    )
     language = language_row()
-    clock = _Clock("The supply's date and time", Role.PASSING)
+    clock = Setting(
+        Described("a datetime, or ISO text", _parse_time, lambda a, b: abs(a - b) <= _CLOCK_SLACK),
+        "The supply's date and time",
+        {
+            "scpi": command(
+                "SYST:TIME",
+                lambda time: ",".join(map(str, time.timetuple()[:6])),
+                lambda reply: datetime.strptime(reply, "%Y-%m-%d %H:%M:%S"),
+            )
+        },
+        Scope.PASSING,
+    )
     page: Row[Page] = page_row(
         {
             "test": "MEAS",
@@ -306,12 +286,14 @@ class SupplySettings(Applent):
         "Who may start and stop the motor",
         scpi="FUNC:TRIG",
         register=0x2018,
-        role=Role.MEASURING,
+        scope=Scope.MEASURING,
     )
     upload = Row[Literal["fetch", "auto"]](
         _words(("fetch", "FETCH"), ("auto", "AUTO")),
         "Whether results are sent unasked",
-        scpi="SYST:RESULT",  # In full: SYST:RE? is the factory reset.
-        role=Role.MEASURING,
+        scpi="SYST:RESULT",  # It is spelt in full, as SYST:RE? is the factory reset.
+        scope=Scope.MEASURING,
     )
-    handshake = Row(Switch(), "Whether commands are echoed", scpi="SYST:SHAK", role=Role.MEASURING)
+    handshake = Row(
+        Switch(), "Whether commands are echoed", scpi="SYST:SHAK", scope=Scope.MEASURING
+    )

@@ -1,24 +1,30 @@
 """What the UNI-T and Applent resistance meters have in common."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
-from pytest_unimeter._instruments.driver import Driver
-from pytest_unimeter._instruments.kinds import Choice, Real, Whole
-from pytest_unimeter._instruments.settings import Role, Row, Setting
+from pytest_unimeter._instruments.kinds import Choice, Described, Real
+from pytest_unimeter._instruments.settings import (
+    Row,
+    Scope,
+    Setting,
+    Target,
+    Way,
+    registers,
+)
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.quantities import OHM, format_quantity, parse_quantity
 from pytest_unimeter._model.readings import is_scpi_nan
 from pytest_unimeter._wire.floats import floats_to_words, words_to_decimals
-from pytest_unimeter._wire.modbus import ModbusLink
 from pytest_unimeter._wire.scpi import NUMBER, ScpiLink, parse_number
 
 Range: TypeAlias = Literal["auto", "nominal"] | int
 Span: TypeAlias = tuple[float, float]
+Spans: TypeAlias = tuple[Span, ...]
 
 READING_SECONDS = 3.0
 ZEROING_SECONDS = 15.0
@@ -33,12 +39,7 @@ _OVER_RANGE = 3
 _ZEROED_BELOW = Decimal("0.001")
 
 
-class _AnyResistance(Real):
-    def describe(self) -> str:
-        return "a value in Ω"
-
-
-LIMIT = _AnyResistance(-_OPEN_END, _OPEN_END, OHM)
+LIMIT = Real(-_OPEN_END, _OPEN_END, OHM, words="a value in Ω")
 
 
 def checked(value: Decimal, full_scale: Decimal, unit: str = OHM) -> Decimal | None:
@@ -83,7 +84,7 @@ def require_same(triggered: object, fetched: object) -> None:
 
 
 def require_zeroed(value: Decimal | None, where: str = "the short") -> None:
-    """The status may come before zeroing has ended, so a reading must bear it out."""
+    """A meter may report success before its zeroing has ended, so a reading must bear it out."""
     if value is None or abs(value) > _ZEROED_BELOW:
         shown = "an overload" if value is None else format_quantity(value, OHM)
         raise zeroing_failed(f"{where} still reads {shown}")
@@ -117,9 +118,9 @@ def spans_to_words(spans: Iterable[Span]) -> list[int]:
     return floats_to_words(*(end for span in spans for end in span))
 
 
-def words_to_spans(words: Sequence[int]) -> list[Span]:
+def words_to_spans(words: Sequence[int]) -> Spans:
     ends = [float(end) for end in words_to_decimals(words)]
-    return list(zip(ends[::2], ends[1::2], strict=True))
+    return tuple(zip(ends[::2], ends[1::2], strict=True))
 
 
 def same_span(wanted: Span, found: Span) -> bool:
@@ -130,92 +131,83 @@ class RangeSetting(Setting[Range]):
     """The range mode and the range number as one setting, since either undoes the other."""
 
     def __init__(
-        self,
-        meaning: str,
-        scpi: str,
-        number: Row[int],
-        mode_register: int,
-        full_scales: Sequence[Decimal] = (),
+        self, meaning: str, number: Row[int], mode: Row[str], full_scales: Sequence[Decimal] = ()
     ) -> None:
-        super().__init__(meaning)
-        modes = {"auto": ("AUTO", 0), "hold": ("HOLD|MANual", 1), "nominal": ("NOMinal", 2)}
-        self.number = number
-        self.full_scales = full_scales
-        self._mode = Row(
-            Choice(modes, number.kind.width), "", scpi=f"{scpi}:MODE", register=mode_register
-        )
+        by_scale = ", or a full scale in Ω" if full_scales else ""
+        way = Way(self._read, self._write)
+        kind = Described[Range](f"auto, nominal, {number.kind.description}{by_scale}", self._parse)
+        super().__init__(kind, meaning, dict.fromkeys(number.ways, way))
+        self.number, self._mode, self._full_scales = number, mode, full_scales
 
-    def describe(self) -> str:
-        by_scale = ", or a full scale in Ω" if self.full_scales else ""
-        return f"auto, nominal, {self.number.describe()}{by_scale}"
-
-    def works_over(self, protocol: str) -> bool:
-        return True
-
-    def parse(self, driver: Driver, given: object) -> Range:
-        word = str(given).strip().casefold()
-        if word in ("auto", "nominal"):
-            return "auto" if word == "auto" else "nominal"
+    def parse(self, target: Target, given: object) -> Range:
         try:
-            value, unit = parse_quantity(given)
-            return self.number.parse(driver, self.full_scales.index(value) if unit else given)
+            value = self._parse(given)
+            return self.number.parse(target, value) if isinstance(value, int) else value
         except ValueError:
-            raise ConfigError(f"{quoted(given)} is not a range. Use {self.describe()}.") from None
+            raise ConfigError(
+                f"{quoted(given)} is not a range. Use {self.kind.description}."
+            ) from None
 
-    def read(self, driver: Driver) -> Range:
-        mode = self._mode.read(driver)
-        return self.number.read(driver) if mode == "hold" else self.parse(driver, mode)
+    def _parse(self, given: object) -> Range:
+        if (word := str(given).strip().casefold()) in ("auto", "nominal"):
+            return "auto" if word == "auto" else "nominal"
+        value, unit = parse_quantity(given)
+        return self._full_scales.index(value) if unit else self.number.kind.parse(given)
 
-    def write(self, driver: Driver, value: Range) -> None:
-        self._mode.write(driver, "hold" if isinstance(value, int) else value)
+    def _read(self, target: Target) -> Range:
+        mode = self._mode.read(target)
+        return self.number.read(target) if mode == "hold" else self._parse(mode)
+
+    def _write(self, target: Target, value: Range) -> None:
+        self._mode.write(target, "hold" if isinstance(value, int) else value)
         if isinstance(value, int):
-            self.number.write(driver, value)
+            self.number.write(target, value)
 
 
-def range_number(scpi: str, register: int, highest: int, width: int) -> Row[int]:
-    return Row(Whole(0, highest, width), "", scpi=scpi, register=register)
+def range_mode(scpi: str, register: int, width: int) -> Row[str]:
+    modes = {"auto": ("AUTO", 0), "hold": ("HOLD|MANual", 1), "nominal": ("NOMinal", 2)}
+    return Row(Choice(modes, width), scpi=scpi, register=register)
 
 
-class BinLimits(Setting[tuple[Span, ...]]):
-    """The limits of the first bins, in the units of the comparator's mode."""
+class BinLimits(Setting[Spans]):
+    """The limits of the first bins, in the units of the comparator's mode.
 
-    def __init__(self, count: int, register: int) -> None:
-        super().__init__("The (low, high) of each bin, from bin 1", Role.MEASURING)
-        self.count, self._register = count, register
+    SCPI takes a query for each bin. With `sparing`, only the bins last written are read.
+    """
 
-    def describe(self) -> str:
-        return f"up to {self.count} pairs"
+    def __init__(
+        self,
+        count: int,
+        register: int,
+        admit: Callable[[Target, Spans], Spans] = lambda target, spans: spans,
+        sparing: bool = False,
+    ) -> None:
+        kind = Described(
+            f"up to {count} pairs", self._parse, lambda *both: all(map(same_span, *both))
+        )
+        ways = {
+            "scpi": Way(self._query, self._send),
+            "modbus": registers(register, 4 * count, spans_to_words, words_to_spans),
+        }
+        meaning = "The (low, high) of each bin, from bin 1"
+        super().__init__(kind, meaning, ways, Scope.MEASURING, admit)
+        self.count, self._sparing = count, sparing
 
-    def works_over(self, protocol: str) -> bool:
-        return True
-
-    def parse(self, driver: Driver, given: object) -> tuple[Span, ...]:
+    def _parse(self, given: object) -> Spans:
         if not isinstance(given, list | tuple) or not 1 <= len(given) <= self.count:
-            raise ConfigError(f"{quoted(given)} is not allowed. Give {self.describe()}.")
+            raise ValueError(given)
         return tuple(map(parse_span, given))
 
-    def read(self, driver: Driver) -> tuple[Span, ...]:
-        link = driver._link
-        if isinstance(link, ModbusLink):
-            return tuple(words_to_spans(link.read(self._register, 4 * self.count)))
-        assert isinstance(link, ScpiLink)
-        positions = range(1, self._count_to_ask(driver) + 1)
-        return tuple(link.query(f"COMP:BIN? {n}", _parse_span_reply) for n in positions)
+    def _query(self, target: Target) -> Spans:
+        link, count = target.speaking(ScpiLink), target.notes.get("bins written", self.count)
+        return tuple(link.query(f"COMP:BIN? {n}", _parse_span_reply) for n in range(1, count + 1))
 
-    def write(self, driver: Driver, value: tuple[Span, ...]) -> None:
-        link = driver._link
-        if isinstance(link, ModbusLink):
-            link.write(self._register, spans_to_words(value))
-            return
-        assert isinstance(link, ScpiLink)
-        for position, (low, high) in enumerate(value, 1):
-            link.send(f"COMP:BIN {position},{LIMIT.to_text(low)},{LIMIT.to_text(high)}")
-
-    def same(self, wanted: tuple[Span, ...], found: tuple[Span, ...]) -> bool:
-        return all(map(same_span, wanted, found))
-
-    def _count_to_ask(self, driver: Driver) -> int:
-        return self.count
+    def _send(self, target: Target, spans: Spans) -> None:
+        if self._sparing:
+            target.notes["bins written"] = len(spans)
+        for position, span in enumerate(spans, 1):
+            low, high = map(LIMIT.to_text, span)
+            target.speaking(ScpiLink).send(f"COMP:BIN {position},{low},{high}")
 
 
 def _parse_span_reply(line: str) -> Span:

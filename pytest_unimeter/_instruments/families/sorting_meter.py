@@ -4,18 +4,18 @@ from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
-from pytest_unimeter._instruments.driver import Point, Values
 from pytest_unimeter._instruments.families import ohmmeter
 from pytest_unimeter._instruments.families.ohmmeter import BinLimits, RangeSetting
 from pytest_unimeter._instruments.families.two_protocols import ScpiOrModbus
 from pytest_unimeter._instruments.kinds import Choice
-from pytest_unimeter._instruments.settings import Role, Row
+from pytest_unimeter._instruments.roles import Capability, Comparing, Keeping, Measuring, Roles
+from pytest_unimeter._instruments.settings import Row, Scope, Values
 from pytest_unimeter._model.errors import InstrumentError, WireError, quoted
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import OHM
-from pytest_unimeter._model.readings import Reading
+from pytest_unimeter._model.readings import Point, Reading
 
 ComparatorMode = Literal["SEQ", "ABS", "PER"]
 
@@ -28,7 +28,7 @@ def mode_row(by_code: Sequence[ComparatorMode], register: int, width: int) -> Ro
         "Whether limits are direct, or deviations from the nominal in Ω or %",
         scpi="COMP:MODE",
         register=register,
-        role=Role.MEASURING,
+        scope=Scope.MEASURING,
     )
 
 
@@ -38,7 +38,7 @@ def nominal_row(register: int) -> Row[float]:
         "The comparator's nominal, which also picks the nominal range",
         scpi="COMP:NOM",
         register=register,
-        role=Role.MEASURING,
+        scope=Scope.MEASURING,
     )
 
 
@@ -51,23 +51,39 @@ class SortingMeter(ScpiOrModbus):
     bin_limits: BinLimits
     bin_count: Row[int]
 
+    _upload_command: ClassVar[str]
     _found_trigger: str | None = None
 
     def next_upload(self, seconds: float = ohmmeter.READING_SECONDS) -> str:
         """The next line that the meter sends unasked, under `upload`. SCPI only."""
-        command = str(type(self).upload.scpi)
-        return self._scpi("uploads").reply(command, str, seconds, result=True, at_least=True)
+        return self._scpi("uploads").reply(
+            self._upload_command, str, seconds, result=True, at_least=True
+        )
 
     def range_in_use(self) -> int:
         """The number of the present range, also where the meter chose it."""
-        with self._ready():
-            return self._range_setting(self._held).number.read(self)
+        with self._setup.ready():
+            return self._range_setting(self._setup.held).number.read(self._setup)
 
     def zero(self) -> None:
         """Store the present reading as the zero. Short the leads first."""
-        with self._ready():
+        with self._setup.ready():
             self._zero_once()
             ohmmeter.require_zeroed(self.measure().exact)
+
+    def close(self) -> None:
+        """Give the panel its trigger source back."""
+        if self._found_trigger and self._setup.is_ready:
+            with suppress(InstrumentError):  # This is only a courtesy to the panel's next user.
+                self.trigger = self._found_trigger
+
+    def _roles(self) -> Roles:
+        verbs = ("measure", "scan", "fetch", "measure_raw", "next_upload")
+        measuring = Measuring(self._trigger, self._capability, verbs)
+        return Roles(measuring, Keeping(self._is_unchanged), Comparing(self._load_limits))
+
+    @abstractmethod
+    def _capability(self, values: Values) -> Capability: ...
 
     @abstractmethod
     def _range_setting(self, values: Values) -> RangeSetting: ...
@@ -82,37 +98,34 @@ class SortingMeter(ScpiOrModbus):
         return OHM
 
     def _checked(self, value: Decimal) -> Decimal | None:
-        self._readings += 1
         if (unit := self._unit()) != OHM:
             return ohmmeter.checked(value, _HOTTEST_CELSIUS, unit)
-        return ohmmeter.checked(value, self._reach(self._held) or self._highest_scale())
+        reach = self._capability(self._setup.held).reach
+        return ohmmeter.checked(value, reach or self._highest_scale())
 
     def _note_trigger(self) -> None:
         self._found_trigger = self._found_trigger or self.trigger
-
-    def _release(self) -> None:
-        if self._found_trigger and self._greeted_at == self._link.faults:
-            with suppress(InstrumentError):  # Only a courtesy to whoever uses the panel next.
-                self.trigger = self._found_trigger
 
     def _trigger(self, points: Collection[Point]) -> Sequence[Reading]:
         return [self.measure()]
 
     def _reading(self, value: Decimal, position: int | None) -> Reading:
         meter = type(self)
-        if position is None or not self._held.get(meter.bin_count):
+        if position is None or not self._setup.held.get(meter.bin_count):
             return Reading(self._checked(value), self._unit())
         if position > meter.bin_limits.count:
             raise WireError(f"it reports bin {position}, which it does not have")
         return Reading(self._checked(value), self._unit(), passed=position > 0, bin=position)
 
-    def _prepare(self, limits: Mapping[Point, Limits], compare: bool) -> bool:
+    def _load_limits(self, limits: Mapping[Point, Limits], compare: bool) -> bool:
         meter = type(self)
-        if self._held[self._range_setting(self._held)] == "nominal":
-            self._hold({meter.nominal: ohmmeter.ranging_nominal(limits.values())})
+        if self._setup.held[self._range_setting(self._setup.held)] == "nominal":
+            self._setup.hold({meter.nominal: ohmmeter.ranging_nominal(limits.values())})
         in_ohms = all(point.unit == OHM for point in limits)
         loaded = self._comparator_for(limits) if compare and in_ohms else {}
-        self._hold({**loaded, meter.comparator_mode: "SEQ"} if loaded else {meter.bin_count: 0})
+        self._setup.hold(
+            {**loaded, meter.comparator_mode: "SEQ"} if loaded else {meter.bin_count: 0}
+        )
         return bool(loaded)
 
     def _comparator_for(self, limits: Mapping[Point, Limits]) -> Values:
@@ -121,14 +134,11 @@ class SortingMeter(ScpiOrModbus):
         (bands,) = (each.bands for each in limits.values())
         if len(bands) > meter.bin_limits.count:
             return {}
-        spans = meter.bin_limits.parse(self, [ohmmeter.span_of(band) for band in bands])
+        spans = meter.bin_limits.parse(self._setup, [ohmmeter.span_of(band) for band in bands])
         return {meter.bin_limits: spans, meter.bin_count: len(spans)}
 
-    def _zero(self, channels: Sequence[int]) -> None:
-        self.zero()
-
     def _zeroing_dialogue(self, command: str, success: str, channel_count: int) -> None:
-        """A refusal, or a start line and then the outcome."""
+        """Zero over SCPI. The meter answers with a refusal, or a start line and the outcome."""
         link = self._scpi()
         line = link.query(command, str, ohmmeter.ZEROING_SECONDS, at_least=True)
         if "zero start" in line.casefold():

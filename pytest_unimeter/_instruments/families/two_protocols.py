@@ -1,11 +1,17 @@
 """The base of the UNI-T and Applent drivers, which speak SCPI or Modbus RTU."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import ClassVar, Literal, TypeVar
 
-from pytest_unimeter._instruments.driver import Driver
-from pytest_unimeter._instruments.kinds import Choice
-from pytest_unimeter._instruments.settings import Role, Row
+from pytest_unimeter._instruments.built_in import BuiltInDriver
+from pytest_unimeter._instruments.kinds import (
+    Choice,
+)
+from pytest_unimeter._instruments.settings import (
+    Row,
+    Scope,
+)
 from pytest_unimeter._wire.link import Link, Wiring
 from pytest_unimeter._wire.modbus import ModbusLink
 from pytest_unimeter._wire.scpi import Dialect, ScpiLink, parse_error, quote_text
@@ -24,12 +30,14 @@ def language_row(register: int | None = None, width: int = 1) -> Row[Language]:
 
 def page_row(mnemonics: Mapping[T, str]) -> Row[T]:
     kind = Choice({page: (mnemonic, None) for page, mnemonic in mnemonics.items()})
-    return Row(kind, "The page on the display", scpi="DISP:PAGE", role=Role.PASSING)
+    return Row(kind, "The page on the display", scpi="DISP:PAGE", scope=Scope.PASSING)
 
 
-class ScpiOrModbus(Driver):
-    _protocols: ClassVar[tuple[str, ...]] = ("scpi", "modbus")
-    _dialect: ClassVar[Dialect]
+def scpi_or_modbus(dialect: Dialect) -> dict[str, Callable[[Wiring], Link]]:
+    return {"scpi": partial(ScpiLink, dialect=dialect), "modbus": ModbusLink}
+
+
+class ScpiOrModbus(BuiltInDriver):
     _setting_blocks: ClassVar[tuple[range, ...]] = ()
     """Registers that can be read in one go, without side effects, to confirm the settings."""
 
@@ -41,18 +49,11 @@ class ScpiOrModbus(Driver):
         """Put a line of text on the display. SCPI only."""
         self._scpi("display text").send(f"DISP:LINE {quote_text(text, _DISPLAY_CHARACTERS)}")
 
-    def _make_link(self, wiring: Wiring) -> Link:
-        return ScpiLink(wiring, self._dialect) if wiring.protocol == "scpi" else ModbusLink(wiring)
-
     def _scpi(self, purpose: str = "this") -> ScpiLink:
-        if not isinstance(self._link, ScpiLink):
-            raise self._unsupported(purpose)
-        return self._link
+        return self._setup.speaking(ScpiLink, purpose)
 
     def _modbus(self, purpose: str = "this") -> ModbusLink:
-        if not isinstance(self._link, ModbusLink):
-            raise self._unsupported(purpose)
-        return self._link
+        return self._setup.speaking(ModbusLink, purpose)
 
     def _identify(self) -> str:
         """Ask for the identity. Modbus has none."""
@@ -60,9 +61,9 @@ class ScpiOrModbus(Driver):
         self._link.get_in_step()
         return self._link.identity if isinstance(self._link, ScpiLink) else ""
 
-    def _still_holds_all(self) -> bool:
+    def _is_unchanged(self) -> bool:
         if isinstance(self._link, ModbusLink):
             with self._link.prefetched(self._setting_blocks):
-                return super()._still_holds_all()
+                return self._setup.holds_all()
         # Asking who it is also notices a meter that was swapped for another.
-        return self._identify() == self.identity and super()._still_holds_all()
+        return self._identify() == self._setup.identity and self._setup.holds_all()

@@ -1,17 +1,22 @@
 """UNI-T UT3513+ and UT3516+. Sections are those of the programming manual, V1.1."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import ClassVar, Literal
 
-from pytest_unimeter._instruments.driver import Driver, Values
+from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.families import ohmmeter
-from pytest_unimeter._instruments.families.ohmmeter import BinLimits, Range, RangeSetting
+from pytest_unimeter._instruments.families.ohmmeter import BinLimits, RangeSetting
 from pytest_unimeter._instruments.families.sorting_meter import SortingMeter, mode_row, nominal_row
-from pytest_unimeter._instruments.families.two_protocols import language_row, page_row
+from pytest_unimeter._instruments.families.two_protocols import (
+    language_row,
+    page_row,
+    scpi_or_modbus,
+)
 from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
-from pytest_unimeter._instruments.settings import Role, Row
+from pytest_unimeter._instruments.roles import Capability
+from pytest_unimeter._instruments.settings import Row, Scope, Target, Values, command, registers
 from pytest_unimeter._model.errors import ConfigError, WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM
 from pytest_unimeter._model.readings import Reading
@@ -34,62 +39,44 @@ _UNIT_OF: Mapping[Function, str] = {"R": OHM, "LPR": OHM, "T": CELSIUS}
 _MODEL = re.compile(r"UT351(?:[36]\+?|5(?:-S\d0)?)", re.I)
 
 
-def _highest_range(driver: Driver) -> int:
-    return 6 if driver.model == "UT3513+" else 8
+DIALECT = Dialect(
+    identity_queries=("*IDN?", "IDN?"),
+    identity=re.compile(r"UNI-T|UT35\d\d", re.I),
+    result=re.compile(rf"(CH *\d+ *, *{NUMBER} *,.*|{NUMBER} *,.*BIN.*)", re.I | re.A),
+)
+
+_DELAY = Real(0, 9.9, "s", step=0.1, words="0, or 0.1 s to 9.9 s")
+_LPR_NUMBER = Whole(0, 3, _WIDE)
+_BIN_COUNT = Whole(0, 6, _WIDE)
 
 
-class _RangeNumber(Row[int]):
-    def parse(self, driver: Driver, given: object) -> int:
-        return Whole(0, _highest_range(driver)).parse(given)
+def _highest_range(model: str) -> int:
+    return 6 if model == "UT3513+" else 8
 
 
-class _Range(RangeSetting):
-    def describe(self) -> str:
-        return super().describe().replace("0 to 8", "0 to 8 (UT3513+: 0 to 6)")
+def _admit_delay(target: Target, seconds: float) -> float:
+    if 0 < seconds < 0.1:
+        raise _DELAY.refusal(seconds)
+    return seconds
 
 
-class _LprNumber(Whole):
-    """SCPI counts these ranges from 0, and register 020E from 1."""
-
-    def to_words(self, value: int) -> list[int]:
-        return super().to_words(value + 1)
-
-    def from_words(self, words: Sequence[int]) -> int:
-        return super().from_words(words) - 1
+def _parse_bin_count(reply: str) -> int:
+    # Section 2.3 shows the reply both as a digit and as OFF or 3-BIN.
+    return _BIN_COUNT.from_text(reply.upper().replace("OFF", "0").removesuffix("-BIN"))
 
 
-class _BinCount(Whole):
-    def from_text(self, text: str) -> int:
-        # Section 2.3 shows the reply both as a digit and as OFF or 3-BIN.
-        return super().from_text(text.upper().replace("OFF", "0").removesuffix("-BIN"))
-
-
-class _Delay(Real):
-    def describe(self) -> str:
-        return "0, or 0.1 s to 9.9 s"
-
-    def parse(self, given: object) -> float:
-        if 0 < (seconds := super().parse(given)) < 0.1:
-            raise self._refuse(given)
-        return seconds
-
-
-class UT3510(SortingMeter):
+class UT3510(SortingMeter, interface=Interface(scpi_or_modbus(DIALECT))):
     """A UT3513+ or UT3516+ micro-ohm meter."""
 
-    _units = (OHM, CELSIUS)
+    units = (OHM, CELSIUS)
     _defaults: ClassVar = {
         "function": "R",
         "range": "auto",
         "lpr_range": "auto",
         "trigger_delay": 0,
     }
+    _upload_command = "SYST:UPLOAD"
     _setting_blocks = (range(0x020A, _ZERO),)
-    _dialect = Dialect(
-        identity_queries=("*IDN?", "IDN?"),
-        identity=re.compile(r"UNI-T|UT35\d\d", re.I),
-        result=re.compile(rf"(CH *\d+ *, *{NUMBER} *,.*|{NUMBER} *,.*BIN.*)", re.I | re.A),
-    )
 
     function = Row(
         Choice[Function](
@@ -100,18 +87,28 @@ class UT3510(SortingMeter):
         scpi="FUNC:IMP",
         register=0x0212,
     )
-    range = _Range(
+    range = RangeSetting(
         "The range of the function R",
-        "FUNC:RANG",
-        _RangeNumber(Whole(0, 8, _WIDE), "", scpi="FUNC:RANG", register=0x020A),
-        mode_register=0x020C,
-        full_scales=_FULL_SCALES,
+        Row(
+            Whole(0, 8, _WIDE, note="(UT3513+: 0 to 6)"),
+            scpi="FUNC:RANG",
+            register=0x020A,
+            admit=lambda target, number: Whole(0, _highest_range(target.model)).parse(number),
+        ),
+        ohmmeter.range_mode("FUNC:RANG:MODE", 0x020C, _WIDE),
+        _FULL_SCALES,
     )
     lpr_range = RangeSetting(
         "The range of the function LPR",
-        "FUNC:LPR:RANG",
-        Row(_LprNumber(0, 3, _WIDE), "", scpi="FUNC:LPR:RANG", register=0x020E),
-        mode_register=0x0210,
+        Row(
+            _LPR_NUMBER,
+            scpi="FUNC:LPR:RANG",
+            # SCPI counts these ranges from 0, and the register from 1.
+            register=registers(
+                0x020E, _WIDE, lambda n: [0, n + 1], lambda words: _LPR_NUMBER.from_words(words) - 1
+            ),
+        ),
+        ohmmeter.range_mode("FUNC:LPR:RANG:MODE", 0x0210, _WIDE),
     )
     speed = Row(
         Choice[Speed](
@@ -128,10 +125,11 @@ class UT3510(SortingMeter):
         register=0x0214,
     )
     trigger_delay = Row(
-        _Delay(0, 9.9, "s", step=0.1),
+        _DELAY,
         "The wait between trigger and reading",
         scpi="TRIG:DELA",
         register=0x021C,
+        admit=_admit_delay,
     )
     beeper = Row(
         Choice[Literal["off", "pass", "fail"]](
@@ -163,30 +161,30 @@ class UT3510(SortingMeter):
         "What starts a reading",
         scpi="TRIG:SOUR",
         register=0x021A,
-        role=Role.MEASURING,
+        scope=Scope.MEASURING,
     )
     upload = Row(
         Choice[Literal["fetch", "auto", "auto_channel"]](
             {"fetch": ("FETCH", None), "auto": ("AUTO", None), "auto_channel": ("AUTOCH", None)}
         ),
         "Whether results are sent unasked",
-        scpi="SYST:UPLOAD",
-        role=Role.MEASURING,
+        scpi=_upload_command,
+        scope=Scope.MEASURING,
     )
     comparator_mode = mode_row(("SEQ", "ABS", "PER"), 0x0220, _WIDE)
     nominal = nominal_row(0x0222)
     bin_limits = BinLimits(6, register=0x0224)
     bin_count = Row(
-        _BinCount(0, 6, _WIDE),
+        _BIN_COUNT,
         "How many bins are live; 0 switches the comparator off",
-        scpi="COMP:STAT",
+        scpi=command("COMP:STAT", str, _parse_bin_count),
         register=0x021E,
-        role=Role.MEASURING,
+        scope=Scope.MEASURING,
     )
 
     def measure(self, *, swapped: bool = False) -> Reading:
         """Trigger once. `swapped` uses the Modbus register with the words the other way round."""
-        with self._ready():
+        with self._setup.ready():
             self._unit()  # Refuses RT and LPRT before their reply can puzzle the parser.
             seconds = self._arm()
             if self.protocol == "scpi" and not swapped:
@@ -199,7 +197,7 @@ class UT3510(SortingMeter):
 
     def fetch(self, *, swapped: bool = False) -> Reading:
         """The latest result, without a trigger. It may belong to the part before."""
-        with self._ready():
+        with self._setup.ready():
             if self.protocol == "scpi" and not swapped:
                 return self._reading(
                     *self._scpi().query("FETC?", ohmmeter.parse_result, result=True)
@@ -210,7 +208,7 @@ class UT3510(SortingMeter):
     def measure_raw(self) -> list[str]:
         """Trigger once and return the reply's fields as text, for RT and LPRT. SCPI only."""
         link = self._scpi("raw results")
-        with self._ready():
+        with self._setup.ready():
             line = link.query("TRG", str, self._arm(), result=True)
             link.distrust()
             return [field.strip() for field in line.split(",")]
@@ -218,9 +216,10 @@ class UT3510(SortingMeter):
     def factory_reset(self) -> None:
         """Restore the factory settings. SCPI only."""
         self._scpi("the factory reset").send("SYST:RESET ON")
-        self._forget()
+        self._setup.forget()
 
-    def _greet(self) -> str:
+    def open(self) -> str:
+        """Identify the meter, and stop it from sending results unasked."""
         identity = self._identify()
         named = _MODEL.search(identity)
         if named and not self.model.startswith(named[0].upper()):
@@ -229,7 +228,7 @@ class UT3510(SortingMeter):
                 "Correct the model or the port in the station file",
             )
         if self.protocol == "scpi":
-            # Not read back: the first edition of the manual lacks the command.
+            # This is not read back, as the first edition of the manual lacks the command.
             self._scpi().send("SYST:UPLOAD FETCH")
             self._link.distrust()
         self._note_trigger()
@@ -237,11 +236,11 @@ class UT3510(SortingMeter):
 
     def _arm(self) -> float:
         """Get ready for a trigger, and say how long its reading may take."""
-        self._hold({UT3510.trigger: "external"})
-        return ohmmeter.READING_SECONDS + float(self._held[UT3510.trigger_delay])
+        self._setup.hold({UT3510.trigger: "external"})
+        return ohmmeter.READING_SECONDS + float(self._setup.held[UT3510.trigger_delay])
 
     def _unit(self) -> str:
-        function: Function = self._held[UT3510.function]
+        function: Function = self._setup.held[UT3510.function]
         if function not in _UNIT_OF:
             raise WireError(
                 f"the manual does not say which value of the function {function} is the resistance",
@@ -252,20 +251,19 @@ class UT3510(SortingMeter):
     def _range_setting(self, values: Values) -> RangeSetting:
         return UT3510.lpr_range if values[UT3510.function].startswith("LPR") else UT3510.range
 
-    def _units_under(self, values: Values) -> tuple[str, ...]:
-        return (_UNIT_OF.get(values[UT3510.function], OHM),)
-
-    def _reach(self, values: Values) -> Decimal:
-        chosen: Range = values[UT3510.range]
-        if values[UT3510.function] != "R" or chosen == "nominal":
-            return Decimal(0)  # The manual gives no full scales for these.
-        return _FULL_SCALES[_highest_range(self) if chosen == "auto" else chosen]
+    def _capability(self, values: Values) -> Capability:
+        function, chosen = values[UT3510.function], values[UT3510.range]
+        if function != "R" or chosen == "nominal":  # The manual gives no full scales for these.
+            return Capability((_UNIT_OF.get(function, OHM),))
+        return Capability(
+            (OHM,), self._highest_scale() if chosen == "auto" else _FULL_SCALES[chosen]
+        )
 
     def _highest_scale(self) -> Decimal:
-        return _FULL_SCALES[_highest_range(self)]
+        return _FULL_SCALES[_highest_range(self.model)]
 
     def _allow_zeroing(self) -> None:
-        if self._held[UT3510.function] not in ("R", "LPR"):
+        if self._setup.held[UT3510.function] not in ("R", "LPR"):
             raise ConfigError("only the functions R and LPR can be zeroed. Select one of them.")
         self.zero_adjust = True
 
@@ -281,4 +279,4 @@ class UT3510(SortingMeter):
             )
 
     def _zeroing_seconds(self) -> float:
-        return ohmmeter.ZEROING_SECONDS * max(self._channel_count, 1)
+        return ohmmeter.ZEROING_SECONDS * max(self.channel_count, 1)

@@ -5,16 +5,19 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Literal
 
-from pytest_unimeter._instruments.driver import Driver, Point, Values
+from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.families import ohmmeter
 from pytest_unimeter._instruments.families.ohmmeter import Span
-from pytest_unimeter._instruments.families.ut3510 import UT3510
-from pytest_unimeter._instruments.kinds import Choice
-from pytest_unimeter._instruments.settings import Role, Row, Setting
+from pytest_unimeter._instruments.families.two_protocols import scpi_or_modbus
+from pytest_unimeter._instruments.families.ut3510 import DIALECT, UT3510
+from pytest_unimeter._instruments.kinds import Choice, Described
+from pytest_unimeter._instruments.roles import Comparing, Roles
+from pytest_unimeter._instruments.settings import Row, Scope, Setting, Target, Values, Way
+from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.channels import format_channels, parse_channels, spans
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
 from pytest_unimeter._model.limits import Limits
-from pytest_unimeter._model.readings import Reading
+from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._wire.floats import words_to_decimals
 from pytest_unimeter._wire.modbus import ModbusLink
 from pytest_unimeter._wire.scpi import NUMBER, ScpiLink
@@ -35,17 +38,15 @@ _SWITCH_LINE = re.compile(r"(?:CH)? *(\d\d?) *, *(OPEN|CLOSE)D?", re.I | re.A)
 _PROMPT = re.compile(r"now it.s ch *(\d\d?)", re.I | re.A)
 
 
-def _checked_channels(driver: Driver, given: object) -> tuple[int, ...]:
-    channels = parse_channels(given)
-    if channels[-1] > driver._channel_count:
-        raise ConfigError(
-            f"the {driver.model} has no channel {channels[-1]}. Use 1 to {driver._channel_count}."
-        )
+def _all_channels(target: Target) -> range:
+    return range(1, int(target.model[-2:]) + 1)
+
+
+def _checked_channels(target: Target, given: object) -> tuple[int, ...]:
+    channels, count = parse_channels(given), len(_all_channels(target))
+    if channels[-1] > count:
+        raise ConfigError(f"the {target.model} has no channel {channels[-1]}. Use 1 to {count}.")
     return channels
-
-
-def _all_channels(driver: Driver) -> range:
-    return range(1, driver._channel_count + 1)
 
 
 def parse_channel_line(line: str) -> tuple[int, Decimal] | None:
@@ -56,110 +57,119 @@ def parse_channel_line(line: str) -> tuple[int, Decimal] | None:
     return None
 
 
-class _EnabledChannels(Setting[tuple[int, ...]]):
-    def describe(self) -> str:
-        return 'a channel list, such as "1-10,15"'
+def _read_switches(target: Target) -> tuple[int, ...]:
+    switches = target.speaking(ModbusLink).read(_SWITCHES, len(_all_channels(target)))
+    return tuple(channel for channel, is_on in enumerate(switches, 1) if is_on)
 
-    def works_over(self, protocol: str) -> bool:
-        return True
 
-    def parse(self, driver: Driver, given: object) -> tuple[int, ...]:
-        return _checked_channels(driver, given)
+def _write_switches(target: Target, enabled: tuple[int, ...]) -> None:
+    switches = [int(channel in enabled) for channel in _all_channels(target)]
+    target.speaking(ModbusLink).write(_SWITCHES, switches)
 
-    def read(self, driver: Driver) -> tuple[int, ...]:
-        link, channels = driver._link, _all_channels(driver)
-        if isinstance(link, ModbusLink):
-            switches = link.read(_SWITCHES, len(channels))
-            return tuple(channel for channel in channels if switches[channel - 1])
-        assert isinstance(link, ScpiLink)
-        return tuple(channel for channel in channels if self._is_on(link, channel))
 
-    def write(self, driver: Driver, value: tuple[int, ...]) -> None:
-        link, channels = driver._link, _all_channels(driver)
-        if isinstance(link, ModbusLink):
-            link.write(_SWITCHES, [int(channel in value) for channel in channels])
+def _query_switch(link: ScpiLink, channel: int) -> bool:
+    def parse(line: str) -> bool:
+        if not (switch := _SWITCH_LINE.fullmatch(line)) or int(switch[1]) != channel:
+            raise ValueError(line)
+        return switch[2].upper() == "OPEN"  # This is the manual's word for enabled.
+
+    return link.query(f"FUNC:CH? {channel}", parse)
+
+
+def _query_switches(target: Target) -> tuple[int, ...]:
+    return tuple(n for n in _all_channels(target) if _query_switch(target.speaking(ScpiLink), n))
+
+
+def _send_switches(target: Target, enabled: tuple[int, ...]) -> None:
+    link, channels = target.speaking(ScpiLink), _all_channels(target)
+    words = {channel: "OPEN" if channel in enabled else "CLOSE" for channel in channels}
+    for first, last in (*spans(enabled), *spans(set(channels) - set(enabled))):
+        link.send(f"FUNC:CH:MULTI {first},{last},{words[first]}")
+    # Section 2.2 spells the command three ways. Try the others if this one was not taken.
+    for spelling in ("FUNC:CH{} {}", "FUNC:CH{},{}"):
+        if all(_query_switch(link, channel) == (channel in enabled) for channel in channels):
             return
-        assert isinstance(link, ScpiLink)
-        words = {channel: "OPEN" if channel in value else "CLOSE" for channel in channels}
-        for first, last in (*spans(value), *spans(set(channels) - set(value))):
-            link.send(f"FUNC:CH:MULTI {first},{last},{words[first]}")
-        # Section 2.2 spells the command three ways. Try the others if this one was not taken.
-        for spelling in ("FUNC:CH{} {}", "FUNC:CH{},{}"):
-            if all(self._is_on(link, channel) == (channel in value) for channel in channels):
-                return
-            for channel in channels:
-                link.send(spelling.format(channel, words[channel]))
-
-    def _is_on(self, link: ScpiLink, channel: int) -> bool:
-        def parse(line: str) -> bool:
-            if not (switch := _SWITCH_LINE.fullmatch(line)) or int(switch[1]) != channel:
-                raise ValueError(line)
-            return switch[2].upper() == "OPEN"  # The manual's word for enabled.
-
-        return link.query(f"FUNC:CH? {channel}", parse)
+        for channel in channels:
+            link.send(spelling.format(channel, words[channel]))
 
 
-class _ChannelLimits(Setting[Mapping[int, Span]]):
-    def describe(self) -> str:
-        return "a (low, high) pair for each channel number"
-
-    def works_over(self, protocol: str) -> bool:
-        return protocol == "modbus"
-
-    def parse(self, driver: Driver, given: object) -> Mapping[int, Span]:
-        if not isinstance(given, Mapping):
-            raise ConfigError(f"{quoted(given)} is not allowed. Give {self.describe()}.")
-        return {
-            channel: ohmmeter.parse_span(span)
-            for channels, span in given.items()
-            for channel in _checked_channels(driver, channels)
-        }
-
-    def read(self, driver: Driver) -> Mapping[int, Span]:
-        assert isinstance(driver._link, ModbusLink)
-        found: dict[int, Span] = {}
-        for block in self._blocks(_all_channels(driver)):
-            words = driver._link.read(_LIMITS + 4 * (block[0] - 1), 4 * len(block))
-            found.update(zip(block, ohmmeter.words_to_spans(words), strict=True))
-        return found
-
-    def write(self, driver: Driver, value: Mapping[int, Span]) -> None:
-        assert isinstance(driver._link, ModbusLink)
-        held = driver._held.get(self, {})
-        for block in self._blocks(n for n, span in value.items() if held.get(n) != span):
-            words = ohmmeter.spans_to_words(value[channel] for channel in block)
-            driver._link.write(_LIMITS + 4 * (block[0] - 1), words)
-
-    def same(self, wanted: Mapping[int, Span], found: Mapping[int, Span]) -> bool:
-        return all(ohmmeter.same_span(span, found[channel]) for channel, span in wanted.items())
-
-    def _blocks(self, channels: Iterable[int]) -> list[range]:
-        return [
-            range(start, min(start + _LIMITS_IN_A_FRAME, last + 1))
-            for first, last in spans(channels)
-            for start in range(first, last + 1, _LIMITS_IN_A_FRAME)
-        ]
+def _parse_limits(given: object) -> Mapping[int, Span]:
+    if not isinstance(given, Mapping):
+        raise ValueError(given)
+    return {
+        n: ohmmeter.parse_span(span) for key, span in given.items() for n in parse_channels(key)
+    }
 
 
-class UT3515(UT3510):
-    """A UT3515 scanning micro-ohm meter."""
+def _admit_limits(target: Target, limits: Mapping[int, Span]) -> Mapping[int, Span]:
+    _checked_channels(target, max(limits, default=1))
+    return limits
 
-    _protocols = ("modbus", "scpi")
+
+def _same_limits(wanted: Mapping[int, Span], found: Mapping[int, Span]) -> bool:
+    return all(ohmmeter.same_span(span, found[channel]) for channel, span in wanted.items())
+
+
+def _read_limits(target: Target) -> Mapping[int, Span]:
+    found: dict[int, Span] = {}
+    for block in _limit_blocks(_all_channels(target)):
+        words = target.speaking(ModbusLink).read(_LIMITS + 4 * (block[0] - 1), 4 * len(block))
+        found.update(zip(block, ohmmeter.words_to_spans(words), strict=True))
+    return found
+
+
+def _write_limits(target: Target, limits: Mapping[int, Span]) -> None:
+    held = target.held.get(UT3515.channel_limits, {})
+    for block in _limit_blocks(n for n, span in limits.items() if held.get(n) != span):
+        words = ohmmeter.spans_to_words(limits[channel] for channel in block)
+        target.speaking(ModbusLink).write(_LIMITS + 4 * (block[0] - 1), words)
+
+
+def _limit_blocks(channels: Iterable[int]) -> list[range]:
+    """Runs of adjacent channels whose limits fit into one frame."""
+    return [
+        range(start, min(start + _LIMITS_IN_A_FRAME, last + 1))
+        for first, last in spans(channels)
+        for start in range(first, last + 1, _LIMITS_IN_A_FRAME)
+    ]
+
+
+class UT3515(UT3510, interface=Interface(dict(reversed(scpi_or_modbus(DIALECT).items())))):
+    """A UT3515 scanning micro-ohm meter. Its default protocol is Modbus."""
 
     scan_mode = Row(
-        # Words, since 0 means "scan" to FUNC:SCAN and "single" to this command.
+        # It is set by words, since 0 means "scan" to FUNC:SCAN and "single" to this command.
         Choice[Literal["scan", "single"]]({"scan": ("SCAN", None), "single": ("SINGLE", None)}),
         "Whether a trigger measures every enabled channel or one",
         scpi="SYST:MODE",
-        role=Role.MEASURING,
+        scope=Scope.MEASURING,
     )
-    enabled_channels = _EnabledChannels("The channels that a scan measures", Role.MEASURING)
-    channel_limits = _ChannelLimits("The comparator's limits for each channel", Role.MEASURING)
+    enabled_channels = Setting(
+        Described('a channel list, such as "1-10,15"', parse_channels),
+        "The channels that a scan measures",
+        {
+            "scpi": Way(_query_switches, _send_switches),
+            "modbus": Way(_read_switches, _write_switches),
+        },
+        Scope.MEASURING,
+        admit=_checked_channels,
+    )
+    channel_limits = Setting(
+        Described("a (low, high) pair for each channel number", _parse_limits, _same_limits),
+        "The comparator's limits for each channel",
+        {"modbus": Way(_read_limits, _write_limits)},
+        Scope.MEASURING,
+        admit=_admit_limits,
+    )
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.channel_count = len(_all_channels(setup))
 
     def scan(self, channels: Channels | None = None) -> dict[int, Reading]:
         """Measure these channels, or all, with one trigger."""
-        wanted = _checked_channels(self, _all_channels(self) if channels is None else channels)
-        with self._ready():
+        wanted = self._channels(channels)
+        with self._setup.ready():
             return {each.channel or 0: each for each in self._with_verdicts(self._scan(wanted))}
 
     def measure(self, channel: int = 1, *, swapped: bool = False) -> Reading:
@@ -171,8 +181,8 @@ class UT3515(UT3510):
     def select_channel(self, channel: int) -> None:
         """Stay on one channel, for `fetch` or the display, until the next scan. SCPI only."""
         link = self._scpi("single mode")
-        (channel,) = _checked_channels(self, channel)
-        with self._ready():
+        (channel,) = self._channels(channel)
+        with self._setup.ready():
             self.scan_mode = "single"
             link.send(f"FUNC:SCAN {channel}")
             if link.query("FUNC:SCAN?", str.upper) != "SINGLE":
@@ -180,11 +190,10 @@ class UT3515(UT3510):
 
     def zero(self, channels: Channels | None = None) -> None:
         """Zero these channels, or all. Short them first. Modbus can only zero all at once."""
-        everything = tuple(_all_channels(self))
-        wanted = everything if channels is None else _checked_channels(self, channels)
-        if self.protocol == "modbus" and wanted != everything:
-            raise self._unsupported("zeroing of single channels")
-        with self._ready():
+        wanted = self._channels(channels)
+        if self.protocol == "modbus" and len(wanted) < self.channel_count:
+            raise self._setup.unsupported("zeroing of single channels")
+        with self._setup.ready():
             self._enable(wanted)
             if self.protocol == "modbus":
                 self._zero_once()
@@ -197,7 +206,7 @@ class UT3515(UT3510):
         """One move of the channel-by-channel dialogue: the channel up next, or None. SCPI only."""
         link = self._scpi("the zeroing dialogue")
         commands = {"begin": "", "zero": ":START", "skip": ":SKIP", "cancel": ":CLOSE"}
-        with self._ready():
+        with self._setup.ready():
             if action == "begin":
                 self._allow_zeroing()
                 self.scan_mode = "scan"
@@ -209,9 +218,15 @@ class UT3515(UT3510):
                 raise ohmmeter.zeroing_failed(f"the meter says {quoted(line)}")
             return int(prompt[1]) if prompt else None
 
-    @property
-    def _channel_count(self) -> int:
-        return int(self.model[-2:])
+    def _roles(self) -> Roles:
+        return (
+            super()._roles()._replace(comparing=Comparing(self._load_limits, self._with_verdicts))
+        )
+
+    def _channels(self, given: Channels | None) -> tuple[int, ...]:
+        return _checked_channels(
+            self._setup, _all_channels(self._setup) if given is None else given
+        )
 
     def _trigger(self, points: Collection[Point]) -> Sequence[Reading]:
         return self._scan(tuple(sorted({point.channel or 1 for point in points})))
@@ -220,11 +235,8 @@ class UT3515(UT3510):
         if self.protocol == "scpi" or any(len(each.bands) > 1 for each in limits.values()):
             return {}  # SCPI has no channel limits, and a channel has one bin.
         wanted = {point.channel: ohmmeter.span_of(each.outer) for point, each in limits.items()}
-        kept = self._held.get(UT3515.channel_limits, {})
+        kept = self._setup.held.get(UT3515.channel_limits, {})
         return {UT3515.channel_limits: {**kept, **wanted}, UT3510.bin_count: 1}
-
-    def _zero(self, channels: Sequence[int]) -> None:
-        self.zero(list(channels) or None)
 
     def _zero_spans(self, channels: tuple[int, ...]) -> None:
         self._allow_zeroing()
@@ -234,13 +246,14 @@ class UT3515(UT3510):
                     f"CORR:SHOR:SELECT {first},{last}", "clear ok", last - first + 1
                 )
             except BaseException:
-                self._link.port.send(b"CORR:SHOR:CLOSE\n")  # No fence: it may still be zeroing.
+                # The meter may still be zeroing, and would not answer a fence.
+                self._link.port.send(b"CORR:SHOR:CLOSE\n")
                 raise
 
     def _enable(self, channels: tuple[int, ...]) -> None:
         if self.protocol == "scpi":
-            self._hold({UT3515.scan_mode: "scan", UT3510.upload: "auto_channel"})
-        self._hold({UT3515.enabled_channels: channels})
+            self._setup.hold({UT3515.scan_mode: "scan", UT3510.upload: "auto_channel"})
+        self._setup.hold({UT3515.enabled_channels: channels})
 
     def _scan(self, channels: tuple[int, ...]) -> list[Reading]:
         seconds = self._arm()
@@ -258,7 +271,7 @@ class UT3515(UT3510):
         return [Reading(self._checked(block[n - first]), unit, n) for n in channels]
 
     def _with_verdicts(self, readings: Sequence[Reading]) -> Sequence[Reading]:
-        if self.protocol == "scpi" or not self._held.get(UT3510.bin_count):
+        if self.protocol == "scpi" or not self._setup.held.get(UT3510.bin_count):
             return readings
         channels = [each.channel or 0 for each in readings]
         passed = self._verdicts(tuple(sorted(channels)))
@@ -268,9 +281,9 @@ class UT3515(UT3510):
         ]
 
     def _verdicts(self, channels: tuple[int, ...]) -> dict[int, bool]:
-        words, count = self._modbus().read(_VERDICTS, 4), self._channel_count
+        words, count = self._modbus().read(_VERDICTS, 4), self.channel_count
         bits = words[0] << 48 | words[1] << 32 | words[2] << 16 | words[3]
-        codes = {n: bits >> 2 * (count - n) & 3 for n in _all_channels(self)}
+        codes = {n: bits >> 2 * (count - n) & 3 for n in _all_channels(self._setup)}
         judged = tuple(n for n, code in codes.items() if code != _OFF)
         if bits >> 2 * count or judged != channels:
             raise WireError(
@@ -304,7 +317,7 @@ class UT3515(UT3510):
         """
         link.send_blind("FETC?")  # A fence would throw away the very records that are wanted.
         link.send_blind("TRIG:SOUR?")
-        for _ in range(_MOST_COPIES * self._channel_count):
+        for _ in range(_MOST_COPIES * self.channel_count):
             line = link.reply("TRIG:SOUR?", str.upper, result=True)
             for channel, value in _ANY_RECORD.findall(line):
                 ohmmeter.require_same(values.get(int(channel), Decimal(value)), Decimal(value))

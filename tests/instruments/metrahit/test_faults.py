@@ -3,7 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from pytest_unimeter import InstrumentError, METRAHit
-from pytest_unimeter._instruments.driver import Point
+from pytest_unimeter._instruments.instrument import Instrument
+from pytest_unimeter._model.readings import Point
 from pytest_unimeter._simulators.stage import faults
 from pytest_unimeter._wire.link import Wiring
 from tests.instruments.metrahit.rigs import MODEL, PROTOCOLS, Rig, asking, seconds_waited
@@ -79,7 +80,7 @@ def test_settings_changed_on_the_panel_are_restored():
 def test_two_threads_use_two_meters_on_one_port():
     rig = asking("1 V", address=1, echo=True)
     rig.port.attach(stage_for(MODEL, "bidirectional", "2 V", address=15))
-    other = METRAHit(MODEL, Wiring("other", rig.port, "bidirectional", 15))
+    other = Instrument(METRAHit, MODEL, Wiring("other", rig.port, "bidirectional", 15)).driver
     with ThreadPoolExecutor(2) as pool:
         values = pool.map(lambda meter: meter.measure().value, [rig.driver, other] * 30)
         assert list(values) == [1, 2] * 30

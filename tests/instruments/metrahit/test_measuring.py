@@ -36,7 +36,7 @@ def test_every_function_in_every_range(protocol):
 
 
 @both
-@pytest.mark.parametrize("model", registry.MODELS[MODEL].models)
+@pytest.mark.parametrize("model", registry.FAMILIES[registry.MODELS[MODEL]])
 def test_every_model_is_known_by_its_code(model, protocol):
     rig = Rig(model, protocol, "2.5 V")
     assert rig.driver.measure().value == 2.5

@@ -9,9 +9,9 @@ from pytest_unimeter._instruments.families.metrahit.functions import CODES, Func
 from pytest_unimeter._instruments.families.metrahit.menu import (
     STORING,
     TRIGGER,
-    Option,
-    Toggle,
+    option,
     pick,
+    toggle,
 )
 from pytest_unimeter._instruments.families.metrahit.meter import Meter
 from pytest_unimeter._instruments.families.metrahit.transfers import (
@@ -22,7 +22,6 @@ from pytest_unimeter._instruments.families.metrahit.transfers import (
 from pytest_unimeter._instruments.kinds import Real, Whole
 from pytest_unimeter._model.errors import ConfigError, WireError, located, quoted
 from pytest_unimeter._model.quantities import OHM, Value, format_quantity, parse_in, parse_number
-from pytest_unimeter._wire.link import Wiring
 
 _MODES = {"normal": 0, "send": 1, "block send": 2, "pc test": 4, "off": 5, "reset": 6, "memory": 7}
 _MODE_NAMES = {0x01: "normal", 0x02: "send", 0x04: "block send", 0x10: "pc test", 0x20: "memory"}
@@ -50,38 +49,36 @@ class MemoryUse(NamedTuple):
 class METRAHit(Meter):
     """A METRAHit 22S/M to 29S. All that follows needs the protocol bidirectional."""
 
-    rate = menu.Rate("The time between values that are sent or stored")
-    hysteresis = Option(STORING, 3, _HYSTERESES, "The change, in digits, that memory mode stores")
-    use_duration = Toggle(STORING, 5, "Stop storing after `duration`")
-    duration = menu.Duration("How long to store; it reads in seconds")
-    trigger = Option(
+    rate = menu.rate("The time between values that are sent or stored")
+    hysteresis = option(STORING, 3, _HYSTERESES, "The change, in digits, that memory mode stores")
+    use_duration = toggle(STORING, 5, "Stop storing after `duration`")
+    duration = menu.duration("How long to store; it reads in seconds")
+    trigger = option(
         TRIGGER,
         0,
         ("after in", "after out", "during in", "during out", "off"),
         "How the trigger levels start storing",
     )
-    retrigger = Toggle(TRIGGER, 3, "Trigger again and again")
-    use_trigger_time = Toggle(TRIGGER, 4, "Start storing at `trigger_time`")
-    use_trigger_date = Toggle(TRIGGER, 5, "Start storing on `trigger_date`")
-    cycle_memory = Toggle(TRIGGER, 6, "Overwrite the oldest values once the memory is full", on=0)
-    pretrigger = Toggle(TRIGGER, 7, "Also store what came before the trigger")
-    trigger_time = menu.TimeOfDay(menu.TRIGGER_TIME, "When storing starts")
-    trigger_date = menu.Day(menu.TRIGGER_DATE, "The day on which storing starts")
-    sensor = Option(menu.TEMPERATURE, 1, ("Pt100", "", "Pt1000"), "The temperature sensor")
-    lead_resistance = menu.LeadResistance("Of the temperature sensor's leads")
-    db_reference = menu.DecibelReference("The voltage that reads as 0 dB")
+    retrigger = toggle(TRIGGER, 3, "Trigger again and again")
+    use_trigger_time = toggle(TRIGGER, 4, "Start storing at `trigger_time`")
+    use_trigger_date = toggle(TRIGGER, 5, "Start storing on `trigger_date`")
+    cycle_memory = toggle(TRIGGER, 6, "Overwrite the oldest values once the memory is full", on=0)
+    pretrigger = toggle(TRIGGER, 7, "Also store what came before the trigger")
+    trigger_time = menu.time_of_day(menu.TRIGGER_TIME, "When storing starts")
+    trigger_date = menu.day(menu.TRIGGER_DATE, "The day on which storing starts")
+    sensor = option(menu.TEMPERATURE, 1, ("Pt100", "", "Pt1000"), "The temperature sensor")
+    lead_resistance = menu.lead_resistance("Of the temperature sensor's leads")
+    db_reference = menu.decibel_reference("The voltage that reads as 0 dB")
     clock = menu.Clock("The meter's clock")
 
-    def __init__(self, model: str, wiring: Wiring) -> None:
-        super().__init__(model, wiring)
-        self._next_buffer = transfers.EVEN
+    _next_buffer = transfers.EVEN
 
     def select_function(self, function: str, full_scale: Value | None = None) -> None:
         """Ask the meter for a function, and for a range or else autoranging. Reads both back."""
         wanted = find_function(function)
         assert wanted
         code = None if full_scale is None else _range_code(wanted, full_scale)
-        with self._ready():
+        with self._setup.ready():
             parameters = [0, 0, 0, CODES[wanted], code or 0, 0, 0, code is not None]
             self._ask("selecting a function", Command.FUNCTION, parameters)
             status = self.status()
@@ -94,8 +91,8 @@ class METRAHit(Meter):
 
     def mode(self) -> str:
         """The mode that the meter is in."""
-        link = menu.commands(self, "its mode")
-        with self._ready():
+        link = menu.commands(self._setup, "its mode")
+        with self._setup.ready():
             link.ask(Command.VALUE)  # Sets this answer apart from a status, which looks the same.
             code = link.ask(Command.STATUS, [1])[2]
             link.distrust()
@@ -103,8 +100,8 @@ class METRAHit(Meter):
 
     def set_mode(self, mode: str) -> None:
         """Enter normal, send, block send, memory or pc test mode; or switch off, or reset."""
-        link, code = menu.commands(self, "modes"), pick("mode", mode, _MODES)
-        with self._ready():
+        link, code = menu.commands(self._setup, "modes"), pick("mode", mode, _MODES)
+        with self._setup.ready():
             if code == _MODES["send"]:  # It gives no answer, and a question would pause it.
                 link.tell(Command.MODE, [code, code])
                 return
@@ -113,15 +110,15 @@ class METRAHit(Meter):
             if code == _MODES["off"]:  # The port powers the adapter meanwhile.
                 link.port.clock.sleep(_SWITCHING_OFF_SECONDS)
             if code in (_MODES["off"], _MODES["reset"]):
-                self._forget()
+                self._setup.forget()
 
     def trigger_level(self, side: str, quantity: str) -> int:
         """The "high" or "low" level for a quantity, as the display's six digits."""
         page = pick("side", side, _LEVELS), pick("quantity", quantity, _QUANTITIES)
-        menu.commands(self, "trigger levels")
-        with self._ready():
+        menu.commands(self._setup, "trigger levels")
+        with self._setup.ready():
             try:
-                return int(digits.to_number(menu.read_page(self, *page)))
+                return int(digits.to_number(menu.read_page(self._setup, *page)))
             except ValueError:
                 raise WireError("it sent a level that is no number", "Set the level") from None
 
@@ -129,9 +126,9 @@ class METRAHit(Meter):
         """The range in use decides where the point stands in `counts`."""
         page, code = pick("side", side, _LEVELS), pick("quantity", quantity, _QUANTITIES)
         counts = Whole(-999_999, 999_999).parse(counts)
-        menu.commands(self, "trigger levels")
-        with self._ready():
-            menu.write_page(self, page, [code, *digits.from_counts(counts)])
+        menu.commands(self._setup, "trigger levels")
+        with self._setup.ready():
+            menu.write_page(self._setup, page, [code, *digits.from_counts(counts)])
             if (found := self.trigger_level(side, quantity)) != counts:
                 raise WireError(
                     f"the level was set to {counts} but reads back as {found}",
@@ -152,10 +149,10 @@ class METRAHit(Meter):
         if delay is not None:
             with located("delay"):
                 pages.append([2, *digits.from_number(parse_number(_DELAY.parse(delay)))])
-        menu.commands(self, "the generator")
-        with self._ready():
+        menu.commands(self._setup, "the generator")
+        with self._setup.ready():
             for content in pages:
-                menu.write_page(self, menu.GENERATOR, content)
+                menu.write_page(self._setup, menu.GENERATOR, content)
 
     def memory_use(self) -> MemoryUse:
         """Which addresses of the memory hold values."""
@@ -186,20 +183,20 @@ class METRAHit(Meter):
         self._ask("its memory", Command.ERASE)
 
     def _ask(self, purpose: str, command: Command, parameters: Sequence[int] = ()) -> bytes:
-        link = menu.commands(self, purpose)
-        with self._ready():
+        link = menu.commands(self._setup, purpose)
+        with self._setup.ready():
             return link.ask(command, parameters)
 
     def _transfer(self, kind: int, page: int = 0) -> bytes:
         """Asking again is safe: the meter keeps a block until it is asked for the other."""
-        link = menu.commands(self, "its memory")
+        link = menu.commands(self._setup, "its memory")
         parameters = [*digits.split(page << 3, 4, 16), kind]
 
         def attempt() -> bytes:
             finder = TransferFinder(link.address, kind, page)
             return link.exchange(Command.TRANSFER, parameters, finder)
 
-        with self._ready():
+        with self._setup.ready():
             for _ in range(_TRANSFER_ATTEMPTS - 1):
                 link.get_in_step()  # A meter that has died ends the attempts here.
                 try:

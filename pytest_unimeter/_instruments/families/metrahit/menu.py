@@ -1,18 +1,16 @@
-"""The kinds of setting: what the host expects of the meter, and what commands 4 and 5 reach."""
+"""The settings in the meter's menu, which commands 4 and 5 read and write page by page."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
 from typing import TypeVar
 
-from pytest_unimeter._instruments.driver import Driver
 from pytest_unimeter._instruments.families.metrahit import digits
 from pytest_unimeter._instruments.families.metrahit.blocks import INTERVALS
 from pytest_unimeter._instruments.families.metrahit.frames import PARAMETERS, Command
 from pytest_unimeter._instruments.families.metrahit.links import CommandLink
-from pytest_unimeter._instruments.kinds import Real, parse_switch
-from pytest_unimeter._instruments.settings import Role, Setting
-from pytest_unimeter._model.errors import ConfigError, WireError, quoted, unknown
+from pytest_unimeter._instruments.kinds import Described, Kind, Real, Switch
+from pytest_unimeter._instruments.settings import Scope, Setting, Target, Way
+from pytest_unimeter._model.errors import ConfigError, WireError, unknown
 from pytest_unimeter._model.quantities import OHM, parse_seconds
 
 T = TypeVar("T")
@@ -28,18 +26,16 @@ _DECIBELS = 6  # Table CMF.
 _CLOCK_SLACK = timedelta(seconds=3)
 
 
-def commands(driver: Driver, purpose: str = "this") -> CommandLink:
-    if not isinstance(driver._link, CommandLink):
-        raise driver._unsupported(purpose)
-    return driver._link
+def commands(target: Target, purpose: str = "this") -> CommandLink:
+    return target.speaking(CommandLink, purpose)
 
 
-def read_page(driver: Driver, *page: int) -> bytes:
-    return commands(driver).ask(Command.GET, page, echoed=len(page))[len(page) :]
+def read_page(target: Target, *page: int) -> bytes:
+    return commands(target).ask(Command.GET, page, echoed=len(page))[len(page) :]
 
 
-def write_page(driver: Driver, page: int, content: Sequence[int]) -> None:
-    commands(driver).ask(Command.SET, [page, *content], echoed=1)
+def write_page(target: Target, page: int, content: Sequence[int]) -> None:
+    commands(target).ask(Command.SET, [page, *content], echoed=1)
 
 
 def pick(kind: str, given: object, table: Mapping[str, T]) -> T:
@@ -49,49 +45,27 @@ def pick(kind: str, given: object, table: Mapping[str, T]) -> T:
     raise unknown(kind, given, table)
 
 
-class Expectation(Setting[T]):
-    """Lives in the host, and is checked on every reading."""
-
-    def __init__(
-        self, values: str, parse: Callable[[object], T], meaning: str, only: str | None = None
-    ) -> None:
-        super().__init__(meaning)
-        self._values, self._parse, self._only = values, parse, only
-
-    def describe(self) -> str:
-        return self._values
-
-    def works_over(self, protocol: str) -> bool:
-        return self._only in (None, protocol)
-
-    def parse(self, driver: Driver, given: object) -> T:
-        return self._parse(given)
-
-    def read(self, driver: Driver) -> T:
-        value: T = driver._wanted[self]
-        return value
-
-    def write(self, driver: Driver, value: T) -> None:
-        driver._wanted[self] = value
-
-
 class Item(Setting[T]):
-    """Some bytes of one page. The page's other bytes are left as they are."""
+    """Some bytes of one page of the menu. The page's other bytes are left as they are.
+
+    `decode` raises ValueError for bytes that the manual does not list.
+    """
 
     def __init__(
-        self, page: int, position: int, values: str, meaning: str, role: Role = Role.STATION
+        self,
+        page: int,
+        position: int,
+        kind: Kind[T],
+        encode: Callable[[T], Sequence[int]],
+        decode: Callable[[bytes], T],
+        meaning: str,
+        scope: Scope = Scope.STATION,
     ) -> None:
-        super().__init__(meaning, role)
-        self._page, self._position, self._values = page, position, values
+        super().__init__(kind, meaning, {BIDIRECTIONAL: Way(self._read, self._write)}, scope)
+        self._page, self._position, self._encode, self._decode = page, position, encode, decode
 
-    def describe(self) -> str:
-        return self._values
-
-    def works_over(self, protocol: str) -> bool:
-        return protocol == BIDIRECTIONAL
-
-    def read(self, driver: Driver) -> T:
-        content = self._fetch(driver)
+    def _read(self, target: Target) -> T:
+        content = self._fetch(target)
         try:
             return self._decode(content)
         except ValueError:
@@ -100,186 +74,141 @@ class Item(Setting[T]):
                 "Set it once in the meter's menu",
             ) from None
 
-    def write(self, driver: Driver, value: T) -> None:
+    def _write(self, target: Target, value: T) -> None:
         content = [*[UNCHANGED] * self._position, *self._encode(value), *[UNCHANGED] * PARAMETERS]
-        write_page(driver, self._page, content[: PARAMETERS - 1])
+        write_page(target, self._page, content[: PARAMETERS - 1])
 
-    def _fetch(self, driver: Driver) -> bytes:
-        return read_page(driver, self._page)[self._position :]
-
-    def _refuse(self, given: object) -> ConfigError:
-        return ConfigError(f"{quoted(given)} is not allowed. Use {self._values}.")
-
-    @abstractmethod
-    def _encode(self, value: T) -> Sequence[int]: ...
-
-    @abstractmethod
-    def _decode(self, content: bytes) -> T:
-        """Raises ValueError."""
+    def _fetch(self, target: Target) -> bytes:
+        if self._page == REFERENCE:  # This page holds a reference for each quantity.
+            return read_page(target, REFERENCE, _DECIBELS)
+        return read_page(target, self._page)[self._position :]
 
 
-class Option(Item[str]):
-    def __init__(self, page: int, position: int, names: Sequence[str], meaning: str) -> None:
-        """A name's code is its position in `names`; an empty name is an unused code."""
-        super().__init__(page, position, ", ".join(filter(None, names)), meaning)
-        self._codes = {name: code for code, name in enumerate(names) if name}
+def option(
+    page: int,
+    position: int,
+    names: Sequence[str],
+    meaning: str,
+    parse: Callable[[object], str] | None = None,
+) -> Item[str]:
+    """A name's code is its position in `names`, where an empty name is an unused code.
 
-    def parse(self, driver: Driver, given: object) -> str:
-        given = "off" if given is False else given  # As YAML reads the word.
-        return pick("value", given, {name: name for name in self._codes})
+    A code that the manual does not name can still be shown and put back, as "code 7".
+    """
+    codes = {name: code for code, name in enumerate(names) if name}
+    by_code = {code: name for name, code in codes.items()}
 
-    def _encode(self, value: str) -> Sequence[int]:
-        return [int(value[5:]) if value.startswith("code ") else self._codes[value]]
+    def by_name(given: object) -> str:
+        # YAML reads the word off as False.
+        return by_code[pick("value", "off" if given is False else given, codes)]
 
-    def _decode(self, content: bytes) -> str:
-        """A code that the manual does not name can still be shown, and put back."""
-        names = {code: name for name, code in self._codes.items()}
-        return names.get(content[0], f"code {content[0]}")
-
-
-class Rate(Option):
-    def __init__(self, meaning: str) -> None:
-        self._names = {each: f"{each:g} s" for each in INTERVALS}
-        super().__init__(STORING, 0, [*[""] * FIRST_RATE_CODE, *self._names.values()], meaning)
-
-    def parse(self, driver: Driver, given: object) -> str:
-        if name := self._names.get(parse_seconds(given)):
-            return name
-        raise self._refuse(given)
+    return Item(
+        page,
+        position,
+        Described(", ".join(codes), parse or by_name),
+        lambda name: [codes[name] if name in codes else int(name.removeprefix("code "))],
+        lambda content: by_code.get(content[0], f"code {content[0]}"),
+        meaning,
+    )
 
 
-class Toggle(Item[bool]):
-    def __init__(self, page: int, position: int, meaning: str, on: int = 1) -> None:
-        super().__init__(page, position, "on, off", meaning)
-        self._on = on
-
-    def parse(self, driver: Driver, given: object) -> bool:
-        return parse_switch(given)
-
-    def _encode(self, value: bool) -> Sequence[int]:
-        return [self._on if value else 1 - self._on]
-
-    def _decode(self, content: bytes) -> bool:
-        return content[0] & 0x0F == self._on
+def rate(meaning: str) -> Item[str]:
+    names = [f"{each:g} s" for each in INTERVALS]
+    codes = [*[""] * FIRST_RATE_CODE, *names]
+    return option(STORING, 0, codes, meaning, lambda v: names[INTERVALS.index(parse_seconds(v))])
 
 
-class LeadResistance(Item[float]):
-    _kind = Real(0, 99.9, OHM)
+def toggle(page: int, position: int, meaning: str, on: int = 1) -> Item[bool]:
+    def encode(is_on: bool) -> list[int]:
+        return [on if is_on else 1 - on]
 
-    def __init__(self, meaning: str) -> None:
-        super().__init__(TEMPERATURE, 3, self._kind.describe(), meaning)
-
-    def parse(self, driver: Driver, given: object) -> float:
-        return round(self._kind.parse(given), 1)
-
-    def _encode(self, value: float) -> Sequence[int]:
-        return digits.split(round(value * 10), 4)
-
-    def _decode(self, content: bytes) -> float:
-        return digits.join(content[:3]) / 10
+    return Item(page, position, Switch(), encode, lambda content: content[0] & 0x0F == on, meaning)
 
 
-class DecibelReference(Item[float]):
-    """The meter holds it in millivolts."""
+def lead_resistance(meaning: str) -> Item[float]:
+    return Item(
+        TEMPERATURE,
+        3,
+        _rounded(Real(0, 99.9, OHM), places=1),
+        lambda ohms: digits.split(round(ohms * 10), 4),
+        lambda content: digits.join(content[:3]) / 10,
+        meaning,
+    )
 
-    _kind = Real(0.001, 999.999, "V")
 
-    def __init__(self, meaning: str) -> None:
-        super().__init__(REFERENCE, 0, self._kind.describe(), meaning)
+def decibel_reference(meaning: str) -> Item[float]:
+    """The meter holds the reference in millivolts, with the digits in reverse."""
 
-    def parse(self, driver: Driver, given: object) -> float:
-        return round(self._kind.parse(given), 3)
-
-    def _fetch(self, driver: Driver) -> bytes:
-        return read_page(driver, REFERENCE, _DECIBELS)
-
-    def _encode(self, value: float) -> Sequence[int]:
-        exponent, *figures = digits.from_counts(round(value * 1000))
+    def encode(volts: float) -> list[int]:
+        exponent, *figures = digits.from_counts(round(volts * 1000))
         return [_DECIBELS, exponent, *reversed(figures)]
 
-    def _decode(self, content: bytes) -> float:
+    def decode(content: bytes) -> float:
         return float(digits.to_number([content[0], *reversed(content[1:])]) / 1000)
 
+    return Item(REFERENCE, 0, _rounded(Real(0.001, 999.999, "V"), 3), encode, decode, meaning)
 
-class Duration(Item[int]):
-    def __init__(self, meaning: str) -> None:
-        super().__init__(DURATION, 0, "0 s to 99 d", meaning)
 
-    def parse(self, driver: Driver, given: object) -> int:
+def duration(meaning: str) -> Item[int]:
+    def parse(given: object) -> int:
         seconds = 0 if str(given).strip() in ("0", "0 s") else round(parse_seconds(given))
         if seconds > timedelta(days=99).total_seconds():
-            raise self._refuse(given)
+            raise ValueError(given)
         return seconds
 
-    def _encode(self, value: int) -> Sequence[int]:
-        days, rest = divmod(value, 86400)
+    def encode(seconds: int) -> Sequence[int]:
+        days, rest = divmod(seconds, 86400)
         return digits.from_pairs(rest % 60, rest // 60 % 60, rest // 3600, days)
 
-    def _decode(self, content: bytes) -> int:
+    def decode(content: bytes) -> int:
         seconds, minutes, hours, days = digits.to_pairs(content)
         return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
 
-
-class TimeOfDay(Item[time]):
-    def __init__(self, page: int, meaning: str) -> None:
-        super().__init__(page, 2, "a time, as '18:30:00'", meaning)
-
-    def parse(self, driver: Driver, given: object) -> time:
-        try:
-            return time.fromisoformat(str(given)).replace(microsecond=0, tzinfo=None)
-        except ValueError:
-            raise self._refuse(given) from None
-
-    def _encode(self, value: time) -> Sequence[int]:
-        return digits.from_time(value)
-
-    def _decode(self, content: bytes) -> time:
-        return digits.to_time(content)
+    return Item(DURATION, 0, Described("0 s to 99 d", parse), encode, decode, meaning)
 
 
-class Day(Item[date]):
-    def __init__(self, page: int, meaning: str) -> None:
-        super().__init__(page, 2, "a date, as 2027-03-01", meaning)
+def time_of_day(page: int, meaning: str) -> Item[time]:
+    kind = Described(
+        "a time, as '18:30:00'",
+        lambda given: time.fromisoformat(str(given)).replace(microsecond=0, tzinfo=None),
+    )
+    return Item(page, 2, kind, digits.from_time, digits.to_time, meaning)
 
-    def parse(self, driver: Driver, given: object) -> date:
-        return _parse_moment(given, self._refuse(given)).date()
 
-    def _encode(self, value: date) -> Sequence[int]:
-        return digits.from_date(value)
-
-    def _decode(self, content: bytes) -> date:
-        return digits.to_date(content)
+def day(page: int, meaning: str) -> Item[date]:
+    kind = Described("a date, as 2027-03-01", lambda given: _parse_moment(given).date())
+    return Item(page, 2, kind, digits.from_date, digits.to_date, meaning)
 
 
 class Clock(Item[datetime]):
+    """The only item that spans two pages: that of the time, and that of the date."""
+
     def __init__(self, meaning: str) -> None:
-        super().__init__(TIME, 0, "a date and time", meaning, Role.PASSING)
+        super().__init__(
+            TIME,
+            0,
+            Described("a date and time", _parse_moment, lambda a, b: abs(a - b) <= _CLOCK_SLACK),
+            # The first two bytes are parts of a second.
+            lambda moment: [0, 0, *digits.from_time(moment.time())],
+            lambda both: datetime.combine(digits.to_date(both[6:]), digits.to_time(both[:6])),
+            meaning,
+            Scope.PASSING,
+        )
 
-    def parse(self, driver: Driver, given: object) -> datetime:
-        return _parse_moment(given, self._refuse(given))
+    def _write(self, target: Target, value: datetime) -> None:
+        super()._write(target, value)
+        write_page(target, DATE, [0, 0, *digits.from_date(value)])
 
-    def write(self, driver: Driver, value: datetime) -> None:
-        super().write(driver, value)
-        write_page(driver, DATE, [0, 0, *digits.from_date(value)])
-
-    def same(self, wanted: datetime, found: datetime) -> bool:
-        return abs(found - wanted) <= _CLOCK_SLACK
-
-    def _fetch(self, driver: Driver) -> bytes:
-        return read_page(driver, TIME)[2:] + read_page(driver, DATE)[2:]
-
-    def _encode(self, value: datetime) -> Sequence[int]:
-        return [0, 0, *digits.from_time(value.time())]  # The first two are parts of a second.
-
-    def _decode(self, content: bytes) -> datetime:
-        return datetime.combine(digits.to_date(content[6:]), digits.to_time(content[:6]))
+    def _fetch(self, target: Target) -> bytes:
+        return read_page(target, TIME)[2:] + read_page(target, DATE)[2:]
 
 
-def _parse_moment(given: object, refusal: ConfigError) -> datetime:
-    try:
-        moment = datetime.fromisoformat(str(given))
-    except ValueError:
-        raise refusal from None
+def _rounded(kind: Real, places: int) -> Kind[float]:
+    return Described(kind.description, lambda given: round(kind.parse(given), places))
+
+
+def _parse_moment(given: object) -> datetime:
+    moment = datetime.fromisoformat(str(given))
     if moment.year not in digits.YEARS:
         first, *_, last = digits.YEARS
         raise ConfigError(f"the meter has no year {moment.year}. Use {first} to {last}.")

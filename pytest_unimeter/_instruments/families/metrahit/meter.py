@@ -1,11 +1,11 @@
 """Taking a reading that can be trusted, in either protocol."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any, ClassVar
 
-from pytest_unimeter._instruments.driver import Driver, Point, Values
+from pytest_unimeter._instruments.built_in import BuiltInDriver
+from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.families.metrahit import frames, menu
 from pytest_unimeter._instruments.families.metrahit.blocks import Block
 from pytest_unimeter._instruments.families.metrahit.frames import Command, RefusalError, Status
@@ -23,20 +23,20 @@ from pytest_unimeter._instruments.families.metrahit.links import CommandLink, Se
 from pytest_unimeter._instruments.families.metrahit.menu import (
     BIDIRECTIONAL,
     SEND,
-    Expectation,
-    Option,
+    option,
 )
-from pytest_unimeter._instruments.kinds import Real, parse_switch
-from pytest_unimeter._instruments.settings import Setting
+from pytest_unimeter._instruments.kinds import Described, Real, Switch
+from pytest_unimeter._instruments.roles import Capability, Keeping, Measuring, Roles
+from pytest_unimeter._instruments.settings import HostSetting, Values
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM
-from pytest_unimeter._model.readings import Reading
-from pytest_unimeter._wire.link import Link, Wiring
+from pytest_unimeter._model.readings import Point, Reading
 
 _FRESH_SECONDS = 5.0
 _POLL_SECONDS = 0.02
-_SIX_BIT_BAUDS = (8192, 8228)
-_BATTERY = Real(0, 6.3, "V")
+_INTERFACE = Interface(
+    {BIDIRECTIONAL: CommandLink, SEND: SendLink}, (BIDIRECTIONAL,), range(16), (8192, 8228)
+)
 _POWER_UNITS = ("W", "V", "A")
 
 
@@ -45,43 +45,32 @@ def _parse_function(given: object) -> str:
     return function.name if function else ANY
 
 
-def _permission(meaning: str) -> Expectation[bool]:
-    return Expectation("on, off", parse_switch, meaning, SEND)
+def _permission(meaning: str) -> HostSetting[bool]:
+    return HostSetting(Switch(), False, meaning, SEND)
 
 
-class Meter(Driver):
+class Meter(BuiltInDriver, interface=_INTERFACE):
     """The part of the driver that a verdict rests on."""
 
-    _protocols: ClassVar[tuple[str, ...]] = (BIDIRECTIONAL, SEND)
-    _addressed_protocols: ClassVar[tuple[str, ...]] = (BIDIRECTIONAL,)
-    _addresses: ClassVar[range] = range(16)
-    _units: ClassVar[tuple[str, ...]] = ("V", "A", OHM, "F", "Hz", "W", "dB", CELSIUS)
-    _defaults: ClassVar[Mapping[str, object]] = {
-        "function": ANY,
-        "min_battery": 2.3,
-        "allow_zero": False,
-        "allow_data": False,
-        "assume_celsius": False,
-    }
+    units = ("V", "A", OHM, "F", "Hz", "W", "dB", CELSIUS)
 
-    function = Expectation(
-        ", ".join([ANY, *(each.name for each in CODES)]),
-        _parse_function,
+    function = HostSetting(
+        Described(", ".join([ANY, *(each.name for each in CODES)]), _parse_function),
+        ANY,
         "What the meter must be on; checked on every reading, and never selected",
-    )
-    min_battery = Expectation(
-        _BATTERY.describe(),
-        _BATTERY.parse,
-        "Below this, readings are refused; 2.3 V by default",
         BIDIRECTIONAL,
+        SEND,
+    )
+    min_battery = HostSetting(
+        Real(0, 6.3, "V"), 2.3, "Below this, readings are refused; 2.3 V by default", BIDIRECTIONAL
     )
     allow_zero = _permission("Accept readings while ZERO is on")
     allow_data = _permission("Accept readings while DATA is on")
     assume_celsius = _permission("Take temperatures as °C from a model that may not signal °F")
-    temperature_unit = Option(
+    temperature_unit = option(
         menu.TEMPERATURE, 0, ("degC", "degF"), "Of the display; readings are always in °C"
     )
-    clip = Option(
+    clip = option(
         menu.CLIP, 0, ("off", "mA", "A"), "The clip transformer; must be off unless it is set here"
     )
 
@@ -95,61 +84,47 @@ class Meter(Driver):
 
     def flags(self) -> frozenset[str]:
         """What the display shows beside the value, such as "ZERO". Send mode only."""
-        if not isinstance(self._link, SendLink):
-            raise self._unsupported("the display's flags")
-        with self._ready():
-            return self._link.agreed_blocks()[0].display.flags
+        link = self._setup.speaking(SendLink, "the display's flags")
+        with self._setup.ready():
+            return link.agreed_blocks()[0].display.flags
 
     def status(self) -> Status:
         """The model, firmware, switch position, function, range and battery voltage."""
-        link = menu.commands(self, "its status")
-        with self._ready():
+        link = menu.commands(self._setup, "its status")
+        with self._setup.ready():
             return frames.parse_status(link.ask(Command.STATUS))
 
-    def _make_link(self, wiring: Wiring) -> Link:
-        return SendLink(wiring) if wiring.protocol == SEND else CommandLink(wiring)
-
-    @classmethod
-    def _data_bits(cls, protocol: str, baud: int) -> int:
-        return 6 if baud in _SIX_BIT_BAUDS else 8
-
-    def _set(self, setting: Setting[Any], given: object) -> None:
-        if not isinstance(setting, Expectation):
-            super()._set(setting, given)
-            return
-        value = self._parse(setting.name, given)[1]
-        with self._link.port.lock:
-            if self._before_change:
-                self._before_change(setting, value)
-            self._hold({setting: value})
-
-    def _greet(self) -> str:
+    def open(self) -> str:
+        """Wake the meter, or hear from it, and see that it is the right model."""
         if not isinstance(self._link, SendLink):
-            status = menu.commands(self).wake()
+            status = menu.commands(self._setup).wake()
             return f"{self._require_model(status.model)}, firmware {status.firmware}"
         block = self._link.any_block()
-        if block.series not in (None, series_of(self.model)):  # Perhaps only a flipped bit.
+        if block.series not in (None, series_of(self.model)):  # That may be only a flipped bit.
             block = self._link.agreed_blocks()[0]
         return self._sender(block)
 
-    def _still_holds_all(self) -> bool:
+    def _roles(self) -> Roles:
+        verbs = ("measure", "measure_all", "read_buffer", "read_memory")
+        return Roles(Measuring(self._trigger, self._capability, verbs), Keeping(self._is_unchanged))
+
+    def _is_unchanged(self) -> bool:
         # In send mode the meter holds nothing for us, and every block says who sent it.
-        is_same = self.protocol == SEND or self._greet() == self.identity
-        return is_same and super()._still_holds_all()
+        is_same = self.protocol == SEND or self.open() == self._setup.identity
+        return is_same and self._setup.holds_all()
 
     def _trigger(self, points: Collection[Point]) -> Sequence[Reading]:
         return self._read({point.unit for point in points})
 
-    def _units_under(self, values: Values) -> tuple[str, ...]:
-        if not (function := find_function(values[Meter.function], ANY)):
-            return self._units
-        return _POWER_UNITS if function.unit == "W" and self.protocol == SEND else (function.unit,)
-
-    def _reach(self, values: Values) -> Decimal:
-        function = find_function(values[Meter.function], ANY) or find_function(OHM)
-        if not function or function.unit != OHM:
-            return Decimal(0)
-        return max(each.full_scale for each in function.ranges.values())
+    def _capability(self, values: Values) -> Capability:
+        function = find_function(values.get(Meter.function, ANY), ANY)
+        ohms = function or find_function(OHM)
+        scales = ohms.ranges.values() if ohms and ohms.unit == OHM else ()
+        reach = max((each.full_scale for each in scales), default=Decimal(0))
+        if not function:
+            return Capability(self.units, reach)
+        has_companions = function.unit == "W" and self.protocol == SEND
+        return Capability(_POWER_UNITS if has_companions else (function.unit,), reach)
 
     def _sender(self, block: Block) -> str:
         return self._require_model(f"METRAHit {block.series.name}") if block.series else ""
@@ -170,8 +145,7 @@ class Meter(Driver):
             )
 
     def _read(self, units: Collection[str]) -> list[Reading]:
-        self._readings += 1
-        with self._ready():
+        with self._setup.ready():
             if not isinstance(self._link, SendLink):
                 return [self._ask_for_reading()]
             blocks = self._link.agreed_blocks(units, self._require_function)
@@ -201,11 +175,11 @@ class Meter(Driver):
         return reading
 
     def _ask_for_reading(self) -> Reading:
-        link = menu.commands(self)
+        link = menu.commands(self._setup)
         seconds = link.allowance(_FRESH_SECONDS, 0, at_least=True)
         deadline = link.port.clock.now() + seconds
-        self._fresh_display(deadline, seconds)  # It may have been measured before this call.
-        status = self.status()  # Also a fence against a second copy of that answer.
+        self._fresh_display(deadline, seconds)  # The first may be from before this call.
+        status = self.status()  # This also fences off a second copy of that answer.
         while True:
             display = self._fresh_display(deadline, seconds)
             self._require_function(display.function)
@@ -227,7 +201,7 @@ class Meter(Driver):
         return reading
 
     def _fresh_display(self, deadline: float, seconds: float) -> Display:
-        link = menu.commands(self)
+        link = menu.commands(self._setup)
         while True:
             display, is_fresh = frames.parse_value(link.ask(Command.VALUE, [frames.LATEST]))
             if is_fresh:
@@ -249,7 +223,7 @@ class Meter(Driver):
             if refusal.is_unsupported:
                 return
             raise
-        if found != self._wanted.get(Meter.clip, "off"):
+        if found != self._setup.wanted.get(Meter.clip, "off"):
             raise WireError(
                 f"its clip transformer is set to {found}",
                 f"Change that in its menu, or set `clip: {found}`",

@@ -1,0 +1,58 @@
+"""The small roles that a built-in driver can play for its `Instrument`.
+
+The driver hands over functions, so that they need not be public members of its class.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from decimal import Decimal
+from typing import NamedTuple
+
+from pytest_unimeter._instruments.settings import Values
+from pytest_unimeter._model.limits import Limits
+from pytest_unimeter._model.readings import Point, Reading
+
+
+class Capability(NamedTuple):
+    """What an instrument can measure under certain settings."""
+
+    units: tuple[str, ...]
+    reach: Decimal = Decimal(0)
+    """The largest resistance that it can read; 0 where the manual does not say."""
+    compensates: bool = False
+    """Whether it corrects readings for temperature by itself."""
+
+
+class Measuring(NamedTuple):
+    trigger: Callable[[Collection[Point]], Sequence[Reading]]
+    """Takes one new measurement of at least these points, and never triggers twice."""
+    capability: Callable[[Values], Capability]
+    verbs: tuple[str, ...]
+    """The public methods by which users' code takes a reading."""
+
+
+class Comparing(NamedTuple):
+    load: Callable[[Mapping[Point, Limits], bool], bool] = lambda limits, is_wanted: False
+    """Loads the limits into the comparator, if that is wanted and it can hold them, and otherwise
+    switches it off. Returns whether it holds them."""
+    add_verdicts: Callable[[Sequence[Reading]], Sequence[Reading]] = lambda readings: readings
+    """For a comparator whose verdicts are fetched apart from the trigger's readings."""
+
+
+class Keeping(NamedTuple):
+    """A family's own rules for keeping its settings."""
+
+    is_unchanged: Callable[[], bool]
+    """Asks whether it is still the same instrument, and still holds what was written."""
+    check: Callable[[Values], None] = lambda values: None
+    """Refuses, without I/O, values that are wrong only together with another setting."""
+    changing: Callable[[Values], AbstractContextManager[object]] = nullcontext
+    """Surrounds the writing of values that differ from those held."""
+
+
+class Roles(NamedTuple):
+    measuring: Measuring
+    keeping: Keeping
+    comparing: Comparing = Comparing()
+    starting_verbs: tuple[str, ...] = ()
+    """The public methods that switch an output on."""

@@ -1,0 +1,160 @@
+"""The state of one instrument's settings, and setting it up again after a fault."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from pytest_unimeter._instruments.driver import Driver, interface_of
+from pytest_unimeter._instruments.roles import Roles
+from pytest_unimeter._instruments.settings import Scope, Setting, Values, table_of
+from pytest_unimeter._model.errors import ConfigError, WireError, located, quoted, unknown
+from pytest_unimeter._wire.link import Link, Wiring
+
+T = TypeVar("T")
+L = TypeVar("L", bound=Link)
+
+
+class Setup:
+    """The part of an `Instrument` that its driver works through. It owns the link and settings.
+
+    A setting is written once, read back, and written again after a fault. From the weakest to the
+    strongest, it is: as it was found, as the station file says, as a test of this DUT chose, and
+    as the running test's marker says.
+    """
+
+    roles: Roles
+
+    def __init__(self, driver: type[Driver], model: str, wiring: Wiring) -> None:
+        self.model, self.protocol, self.identity = model, wiring.protocol, ""
+        self._links = interface_of(driver).links
+        self.link = self._links[wiring.protocol](wiring)
+        self.table = table_of(driver)
+        self.wanted: dict[Setting[Any], Any] = {}
+        """What the instrument is to hold just now."""
+        self.held: dict[Setting[Any], Any] = {}
+        """What has been written and read back since the last fault."""
+        self.notes: dict[str, Any] = {}
+        """What rows have learnt about this very instrument, such as the spelling that it knows."""
+        self.chosen: dict[Setting[Any], Any] | None = None
+        """What this DUT's tests have set. None outside a station, where nothing is ever undone."""
+        self._stations_own: dict[Setting[Any], Any] = {}
+        self._greeted_at: int | None = None
+
+    def serve(self, greet: Callable[[], str | None], roles: Roles) -> None:
+        """Take on a driver. `greet` proves the link, switches any output off, and identifies."""
+        self._greet, self.roles = greet, roles
+
+    def speaking(self, kind: type[L], purpose: str = "this") -> L:
+        """The link, or a refusal of `purpose` if it is of another protocol."""
+        if not isinstance(self.link, kind):
+            raise self.unsupported(purpose)
+        return self.link
+
+    def unsupported(self, what: str) -> ConfigError:
+        others = " or ".join(each for each in self._links if each != self.protocol)
+        return ConfigError(
+            f"the {self.model} does not offer {what} over {self.protocol}. "
+            f"Use its panel, or the protocol {others}."
+        )
+
+    @property
+    def is_ready(self) -> bool:
+        return self._greeted_at == self.link.faults
+
+    @contextmanager
+    def ready(self) -> Iterator[None]:
+        """Hold the port, with the instrument greeted and set up since the last fault."""
+        with self.link.operation():
+            if not self.is_ready:
+                self.held.clear()
+                self.identity = self._greet() or ""
+                self.hold(self.wanted)
+                self._greeted_at = self.link.faults
+            yield
+
+    def forget(self) -> None:
+        """Greet and set up the instrument again before its next use."""
+        self._greeted_at = None
+
+    def parse(self, name: str, given: object) -> tuple[Setting[Any], Any]:
+        if (setting := self.table.get(name)) is None:
+            raise unknown(f"setting of the {self.model}", name, self.table)
+        self._require(setting)
+        with located(name):
+            return setting, setting.parse(self, given)
+
+    def get(self, setting: Setting[T]) -> T:
+        self._require(setting)
+        with self.link.operation():
+            return setting.read(self)
+
+    def choose(self, settings: Mapping[str, object]) -> None:
+        """Set what a user gives by name. It is sent even if the instrument should hold it."""
+        values = dict(self.parse(name, given) for name, given in settings.items())
+        self.roles.keeping.check(values)
+        lasting = {row: value for row, value in values.items() if row.scope is not Scope.PASSING}
+        with self.link.port.lock if all(row.is_on_host for row in values) else self.ready():
+            for setting, value in lasting.items():
+                if self.chosen is not None and setting.scope is Scope.STATION:
+                    self._note_as_found(setting)
+                    self.chosen[setting] = value
+                self.held.pop(setting, None)
+            self.hold(lasting)
+            for setting in values.keys() - lasting.keys():
+                self.write(setting, values[setting])
+
+    def hold(self, values: Values) -> None:
+        """Write the values that the instrument does not hold yet, in the table's order."""
+        held, keeping = self.held, self.roles.keeping
+        changed = {row: new for row, new in values.items() if row not in held or held[row] != new}
+        if not changed:
+            return
+        keeping.check(changed)
+        with keeping.changing(changed):
+            for setting in self.table.values():
+                if setting in changed or (setting in values and setting not in held):
+                    self.write(setting, values[setting])
+                    self.wanted[setting] = held[setting] = values[setting]
+
+    def write(self, setting: Setting[T], value: T) -> None:
+        """Write a value and read it back, without keeping it."""
+        setting.write(self, value)
+        if not setting.same(value, found := setting.read(self)):
+            raise WireError(
+                f"{setting.name} was set to {quoted(value)} but reads back as {quoted(found)}",
+                "Check that the instrument allows this value in its present mode",
+            )
+
+    def holds_all(self) -> bool:
+        """Read back everything that the instrument should hold."""
+        return all(row.same(value, row.read(self)) for row, value in self.held.items())
+
+    def adopt(self, values: Values) -> None:
+        """Make these settings the station's own, to which each DUT returns."""
+        self.wanted.update(values)
+        self._stations_own |= {row: v for row, v in values.items() if row.scope is Scope.STATION}
+
+    def in_force(self, marked: Values) -> Values:
+        """The settings for a test whose marker gives `marked`."""
+        return {**self._stations_own, **(self.chosen or {}), **marked}
+
+    def use(self, marked: Values) -> None:
+        """Apply a test's `settings` marker, and undo that of the test before."""
+        if self.in_force(marked).items() <= self.wanted.items():
+            return  # A test must not fail for a dead instrument that it never uses.
+        with self.ready():
+            for setting in marked:
+                self._note_as_found(setting)
+            self.hold(self.in_force(marked))
+
+    def _require(self, setting: Setting[Any]) -> None:
+        if self.protocol not in setting.ways:
+            raise self.unsupported(setting.name)
+
+    def _note_as_found(self, setting: Setting[Any]) -> None:
+        if setting not in self._stations_own:
+            # What is found is written back for every later DUT, and a SCPI line has no checksum.
+            found = setting.read(self)
+            if not setting.same(found, setting.read(self)):
+                raise WireError(f"{setting.name} was read twice, with different results")
+            self._stations_own[setting] = found

@@ -25,8 +25,8 @@ MEMBERS = {
     "AT670x": f"""{DRIVER} alarm beat ccw_rest_steps ccw_steps clock command_pause current
         current_limits cw_rest_steps cw_steps direction factory_reset frequency handshake idle_time
         intermittent key_beep language last_error max_voltage measure_both mode mode_register page
-        make_safe pause pulse_count screenshot settling_time show start state stop trigger upload voltage
-        volume wait_until_stopped work_time""",
+        make_safe pause pulse_count screenshot settling_time show start state stop trigger upload
+        voltage volume wait_until_stopped work_time""",
     "METRAHit": f"""{DRIVER} allow_data allow_zero assume_celsius clip clock cycle_memory
         db_reference duration erase_memory flags function hysteresis lead_resistance measure_all
         memory_use min_battery mode pretrigger rate read_buffer read_memory retrigger

@@ -10,13 +10,11 @@ from pytest_unimeter._instruments.built_in import BuiltInDriver
 from pytest_unimeter._instruments.handle import Handle
 from pytest_unimeter._instruments.settings import Scope, Values
 from pytest_unimeter._instruments.setup import Setup
-from pytest_unimeter._model.errors import ConfigError, InstrumentError, SilenceError, WireError
+from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import OHM
 from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._wire.link import Wiring
-
-_CONFIRM_SECONDS = 1.0
 
 
 class Instrument:
@@ -37,7 +35,6 @@ class Instrument:
         self.readings_taken = 0
         """Counts the calls by which users' code took a reading."""
         self._start_ban: str | None = None
-        self._confirmed = float("-inf")
 
     def __repr__(self) -> str:
         return f"<{self.model} on {self._link.port.name}, {self._setup.protocol}>"
@@ -103,22 +100,15 @@ class Instrument:
 
     def open(self) -> None:
         """Connect, switch any output off and apply the settings."""
-        with self._setup.ready():
-            self.has_answered = True
-            self._confirmed = self.now()
+        self._setup.confirm()
+        self.has_answered = True
 
     def begin_dut(self) -> None:
         """Forget the last DUT, and see that nobody has changed the instrument since."""
-        setup, link = self._setup, self._link
-        link.gives_up = True
-        link.try_again()
-        setup.chosen = {}
-        if setup.is_ready and self.now() - self._confirmed < _CONFIRM_SECONDS:
-            return
-        with link.operation():
-            if setup.is_ready and not self._is_unchanged():
-                setup.forget()
-            self.open()
+        self._link.gives_up = True
+        self._link.try_again()
+        self._setup.chosen = {}
+        self.open()
 
     def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
         """Carry out a user's call of one of the driver's methods."""
@@ -207,12 +197,3 @@ class Instrument:
         if reading.overload and reading.unit == OHM and reading.full_scale is None:
             return replace(reading, full_scale=self.reach(self._setup.wanted))
         return reading
-
-    def _is_unchanged(self) -> bool:
-        try:
-            return self._roles.keeping.is_unchanged()
-        except SilenceError:
-            raise
-        except WireError:  # A socket that was dropped while idle, say, need not cost a DUT.
-            self._link.distrust()
-            return False

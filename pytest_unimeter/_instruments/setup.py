@@ -7,11 +7,20 @@ from typing import Any, TypeVar
 from pytest_unimeter._instruments.driver import Driver, interface_of
 from pytest_unimeter._instruments.roles import Roles
 from pytest_unimeter._instruments.settings import Scope, Setting, Values, table_of
-from pytest_unimeter._model.errors import ConfigError, WireError, located, quoted, unknown
+from pytest_unimeter._model.errors import (
+    ConfigError,
+    SilenceError,
+    WireError,
+    located,
+    quoted,
+    unknown,
+)
 from pytest_unimeter._wire.link import Link, Wiring
 
 T = TypeVar("T")
 L = TypeVar("L", bound=Link)
+
+_CONFIRM_SECONDS = 1.0
 
 
 class Setup:
@@ -39,6 +48,7 @@ class Setup:
         """What this DUT's tests have set. None outside a station, where nothing is ever undone."""
         self._stations_own: dict[Setting[Any], Any] = {}
         self._greeted_at: int | None = None
+        self._confirmed = float("-inf")
 
     def serve(self, greet: Callable[[], str | None], roles: Roles) -> None:
         """Take on a driver. `greet` proves the link, switches any output off, and identifies."""
@@ -71,6 +81,17 @@ class Setup:
                 self.hold(self.wanted)
                 self._greeted_at = self.link.faults
             yield
+
+    def confirm(self) -> None:
+        """Get ready, and set it up again if someone has changed it. That is asked once a second."""
+        clock = self.link.port.clock
+        if self.is_ready and clock.now() - self._confirmed < _CONFIRM_SECONDS:
+            return
+        with self.link.operation():
+            if self.is_ready and not self._is_unchanged():
+                self.forget()
+            with self.ready():
+                self._confirmed = clock.now()
 
     def forget(self) -> None:
         """Greet and set up the instrument again before its next use."""
@@ -146,6 +167,15 @@ class Setup:
             for setting in marked:
                 self._note_as_found(setting)
             self.hold(self.in_force(marked))
+
+    def _is_unchanged(self) -> bool:
+        try:
+            return self.roles.keeping.is_unchanged()
+        except SilenceError:
+            raise
+        except WireError:  # A socket that was dropped while idle, say, need not cost a DUT.
+            self.link.distrust()
+            return False
 
     def _require(self, setting: Setting[Any]) -> None:
         if self.protocol not in setting.ways:

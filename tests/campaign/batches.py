@@ -133,5 +133,9 @@ def batches(duts, seed):
         for family, protocol in pairs:
             model = family[(seed + turn) % len(family)]
             yield Batch(
-                model, protocol, JOBS[driver_class(model).__name__.lower()], size, f"{seed} {turn} {model} {protocol}"
+                model,
+                protocol,
+                JOBS[driver_class(model).__name__.lower()],
+                size,
+                f"{seed} {turn} {model} {protocol}",
             )

@@ -268,7 +268,9 @@ def test_a_start_never_runs_on_changed_settings(protocol, fault):
 def test_two_supplies_share_one_rs485_port(protocol):
     port = EmbeddedPort(f"RS-485 {protocol}", 115200)
     port.stages += [stage_for("AT6702", protocol, n / 10, address=n) for n in (2, 15)]
-    first, second = (Instrument(AT670x, "AT6702", Wiring(f"s{n}", port, protocol, n)).driver for n in (2, 15))
+    first, second = (
+        Instrument(AT670x, "AT6702", Wiring(f"s{n}", port, protocol, n)).driver for n in (2, 15)
+    )
     first.voltage, second.voltage = 5, 24
     second.start()
     assert [each.value for each in (*first.measure_both(), *second.measure_both())] == [

@@ -54,6 +54,7 @@ COMMANDS = {
     "init": "--model",
     "simulate": "--protocol --value --address --baud --tcp",
     "ports": "",
+    "probe": "--json",
     "check": "--station --simulate --transcript",
     "read": "--station --simulate --channels --count --watch --trace",
     "zero": "--station --simulate --channels --each --yes --trace",

@@ -57,6 +57,10 @@ class Board(View):
             self._notices.append(message)
             self.version += 1
 
+    def blamed(self, message: str, verdict: Verdict) -> None:
+        if verdict is Verdict.ERROR:
+            self.notice(message)
+
     def due(self, closed: Sequence[str], warnings: Sequence[str]) -> None:
         with self._lock:
             self._closed, self._warnings = closed, warnings

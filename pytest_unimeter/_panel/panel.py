@@ -12,6 +12,7 @@ from pytest_unimeter._panel.address import Address, listen, parse_address
 from pytest_unimeter._panel.desk import Desk
 from pytest_unimeter._panel.guard import Guard
 from pytest_unimeter._panel.routes import application
+from pytest_unimeter._production.options import Options
 from pytest_unimeter._station.config.station import Station
 
 _CLOSING_SECONDS = 1
@@ -23,24 +24,16 @@ class Panel(Desk):
     url: str
 
     def __init__(
-        self,
-        address: str,
-        station: Station,
-        *,
-        simulated: bool,
-        production: bool,
-        operator: str | None,
-        lot: str | None,
-        abort: Callable[[], None],
+        self, address: str, station: Station, options: Options, abort: Callable[[], None]
     ) -> None:
         heading: dict[str, str | bool | None] = {
             "station": station.name,
             "part": station.part,
             "revision": station.revision,
-            "operator": operator,
-            "lot": lot,
-            "simulated": simulated,
-            "bench": not production,
+            "operator": options.operator,
+            "lot": options.lot,
+            "simulated": options.simulated,
+            "bench": not options.production,
         }
         super().__init__(station, heading, abort)
         self._address = address

@@ -8,18 +8,20 @@ from contextlib import suppress
 import pytest
 
 from pytest_unimeter._model.errors import ConfigError, quoted
-from pytest_unimeter._model.records import Dut
+from pytest_unimeter._model.records import Dut, Record
 from pytest_unimeter._model.text import clean_serial, decode_text
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.terminal import Terminal
-from pytest_unimeter._production.views import NobodyError, Operator
+from pytest_unimeter._production.views import NobodyError, Operator, View
 from pytest_unimeter._station.config.station import Station
 
 _ANSWERS = {"y": True, "yes": True, "n": False, "no": False}
 _LONGEST_LINE = 4096
 
 
-class Console(Operator):
+class Console(Operator, View):
+    """Owns standard input, and what has been typed there ahead of its turn."""
+
     def __init__(self, config: pytest.Config, station: Station, terminal: Terminal) -> None:
         self._config, self._station, self._terminal = config, station, terminal
         internals.free_standard_input(config)
@@ -41,7 +43,7 @@ class Console(Operator):
                 except ConfigError as error:
                     self._terminal.notice(f"Refused: {error}")
 
-    def wait_for_enter(self) -> bool:
+    def wait_for_part(self) -> bool:
         return self._read("Put the next part in place, and press Enter: ") is not None
 
     def confirm(self, question: str, dut: Dut) -> bool:
@@ -50,7 +52,7 @@ class Console(Operator):
         return _ANSWERS[answer]
 
     def ask(self, question: str, dut: Dut) -> str:
-        self.drop_typed_ahead()
+        self._drop_typed_ahead()
         while (line := self._read(f"{question} ", always_shown=True)) is not None:
             with suppress(ConfigError):
                 if not self._station.is_barcode(answer := clean_serial(line), dut.serial):
@@ -58,7 +60,13 @@ class Console(Operator):
                 self._tell(f"{quoted(answer)} is a barcode, not an answer.")
         raise NobodyError("There is nobody to ask. Run from a terminal, or with --unimeter-panel.")
 
-    def drop_typed_ahead(self) -> None:
+    def finished(self, record: Record) -> None:
+        self._drop_typed_ahead()
+
+    def released(self) -> None:
+        self._drop_typed_ahead()
+
+    def _drop_typed_ahead(self) -> None:
         """A serial scanned during a test would start at once, on the part that is still there."""
         if self._is_live and (self._has_input() or self._pending):
             self._tell("What was typed or scanned during the test is ignored.")

@@ -59,7 +59,7 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None
     if getattr(options, "xmlpath", None):
         paths = options.file_or_dir or early_config.getini("testpaths") or ["."]
         if _given_options(options) or _stations(early_config, options, paths):
-            _startup(early_config).spoil_junitxml(options.xmlpath)
+            _session_module(early_config).open_run_report(options.xmlpath).close()
     yield from _explaining_our_hooks()
 
 
@@ -94,13 +94,14 @@ def pytest_configure(config: pytest.Config) -> None:
     elif not stations:
         config.pluginmanager.register(_WithoutStation())
         return
-    _startup(config).start(config, stations)
+    _session_module(config).start(config, stations)
 
 
-def _startup(config: pytest.Config) -> ModuleType:
-    # By full name, as pytester drops modules between runs but leaves the package's attributes.
+def _session_module(config: pytest.Config) -> ModuleType:
+    # Modules are imported by their full names, since pytester drops them between its runs but
+    # leaves them as attributes of the package.
     import_module(f"{__package__}.internals").spare_from_rewriting(config)
-    return import_module(f"{__package__}.startup")
+    return import_module(f"{__package__}.session")
 
 
 class _WithoutStation:

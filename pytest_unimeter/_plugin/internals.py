@@ -86,6 +86,11 @@ def has_no_parameters(item: pytest.Item) -> bool:
     return callspec is not None and any(each is NOTSET for each in callspec.params.values())
 
 
+def skip_reason(report: pytest.TestReport) -> str:
+    reason = report.longrepr[2] if isinstance(report.longrepr, tuple) else report.longreprtext
+    return reason.removeprefix("Skipped: ")
+
+
 def says_nothing_of_the_part(error: BaseException) -> bool:
     """pytest-timeout, and pytest for an async test that it cannot run, also use `pytest.fail`."""
     return any(

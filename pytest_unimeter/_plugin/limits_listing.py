@@ -6,16 +6,16 @@ from itertools import groupby
 
 from pytest_unimeter._model.channels import format_channels
 from pytest_unimeter._model.quantities import RATIO, format_quantity
-from pytest_unimeter._plugin.suite import Suite
+from pytest_unimeter._production.suite import Suite
 from pytest_unimeter._station.judging import REVIEW_HEADING, Check
 
 
 def review(suite: Suite) -> Iterator[str]:
     yield REVIEW_HEADING
-    for spec in suite.specs:
-        for variant, plan in spec.plans.items():
-            variants = variant or ", ".join(sorted(spec.variants or ()))
-            yield f"{spec.context.test}, variant {variants}" if variants else spec.context.test
+    for test in suite.tests:
+        for variant, plan in test.plans.items():
+            variants = variant or ", ".join(sorted(test.variants or ()))
+            yield f"{test.name}, variant {variants}" if variants else test.name
             for trigger in plan:
                 for (label, terms), alike in groupby(
                     trigger.checks, lambda c: (c.label, _terms(c))

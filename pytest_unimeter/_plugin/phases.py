@@ -1,170 +1,129 @@
-"""pytest's hooks around a test: settings before it, the measurement after its body."""
+"""pytest's hooks around one test: settings before it, the measurement after its body."""
 
 import functools
 import inspect
-import threading
 import traceback
-from collections.abc import Callable, Collection, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator
 from typing import Any
 
 import pytest
 
-from pytest_unimeter._model.errors import ConfigError, quoted
+from pytest_unimeter._model.errors import ConfigError, InstrumentError, quoted
 from pytest_unimeter._model.limits import describe_span
 from pytest_unimeter._model.quantities import format_quantity
-from pytest_unimeter._model.records import Measurement, Step, Verdict
+from pytest_unimeter._model.records import Measurement, Verdict
 from pytest_unimeter._plugin import internals
-from pytest_unimeter._plugin.suite import count_markers
-from pytest_unimeter._plugin.trial import STOPS, RecordedError, Trial, causes, describe
-from pytest_unimeter._production.interrupts import Interrupts
-from pytest_unimeter._production.ledger import Ledger
-from pytest_unimeter._station.bench import Bench
+from pytest_unimeter._plugin.exceptions import Failed, abort_in, describe, verdict_of
+from pytest_unimeter._production.attempt import any_failed
+from pytest_unimeter._production.evidence import Evidence
+from pytest_unimeter._production.run import Run
 
 _ERROR = "_unimeter_error"
-_THREAD_SECONDS = 5
+_LONGEST_MESSAGE = 1000
 
 
 class Phases:
-    def __init__(
-        self, bench: Bench, interrupts: Interrupts, production: bool, verbose: bool
-    ) -> None:
-        self._lists_values = verbose or not production
-        self.lasting_readings: list[str] = []
-        self.ledger: Ledger | None = None
-        self.trial: Trial | None = None
-        self.fixture_requests: dict[int, pytest.FixtureRequest] = {}
-        """The latest request of each fixture."""
-        self.stray_failures: list[str] = []
-        """Of threads, between DUTs."""
-        self._bench = bench
-        self._interrupts = interrupts
-        self._production = production
-        self.in_session_fixture = False
-        self._lasting_threads: set[threading.Thread] = set()
+    """A pytest plugin that owns the running test, and turns pytest's reports into its evidence."""
+
+    def __init__(self, run: Run) -> None:
+        self.evidence: Evidence | None = None
+        self._run = run
+        self._output = ""
+        self._recorded: list[BaseException] = []
+
+    def run_test(self, item: pytest.Item, following: pytest.Item, evidence: Evidence) -> str:
+        """Returns what the test printed."""
+        self.evidence, self._output, self._recorded = evidence, "", []
+        item.config.hook.pytest_runtest_protocol(item=item, nextitem=following)
+        return self._output
+
+    def end_tests(self) -> None:
+        self.evidence = None
+
+    def recording_mistakes(self, method: Callable[..., object]) -> Callable[..., object]:
+        """A test that catches a mistake, such as a misspelt keyword, would else pass unmeasured."""
+
+        @functools.wraps(method)
+        def call(*arguments: object, **keywords: object) -> object:
+            __tracebackhide__ = True
+            try:
+                return method(*arguments, **keywords)
+            except Exception as error:
+                if self.evidence:
+                    message = describe(error)[:_LONGEST_MESSAGE]
+                    self.evidence.step(Verdict.ERROR, message, traceback.format_exc())
+                    self._recorded.append(error)
+                raise
+
+        return call
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_setup(self) -> Generator[None]:
-        with self._interrupts.allowed():
-            if trial := self.trial:
-                if trial.left_out:
-                    pytest.skip(trial.left_out)
-                for name, instrument in self._bench.instruments.items():
-                    instrument.use(trial.spec.context.settings.get(name, {}))
+        with self._run.interrupts.allowed():
+            if evidence := self.evidence:
+                if evidence.left_out:
+                    pytest.skip(evidence.left_out)
+                for name, instrument in self._run.bench.instruments.items():
+                    instrument.use(evidence.test.context.settings.get(name, {}))
             return (yield)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
-    def pytest_runtest_call(self, item: pytest.Item) -> Generator[None]:
-        if not (trial := self.trial):
+    def pytest_runtest_call(self, item: pytest.Function) -> Generator[None]:
+        if not (evidence := self.evidence):
             return (yield)
-        assert isinstance(item, pytest.Function)
-        with (
-            internals.body_replaced(item, _then_measuring(item.obj, trial)),
-            self._interrupts.allowed(),
-        ):
+        body = _then_measuring(item.obj, evidence)
+        with internals.body_replaced(item, body), self._run.interrupts.allowed():
             yield
-        if count_markers(item) != trial.spec.marker_count:
-            raise ConfigError("a marker was added after collection. Use unimeter.measure().")
-        if trial.has_failure:
-            _fail_within(item, trial)
+        if any_failed(evidence.cases):
+            _fail_within(item, evidence)
         return None
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_teardown(self) -> Generator[None]:
-        with self._interrupts.allowed(clean_up=True):
+        with self._run.interrupts.allowed(clean_up=True):
             return (yield)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_makereport(
-        self, call: pytest.CallInfo[None]
+        self, item: pytest.Item, call: pytest.CallInfo[None]
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         """Innermost, so that it sees the exception before any plugin has replaced it."""
         report = yield
-        if call.when == "call" and self.trial and self._lists_values:
-            report.sections.append(("Measurements", _listing(self.trial.cases)))
+        is_shown = not self._run.options.production or item.config.get_verbosity() > 0
+        if call.when == "call" and self.evidence and is_shown:
+            lines = (_line(case) for case in self.evidence.cases if isinstance(case, Measurement))
+            report.sections.append(("Measurements", "".join(lines)))
         if call.excinfo:
-            error = call.excinfo.value
-            setattr(report, _ERROR, error)
-            for cause in causes(error):
-                if isinstance(cause, STOPS):
-                    self._interrupts.abort(describe(cause))
+            setattr(report, _ERROR, call.excinfo.value)
+            if reason := abort_in(call.excinfo.value):
+                self._run.interrupts.abort(reason)
         return report
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        """This is the report as it finally stands, after every plugin has had its say."""
         error = vars(report).pop(_ERROR, None)
-        if self.trial:
-            self.trial.note(report, error)
-
-    @pytest.hookimpl(wrapper=True)
-    def pytest_fixture_setup(
-        self, fixturedef: pytest.FixtureDef[Any], request: pytest.FixtureRequest
-    ) -> Generator[None, object, object]:
-        self.fixture_requests[id(fixturedef)] = request
-        if fixturedef.scope != "session":
-            return (yield)
-        # It will not run again for the next DUT.
-        before, self.in_session_fixture = self.in_session_fixture, True
-        threads, readings = set(threading.enumerate()), self._bench.readings_taken
-        try:
-            with self._bench.for_the_whole_run():
-                return (yield)
-        finally:
-            self.in_session_fixture = before
-            if self._bench.readings_taken != readings:
-                code = inspect.unwrap(fixturedef.func).__code__
-                self.lasting_readings.append(
-                    f"{fixturedef.argname} ({code.co_filename}:{code.co_firstlineno})"
-                )
-            self._lasting_threads |= set(threading.enumerate()) - threads
-
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_enter_pdb(self) -> None:
-        self._interrupts.lift_time_limit()
-        errors = self._bench.make_safe()
-        if self.ledger:
-            self.ledger.instrument_faults("stop", errors)
-            if self._production:
-                self.ledger.fault("debugger", "the debugger was opened. Remove the breakpoint.")
-
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_exception_interact(self, node: pytest.Item | pytest.Collector) -> None:
-        if self.ledger and node.config.getoption("usepdb", False):
-            self.pytest_enter_pdb()
-
-    @contextmanager
-    def watching_threads(self) -> Iterator[None]:
-        """pytest makes only a warning of an exception in a thread."""
-        before, threading.excepthook = threading.excepthook, self._thread_failed
-        try:
-            yield
-        finally:
-            threading.excepthook = before
-
-    def await_threads(self, ledger: Ledger, earlier: Collection[threading.Thread]) -> None:
-        """A thread that a test left running could still fail, so the verdict waits for it."""
-        for thread in set(threading.enumerate()).difference(earlier, self._lasting_threads):
-            if not thread.daemon and not thread.name.startswith("ThreadPoolExecutor"):
-                thread.join(_THREAD_SECONDS)
-                if thread.is_alive():
-                    ledger.fault("thread", f"a test left {thread.name} running. Join it.")
-
-    def _thread_failed(self, failure: threading.ExceptHookArgs) -> None:
-        error = failure.exc_value
-        if error is None or isinstance(error, SystemExit | RecordedError):
+        if not (evidence := self.evidence):
             return
-        message = f"in a thread: {describe(error)}"
-        detail = "".join(traceback.format_exception(error))
-        if trial := self.trial:
-            trial.step(Verdict.ERROR, message, detail, "thread")
-        elif self.ledger:
-            self.ledger.fault("thread", message, detail)
-        else:
-            self.stray_failures.append(message)
+        if report.when == "teardown":
+            self._output = "\n".join(text for _, text in report.sections)
+            evidence.attempt.properties.update((str(k), str(v)) for k, v in report.user_properties)
+        if str(report.outcome) == "rerun" and not self._run.options.production:
+            _note_failure(evidence, report, error)
+            evidence.start_again()
+        elif report.outcome not in ("passed", "failed", "skipped"):
+            message = f"the outcome {report.outcome!r} hides a try. Remove reruns."
+            evidence.step(Verdict.ERROR, message)
+        elif report.passed and error is None:
+            evidence.note_passed(str(report.when))
+        elif report.skipped and not hasattr(report, "wasxfail"):
+            evidence.note_skip(internals.skip_reason(report))
+        elif not isinstance(error, Failed) and error not in self._recorded:
+            _note_failure(evidence, report, error)
 
 
-def _then_measuring(body: Callable[..., Any], trial: Trial) -> Callable[..., object]:
-    """Part of the test function itself, since unittest's tearDown comes before the hook's end."""
+def _then_measuring(body: Callable[..., Any], evidence: Evidence) -> Callable[..., object]:
+    """Measure within the test function, since unittest's tearDown comes before the hook's end."""
 
     def end(returned: object) -> None:
         __tracebackhide__ = True
@@ -172,8 +131,7 @@ def _then_measuring(body: Callable[..., Any], trial: Trial) -> Callable[..., obj
             raise ConfigError(
                 f"the test returned {quoted(returned)}, which is ignored. Use assert."
             )
-        trial.body_ended = True
-        trial.take_outstanding()
+        evidence.note_passed("body")
 
     def test(*arguments: object, **fixtures: object) -> None:
         __tracebackhide__ = True
@@ -186,23 +144,31 @@ def _then_measuring(body: Callable[..., Any], trial: Trial) -> Callable[..., obj
     return functools.wraps(body)(async_test if inspect.iscoroutinefunction(body) else test)
 
 
-def _fail_within(item: pytest.Function, trial: Trial) -> None:
+def _fail_within(item: pytest.Function, evidence: Evidence) -> None:
     """Raise from a frame at the test's own line, where --pdb finds its fixtures and readings."""
     line = "\n" * (item.location[1] or 0) + "raise __failure__"
     code = compile(line, item.path, "exec").replace(co_name=item.originalname)
-    measurements = [case for case in trial.cases if isinstance(case, Measurement)]
-    names = {
-        "measurements": measurements,
-        **item.funcargs,
-        "__failure__": RecordedError(trial.cases),
-    }
+    measurements = [case for case in evidence.cases if isinstance(case, Measurement)]
+    names = {"measurements": measurements, **item.funcargs, "__failure__": Failed(evidence.cases)}
     exec(code, vars(item.module), names)
 
 
-def _listing(cases: Sequence[Measurement | Step]) -> str:
-    return "".join(
-        f"{case.name}: {'-' if case.value is None else format_quantity(case.value, case.unit)}, "
-        f"{describe_span(case.low, case.high, case.unit)}: {case.result}\n"
-        for case in cases
-        if isinstance(case, Measurement)
-    )
+def _note_failure(
+    evidence: Evidence, report: pytest.TestReport, error: BaseException | None
+) -> None:
+    if error is None:  # A soft check failed, or a test with a strict xfail passed.
+        verdict, message = Verdict.FAIL, report.longreprtext.strip() or "failed"
+    elif abort_in(error):
+        return  # The load records its interruption once, with the verdict that it means.
+    else:
+        verdict, message = verdict_of(error), describe(error)
+    detail = error.trace if isinstance(error, InstrumentError) else report.longreprtext
+    if report.when == "call":
+        evidence.step(verdict, message[:_LONGEST_MESSAGE], detail)
+    else:  # A fixture that fails is the station's fault, and says nothing about the part.
+        evidence.step(Verdict.ERROR, message[:_LONGEST_MESSAGE], detail, str(report.when))
+
+
+def _line(each: Measurement) -> str:
+    value = "-" if each.value is None else format_quantity(each.value, each.unit)
+    return f"{each.name}: {value}, {describe_span(each.low, each.high, each.unit)}: {each.result}\n"

@@ -1,50 +1,97 @@
-"""pytest's hooks around a session: collection, our loop in place of its own, the exit status."""
+"""pytest's hooks around a session: setting up, our loop in place of its own, the exit status."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 
+from pytest_unimeter._archive.run_report import RunReport
 from pytest_unimeter._archive.store import DATABASE, Archive
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra
-from pytest_unimeter._model.records import Verdict, worst
+from pytest_unimeter._model.records import Record, Verdict
+from pytest_unimeter._plugin.command_line import read_options
+from pytest_unimeter._plugin.console import Console
+from pytest_unimeter._plugin.fixture import Unimeter, fixtures
 from pytest_unimeter._plugin.guards.unsafe_setups import (
     refuse_idle_hooks,
     refuse_killers,
     refuse_misspelt_markers,
+    refuse_parallel,
 )
 from pytest_unimeter._plugin.guards.whole_suite import WholeSuite
 from pytest_unimeter._plugin.limits_listing import review
-from pytest_unimeter._plugin.loop import Loop
-from pytest_unimeter._plugin.run import Run
-from pytest_unimeter._plugin.suite import Suite
+from pytest_unimeter._plugin.markers import MarkerReader
+from pytest_unimeter._plugin.runner import PytestRunner
+from pytest_unimeter._plugin.sources import Sources
+from pytest_unimeter._plugin.standard_streams import forgive_failed_writes
+from pytest_unimeter._plugin.terminal import Terminal
+from pytest_unimeter._production.recorder import Recorder
+from pytest_unimeter._production.run import EXIT_STATUS, Run
+from pytest_unimeter._production.suite import Suite
+from pytest_unimeter._production.views import View
 from pytest_unimeter._station.bench import trace_file
-
-_EXIT_STATUS = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.ABORTED: 2, Verdict.ERROR: 3}
-
-
-@contextmanager
-def usage_errors() -> Iterator[None]:
-    """Exit with status 4 and the message alone."""
-    try:
-        yield
-    except ConfigError as error:
-        raise pytest.UsageError(str(error)) from None
+from pytest_unimeter._station.config.station_file import load_station
+from pytest_unimeter._station.plan import Planner
 
 
-class StationSession:
-    def __init__(self, run: Run, whole_suite: WholeSuite | None) -> None:
-        self._run = run
-        self._whole_suite = whole_suite
-        self._outcome: Verdict | None = None
+def start(config: pytest.Config, station_files: Collection[Path]) -> None:
+    """Set the plugin up, once a station file has been found."""
+    forgive_failed_writes()
+    run_report = None
+    if path := getattr(config.option, "xmlpath", None):
+        config.option.xmlpath = None  # This keeps pytest's own writer away.
+        run_report = open_run_report(path)
+        config.add_cleanup(run_report.close)
+    with _usage_errors():
+        refuse_parallel(config)
+        station_file = _only(station_files, config.invocation_params.dir)
+        config.pluginmanager.register(StationSession(config, station_file, run_report))
+
+
+def open_run_report(path: str) -> RunReport:
+    """This at once leaves an error in the file, in place of the last run's PASS."""
+    with _usage_errors(ArchiveError):
+        return RunReport(os.path.expanduser(os.path.expandvars(path)))  # noqa: PTH111
+
+
+class StationSession(View):
+    """A pytest plugin that builds the parts of a run, and owns the file of --junitxml."""
+
+    def __init__(
+        self, config: pytest.Config, station_file: Path, run_report: RunReport | None
+    ) -> None:
+        station = load_station(station_file)
+        options = read_options(config, station)
+        self._config, self._run_report = config, run_report
+        self._whole_suite = WholeSuite(config, station.path) if options.production else None
+        self._terminal = Terminal(config, options)
+        console = Console(config, station, self._terminal)
+        config.add_cleanup(console.close)
+        self._run = run = Run(station, options, console, [console, self._terminal, self])
+        self._planner = Planner(station, run.bench, run.doubts.raise_or_show)
+        self._runner = runner = PytestRunner(config, run)
+        self._properties: dict[str, str] = {}
+        self._has_run = False
+        unimeter = Unimeter(run, runner, self._planner)
+        plugins = (self._whole_suite, runner, runner.phases, runner.leftovers, self._terminal)
+        for plugin in filter(None, (*plugins, fixtures(unimeter, run.bench, self._properties))):
+            config.pluginmanager.register(plugin)
+
+    def finished(self, record: Record) -> None:
+        try:
+            if self._run_report:
+                self._run_report.add(record)
+        except ArchiveError as error:
+            self._run.end(str(error))
 
     def pytest_report_header(self) -> str:
-        run = self._run
-        instruments = (f"{name} ({each.model})" for name, each in run.station.instruments.items())
-        mode = "production" if run.options.production else "bench"
-        simulated = ", SIMULATED" if run.options.simulated else ""
-        return f"station: {run.station.name}, {mode}{simulated}: {', '.join(instruments)}"
+        station, options = self._run.station, self._run.options
+        instruments = (f"{name} ({each.model})" for name, each in station.instruments.items())
+        mode = "production" if options.production else "bench"
+        simulated = ", SIMULATED" if options.simulated else ""
+        return f"station: {station.name}, {mode}{simulated}: {', '.join(instruments)}"
 
     def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
         """An archive beside the tests may hold years of reports."""
@@ -53,60 +100,59 @@ class StationSession:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self, session: pytest.Session) -> bool | None:
-        run, given = self._run, session.config.option
-        with usage_errors():
+        given = self._config.option
+        with _usage_errors():
             suite = self._read_suite(session)
             if given.collectonly:
                 for line in review(suite):
-                    run.terminal.line(line)
-            if given.collectonly or not suite.specs:
+                    self._terminal.line(line)
+            if given.collectonly or not suite.tests:
                 return True
-            run.bench.require_ports()
-            if given.setuponly:  # On the bench only. Nothing is judged, so pytest's loop will do.
+            self._run.bench.require_ports()
+            if given.setuponly:  # Nothing is judged then, so pytest's own loop will do.
                 self._guard_outputs_until_exit()
                 return None
             try:
-                self._outcome = self._test(session, suite)
+                self._test(session, suite)
             except ArchiveError as error:
-                self._outcome = Verdict.ERROR
-                run.blame(str(error))
+                self._run.blame(str(error))
+            self._has_run = True
         return True
 
     @pytest.hookimpl(trylast=True)
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
         run = self._run
-        if self._outcome is not None and exitstatus in (0, 1):
-            verdicts = [self._outcome, *(verdict for verdict, _ in run.problems)]
-            session.exitstatus = _EXIT_STATUS[worst(verdicts)]
-        elif exitstatus in (0, 1) and run.options.production and not run.config.option.collectonly:
-            session.exitstatus = _EXIT_STATUS[Verdict.ABORTED]  # As by pytest.exit(returncode=0).
-        if self._outcome is None and exitstatus:
+        if self._has_run and exitstatus in (0, 1):
+            session.exitstatus = run.exit_status
+        elif (
+            exitstatus in (0, 1) and run.options.production and not self._config.option.collectonly
+        ):
+            session.exitstatus = EXIT_STATUS[Verdict.ABORTED]  # As by pytest.exit(returncode=0).
+        if not self._has_run and exitstatus:
             run.blame("the run could not start, or did not finish.")
         try:
-            if run.run_report:
+            if self._run_report:
                 for _, problem in run.problems:
-                    run.run_report.add_error(problem)
-                run.run_report.close()
+                    self._run_report.add_error(problem)
+                self._run_report.close()
         except ArchiveError as error:
             run.blame(str(error))
-            session.exitstatus = _EXIT_STATUS[Verdict.ERROR]
+            session.exitstatus = EXIT_STATUS[Verdict.ERROR]
 
     def pytest_unconfigure(self) -> None:
-        """After pytest's own summary, so that the last words are the station's."""
-        if self._outcome is not None:
-            self._run.terminal.summary()
-            for verdict, problem in self._run.problems:
-                self._run.terminal.line(f"{verdict}: {problem}", red=True, bold=True)
+        """This comes after pytest's own summary, so that the last words are the station's."""
+        if self._has_run:
+            self._terminal.summary(self._run.problems)
 
     def _guard_outputs_until_exit(self) -> None:
         run, stack = self._run, ExitStack()
-        run.config.add_cleanup(stack.close)
+        self._config.add_cleanup(stack.close)
         stack.enter_context(run.interrupts.installed())
         run.interrupts.begin_testing()
         stack.callback(lambda: print(*run.bench.make_safe(), sep="\n", end=""))
 
     def _read_suite(self, session: pytest.Session) -> Suite:
-        run = self._run
+        run, config = self._run, self._config
         if session.testsfailed:
             raise ConfigError("the suite could not be collected. Correct the errors shown.")
         if self._whole_suite:
@@ -116,38 +162,50 @@ class StationSession:
                     "the suite has no tests. Put a test_*.py beside the station file."
                 )
         if run.options.production or run.bench.has_outputs:
-            refuse_killers(run.config, session.items)
-        refuse_idle_hooks(run.config)
-        refuse_misspelt_markers(run.config, session.items, run.options.production)
-        return Suite(
-            session, run.station, run.bench, run.planner, run.doubts, whole=run.options.production
-        )
+            refuse_killers(config, session.items)
+        refuse_idle_hooks(config)
+        refuse_misspelt_markers(config, session.items, run.options.production)
+        return MarkerReader(session.items, run, self._planner).suite()
 
-    def _test(self, session: pytest.Session, suite: Suite) -> Verdict:
-        run, options = self._run, self._run.options
+    def _test(self, session: pytest.Session, suite: Suite) -> None:
+        run, runner, options = self._run, self._runner, self._run.options
+        sources = Sources(session, run.station, self._planner.tables)
         with ExitStack() as stack:
             if options.trace:
                 run.bench.trace(stack.enter_context(trace_file(options.trace)))
             archive = stack.enter_context(Archive(options.archive))
             if options.panel is not None:
                 self._open_panel(options.panel, stack)
-            run.terminal.take_over()
-            return Loop(run, session, suite, archive).carry_out()
+            self._terminal.take_over()
+            runner.adopt(session, suite)
+            stack.enter_context(runner.leftovers.watching_threads())
+            recorder = Recorder(
+                run.station, options, run.bench, archive, sources.files, self._properties
+            )
+            run.carry_out(suite, runner, recorder)
 
     def _open_panel(self, address: str, stack: ExitStack) -> None:
-        run, options = self._run, self._run.options
+        run = self._run
         with needs_extra("panel"):
             from pytest_unimeter._panel.panel import Panel
 
-        panel = Panel(
-            address,
-            run.station,
-            simulated=options.simulated,
-            production=options.production,
-            operator=options.operator,
-            lot=options.lot,
-            abort=run.interrupts.press_button,
-        )
+        panel = Panel(address, run.station, run.options, run.interrupts.press_button)
         run.operator = stack.enter_context(panel)
         run.views.append(panel)
-        run.terminal.line(f"The operator's panel is at {panel.url}", bold=True)
+        self._terminal.line(f"The operator's panel is at {panel.url}", bold=True)
+
+
+@contextmanager
+def _usage_errors(kind: type[Exception] = ConfigError) -> Iterator[None]:
+    """Exit with status 4 and the message alone."""
+    try:
+        yield
+    except kind as error:
+        raise pytest.UsageError(str(error)) from None
+
+
+def _only(station_files: Collection[Path], here: Path) -> Path:
+    first, *others = sorted(station_files)
+    if others:
+        raise ConfigError(f"the tests belong to both {first} and {others[0]}. Run one suite.")
+    return first.relative_to(here) if first.is_relative_to(here) and Path.cwd() == here else first

@@ -12,8 +12,8 @@ import pytest
 from pytest_unimeter._model.records import Mode, Record, Step, Verdict
 from pytest_unimeter._model.text import SPELL_OUT, visible
 from pytest_unimeter._plugin import internals
-from pytest_unimeter._plugin.options import Options
-from pytest_unimeter._production.ledger import STATION
+from pytest_unimeter._production.attempt import STATION
+from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.views import View
 
 _STYLES = {
@@ -31,7 +31,7 @@ _COUNTED_AS = {
 
 
 class Terminal(View):
-    """Also a pytest plugin. In production it replaces pytest's report of each test."""
+    """Owns the run's counts. As a pytest plugin, it hides each test's own line in production."""
 
     def __init__(self, config: pytest.Config, options: Options) -> None:
         self._config = config
@@ -88,7 +88,12 @@ class Terminal(View):
         if self._options.production and (reporter := self._reporter):
             internals.forget_reports(reporter)
 
-    def summary(self) -> None:
+    def summary(self, problems: Sequence[tuple[Verdict, str]]) -> None:
+        self._show_counts()
+        for verdict, problem in problems:
+            self.line(f"{verdict}: {problem}", red=True, bold=True)
+
+    def _show_counts(self) -> None:
         verdicts = self._verdicts
         if not (total := verdicts.total()) and not self._references:
             return
@@ -111,7 +116,7 @@ class Terminal(View):
         return self._config.get_terminal_writer().markup(text, **style) if self._reporter else text
 
     def _write(self, text: str) -> None:
-        """From the start of a line, and in one piece."""
+        """Write the text in one piece, starting on a fresh line."""
         with suppress(OSError, ValueError):  # A terminal that has gone must not stop the record.
             if not (reporter := self._reporter):
                 print(text, end="", flush=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 
 from pytest_unimeter._archive.store import Archive
-from pytest_unimeter._model.records import Record, Verdict
+from pytest_unimeter._model.records import Mode, Record, Verdict
 from pytest_unimeter._station.config.station import Reference, Station
 
 _CALIBRATION_WARNING = timedelta(days=30)
@@ -17,6 +17,8 @@ def behaved(reference: Reference, record: Record) -> bool:
 
 
 class Gates:
+    """Owns the rules by which a station refuses DUTs. What they rest on is in the archive."""
+
     def __init__(
         self,
         station: Station,
@@ -29,9 +31,11 @@ class Gates:
         self._simulated = simulated
         self._now = now
 
-    def refusals(self, serial: str) -> list[str]:
+    def refusals(self, opening: Record) -> list[str]:
         """Why this DUT may not be tested, each with what to do next."""
-        refusals = self.closed()
+        if opening.mode is not Mode.PRODUCTION:
+            return []
+        refusals, serial = self.closed(), opening.dut.serial
         most = self._station.max_attempts
         if most and self._archive.failures(serial, simulated=self._simulated) >= most:
             refusals.append(
@@ -77,7 +81,7 @@ class Gates:
                 f"the reference part {serial} did not {wanted}. "
                 f"Have the station checked, then test {serial} again."
             )
-        # Either way round, so that a clock that was wrong cannot keep the gate open.
+        # A record from the future is as stale as an old one, or a wrong clock would open the gate.
         if not last or abs((self._now() - last.started).total_seconds()) > reference.every:
             return f"the reference part {serial} is due. Test {serial} first."
         return None

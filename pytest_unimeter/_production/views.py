@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
 from pytest_unimeter._model.errors import UnimeterError
-from pytest_unimeter._model.records import Dut, Measurement, Record, Step
+from pytest_unimeter._model.records import Dut, Measurement, Record, Step, Verdict
 
 
 class NobodyError(UnimeterError):
@@ -16,6 +16,9 @@ class View:
 
     def notice(self, message: str) -> None:
         """Something outside any DUT, such as an instrument that does not answer."""
+
+    def blamed(self, message: str, verdict: Verdict) -> None:
+        """Something has spoilt the run, and no DUT's record holds it."""
 
     def due(self, closed: Sequence[str], warnings: Sequence[str]) -> None:
         """The gates that stop production, and those that soon will. Comes before each wait."""
@@ -30,6 +33,9 @@ class View:
     def finished(self, record: Record) -> None:
         """The verdict, once the record is on disk or has failed to get there."""
 
+    def released(self) -> None:
+        """The finish hook has run, so the part may only now have come free."""
+
 
 class Operator(ABC):
     """Each method waits for a person, and must let a KeyboardInterrupt through."""
@@ -37,6 +43,10 @@ class Operator(ABC):
     @abstractmethod
     def serials(self) -> Iterator[str]:
         """Serials that `Station.check_serial` has accepted. None is scanned ahead of its turn."""
+
+    def wait_for_part(self) -> bool:
+        """Wait until a part without a serial is in place. Returns False if none will come."""
+        return False
 
     @abstractmethod
     def confirm(self, question: str, dut: Dut) -> bool: ...

@@ -33,7 +33,7 @@ def test_calibration_holds_through_its_last_day(tmp_path):
         def state(*day):
             noon = datetime(*day, 12).astimezone()
             gates = Gates(load_station(tmp_path / "unimeter.yaml"), archive, False, lambda: noon)
-            return len(gates.warnings()), len(gates.refusals("S1"))
+            return len(gates.warnings()), len(gates.closed())
 
         assert [state(2027, 1, 1), state(2027, 3, 1), state(2027, 3, 2)] == [(0, 0), (1, 0), (0, 1)]
 

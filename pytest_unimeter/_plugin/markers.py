@@ -1,54 +1,25 @@
-"""The collected tests with their markers read. A mistake here stops the run before it measures."""
+"""From each test's markers to its plan. A mistake here stops the run before it measures."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 
 import pytest
 
 from pytest_unimeter._instruments.driver import Values
 from pytest_unimeter._model.channels import parse_channels
-from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
+from pytest_unimeter._model.errors import ConfigError, located, unknown
 from pytest_unimeter._model.quantities import CELSIUS
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.guards.unsafe_setups import OUR_MARKERS, place
-from pytest_unimeter._production.doubts import Doubts
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.config.station import Station
+from pytest_unimeter._production.evidence import doubtful_skip
+from pytest_unimeter._production.run import Run
+from pytest_unimeter._production.suite import PlannedTest, Suite
 from pytest_unimeter._station.limits.declarations import Declaration, declare
-from pytest_unimeter._station.plan import Context, Plan, Planner
-
-
-@dataclass(frozen=True, kw_only=True)
-class Spec:
-    """One test, as it is the same for every DUT."""
-
-    item: pytest.Function
-    context: Context
-    plans: Mapping[str | None, Plan]
-    """By variant, or under None where it is the same for all. Empty for a plain step."""
-    variants: frozenset[str] | None
-    requires: tuple[tuple[str, ...], ...]
-    """For each name in the marker, the tests that answer to it."""
-    must_measure: bool
-    marker_count: int
-
-    def runs_for(self, variant: str | None) -> bool:
-        return self.variants is None or variant in self.variants
-
-    def plan_for(self, variant: str | None) -> Plan:
-        return self.plans.get(None) or self.plans.get(variant, ())
+from pytest_unimeter._station.plan import Context, Planner
 
 
 def count_markers(item: pytest.Item) -> int:
     return sum(mark.name in OUR_MARKERS for mark in item.iter_markers())
-
-
-def doubtful_skip(reason: str) -> str:
-    return (
-        f"it is skipped ({reason}), so a DUT passes without it. "
-        "Remove the skip, or use the variants or requires marker."
-    )
 
 
 def _marked_skip(item: pytest.Function) -> str | None:
@@ -62,54 +33,26 @@ def _marked_skip(item: pytest.Function) -> str | None:
     return "by unittest" if is_skipped else None
 
 
-class Suite:
-    def __init__(
-        self,
-        session: pytest.Session,
-        station: Station,
-        bench: Bench,
-        planner: Planner,
-        doubts: Doubts,
-        whole: bool,
-    ) -> None:
-        """`whole` says that no test was left out of the collection."""
-        self._planner, self._doubts = planner, doubts
-        self._station, self._bench, self._whole = station, bench, whole
-        self._items = [_function(item) for item in session.items]
-        self._refuse_clashes()
+class MarkerReader:
+    """Owns the collected items while it plans them: their names, and which requires which."""
+
+    def __init__(self, items: Sequence[pytest.Item], run: Run, planner: Planner) -> None:
+        self._planner, self._doubts = planner, run.doubts
+        self._station, self._bench = run.station, run.bench
+        self._whole = run.options.production
+        """Whether no test has been left out of the collection."""
+        self._items = [_function(item) for item in items]
         self._names = dict(zip(self._items, _unique_names(self._items), strict=True))
         self._answering_to: dict[str, list[int]] = {}
         for position, item in enumerate(self._items):
             for name in _aliases(item):
                 self._answering_to.setdefault(name, []).append(position)
-        self.specs = [self._spec(position, item) for position, item in enumerate(self._items)]
-        self._by_name = {spec.context.test: spec for spec in self.specs}
-        self.variants = {
-            name for spec in self.specs for name in spec.variants or spec.plans if name is not None
-        }
-        self._check_station()
 
-    def variant_problem(self, variant: str | None) -> str | None:
-        if not self.variants:
-            return None
-        known = ", ".join(sorted(self.variants))
-        if variant is None:
-            return (
-                f"this DUT has no variant, but the suite has {known}. Give it a serial, with "
-                "--unimeter-dut; a reference part takes `variant:` in the station file."
-            )
-        if variant not in self.variants:
-            return f"unknown variant {quoted(variant)}: the suite has {known}. Check the label."
-        for spec in self.specs:
-            if spec.runs_for(variant) and spec.plans and not spec.plan_for(variant):
-                return f"{spec.context.test} has no limit table for variant {variant}. Add one."
-        return None
-
-    def required_by(self, spec: Spec, variant: str | None) -> Iterator[str]:
-        """Parameters of other variants are not required, unless the test has no others."""
-        for names in spec.requires:
-            named = (self._by_name[name] for name in names if name in self._by_name)
-            yield from [each.context.test for each in named if each.runs_for(variant)] or names
+    def suite(self) -> Suite:
+        self._refuse_clashes()
+        suite = Suite([self._planned(position, item) for position, item in enumerate(self._items)])
+        self._check_station(suite)
+        return suite
 
     def _refuse_clashes(self) -> None:
         for name, instrument in self._station.instruments.items():
@@ -119,9 +62,9 @@ class Suite:
                     "parameter. Rename the instrument."
                 )
 
-    def _check_station(self) -> None:
+    def _check_station(self, suite: Suite) -> None:
         station, pattern = self._station, self._station.serial_pattern
-        if self._whole and self.variants and not (pattern and "variant" in pattern.groupindex):
+        if self._whole and suite.variants and not (pattern and "variant" in pattern.groupindex):
             raise ConfigError(
                 f"{station.path}: the suite has variants, but no serial tells its own. "
                 "Add a group (?P<variant>…) to serial_pattern."
@@ -133,7 +76,7 @@ class Suite:
                 "`temperature`, but is not set to measure one. Set its function."
             )
 
-    def _spec(self, position: int, item: pytest.Function) -> Spec:
+    def _planned(self, position: int, item: pytest.Function) -> PlannedTest:
         where = place(item)
         declarations = [_declaration(mark, far, item) for far, mark in _marks(item, "limits")]
         with located(where):
@@ -156,16 +99,18 @@ class Suite:
             if must_measure and not declarations and "unimeter" not in item.fixturenames:
                 raise ConfigError("the channels have no limits. Add a limits marker.")
         if skip := _marked_skip(item):
-            self._doubts.raise_or_show(f"{where}: {doubtful_skip(skip)}", (where, "skip"))
+            self._doubts.raise_or_show(*doubtful_skip(where, skip))
         tabled = _tabled_variants(declarations, variants)
-        return Spec(
-            item=item,
+        return PlannedTest(
+            where=where,
+            folder=item.path.parent,
             context=context,
             plans={name: self._planner.plan(declarations, context, name) for name in tabled},
             variants=variants,
             requires=requires,
             must_measure=must_measure,
-            marker_count=count_markers(item),
+            # pytest skips a test with no parameters, which usually means a list failed to load.
+            may_be_skipped=not (must_measure or internals.has_no_parameters(item)),
         )
 
     def _settings(self, item: pytest.Function, instruments: Sequence[str]) -> dict[str, Values]:
@@ -230,7 +175,7 @@ def _unique_names(items: Sequence[pytest.Function]) -> list[str]:
 
 
 def _marks(item: pytest.Item, name: str) -> list[tuple[float, pytest.Mark]]:
-    """Each with its distance, the closest first."""
+    """The marks of this name, each with its distance from the test, the closest first."""
     marks = [
         (_distance(item, node, mark), mark) for node, mark in item.iter_markers_with_node(name)
     ]
@@ -287,7 +232,7 @@ def _names_in(mark: pytest.Mark) -> tuple[str, ...]:
 def _tabled_variants(
     declarations: Sequence[Declaration], marked: frozenset[str] | None
 ) -> Sequence[str | None]:
-    """The keys of a test's plans."""
+    """The variants that need a plan each, or just None where one plan serves all."""
     found = [names for each in declarations if (names := each.variants()) is not None]
     if not found:
         return [None] if declarations else []

@@ -1,41 +1,15 @@
-"""What the command line asks of a run."""
-
-from dataclasses import dataclass
-from pathlib import Path
+"""Reading a run's options from pytest's command line."""
 
 import pytest
 
 from pytest_unimeter._instruments.kinds import Whole
 from pytest_unimeter._model.errors import ConfigError, located
+from pytest_unimeter._production.options import Options
 from pytest_unimeter._station.config.station import Station
 from pytest_unimeter._station.config.station_file import archive_folder
 from pytest_unimeter._station.serials import read_serials
 
 _SOURCES = ("dut", "duts", "count", "panel")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    has_source: bool
-    production: bool
-    serials: list[str]
-    scanner: bool
-    count: int | None
-    panel: str | None
-    simulated: bool
-    fail_fast: bool
-    archive: Path
-    operator: str | None
-    lot: str | None
-    trace: Path | None
-
-    @property
-    def waits_for_duts(self) -> bool:
-        return self.has_source and not self.serials
-
-    @property
-    def total(self) -> int | None:
-        return self.count or len(self.serials) or None
 
 
 def read_options(config: pytest.Config, station: Station) -> Options:

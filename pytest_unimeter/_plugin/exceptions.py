@@ -1,0 +1,52 @@
+"""What the exceptions of pytest and of users' code mean for a DUT."""
+
+from collections.abc import Iterator, Sequence
+
+import pytest
+
+from pytest_unimeter._model.errors import UnimeterError
+from pytest_unimeter._model.records import Verdict, worst
+from pytest_unimeter._plugin import internals
+from pytest_unimeter._production.attempt import Case
+
+
+class Failed(pytest.fail.Exception):  # type: ignore[misc,name-defined]
+    """Fails a test, in pytest's eyes, for something that the attempt already holds."""
+
+    __module__ = "builtins"  # Else the module's name would fill pytest's one-line summary.
+
+    def __init__(self, cases: Sequence[Case]) -> None:
+        messages = (case.message for case in cases if case.verdict is not Verdict.PASS)
+        super().__init__("\n".join(dict.fromkeys(messages)), pytrace=False)
+
+
+def describe(error: BaseException) -> str:
+    first = next(_causes(error))
+    is_worded = isinstance(first, UnimeterError | pytest.fail.Exception)
+    text = str(first).strip()
+    return text if is_worded and text else f"{type(first).__name__}: {text}".removesuffix(": ")
+
+
+def abort_in(error: BaseException) -> str | None:
+    """Why the DUT is aborted, if this is Ctrl-C or `pytest.exit`, alone or in a group."""
+    aborts = (KeyboardInterrupt, pytest.exit.Exception)
+    return next((describe(each) for each in _causes(error) if isinstance(each, aborts)), None)
+
+
+def verdict_of(error: BaseException) -> Verdict:
+    """Only a failed check in a test says that the part is bad."""
+    return worst(
+        Verdict.FAIL
+        if isinstance(each, AssertionError | pytest.fail.Exception)
+        and not internals.says_nothing_of_the_part(each)
+        else Verdict.ERROR
+        for each in _causes(error)
+    )
+
+
+def _causes(error: BaseException) -> Iterator[BaseException]:
+    if isinstance(error, BaseExceptionGroup):
+        for each in error.exceptions:
+            yield from _causes(each)
+    else:
+        yield error

@@ -1,0 +1,114 @@
+"""pytest as production's `Runner`: it runs the suite's tests, fixtures and hooks."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import cast
+
+import pytest
+
+from pytest_unimeter._model.records import Verdict
+from pytest_unimeter._plugin import internals
+from pytest_unimeter._plugin.exceptions import abort_in, describe
+from pytest_unimeter._plugin.leftovers import Leftovers
+from pytest_unimeter._plugin.markers import count_markers
+from pytest_unimeter._plugin.phases import Phases
+from pytest_unimeter._production.evidence import Evidence
+from pytest_unimeter._production.run import Run
+from pytest_unimeter._production.runner import SuiteError
+from pytest_unimeter._production.suite import PlannedTest, Suite
+
+
+class _BetweenDuts(pytest.Item):
+    """Never runs. As the "next test" it ends every fixture but the session's."""
+
+    def runtest(self) -> None:
+        raise NotImplementedError
+
+
+class PytestRunner:
+    """Owns pytest's collected items, and gives each DUT fresh ones. Also a pytest plugin."""
+
+    def __init__(self, config: pytest.Config, run: Run) -> None:
+        self.phases = Phases(run)
+        self.leftovers = Leftovers(run.bench, self._fault)
+        self._config, self._run = config, run
+
+    def adopt(self, session: pytest.Session, suite: Suite) -> None:
+        """Take the items as collection has left them, one for each test of the suite."""
+        items = dict(zip(suite.tests, cast(list[pytest.Function], session.items), strict=True))
+        self._session = session
+        self._between_duts = _BetweenDuts.from_parent(session, name="between DUTs")
+        self._templates = {test: internals.Template(item) for test, item in items.items()}
+        self._marker_counts = {test: count_markers(item) for test, item in items.items()}
+
+    @property
+    def wants_to_stop(self) -> str | None:
+        return str(self._session.shouldfail or self._session.shouldstop or "") or None
+
+    def run_test(self, evidence: Evidence, following: PlannedTest | None) -> str:
+        template = self._templates[evidence.test]
+        item = template.fresh() if self._run.options.has_source else template.item
+        next_item = self._templates[following].item if following else self._between_duts
+        self._run.interrupts.take_back_alarm()
+        with self._translating():
+            output = self.phases.run_test(item, next_item, evidence)
+        if count_markers(item) != self._marker_counts[evidence.test]:
+            message = "a marker was added after collection. Use unimeter.measure()."
+            evidence.step(Verdict.ERROR, message)
+        for doubt in self.leftovers.doubts:
+            evidence.note_doubt(doubt)
+        return output
+
+    def end_fixtures(self) -> None:
+        self.phases.end_tests()
+        with self._translating(), self._run.interrupts.allowed(clean_up=True):
+            try:
+                internals.tear_down(self._session, self._between_duts)
+            finally:
+                self.leftovers.clear(self._config)
+
+    def end_session(self) -> None:
+        with self._translating(), self._run.interrupts.allowed(clean_up=True):
+            internals.tear_down(self._session, None)
+
+    def call_hook(self, name: str, *, clean_up: bool = False, **arguments: object) -> bool:
+        hook = getattr(self._config.hook, f"pytest_unimeter_{name}")
+        if not hook.get_hookimpls():
+            return False
+        internals.free_standard_input(self._config)  # A hook may use `input()`.
+        allowed = self._run.interrupts.allowed(clean_up=clean_up)
+        with self._translating(), self.leftovers.threads_lasting(), allowed:
+            hook(**arguments)
+        return True
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_enter_pdb(self) -> None:
+        run = self._run
+        run.interrupts.lift_time_limit()
+        errors = run.bench.make_safe()
+        if attempt := run.attempt:
+            attempt.instrument_faults("stop", errors)
+            if run.options.production:
+                attempt.fault("debugger", "the debugger was opened. Remove the breakpoint.")
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_exception_interact(self) -> None:
+        if self._run.attempt and self._config.getoption("usepdb", False):
+            self.pytest_enter_pdb()
+
+    def _fault(self, name: str, message: str, detail: str) -> None:
+        if evidence := self.phases.evidence:
+            evidence.step(Verdict.ERROR, message, detail, name)
+        else:
+            self._run.fault(name, message, detail)
+
+    @contextmanager
+    def _translating(self) -> Iterator[None]:
+        """Whatever users' code raises leaves here as KeyboardInterrupt or as a `SuiteError`."""
+        try:
+            yield
+        except BaseException as error:
+            if reason := abort_in(error):
+                self._run.interrupts.abort(reason)
+                raise KeyboardInterrupt from None
+            raise SuiteError(describe(error)) from error

@@ -5,12 +5,8 @@ from functools import partial
 from typing import ClassVar
 
 from pytest_unimeter._instruments.families.two_protocols import ScpiOrModbus
-from pytest_unimeter._instruments.kinds import (
-    Real,
-)
-from pytest_unimeter._instruments.settings import (
-    HostSetting,
-)
+from pytest_unimeter._instruments.kinds import Real
+from pytest_unimeter._instruments.settings import HostSetting
 from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.errors import WireError, quoted
 from pytest_unimeter._wire.scpi import ScpiLink

@@ -40,7 +40,6 @@ _FULL_SCALES = tuple(Decimal("0.01").scaleb(number) for number in range(12))  # 
 _DIALECT = Dialect(
     applent.IDENTITY_QUERIES, applent.IDENTITY, ohmmeter.RESULT_LINE, handshakes=True
 )
-_BIN_COUNT = Whole(0, _BINS, note=f"(Modbus: 0 or {_BINS})")
 _SPEEDS = Choice[Speed | None](
     {
         "slow": ("SLOW", 0),
@@ -56,10 +55,6 @@ def _decode_speed(words: Sequence[int]) -> Speed | None:
     with suppress(ValueError):
         return _SPEEDS.from_words(words)
     return None  # The panel has two speeds for which the manual gives no code.
-
-
-def _parse_bin_count(reply: str) -> int:
-    return _BIN_COUNT.from_text(reply.upper().replace("OFF", "0").removesuffix("-BINS"))
 
 
 def _encode_bin_count(count: int) -> list[int]:
@@ -149,9 +144,11 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT))
     nominal = nominal_row(0x3102)
     bin_limits = BinLimits(_BINS, register=0x3110, admit=_fill_bins, sparing=True)
     bin_count = Row(
-        _BIN_COUNT,
+        Whole(0, _BINS, note=f"(Modbus: 0 or {_BINS})"),
         "How many bins are live; 0 switches the comparator off",
-        scpi=command("COMP:STAT", lambda n: f"{n:02}-BINS" if n else "OFF", _parse_bin_count),
+        scpi=command(
+            "COMP:STAT", lambda n: f"{n:02}-BINS" if n else "OFF", ohmmeter.parse_bin_count
+        ),
         # The register is only on or off, so over Modbus every bin counts as live.
         register=registers(0x3100, 1, _encode_bin_count, lambda words: _BINS if words[0] else 0),
         scope=Scope.MEASURING,

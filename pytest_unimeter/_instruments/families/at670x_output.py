@@ -5,12 +5,8 @@ from contextlib import suppress
 from typing import Literal
 
 from pytest_unimeter._instruments.families.at670x_settings import SupplySettings
-from pytest_unimeter._instruments.kinds import (
-    Choice,
-)
-from pytest_unimeter._instruments.settings import (
-    Row,
-)
+from pytest_unimeter._instruments.kinds import Choice
+from pytest_unimeter._instruments.settings import Row
 from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.errors import SilenceError, WireError
 from pytest_unimeter._wire.modbus import RefusalError, with_crc

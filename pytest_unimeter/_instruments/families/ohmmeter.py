@@ -6,15 +6,8 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
-from pytest_unimeter._instruments.kinds import Choice, Described, Real
-from pytest_unimeter._instruments.settings import (
-    Row,
-    Scope,
-    Setting,
-    Target,
-    Way,
-    registers,
-)
+from pytest_unimeter._instruments.kinds import Choice, Described, Real, Whole
+from pytest_unimeter._instruments.settings import Row, Scope, Setting, Target, Way, registers
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.quantities import OHM, format_quantity, parse_quantity
@@ -65,6 +58,11 @@ def parse_result(line: str) -> tuple[Decimal, int]:
     if not (result := RESULT_LINE.fullmatch(line)):
         raise ValueError(line)
     return Decimal(result[1]), int(result[2])
+
+
+def parse_bin_count(reply: str) -> int:
+    """The manuals show the reply as a digit, and also as OFF, 3-BIN or 03-BINS."""
+    return Whole(0, 10).from_text(re.sub("-BINS?$", "", reply.upper().replace("OFF", "0")))
 
 
 def trigger_over_scpi(link: ScpiLink, seconds: float) -> tuple[Decimal, int]:

@@ -5,13 +5,8 @@ from functools import partial
 from typing import ClassVar, Literal, TypeVar
 
 from pytest_unimeter._instruments.built_in import BuiltInDriver
-from pytest_unimeter._instruments.kinds import (
-    Choice,
-)
-from pytest_unimeter._instruments.settings import (
-    Row,
-    Scope,
-)
+from pytest_unimeter._instruments.kinds import Choice
+from pytest_unimeter._instruments.settings import Row, Scope
 from pytest_unimeter._wire.link import Link, Wiring
 from pytest_unimeter._wire.modbus import ModbusLink
 from pytest_unimeter._wire.scpi import Dialect, ScpiLink, parse_error, quote_text

@@ -47,7 +47,6 @@ DIALECT = Dialect(
 
 _DELAY = Real(0, 9.9, "s", step=0.1, words="0, or 0.1 s to 9.9 s")
 _LPR_NUMBER = Whole(0, 3, _WIDE)
-_BIN_COUNT = Whole(0, 6, _WIDE)
 
 
 def _highest_range(model: str) -> int:
@@ -58,11 +57,6 @@ def _admit_delay(target: Target, seconds: float) -> float:
     if 0 < seconds < 0.1:
         raise _DELAY.refusal(seconds)
     return seconds
-
-
-def _parse_bin_count(reply: str) -> int:
-    # Section 2.3 shows the reply both as a digit and as OFF or 3-BIN.
-    return _BIN_COUNT.from_text(reply.upper().replace("OFF", "0").removesuffix("-BIN"))
 
 
 class UT3510(SortingMeter, interface=Interface(scpi_or_modbus(DIALECT))):
@@ -175,9 +169,9 @@ class UT3510(SortingMeter, interface=Interface(scpi_or_modbus(DIALECT))):
     nominal = nominal_row(0x0222)
     bin_limits = BinLimits(6, register=0x0224)
     bin_count = Row(
-        _BIN_COUNT,
+        Whole(0, 6, _WIDE),
         "How many bins are live; 0 switches the comparator off",
-        scpi=command("COMP:STAT", str, _parse_bin_count),
+        scpi=command("COMP:STAT", str, ohmmeter.parse_bin_count),
         register=0x021E,
         scope=Scope.MEASURING,
     )

@@ -6,19 +6,8 @@ from typing import NamedTuple
 from pytest_unimeter._instruments.families.metrahit import digits, menu, transfers
 from pytest_unimeter._instruments.families.metrahit.frames import Command
 from pytest_unimeter._instruments.families.metrahit.functions import CODES, Function, find_function
-from pytest_unimeter._instruments.families.metrahit.menu import (
-    STORING,
-    TRIGGER,
-    option,
-    pick,
-    toggle,
-)
+from pytest_unimeter._instruments.families.metrahit.menu import STORING, TRIGGER, option, toggle
 from pytest_unimeter._instruments.families.metrahit.meter import Meter
-from pytest_unimeter._instruments.families.metrahit.transfers import (
-    Buffered,
-    TransferFinder,
-    WrongModeError,
-)
 from pytest_unimeter._instruments.kinds import Real, Whole
 from pytest_unimeter._model.errors import ConfigError, WireError, located, quoted
 from pytest_unimeter._model.quantities import OHM, Value, format_quantity, parse_in, parse_number
@@ -100,7 +89,7 @@ class METRAHit(Meter):
 
     def set_mode(self, mode: str) -> None:
         """Enter normal, send, block send, memory or pc test mode; or switch off, or reset."""
-        link, code = menu.commands(self._setup, "modes"), pick("mode", mode, _MODES)
+        link, code = menu.commands(self._setup, "modes"), menu.pick("mode", mode, _MODES)
         with self._setup.ready():
             if code == _MODES["send"]:  # It gives no answer, and a question would pause it.
                 link.tell(Command.MODE, [code, code])
@@ -114,7 +103,7 @@ class METRAHit(Meter):
 
     def trigger_level(self, side: str, quantity: str) -> int:
         """The "high" or "low" level for a quantity, as the display's six digits."""
-        page = pick("side", side, _LEVELS), pick("quantity", quantity, _QUANTITIES)
+        page = menu.pick("side", side, _LEVELS), menu.pick("quantity", quantity, _QUANTITIES)
         menu.commands(self._setup, "trigger levels")
         with self._setup.ready():
             try:
@@ -124,7 +113,7 @@ class METRAHit(Meter):
 
     def set_trigger_level(self, side: str, quantity: str, counts: int) -> None:
         """The range in use decides where the point stands in `counts`."""
-        page, code = pick("side", side, _LEVELS), pick("quantity", quantity, _QUANTITIES)
+        page, code = menu.pick("side", side, _LEVELS), menu.pick("quantity", quantity, _QUANTITIES)
         counts = Whole(-999_999, 999_999).parse(counts)
         menu.commands(self._setup, "trigger levels")
         with self._setup.ready():
@@ -171,7 +160,7 @@ class METRAHit(Meter):
         data = b"".join(transfers.parse_page(self._transfer(transfers.PAGE, n)) for n in pages)
         return data[skipped : skipped + length]
 
-    def read_buffer(self) -> Buffered:
+    def read_buffer(self) -> transfers.Buffered:
         """The raw bytes that block send mode has gathered since the last call."""
         with self._link.port.lock:
             content = self._transfer(self._next_buffer)
@@ -193,7 +182,7 @@ class METRAHit(Meter):
         parameters = [*digits.split(page << 3, 4, 16), kind]
 
         def attempt() -> bytes:
-            finder = TransferFinder(link.address, kind, page)
+            finder = transfers.TransferFinder(link.address, kind, page)
             return link.exchange(Command.TRANSFER, parameters, finder)
 
         with self._setup.ready():
@@ -201,7 +190,7 @@ class METRAHit(Meter):
                 link.get_in_step()  # A meter that has died ends the attempts here.
                 try:
                     return attempt()
-                except WrongModeError:
+                except transfers.WrongModeError:
                     raise
                 except WireError:
                     link.distrust()

@@ -20,11 +20,7 @@ from pytest_unimeter._instruments.families.metrahit.functions import (
     series_of,
 )
 from pytest_unimeter._instruments.families.metrahit.links import CommandLink, SendLink
-from pytest_unimeter._instruments.families.metrahit.menu import (
-    BIDIRECTIONAL,
-    SEND,
-    option,
-)
+from pytest_unimeter._instruments.families.metrahit.menu import BIDIRECTIONAL, SEND, option
 from pytest_unimeter._instruments.kinds import Described, Real, Switch
 from pytest_unimeter._instruments.roles import Capability, Keeping, Measuring, Roles
 from pytest_unimeter._instruments.settings import HostSetting, Values

@@ -39,7 +39,8 @@ MEMBERS = {
     "Measurement": """bin bin_name bins blame channel coefficient comparator detail high instrument
         label low message module name raw result seconds stated_high stated_low temperature unit
         value verdict
-        equals exclusive fail_bin marginal marginal_high marginal_low matches text wired_channel""",
+        equals exclusive fail_bin marginal marginal_high marginal_low matches text wired_channel
+        stated_bins""",
     "Record": """bin bin_name cases digest dut instruments measurements mode part properties report
         revision seconds shippable started station steps verdict version
         after approved_by attachments fail_bin load_id logs marginal operation refused run_id
@@ -49,7 +50,8 @@ MEMBERS = {
     "ConfigError": "",
     "InstrumentError": "",
 }
-FILTERS = "--archive --since --until --part --variant --lot --station --asset --verdict --simulated"
+FILTERS = """--archive --since --until --part --variant --lot --station --asset --verdict
+    --simulated --operation --nest --property"""
 COMMANDS = {
     "init": "--model",
     "simulate": "--protocol --value --address --baud --tcp",
@@ -59,7 +61,8 @@ COMMANDS = {
     "read": "--station --simulate --channels --count --watch --trace",
     "zero": "--station --simulate --channels --each --yes --trace",
     "dump": "--station --simulate --trace",
-    "history": "--archive --all --json -o --output --sources",
+    "history": "--archive --all --json -o --output --sources --part --attachments",
+    "repair": "--archive --by --note",
     "export": f"{FILTERS} --format -o --output",
     "verify": "--archive",
     "sync": "--archive --watch --all",

@@ -1,4 +1,4 @@
-"""The SQLite file: its tables, its format's version, and how it is opened and written."""
+"""The SQLite file: how it is opened, and which format it has."""
 
 import os
 import re
@@ -7,61 +7,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from pytest_unimeter._archive.formats import FORMAT
+from pytest_unimeter._archive.schema import APPLICATION_ID, upgrade
 from pytest_unimeter._archive.shares import is_on_share
 from pytest_unimeter._model.errors import ArchiveError
 
 DATABASE = "unimeter.sqlite"
 WRITE_AHEAD_LOG = f"{DATABASE}-wal"
-FORMAT = 1
 BUSY_SECONDS = 30
 """How long to wait for another program's lock."""
 
-_APPLICATION_ID = int.from_bytes(b"UNIM")
 _WRITERS_TURN_SECONDS = 0.25
-_SCHEMA = (
-    """CREATE TABLE records (
-        sequence INTEGER PRIMARY KEY,
-        serial TEXT NOT NULL,
-        attempt INTEGER NOT NULL,
-        started TEXT NOT NULL,
-        verdict TEXT NOT NULL,
-        bin INTEGER NOT NULL,
-        mode TEXT NOT NULL,
-        simulated INTEGER NOT NULL,
-        station TEXT NOT NULL,
-        part TEXT,
-        revision TEXT,
-        variant TEXT,
-        lot TEXT,
-        operator TEXT,
-        assets TEXT NOT NULL,
-        digest TEXT NOT NULL,
-        report TEXT NOT NULL,
-        report_hash TEXT NOT NULL,
-        previous TEXT NOT NULL,
-        hash TEXT NOT NULL,
-        body TEXT NOT NULL,
-        UNIQUE (serial, attempt)
-    )""",
-    "CREATE INDEX records_by_start ON records (started)",
-    """CREATE TABLE open_attempts (
-        serial TEXT NOT NULL,
-        attempt INTEGER NOT NULL,
-        owner TEXT NOT NULL,
-        body TEXT NOT NULL,
-        PRIMARY KEY (serial, attempt)
-    ) WITHOUT ROWID""",
-    """CREATE TABLE sources (
-        digest TEXT NOT NULL,
-        name TEXT NOT NULL,
-        content BLOB NOT NULL,
-        PRIMARY KEY (digest, name)
-    )""",
-    "CREATE TABLE head (sequence INTEGER NOT NULL, hash TEXT NOT NULL, flushed INTEGER NOT NULL)",
-    "INSERT INTO head VALUES (0, '', 0)",
-    f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT}",
-)
 _REMEDIES = {
     sqlite3.SQLITE_BUSY: "Close the program that is editing the database",
     sqlite3.SQLITE_CORRUPT: "Restore it from a backup",
@@ -94,7 +50,7 @@ def is_busy(error: BaseException | None) -> bool:
 
 
 def open_to_write(folder: Path) -> sqlite3.Connection:
-    """Waits only a moment for a lock, so the caller tries again while the database `is_busy`."""
+    """Creates or upgrades it. Waits only a moment for a lock: try again while it `is_busy`."""
     if is_on_share(folder):
         raise ArchiveError(
             f"the archive {folder} is on a network share, where its database could be corrupted. "
@@ -103,15 +59,13 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
         )
     folder.mkdir(parents=True, exist_ok=True)
     with _connecting(folder, "mode=rwc", _WRITERS_TURN_SECONDS) as connection:
-        is_new = _is_blank(connection, folder)
+        is_current = stored_format(connection, folder) == FORMAT
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA fullfsync = ON")  # On macOS, fsync stops at the drive's cache.
-        if is_new:
+        if not is_current:
             connection.execute("BEGIN IMMEDIATE")
-            with connection:
-                if _is_blank(connection, folder):  # Another station may have made it meanwhile.
-                    for statement in _SCHEMA:
-                        connection.execute(statement)
+            with connection:  # Another station may have done it meanwhile, so this asks again.
+                upgrade(connection, folder, stored_format(connection, folder))
     return connection
 
 
@@ -123,7 +77,7 @@ def open_to_read(folder: Path) -> sqlite3.Connection:
         raise missing
     with _connecting(folder, _reading_mode(folder)) as connection:
         connection.execute("PRAGMA query_only = ON")
-        if _is_blank(connection, folder):
+        if not stored_format(connection, folder):
             raise missing
     return connection
 
@@ -168,15 +122,15 @@ def _connecting(
         raise
 
 
-def _is_blank(connection: sqlite3.Connection, folder: Path) -> bool:
-    """Whether the tables are yet to be made. Refuses a database that this version cannot use."""
+def stored_format(connection: sqlite3.Connection, folder: Path) -> int:
+    """0 if the tables are yet to be made. Refuses a database that this version cannot use."""
     application, version, tables = connection.execute(
         "SELECT *, (SELECT count(*) FROM sqlite_master) "
         "FROM pragma_application_id, pragma_user_version"
     ).fetchone()
-    if tables and application != _APPLICATION_ID:
+    if tables and application != APPLICATION_ID:
         raise ArchiveError(
             f"{folder / DATABASE} is another program's database. Choose another folder."
         )
     refuse_newer_format(version, folder)
-    return not tables
+    return int(version) if tables else 0

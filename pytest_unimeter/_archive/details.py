@@ -1,38 +1,59 @@
 """The server's tables that spell out a record's body, for people who write SQL."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from operator import attrgetter
-from typing import Any, get_args, get_type_hints
+from typing import Any
 
-from pytest_unimeter._archive import fields
+from pytest_unimeter._archive.fields import ON_SERVER, SINCE_FORMAT_2, field_types
 from pytest_unimeter._archive.rows import storable
-from pytest_unimeter._model.records import InstrumentInfo, Measurement, Record, Step
+from pytest_unimeter._model.records import (
+    Attachment,
+    InstrumentInfo,
+    Log,
+    Measurement,
+    Record,
+    Step,
+)
 
-DETAILS = {
-    "measurements": (Measurement, fields.ON_SERVER),
+DETAILS: dict[str, tuple[type, tuple[str, ...]]] = {
+    "measurements": (Measurement, ON_SERVER),
     "steps": (Step, ("name", "verdict", "message")),
     "instruments": (InstrumentInfo, ("name", "model", "identity", "asset", "calibration_due")),
+    "logs": (Log, ("name", "value", "unit", "text")),
+    "tries": (Measurement, ON_SERVER),
+    "attachments": (Attachment, ("name", "sha256", "size")),
 }
 """Each is named after an attribute of `Record`, and its columns after those of the entries."""
 
-_SQL_TYPES = {int: "integer", float: "double precision"}
+_IN_FORMAT_1 = ("measurements", "steps", "instruments")
+_SQL_TYPES = {int: "integer", float: "double precision", bool: "boolean DEFAULT false"}
 
 _storable_text = lru_cache(maxsize=1024)(storable)
+
+
+def details_of(stored_format: int) -> dict[str, Sequence[str]]:
+    """The tables that a server of that format has, with their columns."""
+    if stored_format > 1:
+        return {table: columns for table, (_, columns) in DETAILS.items()}
+    return {
+        table: [name for name in DETAILS[table][1] if name not in SINCE_FORMAT_2]
+        for table in _IN_FORMAT_1
+    }
 
 
 def column_definitions(table: str) -> list[str]:
     """SQL for a table's columns, from the annotations of the model."""
     model, names = DETAILS[table]
-    hints = get_type_hints(model)
-    kinds = {name: get_args(hints[name]) or (hints[name],) for name in names}
+    types = {name: field_types(model)[name] for name in names}
     return [
-        f"{name} {_SQL_TYPES.get(kind, 'text')}{'' if or_none else ' NOT NULL'}"
-        for name, (kind, *or_none) in kinds.items()
+        f"{name} {_SQL_TYPES.get(kind, 'text')}{'' if is_optional else ' NOT NULL'}"
+        for name, (kind, is_optional) in types.items()
     ]
 
 
-def detail_rows(record: Record, table: str) -> list[list[Any]]:
+def detail_rows(record: Record, table: str, columns: Sequence[str]) -> list[list[Any]]:
     return [
         [_storable_text(value) if isinstance(value, str) else value for value in values]
-        for values in map(attrgetter(*DETAILS[table][1]), getattr(record, table))
+        for values in map(attrgetter(*columns), getattr(record, table))
     ]

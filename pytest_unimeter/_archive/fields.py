@@ -1,14 +1,72 @@
-"""The fields of a measurement that the report, the CSV export and the server's table give.
+"""A measurement's fields, described once: which views give them, and how people read them."""
 
-Each released view keeps its own order, since users' programs rely on it.
-"""
+from functools import cache
+from typing import Any, NamedTuple, get_args, get_type_hints
+
+from pytest_unimeter._model.limits import describe_span
+from pytest_unimeter._model.quantities import format_quantity
+from pytest_unimeter._model.records import Log, Measurement
 
 _GUARD_AND_CORRECTION = ("stated_low", "stated_high", "raw", "temperature", "coefficient")
 _JUDGEMENT = ("value", "unit", "low", "high", "result", "bin")
 
+SINCE_FORMAT_2 = (
+    *("text", "equals", "matches", "wired_channel", "exclusive"),
+    *("marginal", "marginal_low", "marginal_high", "fail_bin"),
+)
+"""Every view has these at its end. Before them each keeps the order that users' programs know."""
+
 IN_REPORT = (
     *(*_JUDGEMENT, "channel", "instrument", "bin_name", "comparator"),
-    *(*_GUARD_AND_CORRECTION, "blame"),
+    *(*_GUARD_AND_CORRECTION, "blame", *SINCE_FORMAT_2),
 )
 IN_CSV = ("name", "channel", *_JUDGEMENT, "bin_name", *_GUARD_AND_CORRECTION, "blame", "instrument")
-ON_SERVER = ("name", "instrument", "channel", *_JUDGEMENT, "blame")
+"""The export's own columns stand between these and `SINCE_FORMAT_2`."""
+ON_SERVER = ("name", "instrument", "channel", *_JUDGEMENT, "blame", *SINCE_FORMAT_2)
+
+_DIGITS = 7
+_ON_A_LIMIT = {"low": "the low limit", "high": "the high limit", "both": "either limit"}
+
+
+class FieldType(NamedTuple):
+    """What the annotation of a model's field says."""
+
+    kind: Any
+    is_optional: bool
+
+
+@cache
+def field_types(model: type) -> dict[str, FieldType]:
+    """By field name, for a dataclass of the model."""
+    choices = {name: get_args(hint) or (hint,) for name, hint in get_type_hints(model).items()}
+    return {name: FieldType(kinds[0], type(None) in kinds) for name, kinds in choices.items()}
+
+
+def shown_value(entry: Measurement | Log) -> str:
+    """Such as "132.4 mΩ", or the text. Empty for an overload, and where nothing was read."""
+    if entry.value is None:
+        return entry.text or ""
+    return format_quantity(entry.value, entry.unit, _DIGITS)
+
+
+def shown_limits(measurement: Measurement) -> str:
+    """Such as "90 mΩ to 110 mΩ", or what a text had to be. Empty where there are none."""
+    if measurement.equals is not None:
+        return f'equal to "{measurement.equals}"'
+    if measurement.matches is not None:
+        return f'matching "{measurement.matches}"'
+    if measurement.low is None and measurement.high is None:
+        return ""
+    span = describe_span(measurement.low, measurement.high, measurement.unit)
+    limit = _ON_A_LIMIT.get(measurement.exclusive or "")
+    return f"{span}, but not on {limit}" if limit else span
+
+
+def shown_notes(measurement: Measurement) -> list[str]:
+    """What else a person should know of it."""
+    notes = {
+        "marginal": measurement.marginal,
+        f"fail bin {measurement.fail_bin}": measurement.fail_bin is not None,
+        f"wired to CH{measurement.wired_channel}": measurement.wired_channel is not None,
+    }
+    return [note for note, applies in notes.items() if applies]

@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element, tostring
 
 import junit_xml
 
-from pytest_unimeter._archive.facts import as_text, facts
-from pytest_unimeter._archive.fields import IN_REPORT
+from pytest_unimeter._archive.facts import as_text, facts, features_in_use
+from pytest_unimeter._archive.fields import IN_REPORT, field_types
 from pytest_unimeter._archive.formats import timestamp
 from pytest_unimeter._model.records import Measurement, Record, Step, Verdict
 from pytest_unimeter._model.text import visible
@@ -25,7 +25,25 @@ _ERRORS = (Verdict.ERROR, Verdict.ABORTED)
 
 
 def properties(record: Record) -> dict[str, str]:
-    return {name: visible(as_text(fact)) for name, fact in facts(record).items()}
+    features = features_in_use(record)
+    for given, value in _listed(record):
+        name, number = visible(given), 1
+        while name in features:
+            number += 1
+            name = f"{visible(given)}#{number}"
+        features[name] = value
+    found = facts(record, taken=features) | features
+    return {name: visible(as_text(fact)) for name, fact in found.items()}
+
+
+def _listed(record: Record) -> Iterator[tuple[str, str]]:
+    """As properties, what must not be a test case, since readers would count it as one."""
+    for log in record.logs:
+        yield f"log.{log.name}", log.text or f"{as_text(log.value)} {log.unit}".strip()
+    for earlier in record.tries:
+        yield f"try.{earlier.name}", _pairs(earlier)
+    for attachment in record.attachments:
+        yield f"attachment.{attachment.name}", f"sha256={attachment.sha256} size={attachment.size}"
 
 
 def report_bytes(record: Record) -> bytes:
@@ -111,7 +129,8 @@ def _pairs(measurement: Measurement) -> str:
 @lru_cache(maxsize=1024)  # The conditions repeat from DUT to DUT, and numbers are slow to format.
 def _condition_pairs(conditions: tuple[str | float | None, ...]) -> str:
     given = zip(_CONDITIONS, conditions, strict=True)
-    return " ".join(f"{key}={_as_word(key, value)}" for key, value in given if value is not None)
+    stated = ((key, value) for key, value in given if value is not None and value is not False)
+    return " ".join(f"{key}={_as_word(key, value)}" for key, value in stated)
 
 
 def _as_word(key: str, value: str | float) -> str:
@@ -120,7 +139,8 @@ def _as_word(key: str, value: str | float) -> str:
             lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()), visible(value)
         )
     # Equal numbers, such as 0, 0.0 and -0.0, must read the same in a rebuilt report.
-    return str(int(value) if key in ("bin", "channel") else float(value) + 0.0)
+    kind = field_types(Measurement)[key].kind
+    return str(float(value) + 0.0) if kind is float else as_text(kind(value))
 
 
 def _build(source: junit_xml.TestSuite, seconds: float) -> Element:

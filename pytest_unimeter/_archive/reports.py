@@ -28,10 +28,12 @@ class Condition(Enum):
 
 
 def report_name(record: Record) -> str:
+    return name_of(record.dut.serial, record.dut.attempt, timestamp(record.started))
+
+
+def name_of(serial: str, attempt: int, started: str) -> str:
     """Relative to the archive. The hash tells apart serials that a file name cannot."""
-    serial, attempt = record.dut.serial, record.dut.attempt
     readable = re.sub("[^A-Za-z0-9-]", "_", serial)[:_LONGEST_SERIAL_IN_NAME]
-    started = timestamp(record.started)
     unique = sha256(f"{started}{serial}".encode(errors="surrogatepass"))[:10]
     return f"{started[:10]}/{started[11:19].replace(':', '')}_{readable}_{attempt}_{unique}.xml"
 

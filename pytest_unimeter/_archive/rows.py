@@ -1,58 +1,34 @@
-"""A record as the row that stores it: its body, columns to search by, and a link of the chain."""
+"""A record or a repair as the row that stores it: a body, columns to search by, and a link."""
 
 import hashlib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from pytest_unimeter._archive.formats import decode, timestamp
-from pytest_unimeter._model.records import (
-    Record,
-)
+from pytest_unimeter._archive.formats import Body, parse, timestamp
+from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.text import visible
 
+Row = dict[str, Any]
+"""By column name."""
+
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
-
-
-class Columns(NamedTuple):
-    """Copies of what the body says, for indexes and for people who write SQL."""
-
-    serial: str
-    attempt: int
-    started: str
-    verdict: str
-    bin: int
-    mode: str
-    simulated: bool
-    station: str
-    part: str | None
-    revision: str | None
-    variant: str | None
-    lot: str | None
-    operator: str | None
-    assets: str
-    digest: str
-
-
-class Link(NamedTuple):
-    """A record's place in the chain, with everything that its hash covers."""
-
-    previous: str
-    sequence: int
-    report: str
-    report_hash: str
-    body: str
-
-    def hash(self) -> str:
-        return sha256("\n".join(map(str, self)).encode())
-
-
-ROW = (*Columns._fields, *Link._fields, "hash")
+_OF_THE_DUT = ("serial", "variant", "lot", "operator", "nest")
+_AS_IN_THE_BODY = (
+    *("started", "verdict", "bin", "mode", "station", "part", "revision", "operation"),
+    *("load_id", "run_id", "refused", "approved_by", "fail_bin"),
+)
+_LINK = ("previous", "sequence", "report", "report_hash", "body")
 
 
 def sha256(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
+
+
+def link_hash(row: Row) -> str:
+    """A repair has no report, and hashes empty text in its place."""
+    return sha256("\n".join([str(row.get(name, "")) for name in _LINK]).encode())
 
 
 def sources_digest(files: Mapping[str, bytes]) -> str:
@@ -64,7 +40,8 @@ def storable(value: Any) -> Any:
     """Spell out the characters that a database's text cannot hold. The body keeps them."""
     if not isinstance(value, str):
         return value
-    return _UNSTORABLE.sub(lambda found: visible(found[0]), str(value))
+    text = str(value)
+    return text if text.isprintable() else _UNSTORABLE.sub(lambda found: visible(found[0]), text)
 
 
 def asset_lines(assets: Iterable[str]) -> str:
@@ -72,44 +49,76 @@ def asset_lines(assets: Iterable[str]) -> str:
     return "\n" + "".join(f"{visible(asset)}\n" for asset in assets)
 
 
-def columns(record: Record) -> Columns:
-    dut = record.dut
-    found = Columns(
-        serial=dut.serial,
-        attempt=dut.attempt,
-        started=timestamp(record.started),
-        verdict=record.verdict,
-        bin=record.bin,
-        mode=record.mode,
-        simulated=dut.simulated,
-        station=record.station,
-        part=record.part,
-        revision=record.revision,
-        variant=dut.variant,
-        lot=dut.lot,
-        operator=dut.operator,
-        assets=asset_lines(each.asset for each in record.instruments if each.asset),
-        digest=record.digest,
-    )
-    return Columns._make(map(storable, found))
+def _record_columns(body: Body) -> Row:
+    dut = body["dut"]
+    assets = (each.get("asset") for each in body.get("instruments", ()))
+    return {
+        **{name: storable(dut.get(name)) for name in _OF_THE_DUT},
+        **{name: storable(body.get(name)) for name in _AS_IN_THE_BODY},
+        "attempt": dut.get("attempt", 0),
+        "simulated": dut.get("simulated", False),
+        "marginal": body.get("marginal", False),
+        "digest": storable(body.get("digest", "")),
+        "assets": asset_lines(filter(None, assets)),
+    }
 
 
-def describe(row: Sequence[Any]) -> str:
-    """Name the record in a row of `ROW`, for a message."""
-    stored = dict(zip(ROW, row, strict=True))
-    return visible(
-        "record {sequence} ({serial}, attempt {attempt}, station {station})".format_map(stored)
-    )
+def _repair_columns(body: Body) -> Row:
+    return {
+        "serial": storable(body["serial"]),
+        "repaired_at": body["at"],
+        "repaired_by": storable(body["by"]),
+        "note": storable(body["note"]),
+    }
 
 
-def intact_record(row: Sequence[Any]) -> Record | None:
-    """The record in a row of `ROW`, or None if any part of the row has been edited."""
-    stored = Columns._make(row[: len(Columns._fields)])
-    link = Link._make(row[len(Columns._fields) : -1])
-    started: object = stored.started
-    if isinstance(started, datetime):  # PostgreSQL gives a datetime, and SQLite text.
-        stored = stored._replace(started=timestamp(started))
-    if link.hash() != row[-1]:
-        return None
-    record = decode(link.body)
-    return record if columns(record) == stored else None
+class ChainTable(NamedTuple):
+    """A table whose rows are links of the archive's one chain."""
+
+    name: str
+    columns: tuple[str, ...]
+    copied_from: Callable[[Body], Row]
+    """The columns that repeat what the body says, for indexes and for people who write SQL."""
+    naming: str
+
+    def row(self, values: Sequence[Any]) -> Row:
+        """From the values of `columns`, as either database gives them."""
+        return {
+            name: timestamp(value) if isinstance(value, datetime) else value
+            for name, value in zip(self.columns, values, strict=False)
+        }
+
+    def intact_body(self, row: Row) -> Body | None:
+        """None if any part of the row has been edited."""
+        try:
+            body = parse(row["body"])
+            is_copied = self.copied_from(body).items() <= row.items()
+        except (ArchiveError, KeyError, TypeError, AttributeError):
+            return None
+        return body if is_copied and link_hash(row) == row["hash"] else None
+
+    def describe(self, row: Row) -> str:
+        """Name a row, for a message."""
+        return visible(self.naming.format_map(row))
+
+
+RECORDS = ChainTable(
+    "records",
+    (
+        *(*_OF_THE_DUT, *_AS_IN_THE_BODY, "attempt", "simulated", "marginal", "digest", "assets"),
+        *(*_LINK, "hash"),
+    ),
+    _record_columns,
+    "record {sequence} ({serial}, attempt {attempt}, station {station})",
+)
+REPAIRS = ChainTable(
+    "repairs",
+    ("serial", "repaired_at", "repaired_by", "note", "previous", "sequence", "body", "hash"),
+    _repair_columns,
+    "repair {sequence} ({serial}, by {repaired_by})",
+)
+
+
+def insertion(table: str, columns: Sequence[str]) -> str:
+    """SQL that adds a row, with a question mark for each value."""
+    return f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"

@@ -1,7 +1,7 @@
 """The archive as a station writes it: begin an attempt, complete it, and recover after a crash."""
 
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -10,18 +10,38 @@ from typing import Self
 from pytest_unimeter._archive import reports
 from pytest_unimeter._archive.database import DATABASE, is_busy, storage_errors
 from pytest_unimeter._archive.flushing import Flusher
-from pytest_unimeter._archive.formats import decode, encode, timestamp
+from pytest_unimeter._archive.formats import (
+    FORMAT,
+    Body,
+    body_of,
+    decode,
+    encode,
+    repair_body,
+    serialised,
+    timestamp,
+)
 from pytest_unimeter._archive.junit import report_bytes
 from pytest_unimeter._archive.live_stations import Presence, living
+from pytest_unimeter._archive.reading import Reader
 from pytest_unimeter._archive.reports import Condition
-from pytest_unimeter._archive.rows import ROW, Link, columns, sha256, sources_digest, storable
+from pytest_unimeter._archive.rows import (
+    RECORDS,
+    REPAIRS,
+    ChainTable,
+    insertion,
+    link_hash,
+    sha256,
+    sources_digest,
+    storable,
+)
+from pytest_unimeter._archive.tables import FolderTables
 from pytest_unimeter._archive.writer import Writer
 from pytest_unimeter._model.errors import ArchiveError, quoted
-from pytest_unimeter._model.records import Mode, Record, Step, Verdict
+from pytest_unimeter._model.records import Mode, Record, Repair, Step, Verdict
 
 __all__ = ["DATABASE", "Archive"]
 
-_INSERT = f"INSERT INTO records ({', '.join(ROW)}) VALUES ({', '.join('?' * len(ROW))})"
+_INSERTIONS = {table: insertion(table.name, table.columns) for table in (RECORDS, REPAIRS)}
 _EARLIEST_TRUE_CLOCK = "2026"
 """No release is older, so a record from before this year was made under a wrong clock."""
 _DIED = Step(
@@ -107,40 +127,52 @@ class Archive:
         return digest
 
     def begin(self, record: Record) -> Record:
-        """Commit that an attempt has started, and return it with its number."""
-        serial = storable(record.dut.serial)
-        with self._writer.writing():
-            (latest,) = self._writer.connection.execute(
-                "SELECT max("
-                "(SELECT ifnull(max(attempt), 0) FROM records WHERE serial = :serial), "
-                "(SELECT ifnull(max(attempt), 0) FROM open_attempts WHERE serial = :serial))",
-                {"serial": serial},
-            ).fetchone()
-            record = replace(record, dut=replace(record.dut, attempt=latest + 1))
-            self._writer.connection.execute(
-                "INSERT INTO open_attempts VALUES (?, ?, ?, ?)",
-                (serial, record.dut.attempt, self._presence.name, encode(record)),
-            )
-        return record
+        """As `begin_load`, for one DUT."""
+        return self.begin_load([record])[0]
 
     def complete(self, record: Record) -> Record:
-        """Store a begun attempt durably, and return it with its report.
+        """As `complete_load`, for one DUT."""
+        return self.complete_load([record])[0]
 
-        The record's digest may differ from the one that it was begun with.
-        If this raises, no PASS or FAIL is stored: the report is drafted before the commit, which
-        is the last thing that can fail, and takes its name only afterwards.
+    def begin_load(self, records: Sequence[Record]) -> list[Record]:
+        """Commit that some attempts have started, and return them with their numbers."""
+        with self._writer.writing():
+            return [self._opened_attempt(record) for record in records]
+
+    def complete_load(self, records: Sequence[Record]) -> list[Record]:
+        """Store begun attempts durably, all or none, and return them with their reports.
+
+        A record's digest may differ from the one that it was begun with.
+        If this raises, no PASS or FAIL is stored: the reports are drafted before the commit, which
+        is the last thing that can fail, and take their names only afterwards.
         """
         try:
             with self._writer.writing(synced=True):
-                stored = self._drafted(record)
+                newest, _, flushed = self._head()
+                self._flusher.keep_up(self._writer.connection, flushed, newest)
+                stored = [self._drafted(record) for record in records]
         except ArchiveError as error:
-            reports.discard_draft(self.folder / reports.report_name(record))
-            if record.verdict in (Verdict.ERROR, Verdict.ABORTED) and not is_busy(error.__cause__):
-                # The database may still have room for the reason. The next start adds the report.
+            for record in records:
+                reports.discard_draft(self.folder / reports.report_name(record))
+            are_faults = all(each.verdict in (Verdict.ERROR, Verdict.ABORTED) for each in records)
+            if are_faults and not is_busy(error.__cause__):
+                # The database may still have room for the reason. The next start adds the reports.
                 with suppress(ArchiveError), self._writer.writing(synced=True):
-                    self._append(record)
+                    for record in records:
+                        self._append(replace(record, attachments=()))
             raise
-        return self._published(stored)
+        return [self._published(record) for record in stored]
+
+    def add_repair(self, repair: Repair) -> None:
+        """Store a repair durably, as the next link of the chain."""
+        with self._writer.writing(synced=True):
+            self._extend_chain(REPAIRS, repair_body(repair))
+
+    @contextmanager
+    def reader(self) -> Iterator[Reader]:
+        """Read through the station's own connection."""
+        with self._writer.reading() as connection:
+            yield Reader(FolderTables(connection, self.folder, FORMAT))
 
     def failures(self, serial: str, *, simulated: bool) -> int:
         """How many production attempts of this serial were a FAIL."""
@@ -153,15 +185,21 @@ class Archive:
         return int(count)
 
     def latest_reference(
-        self, serial: str, *, station: str, part: str | None, simulated: bool
+        self,
+        serial: str,
+        *,
+        station: str,
+        part: str | None,
+        simulated: bool,
+        nest: str | None = None,
     ) -> Record | None:
-        """The newest attempt of a reference part that was a PASS or a FAIL."""
-        wanted = (serial, station, part, simulated, Mode.REFERENCE, Verdict.PASS, Verdict.FAIL)
-        with self._writer.reading():
-            row = self._writer.connection.execute(
+        """The newest attempt of a reference part, in that nest, that was a PASS or a FAIL."""
+        wanted = (serial, station, part, nest, simulated, Mode.REFERENCE)
+        with self._writer.reading() as connection:
+            row = connection.execute(
                 "SELECT body, report FROM records "
-                "WHERE serial = ? AND station = ? AND part IS ? AND simulated = ? "
-                "AND mode = ? AND verdict IN (?, ?) ORDER BY attempt DESC LIMIT 1",
+                "WHERE serial = ? AND station = ? AND part IS ? AND nest IS ? AND simulated = ? "
+                "AND mode = ? AND verdict IN ('PASS', 'FAIL') ORDER BY attempt DESC LIMIT 1",
                 [storable(value) for value in wanted],
             ).fetchone()
         return decode(row[0], self.folder / row[1]) if row else None
@@ -187,10 +225,26 @@ class Archive:
             ).fetchone()
         return datetime.fromisoformat(started) if started else None
 
+    def _opened_attempt(self, record: Record) -> Record:
+        execute, serial = self._writer.connection.execute, storable(record.dut.serial)
+        (latest,) = execute(
+            "SELECT max("
+            "(SELECT ifnull(max(attempt), 0) FROM records WHERE serial = :serial), "
+            "(SELECT ifnull(max(attempt), 0) FROM open_attempts WHERE serial = :serial))",
+            {"serial": serial},
+        ).fetchone()
+        record = replace(record, dut=replace(record.dut, attempt=latest + 1))
+        execute(
+            "INSERT INTO open_attempts VALUES (?, ?, ?, ?)",
+            (serial, record.dut.attempt, self._presence.name, encode(record)),
+        )
+        return record
+
     def _drafted(self, record: Record) -> Record:
         report, content = self._append(record)
         reports.write_draft(report, content)
-        return replace(record, report=report)
+        attachments = tuple(replace(each, content=None) for each in record.attachments)
+        return replace(record, report=report, attachments=attachments)
 
     def _published(self, record: Record) -> Record:
         """The record stands even if its draft cannot be renamed, which the next start makes up."""
@@ -199,28 +253,34 @@ class Archive:
 
     def _append(self, record: Record) -> tuple[Path, bytes]:
         """Move an open attempt to the end of the chain. Returns its report's path and content."""
-        execute = self._writer.connection.execute
-        searchable = columns(record)
+        execute, dut = self._writer.connection.execute, record.dut
         closed = execute(
             "DELETE FROM open_attempts WHERE serial = ? AND attempt = ?",
-            (searchable.serial, searchable.attempt),
+            (storable(dut.serial), dut.attempt),
         )
         if not closed.rowcount:
             raise ArchiveError(
-                f"attempt {searchable.attempt} of {quoted(searchable.serial)} is not open in the "
+                f"attempt {dut.attempt} of {quoted(dut.serial)} is not open in the "
                 f"archive {self.folder}. Test the DUT again."
             )
-        newest, previous, flushed = self._head()
+        for each in record.attachments:
+            if each.content is not None:
+                keep = "INSERT OR IGNORE INTO attachment_files VALUES (?, ?)"
+                execute(keep, (each.sha256, each.content))
         name, content = reports.report_name(record), report_bytes(record)
-        link = Link(previous, newest + 1, name, sha256(content), encode(record))
-        link_hash = link.hash()
-        execute(_INSERT, (*searchable, *link, link_hash))
+        self._extend_chain(RECORDS, body_of(record), report=name, report_hash=sha256(content))
+        return self.folder / name, content
+
+    def _extend_chain(self, table: ChainTable, body: Body, **report: str) -> None:
+        execute = self._writer.connection.execute
+        newest, previous, _ = self._head()
+        link = {"previous": previous, "sequence": newest + 1, "body": serialised(body), **report}
+        row = table.copied_from(body) | link | {"hash": link_hash(link)}
+        execute(_INSERTIONS[table], [row[name] for name in table.columns])
         execute(
             "UPDATE head SET sequence = ?, hash = ?, flushed = max(flushed, ?)",
-            (link.sequence, link_hash, self._flusher.flushed),
+            (row["sequence"], row["hash"], self._flusher.flushed),
         )
-        self._flusher.keep_up(self._writer.connection, flushed, newest)
-        return self.folder / name, content
 
     def _head(self) -> tuple[int, str, int]:
         head: tuple[int, str, int] | None = self._writer.connection.execute(

@@ -1,4 +1,4 @@
-"""Copy an archive's new records to PostgreSQL.
+"""Copy an archive's new records and repairs to PostgreSQL.
 
 A record's hash is its key there, and records arrive in the order of their chain, so the server
 itself tells what it lacks. No bookmark is kept that a crash, a restored backup or a cloned
@@ -7,63 +7,30 @@ station could make wrong.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
 
-from pytest_unimeter._archive.database import FORMAT
-from pytest_unimeter._archive.details import DETAILS, column_definitions, detail_rows
+from pytest_unimeter._archive.details import DETAILS, detail_rows
+from pytest_unimeter._archive.formats import Body, record_of, repair_body, serialised
 from pytest_unimeter._archive.reading import Reader, open_reader
-from pytest_unimeter._archive.rows import ROW, describe, intact_record, storable
+from pytest_unimeter._archive.rows import (
+    RECORDS,
+    REPAIRS,
+    ChainTable,
+    Row,
+    insertion,
+    link_hash,
+    storable,
+)
 from pytest_unimeter._archive.server import Connection, Server
-from pytest_unimeter._model.records import Record
+from pytest_unimeter._archive.server_schema import make_ready
+from pytest_unimeter._model.errors import quoted
+from pytest_unimeter._model.records import Repair
 
 BATCH = 250
 
-_CREATION_LOCK = int.from_bytes(b"unimeter")
-_SCHEMA = f"""
-CREATE TABLE format AS SELECT {FORMAT} AS version;
-CREATE TABLE records (
-    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
-    serial text NOT NULL,
-    attempt integer NOT NULL,
-    started timestamptz NOT NULL,
-    verdict text NOT NULL,
-    bin integer NOT NULL,
-    mode text NOT NULL,
-    simulated boolean NOT NULL,
-    station text NOT NULL,
-    part text,
-    revision text,
-    variant text,
-    lot text,
-    operator text,
-    assets text NOT NULL,
-    digest text NOT NULL,
-    folder text NOT NULL,
-    report text NOT NULL,
-    report_hash text NOT NULL,
-    sequence bigint NOT NULL,
-    previous text COLLATE "C" NOT NULL,
-    hash text COLLATE "C" NOT NULL UNIQUE,
-    body text NOT NULL
-);
-CREATE INDEX ON records (serial);
-CREATE INDEX ON records (started);
-CREATE TABLE sources (digest text, name text, content bytea NOT NULL, PRIMARY KEY (digest, name));
-""" + "".join(
-    f"""CREATE TABLE {table} (
-        record bigint REFERENCES records ON DELETE CASCADE,
-        position integer,
-        {", ".join(column_definitions(table))},
-        PRIMARY KEY (record, position)
-    );"""
-    for table in DETAILS
-)
-_INSERT = (
-    f"INSERT INTO records (folder, {', '.join(ROW)}) VALUES (%s{', %s' * len(ROW)}) "
-    "ON CONFLICT (hash) DO NOTHING RETURNING id"
-)
-_SIMULATED, _SEQUENCE = ROW.index("simulated"), ROW.index("sequence")
+_AFTER_EVERY_SEQUENCE = 2**62
+_LARGEST_CLOCK_ERROR = timedelta(minutes=1)
 
 
 @dataclass
@@ -71,8 +38,11 @@ class Outcome:
     """What one run of a `Sync` did."""
 
     copied: int = 0
+    repairs: int = 0
     edited: list[str] = field(default_factory=list)
-    """The records that were left out because they no longer match their hash."""
+    """What was left out because it no longer matches its hash."""
+    clock_error: timedelta | None = None
+    """How far this machine's clock is ahead of the server's, if over a minute either way."""
 
 
 class Sync:
@@ -91,51 +61,124 @@ class Sync:
             if head == self._synced_head:
                 return Outcome()
             with self.server.connect() as connection:
-                self._create_tables(connection)
+                make_ready(self.server, connection)
                 position = 0 if self._from_start else _newest_on_server(reader, connection)
-                outcome = _copy_after(position, reader, connection)
+                outcome = _Copy(reader, connection).all_after(position)
+                error = -(_server_time(connection) - datetime.now(UTC))
+        outcome.clock_error = error if abs(error) > _LARGEST_CLOCK_ERROR else None
         self._synced_head, self._from_start = head, False
         return outcome
 
-    def _create_tables(self, connection: Connection) -> None:
-        if self.server.has_archive(connection):
-            return
-        with connection.transaction():
-            connection.execute("SELECT pg_advisory_xact_lock(%s)", [_CREATION_LOCK])
-            if self.server.has_archive(connection):  # Another station made the tables meanwhile.
-                return
-            # CREATE SCHEMA IF NOT EXISTS needs the right to create one, even where it exists.
-            schema = "SELECT 1 FROM pg_namespace WHERE nspname = 'unimeter'"
-            if not connection.execute(schema).fetchone():
-                connection.execute("CREATE SCHEMA unimeter")
-            connection.execute(_SCHEMA)
 
+class _Copy:
+    """One pass over an archive's chain. Owns its `Outcome`."""
 
-def _copy_after(position: int, reader: Reader, connection: Connection) -> Outcome:
-    outcome = Outcome()
-    digests: set[str] = set()
-    # A query for each batch, so that the station's log is never held back by a slow network.
-    query = f"SELECT {', '.join(ROW)} FROM records WHERE sequence > ? ORDER BY sequence LIMIT ?"
-    while rows := list(reader.tables.rows(query, (position, BATCH))):
-        position = rows[-1][_SEQUENCE]
-        batch = []
+    def __init__(self, reader: Reader, connection: Connection) -> None:
+        self._reader = reader
+        self._connection = connection
+        self._digests: set[str] = set()
+        self._outcome = Outcome()
+
+    def all_after(self, position: int) -> Outcome:
+        tables = self._reader.tables
+        while position < _AFTER_EVERY_SEQUENCE:
+            # A query for each batch, so that a slow network never holds back the station's log.
+            following = "WHERE sequence > ? ORDER BY sequence LIMIT ?"
+            records = list(tables.links(RECORDS, following, (position, BATCH)))
+            last = records[-1]["sequence"] if records else _AFTER_EVERY_SEQUENCE
+            among = "WHERE sequence > ? AND sequence < ? ORDER BY sequence"
+            has_repairs = REPAIRS in tables.chain
+            repairs = list(tables.links(REPAIRS, among, (position, last))) if has_repairs else []
+            self._copy_batch(self._intact(RECORDS, records), self._intact(REPAIRS, repairs))
+            position = last
+        return self._outcome
+
+    def _intact(self, table: ChainTable, rows: Sequence[Row]) -> list[tuple[Row, Body]]:
+        """The rows as the server takes them, each with its body."""
+        events = self._reader.events({row["serial"] for row in rows})
+        moments = {event.sequence: event.moment for event in events}
+        found = []
         for row in rows:
-            if record := intact_record(row):
-                batch.append((row, record))
+            if body := table.intact_body(row):
+                ordered = {"ordered_at": moments[row["sequence"]]}
+                found.append((row | table.copied_from(body) | ordered, body))
             else:
-                outcome.edited.append(describe(row))
-        for digest in {record.digest for _, record in batch} - digests:
-            _copy_sources(reader, connection, digest)
-            digests.add(digest)
-        if batch:
-            outcome.copied += _copy_batch(connection, str(reader.tables.folder), batch)
-    return outcome
+                self._outcome.edited.append(table.describe(row))
+        return found
+
+    def _copy_batch(
+        self, records: Sequence[tuple[Row, Body]], repairs: Sequence[tuple[Row, Body]]
+    ) -> None:
+        for row, body in records:
+            self._copy_sources(row["digest"])
+            for attachment in body.get("attachments", ()):
+                self._copy_attachment(attachment, row)
+        folder = {"folder": storable(str(self._reader.tables.folder))}
+        with self._connection.transaction(), self._connection.cursor() as cursor:
+            keys = _insert(self._connection, REPAIRS, [row for row, _ in repairs])
+            self._outcome.repairs += sum(map(bool, keys))
+            keys = _insert(self._connection, RECORDS, [row | folder for row, _ in records])
+            keyed = zip(keys, records, strict=True)
+            added = [(key, record_of(body)) for key, (_, body) in keyed if key]
+            for table, (_, columns) in DETAILS.items() if added else ():
+                listed = ", ".join(("record", "position", *columns))
+                with cursor.copy(f"COPY {table} ({listed}) FROM STDIN") as copy:
+                    for key, record in added:
+                        for position, detail in enumerate(detail_rows(record, table, columns), 1):
+                            copy.write_row((key, position, *detail))
+        self._outcome.copied += len(added)
+
+    def _copy_sources(self, digest: str) -> None:
+        connection, is_known = self._connection, digest in self._digests
+        self._digests.add(digest)
+        if is_known or self._has("sources", "digest", digest):
+            return
+        with connection.transaction(), connection.cursor() as cursor:
+            cursor.executemany(
+                "INSERT INTO sources VALUES (%s, %s, %s) ON CONFLICT DO NOTHING",
+                [(digest, *file) for file in self._reader.sources(digest).items()],
+            )
+
+    def _copy_attachment(self, attachment: Body, owner: Row) -> None:
+        key = attachment["sha256"]
+        if self._has("attachment_files", "sha256", key):
+            return
+        content = self._reader.attachment(key)
+        if content is None:
+            name = quoted(attachment["name"])
+            self._outcome.edited.append(f"the attachment {name} of {RECORDS.describe(owner)}")
+            return
+        self._connection.execute(
+            "INSERT INTO attachment_files VALUES (%s, %b) ON CONFLICT DO NOTHING", (key, content)
+        )
+
+    def _has(self, table: str, column: str, value: str) -> bool:
+        query = f"SELECT FROM {table} WHERE {column} = %s LIMIT 1"
+        return bool(self._connection.execute(query, [value]).fetchall())
+
+
+def _insert(connection: Connection, table: ChainTable, rows: Sequence[Row]) -> list[int | None]:
+    """Returns the `id` of each row, or None for one that the server had already."""
+    if not rows:
+        return []
+    statement = insertion(table.name, list(rows[0])).replace("?", "%s")
+    with connection.cursor() as cursor:
+        cursor.executemany(
+            f"{statement} ON CONFLICT (hash) DO NOTHING RETURNING id",
+            [list(row.values()) for row in rows],
+            returning=True,
+        )
+        keys = []
+        for _ in rows:
+            keys.append((cursor.fetchone() or (None,))[0])
+            cursor.nextset()
+    return keys
 
 
 def _newest_on_server(reader: Reader, connection: Connection) -> int:
     """The sequence number of the newest local record that the server has, or 0."""
     query = "SELECT hash, sequence FROM records WHERE sequence < ? ORDER BY sequence DESC LIMIT ?"
-    before = 2**62
+    before = _AFTER_EVERY_SEQUENCE
     while sequence_of := dict(reader.tables.rows(query, (before, BATCH))):
         known = connection.execute(
             "SELECT hash FROM records WHERE hash = ANY(%s)", [list(sequence_of)]
@@ -146,32 +189,20 @@ def _newest_on_server(reader: Reader, connection: Connection) -> int:
     return 0
 
 
-def _copy_sources(reader: Reader, connection: Connection, digest: str) -> None:
-    if connection.execute("SELECT 1 FROM sources WHERE digest = %s", [digest]).fetchone():
-        return
-    with connection.transaction(), connection.cursor() as cursor:
-        cursor.executemany(
-            "INSERT INTO sources VALUES (%s, %s, %s) ON CONFLICT DO NOTHING",
-            [(digest, name, content) for name, content in reader.sources(digest).items()],
-        )
+def _server_time(connection: Connection) -> datetime:
+    now: datetime = connection.execute("SELECT clock_timestamp()").fetchall()[0][0]
+    return now
 
 
-def _copy_batch(
-    connection: Connection, folder: str, batch: Sequence[tuple[Sequence[Any], Record]]
-) -> int:
-    values = [
-        (storable(folder), *row[:_SIMULATED], record.dut.simulated, *row[_SIMULATED + 1 :])
-        for row, record in batch
-    ]
-    with connection.transaction(), connection.cursor() as cursor:
-        cursor.executemany(_INSERT, values, returning=True)
-        added = []
-        for _, record in batch:
-            added += [(key, record) for (key,) in cursor.fetchall()]
-            cursor.nextset()
-        for table in DETAILS:
-            with cursor.copy(f"COPY {table} FROM STDIN") as copy:
-                for key, record in added:
-                    for position, detail in enumerate(detail_rows(record, table), 1):
-                        copy.write_row((key, position, *detail))
-    return len(added)
+def add_repair_on_server(url: str, serial: str, by: str, note: str) -> None:
+    """The repair is a chain of its own there, and follows all that the server has of its serial."""
+    with open_reader(url) as reader:
+        earlier = [datetime.fromisoformat(event.moment) for event in reader.events([serial])]
+    server = Server(url)
+    with server.connect() as connection:
+        make_ready(server, connection)
+        now = _server_time(connection)
+        body = repair_body(Repair(serial=serial, at=now, by=by, note=note))
+        row = REPAIRS.copied_from(body) | {"previous": "", "sequence": 1, "body": serialised(body)}
+        moment = max([now, *earlier]) + timedelta(microseconds=1)
+        _insert(connection, REPAIRS, [row | {"hash": link_hash(row), "ordered_at": moment}])

@@ -1,33 +1,37 @@
 """Check an archive against its hashes, and rebuild the reports that it can."""
 
 from collections.abc import Iterator
+from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._archive import reports
 from pytest_unimeter._archive.database import can_write, storage_errors
-from pytest_unimeter._archive.details import DETAILS, detail_rows
+from pytest_unimeter._archive.details import detail_rows, details_of
+from pytest_unimeter._archive.formats import FORMAT, Body, record_of
 from pytest_unimeter._archive.live_stations import has_had_stations
-from pytest_unimeter._archive.reading import Reader, Tables
+from pytest_unimeter._archive.reading import Reader
 from pytest_unimeter._archive.reports import Condition
-from pytest_unimeter._archive.rows import ROW, describe, intact_record, sources_digest
+from pytest_unimeter._archive.rows import RECORDS, REPAIRS, Row, sources_digest
 from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.tables import Tables
+from pytest_unimeter._model.errors import quoted
 from pytest_unimeter._model.text import visible
 
-_COLUMNS = ", ".join(f"records.{name}" for name in ROW)
-_DETAIL_COLUMNS = "".join(
-    f", (SELECT coalesce(json_agg(json_build_array({', '.join(columns)}) ORDER BY position), '[]')"
-    f" FROM {table} WHERE record = records.id)"
-    for table, (_, columns) in DETAILS.items()
-)
+
+class Kind(StrEnum):
+    """What a finding is, as `verify` words it."""
+
+    ALTERED = "ALTERED"
+    REPAIRED = "Repaired"
+    NOTE = "Note"
 
 
 class Finding(NamedTuple):
     """A line of what `verify` prints."""
 
     text: str
-    is_alteration: bool = True
-    """False for what a crash can cause, once it has been put right."""
+    kind: Kind = Kind.ALTERED
 
 
 def findings(reader: Reader) -> Iterator[Finding]:
@@ -35,11 +39,12 @@ def findings(reader: Reader) -> Iterator[Finding]:
     if folder := tables.folder:
         with storage_errors("verify", folder):
             yield from _check_database(tables)
-            yield from _abort_abandoned(folder)
+            yield from _abort_abandoned(tables, folder)
             yield from _check_records(reader)
             yield from _check_for_reports_without_record(tables, folder)
     else:
         yield from _check_records(reader)
+    yield from _check_repairs(tables)
     yield from _check_links(tables)
 
 
@@ -47,13 +52,10 @@ def _check_database(tables: Tables) -> Iterator[Finding]:
     for (fault,) in tables.rows("PRAGMA integrity_check(10)"):
         if fault != "ok":
             yield Finding(f"the database is damaged: {fault}")
-    # The last record has no successor to vouch for it.
-    heads = list(
-        tables.rows(
-            "SELECT sequence, hash, ifnull((SELECT hash FROM records ORDER BY sequence DESC), '') "
-            "FROM head"
-        )
-    )
+    # The last link has no successor to vouch for it.
+    links = " UNION ALL ".join(f"SELECT sequence, hash FROM {each.name}" for each in tables.chain)
+    newest = f"SELECT hash FROM ({links} ORDER BY sequence DESC LIMIT 1)"
+    heads = list(tables.rows(f"SELECT sequence, hash, ifnull(({newest}), '') FROM head"))
     if not heads:
         yield Finding("the end of the chain is missing")
     for sequence, expected, found in heads:
@@ -61,48 +63,81 @@ def _check_database(tables: Tables) -> Iterator[Finding]:
             yield Finding(f"record {sequence}, the newest, is missing or was replaced")
 
 
-def _abort_abandoned(folder: Path) -> Iterator[Finding]:
-    # In a backup, an open attempt may be one that its station went on to complete.
-    if can_write(folder) and has_had_stations(folder):
+def _abort_abandoned(tables: Tables, folder: Path) -> Iterator[Finding]:
+    unfinished = list(tables.rows("SELECT serial, attempt FROM open_attempts"))
+    # Closing an attempt would upgrade an old archive. In a backup, it may be one that its station
+    # went on to complete.
+    if tables.format < FORMAT or not has_had_stations(folder):
+        for serial, attempt in unfinished:
+            text = (
+                f"{visible(serial)}, attempt {attempt}, is unfinished, and is left to its station"
+            )
+            yield Finding(text, Kind.NOTE)
+    elif unfinished and can_write(folder):
         with Archive(folder) as archive:
             aborted = archive.abort_abandoned()
         for dut in (record.dut for record in aborted):
             text = f"{visible(dut.serial)}, attempt {dut.attempt}, was cut short and is now ABORTED"
-            yield Finding(text, is_alteration=False)
+            yield Finding(text, Kind.REPAIRED)
 
 
 def _check_records(reader: Reader) -> Iterator[Finding]:
-    folder = reader.tables.folder
-    query = f"SELECT {_COLUMNS}{'' if folder else _DETAIL_COLUMNS} FROM records ORDER BY sequence"
     digests = {""}
-    for selected in reader.tables.rows(query):
-        row, details = selected[: len(ROW)], selected[len(ROW) :]
-        record = intact_record(row)
-        if not record or (details and details != tuple(detail_rows(record, t) for t in DETAILS)):
-            yield Finding(f"{describe(row)} was edited")
+    for row, body in _records(reader.tables):
+        if not body:
+            yield Finding(f"{RECORDS.describe(row)} was edited")
             continue
-        if folder:
-            stored = dict(zip(ROW, row, strict=True))
-            report = folder / reports.report_name(record)
-            yield from _check_report(report, stored["report_hash"], stored["body"], describe(row))
-        if record.digest not in digests:
-            digests.add(record.digest)
-            if sources_digest(reader.sources(record.digest)) != record.digest:
-                yield Finding(f"the suite's files of {describe(row)} were edited or are missing")
+        if folder := reader.tables.folder:
+            yield from _check_report(folder, row, body)
+        if (digest := row["digest"]) not in digests:
+            digests.add(digest)
+            if sources_digest(reader.sources(digest)) != digest:
+                owner = RECORDS.describe(row)
+                yield Finding(f"the suite's files of {owner} were edited or are missing")
+        for attachment in body.get("attachments", ()):
+            if reader.attachment(attachment["sha256"]) is None:
+                name, owner = quoted(attachment["name"]), RECORDS.describe(row)
+                yield Finding(f"the attachment {name} of {owner} was edited or is missing")
 
 
-def _check_report(report: Path, stored_hash: str, body: str, owner: str) -> Iterator[Finding]:
-    found = reports.condition(report, stored_hash, body)
+def _records(tables: Tables) -> Iterator[tuple[Row, Body | None]]:
+    """Each row with its body, or with None if it was edited. A server's details count too."""
+    details = {} if tables.folder else details_of(tables.format)
+    gathered = [
+        f"(SELECT coalesce(json_agg(json_build_array({', '.join(columns)}) ORDER BY position), "
+        f"'[]') FROM {table} WHERE record = records.id)"
+        for table, columns in details.items()
+    ]
+    selected = ", ".join([*RECORDS.columns, *gathered])
+    for values in tables.rows(
+        f"SELECT {selected} FROM {tables.source_of(RECORDS)} ORDER BY sequence"
+    ):
+        row = RECORDS.row(values)
+        body = RECORDS.intact_body(row)
+        if body and details:
+            record = record_of(body)
+            expected = tuple(detail_rows(record, *each) for each in details.items())
+            body = body if values[len(RECORDS.columns) :] == expected else None
+        yield row, body
+
+
+def _check_report(folder: Path, row: Row, body: Body) -> Iterator[Finding]:
+    # The name is worked out again, so that no row can lead a rebuilt report out of the folder.
+    report = folder / reports.name_of(body["dut"]["serial"], row["attempt"], row["started"])
+    found = reports.condition(report, row["report_hash"], row["body"])
+    if found is Condition.INTACT:
+        return
+    subject = f"{report}, of {RECORDS.describe(row)},"
     if found is Condition.EDITED:
-        yield Finding(f"{report}, of {owner}, was edited. Move it away, and verify rebuilds it")
-    elif found is not Condition.INTACT:
-        state = "missing" if found is Condition.MISSING else "half-written"
-        try:
-            reports.rebuild(report, body)
-        except OSError as error:
-            yield Finding(f"{report}, of {owner}, is {state} and cannot be rebuilt: {error}")
-        else:
-            yield Finding(f"{report}, of {owner}, was {state} and is rebuilt", is_alteration=False)
+        yield Finding(f"{subject} was edited. Move it away, and verify rebuilds it")
+        return
+    state = "missing" if found is Condition.MISSING else "half-written"
+    try:
+        reports.rebuild(report, row["body"])
+    except OSError as error:
+        yield Finding(f"{subject} is {state} and cannot be rebuilt: {error}")
+    else:
+        yield Finding(f"{subject} was {state} and is rebuilt", Kind.REPAIRED)
 
 
 def _check_for_reports_without_record(tables: Tables, folder: Path) -> Iterator[Finding]:
@@ -114,11 +149,19 @@ def _check_for_reports_without_record(tables: Tables, folder: Path) -> Iterator[
             yield Finding(f"the record of {folder / name} is missing")
 
 
+def _check_repairs(tables: Tables) -> Iterator[Finding]:
+    for row in tables.links(REPAIRS, "ORDER BY sequence") if REPAIRS in tables.chain else ():
+        if not REPAIRS.intact_body(row):
+            yield Finding(f"{REPAIRS.describe(row)} was edited")
+
+
 def _check_links(tables: Tables) -> Iterator[Finding]:
-    unlinked = tables.rows(
-        f"SELECT {_COLUMNS} FROM records LEFT JOIN records AS earlier "
-        "ON earlier.sequence = records.sequence - 1 AND earlier.hash = records.previous "
-        "WHERE records.sequence > 1 AND earlier.hash IS NULL ORDER BY records.sequence"
-    )
-    for row in unlinked:
-        yield Finding(f"the record before {describe(row)} is missing or was replaced")
+    for table in tables.chain:
+        has_no_predecessor = "".join(
+            f" AND NOT EXISTS (SELECT 1 FROM {other.name} AS earlier "
+            f"WHERE earlier.sequence = {table.name}.sequence - 1 "
+            f"AND earlier.hash = {table.name}.previous)"
+            for other in tables.chain
+        )
+        for row in tables.links(table, f"WHERE sequence > 1{has_no_predecessor} ORDER BY sequence"):
+            yield Finding(f"the record before {table.describe(row)} is missing or was replaced")

@@ -17,9 +17,11 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 _TEXT_FILTERS = {
     "part": "Only this part number.",
+    "operation": "Only this operation.",
     "variant": "Only this variant.",
     "lot": "Only this lot.",
     "station": "Only this station.",
+    "nest": "Only this nest.",
     "asset": "Only DUTs tested with the instrument that has this asset number.",
 }
 _FILTER_OPTIONS = (
@@ -31,6 +33,12 @@ _FILTER_OPTIONS = (
     ),
     click.option("--until", metavar="WHEN", help="Up to and including this day or time."),
     *(click.option(f"--{name}", help=text) for name, text in _TEXT_FILTERS.items()),
+    click.option(
+        "--property",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Only DUTs for which a test recorded this property. May be repeated.",
+    ),
     click.option("--verdict", metavar="VERDICT", help="Only PASS, FAIL, ERROR or ABORTED."),
     click.option("--simulated", is_flag=True, help="Simulated records, in place of real ones."),
 )
@@ -93,6 +101,7 @@ def filter_options(command: Callable[..., Any]) -> Callable[..., Any]:
             until=_moment("--until", options.pop("until"), time.max),
             verdict=_verdict(options.pop("verdict")),
             simulated=options.pop("simulated"),
+            properties=tuple(map(_property, options.pop("property"))),
             **{name: options.pop(name) for name in _TEXT_FILTERS},
         )
         if selection.since and selection.until and selection.since > selection.until:
@@ -117,6 +126,13 @@ def _moment(option: str, given: str | None, time_of_day: time) -> datetime | Non
             f"{option}: cannot read {quoted(given)} as a day or time. "
             "Write it as 2027-03-01 or 2027-03-01T06:00+08:00."
         ) from None
+
+
+def _property(given: str) -> tuple[str, str]:
+    name, equals, value = given.partition("=")
+    if not (name and equals):
+        raise ConfigError(f"--property: cannot read {quoted(given)}. Write it as firmware=1.2.3.")
+    return name, value
 
 
 def _verdict(given: str | None) -> Verdict | None:

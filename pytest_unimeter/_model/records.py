@@ -129,6 +129,8 @@ class Measurement:
     marginal_high: float | None = None
     fail_bin: int | None = None
     """The bin that the limits give to this miss. None where it passed."""
+    stated_bins: tuple[tuple[float | None, float | None, str | None], ...] = ()
+    """As `bins`, before a guard band narrowed them."""
 
     @property
     def verdict(self) -> Verdict:
@@ -271,6 +273,18 @@ class Record:
     def shippable(self) -> bool:
         is_real = self.mode is Mode.PRODUCTION and not self.dut.simulated
         return self.verdict is Verdict.PASS and is_real
+
+
+def judges(record: Record) -> bool:
+    """Whether an attempt says anything of the part: it passed, or something of it failed.
+
+    A failure counts even if a fault followed it, but not if a check of the station missed too.
+    """
+    if record.verdict in (Verdict.PASS, Verdict.FAIL):
+        return True
+    checks = (each.result for each in record.measurements if each.blame)
+    is_station_off = any(result not in (Result.PASS, Result.ERROR) for result in checks)
+    return not is_station_off and any(case.verdict is Verdict.FAIL for case in record.cases)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._archive.store import DATABASE, Archive
-from pytest_unimeter._archive.verifying import findings
+from pytest_unimeter._archive.verifying import Kind, findings
 from pytest_unimeter._model.records import (
     Dut,
     InstrumentInfo,
@@ -115,7 +115,7 @@ def stored(location, selection=None):
 
 def faults(location):
     with open_reader(location) as reader:
-        return [finding.text for finding in findings(reader) if finding.is_alteration]
+        return [finding.text for finding in findings(reader) if finding.kind is Kind.ALTERED]
 
 
 def edit(folder, statement):

@@ -340,7 +340,7 @@ def test_a_database_that_is_taken_from_a_running_station_is_noticed(folder, medd
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda folder: edit(folder, "PRAGMA user_version = 2"), "newer.*Upgrade"),
+        (lambda folder: edit(folder, "PRAGMA user_version = 3"), "newer.*Upgrade"),
         (lambda folder: edit(folder, "PRAGMA application_id = 7"), "another program's"),
         (lambda folder: (folder / DATABASE).write_text("text " * 99), "Restore it from a backup"),
     ],

@@ -40,6 +40,9 @@ SELECTIONS = [
     (Filter(serial="线束\x1d7"), [2]),
     (Filter(mode=Mode.BENCH), [5]),
     (Filter(simulated=True), [6]),
+    (Filter(properties=(("firmware", "1.2"),)), [2]),
+    (Filter(properties=(("firmware", "1.2"), ("firmware", "1"))), []),
+    (Filter(properties=(("lot", "L1"),)), []),
 ]
 
 
@@ -49,13 +52,16 @@ def small_batches(monkeypatch):
 
 
 def test_folder_and_server_give_the_same_right_answers(folder, database):
-    written = fill(folder, reversed(varied()))[::-1]
+    first, second, *others = varied()
+    *others, first, second = fill(folder, [*reversed(others), first, second])
+    written = [first, second, *reversed(others)]
     Sync(folder, database).run()
     for location in (folder, database):
         with open_reader(location) as reader:
             for selection, expected in SELECTIONS:
                 assert list(reader.records(selection)) == [written[each] for each in expected]
                 assert reader.count(selection) == len(expected)
+                assert list(filter(selection.matches, written)) == [written[n] for n in expected]
             assert reader.sources(written[0].digest) == SOURCES
         assert faults(location) == []
 
@@ -100,10 +106,10 @@ def test_a_server_killed_in_mid_sync_gets_the_rest_afterwards(folder, monkeypatc
     written = fill(folder, [attempt(f"S{number}", day=number) for number in range(10)])
     detail_rows = syncing.detail_rows
 
-    def kill_in_the_third_batch(record, table):
+    def kill_in_the_third_batch(record, table, columns):
         if (record.dut.serial, table) == ("S7", "instruments"):
             server.kill()
-        return detail_rows(record, table)
+        return detail_rows(record, table, columns)
 
     with Postgres() as server:
         job = Sync(folder, server.url())
@@ -145,7 +151,7 @@ def test_changes_on_the_server_are_named(folder, database):
 def test_a_server_of_a_newer_format_is_refused(folder, database):
     fill(folder, [attempt()])
     Sync(folder, database).run()
-    sql(database, "UPDATE unimeter.format SET version = 2")
+    sql(database, "UPDATE unimeter.format SET version = 3")
     for use in (Sync(folder, database).run, lambda: stored(database)):
         with pytest.raises(ArchiveError, match=r"newer.*Upgrade"):
             use()

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from pytest_unimeter._archive.rows import Columns, Link
+from pytest_unimeter._archive.rows import RECORDS, link_hash
 from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._model.errors import ArchiveError
 from tests.archive.samples import attempt, edit, faults, fill, stored, varied
@@ -13,7 +13,7 @@ def written(folder):
     return fill(folder, varied())
 
 
-@pytest.mark.parametrize("column", [*Columns._fields, *Link._fields[2:], "previous", "hash"])
+@pytest.mark.parametrize("column", sorted(set(RECORDS.columns) - {"sequence"}))
 def test_an_edit_of_any_column_is_named(folder, written, column):
     edit(folder, f"UPDATE records SET {column} = ifnull({column}, '') || '9' WHERE sequence = 4")
     edited = [fault for fault in faults(folder) if fault.endswith("was edited")]
@@ -25,8 +25,8 @@ def test_a_consistent_edit_with_a_new_hash_breaks_the_next_link(folder, written)
     edit(
         folder, "UPDATE records SET lot = 'L2', body = replace(body, 'L1', 'L2') WHERE attempt = 2"
     )
-    [link] = edit(folder, f"SELECT {', '.join(Link._fields)} FROM records WHERE attempt = 2")
-    edit(folder, f"UPDATE records SET hash = '{Link(*link).hash()}' WHERE attempt = 2")
+    [values] = edit(folder, f"SELECT {', '.join(RECORDS.columns)} FROM records WHERE attempt = 2")
+    edit(folder, f"UPDATE records SET hash = '{link_hash(RECORDS.row(values))}' WHERE attempt = 2")
     [fault] = faults(folder)
     assert fault.startswith(r"the record before record 3 (线束\x1d7")
 

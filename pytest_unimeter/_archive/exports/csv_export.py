@@ -4,20 +4,27 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from operator import attrgetter
 
-from pytest_unimeter._archive.facts import as_text, own_facts
-from pytest_unimeter._archive.fields import IN_CSV
-from pytest_unimeter._model.records import Record
+from pytest_unimeter._archive.facts import Fact, as_text, feature_facts, own_facts
+from pytest_unimeter._archive.fields import IN_CSV, SINCE_FORMAT_2, shown_value
+from pytest_unimeter._archive.reading import Filter, Reader
+from pytest_unimeter._model.records import Record, Repair
 from pytest_unimeter._model.text import visible
 
 _ATTEMPT_COLUMNS = (
     *("started", "serial", "attempt", "verdict", "dut_bin", "mode", "simulated", "station"),
     *("part", "revision", "variant", "lot", "operator"),
 )
-_measurement_cells = attrgetter(*IN_CSV)
+_LATER_ATTEMPT_COLUMNS = (
+    *("operation", "after", "nest", "load_id", "run_id", "refused", "approved_by"),
+    *("dut_marginal", "dut_fail_bin", "logs", "attachments", "repairs"),
+)
+_MEASUREMENT_COLUMNS = (*IN_CSV, "asset", *SINCE_FORMAT_2, "tries")
+_before_asset, _after_asset = attrgetter(*IN_CSV), attrgetter(*SINCE_FORMAT_2)
+_BETWEEN_ENTRIES = " | "
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _EXCEL_WOULD_CHANGE = re.compile(
     rf"""
@@ -30,25 +37,52 @@ _EXCEL_WOULD_CHANGE = re.compile(
 )
 
 
-def as_csv(records: Iterable[Record]) -> Iterator[bytes]:
+def as_csv(reader: Reader, selection: Filter) -> Iterator[bytes]:
     """A row for each measurement, and one for an attempt that has none."""
+    titles = (*_ATTEMPT_COLUMNS, *_MEASUREMENT_COLUMNS, *_LATER_ATTEMPT_COLUMNS)
     # Without a byte order mark, Excel takes the file for the local code page.
-    yield codecs.BOM_UTF8 + _csv_lines([(*_ATTEMPT_COLUMNS, *IN_CSV, "asset")])
-    for record in records:
-        own = own_facts(record) | {"dut_bin": record.bin}
-        attempt = [
-            _text_cell(fact) if isinstance(fact := own[name], str) else as_text(fact)
-            for name in _ATTEMPT_COLUMNS
-        ]
-        assets = {each.name: each.asset for each in record.instruments}
-        rows = [
-            (*_measurement_cells(each), assets.get(each.instrument or ""))
-            for each in record.measurements
-        ] or [("",) * (len(IN_CSV) + 1)]
-        yield _csv_lines(
-            attempt + [_text_cell(cell) if isinstance(cell, str) else cell for cell in row]
-            for row in rows
-        )
+    yield codecs.BOM_UTF8 + _csv_lines([titles])
+    for record, repairs in reader.with_repairs(selection):
+        attempt = _attempt_facts(record, repairs)
+        first = _cells(attempt[name] for name in _ATTEMPT_COLUMNS)
+        last = _cells(attempt[name] for name in _LATER_ATTEMPT_COLUMNS)
+        rows = list(_measurement_rows(record)) or [[None] * len(_MEASUREMENT_COLUMNS)]
+        yield _csv_lines(first + _cells(row) + last for row in rows)
+
+
+def _attempt_facts(record: Record, repairs: Iterable[Repair]) -> dict[str, Fact]:
+    lists = {
+        "logs": [f"{each.name}: {shown_value(each)}" for each in record.logs],
+        "attachments": [each.name for each in record.attachments],
+        "repairs": [f"{each.by}: {each.note}" for each in repairs],
+    }
+    return {
+        **own_facts(record),
+        **feature_facts(record),
+        **{name: _BETWEEN_ENTRIES.join(entries) for name, entries in lists.items()},
+        "after": as_text(record.after),
+        "run_id": record.run_id,
+        "dut_bin": record.bin,
+        "dut_marginal": record.marginal,
+        "dut_fail_bin": record.fail_bin,
+    }
+
+
+def _measurement_rows(record: Record) -> Iterator[Sequence[object]]:
+    assets = {each.name: each.asset for each in record.instruments}
+    tries: dict[str, list[str]] = {}
+    for earlier in record.tries:
+        tries.setdefault(earlier.name, []).append(shown_value(earlier) or earlier.result)
+    for each in record.measurements:
+        tried = _BETWEEN_ENTRIES.join(tries[each.name]) if each.name in tries else None
+        yield *_before_asset(each), assets.get(each.instrument or ""), *_after_asset(each), tried
+
+
+def _cells(values: Iterable[object]) -> list[object]:
+    return [
+        _text_cell(each) if isinstance(each, str) else as_text(each) if type(each) is bool else each
+        for each in values
+    ]
 
 
 def _csv_lines(rows: Iterable[Iterable[object]]) -> bytes:

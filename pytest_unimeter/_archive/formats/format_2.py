@@ -5,14 +5,14 @@ Adding one with a default does not: a field at its default is left out, and a re
 the keys that it does not know.
 """
 
-import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
 from datetime import UTC, datetime
 from functools import cache, lru_cache
+from itertools import compress
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pytest_unimeter._model.records import (
     Attachment,
@@ -23,6 +23,7 @@ from pytest_unimeter._model.records import (
     Mode,
     Record,
     Refusal,
+    Repair,
     Result,
     Step,
     Verdict,
@@ -31,9 +32,9 @@ from pytest_unimeter._model.records import (
 FORMAT = 2
 
 Body = dict[str, Any]
-Model = TypeVar("Model")
 
 _NOT_STORED = ("report", "content")
+_LISTS = {"instruments": InstrumentInfo, "logs": Log, "attachments": Attachment}
 
 
 @lru_cache(maxsize=1)  # Storing one record asks several times.
@@ -42,17 +43,19 @@ def timestamp(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
 
 
-def encode(record: Record) -> str:
-    return json.dumps(body_of(record), separators=(",", ":"), default=_as_json)
-
-
 def body_of(record: Record) -> Body:
-    body = {"format": FORMAT, **_stated(record), "verdict": record.verdict}
+    """Verdict and bins are spelled out, so that no later rule can change what a record said."""
+    body = {"format": FORMAT, **_stated(record)}
     body.pop("cases", None)
+    for name in _LISTS.keys() & body.keys():
+        body[name] = list(map(_stated, body[name]))
     if record.tries:
         body["tries"] = _by_column(record.tries)
     return body | {
+        "dut": _stated(record.dut),
+        "started": timestamp(record.started),
         "properties": dict(record.properties),
+        "verdict": record.verdict,
         "bin": record.bin,
         "marginal": record.marginal,
         "fail_bin": record.fail_bin,
@@ -65,60 +68,77 @@ def body_of(record: Record) -> Body:
     }
 
 
-def _as_json(value: object) -> object:
-    return timestamp(value) if isinstance(value, datetime) else _stated(value)
+def repair_body(repair: Repair) -> Body:
+    return {"format": FORMAT, **_stated(repair), "at": timestamp(repair.at)}
+
+
+@cache
+def stored_fields(model: Any) -> dict[str, object]:
+    """The fields of a dataclass that a body holds, with their defaults."""
+    return {field.name: field.default for field in fields(model) if field.name not in _NOT_STORED}
 
 
 def _stated(entry: Any) -> Body:
     """The fields of a dataclass that are not at their default."""
     return {
         name: value
-        for name, default in _defaults(entry.__class__).items()
+        for name, default in stored_fields(entry.__class__).items()
         if (value := getattr(entry, name)) != default
     }
 
 
-@cache
-def _defaults(model: Any) -> dict[str, object]:
-    return {field.name: field.default for field in fields(model) if field.name not in _NOT_STORED}
-
-
-_measurement_values = attrgetter(*_defaults(Measurement))
+_MEASUREMENT = stored_fields(Measurement)
+_measurement_values = attrgetter(*_MEASUREMENT)
 
 
 def _by_column(measurements: Sequence[Measurement]) -> Body:
     """The channels of a scan differ in little but name and value, so the rest is stored once."""
     same, each = {}, {}
     table = zip(*map(_measurement_values, measurements), strict=True)
-    for (name, default), column in zip(_defaults(Measurement).items(), table, strict=False):
-        if column.count(column[0]) < len(column):
-            each[name] = column
-        elif column[0] != default:
-            same[name] = column[0]
+    for (name, default), values in zip(_MEASUREMENT.items(), table, strict=False):
+        if values.count(values[0]) < len(values):
+            each[name] = values
+        elif values[0] != default:
+            same[name] = values[0]
     return {"count": len(measurements), "same": same, "each": each}
 
 
-def record(body: Body, report: Path | None) -> Record:
-    cases: list[Measurement | Step] = [*_measurements(body["measurements"])]
+def column(table: Body, field: str) -> list[Any]:
+    """A field of each measurement in what `_by_column` gave."""
+    values: list[Any] | None = table["each"].get(field)
+    return values or [table["same"].get(field, _MEASUREMENT[field])] * table["count"]
+
+
+def record(body: Body, report: Path | None, misses_only: bool) -> Record:
+    cases: list[Measurement | Step] = [*_measurements(body["measurements"], misses_only)]
     for step in body["steps"]:
         cases.insert(step["position"], Step(**_restored(Step, step)))
     return Record(**_restored(Record, body), cases=tuple(cases), report=report)
 
 
-def _measurements(table: Body) -> tuple[Measurement, ...]:
+def repair(body: Body) -> Repair:
+    return Repair(**_restored(Repair, body))
+
+
+def _measurements(table: Body, misses_only: bool = False) -> tuple[Measurement, ...]:
+    if misses_only and table["same"].get("result") == "PASS":
+        return ()
     same = _restored(Measurement, table["same"])
     each = {
-        name: map(_RESTORERS[name], column) if name in _RESTORERS else column
-        for name, column in table["each"].items()
-        if name in _defaults(Measurement)
+        name: map(_RESTORERS[name], values) if name in _RESTORERS else values
+        for name, values in table["each"].items()
+        if name in _MEASUREMENT
     }
+    rows: Iterable[tuple[Any, ...]]
     rows = zip(*each.values(), strict=True) if each else [()] * table["count"]
+    if misses_only:
+        rows = compress(rows, [result != "PASS" for result in column(table, "result")])
     return tuple(Measurement(**same, **dict(zip(each, row, strict=True))) for row in rows)
 
 
 def _restored(model: type, stored: Body) -> Body:
     """The arguments with which to build a dataclass from what `_stated` gave."""
-    known = _defaults(model)
+    known = stored_fields(model)
     return {
         name: _RESTORERS[name](value) if name in _RESTORERS and value is not None else value
         for name, value in stored.items()
@@ -126,22 +146,26 @@ def _restored(model: type, stored: Body) -> Body:
     }
 
 
-def _list_of(model: type[Model]) -> Callable[[Iterable[Body]], tuple[Model, ...]]:
+def _list_of(model: type) -> Callable[[Iterable[Body]], tuple[object, ...]]:
     return lambda entries: tuple(model(**_restored(model, entry)) for entry in entries)
+
+
+def _bins(bins: Iterable[list[Any]]) -> tuple[tuple[Any, ...], ...]:
+    return tuple(map(tuple, bins))
 
 
 _RESTORERS: dict[str, Callable[[Any], object]] = {
     "dut": lambda dut: Dut(**_restored(Dut, dut)),
     "started": datetime.fromisoformat,
+    "at": datetime.fromisoformat,
     "mode": Mode,
     "verdict": Verdict,
     "refused": Refusal,
     "result": Result,
     "after": tuple,
-    "bins": lambda bins: tuple(map(tuple, bins)),
-    "instruments": _list_of(InstrumentInfo),
-    "logs": _list_of(Log),
-    "attachments": _list_of(Attachment),
+    "bins": _bins,
+    "stated_bins": _bins,
+    **{name: _list_of(model) for name, model in _LISTS.items()},
     "tries": _measurements,
 }
 """By field name, how to restore the types that JSON lacks."""

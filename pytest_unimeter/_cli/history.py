@@ -1,0 +1,224 @@
+"""The commands about one unit: history and repair."""
+
+import re
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+
+from pytest_unimeter._archive.exports.json_export import as_json
+from pytest_unimeter._archive.facts import as_text, features_in_use, own_facts
+from pytest_unimeter._archive.fields import shown_limits, shown_notes, shown_value
+from pytest_unimeter._archive.reading import Filter, Reader, open_reader
+from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._cli.filters import DiscreetCommand, archive_option
+from pytest_unimeter._cli.output import write, writing
+from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
+from pytest_unimeter._model.records import Measurement, Mode, Record, Repair, Step, Verdict
+from pytest_unimeter._model.text import clean_serial, visible
+
+_COLOURS = {Verdict.PASS: "green", Verdict.FAIL: "red"}
+_CONTEXT = ("station", "part", "revision", "variant", "lot", "operator")
+_FEATURES = ("operation", "after", "nest", "approved_by")
+_LONGEST_NAME_IN_FILE = 50
+_RESTORE = "Run `unimeter verify`, and restore the archive from a backup."
+
+
+@click.command(cls=DiscreetCommand)
+@click.argument("serial")
+@archive_option
+@click.option("--part", help="Only its attempts as this part number.")
+@click.option("--all", "every_case", is_flag=True, help="Also show what passed.")
+@click.option("--json", "in_json", is_flag=True, help="Print a list of attempts as JSON.")
+@click.option("-o", "--output", type=Path, metavar="FILE.html", help="Write a certificate.")
+@click.option(
+    "--sources",
+    type=Path,
+    metavar="DIR",
+    help="Write out the station file, tests and limit tables that each attempt ran with.",
+)
+@click.option("--attachments", type=Path, metavar="DIR", help="Write out the attached files.")
+def history(
+    serial: str,
+    archive: str,
+    part: str | None,
+    every_case: bool,
+    in_json: bool,
+    output: Path | None,
+    sources: Path | None,
+    attachments: Path | None,
+) -> None:
+    """Show every attempt and repair of a serial, oldest first."""
+    serial = clean_serial(serial)
+    with open_reader(archive) as reader:
+        if edited := reader.edited(serial):
+            raise ArchiveError(
+                f"{edited[0]} was edited, so this history cannot be trusted. {_RESTORE}"
+            )
+        life = reader.life(serial)
+        life = [each for each in life if isinstance(each, Repair) or part in (None, each.part)]
+        records = [each for each in life if isinstance(each, Record)]
+        if sources:
+            _write_sources(reader, records, sources)
+        if attachments:
+            _write_attachments(reader, records, attachments)
+        if output and records:
+            with needs_extra("analysis"):
+                from pytest_unimeter._analysis.certificate import certificate
+            write([certificate(records).encode()], output)
+            click.echo(f"Wrote {output}", err=True)
+        if in_json:
+            write(as_json(reader, Filter(serial=serial, part=part)), None)
+            return
+    if not records:
+        as_part = "" if part is None else f" as part {quoted(part)}"
+        click.echo(f"The archive has no attempt of {quoted(serial)}{as_part}.", err=True)
+        sys.exit(1)
+    click.echo("\n\n".join("\n".join(_lines(each, every_case)) for each in life))
+
+
+@click.command(cls=DiscreetCommand)
+@click.argument("serial")
+@click.option("--by", required=True, metavar="NAME", help="Who repaired it.")
+@click.option("--note", required=True, metavar="TEXT", help="What was done.")
+@archive_option
+def repair(serial: str, by: str, note: str, archive: str) -> None:
+    """Record a repair, after which the unit starts its route again."""
+    serial, by, note = clean_serial(serial), by.strip(), note.strip()
+    if not by or not note:
+        raise ConfigError("--by and --note must not be empty. Say who repaired it, and how.")
+    with open_reader(archive) as reader:
+        is_known, folder = reader.count(Filter(serial=serial)), reader.tables.folder
+    if not is_known:
+        click.echo(
+            f"The archive has no attempt of {quoted(serial)}, so no repair was recorded. "
+            "Check the serial, and give the archive that has its failure with --archive.",
+            err=True,
+        )
+        sys.exit(1)
+    if folder:
+        with Archive(folder) as opened:
+            opened.add_repair(Repair(serial=serial, at=datetime.now(UTC), by=by, note=note))
+    else:
+        from pytest_unimeter._archive.syncing import add_repair_on_server
+
+        add_repair_on_server(archive, serial, by, note)
+    click.echo(f"Recorded the repair of {visible(serial)}. Test it again from its first operation.")
+
+
+def _lines(event: Record | Repair, every_case: bool) -> Iterator[str]:
+    if isinstance(event, Repair):
+        word = click.style("REPAIR", fg="cyan", bold=True)
+        heading = [event.serial, f"by {event.by}", _time(event.at)]
+        lines = event.note.splitlines()
+    else:
+        word = click.style(event.verdict, fg=_COLOURS.get(event.verdict, "yellow"), bold=True)
+        heading, lines = _heading(event), [*_context(event), *_results(event, every_case)]
+    yield "  ".join([word, *map(visible, heading)])
+    yield from (f"  {visible(line)}" for line in lines)
+
+
+def _time(moment: datetime) -> str:
+    return f"{moment:%Y-%m-%d %H:%M:%S} UTC"
+
+
+def _heading(record: Record) -> list[str]:
+    words = (
+        record.dut.serial,
+        f"attempt {record.dut.attempt}",
+        record.bin and f"bin {record.bin_name or record.bin}",
+        record.fail_bin is not None and f"fail bin {record.fail_bin}",
+        record.marginal and "marginal",
+        record.refused and f"refused: {record.refused}",
+        _time(record.started),
+        record.mode is not Mode.PRODUCTION and record.mode,
+        record.dut.simulated and "SIMULATED",
+    )
+    return [word for word in words if word]
+
+
+def _context(record: Record) -> Iterator[str]:
+    own, features = own_facts(record), features_in_use(record)
+    yield _listed({name: own[name] for name in _CONTEXT})
+    shown = {n.replace("_", " "): as_text(features[n]) for n in _FEATURES if n in features}
+    yield from (_listed(facts) for facts in (shown, record.properties) if facts)
+    for each in record.instruments:
+        due = each.calibration_due
+        yield _listed({each.name: each.model, "asset": each.asset, "calibration due": due})
+
+
+def _listed(facts: Mapping[str, object]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in facts.items() if value)
+
+
+def _results(record: Record, every_case: bool) -> Iterator[str]:
+    shown = [case for case in record.cases if every_case or _stands_out(case)]
+    yield from map(_case_line, shown)
+    if len(shown) < len(record.cases):
+        passed = sum(case.verdict is Verdict.PASS for case in record.cases)
+        yield f"{passed} of {len(record.cases)} passed"
+    for each in record.tries:
+        if every_case or each.verdict is not Verdict.PASS:
+            yield f"{'retried':8} {each.name}  {shown_value(each)}  {each.result}"
+    yield from (f"{'logged':8} {each.name}  {shown_value(each)}" for each in record.logs)
+    yield from (f"attached {each.name}  {each.size:,} bytes" for each in record.attachments)
+    yield f"report {record.report}"
+
+
+def _stands_out(case: Measurement | Step) -> bool:
+    return case.verdict is not Verdict.PASS or (isinstance(case, Measurement) and case.marginal)
+
+
+def _case_line(case: Measurement | Step) -> str:
+    reason = case.message.partition("\n")[0]
+    if isinstance(case, Step):
+        return f"{case.verdict or 'skipped':8} {case.name}  {reason}".rstrip()
+    limits = shown_limits(case)
+    words = (
+        f"{case.result:8} {case.name}",
+        shown_value(case),
+        limits and f"({limits})",
+        ", ".join(shown_notes(case)),
+        reason if case.verdict is Verdict.ERROR else "",
+    )
+    return "  ".join(filter(None, words))
+
+
+def _write_sources(reader: Reader, records: Sequence[Record], folder: Path) -> None:
+    for record in records:
+        place = folder / _inside(record.digest[:12])
+        files = reader.sources(record.digest)
+        for name, content in files.items():
+            _write_file(place / _inside(name), content)
+        where = f"ran with the files in {place}" if files else "has no stored files"
+        click.echo(f"Attempt {record.dut.attempt} {where}", err=True)
+
+
+def _inside(name: str) -> Path:
+    """A stored name, such as ../limits.csv, as a path that cannot leave its folder."""
+    parts = re.split(r"[/\\]", name.replace(":", "_"))
+    return Path(*(part if part.strip(". ") else "_" * len(part) for part in parts))
+
+
+def _write_attachments(reader: Reader, records: Sequence[Record], folder: Path) -> None:
+    attached = [(record, each) for record in records for each in record.attachments]
+    for record, attachment in attached:
+        subject = f"{quoted(attachment.name)} of attempt {record.dut.attempt}"
+        content = reader.attachment(attachment.sha256)
+        if content is None:
+            raise ArchiveError(f"the attachment {subject} was edited or is missing. {_RESTORE}")
+        # The hash in front keeps files apart, and keeps a name such as CON from naming a device.
+        readable = re.sub(r"[^\w.-]|\.(?=\.|$)", "_", attachment.name)[-_LONGEST_NAME_IN_FILE:]
+        target = folder / f"{attachment.sha256[:12]}_{readable}"
+        _write_file(target, content)
+        click.echo(f"Wrote {subject} to {target}", err=True)
+    if records and not attached:
+        click.echo("No attempt has an attachment.", err=True)
+
+
+def _write_file(target: Path, content: bytes) -> None:
+    with writing(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(content)

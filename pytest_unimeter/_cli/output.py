@@ -1,0 +1,34 @@
+"""Writing what a command made to a file, or to standard output."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+from pytest_unimeter._archive.database import DATABASE
+from pytest_unimeter._model.errors import ConfigError
+
+
+@contextmanager
+def writing(target: object) -> Iterator[None]:
+    """Turn a failure to write into a message."""
+    try:
+        yield
+    except BrokenPipeError:  # click ends quietly when a reader such as `head` has had enough.
+        raise
+    except OSError as error:
+        raise ConfigError(
+            f"cannot write {target}: {error.strerror or error}. "
+            "Choose a folder that exists and has room, and close the file in other programs."
+        ) from None
+
+
+def write(pieces: Iterable[bytes], output: Path | None) -> None:
+    if output and output.name.lower().startswith(DATABASE):
+        raise ConfigError(f"{output} is the name of an archive's database. Choose another.")
+    with (
+        writing(output or "the output"),
+        output.open("wb") if output else nullcontext(sys.stdout.buffer) as file,
+    ):
+        file.writelines(pieces)
+        file.flush()

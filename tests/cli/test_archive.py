@@ -286,10 +286,10 @@ def test_a_missing_extra_is_one_line(postgres, monkeypatch):
 
 
 def test_the_examples_of_the_archive_page():
-    for line in documented_commands("archive.md"):
-        unimeter(line)
     [shown] = examples("archive.md", "text")
     assert unimeter("history WH000001").stdout.replace(str(Path.cwd()), "…") == shown
+    for line in documented_commands("archive.md"):
+        unimeter(line)
     [backup] = examples("archive.md", "python")
     with Archive(FOLDER) as live:
         live.complete(live.begin(attempt("LIVE", day=9)))

@@ -64,7 +64,7 @@ class Sync:
                 make_ready(self.server, connection)
                 position = 0 if self._from_start else _newest_on_server(reader, connection)
                 outcome = _Copy(reader, connection).all_after(position)
-                error = -(_server_time(connection) - datetime.now(UTC))
+                error = datetime.now(UTC) - _server_time(connection)
         outcome.clock_error = error if abs(error) > _LARGEST_CLOCK_ERROR else None
         self._synced_head, self._from_start = head, False
         return outcome

@@ -161,8 +161,8 @@ def _results(record: Record, every_case: bool) -> Iterator[str]:
         yield f"{passed} of {len(record.cases)} passed"
     for each in record.tries:
         if every_case or each.verdict is not Verdict.PASS:
-            yield f"{'retried':8} {each.name}  {shown_value(each)}  {each.result}"
-    yield from (f"{'logged':8} {each.name}  {shown_value(each)}" for each in record.logs)
+            yield "  ".join(filter(None, (f"retried  {each.name}", shown_value(each), each.result)))
+    yield from (f"logged   {each.name}  {shown_value(each)}" for each in record.logs)
     yield from (f"attached {each.name}  {each.size:,} bytes" for each in record.attachments)
     yield f"report {record.report}"
 

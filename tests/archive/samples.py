@@ -10,11 +10,15 @@ from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._archive.store import DATABASE, Archive
 from pytest_unimeter._archive.verifying import Kind, findings
 from pytest_unimeter._model.records import (
+    Attachment,
     Dut,
     InstrumentInfo,
+    Log,
     Measurement,
     Mode,
     Record,
+    Refusal,
+    Repair,
     Result,
     Step,
     Verdict,
@@ -25,6 +29,7 @@ from tests.outside import ROOT
 MARCH = datetime(2026, 3, 1, 8, 0, tzinfo=UTC)
 SCANNER = InstrumentInfo("scanner", "UT3515-S30", "UNI-T,UT3515,1.0", "M-17", "2027-03-01")
 SOURCES = {"unimeter.yaml": b"port: ${PORT}\n", "tables/wires.csv": "CH,Max (mΩ)\n1,110\n".encode()}
+PHOTO = bytes(range(256))
 AWKWARD_SERIALS = [
     *("AB/12:3", "AB_12_3", "ab", "AB", "000123", "123", "CON", "../x", "线束甲", "线束乙"),
     *("01\x1d21", "0121", "=1+1", "<a&b>\"'", "100%?", "x" * 199 + "a", "x" * 199 + "b"),
@@ -106,6 +111,46 @@ def varied():
         attempt(dut=Dut("WH000005", variant="A", operator="Li"), day=5, mode=Mode.BENCH),
         attempt("WH000006", day=6, simulated=True),
     ]
+
+
+def routed():
+    """A little of everything that format 2 added."""
+    margins = {"marginal_low": 0.092, "marginal_high": 0.108}
+    blank = dict.fromkeys(("value", "low", "high", "channel", "instrument"))
+    firmware = replace(wire(), **blank, name="firmware", unit="", text="1.2 <b>", matches=r"1\.\d")
+    failed = [
+        wire(1, 0.2, wired_channel=8, exclusive="high", fail_bin=12),
+        replace(firmware, result=Result.MISMATCH, bin=0, message="firmware is 1.2 <b>"),
+    ]
+    passed = [
+        wire(1, 0.109, wired_channel=8, marginal=True, **margins),
+        replace(firmware, text="=1.2", matches=None, equals="=1.2"),
+    ]
+    common = {"operation": "final", "after": ("continuity", "hipot"), "run_id": "run-1"}
+    unit = {**common, "dut": Dut("R1", nest="B"), "approved_by": "Li"}
+    kept = {
+        "logs": (Log("humidity", 41.5, "%"), Log("note", text="=2+2"), Log("note", text="再")),
+        "tries": (wire(1, None), wire(1, 0.3)),
+        "attachments": (Attachment.of("../photo.jpg", PHOTO), Attachment.of("CON", b"")),
+    }
+    refusal = [step(Verdict.ERROR, message="hipot has not passed")]
+    return [
+        attempt(cases=failed, load_id="load-1", **unit),
+        attempt(cases=passed, day=2, load_id="load-2", **unit, **kept),
+        attempt("R2", refusal, day=3, refused=Refusal.ROUTE, **common),
+    ]
+
+
+def repair(folder, serial="R1", day=1):
+    made = Repair(serial=serial, at=MARCH + timedelta(days=day), by="Wu", note="new pin")
+    with Archive(folder) as archive:
+        archive.add_repair(made)
+    return made
+
+
+def fill_with_a_repair(folder):
+    first, *others = routed()
+    return [*fill(folder, [first]), repair(folder), *fill(folder, others)]
 
 
 def stored(location, selection=None):

@@ -1,6 +1,7 @@
 import errno
 import functools
 import io
+import re
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -14,7 +15,7 @@ from pytest_unimeter._archive.junit import as_junit, properties, report_bytes
 from pytest_unimeter._archive.run_report import RunReport
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Dut, Result, Verdict
-from tests.archive.samples import AWKWARD_SERIALS, attempt, examples, step, varied, wire
+from tests.archive.samples import AWKWARD_SERIALS, attempt, examples, routed, step, varied, wire
 from tests.archive.test_store import any_record, files_limited_to
 from tests.outside import shared
 
@@ -43,7 +44,7 @@ def pairs(measurement):
     return documented["read_pairs"](line)
 
 
-@pytest.mark.parametrize("record", [*varied(), *map(attempt, AWKWARD_SERIALS[6:15])])
+@pytest.mark.parametrize("record", [*varied(), *routed(), *map(attempt, AWKWARD_SERIALS[6:15])])
 def test_reports_are_valid_and_junitparser_reads_them(record):
     valid_report(record)
     [suite] = junitparser.JUnitXml.fromstring(report_bytes(record))
@@ -113,6 +114,46 @@ def test_a_tests_property_never_replaces_one_of_ours():
     found = properties(attempt(cases=[wire(value=1.0)], properties=added))
     assert (found["verdict"], found["scanner.asset"], found["lot"]) == ("FAIL", "M-17", "")
     assert (found["user.verdict"], found["user.user.verdict"], found["fw"]) == ("PASS", "2", "1")
+
+
+def test_each_feature_in_use_has_its_properties():
+    plain = properties(attempt(run_id="1"))
+    failed, passed, refused = (
+        {name: value for name, value in properties(each).items() if name not in plain}
+        for each in routed()
+    )
+    route = {"operation": "final", "after": "continuity,hipot"}
+    unit = {**route, "nest": "B", "approved_by": "Li"}
+    assert refused == {**route, "refused": "route"}
+    assert failed == {**unit, "load_id": "load-1", "fail_bin": "12"}
+    assert passed.pop("try.test_wires:CH1").startswith("unit=ohm low=0.09 high=0.11 result=OVERL")
+    assert passed.pop("try.test_wires:CH1#2").startswith("value=0.3 ")
+    assert re.fullmatch("sha256=40aff2e9.{56} size=256", passed.pop("attachment.../photo.jpg"))
+    assert passed.pop("attachment.CON").endswith("size=0")
+    logs = {"log.humidity": "41.5 %", "log.note": "=2+2", "log.note#2": "再"}
+    assert passed == {**unit, "load_id": "load-2", "marginal": "true", **logs}
+    assert properties(attempt(cases=[wire(marginal_high=0.105)]))["marginal"] == "false"
+
+
+def test_a_tests_property_yields_only_to_a_feature_that_is_in_use():
+    own = {"operation": "mine", "nest": "mine", "marginal": "mine", "run_id": "mine"}
+    found = properties(attempt(properties=own, operation="final", run_id="1"))
+    assert found.items() >= {**own, "operation": "final", "user.operation": "mine"}.items()
+
+
+def test_the_pairs_of_text_and_of_the_newer_limits():
+    (high, mismatch), (marginal, _), _ = (each.measurements for each in routed())
+    assert (
+        pairs(high).items() >= {"wired_channel": "8", "exclusive": "high", "fail_bin": "12"}.items()
+    )
+    assert pairs(marginal).items() >= {"marginal": "true", "marginal_high": "0.108"}.items()
+    assert pairs(mismatch) == {
+        "unit": "",
+        "result": "MISMATCH",
+        "bin": "0",
+        "text": "1.2 <b>",
+        "matches": r"1\.\d",
+    }
 
 
 def test_control_characters_are_spelled_out():

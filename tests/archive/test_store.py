@@ -8,7 +8,6 @@ import sys
 import textwrap
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -18,8 +17,8 @@ from pytest_unimeter._archive import flushing, reports, shares
 from pytest_unimeter._archive.formats import decode, encode
 from pytest_unimeter._archive.reading import open_reader
 from pytest_unimeter._archive.store import DATABASE, Archive
-from pytest_unimeter._model.errors import ArchiveError
-from pytest_unimeter._model.records import Dut, Mode, Result, Verdict
+from pytest_unimeter._model.errors import ArchiveError, ConfigError
+from pytest_unimeter._model.records import Attachment, Dut, Mode, Result, Verdict
 from tests.archive.samples import (
     AWKWARD_SERIALS,
     SOURCES,
@@ -27,14 +26,13 @@ from tests.archive.samples import (
     edit,
     faults,
     fill,
+    routed,
     step,
     stored,
     varied,
     wire,
 )
 from tests.outside import ROOT, program
-
-FORMAT_1 = Path(__file__).parent / "format_1"
 
 
 def station(folder, code, tracer=()):
@@ -160,12 +158,16 @@ def test_the_latest_reference_is_of_this_station_and_part(folder):
     gold = attempt("GOLD", mode=Mode.REFERENCE)
     changes = [{"station": "EOL-2"}, {"part": None}, {"mode": Mode.BENCH}]
     changes += [{"verdict": Verdict.ERROR}, {"dut": Dut("GOLD", simulated=True)}]
+    changes += [{"dut": Dut("GOLD", nest="A")}]
     tries = [gold, replace(gold, verdict=Verdict.FAIL), *(replace(gold, **c) for c in changes)]
     written = fill(folder, tries)
     with Archive(folder) as archive:
         latest = archive.latest_reference
         assert latest("GOLD", station="EOL-1", part="WH-30", simulated=False) == written[1]
         assert latest("GOLD", station="EOL-1", part=None, simulated=False) == written[3]
+        assert (
+            latest("GOLD", station="EOL-1", part="WH-30", simulated=False, nest="A") == written[7]
+        )
         assert latest("GOLD", station="EOL-2", part="WH-30", simulated=True) is None
 
 
@@ -261,16 +263,21 @@ def test_flushing_publishes_the_report_of_a_station_that_died_after_its_commit(f
     assert report.exists()
 
 
-def test_a_completed_record_is_on_the_disk_before_its_report_appears(folder, tmp_path):
+def test_a_load_is_on_the_disk_after_one_sync_and_before_its_reports_appear(folder, tmp_path):
     calls = tmp_path / "calls"
     tracer = [program("strace"), "-o", calls, "-y", "-e", "trace=/sync,/rename,/write"]
-    code = "archive.complete(archive.begin(attempt())); os._exit(0)"
+    code = """
+        begun = archive.begin_load([attempt(serial) for serial in "ABC"])
+        print("begun", flush=True)
+        archive.complete_load(begun)
+        os._exit(0)
+    """
     with station(folder, code, tracer) as other:
         assert other.wait() == 0
-    before, _, report = calls.read_text().partition("\nrename")
-    assert ".xml" in report
-    last_on_the_log = [line for line in before.splitlines() if f"{DATABASE}-wal" in line][-1]
-    assert re.match(r"f(data)?sync\(", last_on_the_log)
+    before, _, after = calls.read_text().partition('"begun')[2].partition("\nrename")
+    assert after.count(".xml") == 3
+    on_the_log = re.findall(rf"^(\w+)\(.*{DATABASE}-wal", before, re.MULTILINE)
+    assert [call for call in on_the_log if "sync" in call] == on_the_log[-1:]
 
 
 def test_a_report_that_cannot_be_written_leaves_an_error_and_no_pass(folder):
@@ -385,14 +392,36 @@ def test_a_folder_name_is_not_taken_for_part_of_a_uri(tmp_path):
     assert (folder / DATABASE).exists()
 
 
-def test_an_archive_of_format_1_is_read_verified_and_continued(folder):
-    shutil.copytree(FORMAT_1, folder)
-    first, *_ = records = stored(folder)
-    assert " ".join(each.verdict for each in records) == "FAIL PASS PASS ERROR PASS PASS PASS"
-    assert first.cases == (wire(1), wire(2, 0.1324), wire(3, None), step(None))
-    assert records[2].cases == varied()[2].cases
-    shutil.rmtree(first.report.parent)
-    assert [record.dut.serial for record in recover(folder)] == ["WH000007"]
-    assert first.report.read_bytes() == (FORMAT_1 / first.report.relative_to(folder)).read_bytes()
-    assert fill(folder, [attempt()])[0].dut.attempt == 3
+def test_a_load_is_stored_whole_or_not_at_all(folder):
+    with Archive(folder) as archive:
+        begun = archive.begin_load([attempt("A"), attempt("B"), attempt("C", day=1)])
+        (folder / "2026-03-02").write_text("not a folder")
+        with pytest.raises(ArchiveError, match="may write to the folder"):
+            archive.complete_load(begun)
+        assert stored(folder) == list(folder.glob("*-*/*")) == []
+        (folder / "2026-03-02").unlink()
+        written = archive.complete_load(begun)
+    assert stored(folder) == written
+    assert [each.dut.attempt for each in written] == [1, 1, 1]
     assert faults(folder) == []
+
+
+def test_a_record_may_be_completed_under_another_digest(folder):
+    with Archive(folder) as archive:
+        begun = archive.begin(attempt(digest=archive.keep_sources(SOURCES)))
+        digest = archive.keep_sources({**SOURCES, "late.csv": b"CH,Max"})
+        archive.complete(replace(begun, digest=digest))
+    assert [each.digest for each in stored(folder)] == [digest]
+    assert faults(folder) == []
+
+
+def test_an_attachment_is_stored_once_and_then_let_go(folder):
+    first, _ = fill(folder, [routed()[1]] * 2)
+    assert [each.content for each in first.attachments] == [None, None]
+    assert edit(folder, "SELECT count(*) FROM attachment_files") == [(2,)]
+
+
+def test_an_attachment_has_a_largest_size():
+    assert Attachment.of("a", bytes(20_000_000)).size == 20_000_000
+    with pytest.raises(ConfigError, match="'a' is larger than 20 MB"):
+        Attachment.of("a", bytes(20_000_001))

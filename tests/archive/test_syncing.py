@@ -13,11 +13,14 @@ from pytest_unimeter._model.records import Mode, Verdict
 from tests.archive.samples import (
     AWKWARD_SERIALS,
     MARCH,
+    PHOTO,
     SOURCES,
     attempt,
     edit,
     faults,
     fill,
+    fill_with_a_repair,
+    repair,
     stored,
     varied,
     wire,
@@ -146,6 +149,42 @@ def test_changes_on_the_server_are_named(folder, database):
         "the record before record 5 (WH000004, attempt 1, station EOL-1) "
         "is missing or was replaced",
     ]
+
+
+def test_every_new_kind_of_result_has_its_place_on_the_server(folder, database):
+    life = fill_with_a_repair(folder)[:3]
+    life.append(repair(folder, day=4))
+    assert [Sync(folder, database).run().repairs for _ in range(2)] == [2, 0]
+    with open_reader(database) as reader:
+        assert reader.life("R1") == life
+        assert reader.attachment(life[2].attachments[0].sha256) == PHOTO
+        assert reader.count(Filter(operation="final", nest="B")) == 2
+    assert faults(database) == []
+    expected = {
+        "marginal, fail_bin, refused FROM records": [
+            *((False, 12, None), (True, None, None), (False, None, "route"))
+        ],
+        "text, wired_channel FROM measurements": [
+            *((None, 8), ("1.2 <b>", None), (None, 8), ("=1.2", None))
+        ],
+        "value FROM tries": [(None,), (0.3,)],
+        "value, text FROM logs": [(41.5, None), (None, "=2+2"), (None, "再")],
+        "name, size FROM attachments": [("../photo.jpg", 256), ("CON", 0)],
+        "repaired_by, note FROM repairs": [("Wu", "new pin")] * 2,
+    }
+    for query, rows in expected.items():
+        assert sql(database, f"SELECT {query.replace('FROM ', 'FROM unimeter.')}") == rows
+    sql(database, "UPDATE unimeter.logs SET value = 40")
+    assert faults(database) == ["record 3 (R1, attempt 2, station EOL-1) was edited"]
+
+
+def test_an_edited_attachment_is_left_out_until_it_is_restored(folder, database):
+    fill_with_a_repair(folder)
+    edit(folder, "UPDATE attachment_files SET content = 'x' WHERE length(content)")
+    [edited] = Sync(folder, database).run().edited
+    assert edited.startswith("the attachment '../photo.jpg' of record 3")
+    edit(folder, f"UPDATE attachment_files SET content = x'{PHOTO.hex()}' WHERE length(content)")
+    assert Sync(folder, database, from_start=True).run().edited == faults(database) == []
 
 
 def test_a_server_of_a_newer_format_is_refused(folder, database):

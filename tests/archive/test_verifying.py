@@ -5,7 +5,16 @@ import pytest
 from pytest_unimeter._archive.rows import RECORDS, link_hash
 from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._model.errors import ArchiveError
-from tests.archive.samples import attempt, edit, faults, fill, stored, varied
+from tests.archive.samples import (
+    attempt,
+    edit,
+    faults,
+    fill,
+    fill_with_a_repair,
+    repair,
+    stored,
+    varied,
+)
 
 
 @pytest.fixture
@@ -72,6 +81,30 @@ def test_a_report_that_cannot_be_rebuilt_is_a_fault(folder, written):
     day.write_text("")
     [fault] = faults(folder)
     assert "is missing and cannot be rebuilt" in fault
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        ("UPDATE repairs SET note = 'none'", "repair 2 (R1, by Wu) was edited"),
+        ("UPDATE repairs SET body = replace(body, 'pin', 'x')", "repair 2 (R1, by Wu) was edited"),
+        ("DELETE FROM repairs", "the record before record 3"),
+        ("UPDATE attachment_files SET content = 'x' WHERE length(content)", "'../photo.jpg' of"),
+        ("DELETE FROM attachment_files WHERE length(content)", "'../photo.jpg' of record 3"),
+    ],
+)
+def test_a_changed_repair_or_attachment_is_named(folder, change, fault):
+    fill_with_a_repair(folder)
+    edit(folder, change)
+    [found] = faults(folder)
+    assert fault in found
+
+
+def test_a_repair_may_be_the_end_of_the_chain_but_not_vanish_from_it(folder, written):
+    repair(folder)
+    assert faults(folder) == []
+    edit(folder, "DELETE FROM repairs")
+    assert faults(folder) == ["record 8, the newest, is missing or was replaced"]
 
 
 def test_a_running_station_is_no_fault(folder, written):

@@ -1,0 +1,237 @@
+"""What was stored in each format opens whole. The folders beside this file must never change.
+
+Version 1.0 wrote `format_1` and `format_1_plant`, whose server holds the archive `a` and another.
+"""
+
+import csv
+import fcntl
+import io
+import json
+import shutil
+import subprocess
+import sys
+from hashlib import sha256
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from pytest_unimeter._archive.exports import EXPORTS
+from pytest_unimeter._archive.formats import decode, encode
+from pytest_unimeter._archive.reading import Filter, open_reader
+from pytest_unimeter._archive.store import DATABASE, Archive
+from pytest_unimeter._archive.syncing import Sync
+from pytest_unimeter._model.errors import ArchiveError
+from tests.archive.samples import (
+    attempt,
+    edit,
+    examples,
+    faults,
+    fill,
+    fill_with_a_repair,
+    routed,
+    step,
+    stored,
+    varied,
+    wire,
+)
+from tests.archive.test_store import recover
+from tests.postgres import PASSWORD, sql
+
+FORMAT_1, PLANT, FORMAT_2 = (
+    Path(__file__).parent / name for name in ("format_1", "format_1_plant", "format_2")
+)
+
+
+@pytest.fixture
+def old_server(database):
+    sql(database, (PLANT / "server.sql").read_bytes())
+    return database
+
+
+def files(folder):
+    return {
+        path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()
+    }
+
+
+def verdicts(location, serial):
+    """As `history` gives them, which must be as `export` and `stats` get them."""
+    with open_reader(location) as reader:
+        history, selection = reader.history(serial), Filter(serial=serial)
+        assert history == list(reader.records(selection))
+    return [each.verdict for each in history]
+
+
+def exported(location, form):
+    with open_reader(location) as reader:
+        return b"".join(EXPORTS[form].write(reader, Filter()))
+
+
+def test_an_archive_of_format_1_is_read_verified_and_continued(folder):
+    shutil.copytree(FORMAT_1, folder)
+    first, *_ = records = stored(folder)
+    assert " ".join(each.verdict for each in records) == "FAIL PASS PASS ERROR PASS PASS PASS"
+    assert first.cases == (wire(1), wire(2, 0.1324), wire(3, None), step(None))
+    assert records[2].cases == varied()[2].cases
+    shutil.rmtree(first.report.parent)
+    assert [record.dut.serial for record in recover(folder)] == ["WH000007"]
+    assert first.report.read_bytes() == (FORMAT_1 / first.report.relative_to(folder)).read_bytes()
+    assert fill(folder, [attempt()])[0].dut.attempt == 3
+    assert faults(folder) == []
+
+
+def test_reading_an_old_archive_changes_nothing(folder):
+    shutil.copytree(FORMAT_1, folder)
+    (folder / ".running").mkdir()
+    assert faults(folder) == []
+    assert all(exported(folder, form) for form in ("csv", "json", "junit"))
+    assert verdicts(folder, "WH000001") == ["FAIL", "PASS"]
+    assert stored(folder, Filter(operation="final")) == []
+    assert files(folder) == files(FORMAT_1)
+
+
+@pytest.mark.parametrize("fixture", [FORMAT_1, FORMAT_2], ids=["1", "2"])
+def test_every_report_is_rebuilt_byte_for_byte(folder, fixture):
+    shutil.copytree(fixture, folder, ignore=shutil.ignore_patterns("*.xml"))
+    assert faults(folder) == []
+    assert files(folder) == files(fixture)
+
+
+def test_an_archive_of_format_2_is_read_and_continued(folder, tmp_path):
+    shutil.copytree(FORMAT_2, folder)
+    fill_with_a_repair(tmp_path / "again")
+    with open_reader(folder) as kept, open_reader(tmp_path / "again") as again:
+        assert [encode(each) for each in kept.records()] == list(map(encode, again.records()))
+        assert kept.life("R1")[1] == again.life("R1")[1]
+    assert fill(folder, [attempt("R1")])[0].dut.attempt == 3
+    assert faults(folder) == []
+
+
+def test_a_body_with_fields_of_a_later_version_is_read():
+    record = routed()[1]
+    body = json.loads(encode(record))
+    for place in (body, body["dut"], body["logs"][0], body["measurements"]["same"]):
+        place["later"] = 1
+    body["measurements"]["each"]["latest"] = [1, 2]
+    assert decode(json.dumps(body)) == record
+
+
+def test_an_upgrade_keeps_every_old_row_and_the_chain_goes_on(folder):
+    shutil.copytree(PLANT / "a", folder)
+    before = edit(folder, "SELECT * FROM records")
+    assert verdicts(folder, "CLOCK") == ["PASS", "FAIL"]
+    fill_with_a_repair(folder)
+    after = edit(folder, f"SELECT * FROM records LIMIT {len(before)}")
+    assert [row[: len(before[0])] for row in after] == before
+    assert edit(folder, "PRAGMA user_version") == [(2,)]
+    assert faults(folder) == []
+    hashes = edit(folder, "SELECT report_hash FROM records")
+    assert {(sha256(each.report.read_bytes()).hexdigest(),) for each in stored(folder)} == {*hashes}
+
+
+def test_a_kill_in_mid_upgrade_leaves_format_1(folder):
+    shutil.copytree(PLANT / "a", folder)
+    dying = """if True:
+        import os, pathlib, sqlite3, sys
+        from pytest_unimeter._archive.store import Archive
+
+        def connect(*arguments, plain=sqlite3.connect, **options):
+            connection = plain(*arguments, **options)
+            connection.set_trace_callback(lambda sql: sql == "COMMIT" and os._exit(9))
+            return connection
+
+        sqlite3.connect = connect
+        Archive(pathlib.Path(sys.argv[1]))
+    """
+    assert subprocess.run([sys.executable, "-c", dying, folder]).returncode == 9
+    assert edit(folder, "PRAGMA user_version") == [(1,)]
+    assert len(fill_with_a_repair(folder)) == 4
+    assert faults(folder) == []
+
+
+def test_no_upgrade_happens_under_a_live_old_station(folder):
+    shutil.copytree(FORMAT_1, folder)
+    (folder / ".running").mkdir()
+    with (folder / ".running" / "old").open("xb") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # As version 1.0 does.
+        with pytest.raises(ArchiveError, match="a station of an older version is using it"):
+            Archive(folder)
+        assert faults(folder) == []
+    assert (folder / DATABASE).read_bytes() == (FORMAT_1 / DATABASE).read_bytes()
+    with (
+        Archive(folder),
+        next((folder / ".running").iterdir()).open("rb") as ours,
+        pytest.raises(BlockingIOError),
+    ):
+        fcntl.flock(ours, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def test_exports_of_old_records_only_gain_keys_and_columns_at_their_end(folder):
+    def table(data):
+        rows = csv.reader(io.StringIO(data.decode("utf-8-sig"), newline=""))
+        return {tuple(row[:30]) for row in rows}
+
+    def begins_with(new, old):
+        if isinstance(old, dict):
+            is_alike = all(begins_with(new[key], old[key]) for key in old.keys() - {"report"})
+            return is_alike and list(new)[: len(old)] == list(old)
+        if isinstance(old, list):
+            return all(begins_with(*each) for each in zip(new, old, strict=True))
+        return new == old
+
+    def by_start(data):
+        return sorted(json.loads(data), key=lambda each: each["started"])
+
+    shutil.copytree(PLANT / "a", folder)
+    assert table(exported(folder, "csv")) == table((PLANT / "export.csv").read_bytes())
+    old = by_start((PLANT / "export.json").read_bytes())
+    assert begins_with(by_start(exported(folder, "json")), old)
+
+
+def test_an_old_server_is_read_as_it_is_and_keeps_its_answers_when_upgraded(old_server, folder):
+    def answers():
+        _, _, *queries = examples("postgresql.md", "sql")
+        plain = [query.replace("$__timeFilter(started)", "true") for query in queries]
+        assert faults(old_server) == []
+        assert verdicts(old_server, "CLOCK") == ["PASS", "FAIL"]
+        assert verdicts(old_server, "BOTH") == ["FAIL", "PASS"]
+        return [sql(old_server, query) for query in plain], exported(old_server, "json")
+
+    before = answers()
+    assert sql(old_server, "SELECT * FROM unimeter.format") == [(1,)]
+    shutil.copytree(PLANT / "a", folder)
+    assert Sync(folder, old_server).run().copied == 0
+    assert (folder / DATABASE).read_bytes() == (PLANT / "a" / DATABASE).read_bytes()
+    assert sql(old_server, "SELECT * FROM unimeter.format") == [(2,)]
+    assert answers() == before
+    fill_with_a_repair(folder)
+    assert Sync(folder, old_server).run().copied == 3
+    assert faults(old_server) == []
+
+
+def test_only_the_owner_upgrades_a_server_and_stations_keep_their_rights(old_server, folder):
+    sql(old_server, f"CREATE ROLE \"old station\" LOGIN PASSWORD '{PASSWORD}'")
+    sql(old_server, 'GRANT USAGE ON SCHEMA unimeter TO "old station"')
+    sql(old_server, 'GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA unimeter TO "old station"')
+    as_station = old_server.replace("tester", "old%20station")
+    fill_with_a_repair(folder)
+    with pytest.raises(ArchiveError, match="`unimeter sync` once as that user"):
+        Sync(folder, as_station).run()
+    fill(folder.with_name("empty"), [])
+    Sync(folder.with_name("empty"), old_server).run()
+    outcome = Sync(folder, as_station).run()
+    assert (outcome.copied, outcome.repairs) == (3, 1)
+    assert faults(as_station) == []
+    with pytest.raises(psycopg.errors.InsufficientPrivilege):
+        sql(as_station, "DELETE FROM unimeter.repairs")
+
+
+def test_no_server_is_upgraded_under_an_old_sync(old_server, folder):
+    fill(folder, [attempt()])
+    with (
+        psycopg.connect(old_server, application_name="unimeter"),
+        pytest.raises(ArchiveError, match="an older version of pytest-unimeter is using it"),
+    ):
+        Sync(folder, old_server).run()
+    assert sql(old_server, "SELECT * FROM unimeter.format") == [(1,)]

@@ -1,21 +1,24 @@
 """Whatever could shrink a production suite or hide a failure."""
 
-import os
 import sys
 import warnings
 from collections.abc import Iterator
 from fnmatch import fnmatch
+from itertools import chain
 from pathlib import Path
 from types import ModuleType
 
 import pytest
 
-from pytest_unimeter._archive.store import DATABASE
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._plugin import internals
-from pytest_unimeter._plugin.guards.source_slips import overlooked
-from pytest_unimeter._plugin.guards.unsafe_setups import ini, place
-from pytest_unimeter._station.config.nearest_station import STATION_FILE, nearest_station
+from pytest_unimeter._plugin.guards.limits_in_source import SuiteSource
+from pytest_unimeter._plugin.guards.missing_tests import missing_tests
+from pytest_unimeter._plugin.guards.reruns import rerun_options, rerun_tests
+from pytest_unimeter._plugin.guards.run_order import RunOrder
+from pytest_unimeter._plugin.guards.source_slips import slips_in
+from pytest_unimeter._station.config.nearest_station import nearest_station
+from pytest_unimeter._station.suite_folder import files_of
 
 _REMEDY = "Remove it, or add --unimeter-bench for a run that does not count."
 _OPTIONS = {
@@ -35,12 +38,10 @@ _OPTIONS = {
     "confcutdir": "--confcutdir",
     "usepdb": "--pdb",
     "trace": "--trace",
-    "reruns": "--reruns",
-    "force_reruns": "--force-reruns",
-    "retries": "--retries",
 }
 _COLLECTION_KEYS = ("python_files", "python_classes", "python_functions", "norecursedirs")
-_RERUN_KEYS = ("reruns", "retries")
+# Notepad adds .txt to a name, and Windows hides it.
+_PYTHON_ENDINGS = (".py", ".pyw", ".py.txt")
 
 
 def _refusal(what: str) -> ConfigError:
@@ -48,7 +49,7 @@ def _refusal(what: str) -> ConfigError:
 
 
 class WholeSuite:
-    """A pytest plugin that watches collection, for production runs."""
+    """A pytest plugin for production runs. It owns what collection found and what it left out."""
 
     def __init__(self, config: pytest.Config, station_file: Path) -> None:
         self._config = config
@@ -58,6 +59,12 @@ class WholeSuite:
         self._left_out: list[str] = []
         for found in self._refused_options():
             raise _refusal(found)
+        self._order = RunOrder(config)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_sessionstart(self) -> None:
+        # Registered after every other plugin, its wrapper of a hook is the outermost.
+        self._config.pluginmanager.register(self._order)
 
     def pytest_collectstart(self, collector: pytest.Collector) -> None:
         if isinstance(collector, pytest.Module):
@@ -75,9 +82,19 @@ class WholeSuite:
             self._left_out.append(f"a test that is not collected ({warning_message.message})")
 
     def check(self, items: list[pytest.Item]) -> None:
-        for found in (*self._left_out, *self._refused_items(items), *self._uncollected_files()):
+        """Raise a `ConfigError` unless `items` are the whole suite, each to be run once."""
+        tests = [item for item in items if isinstance(item, pytest.Function)]
+        files = [(suite, path) for suite in self._suite_folders() for path in files_of(suite)]
+        for found in chain(
+            self._left_out,
+            self._refused_changes(items),
+            rerun_tests(self._config, tests),
+            self._uncollected_files(files),
+        ):
             raise _refusal(found)
-        for slip in self._slips(items):
+        code = (path.resolve() for _, path in files if path.name.lower().endswith(_PYTHON_ENDINGS))
+        source = SuiteSource(sorted({*self._modules, *code}))
+        for slip in chain(self._slips(source, tests), missing_tests(source, tests)):
             raise ConfigError(slip)
 
     def _refused_options(self) -> Iterator[str]:
@@ -87,22 +104,19 @@ class WholeSuite:
         for override in config.option.override_ini or ():
             if override.split("=")[0].strip() in _COLLECTION_KEYS:
                 yield f"-o {override}"
-        for key in _RERUN_KEYS:
-            if ini(config, key) not in (None, "", "0", 0):
-                yield f"the ini key {key}"
+        yield from rerun_options(config)
         if sys.flags.optimize:
             yield "python -O, which drops asserts"
 
-    def _refused_items(self, items: list[pytest.Item]) -> Iterator[str]:
+    def _refused_changes(self, items: list[pytest.Item]) -> Iterator[str]:
         kept = set(map(id, items))
         for item in self._collected:
             if id(item) not in kept:
                 yield f"the deselection of {item.nodeid}"
-        for item in items:
-            if item.get_closest_marker("flaky"):
-                yield f"the reruns of the flaky marker at {place(item)}"
+        if cause := self._order.unsteady_cause:
+            yield f"the plugin or hook that orders the tests by {cause}"
 
-    def _slips(self, items: list[pytest.Item]) -> Iterator[str]:
+    def _slips(self, source: SuiteSource, tests: list[pytest.Function]) -> Iterator[str]:
         config = self._config
         own = internals.ini_file_of_paths(config)
         if (
@@ -117,30 +131,26 @@ class WholeSuite:
         for plugin in config.pluginmanager.get_plugins():
             if isinstance(plugin, ModuleType) and hasattr(plugin, "pytestmark"):
                 yield f"{plugin.__file__}: pytestmark does nothing here. Move it to a test file."
-        tests = [item for item in items if isinstance(item, pytest.Function)]
         classes = {
             node.obj for t in tests for node in t.listchain() if isinstance(node, pytest.Class)
         }
         names = {each.originalname for each in tests}
         names |= {base.__name__ for each in classes for base in each.__mro__}
         for path in sorted(self._modules):
-            yield from overlooked(path, names)
+            yield from slips_in(path, source, names)
 
-    def _uncollected_files(self) -> Iterator[str]:
-        patterns = self._config.getini("python_files")
-        passed_over = [*self._config.getini("norecursedirs"), "__pycache__"]
-        for suite in self._suite_folders():
-            for folder, subfolders, files in os.walk(suite):
-                is_apart = {STATION_FILE, "pyvenv.cfg"} & set(files) and Path(folder) != suite
-                if is_apart or (DATABASE in files and Path(folder) != suite):
-                    subfolders.clear()
-                    continue
-                subfolders[:] = [
-                    d for d in subfolders if not any(fnmatch(d, p) for p in passed_over)
-                ]
-                for path in (Path(folder, name) for name in files if name.endswith(".py")):
-                    if any(map(path.match, patterns)) and path.resolve() not in self._modules:
-                        yield f"a choice of paths that leaves out {path}"
+    def _uncollected_files(self, files: list[tuple[Path, Path]]) -> Iterator[str]:
+        """Test files that pytest would have found by itself. Each comes with its suite's folder."""
+        patterns, skipped = map(self._config.getini, ("python_files", "norecursedirs"))
+        for suite, path in files:
+            folders = path.relative_to(suite).parent.parts
+            if (
+                path.suffix == ".py"
+                and any(map(path.match, patterns))
+                and not any(fnmatch(folder, each) for folder in folders for each in skipped)
+                and path.resolve() not in self._modules
+            ):
+                yield f"a choice of paths that leaves out {path}"
 
     def _suite_folders(self) -> set[Path]:
         """For each test path, the folder of its station file, or else its own."""

@@ -1,0 +1,100 @@
+"""Tests with limits that stand in the suite's folder, and yet would not run with them."""
+
+import sys
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from types import FunctionType
+
+import pytest
+
+from pytest_unimeter._plugin.guards.limits_in_source import SuiteSource, Written
+from pytest_unimeter._plugin.guards.wrapped_functions import layers_of
+
+_NOT_COLLECTED = (
+    "has limits, but is not collected. Check its name, its indentation, its class and the name "
+    "of its file, or move it out of the suite's folder"
+)
+
+
+def missing_tests(source: SuiteSource, tests: Collection[pytest.Function]) -> Iterator[str]:
+    """The source shows tests that were never defined, and the modules those under any alias."""
+    for path in source.unreadable:
+        yield f"{path} has limits, but is not valid Python in UTF-8. Correct it, or move it away."
+    collected = _Collected(tests)
+    for path in source.trees:
+        for written in source.tests_with_limits(path):
+            if not collected.includes(path, written):
+                yield f"{path}:{written.node.lineno}: {written.node.name} {_NOT_COLLECTED}."
+    for function in _marked_functions(source.trees, tests):
+        if function not in collected.with_limits:
+            problem = _NOT_COLLECTED
+            if function in collected.functions:
+                problem = "has limits, but a decorator or hook drops them. Use functools.wraps"
+            code = function.__code__
+            yield f"{_file_of(function)}:{code.co_firstlineno}: {code.co_name} {problem}."
+
+
+class _Collected:
+    """Owns the functions and classes that the collected tests are made of."""
+
+    def __init__(self, tests: Collection[pytest.Function]) -> None:
+        self.functions: set[FunctionType] = set()
+        self.with_limits: set[FunctionType] = set()
+        classes: set[type] = set()
+        for test in tests:
+            owners = (node.obj for node in test.listchain() if isinstance(node, pytest.Class))
+            classes.update(base for owner in owners for base in owner.__mro__)
+            layers = layers_of(test.obj)
+            if test.get_closest_marker("limits") or "unimeter" in test.fixturenames:
+                # A test that has limits of its own may take the place of its base class's.
+                for base in test.cls.__mro__ if test.cls else ():
+                    layers += layers_of(vars(base).get(test.originalname))
+            self.functions.update(layers)
+            self.with_limits.update(layers if test.get_closest_marker("limits") else ())
+        self._lines = {(_file_of(each), each.__code__.co_firstlineno) for each in self.functions}
+        self._names = {(_file_of(each), each.__code__.co_qualname) for each in self.with_limits}
+        self._class_names = {(_file_of_class(each), each.__qualname__) for each in classes}
+
+    def includes(self, path: Path, written: Written) -> bool:
+        if written.is_class:
+            return (path, written.qualified_name) in self._class_names
+        stood_in_for = written.is_conditional and (path, written.qualified_name) in self._names
+        return stood_in_for or (path, written.first_line) in self._lines
+
+
+def _marked_functions(
+    files: Collection[Path], tests: Collection[pytest.Function]
+) -> Iterator[FunctionType]:
+    """Each function with limits that the suite's modules or tests hold."""
+    names = {path.name for path in files}
+    modules = [
+        module
+        for module in list(sys.modules.values())
+        if (file := Path(str(getattr(module, "__dict__", {}).get("__file__")))).name in names
+        and file.resolve() in files
+    ]
+    members = (member for module in modules for member in _members(vars(module), module.__name__))
+    for member in (*members, *(test.obj for test in tests)):
+        yield from filter(_has_limits, layers_of(member))
+
+
+def _members(namespace: Mapping[str, object], module: str, prefix: str = "") -> Iterator[object]:
+    for name, value in namespace.items():
+        if not isinstance(value, type):
+            yield value
+        elif (value.__module__, value.__qualname__) == (module, f"{prefix}{name}"):
+            yield from _members(vars(value), module, f"{prefix}{name}.")
+
+
+def _has_limits(function: FunctionType) -> bool:
+    marks = getattr(function, "pytestmark", [])
+    return isinstance(marks, list) and any(mark.name == "limits" for mark in marks)
+
+
+def _file_of(function: FunctionType) -> Path:
+    """Not `co_filename`, which pytest's cached code keeps when a suite is moved."""
+    return Path(function.__globals__.get("__file__") or function.__code__.co_filename).resolve()
+
+
+def _file_of_class(defined: type) -> Path:
+    return Path(getattr(sys.modules.get(defined.__module__), "__file__", None) or "").resolve()

@@ -14,6 +14,7 @@ from pytest_unimeter._station.config.station import InstrumentConfig
 _STATION = """\
 station: EOL-1
 product: {{part: MY-PART, revision: A}}
+strict: true  # Refuse forms that are legal but probably wrong.
 instruments:
   {name}:  # This name is the fixture that tests ask for.
     model: {model}

@@ -59,6 +59,21 @@ def test_the_chinese_code_page(text):
 
 
 @pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1252", "Højre|Position à l’écran|Šegan|URI’s|mm³|europæisk|Größe, arrière|Città"),
+        ("cp1250", "Zasilanie główne|Błąd|Stínění|Červený|Kostra dveří|Vodič|Földelés első|Ştecăr"),
+        ("cp1251", "Питание|Земля|Фаза А|ПИТАНИЕ|Реле К1|90 мОм|Живлення|Ток"),
+        ("cp932", "電源|アース|シールド|接地線|コイルA|赤|90 mΩ"),
+        ("gbk", "地线|屏蔽层|正极|CAN高|张三"),
+    ],
+)
+def test_one_name_tells_the_code_page(encoding, names):
+    for text in (f"channel,name\r\n1,{name}\r\n" for name in names.split("|")):
+        assert decode_text(text.encode(encoding)) == text
+
+
+@pytest.mark.parametrize(
     "data", [b"WH01\0\nWH02\n", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", b"\xff\xfea", b"\x81 ", b"\0" * 8]
 )
 def test_what_is_not_text_is_refused(data):

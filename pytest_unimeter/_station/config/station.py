@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._model.errors import ConfigError, quoted
-from pytest_unimeter._model.text import clean_serial
+from pytest_unimeter._model.text import clean_serial, serial_from_scan, unframed
 from pytest_unimeter._station.config.yaml_nodes import Node
 
 
@@ -106,7 +106,7 @@ class Station:
 
     def label_in(self, scanned: str) -> Label | None:
         """What a scan sets, if it is a label. Refuses one that has a second meaning."""
-        text = clean_serial(scanned)
+        text = clean_serial(unframed(scanned))
         found = [
             Label(kind, match[1] or "")
             for kind, pattern in self.labels.items()
@@ -126,7 +126,7 @@ class Station:
         return label
 
     def check_serial(self, scanned: str) -> str:
-        serial, pattern = clean_serial(scanned), self.serial_pattern
+        serial, pattern = serial_from_scan(scanned), self.serial_pattern
         if label := self.label_in(serial):
             raise ConfigError(
                 f"{quoted(serial)} is a label for the {label.kind}, not a serial. "
@@ -141,6 +141,7 @@ class Station:
 
     def is_barcode(self, text: str, serial: str) -> bool:
         """Whether `text` is a scanned serial or label, as against an operator's answer."""
+        text = unframed(text)
         is_label = any(pattern.fullmatch(text) for pattern in self.labels.values())
         return is_label or text == serial or self._is_serial(text)
 

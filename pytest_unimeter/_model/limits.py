@@ -2,20 +2,18 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
-from pytest_unimeter._model.quantities import (
-    PERCENT,
-    format_quantity,
-    parse_quantity,
-    parse_unit,
-    symbol,
-)
+from pytest_unimeter._model.limit_values import Term, ValueReader
+from pytest_unimeter._model.quantities import format_quantity
 from pytest_unimeter._model.records import Result
+
+EXCLUDED = {None: (), "low": ("low",), "high": ("high",), "both": ("low", "high")}
+"""For each value of `exclusive=`, the limits on which a value fails."""
 
 
 class Band(NamedTuple):
@@ -31,6 +29,8 @@ class Band(NamedTuple):
 
 @dataclass(frozen=True)
 class Limits:
+    """What a value must be to pass, and the bin that it then gets."""
+
     bands: tuple[Band, ...]
     """The bins as applied, after any guard band. Plain limits are one bin."""
     stated: tuple[Band, ...]
@@ -38,6 +38,12 @@ class Limits:
     """None where every number was bare."""
     nominal: Decimal | None = None
     overload_passes: bool = False
+    exclusive: str | None = None
+    """A key of `EXCLUDED`. It holds for every bin."""
+    marginal: Band | None = None
+    """A value that passes outside this band is marginal."""
+    terms: tuple[Term, ...] = field(default=(), compare=False)
+    """The values as they were written, in which to look for slips."""
 
     @cached_property
     def outer(self) -> Band:
@@ -48,20 +54,25 @@ class Limits:
         if value is None:
             return (Result.PASS, 1) if self.overload_passes else (Result.OVERLOAD, 0)
         for position, band in enumerate(self.bands, 1):
-            if band.holds(value):
+            if self._admits(band, value):
                 return Result.PASS, position
-        if self.outer.holds(value):
+        if self._admits(self.outer, value):
             return Result.GAP, 0
-        too_low = self.outer.low is not None and value < self.outer.low
+        too_low = self.outer.low is not None and value <= self.outer.low
         return (Result.LOW if too_low else Result.HIGH), 0
 
     def describe(self, unit: str) -> str:
         text = "; ".join(
             (f"bin {band.name or position}: " if len(self.bands) > 1 else "")
-            + describe_span(band.low, band.high, unit)
+            + describe_span(band.low, band.high, unit, self.exclusive)
             for position, band in enumerate(self.bands, 1)
         )
         return text + (", or open" if self.overload_passes else "")
+
+    def _admits(self, band: Band, value: Decimal) -> bool:
+        if self.exclusive and value in (getattr(band, end) for end in EXCLUDED[self.exclusive]):
+            return False
+        return band.holds(value)
 
 
 def outer_band(bands: Sequence[Band]) -> Band:
@@ -73,11 +84,21 @@ def outer_band(bands: Sequence[Band]) -> Band:
     )
 
 
-def describe_span(low: Decimal | float | None, high: Decimal | float | None, unit: str) -> str:
-    ends = [format_quantity(end, unit, 9) for end in (low, high) if end is not None]
-    if low is None or high is None:
-        return f"{'at most' if low is None else 'at least'} {ends[0]}"
-    return " to ".join(ends)
+def describe_span(
+    low: Decimal | float | None,
+    high: Decimal | float | None,
+    unit: str,
+    exclusive: str | None = None,
+) -> str:
+    """Such as "90 mΩ to 110 mΩ", "at most 5 V" or "above 1 MΩ"."""
+    excluded, alone = EXCLUDED[exclusive], low is None or high is None
+    ends = (
+        (low, "above " if "low" in excluded else "at least " * alone),
+        (high, "below " if "high" in excluded else "at most " * alone),
+    )
+    return " to ".join(
+        word + format_quantity(end, unit, 9) for end, word in ends if end is not None
+    )
 
 
 def make_limits(
@@ -89,10 +110,16 @@ def make_limits(
     bins: object = None,
     overload: object = None,
     guard: object = None,
+    exclusive: object = None,
+    marginal: object = None,
     unit: str | None = None,
+    own_units: Sequence[str] = (),
 ) -> Limits:
-    """Limits from the keywords of the `limits` marker. Bare numbers are in `unit`, if given."""
-    values = _Values(unit)
+    """Limits from the keywords of the `limits` marker.
+
+    Bare numbers are in `unit`, if given. `own_units` are those of the instrument.
+    """
+    values = ValueReader(unit, own_units)
     centre = values.direct("nominal", nominal)
     if sum((low is not None or high is not None, tolerance is not None, bins is not None)) != 1:
         raise ConfigError(
@@ -100,28 +127,24 @@ def make_limits(
             "Give low= and high=, or nominal= with tolerance=, or bins=."
         )
     if tolerance is not None:
-        stated: tuple[Band, ...] = (values.around(centre, tolerance),)
+        stated: tuple[Band, ...] = (_around(values, centre, tolerance),)
     elif bins is not None:
-        stated = values.bins(centre, bins)
+        stated = _bins(values, centre, bins)
     else:
         stated = (Band(values.direct("low", low), values.direct("high", high)),)
-    bands = stated if guard is None else values.guarded(stated, guard)
+    bands = stated if guard is None else _guarded(stated, *values.guard(guard))
     _check_bands(stated, bands, values.unit or "")
-    return Limits(bands, stated, values.unit, centre, _overload_passes(overload, bands))
-
-
-def recorded_value(given: object, unit: str | None, limits: Limits) -> Decimal | None:
-    """A value from outside, read as its limits were. None for SCPI's code for an overload."""
-    if isinstance(given, float | int) and 1e19 <= abs(given) < 9.905e37:  # 9.91E37 is its NaN.
-        if given < 0 and limits.overload_passes:
-            raise ConfigError("a negative overload is no open circuit. Check the sense leads.")
-        return None
-    values = _Values(unit)
-    values.unit = limits.unit
-    value = values.direct("value", given)
-    if value is None or values.unit != limits.unit:
-        raise ConfigError(f"{quoted(given)} has no place among these limits. Give it their unit.")
-    return value
+    inner = None if marginal is None else _marginal(values, marginal, outer_band(stated))
+    return Limits(
+        bands,
+        stated,
+        values.unit,
+        centre,
+        _overload_passes(overload, bands),
+        _exclusive(exclusive, bands),
+        inner,
+        tuple(values.terms),
+    )
 
 
 def _check_bands(stated: Sequence[Band], applied: Sequence[Band], unit: str) -> None:
@@ -148,102 +171,86 @@ def _overload_passes(overload: object, bands: Sequence[Band]) -> bool:
     return overload == "pass"
 
 
-class _Values:
-    """Reads the values of one set of limits, and sees that they share a unit."""
+def _exclusive(exclusive: object, bands: Sequence[Band]) -> str | None:
+    if exclusive is None:
+        return None
+    if not isinstance(exclusive, str) or exclusive not in EXCLUDED:
+        raise unknown("exclusive", exclusive, filter(None, EXCLUDED))
+    if all(getattr(band, end) is None for band in bands for end in EXCLUDED[exclusive]):
+        raise ConfigError(f"there is no {exclusive} limit to be exclusive. Name the other one.")
+    if any(band.low == band.high for band in bands):
+        raise ConfigError("no value lies between equal limits that are exclusive. Widen them.")
+    return exclusive
 
-    def __init__(self, unit: str | None) -> None:
-        scale = parse_unit(unit) if unit else (0, None)
-        if scale is None or (unit and scale[1] is None):
-            scale = (0, unit)
-        self._bare_power, self.unit = scale
 
-    def direct(self, keyword: str, given: object) -> Decimal | None:
-        if given is None:
-            return None
-        with located(keyword):
-            return self._absolute(given)
-
-    def _absolute(self, given: object) -> Decimal:
-        value, unit = parse_quantity(given, self.unit)
-        if unit is None:
-            prefixed = isinstance(given, str) and any(map(str.isalpha, set(given) - set("eE")))
-            return value if prefixed else value.scaleb(self._bare_power)
-        if unit == PERCENT and self.unit != PERCENT:
-            raise ConfigError(f"{quoted(given)} is a percentage. Use nominal= with tolerance=.")
-        if self.unit not in (None, unit):
-            raise ConfigError(f"{quoted(given)} is not in {symbol(self.unit or '')}. Use one unit.")
-        self.unit = unit
-        return value
-
-    def _deviation(self, centre: Decimal, given: object) -> Decimal:
-        value, unit = parse_quantity(given, self.unit)
-        if unit != PERCENT:
-            return self._absolute(given)
-        if not centre:
-            raise ConfigError("a percentage of a nominal of 0 is nothing. Give it as a value.")
-        return abs(centre) * value / 100
-
-    def around(self, centre: Decimal | None, tolerance: object, name: str | None = None) -> Band:
-        if centre is None:
-            raise ConfigError(f"the tolerance {quoted(tolerance)} needs a nominal=. Add one.")
-        with located("tolerance"):
-            if isinstance(tolerance, list | tuple):
-                below, above = (self._deviation(centre, side) for side in _pair(tolerance))
-                if below > 0 and not str(tolerance[0]).strip().startswith("+"):
-                    raise ConfigError(
-                        f"{quoted(tolerance)} leaves out the nominal. "
-                        'Write the signs, as in ("-1%", "+2%") or ("+1%", "+2%").'
-                    )
-                return Band(centre + below, centre + above, name)
-            if isinstance(tolerance, str):
-                tolerance = re.sub(r"^\s*(±|\+/?-)", "", tolerance)
-            width = self._deviation(centre, tolerance)
-            if width < 0:
-                raise ConfigError(f"{quoted(tolerance)} is negative. Leave out the sign.")
-            return Band(centre - width, centre + width, name)
-
-    def bins(self, centre: Decimal | None, bins: object) -> tuple[Band, ...]:
-        if not bins or not isinstance(bins, Mapping | list | tuple):
-            raise ConfigError('bins= takes ["0.1%", "1%"] or {"A": (99, 100)}. Correct it.')
-        named = bins.items() if isinstance(bins, Mapping) else [(None, each) for each in bins]
-        bands: list[Band] = []
-        for key, given in named:
-            name = None if key is None else str(key)
-            # A pair is direct where it has a name or no nominal, and a lopsided tolerance else.
-            if isinstance(given, list | tuple) and (name is not None or centre is None):
-                low, high = (self.direct("bins", end) for end in _pair(given))
-                bands.append(Band(low, high, name))
-            else:
-                bands.append(self.around(centre, given, name))
-            if any(outer_band([earlier, bands[-1]])[:2] == earlier[:2] for earlier in bands[:-1]):
-                raise ConfigError(
-                    f"bin {len(bands)} lies inside an earlier bin, so no part can reach it. "
-                    "List the tightest bin first."
-                )
-        return tuple(bands)
-
-    def guarded(self, bands: Sequence[Band], guard: object) -> tuple[Band, ...]:
-        fraction = offset = Decimal(0)
-        with located("guard"):
-            for term in re.split(r"(?<![eE])\+", guard) if isinstance(guard, str) else [guard]:
-                value, unit = parse_quantity(term, self.unit)
-                if value < 0:
-                    raise ConfigError(f"{quoted(term)} would widen the limits. Leave out the sign.")
-                if unit == PERCENT:
-                    fraction += value / 100
-                else:
-                    offset += self._absolute(term)
-        return tuple(
-            Band(
-                None if low is None else low + abs(low) * fraction + offset,
-                None if high is None else high - abs(high) * fraction - offset,
-                name,
-            )
-            for low, high, name in bands
+def _marginal(values: ValueReader, given: object, stated: Band) -> Band:
+    with located("marginal"):
+        pair = _pair(given)
+    low, high = (values.direct("marginal", end) for end in pair)
+    ends = [end for end in (low, high) if end is not None]
+    if not ends or ends != sorted(ends) or not all(map(stated.holds, ends)):
+        raise ConfigError(
+            f"marginal={quoted(given)} does not lie within the limits. "
+            "Give a lower and an upper value inside them, or None for one side."
         )
+    return Band(low, high)
 
 
-def _pair(given: Sequence[object]) -> Sequence[object]:
-    if len(given) != 2:
+def _around(
+    values: ValueReader, centre: Decimal | None, tolerance: object, name: str | None = None
+) -> Band:
+    if centre is None:
+        raise ConfigError(f"the tolerance {quoted(tolerance)} needs a nominal=. Add one.")
+    with located("tolerance"):
+        if isinstance(tolerance, list | tuple):
+            below, above = (values.deviation(centre, side) for side in _pair(tolerance))
+            if below > 0 and not str(tolerance[0]).strip().startswith("+"):
+                raise ConfigError(
+                    f"{quoted(tolerance)} leaves out the nominal. "
+                    'Write the signs, as in ("-1%", "+2%") or ("+1%", "+2%").'
+                )
+            return Band(centre + below, centre + above, name)
+        if isinstance(tolerance, str):
+            tolerance = re.sub(r"^\s*(±|\+/?-)", "", tolerance)
+        width = values.deviation(centre, tolerance)
+        if width < 0:
+            raise ConfigError(f"{quoted(tolerance)} is negative. Leave out the sign.")
+        return Band(centre - width, centre + width, name)
+
+
+def _bins(values: ValueReader, centre: Decimal | None, bins: object) -> tuple[Band, ...]:
+    if not bins or not isinstance(bins, Mapping | list | tuple):
+        raise ConfigError('bins= takes ["0.1%", "1%"] or {"A": (99, 100)}. Correct it.')
+    named = bins.items() if isinstance(bins, Mapping) else [(None, each) for each in bins]
+    bands: list[Band] = []
+    for key, given in named:
+        name = None if key is None else str(key)
+        # An unnamed pair beside a nominal is a lopsided tolerance. Any other gives the bin's ends.
+        if isinstance(given, list | tuple) and (name is not None or centre is None):
+            low, high = (values.direct("bins", end) for end in _pair(given))
+            bands.append(Band(low, high, name))
+        else:
+            bands.append(_around(values, centre, given, name))
+        if any(outer_band([earlier, bands[-1]])[:2] == earlier[:2] for earlier in bands[:-1]):
+            raise ConfigError(
+                f"bin {len(bands)} lies inside an earlier bin, so no part can reach it. "
+                "List the tightest bin first."
+            )
+    return tuple(bands)
+
+
+def _guarded(bands: Sequence[Band], fraction: Decimal, offset: Decimal) -> tuple[Band, ...]:
+    return tuple(
+        Band(
+            None if low is None else low + abs(low) * fraction + offset,
+            None if high is None else high - abs(high) * fraction - offset,
+            name,
+        )
+        for low, high, name in bands
+    )
+
+
+def _pair(given: object) -> Sequence[object]:
+    if not isinstance(given, list | tuple) or len(given) != 2:
         raise ConfigError(f"{quoted(given)} is not a pair. Give the lower end, then the upper.")
     return given

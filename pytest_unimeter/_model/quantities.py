@@ -2,6 +2,8 @@
 
 import numbers
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from typing import NamedTuple, TypeAlias
 
@@ -9,6 +11,8 @@ from pytest_unimeter._model.errors import ConfigError, quoted
 
 Value: TypeAlias = float | Decimal | str
 """What users may write for a quantity: a number in the base unit, or text such as "90 mΩ"."""
+Scale: TypeAlias = tuple[int, str | None]
+"""A power of ten, and the unit that it multiplies; None after a prefix alone, as in "4.7k"."""
 
 OHM = "ohm"
 CELSIUS = "degC"
@@ -28,18 +32,22 @@ _UNITS = {
     "db": "dB",
     "%": PERCENT,
 }
+KNOWN_UNITS = frozenset(_UNITS.values())
 _TAKES_PREFIX = {OHM, "V", "A", "F", "Hz", "W", "s"}
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9}
+_OWN_PREFIXES = {**_PREFIXES, "f": -15, "c": -2, "d": -1, "h": 2, "T": 12}
+"""Before a unit that is not in `_UNITS`, as in hPa and cm."""
 _PREFIX_SHOWN = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _SYMBOLS = {OHM: "Ω", CELSIUS: "°C"}
 _SECONDS_IN = {"min": 60, "h": 3600, "d": 86400}
 
-# Not NFKC, which would turn 10³ into 103.
+# Full-width and Greek twins of our signs. Unicode's NFKC would also turn 10³ into 103.
 _LOOKALIKES = {
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},
     **str.maketrans("\N{GREEK SMALL LETTER MU}\N{MINUS SIGN}º", "\N{MICRO SIGN}-°"),
 }
-_PLAIN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\D*)", re.ASCII)
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
+_PLAIN = re.compile(rf"({_NUMBER})(?: (.+)|(\D.*))?", re.ASCII)
 _LETTER_AS_POINT = re.compile(r"(\d*)([pnuµmkKMGRrV])(\d+)\s*(\D*)", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"([+-]?\d+),(\d+)([^,.]*)", re.ASCII)
 _LONGEST_TEXT = 64
@@ -47,22 +55,38 @@ _LARGEST_EXPONENT = 30
 
 
 class Quantity(NamedTuple):
+    """A value, with any prefix worked in."""
+
     value: Decimal
     """In the base unit."""
     unit: str | None
     """None for a bare number."""
 
 
-def parse_quantity(given: object, own_unit: str | None = None) -> Quantity:
-    """Read a number, or text such as "4k7". `own_unit` admits one more unit, such as "mm"."""
+class Written(NamedTuple):
+    """A quantity as it was written: "90 mΩ" is 90, -3 and "ohm"."""
+
+    number: Decimal
+    power: int
+    unit: str | None
+
+
+def parse_quantity(given: object, *own_units: str | None) -> Quantity:
+    """Read a number, or text such as "4k7". `own_units` admits more units, such as "mm"."""
+    number, power, unit = parse_written(given, *own_units)
+    return Quantity(number.scaleb(power) if power else number, unit)
+
+
+def parse_written(given: object, *own_units: str | None) -> Written:
+    """As `parse_quantity`, for those who need to know the prefix."""
     if isinstance(given, str):
-        quantity = _parse_text(given, own_unit)
+        written = _parse_text(given, own_units)
     else:
-        quantity = Quantity(parse_number(given), None)
-    value = quantity.value
-    if not value.is_finite() or (value and abs(value.adjusted()) > _LARGEST_EXPONENT):
+        written = Written(parse_number(given), 0, None)
+    number, power, _ = written
+    if not number.is_finite() or (number and abs(number.adjusted() + power) > _LARGEST_EXPONENT):
         raise ConfigError(f"{quoted(given)} is out of range. Give a finite number.")
-    return quantity
+    return written
 
 
 def parse_number(given: object) -> Decimal:
@@ -93,9 +117,41 @@ def parse_seconds(given: object) -> float:
     return seconds
 
 
-def parse_unit(text: str) -> tuple[int, str | None] | None:
-    """The power of ten and the base unit of text such as "mΩ"; None if it is not a unit."""
-    text = "".join(text.translate(_LOOKALIKES).split())
+def parse_unit(text: str, *own_units: str | None) -> Scale | None:
+    """The power of ten and the unit of text such as "mΩ"; None if it is not a unit.
+
+    An own unit is never split: with "mA" among them, "µA" is a thousandth of "mA".
+    """
+    text = _compact(text)
+    others = {_compact(unit): unit for unit in own_units if unit and unit not in KNOWN_UNITS}
+    if text in others:
+        return 0, others[text]
+    if text[1:] in others and text[0] in _OWN_PREFIXES:
+        if text[0] == "M" and text.isupper():
+            raise _milli_or_mega(text, others[text[1:]])
+        return _OWN_PREFIXES[text[0]], others[text[1:]]
+    scale = _known_unit(text)
+    if scale and scale[1] and scale[1] not in own_units:
+        for unit in others.values():
+            if (own := split_unit(unit))[1] == scale[1]:
+                return scale[0] - own[0], unit
+    return scale
+
+
+def split_unit(unit: str) -> tuple[int, str]:
+    """The prefix and base of a unit that we know: (-3, "A") for "mA", but (0, "mm") for "mm"."""
+    with suppress(ConfigError):
+        power, base = _known_unit(_compact(unit)) or (0, None)
+        if base:
+            return power, base
+    return 0, unit
+
+
+def _compact(text: str) -> str:
+    return "".join(text.translate(_LOOKALIKES).split())
+
+
+def _known_unit(text: str) -> Scale | None:
     if not text:
         return 0, None
     if text.lower() in _UNITS:
@@ -106,14 +162,18 @@ def parse_unit(text: str) -> tuple[int, str | None] | None:
         return None
     # People who type in capitals mean milli as often as mega, and nobody tests megaamperes.
     if prefix == "M" and (rest in ("OHM", "OHMS") or unit in ("V", "A", "W", "F", "s")):
-        raise ConfigError(
-            f"{text!r} could mean milli or mega. Write m{symbol(unit or '')} for milli, "
-            + ("MΩ or MOhm for mega." if unit == OHM else "or use an exponent such as 1e6.")
-        )
+        raise _milli_or_mega(text, unit or "")
     return _PREFIXES[prefix], unit
 
 
-def _parse_text(given: str, own_unit: str | None) -> Quantity:
+def _milli_or_mega(text: str, unit: str) -> ConfigError:
+    return ConfigError(
+        f"{text!r} could mean milli or mega. Write m{symbol(unit)} for milli, "
+        + ("MΩ or MOhm for mega." if unit == OHM else "or use an exponent such as 1e6.")
+    )
+
+
+def _parse_text(given: str, own_units: Sequence[str | None]) -> Written:
     text = " ".join(given.translate(_LOOKALIKES).split())
     if len(text) > _LONGEST_TEXT:
         raise _unreadable(given)
@@ -126,16 +186,14 @@ def _parse_text(given: str, own_unit: str | None) -> Quantity:
         text = f"{comma[1]}.{comma[2]}{comma[3]}"
     if coded := _LETTER_AS_POINT.fullmatch(text):  # IEC 60062, as in 4k7, 0R1 and 3V3.
         whole, letter, fraction, rest = coded.groups()
-        if whole or letter in "Rr":
+        if (whole or letter in "Rr") and letter + fraction + rest not in own_units:  # Not "2m3".
             implied = "ohm" if letter in "mkKMG" else ""
             suffix = rest if letter in "Rr" and parse_unit(rest) == (0, OHM) else letter + rest
             text = f"{whole}.{fraction}{suffix}{'' if rest else implied}"
     plain = _PLAIN.fullmatch(text)
-    if plain and own_unit and plain[2] == own_unit:
-        return Quantity(Decimal(plain[1]), own_unit)
-    if not plain or (scale := parse_unit(plain[2])) is None:
+    if not plain or (scale := parse_unit(plain[2] or plain[3] or "", *own_units)) is None:
         raise _unreadable(given)
-    return Quantity(Decimal(plain[1]).scaleb(scale[0]), scale[1])
+    return Written(Decimal(plain[1]), *scale)
 
 
 def _unreadable(given: object) -> ConfigError:
@@ -167,7 +225,7 @@ def format_quantity(value: float | Decimal, unit: str, digits: int = 6) -> str:
 
 
 def parse_fraction(given: object) -> Decimal:
-    """Read a percentage as a fraction. A bare 2 could be either, so the sign is needed."""
+    """Read a percentage as a fraction. A bare 2 could be 2 % or 200 %, so it is refused."""
     value, unit = parse_quantity(given)
     if value < 0 or (value and unit != PERCENT):
         raise ConfigError(f"{quoted(given)} is not a percentage. Write it as '0.5%'.")

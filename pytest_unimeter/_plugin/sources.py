@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from pytest_unimeter._station.config.station import Station
-from pytest_unimeter._station.limits.declarations import Tables
+from pytest_unimeter._station.limits.table_cache import Tables
 
 
 class Sources:

@@ -43,7 +43,8 @@ class Evidence:
 
     def take(self, plan: Plan) -> list[Measurement]:
         """Trigger each instrument of the plan, and record what it measured."""
-        return [each for trigger in plan for each in self.add(self._measurer.measure(trigger))]
+        taken = (self._measurer.measure(trigger) for trigger in plan)
+        return [each for part in taken for each in self.add(part.measurements)]
 
     def add(self, cases: Sequence[AnyCase]) -> list[AnyCase]:
         added = self.attempt.add(cases)

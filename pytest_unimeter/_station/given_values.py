@@ -1,15 +1,24 @@
 """Judging a value that a test got by its own means and gave to `unimeter.record`."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
-from pytest_unimeter._model.limits import make_limits, recorded_value
-from pytest_unimeter._model.records import Measurement
+from pytest_unimeter._model.limit_values import ValueReader
+from pytest_unimeter._model.limits import Limits, make_limits
+from pytest_unimeter._model.quantities import parse_unit, symbol
+from pytest_unimeter._model.readings import Reading, is_scpi_nan
+from pytest_unimeter._model.records import Measurement, Result
 from pytest_unimeter._station.judging import Check
-from pytest_unimeter._station.limits.declarations import VALUE_KEYWORDS
+from pytest_unimeter._station.limits.declarations import RECORD_KEYWORDS, Declaration, declare
+from pytest_unimeter._station.limits.slips import doubts_about
 from pytest_unimeter._station.plan import Context, Planner
+
+_TEXT_KEYWORDS = ("equals", "matches")
 
 
 class Caller(NamedTuple):
@@ -32,23 +41,135 @@ def judge_value(
     keywords: Mapping[str, Any],
 ) -> Measurement:
     """A value that is no reading gives an ERROR; a mistake in the keywords raises."""
-    limits = dict(keywords)
-    blame = limits.pop("blame", None)
-    with located(f"unimeter.record({quoted(name)})"):
-        for keyword in limits.keys() - set(VALUE_KEYWORDS):
-            raise unknown("keyword", keyword, (*VALUE_KEYWORDS, "unit", "blame"))
-        if blame not in (None, "station"):
-            raise unknown("blame", blame, ["station"])
-        parsed = make_limits(unit=unit, **limits)
-    check = Check(
-        name=f"{caller.context.test}:{name}",
-        module=caller.context.module,
-        limits=parsed,
-        unit=parsed.unit or "",
-        label=str(name),
-        blame=blame,
-    )
+    where = f"{caller.where}: unimeter.record({quoted(name)})"
+    given = {keyword: each for keyword, each in keywords.items() if each is not None}
+    with located(where):
+        for keyword in keywords.keys() - {*RECORD_KEYWORDS, *_TEXT_KEYWORDS}:
+            raise unknown("keyword", keyword, (*RECORD_KEYWORDS, *_TEXT_KEYWORDS, "unit"))
+    expected = {keyword: given.pop(keyword) for keyword in _TEXT_KEYWORDS if keyword in given}
+    declaration = declare(given, caller.folder, where)
+    fields: dict[str, Any] = {
+        "name": f"{caller.context.test}:{name}",
+        "module": caller.context.module,
+        "label": str(name),
+        "blame": declaration.blame,
+    }
+    with located(where):
+        if expected:
+            if len(expected) > 1 or unit or declaration.values or declaration.table:
+                raise ConfigError("text is judged by equals= or matches= alone. Remove the rest.")
+            return _judge_text(value, expected, declaration, fields)
+        own_units = (value.unit,) if isinstance(value, Reading) and not unit else ()
+        limits = _limits(planner, caller, declaration, str(name), unit, own_units)
+        fields["unit"] = limits.unit or "".join(own_units)
+        doubts = list(doubts_about(limits, fields["unit"]))
+    for message in doubts:
+        planner.doubt(f"{where}: {message}")
+    check = Check(limits=limits, fail_bins=declaration.fail_bins, **fields)
     try:
-        return check.judge(recorded_value(value, unit, parsed))
+        if isinstance(value, Reading):
+            return _judge_reading(check, value)
+        return check.judge(_number(value, unit, limits))
     except ConfigError as error:
         return check.error(check.about(f"is no reading: {error}"))
+
+
+def _limits(
+    planner: Planner,
+    caller: Caller,
+    declaration: Declaration,
+    name: str,
+    unit: str | None,
+    own_units: tuple[str, ...],
+) -> Limits:
+    if declaration.table is None:
+        return make_limits(**declaration.values, unit=unit, own_units=own_units)
+    from pytest_unimeter._station.limits.tables.row_limits import Terms
+
+    path, units = declaration.table_for(caller.variant), (unit,) if unit else own_units
+    table = planner.tables.open(path, declaration.sheet, by_name=True, units=units)
+    terms = Terms({**declaration.values, "unit": unit}, own_units, is_for_record=True)
+    return table.rows(terms, name)[0].limits
+
+
+def _number(given: object, unit: str | None, limits: Limits) -> Decimal | None:
+    """A value, read as its limits were. None for SCPI's code for an overload."""
+    if isinstance(given, float | int) and 1e19 <= abs(given) < 9.905e37:  # 9.91E37 is its NaN.
+        if given < 0 and limits.overload_passes:
+            raise ConfigError("a negative overload is no open circuit. Check the sense leads.")
+        return None
+    if isinstance(given, bool):
+        raise ConfigError(f"{given} is not a number. Judge it with equals=True.")
+    reader = ValueReader(unit, [limits.unit] if limits.unit and not unit else [])
+    value = reader.direct("value", given)
+    if value is None or reader.unit not in (None, limits.unit):
+        raise ConfigError(f"{quoted(given)} has no place among these limits. Give it their unit.")
+    return value
+
+
+def _judge_reading(check: Check, reading: Reading) -> Measurement:
+    power, unit = parse_unit(reading.unit, check.unit) or (0, reading.unit)
+    if unit != check.unit:
+        raise ConfigError(
+            f"{reading} is not in {symbol(check.unit)}. Set the instrument to the right function."
+        )
+    exact, full_scale = (
+        each if each is None else each.scaleb(power) for each in (reading.exact, reading.full_scale)
+    )
+    if exact is not None and (not exact.is_finite() or is_scpi_nan(exact)):
+        raise ConfigError(f"{exact} is not a number. Check the instrument.")
+    judged = check.judge(exact)
+    if judged.result is Result.PASS and (doubt := check.false_pass(exact, full_scale)):
+        return check.error(check.about(f"{doubt[0]}. {doubt[1]}."))
+    return judged
+
+
+def _judge_text(
+    value: object, expected: Mapping[str, object], declaration: Declaration, fields: dict[str, Any]
+) -> Measurement:
+    """Text is judged only by text, and a bool by a bool, since "False" and 2 are both true."""
+    equals, pattern = expected.get("equals"), None
+    if "matches" in expected:
+        pattern = _pattern(expected["matches"])
+    elif not isinstance(equals, str) and not _is_bool(equals):
+        raise ConfigError(
+            f"equals={quoted(equals)} is neither text nor a bool. Give a number low= and high=."
+        )
+    wanted = {"matches": pattern.pattern} if pattern else {"equals": _as_text(equals)}
+    unjudged = Measurement(result=Result.ERROR, unit="", **fields, **wanted)  # type: ignore[arg-type]
+    if not (_is_bool(value) if _is_bool(equals) else isinstance(value, str)):
+        kind = "a bool" if _is_bool(equals) else "text"
+        message = f"{unjudged.label} is no reading: {quoted(value)} is not {kind}. Convert it."
+        return replace(unjudged, message=message)
+    text = _as_text(value)
+    if pattern.fullmatch(text) if pattern else text == unjudged.equals:
+        return replace(unjudged, result=Result.PASS, bin=1, text=text)
+    miss = f"does not match {pattern.pattern}" if pattern else f"is not {quoted(equals)}"
+    return replace(
+        unjudged,
+        result=Result.MISMATCH,
+        text=text,
+        message=f"{unjudged.label} {quoted(value)} {miss}",
+        fail_bin=None if declaration.blame else declaration.fail_bins.get(Result.MISMATCH),
+    )
+
+
+def _pattern(given: object) -> re.Pattern[str]:
+    if not isinstance(getattr(given, "pattern", given), str):
+        raise ConfigError(f"matches={quoted(given)} is not a pattern. Give it as text.")
+    try:
+        return re.compile(given)  # type: ignore[call-overload,no-any-return]
+    except re.error as error:
+        raise ConfigError(
+            f"matches={quoted(given)} is not a pattern: {error}. Correct it."
+        ) from None
+
+
+def _is_bool(value: object) -> bool:
+    """A comparison of NumPy's numbers gives its own bool, which is no subclass of Python's."""
+    return type(value).__name__ in ("bool", "bool_")
+
+
+def _as_text(value: object) -> str:
+    """Of a member of a `str` enum, its value rather than its name."""
+    return str.__str__(value) if isinstance(value, str) else str(bool(value)).lower()

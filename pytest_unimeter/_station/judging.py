@@ -1,13 +1,14 @@
 """A value against its limits, as a measurement for the record."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 from pytest_unimeter._instruments.driver import Point
-from pytest_unimeter._model.limits import Limits, outer_band
-from pytest_unimeter._model.quantities import OHM, format_quantity
+from pytest_unimeter._model.limits import Band, Limits, outer_band
+from pytest_unimeter._model.quantities import OHM, format_quantity, split_unit
 from pytest_unimeter._model.records import Measurement, Result
 
 REVIEW_HEADING = "Limits, as they were understood:"
@@ -29,22 +30,48 @@ class Check:
     """What is read for it: one point, or those of a spread."""
     coefficient: Decimal | None = None
     settle: Decimal | None = None
+    fail_bins: Mapping[Result, int] = field(default_factory=dict)
+    retries: int = 0
+    group: int = 0
+    """Shared by the checks of one `limits`, which `retries` takes again together."""
 
     def judge(self, value: Decimal | None, **more: Any) -> Measurement:
         """Judge a finite value, or an overload (None). `more` are fields of the measurement."""
         result, position = self.limits.judge(value)
+        inner = self.limits.marginal
         return Measurement(
             result=result,
             value=None if value is None else float(value),
             bin=position,
             bin_name=self.limits.bands[position - 1].name if position else None,
             message="" if position else self.about(self._miss(value, result)),
+            marginal=bool(position and inner and value is not None and not inner.holds(value)),
+            fail_bin=None if position or self.blame else self.fail_bins.get(result),
             **self._fields,
             **more,
         )
 
     def error(self, message: str, **more: Any) -> Measurement:
         return Measurement(result=Result.ERROR, message=message, **self._fields, **more)
+
+    def false_pass(
+        self, value: Decimal | None, full_scale: Decimal | None
+    ) -> tuple[str, str] | None:
+        """For a reading that passed: the cause and remedy, if it proves nothing about the part."""
+        low = self.limits.outer.low
+        if value is None:
+            if not full_scale:
+                return "overloads a range of unknown size", "Give the reading its full_scale"
+            if low is None or low <= full_scale:
+                return None
+            shown = format_quantity(full_scale, self.unit)
+            return f"overloads a range of only {shown}", "Choose a range that reaches the low limit"
+        # Crossed sense leads negate a reading, which a high limit alone would then pass.
+        is_reversed = value < 0 and low is None and not self.limits.outer.holds(-value)
+        if is_reversed and split_unit(self.unit)[1] == OHM:
+            shown = format_quantity(value, self.unit)
+            return f"reads {shown}, far below zero", "Check the sense leads"
+        return None
 
     def about(self, text: str) -> str:
         """`text`, after the name and channel that it concerns."""
@@ -59,11 +86,15 @@ class Check:
             for name in ("name", "module", "unit", "label", "blame", "instrument", "channel")
         }
         fields.update(low=_float(limits.outer.low), high=_float(limits.outer.high))
+        fields.update(exclusive=limits.exclusive)
         if limits.stated != limits.bands:
             stated = outer_band(limits.stated)
             fields.update(stated_low=_float(stated.low), stated_high=_float(stated.high))
         if len(limits.bands) > 1:
-            fields["bins"] = tuple((_float(a), _float(b), name) for a, b, name in limits.bands)
+            fields["bins"] = _bins(limits.bands)
+            fields["stated_bins"] = _bins(limits.stated) if limits.stated != limits.bands else ()
+        if inner := limits.marginal:
+            fields.update(marginal_low=_float(inner.low), marginal_high=_float(inner.high))
         return fields
 
     def _miss(self, value: Decimal | None, result: Result) -> str:
@@ -72,7 +103,9 @@ class Check:
         limit = self.limits.outer.low if result is Result.LOW else self.limits.outer.high
         if result is Result.GAP or limit is None:
             return f"{format_quantity(value, self.unit)} between bins"
-        for digits in (6, 9, 17):  # As many as it takes to tell the two apart.
+        if value == limit:
+            return f"{format_quantity(value, self.unit, 9)} on the exclusive {result.lower()} limit"
+        for digits in (6, 9, 17):  # Show as many digits as it takes to tell value and limit apart.
             shown = [format_quantity(each, self.unit, digits) for each in (value, limit)]
             if shown[0] != shown[1]:
                 break
@@ -81,3 +114,7 @@ class Check:
 
 def _float(value: Decimal | None) -> float | None:
     return None if value is None else float(value)
+
+
+def _bins(bands: tuple[Band, ...]) -> tuple[tuple[float | None, float | None, str | None], ...]:
+    return tuple((_float(low), _float(high), name) for low, high, name in bands)

@@ -9,21 +9,30 @@ from typing import NamedTuple
 from pytest_unimeter._instruments.driver import Point, Values
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.channels import format_channels
-from pytest_unimeter._model.errors import ConfigError, located, unknown
+from pytest_unimeter._model.errors import ConfigError, located
 from pytest_unimeter._model.limits import Band, Limits
-from pytest_unimeter._model.quantities import OHM, RATIO, format_quantity, symbol
+from pytest_unimeter._model.quantities import OHM, RATIO, format_quantity, split_unit, symbol
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station import Station
 from pytest_unimeter._station.judging import Check
-from pytest_unimeter._station.limits.declarations import Declaration, Tables
+from pytest_unimeter._station.limits.coverage import Scope, Target, cover
+from pytest_unimeter._station.limits.declarations import Declaration
+from pytest_unimeter._station.limits.slips import doubts_about
+from pytest_unimeter._station.limits.table_cache import Tables
 
 
 class Trigger(NamedTuple):
+    """What one instrument reads at once, and the checks that judge it."""
+
     instrument: Instrument
     checks: tuple[Check, ...]
     points: Mapping[Point, Limits]
     compare: bool
     """Whether the instrument's comparator would judge just as the host does."""
+    wiring: Mapping[str, tuple[int, ...]]
+    """For each nest, the wired channels that serve its own; empty unless nests divide a scanner."""
+    notes: tuple[str, ...]
+    """For whoever checks the limits, such as the columns of a table that were ignored."""
 
 
 Plan = tuple[Trigger, ...]
@@ -50,6 +59,8 @@ class Context:
 
 @dataclass
 class _Draft:
+    """A check that has no name yet, and that closer limits may still replace."""
+
     declaration: Declaration
     instrument: Instrument
     points: tuple[Point, ...]
@@ -57,7 +68,8 @@ class _Draft:
     limits: Limits
     label: str | None
     coverage: frozenset[int | None]
-    """Every channel that its declaration covers."""
+    """Every channel of its instrument that its declaration covers."""
+    note: str
     is_spread: bool = False
 
     @property
@@ -78,78 +90,98 @@ _QUALIFIERS: tuple[Callable[[_Draft], object], ...] = (
 
 
 class Planner:
+    """Makes each test's plan. Owns the limit tables that plans and recorded values have read."""
+
     def __init__(self, station: Station, bench: Bench, doubt: Callable[[str], None]) -> None:
         """`doubt` is told of each form that is legal but probably wrong, and may raise."""
         self.doubt = doubt
-        self.tables = Tables()
+        self.tables = Tables({name: each.units for name, each in bench.instruments.items()}, doubt)
         self._station = station
         self._bench = bench
+        self._wiring = {name: _wiring(station, name) for name in bench.instruments}
+        self._single = [
+            name for name, nests in self._wiring.items() if set(map(len, nests.values())) == {1}
+        ]
 
     def plan(
         self, declarations: Sequence[Declaration], context: Context, variant: str | None
     ) -> Plan:
         drafts: dict[object, _Draft] = {}
         for declaration in declarations:
+            doubts: list[str] = []
             with located(declaration.where):
                 for draft in self._drafts(declaration, context, variant):
+                    if not draft.is_spread:
+                        doubts += doubts_about(draft.limits, draft.points[0].unit)
                     key = (draft.instrument.name, draft.points, draft.label)
                     drafts[key] = _closer(drafts[key], draft) if key in drafts else draft
+            for message in doubts[:1]:
+                self.doubt(f"{declaration.where}: {message}")
         with located(declarations[0].where):
             _require_limits(list(drafts.values()), context.channels)
         ordered = sorted(drafts.values(), key=lambda draft: (draft.is_spread, draft.channel or 0))
+        groups = {id(declaration): group for group, declaration in enumerate(declarations)}
         checks: dict[Instrument, list[Check]] = {}
         for draft, name in zip(ordered, _names(ordered, context.test), strict=True):
-            checks.setdefault(draft.instrument, []).append(_check(draft, name, context.module))
-        return tuple(self._trigger(instrument, each) for instrument, each in checks.items())
+            check = _check(draft, name, context.module, groups[id(draft.declaration)])
+            checks.setdefault(draft.instrument, []).append(check)
+        notes = tuple(dict.fromkeys(draft.note for draft in ordered if draft.note))
+        return tuple(self._trigger(instrument, each, notes) for instrument, each in checks.items())
 
     def instrument(self, name: str | None, candidates: Sequence[str]) -> Instrument:
-        if name is None and len(candidates) != 1:
-            raise ConfigError(
-                f"the test uses {' and '.join(candidates)}. Say which with instrument=."
-                if candidates
-                else "the test has no instrument. Give it one as an argument: "
-                f"{', '.join(self._bench.instruments)}."
-            )
-        if (name := name or candidates[0]) not in self._bench.instruments:
-            raise unknown("instrument", name, self._bench.instruments)
-        return self._bench.instruments[name]
+        """The one of this name, or else the only candidate."""
+        return Scope(self._bench.instruments, candidates, None).instrument(name)
 
     def _drafts(
         self, declaration: Declaration, context: Context, variant: str | None
     ) -> list[_Draft]:
-        instrument = self.instrument(declaration.instrument, context.instruments)
-        settings = context.settings.get(instrument.name, {})
-        scanned = context.channels if instrument.channel_count else None
-        covered = declaration.by_channel(scanned, variant, self.tables)
-        coverage, drafts, points = frozenset(covered), [], []
-        for channel, (limits, label) in covered.items():
-            check_channel(instrument, channel)
-            points.append(Point(channel, _unit(instrument, limits, settings)))
-            self._check_correction(declaration, instrument, points[-1].unit, settings)
-            if limits:
-                _check_reach(instrument, limits, points[-1].unit, settings)
-                drafts.append(
-                    _Draft(declaration, instrument, (points[-1],), limits, label, coverage)
-                )
+        scope = Scope(self._bench.instruments, context.instruments, context.channels, self._single)
+        targets, note = cover(declaration, scope, self.tables, variant)
+        covered: dict[Instrument, set[int | None]] = {}
+        for target in targets:
+            covered.setdefault(target.instrument, set()).add(target.channel)
+        coverage = {instrument: frozenset(channels) for instrument, channels in covered.items()}
+        points = [self._point(declaration, target, context) for target in targets]
+        drafts = [
+            _Draft(declaration, instrument, (point,), limits, label, coverage[instrument], note)
+            for (instrument, _, limits, label), point in zip(targets, points, strict=True)
+            if limits
+        ]
         if declaration.spread is not None:
-            if len(points) < 2:
-                raise ConfigError("spread= compares channels. Give it at least two.")
+            if len(points) < 2 or len(coverage) > 1 or None in covered[targets[0].instrument]:
+                raise ConfigError("spread= compares channels. Give it at least two of one scanner.")
+            ((instrument, channels),) = coverage.items()
             bands = (Band(None, declaration.spread),)
             label = f"{declaration.label}:spread" if declaration.label else "spread"
-            spread = Limits(bands, bands, RATIO)
+            spread, ordered = Limits(bands, bands, RATIO), tuple(sorted(points))
             drafts.append(
-                _Draft(
-                    declaration, instrument, tuple(sorted(points)), spread, label, coverage, True
-                )
+                _Draft(declaration, instrument, ordered, spread, label, channels, note, True)
             )
         return drafts
+
+    def _point(self, declaration: Declaration, target: Target, context: Context) -> Point:
+        """What is read for a target, once it is clear that the instrument can prove its limits."""
+        instrument, channel, limits, _ = target
+        settings = context.settings.get(instrument.name, {})
+        for nest, wired in self._wiring[instrument.name].items():
+            if (channel or 1) > len(wired):
+                raise ConfigError(
+                    f"nest {nest} has no channel {channel or 1} of {instrument.name}. "
+                    "Count channels within the nest, from 1; or give the nest more of them."
+                )
+        check_channel(instrument, channel)
+        unit = _unit(instrument, limits, settings)
+        self._check_correction(declaration, instrument, unit, settings)
+        if limits and limits.overload_passes:
+            _check_open_circuit(declaration, instrument, limits, unit, settings)
+        return Point(channel, unit)
 
     def _check_correction(
         self, declaration: Declaration, instrument: Instrument, unit: str, settings: Values
     ) -> None:
         if declaration.coefficient is None:
             return
-        if unit != OHM:
+        if split_unit(unit)[1] != OHM:
             raise ConfigError(f"material= corrects resistance, not {symbol(unit)}. Remove it.")
         if self._station.temperature is None:
             raise ConfigError(
@@ -162,21 +194,29 @@ class Planner:
                 "correct twice. Switch one of them off."
             )
 
-    def _trigger(self, instrument: Instrument, checks: Sequence[Check]) -> Trigger:
-        # Backwards, so that a channel's own limits replace those of a spread.
+    def _trigger(
+        self, instrument: Instrument, checks: Sequence[Check], notes: tuple[str, ...]
+    ) -> Trigger:
+        # Spreads come last, so going backwards lets a channel's own limits replace theirs.
         points = {point: check.limits for check in reversed(checks) for point in check.points}
-        is_plain = len(points) == len(checks) and not any(
-            len(check.points) > 1 or check.coefficient is not None or check.limits.overload_passes
-            for check in checks
-        )
+        is_plain = len(points) == len(checks) and all(map(_suits_a_comparator, checks))
         compare = is_plain and self._bench.configs[instrument.name].comparator
+        by_channel = dict(sorted(points.items(), key=lambda item: item[0].channel or 0))
         return Trigger(
-            instrument, tuple(checks), dict(sorted(points.items(), key=_by_channel)), compare
+            instrument, tuple(checks), by_channel, compare, self._wiring[instrument.name], notes
         )
 
 
-def _by_channel(item: tuple[Point, Limits]) -> int:
-    return item[0].channel or 0
+def _wiring(station: Station, instrument: str) -> dict[str, tuple[int, ...]]:
+    wiring = {nest: shares.get(instrument, ()) for nest, shares in station.nests.items()}
+    return wiring if any(wiring.values()) else {}
+
+
+def _suits_a_comparator(check: Check) -> bool:
+    """A comparator holds inclusive limits against one raw reading, and fails every overload."""
+    limits = check.limits
+    is_raw = len(check.points) == 1 and check.coefficient is None
+    return is_raw and not (limits.overload_passes or limits.exclusive or check.retries)
 
 
 def _closer(one: _Draft, other: _Draft) -> _Draft:
@@ -184,6 +224,10 @@ def _closer(one: _Draft, other: _Draft) -> _Draft:
         return min(one, other, key=lambda draft: draft.declaration.distance)
     if one.coverage < other.coverage or other.coverage < one.coverage:
         return min(one, other, key=lambda draft: len(draft.coverage))
+    # A table that names its instruments may be given once for each of them.
+    twin = replace(one.declaration, instrument=other.declaration.instrument)
+    if twin.table and twin == other.declaration != one.declaration:
+        return one
     what = f"channel {one.channel}" if one.channel else "the same value"
     raise ConfigError(
         f"two limits side by side cover {what}, so one would be ignored. "
@@ -213,14 +257,24 @@ def _unit(instrument: Instrument, limits: Limits | None, settings: Values) -> st
     return unit
 
 
-def _check_reach(instrument: Instrument, limits: Limits, unit: str, settings: Values) -> None:
-    low = limits.outer.low
-    if limits.overload_passes and unit != OHM:
+def _check_open_circuit(
+    declaration: Declaration, instrument: Instrument, limits: Limits, unit: str, settings: Values
+) -> None:
+    """Refuse `overload="pass"` where an overload would not prove the low limit."""
+    if declaration.retries:
+        raise ConfigError(
+            'with overload="pass", a retry would pass a short whose probe slips off. '
+            "Remove retries=."
+        )
+    reach: Decimal | None = instrument.reach(settings)
+    if reach is None:  # A user's driver tells its range only with each reading.
+        return
+    if unit != OHM:
         raise ConfigError('overload="pass" is for an open circuit. Give the limit in Ω.')
-    if limits.overload_passes and (reach := instrument.reach(settings)) < (low or Decimal(0)):
+    if reach < (low := limits.outer.low or Decimal(0)):
         known = f"ends at {format_quantity(reach, OHM)}" if reach else "has no known end"
         raise ConfigError(
-            f"an overload does not prove {format_quantity(low or 0, OHM)}, as the range of "
+            f"an overload does not prove {format_quantity(low, OHM)}, as the range of "
             f"{instrument.name} {known}. Choose a higher range, or a lower limit."
         )
 
@@ -246,7 +300,7 @@ def _names(drafts: Sequence[_Draft], test: str) -> list[str]:
     return names
 
 
-def _check(draft: _Draft, name: str, module: str) -> Check:
+def _check(draft: _Draft, name: str, module: str, group: int) -> Check:
     declaration = draft.declaration
     return Check(
         name=name,
@@ -260,4 +314,7 @@ def _check(draft: _Draft, name: str, module: str) -> Check:
         points=draft.points,
         coefficient=None if draft.is_spread else declaration.coefficient,
         settle=declaration.settle,
+        fail_bins=declaration.fail_bins,
+        retries=declaration.retries,
+        group=group,
     )

@@ -35,6 +35,26 @@ def test_an_overload_passes_a_low_limit_only_on_request():
     assert make_limits(low=1, overload="pass").judge(None) == ("PASS", 1)
 
 
+@pytest.mark.parametrize(
+    ("exclusive", "results", "shown"),
+    [
+        ("low", ["LOW", "PASS", "PASS"], "above 1 V to 2 V"),
+        ("high", ["PASS", "PASS", "HIGH"], "1 V to below 2 V"),
+        ("both", ["LOW", "PASS", "HIGH"], "above 1 V to below 2 V"),
+    ],
+)
+def test_a_value_on_an_exclusive_limit_fails(exclusive, results, shown):
+    limits = make_limits(low=1, high=2, exclusive=exclusive)
+    assert [limits.judge(Decimal(value))[0] for value in ("1", "1.5", "2.0")] == results
+    assert limits.describe("V") == shown
+
+
+def test_a_value_on_the_exclusive_end_of_a_bin_falls_to_the_next():
+    limits = make_limits(bins={"A": (1, 2), "B": (2, 3), "C": (4, 5)}, exclusive="high")
+    judged = [limits.judge(Decimal(value)) for value in (2, 3, 5)]
+    assert judged == [("PASS", 2), ("GAP", 0), ("HIGH", 0)]
+
+
 def test_the_first_bin_that_holds_the_value():
     limits = make_limits(bins={"A": (1, 2), "B": (2, 3), "C": (4, 5)})
     judged = [limits.judge(Decimal(value)) for value in ("2", "2.5", "3.5", "5")]
@@ -63,6 +83,14 @@ def test_the_first_bin_that_holds_the_value():
         ({"low": 1, "guard": "-1%"}, "widen"),
         ({"low": 1, "high": 2, "overload": "pass"}, "low limit alone"),
         ({"low": 1, "overload": True}, "unknown overload"),
+        ({"low": 1, "exclusive": True}, "unknown exclusive"),
+        ({"high": 1, "exclusive": "low"}, "no low limit"),
+        ({"low": 1, "high": 1, "exclusive": "high"}, "no value lies between"),
+        ({"low": 1, "high": 2, "marginal": 1.9}, "not a pair"),
+        ({"low": 1, "high": 2, "marginal": (1.1, 2.1)}, "within the limits"),
+        ({"low": 1, "high": 2, "marginal": (1.9, 1.1)}, "within the limits"),
+        ({"low": 1, "high": 2, "marginal": (None, None)}, "within the limits"),
+        ({"high": "2 V", "marginal": (None, "1 A")}, "one unit"),
     ],
 )
 def test_limits_that_cannot_be_right(keywords, words):

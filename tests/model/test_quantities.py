@@ -62,3 +62,38 @@ def test_what_is_huge_or_ambiguous_gets_a_short_message(wrong):
         parse_quantity(wrong)
 
     assert len(str(caught.value)) < 250
+
+
+@pytest.mark.parametrize(
+    ("text", "own", "value", "unit"),
+    [
+        ("4.7 mH", "H", "0.0047", "H"),
+        ("4m7H", "H", "0.0047", "H"),
+        ("20 mm", "mm", "20", "mm"),
+        ("20 mm", "m", "0.02", "m"),
+        ("5 m", "m", "5", "m"),
+        ("3 kPa", "Pa", "3000", "Pa"),
+        ("1013 hPa", "Pa", "101300", "Pa"),
+        ("2 MPa", "Pa", "2000000", "Pa"),
+        ("5 min", "min", "5", "min"),
+        ("0.3 mA", "mA", "0.3", "mA"),
+        ("300 μA", "mA", "0.3", "mA"),
+        ("0.002 A", "mA", "2", "mA"),
+        ("5 mS", "S", "0.005", "S"),
+        ("2 N·m", "N·m", "2", "N·m"),
+        ("2 kN m", "N m", "2000", "N m"),
+        ("9.8 m/s2", "m/s2", "9.8", "m/s2"),
+        ("2m3", "m3", "2", "m3"),
+        ("5 1/s", "1/s", "5", "1/s"),
+        ("40 %RH", "%RH", "40", "%RH"),
+        ("5 V", "H", "5", "V"),
+    ],
+)
+def test_an_own_unit_is_kept_as_written_and_takes_a_prefix(text, own, value, unit):
+    assert parse_quantity(text, own) == (Decimal(value), unit)
+
+
+@pytest.mark.parametrize(("text", "own"), [("4.7 MH", "H"), ("5 µm", "mm"), ("5 mh", "H")])
+def test_what_is_not_clearly_in_an_own_unit_is_refused(text, own):
+    with pytest.raises(ConfigError):
+        parse_quantity(text, own)

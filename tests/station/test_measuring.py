@@ -5,42 +5,7 @@ import itertools
 import pytest
 
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.config.station_file import load_station
-from pytest_unimeter._station.limits.declarations import declare
-from pytest_unimeter._station.measuring import Measurer
-from pytest_unimeter._station.plan import Context, Planner
-
-SCANNER = "UT3515-S10"
-
-
-@pytest.fixture
-def station(tmp_path):
-    class Simulated:
-        def __init__(self, value, model="UT3516+", protocol="modbus", more="", top="", others=""):
-            path = tmp_path / "unimeter.yaml"
-            meter = f"model: {model}, protocol: {protocol}, baud: 115200, simulate: {value}, {more}"
-            path.write_text(
-                f"{top}\ninstruments: {{meter: {{{meter}}}, {others}}}", encoding="utf-8"
-            )
-            self.loaded = load_station(path)
-            self.bench = Bench(self.loaded.instruments.values(), simulated=True)
-            self.device = self.bench.stages["meter"].device
-
-        def plan(self, *markers, scanned=None, instruments=("meter",)):
-            declarations = [declare(each, tmp_path, "here") for each in markers]
-            context = Context(test="t", module="m", instruments=instruments, channels=scanned)
-            return Planner(self.loaded, self.bench, pytest.fail).plan(declarations, context, None)
-
-        def measure(self, *markers, **context):
-            measurer = Measurer(self.bench, self.loaded.temperature)
-            return [
-                each
-                for trigger in self.plan(*markers, **context)
-                for each in measurer.measure(trigger)
-            ]
-
-    return Simulated
+from tests.station.simulated import SCANNER
 
 
 @pytest.mark.parametrize("protocol", ["modbus", "scpi"])
@@ -137,6 +102,8 @@ def test_a_comparator_that_disagrees_is_an_error_and_is_loaded_again(station):
     ("more", "limits"),
     [
         ("comparator: off", {"high": 6}),
+        ("", {"high": 6, "exclusive": "high"}),
+        ("", {"high": 6, "retries": 1}),
         ("", {"nominal": 5, "bins": [f"{n}%" for n in range(1, 8)]}),
     ],
 )
@@ -196,6 +163,11 @@ def test_the_unit_picks_the_quantity(station):
         ("UT3516+", [{"high": 1, "settle": 0.1}], {}, "percentage"),
         ("UT3516+", [{"high": 1, "blame": "me"}], {}, "unknown blame"),
         ("UT3513+", [{"low": "1 MΩ", "overload": "pass"}], {}, "ends at 20 kΩ"),
+        ("UT3516+", [{"low": "1 kΩ", "overload": "pass", "retries": 1}], {}, "Remove retries="),
+        ("UT3516+", [{"high": 1, "retries": True}], {}, "whole number from 0"),
+        ("UT3516+", [{"high": 1, "fail_bin": 0}], {}, "whole number from 1"),
+        ("UT3516+", [{"high": 1, "fail_bin": {"HIHG": 2}}], {}, "Did you mean 'HIGH'"),
+        ("UT3516+", [{"nominal": "25 °C", "tolerance": "2 K"}], {}, "read as a prefix of °C"),
         ("AT6702", [{"high": 1}], {}, "several quantities"),
     ],
 )
@@ -210,3 +182,79 @@ def test_no_correction_on_top_of_the_meters_own(station):
     )
     with pytest.raises(ConfigError, match="twice"):
         meter.plan({"high": 1, "material": "copper"})
+
+
+def test_a_value_on_an_exclusive_limit_says_so(station):
+    (taken,) = station(0.1).measure({"high": "100 mΩ", "exclusive": "high"})
+    assert (taken.result, taken.exclusive) == ("HIGH", "high")
+    assert taken.message == "100 mΩ on the exclusive high limit"
+
+
+def test_marginal_is_a_flag_on_what_passes(station):
+    wires = station("{1: 0.091, 2: 0.092, 3: 0.109, 4: 0.111}", SCANNER)
+    limits = {"low": "90 mΩ", "high": "110 mΩ", "marginal": ("92 mΩ", "108 mΩ")}
+    taken = wires.measure(limits, scanned=(1, 2, 3, 4))
+    assert [(each.result, each.marginal) for each in taken] == [
+        ("PASS", True),
+        ("PASS", False),
+        ("PASS", True),
+        ("HIGH", False),
+    ]
+    assert (taken[0].marginal_low, taken[0].marginal_high) == (0.092, 0.108)
+
+
+@pytest.mark.parametrize(
+    ("more", "bins"),
+    [
+        ({"fail_bin": 11}, [11, None, 11, 11]),
+        ({"fail_bin": {"LOW": 11, "OVERLOAD": 13}}, [11, None, None, 13]),
+        ({"fail_bin": 11, "blame": "station"}, [None] * 4),
+    ],
+)
+def test_a_miss_gets_its_fail_bin(station, more, bins):
+    wires = station("{1: 1, 2: 2, 3: 4, 4: open}", SCANNER)
+    taken = wires.measure({"low": 2, "high": 3, **more}, scanned=(1, 2, 3, 4))
+    assert [each.fail_bin for each in taken] == bins
+    assert [each.bin for each in taken] == [0, 1, 0, 0]
+
+
+class TestRetries:
+    def values(self, measurements):
+        return [(each.name, each.value, each.result) for each in measurements]
+
+    @pytest.mark.parametrize(
+        ("scans", "last", "tries"),
+        [([1], 1, []), ([9, 1], 1, [9]), ([9, 8, 1], 1, [9, 8]), ([9, 8, 7, 1], 7, [9, 8])],
+    )
+    def test_a_miss_is_taken_again_and_the_earlier_tries_are_kept(
+        self, station, scans, last, tries
+    ):
+        meter = station()
+        meter.script(*scans)
+        (taken,) = meter.measure({"high": 2, "retries": 2})
+        assert (taken.value, [each.value for each in meter.tries]) == (last, tries)
+        assert meter.device.triggers == len(tries) + 1
+
+    def test_all_of_these_limits_are_judged_on_the_last_scan_and_others_on_the_first(self, station):
+        wires = station(model=SCANNER)
+        wires.script({1: 9, 2: 1, 3: 9, 4: 1}, {1: 1, 2: 9, 3: 1, 4: 9})
+        markers = {"channels": "1-2", "high": 2, "retries": 1}, {"channels": "3-4", "high": 2}
+        assert self.values(wires.measure(*markers)) == [
+            ("t:CH1", 1, "PASS"),
+            ("t:CH2", 9, "HIGH"),
+            ("t:CH3", 9, "HIGH"),
+            ("t:CH4", 1, "PASS"),
+        ]
+        assert self.values(wires.tries) == [("t:CH1", 9, "HIGH"), ("t:CH2", 1, "PASS")]
+
+    def test_a_fault_is_not_taken_again(self, station):
+        meter = station()
+        meter.script(-5, 1)  # Crossed sense leads.
+        assert meter.measure({"high": 2, "retries": 2})[0].result == "ERROR"
+        assert (meter.device.triggers, meter.tries) == (1, [])
+
+    def test_each_try_settles_afresh(self, station):
+        meter = station()
+        meter.script(9, 9, 1.5, 1, 1)
+        (taken,) = meter.measure({"high": 2, "retries": 1, "settle": "1%"})
+        assert (taken.value, [each.value for each in meter.tries]) == (1, [9])

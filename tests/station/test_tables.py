@@ -1,21 +1,26 @@
 import re
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._station.limits.tables import read_table
+from pytest_unimeter._station.limits.tables.row_limits import Terms
+from pytest_unimeter._station.limits.tables.table import LimitTable
 from tests.outside import ROOT
 
 WIRES = {1: (0.09, 0.11), 2: (0.95, 1.05)}
 HEAD = "channel,low,high\n"
 
 
+def read_table(name, data, sheet=None, **keywords):
+    table = LimitTable(name, data, sheet=sheet, instruments={"left": ["ohm"], "right": ["ohm"]})
+    return table.rows(Terms(keywords, ("ohm",)))
+
+
 def read(text, encoding="utf-8", **options):
-    return read_table(Path("suite/wires.csv"), text.encode(encoding), **options)
+    return read_table("wires.csv", text.encode(encoding), **options)
 
 
 def ends(rows):
@@ -52,6 +57,18 @@ def ends(rows):
         "channel,nominal,Tol (%),unit\n1,100,10,mΩ\n2,1,5,Ω\n",
         "channel,nominal,± Tol %,unit\n1,100,10,mΩ\n2,1,5%,Ω\n",
         "channel,nom,tol,min,max,unit\n1,100,10%,90,110,mΩ\n2,,,950,1050,mΩ\n",
+        '"CH","TEST","U_LIMIT","L_LIMIT","UNIT"\n1,"W1",0.110,0.090,"ohm"\n2,"W2",1.05,.95,"ohm"',
+        "Channel,Limits.Low,Limits.High,Units\n1,90,110,mΩ\n2,950,1050,mΩ\n",
+        "Channel,Min,Max,Scale,Unit\n1,90,110,m,Ohm\n2,0.95,1.05,,Ohm\n",
+        "Channel,Min (Ω),Max (Ω),Multiplier\n1,90,110 mΩ,milli\n2,0.95,1.05,x1\n",
+        "Channel,Min,Max,Prefix,Unit\n1,90,110,m,mOhm\n2,0.95,1.05,-,Ohm\n",
+        "Channel,Min,Max,Scale,Unit\n1,90,110,200 mΩ,mΩ\n2,0.95,1.05,auto,Ω\n",
+        "Channel,Min,Min unit,Max,Max unit\n1,90,mΩ,110,mΩ\n2,950,mΩ,1.05,Ω\n",
+        "Channel,Nominal,Unit,Tol,Tol unit\n1,100,mΩ,10,%\n2,1,Ω,50,mΩ\n",
+        "Channel,Min,Max,Einh.\n1,90,110,mOhm\n2,0.95,1.05,Ohm\n",
+        "ch,low,high,unit,Comparison Type\n1,90,110,mΩ,GELE (>= <=)\n2,950,1050,mΩ,\n",
+        "ch,low,high,unit,operator,colour,offset,enabled,type\n"
+        "1,90,110,mΩ,Ann,GE,0.0,yes,wire\n2,950,1050,mΩ,Bob,LE,,Y,crimp\n",
     ],
 )
 def test_every_spelling_gives_the_same_limits(text):
@@ -67,6 +84,9 @@ def test_every_spelling_gives_the_same_limits(text):
         ("utf-16-be", "Tür", "µΩ"),
         ("cp1252", "Prüfung", "µOhm"),
         ("gbk", "电源", "μΩ"),
+        ("cp1250", "Przewód główny", "µOhm"),
+        ("cp1251", "Питание", "uOhm"),
+        ("cp932", "電源線", "μΩ"),
     ],
 )
 def test_encodings(encoding, name, unit):
@@ -143,6 +163,32 @@ def test_a_one_sided_table_may_have_other_numbers():
         (HEAD + '1,90 mΩ,"110\n105 mΩ"', "has a number on each line"),
         (f"1,90 mΩ,0R11\n{HEAD}2,1 Ω,2 Ω", "row 1, column A (channel): this looks like"),
         ("channel,min,unit,limit\n1,90,mΩ,110", "'limit' is not a known title"),
+        ("ch,min,max,scale,unit\n1,90,110,0.001,Ω", "column D (scale): it is unclear how '0.001'"),
+        ("ch,min,max,exponent,unit\n1,90,110,1,Ω", "column D (exponent): it is unclear how '1'"),
+        ("ch,min,max,scale,unit\n1,90,110,k,mΩ", "'90' in mΩ and k has two prefixes"),
+        ("ch,max,scale\n1,110 Ω,m", "'110 Ω' in m has two prefixes"),
+        ("ch,max,unit,scale\n1,1,Ω,m\n2,1,Ω", "row 3, column D (scale): the row ends before"),
+        ("ch,max (Ω),dim\n1,110,mΩ", "the title says Ω and the unit column mΩ"),
+        ("ch,low,high,comparison\n1,1 Ω,2 Ω,LTGT", "cannot judge by the comparison 'LTGT'"),
+        ("ch,low,high,comparison\n1,1 Ω,,sometimes", "cannot judge by the comparison"),
+        ("ch,low,high,operator\n1,1 Ω,,EQ", "column D (operator): cannot judge by the comparison"),
+        ("ch,low,high,comparison\n1,1 Ω,2 Ω,LE", "'LE' needs a high limit alone"),
+        ("ch,low,high,comparison\n1,,2 Ω,GE", "'GE' needs a low limit alone"),
+        ("ch,low,high,condition\n1,1 Ω,,<=", "'<=' needs a high limit alone"),
+        ("ch,low,high,how\n1,1 Ω,,GELE", "'GELE' needs a low and a high limit"),
+        (
+            "ch,low,high,Lead offset\n1,1 Ω,2 Ω,20 mΩ",
+            "row 2, column D (Lead offset): '20 mΩ' would",
+        ),
+        ("ch,low,high,Guard band\n1,1 Ω,2 Ω,1%", "give the marker guard="),
+        ("ch,low,high,inclusive\n1,1 Ω,2 Ω,no", "Use a comparison column"),
+        ("ch,low,high,enabled\n1,1 Ω,2 Ω,FALSE", "Remove the row"),
+        ("ch,nom,tol,unit,Tol type\n1,100,5,Ω,%", "column E (Tol type): '%' would change"),
+        ("instrument,ch,max\nleft,1,1 Ω\nrihgt,2,1 Ω", "unknown instrument 'rihgt'"),
+        ("instrument,ch,max\nleft,1,1 Ω\n,2,1 Ω", "row 3, column A (instrument): unknown"),
+        ("scanner,ch,max\nleft,1,1 Ω\nLeft,1,2 Ω", "channel 1 is repeated"),
+        ("ch,from (mΩ),to (mΩ),min\n1,1,2,1 mΩ", "is not a known title"),
+        ("ch,min,to,unit\n1,90,110,mΩ", "'to' is not a known title"),
         pytest.param("a," * 999_999, "row 1, column IW: the row has more than 256", id="columns"),
         (HEAD, "row 1: no rows follow the header"),
         ("1,90 mΩ,110 mΩ", "no row names the columns"),
@@ -162,6 +208,30 @@ def test_what_is_unclear_is_refused_with_its_place(text, message):
 )
 def test_a_lopsided_tolerance_has_one_unit(tolerance, expected):
     assert ends(read(f"channel,nominal,tol,unit\n1,200,{tolerance},Ω")) == {1: expected}
+
+
+@pytest.mark.parametrize(
+    ("cells", "low", "high", "exclusive"),
+    [
+        ("0.09,0.11,GELE", 0.09, 0.11, None),
+        ("0.09,0.11,gtlt", 0.09, 0.11, "both"),
+        ("0.09,0.11,GELT", 0.09, 0.11, "high"),
+        ("0.09,0.11,GTLE", 0.09, 0.11, "low"),
+        ("0.05,,LE", None, 0.05, None),
+        ("0.05,,LT", None, 0.05, "high"),
+        (",0.05,≤", None, 0.05, None),
+        ("0.05,,GT", 0.05, None, "low"),
+        (">0.05,<=1,", 0.05, 1, "low"),
+    ],
+)
+def test_a_comparison_is_honoured(cells, low, high, exclusive):
+    (row,) = read(f"Channel,Units,Low Limit,High Limit,Comparison Type\n1,Ohm,{cells}")
+    assert (ends([row]), row.limits.exclusive) == ({1: (low, high)}, exclusive)
+
+
+@pytest.mark.parametrize("titles", ["From Pin,To Pin", "From,To", "Lot,Slot"])
+def test_the_ends_of_a_wire_are_no_limits(titles):
+    assert ends(read(f"Channel,{titles},Max (mΩ)\n1,1,4,110")) == {1: (None, 0.11)}
 
 
 def test_numbers_in_title_rows_and_thousands_of_empty_columns_are_passed_over():

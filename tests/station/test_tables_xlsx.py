@@ -4,7 +4,6 @@ import subprocess
 import sys
 import zipfile
 from datetime import date
-from pathlib import Path
 
 import openpyxl
 import pytest
@@ -12,8 +11,7 @@ from openpyxl.styles import Font
 from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._station.limits.tables import read_table
-from tests.station.test_tables import ends
+from tests.station.test_tables import ends, read_table
 
 HEAD = ["channel", "low (Ω)", "high (Ω)"]
 
@@ -39,7 +37,7 @@ def saved(book, *edits):
 
 
 def read(book, *edits, **options):
-    return read_table(Path("wires.xlsx"), saved(book, *edits), **options)
+    return read_table("wires.xlsx", saved(book, *edits), **options)
 
 
 def test_numbers_and_text_under_a_title():
@@ -151,13 +149,13 @@ def test_a_workbook_that_cannot_be_read(edit, message):
 )
 def test_other_files(data, message):
     with pytest.raises(ConfigError, match=message):
-        read_table(Path("wires.xlsx"), data)
+        read_table("wires.xlsx", data)
 
 
 def test_csv_does_not_load_openpyxl():
     code = (
-        "import sys, pathlib; from pytest_unimeter._station.limits.tables import read_table;"
-        "read_table(pathlib.Path('a.csv'), b'channel,max\\n1,1 ohm');"
+        "import sys; from pytest_unimeter._station.limits.tables.table import LimitTable;"
+        "LimitTable('a.csv', b'channel,max\\n1,1 ohm', instruments={});"
         "sys.exit('openpyxl' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
@@ -180,4 +178,4 @@ def test_an_old_limit_struck_out_beside_the_new_one_is_no_thousands():
     with zipfile.ZipFile(data, "a") as package:
         package.writestr("xl/strings.xml", f'<sst xmlns="{SHEET_MAIN_NS}">{runs}</sst>')
     with pytest.raises(ConfigError, match=r"row 2, column C .*struck through"):
-        read_table(Path("wires.xlsx"), data.getvalue())
+        read_table("wires.xlsx", data.getvalue())

@@ -1,57 +1,44 @@
-"""One `limits` marker or call, read into what it asks of each channel."""
+"""The keywords of one `limits` marker or call, checked as far as that needs no instrument."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-from pytest_unimeter._model.channels import format_channels, parse_channels
+from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
-from pytest_unimeter._model.limits import Limits, make_limits
 from pytest_unimeter._model.quantities import parse_fraction, parse_quantity
-from pytest_unimeter._station.user_files import read_file
+from pytest_unimeter._model.records import Result
 
-if TYPE_CHECKING:
-    from pytest_unimeter._station.limits.tables import Row
-
-VALUE_KEYWORDS = ("low", "high", "nominal", "tolerance", "bins", "overload", "guard")
+_FOR_EVERY_ROW = ("guard", "exclusive", "marginal")
+_VALUE_KEYWORDS = ("low", "high", "nominal", "tolerance", "bins", "overload", *_FOR_EVERY_ROW)
+RECORD_KEYWORDS = (*_VALUE_KEYWORDS, "table", "sheet", "blame", "fail_bin")
+"""Those that `unimeter.record` takes too."""
 _KEYWORDS = (
-    *VALUE_KEYWORDS,
-    *("table", "sheet", "instrument", "channels", "name", "blame", "material", "spread", "settle"),
+    *RECORD_KEYWORDS,
+    *("instrument", "channels", "name", "material", "spread", "settle", "retries"),
 )
 _VARIANT = "{variant}"
 _PER_DEGREE = {"copper": "0.00393", "aluminium": "0.00403", "aluminum": "0.00403"}
 _LARGEST_COEFFICIENT = Decimal("0.01")
-
-
-class Tables:
-    """Limit tables, each read once for a run."""
-
-    def __init__(self) -> None:
-        self.sources: dict[Path, bytes] = {}
-        self._rows: dict[tuple[Path, str | None, str], tuple[Row, ...]] = {}
-
-    def rows(self, path: Path, sheet: str | None, guard: object) -> "tuple[Row, ...]":
-        from pytest_unimeter._station.limits.tables import LARGEST_TABLE, read_table
-
-        if path not in self.sources:
-            self.sources[path] = read_file(path, "limit table", LARGEST_TABLE)
-        if (key := (path, sheet, repr(guard))) not in self._rows:
-            self._rows[key] = read_table(path, self.sources[path], sheet=sheet, guard=guard)
-        return self._rows[key]
+_MISSES = (Result.LOW, Result.HIGH, Result.GAP, Result.OVERLOAD, Result.MISMATCH)
+_HIGHEST_BIN = 32767  # The highest that STDF can hold.
+_MOST_RETRIES = 100
 
 
 @dataclass(frozen=True, kw_only=True)
 class Declaration:
+    """What one `limits` asks for."""
+
     where: str
     distance: float
     """0 on a parameter, 1 on the function, and more on its class and module."""
-    limits: Limits | None
+    values: Mapping[str, Any]
+    """The keywords of `make_limits`. They are read once the instrument's units are known."""
     table: Path | None
     sheet: str | None
-    guard: object
     instrument: str | None
     channels: tuple[int, ...] | None
     label: str | None
@@ -59,9 +46,11 @@ class Declaration:
     coefficient: Decimal | None
     spread: Decimal | None
     settle: Decimal | None
+    retries: int
+    fail_bins: Mapping[Result, int]
 
     def variants(self) -> set[str] | None:
-        """Those that have a table; None where the declaration is the same for all."""
+        """The variants that have a table; None where the declaration is the same for all."""
         if self.table is None or _VARIANT not in str(self.table):
             return None
         folder = next(each for each in self.table.parents if _VARIANT not in str(each))
@@ -76,35 +65,14 @@ class Declaration:
             raise ConfigError(f"{self.where}: no file matches {self.table}. Check the name.")
         return found
 
-    def by_channel(
-        self, scanned: tuple[int, ...] | None, variant: str | None, tables: Tables
-    ) -> dict[int | None, tuple[Limits | None, str | None]]:
-        """The limits and name of each channel that it covers, given the `channels` marker."""
-        outside = set(self.channels or ()) - set(scanned or self.channels or ())
-        if outside and self.distance <= 1:
-            raise ConfigError(
-                f"channel {format_channels(outside)} has limits, but the channels marker leaves "
-                "it out. Add it there."
-            )
-        if self.table is None:
-            channels = self.channels or scanned or (None,)
-            return {n: (self.limits, self.label) for n in channels if n not in outside}
-        path = Path(str(self.table).replace(_VARIANT, variant or ""))
-        rows = {row.channel: row for row in tables.rows(path, self.sheet, self.guard)}
-        if missing := set(self.channels or ()) - set(rows):
-            raise ConfigError(
-                f"{path.name} has no channel {format_channels(missing)}. Add its row."
-            )
-        return {
-            n: (row.limits, row.name or self.label)
-            for n, row in rows.items()
-            if n in (self.channels or rows) and n in (scanned or rows)
-        }
+    def table_for(self, variant: str | None) -> Path:
+        return Path(str(self.table).replace(_VARIANT, variant or ""))
 
 
 def declare(
     keywords: Mapping[str, object], folder: Path, where: str, distance: float = 1
 ) -> Declaration:
+    """A table's name counts from `folder`."""
     with located(where):
         for keyword in keywords:
             if keyword not in _KEYWORDS:
@@ -115,9 +83,8 @@ def declare(
         return Declaration(
             where=where,
             distance=distance,
-            limits=_limits(given),
+            values=_values(given),
             table=folder / str(given["table"]) if "table" in given else None,
-            guard=given.get("guard"),
             channels=parse_channels(given["channels"]) if "channels" in given else None,
             label=_text(given, "name"),
             coefficient=_coefficient(given["material"]) if "material" in given else None,
@@ -126,20 +93,18 @@ def declare(
             sheet=_text(given, "sheet"),
             instrument=_text(given, "instrument"),
             blame=_text(given, "blame"),
+            retries=_whole("retries", given.get("retries", 0), 0, _MOST_RETRIES),
+            fail_bins=_fail_bins(given["fail_bin"]) if "fail_bin" in given else {},
         )
 
 
-def _limits(given: Mapping[str, object]) -> Limits | None:
-    values = {keyword: given[keyword] for keyword in VALUE_KEYWORDS if keyword in given}
-    if "table" in given:
-        if others := values.keys() - {"guard"}:
-            raise ConfigError(f"table= cannot go with {min(others)}=. Put that in the table.")
-        return None
-    if "sheet" in given:
+def _values(given: Mapping[str, object]) -> dict[str, object]:
+    values = {keyword: given[keyword] for keyword in _VALUE_KEYWORDS if keyword in given}
+    if "table" in given and (others := values.keys() - set(_FOR_EVERY_ROW)):
+        raise ConfigError(f"table= cannot go with {min(others)}=. Put that in the table.")
+    if "sheet" in given and "table" not in given:
         raise ConfigError("sheet= needs a table=. Add one.")
-    if not values and "spread" in given:
-        return None
-    return make_limits(**values)  # type: ignore[arg-type]
+    return values
 
 
 def _text(given: Mapping[str, object], keyword: str) -> str | None:
@@ -152,6 +117,23 @@ def _text(given: Mapping[str, object], keyword: str) -> str | None:
 def _fraction(given: Mapping[str, object], keyword: str) -> Decimal | None:
     with located(keyword):
         return parse_fraction(given[keyword]) if keyword in given else None
+
+
+def _whole(keyword: str, given: object, lowest: int, highest: int) -> int:
+    if isinstance(given, bool) or not isinstance(given, int) or not lowest <= given <= highest:
+        raise ConfigError(
+            f"{keyword}: {quoted(given)} is not allowed. "
+            f"Give a whole number from {lowest} to {highest}."
+        )
+    return given
+
+
+def _fail_bins(given: object) -> dict[Result, int]:
+    by_result = given if isinstance(given, Mapping) else dict.fromkeys(_MISSES, given)
+    for result in by_result:
+        if result not in _MISSES:
+            raise unknown("key of fail_bin", result, map(str, _MISSES))
+    return {Result(key): _whole("fail_bin", n, 1, _HIGHEST_BIN) for key, n in by_result.items()}
 
 
 def _coefficient(material: object) -> Decimal:

@@ -18,8 +18,8 @@ class Cell(NamedTuple):
     """A cell as the text that it stands for."""
 
     text: str = ""
-    stored_number: bool = False
-    """A workbook held it as a number, so its point is a decimal point."""
+    number_format: str | None = None
+    """Where a workbook held the cell as a number, and so with a decimal point: how it showed it."""
     fault: str = ""
     """Why the cell cannot be trusted. That matters only if its column is used."""
 
@@ -76,6 +76,10 @@ class Sheet:
         )
         return f"{self.name}, row {row.number}" + (f", {named}" if named else "")
 
+    def filled(self, column: int) -> list[str]:
+        """The texts of a column, without its title and its empty cells."""
+        return [text for row in self.rows if (text := row.cell(column).text)]
+
     def check_shape(self, numeric: Collection[int]) -> None:
         """Refuse rows whose cells may have slipped out of their columns."""
         width = len(self.header.texts)
@@ -104,18 +108,6 @@ def column_letters(column: int) -> str:
 def clean(text: str) -> str:
     """A cell's text, less padding and the marks that come along unseen when it is pasted."""
     return text.translate(_INVISIBLE).strip()
-
-
-def check_capitals(title: str, unit: str) -> None:
-    """Refuse MΩ in a title in capitals, such as MAX (MΩ), since Caps Lock may have been on."""
-    name = title.replace(unit, "")
-    # Everyone writes LSL and USL in capitals, so these say nothing about Caps Lock.
-    is_shouted = name.isupper() and not re.fullmatch(r"\W*[LU][ST]?L\W*", name)
-    if is_shouted and unit.lower() == "mω" and unit.isupper():
-        raise ConfigError(
-            f"in a title in capitals, {unit} could mean milli or mega. "
-            "Write mΩ for milli, or MOhm for mega."
-        )
 
 
 def find_sheet(

@@ -23,7 +23,7 @@ class DecimalMark:
         numerals = {
             numeral
             for cell in cells
-            if not cell.stored_number
+            if cell.number_format is None
             for numeral in _NUMERAL.findall(_narrow(cell.text))
         }
         telling = {each: marks[0] for each in numerals if len(marks := _possible(each)) == 1}
@@ -39,7 +39,7 @@ class DecimalMark:
 
     def plain(self, cell: Cell) -> str:
         """The cell's text, with a decimal point and no thousands separators."""
-        if cell.stored_number:
+        if cell.number_format is not None:
             return cell.text
         if re.search(r"\d\s*\n\s*\d", cell.text):
             raise ConfigError(f"{quoted(cell.text)} has a number on each line. Keep one.")

@@ -26,7 +26,7 @@ def read_csv(name: str, text: str, content: Content) -> Sheet | None:
     """Split the text at whichever separator yields a header; None if none does."""
     stated = _SEPARATOR_LINE.match(text)
     by_count = sorted(filter(text.count, _SEPARATORS), key=text.count, reverse=True)
-    for separator in stated[1] if stated else by_count:
+    for separator in stated[1] if stated else by_count or ",":
         lines = _split(name, text, separator)
         if sheet := find_sheet(name, lines, content, separator):
             return sheet

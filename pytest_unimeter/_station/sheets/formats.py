@@ -9,6 +9,10 @@ _ZIP = b"PK\x03\x04"
 _OLD_OR_ENCRYPTED_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _OLD_OR_ENCRYPTED_WORKBOOK))
+
+
 def read_sheet(name: str, data: bytes, content: Content, sheet: str | None = None) -> Sheet | None:
     """The table in a CSV, TSV or XLSX file; None if no row is its header."""
     if data.startswith(_ZIP):

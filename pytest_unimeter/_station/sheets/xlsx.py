@@ -68,9 +68,10 @@ def _sheets_with_header(
     with closing(_load(data, results=True)) as book, closing(_load(data, results=False)) as source:
         with located(name):
             titles = _titles(book, wanted)
+        last = max(_LAST_ROW, content.most_rows)
         for title in titles:
             label = f"{name}, sheet {title}" if len(book.worksheets) > 1 else name
-            lines = _lines(label, book[title], source[title], calculated)
+            lines = _lines(label, book[title], source[title], calculated, last)
             if sheet := find_sheet(label, lines, content):
                 yield title, sheet
 
@@ -91,7 +92,7 @@ def _titles(book: Any, wanted: str | None) -> list[str]:
     raise unknown("sheet", wanted, titles)
 
 
-def _lines(label: str, results: Any, formulas: Any, calculated: bool) -> Iterator[Line]:
+def _lines(label: str, results: Any, formulas: Any, calculated: bool, last: int) -> Iterator[Line]:
     # The size that a sheet states for itself may be too small, which would drop rows.
     results.reset_dimensions()
     formulas.reset_dimensions()
@@ -102,8 +103,8 @@ def _lines(label: str, results: Any, formulas: Any, calculated: bool) -> Iterato
             continue
         pairs = zip(row[:MOST_COLUMNS], formula_row, strict=False)
         cells = dict(enumerate(_cell(*pair, calculated) for pair in pairs))
-        if number > _LAST_ROW and any(cell.text for cell in cells.values()):
-            raise ConfigError(f"{label} goes on past row {_LAST_ROW:,}. Remove the other rows.")
+        if number > last and any(cell.text for cell in cells.values()):
+            raise ConfigError(f"{label} goes on past row {last:,}. Remove the other rows.")
         cells |= {column: cell for column, (_, cell) in carried.items()}
         for columns, last_row in merges.get(number, ()):
             if re.match(r"\W*\d", cells.get(columns[0], Cell()).text):
@@ -172,4 +173,4 @@ def _number(value: float, number_format: str) -> Cell:
     if "%" in codes:
         number = number.scaleb(2)
     unit = re.sub(r"±|\+/?-|[≤≥]|CH", "", shown).strip()
-    return Cell(f"{number:f} {unit}".strip(), stored_number=True)
+    return Cell(f"{number:f} {unit}".strip(), number_format)

@@ -1,0 +1,53 @@
+"""Limits that can be read, but that do not say what their author is likely to mean."""
+
+from collections.abc import Iterator
+
+from pytest_unimeter._model.errors import ConfigError, quoted
+from pytest_unimeter._model.limit_values import Term
+from pytest_unimeter._model.limits import Limits
+from pytest_unimeter._model.quantities import (
+    CELSIUS,
+    OHM,
+    format_quantity,
+    split_unit,
+    symbol,
+)
+
+
+def doubts_about(limits: Limits, unit: str) -> Iterator[str]:
+    """What is probably wrong with limits for a value in `unit`. What is surely wrong raises."""
+    for term in limits.terms:
+        if term.lacks_unit and not term.is_bare:
+            _check_lone_prefix(term, unit)
+    bare = [term for term in limits.terms if term.is_bare and term.value]
+    prefixed = [term for term in limits.terms if term.is_prefixed]
+    if bare and split_unit(unit)[1] == OHM and (wide := _wider_than_nominal(limits, bare)):
+        problem = (
+            f"the tolerance {quoted(wide.given)} means {format_quantity(wide.value, unit)}, which "
+            f"is more than the nominal, so a short would pass. Add % or a unit."
+        )
+        if any(term.keyword == "nominal" for term in prefixed):
+            raise ConfigError(problem)
+        yield problem
+    elif bare and prefixed:
+        yield (
+            f"{bare[0].keyword}={quoted(bare[0].given)} stands beside {quoted(prefixed[0].given)}, "
+            f"but means {format_quantity(bare[0].value, unit)}. Write it with its unit."
+        )
+
+
+def _wider_than_nominal(limits: Limits, bare: list[Term]) -> Term | None:
+    tolerances = (term for term in bare if term.keyword == "tolerance")
+    return next((t for t in tolerances if limits.nominal and abs(t.value) > limits.nominal), None)
+
+
+def _check_lone_prefix(term: Term, unit: str) -> None:
+    """Refuse a letter that was read as a prefix where it may be a unit, such as kelvin or metre."""
+    letter = str(term.given).strip()[-1]
+    may_be_a_unit = letter == "K" if unit == CELSIUS else unit != OHM and unit.endswith(letter)
+    # Beside a unit such as "mA", "5m" would be five thousandths of a milliampere.
+    if may_be_a_unit or split_unit(unit)[0]:
+        raise ConfigError(
+            f"{term.keyword}: the letter in {quoted(term.given)} would be read as a prefix of "
+            f"{symbol(unit)}. Write the value in {symbol(unit)}."
+        )

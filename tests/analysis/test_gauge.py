@@ -3,6 +3,7 @@ from dataclasses import replace
 from decimal import Decimal
 from itertools import product
 
+import openpyxl
 import pytest
 from pytest import approx  # noqa: PT013
 
@@ -92,6 +93,45 @@ def test_files_as_they_come(study_of, rows, encoding, scale):
     assert variances(study_of(rows, encoding), scale) == approx(VARIANCES, rel=1e-12)
 
 
+LAYOUTS = {
+    "other titles": (lines(header="Part No.,Appraiser,Response"), 1),
+    "trials in columns": (
+        ["Operator,Part,Measurement1,Measurement2,Range"]
+        + [f"{operator},{part},{a},{b},2" for (part, operator), (a, b) in CROSSING.items()],
+        1,
+    ),
+    "parts in columns": (
+        [
+            "Appraiser,Trial,1,2,Average",
+            *("A,1,9,29,19", ",2,11,31,21", ",Average,10,30,20", ",Range,2,2,2"),
+            *("B,1,13,25,19", ",2,15,27,21"),
+        ],
+        1,
+    ),
+    "a unit column": (lines("{},{},{},mOhm", "part,operator,value,unit"), 1e-3),
+    "a row of units, and a total": (
+        ["part,operator,value", ",,[mΩ]", *lines()[1:], "Total,,160"],
+        1e-3,
+    ),
+    "titles of other meanings": (
+        lines("{0},{1},CH1,{2},U{0}", "Sample,Operator,Measurement,Result,Unit"),
+        1,
+    ),
+}
+
+
+@pytest.mark.parametrize(("rows", "scale"), LAYOUTS.values(), ids=LAYOUTS)
+def test_every_layout_gives_the_same_study_as_text_and_as_a_workbook(
+    study_of, tmp_path, rows, scale
+):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append([int(cell) if cell.isdigit() else cell for cell in row.split(",")])
+    book.save(tmp_path / "study.xlsx")
+    for study in (study_of(rows), from_file(tmp_path / "study.xlsx")):
+        assert variances(study, scale) == approx(VARIANCES, rel=1e-12)
+
+
 def test_readings_that_never_differ_say_nothing_of_the_gauge(study_of):
     gauge = analyse(study_of(lines("{},{},0.1")))
     assert (as_json([gauge])["pct_grr"], gauge.ndc) == (None, None)
@@ -111,7 +151,13 @@ def test_readings_that_never_differ_say_nothing_of_the_gauge(study_of):
         (lines("{},{},0,{}"), "more cells than the header"),
         (lines(header="part,operator,value,Value"), "a title is repeated"),
         (lines(header="PART,OPERATOR,VALUE (MΩ)"), "could mean milli or mega"),
-        (lines(header="part,who,value"), "Give the columns part, operator and value"),
+        (lines(header="part,who,value"), "row 1: no column gives the operator"),
+        (["Operator,1,2", "A,9,11"], "no column gives the part"),
+        (["a,b,c"], "no row names the columns"),
+        (lines()[:1], "no readings follow"),
+        (["Operator,Part,T1,T2", "A,1,9,"], r"row 2, column D \(T2\): nothing is given"),
+        (["Operator,Part,T1,T1", "A,1,9,11"], "a title is repeated"),
+        (lines("{},{},{},Ω", "part,operator,value (mΩ),unit"), "the title says mΩ"),
     ],
 )
 def test_a_file_that_makes_no_study(study_of, rows, message):

@@ -5,7 +5,6 @@ import pytest
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station_file import load_station
-from pytest_unimeter._station.serials import read_serials
 
 CLEAN = """\
 station: Prüfplatz 010
@@ -151,27 +150,3 @@ def test_instruments_that_cannot_share_a_port(tmp_path, second, words):
     first = "a: {model: UT3516+, port: COM1, protocol: modbus}"
     with pytest.raises(ConfigError, match=words):
         load(tmp_path, f"instruments: {{{first}, b: {{model: UT3516+, port: COM1, {second}}}}}")
-
-
-class TestSerialLists:
-    def read(self, tmp_path, data):
-        (tmp_path / "list.txt").write_bytes(data)
-        return read_serials(tmp_path / "list.txt", load(tmp_path, CLEAN))
-
-    @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "gbk"])
-    @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
-    def test_serials_are_kept_as_scanned(self, tmp_path, encoding, end):
-        text = end.join([" 000123\t", "", "01\x1d21", "电机一号", ""])
-        assert self.read(tmp_path, text.encode(encoding)) == ["000123", "01\x1d21", "电机一号"]
-
-    @pytest.mark.parametrize(
-        ("data", "words"),
-        [
-            (b"\n \n", "no serial"),
-            (b"A\n1.23457E+11", "list.txt:2: .*rounded"),
-            (b"A" * 201, "too long"),
-        ],
-    )
-    def test_what_is_no_serial(self, tmp_path, data, words):
-        with pytest.raises(ConfigError, match=words):
-            self.read(tmp_path, data)

@@ -50,9 +50,19 @@ class Keeping(NamedTuple):
     """Surrounds the writing of values that differ from those held."""
 
 
+class Scanning(NamedTuple):
+    """What nests must know of a scanner, beyond the parameters named `channel` or `channels`."""
+
+    settings: tuple[str, ...] = ()
+    """The settings whose value is a list of channels, or a mapping by channel."""
+    unbounded_verbs: tuple[str, ...] = ()
+    """The public methods that may reach any channel, although they take no reading."""
+
+
 class Roles(NamedTuple):
     measuring: Measuring
     keeping: Keeping
     comparing: Comparing = Comparing()
+    scanning: Scanning = Scanning()
     starting_verbs: tuple[str, ...] = ()
     """The public methods that switch an output on."""

@@ -11,11 +11,11 @@ _ON_A_REPLY = ("late", "lost", "cut", "doubled", "flipped", "stray", "padded", "
 # These faults last for the whole DUT.
 _ON_THE_LINE = ("echo", "dead", "busy")
 # These faults happen before the DUT.
-_BETWEEN_DUTS = ("power_cycle", "panel")
+BETWEEN_DUTS = ("power_cycle", "panel")
 
 
 def faults(device: Device) -> tuple[str, ...]:
-    return (*_ON_A_REPLY, *_ON_THE_LINE, *_BETWEEN_DUTS, *device.ailments)
+    return (*_ON_A_REPLY, *_ON_THE_LINE, *BETWEEN_DUTS, *device.ailments)
 
 
 class Stage:
@@ -32,7 +32,7 @@ class Stage:
         """Connect this DUT. True if someone has been at the instrument, which takes a while."""
         part = self.scene.duts.get(serial, Part()).over(self.scene.usual)
         self.connect(part, f"{serial} {instrument}")
-        return part.fault in _BETWEEN_DUTS
+        return part.fault in BETWEEN_DUTS
 
     def connect(self, part: Part, seed: str = "") -> None:
         device = self.device

@@ -11,7 +11,7 @@ from pytest_unimeter._instruments.families.ohmmeter import Span
 from pytest_unimeter._instruments.families.two_protocols import scpi_or_modbus
 from pytest_unimeter._instruments.families.ut3510 import DIALECT, UT3510
 from pytest_unimeter._instruments.kinds import Choice, Described
-from pytest_unimeter._instruments.roles import Comparing, Roles
+from pytest_unimeter._instruments.roles import Comparing, Roles, Scanning
 from pytest_unimeter._instruments.settings import Row, Scope, Setting, Target, Values, Way
 from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.channels import format_channels, parse_channels, spans
@@ -219,9 +219,9 @@ class UT3515(UT3510, interface=Interface(dict(reversed(scpi_or_modbus(DIALECT).i
             return int(prompt[1]) if prompt else None
 
     def _roles(self) -> Roles:
-        return (
-            super()._roles()._replace(comparing=Comparing(self._load_limits, self._with_verdicts))
-        )
+        comparing = Comparing(self._load_limits, self._with_verdicts)
+        scanning = Scanning(("enabled_channels", "channel_limits"), ("zero_step",))
+        return super()._roles()._replace(comparing=comparing, scanning=scanning)
 
     def _channels(self, given: Channels | None) -> tuple[int, ...]:
         return _checked_channels(

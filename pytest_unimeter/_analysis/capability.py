@@ -3,17 +3,27 @@
 import math
 import operator
 from array import array
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import repeat
 from typing import NamedTuple
 
-from pytest_unimeter._model.records import Measurement, Result
+from pytest_unimeter._model.records import Measurement
 
 D2 = 1.128
 """The expected range of two normal values, in standard deviations, as the tables round it."""
 CAPABLE = 1.33
 MARGINAL = 1.0
+FEWEST_FOR_AN_INDEX = 5
+FEWEST_FOR_A_GRADE = 10
+
+_MOST_OVERLOADS = 0.1
 _OFTEN = 0.01
+_FEWEST_FOR_STABILITY = 25
+_UNSTABLE_RATIO = 1.5
+_HARMLESS_PPK = 2
 
 
 class Capability(NamedTuple):
@@ -31,63 +41,111 @@ class Capability(NamedTuple):
     ppk: float | None = None
 
 
+def mean_and_stdev(values: Sequence[float]) -> tuple[float, float]:
+    """Of two or more values. `statistics` gives the same, but takes thirty times as long."""
+    # Sums are of differences from the first value, so that a large offset costs no digits.
+    differences = list(map(operator.sub, values, repeat(values[0])))
+    shift = math.fsum(differences) / len(values)
+    spread = math.dist(differences, [shift] * len(values))
+    return values[0] + shift, spread / math.sqrt(len(values) - 1)
+
+
 @dataclass(eq=False)
 class Series:
-    """Owns the first readings of one measurement under one set of limits."""
+    """Owns the first readings of one measurement, of one variant, under one set of limits."""
 
     example: Measurement
-    """The first reading, for the name, unit, limits and channel that all share."""
-    first: float
-    last: float
-    """`first` and `last` are the times of the first and last reading, in seconds since 1970."""
+    """The first of them, for the name, unit, limits and channel that all share."""
+    variant: str | None = None
     values: "array[float]" = field(default_factory=lambda: array("d"))
     times: "array[float]" = field(default_factory=lambda: array("d"))
+    """When each value was read, in seconds since 1970."""
+    nests: list[str | None] = field(default_factory=list)
+    """Where each value was read. Empty without nests."""
+    first: float = math.inf
+    last: float = -math.inf
+    """`first` and `last` span all readings, also those that are no numbers."""
+    texts: Counter[str] = field(default_factory=Counter)
     overloads: int = 0
     failures: int = 0
+    marginal: int = 0
+    tries: int = 0
+    """How many more times `retries` had it read."""
 
-    def add(self, measurement: Measurement, time: float) -> None:
-        self.last = time
-        if measurement.result is not Result.PASS:
-            self.failures += 1
-        if measurement.value is None:
-            self.overloads += 1
-        else:
-            self.values.append(measurement.value)
-            self.times.append(time)
+    @property
+    def name(self) -> str:
+        return self.example.name
+
+    @property
+    def unit(self) -> str:
+        return self.example.unit
+
+    @property
+    def readings(self) -> int:
+        return len(self.values) + self.overloads + self.texts.total()
+
+    @property
+    def is_censored(self) -> bool:
+        """Whether so many readings are overloads that the numbers are only the process's tail."""
+        return self.overloads > _MOST_OVERLOADS * self.readings
 
     @cached_property
     def capability(self) -> Capability:
-        values, n = self.values, len(self.values)
+        values, n = self.values.tolist(), len(self.values)
         if n < 2:
             return Capability(n, *values)
-        # Sums are of differences from the first value, so that a large offset costs no digits.
-        origin = values[0]
-        shift = math.fsum(value - origin for value in values) / n
-        stdev = math.sqrt(math.fsum((value - origin - shift) ** 2 for value in values) / (n - 1))
+        mean, stdev = mean_and_stdev(values)
         within = math.fsum(map(abs, map(operator.sub, values[1:], values))) / (n - 1) / D2
-        mean = origin + shift
-        control_limits = mean - 3 * within, mean + 3 * within
-        indices = *self._indices(mean, within), *self._indices(mean, stdev)
-        return Capability(n, mean, stdev, within, *control_limits, *indices)
+        figures = n, mean, stdev, within, mean - 3 * within, mean + 3 * within
+        if n < FEWEST_FOR_AN_INDEX or self.is_censored:
+            return Capability(*figures)
+        return Capability(*figures, *self._indices(mean, within), *self._indices(mean, stdev))
+
+    def margin(self, value: float) -> float | None:
+        """How far inside the nearer limit a value lies. None without limits."""
+        low, high = self.example.low, self.example.high
+        margins = [value - low] if low is not None else []
+        margins += [high - value] if high is not None else []
+        return min(margins, default=None)
 
     def _indices(self, mean: float, sigma: float) -> tuple[float | None, float | None]:
-        low, high = self.example.low, self.example.high
-        margins = [mean - low] if low is not None else []
-        margins += [high - mean] if high is not None else []
-        if not sigma or not margins:
+        low, high, margin = self.example.low, self.example.high, self.margin(mean)
+        if not sigma or margin is None:
             return None, None
         potential = None if low is None or high is None else (high - low) / (6 * sigma)
-        return potential, min(margins) / (3 * sigma)
+        return potential, margin / (3 * sigma)
 
     @property
     def fails_often(self) -> bool:
         """A probe that now and then makes no contact gives overloads, which Cpk cannot see."""
-        return self.failures > _OFTEN * (len(self.values) + self.overloads)
+        return self.failures > _OFTEN * self.readings
+
+    @property
+    def is_unstable(self) -> bool:
+        """Whether the process moved, so that Cpk, which sees one step at a time, flatters it."""
+        n, _, stdev, within, *_, ppk = self.capability
+        if n < _FEWEST_FOR_STABILITY or ppk is None or not stdev or not within:
+            return False
+        # A meter's last digit, flickering now and then, gives such a ratio too, but a huge Ppk.
+        return stdev > _UNSTABLE_RATIO * within and ppk < _HARMLESS_PPK
+
+    @property
+    def graded_cpk(self) -> float | None:
+        """The Cpk, where it rests on enough readings to colour and rank the measurement by."""
+        return self.capability.cpk if self.capability.n >= FEWEST_FOR_A_GRADE else None
 
     @property
     def grade(self) -> str:
-        """ "capable", "marginal", "incapable" or "undefined", going by Cpk as it is shown."""
-        if self.capability.cpk is None:
+        """ "capable", "marginal", "incapable" or "undefined", going by the index as it is shown."""
+        if self.graded_cpk is None:
             return "undefined"
-        cpk = round(self.capability.cpk, 2)
-        return "capable" if cpk >= CAPABLE else "marginal" if cpk >= MARGINAL else "incapable"
+        index = round(self.graded_cpk, 2)
+        if self.is_unstable:
+            index = min(round(self.capability.ppk or 0, 2), MARGINAL)
+        return "capable" if index >= CAPABLE else "marginal" if index >= MARGINAL else "incapable"
+
+
+def weakest(series: Iterable[Series]) -> Series | None:
+    """The series with the lowest Cpk, among those with enough readings to be graded."""
+    graded = (each for each in series if each.graded_cpk is not None)
+    return min(graded, key=lambda each: each.graded_cpk or 0, default=None)

@@ -1,25 +1,107 @@
 """The page that certifies a unit, or says why it cannot."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from pytest_unimeter._analysis import wording
+from pytest_unimeter._analysis.conformity import assess, simulators
 from pytest_unimeter._analysis.html_pages import render
-from pytest_unimeter._model.records import Mode, Record, Verdict
+from pytest_unimeter._archive.fields import shown_notes
+from pytest_unimeter._model.quantities import RATIO, format_quantity
+from pytest_unimeter._model.records import Measurement, Mode, Record, Repair, Result
 
 
-def certificate(records: list[Record]) -> str:
-    """Takes all attempts of one serial, oldest first. Only the last can certify it."""
-    *earlier, last = records
-    return render("certificate.html", record=last, earlier=earlier, objections=_objections(last))
+class Page(NamedTuple):
+    """A certificate of conformity, or, if there are objections, a test record that gives them."""
+
+    html: str
+    objections: list[str]
 
 
-def _objections(record: Record) -> list[str]:
-    """Why the attempt cannot certify the unit."""
-    # `unimeter simulate` stands behind a real port, so only its identity gives it away.
-    simulators = [each.name for each in record.instruments if "SIMULATED" in each.identity]
-    objections = {
-        "It was simulated: no real part was measured.": record.dut.simulated,
-        f"A simulator stood in for {', '.join(simulators)}: its identity says SIMULATED.": (
-            simulators and not record.dut.simulated
-        ),
-        f"It was a {record.mode} run, not production.": record.mode is not Mode.PRODUCTION,
-        f"Its verdict is {record.verdict}.": record.verdict is not Verdict.PASS,
-    }
-    return [objection for objection, holds in objections.items() if holds]
+class Row(NamedTuple):
+    """A measurement in words. Each remark is set in small print below its cell."""
+
+    name: str
+    value: str
+    value_remarks: list[str]
+    limits: str
+    limit_remarks: list[str]
+    result: str
+    result_remarks: list[str]
+
+
+def certificate(history: Sequence[Record | Repair]) -> Page:
+    """The page for a serial's attempts and repairs, oldest first. There must be an attempt."""
+    route, objections = assess(history)
+    html = render(
+        "certificate.html",
+        last=route[-1],
+        route=route,
+        others=[each for each in history if not any(each is listed for listed in route)],
+        objections=objections,
+        outcome=_outcome,
+        rows=lambda record: [_row(each, record) for each in record.measurements],
+    )
+    return Page(html, objections)
+
+
+def _outcome(record: Record) -> str:
+    words = (
+        (record.dut.simulated or simulators(record)) and "SIMULATED",
+        record.mode is not Mode.PRODUCTION and record.mode.upper(),
+        "REFUSED" if record.refused else record.verdict,
+    )
+    return " ".join(word for word in words if word)
+
+
+def _row(measurement: Measurement, record: Record) -> Row:
+    tries = [each for each in record.tries if each.name == measurement.name]
+    value_remarks = [f"try {at}: {_value(each)}" for at, each in enumerate(tries, 1)]
+    if measurement.raw is not None:
+        value_remarks.insert(0, "at 20 °C")
+    grade = (
+        measurement.bins and measurement.bin and f"bin {measurement.bin_name or measurement.bin}"
+    )
+    remarks = [grade, *shown_notes(measurement)] if grade else shown_notes(measurement)
+    limits, limit_remarks = _limits(measurement)
+    name = wording.name(measurement.name)
+    return Row(
+        name, _value(measurement), value_remarks, limits, limit_remarks, measurement.result, remarks
+    )
+
+
+def _value(measurement: Measurement) -> str:
+    value, unit = measurement.value, measurement.unit
+    if measurement.text is not None:
+        return measurement.text
+    if value is None:
+        return wording.UNDEFINED if measurement.result is Result.ERROR else "overload"
+    # A corrected value or a spread has more digits than were measured. Fewer are shown, unless
+    # that would round the value onto a limit.
+    if measurement.raw is not None or unit == RATIO:
+        short = format_quantity(value, unit)
+        ends = (end for end in (measurement.low, measurement.high) if end is not None)
+        if all(short != format_quantity(end, unit) for end in ends):
+            return short
+    return wording.reading(value, unit)
+
+
+def _limits(measurement: Measurement) -> tuple[str, list[str]]:
+    """The stated limits of the bin that the value fell into, and what a guard band made of them."""
+
+    def span(ends: Sequence[float | None]) -> str:
+        return wording.limits(replace(measurement, low=ends[0], high=ends[1]))
+
+    applied = measurement.low, measurement.high
+    stated = measurement.stated_low, measurement.stated_high
+    is_guarded = stated != (None, None)
+    if measurement.bins and measurement.bin:
+        applied = measurement.bins[measurement.bin - 1][:2]
+        if measurement.stated_bins:
+            stated = measurement.stated_bins[measurement.bin - 1][:2]
+        elif is_guarded:  # Records of version 1.0 hold the stated limits of the outer bin alone.
+            return span(applied), ["as narrowed by a guard band"]
+    return (
+        (span(stated), [f"with guard band: {span(applied)}"]) if is_guarded else (span(applied), [])
+    )

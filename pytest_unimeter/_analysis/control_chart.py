@@ -2,12 +2,13 @@
 
 import math
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from pytest_unimeter._analysis.capability import D2, Series
 from pytest_unimeter._analysis.control_signals import D4, Flags, Signals, Values, find_signals
@@ -39,7 +40,7 @@ def control_chart(series: Series) -> Chart:
     raw = np.frombuffer(series.values)
     signals = find_signals(raw, figures.mean or 0, figures.sigma_within or 0)
     typical = float(np.median(np.abs(raw))) or example.high or example.low or 0
-    power, unit = engineering_scale(typical, visible(example.unit))
+    power, unit = engineering_scale(typical, visible(series.unit))
     scale = 10.0**-power
     values, mean = raw * scale, (figures.mean or 0) * scale
     sigma = (figures.sigma_within or 0) * scale
@@ -55,7 +56,7 @@ def control_chart(series: Series) -> Chart:
         ranges = figure.add_axes((left, 0.12, 0.95 - left, 0.22), ylabel="Range")
         _moving_ranges(ranges, values, sigma, signals.jump, view[1] - view[0])
         _label_times(ranges, np.frombuffer(series.times))
-        svg = inline(figure, f"Histogram and control chart of {visible(example.name)}")
+        svg = inline(figure, f"Histogram and control chart of {visible(series.name)}")
     run_starts = np.diff(signals.run.astype(int), prepend=0) == 1
     counts = (
         int(each.sum()) for each in (signals.beyond, run_starts, signals.jump, shown != values)
@@ -155,13 +156,18 @@ def _rules(axes: Axes, levels: dict[str, float]) -> None:
                 labelled.append(level)
 
 
-def _spans(values: Values) -> list[slice]:
-    size = math.ceil(len(values) / _MOST_POINTS)
-    return [slice(at, min(at + size, len(values))) for at in range(0, len(values), size)]
+class _Spans:
+    """Cuts a series into at most `_MOST_POINTS` spans of equal length, but for the last."""
 
+    def __init__(self, count: int) -> None:
+        self._size = math.ceil(count / _MOST_POINTS)
+        self.starts = np.arange(0, count, self._size)
+        self.middles = (self.starts + np.minimum(self.starts + self._size, count) - 1) / 2
 
-def _middle(span: slice) -> float:
-    return float(span.start + span.stop - 1) / 2
+    def rows(self, values: Values | Flags) -> Values:
+        """A row for each span. The last is filled up with NaN."""
+        filler = np.full(-len(values) % self._size, np.nan)
+        return np.append(values, filler).reshape(-1, self._size)
 
 
 def _trace(axes: Axes, values: Values) -> None:
@@ -169,29 +175,28 @@ def _trace(axes: Axes, values: Values) -> None:
     if len(values) <= _MOST_POINTS:
         axes.plot(values, color=BLUE, marker="o" if len(values) <= 80 else "", ms=2)
         return
-    spans = _spans(values)
-    at = [_middle(span) for span in spans]
-    low, mean, high = (
-        [summary(values[span]) for span in spans] for summary in (np.nanmin, np.nanmean, np.nanmax)
-    )
-    axes.fill_between(at, low, high, color=PALE_BLUE, lw=0)
-    axes.plot(at, mean, color=BLUE)
+    spans = _Spans(len(values))
+    rows = spans.rows(values)
+    axes.fill_between(spans.middles, np.nanmin(rows, 1), np.nanmax(rows, 1), color=PALE_BLUE, lw=0)
+    axes.plot(spans.middles, np.nanmean(rows, 1), color=BLUE)
 
 
 def _mark(axes: Axes, values: Values, flags: Flags, excess: Values) -> None:
     """Put a red dot on the worst flagged reading of each span."""
-    scores = np.where(flags, excess, -1)
-    at = [span.start + scores[span].argmax() for span in _spans(values) if flags[span].any()]
-    _dots(axes, at, values[at].tolist(), RED)
+    spans = _Spans(len(values))
+    worst = spans.starts + np.nanargmax(spans.rows(np.where(flags, excess, -1)), 1)
+    at = worst[flags[worst]]
+    _dots(axes, at, values[at], RED)
 
 
 def _mark_runs(axes: Axes, values: Values, flags: Flags) -> None:
     """Chance alone puts a run into most long spans, so mark only those that are full of them."""
-    spans = [span for span in _spans(values) if flags[span].mean() > _SHARE_OF_A_SPAN_IN_RUNS]
-    _dots(axes, list(map(_middle, spans)), [values[span].mean() for span in spans], AMBER)
+    spans = _Spans(len(values))
+    is_full = np.nanmean(spans.rows(flags), 1) > _SHARE_OF_A_SPAN_IN_RUNS
+    _dots(axes, spans.middles[is_full], np.nanmean(spans.rows(values), 1)[is_full], AMBER)
 
 
-def _dots(axes: Axes, across: list[float], up: list[float], colour: str) -> None:
+def _dots(axes: Axes, across: NDArray[Any], up: Values, colour: str) -> None:
     """Draw dots as one path of very short strokes, which takes a fifth of the bytes of markers."""
     half = np.ptp(axes.get_xlim()) / 4000
     ends = np.add.outer(across, [-half, half, np.nan]).ravel()
@@ -202,6 +207,6 @@ def _dots(axes: Axes, across: list[float], up: list[float], colour: str) -> None
 def _label_times(axes: Axes, times: Values) -> None:
     """Readings stand evenly, in their order, and the labels tell when they were taken."""
     at = np.unique(np.linspace(0, len(times) - 1, 5).round().astype(int))
-    extent = times[-1] - times[0]
+    extent = np.ptp(times)
     form = "%H:%M:%S" if extent < 600 else "%m-%d %H:%M" if extent < 10 * 86400 else "%Y-%m-%d"
     axes.set_xticks(at, [format(datetime.fromtimestamp(each, UTC), form) for each in times[at]])

@@ -1,27 +1,41 @@
-"""One pass over an archive's production attempts, as a whole and in groups."""
+"""One pass over an archive's production attempts, as a whole and in groups.
+
+Filters and groups share one rule. An attempt and its readings count where they happened. A unit
+counts, with all its retests, where it was first judged.
+"""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from itertools import islice
 
-from pytest_unimeter._analysis.tally import Tally
+from pytest_unimeter._analysis.first_readings import FirstReadings
+from pytest_unimeter._analysis.tally import Attempt, Tally, split
+from pytest_unimeter._analysis.wording import natural_order
+from pytest_unimeter._analysis.yields import Routes
+from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._model.errors import unknown
-from pytest_unimeter._model.records import Mode, Record
+from pytest_unimeter._model.records import Mode, Record, judges
 
 GROUPINGS: dict[str, Callable[[Record], str | None]] = {
-    "day": lambda record: f"{record.started:%Y-%m-%d}",
-    "week": lambda record: f"{record.started:%G-W%V}",
-    "month": lambda record: f"{record.started:%Y-%m}",
+    "day": lambda record: record.started.date().isoformat(),
+    "week": lambda record: "{}-W{:02}".format(*record.started.isocalendar()),
+    "month": lambda record: record.started.date().isoformat()[:7],
     "part": lambda record: record.part,
     "revision": lambda record: record.revision,
     "variant": lambda record: record.dut.variant,
     "lot": lambda record: record.dut.lot,
     "station": lambda record: record.station,
     "operator": lambda record: record.dut.operator,
+    "operation": lambda record: record.operation,
+    "nest": lambda record: record.dut.nest,
+    "digest": lambda record: record.digest,
 }
-Progress = Callable[[Iterable[Record], int], Iterable[Record]]
+Progress = Callable[[Iterable[Outline], int], Iterable[Outline]]
+
+_BATCH = 500
+"""How many attempts the tallies take at a time."""
 
 
 @dataclass(frozen=True)
@@ -45,34 +59,36 @@ def parse_groupings(text: str) -> list[str]:
 
 
 def take_survey(reader: Reader, selection: Filter, by: Sequence[str], progress: Progress) -> Survey:
-    """A unit and all its retests belong to the group of its first selected attempt."""
     selection = replace(selection, mode=Mode.PRODUCTION)
-    unfiltered = Filter(mode=Mode.PRODUCTION, simulated=selection.simulated, part=selection.part)
-    retested = set() if selection == unfiltered else reader.retested()
+    outlines = progress(reader.outlines(selection), reader.count(selection))
+    attempts = selected_attempts(outlines, selection)
+    facts = [GROUPINGS[name] for name in by]
     whole = Tally()
     groups: dict[tuple[str | None, ...], Tally] = defaultdict(Tally)
-    group_of: dict[str, Tally] = {}
-    for record in progress(reader.records(selection), reader.count(selection)):
-        serial, tallies = record.dut.serial, [whole]
+    while batch := list(islice(attempts, _BATCH)):
+        whole.add(batch)
         if by:
-            if serial not in group_of:
-                group_of[serial] = groups[tuple(GROUPINGS[name](record) for name in by)]
-            tallies.append(group_of[serial])
-        is_cut_off = serial in retested and not whole.has_judged(serial)
-        earlier = _before(record, reader, unfiltered) if is_cut_off else []
-        for tally in tallies:
-            for attempt in earlier:
-                tally.remember(attempt)
-            tally.add(record)
-    in_order = sorted(groups.items(), key=lambda group: [each or "" for each in group[0]])
-    note = None if whole.period else why_empty(reader, selection)
-    return Survey(selection, whole, by, dict(in_order), note)
+            by_group = split(batch, lambda each: tuple([fact(each.record) for fact in facts]))
+            for key, of_group in by_group.items():
+                groups[key].add(of_group)
+    in_order = sorted(groups, key=lambda key: list(map(natural_order, key)))
+    note = None if whole.operations else why_empty(reader, selection)
+    return Survey(selection, whole, by, {key: groups[key] for key in in_order}, note)
 
 
-def _before(record: Record, reader: Reader, unfiltered: Filter) -> list[Record]:
-    """A filter may hide a first attempt, but must not make a retest look like one."""
-    attempts = reader.records(replace(unfiltered, serial=record.dut.serial))
-    return list(takewhile(lambda attempt: attempt != record, attempts))
+def selected_attempts(outlines: Iterable[Outline], selection: Filter) -> Iterator[Attempt]:
+    """Takes all attempts of the selected serials, since the others tell which are retests."""
+    # A retest under another lot, or on another station, still decides the unit's final yield.
+    period = replace(selection, variant=None, lot=None, station=None, nest=None)
+    is_everything = selection == Filter(mode=selection.mode, simulated=selection.simulated)
+    first_readings, routes = FirstReadings(), Routes()
+    for outline in outlines:
+        record = outline.record
+        is_selected = is_everything or selection.matches(record)
+        readings, is_judging = first_readings.take(outline), judges(record)
+        visit = routes.judge(outline, is_selected or period.matches(record)) if is_judging else None
+        if is_selected:
+            yield Attempt(record, readings, visit, is_judging)
 
 
 def why_empty(reader: Reader, selection: Filter) -> str:

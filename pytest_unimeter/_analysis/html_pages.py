@@ -1,16 +1,20 @@
 """Fills the templates of the HTML pages. Every value is escaped unless it is `Markup`."""
 
+import re
+
+import jinja2
+from markupsafe import Markup
+
 from pytest_unimeter import __version__
 from pytest_unimeter._analysis import wording
-from pytest_unimeter._model.errors import needs_extra
 from pytest_unimeter._model.text import visible
+
+_LONG_WORD = re.compile(r"(\S{33,})")
+_SYLLABLE = re.compile(r"[^:_/\[]{1,24}[:_/\[]?|.")
 
 
 def render(template: str, **values: object) -> str:
     """The page that a file of templates/ makes of `values`. It has `wording` as `say`."""
-    with needs_extra("analysis"):
-        import jinja2
-
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -19,5 +23,18 @@ def render(template: str, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["grouped"] = "{:,}".format
+    environment.filters.update(grouped="{:,}".format, breakable=_breakable, css_string=_css_string)
     return environment.get_template(template).render(values, say=wording, version=__version__)
+
+
+def _breakable(text: str) -> Markup:
+    """Text whose very long words may wrap after : _ / or [, rather than within "CH12"."""
+    pieces = _LONG_WORD.split(visible(text))
+    pieces[1::2] = [Markup("<wbr>").join(_SYLLABLE.findall(word)) for word in pieces[1::2]]
+    return Markup().join(pieces)
+
+
+def _css_string(text: str) -> Markup:
+    """A string for a style sheet, where HTML's escapes do not work."""
+    escaped = re.sub(r"[^\w ]", lambda found: f"\\{ord(found[0]):06x} ", visible(text))
+    return Markup(f'"{escaped}"')

@@ -1,68 +1,87 @@
 """The quality report: one HTML page that needs no other file."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
-from pytest_unimeter._analysis.capability import CAPABLE, MARGINAL, Series
+from pytest_unimeter._analysis.capability import CAPABLE, MARGINAL, Series, weakest
 from pytest_unimeter._analysis.control_chart import Chart, control_chart
+from pytest_unimeter._analysis.failures import name_of_test
 from pytest_unimeter._analysis.grouping import Survey
 from pytest_unimeter._analysis.html_pages import render
-from pytest_unimeter._analysis.tally import Tally
-from pytest_unimeter._analysis.wording import filters
+from pytest_unimeter._analysis.nests import Nest, compare_nests
+from pytest_unimeter._analysis.tally import Operation, split
 from pytest_unimeter._analysis.yield_chart import yield_chart
+from pytest_unimeter._analysis.yields import Yields
 
 _CHART_BYTES = 3_500_000
 _MOST_ROWS = 1000
 """This and `_CHART_BYTES` keep the page small enough to mail."""
-_TEST_NAME = re.compile(r"[^\[:]*(\[.*?\](?=:|$))?")
+
+
+class Section(NamedTuple):
+    """What the page shows of one part at one operation, besides the operation's own figures."""
+
+    operation: Operation
+    weakest: Series | None
+    unstable: list[Series]
+    lots: dict[str | None, Yields]
+    nests: list[Nest]
+    maps: dict[tuple[str | None, str, str | None], list[Series]]
+    """The channels of each variant, test and instrument."""
 
 
 def render_report(survey: Survey, progress: Callable[[Sequence[Series]], Iterable[Series]]) -> str:
     tally = survey.whole
     worst_first = sorted(tally.series, key=_rank)[:_MOST_ROWS]
     listed = set(worst_first)
-    current = [series for series in _current(tally) if series in listed]
-    graded = [series for series in current if series.capability.cpk is not None]
     return render(
         "report.html",
         survey=survey,
         tally=tally,
-        filters=filters(survey.selection),
-        yield_chart=yield_chart(tally.units) if tally.units else None,
-        weakest=min(graded, key=_rank, default=None),
-        maps=_channel_maps(current),
+        sections=[_section(operation, listed) for operation in tally.operations],
+        yield_chart=yield_chart,
         anchors={series: f"m{at}" for at, series in enumerate(tally.series, 1) if series in listed},
         charts=_charts(progress([series for series in worst_first if series.values])),
         thresholds=(CAPABLE, MARGINAL),
     )
 
 
+def _section(operation: Operation, listed: set[Series]) -> Section:
+    current = [series for series in _current(operation) if series in listed]
+    lots = split(operation.visits, lambda visit: visit.lot)
+    channels = (series for series in current if series.example.channel is not None)
+    maps = split(
+        channels, lambda each: (each.variant, name_of_test(each.name), each.example.instrument)
+    )
+    return Section(
+        operation,
+        weakest(current),
+        [series for series in current if series.is_unstable],
+        {lot: Yields(visits) for lot, visits in lots.items()} if any(lots) else {},
+        compare_nests(operation),
+        {
+            key: sorted(each, key=lambda series: series.example.channel or 0)
+            for key, each in maps.items()
+        },
+    )
+
+
 def _rank(series: Series) -> float:
-    if series.capability.cpk is None:
+    """Lower is worse."""
+    if series.graded_cpk is None:
         return -math.inf if series.failures else math.inf
-    return series.capability.cpk
+    return (series.capability.ppk or 0) if series.is_unstable else series.graded_cpk
 
 
-def _current(tally: Tally) -> list[Series]:
-    """For each name, the worst among the sets of limits that no later set has replaced."""
+def _current(operation: Operation) -> list[Series]:
+    """For each variant and name, the worst among the sets of limits that none has replaced."""
     current = []
-    for periods in tally.measurements.values():
-        latest_start = max(series.first for series in periods)
-        current.append(min((each for each in periods if each.last >= latest_start), key=_rank))
+    for measurements in operation.variants.values():
+        for sets in measurements.values():
+            latest_start = max(series.first for series in sets)
+            current.append(min((each for each in sets if each.last >= latest_start), key=_rank))
     return current
-
-
-def _channel_maps(current: Iterable[Series]) -> dict[tuple[str, str | None], list[Series]]:
-    """The series of each test and instrument, in the order of their channels."""
-    maps: dict[tuple[str, str | None], list[Series]] = {}
-    for series in current:
-        example = series.example
-        if example.channel is not None and (test := _TEST_NAME.match(example.name)):
-            maps.setdefault((test[0], example.instrument), []).append(series)
-    for channels in maps.values():
-        channels.sort(key=lambda series: series.example.channel or 0)
-    return maps
 
 
 def _charts(worst_first: Iterable[Series]) -> dict[Series, Chart]:

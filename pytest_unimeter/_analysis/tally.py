@@ -1,180 +1,130 @@
-"""Counts of a stream of attempts: yield, bins, failures, times and each first reading."""
+"""The figures of a group of attempts, as a whole and for each part and operation."""
 
-import statistics
-from array import array
+import math
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
+from pytest_unimeter._analysis.attempt_counts import AttemptCounts
 from pytest_unimeter._analysis.capability import Series
-from pytest_unimeter._model.records import Measurement, Record, Result, Verdict
+from pytest_unimeter._analysis.first_readings import Readings, SeriesTable
+from pytest_unimeter._analysis.yields import Visit, Yields
+from pytest_unimeter._model.records import Record, Verdict
+
+Item = TypeVar("Item")
+Key = TypeVar("Key")
 
 
-@dataclass(slots=True)
-class Unit:
-    """What a tally keeps of one serial. It is small, since an archive may hold millions."""
+class Attempt(NamedTuple):
+    """What an attempt adds to a tally."""
 
-    read: frozenset[str] = frozenset()
-    """The measurements that have had their first reading."""
-    failed: frozenset[str] = frozenset()
-    passed_first: bool | None = None
-    passed_last: bool | None = None
-    """None until a selected attempt has judged the part."""
-    bin: int = 0
-    time: float = 0.0
+    record: Record
+    readings: Readings
+    visit: Visit | None
+    """The unit, if this attempt is the one that brings it into the yield."""
+    is_judging: bool
 
 
-class Cause(NamedTuple):
-    """A bar of the Pareto chart."""
+def split(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """The items under each key, all in their order."""
+    found: dict[Key, list[Item]] = {}
+    for item in items:
+        found.setdefault(key(item), []).append(item)
+    return found
 
-    name: str
-    units: int
-    share: float
-    cumulative: float
 
+class Operation:
+    """Owns the attempts, units and readings of one part at one operation."""
 
-class Tally:
-    """Owns the counts of the attempts that it is given, oldest first."""
+    def __init__(self, part: str | None, name: str | None) -> None:
+        self.part = part
+        self.name = name
+        self.after: set[str] = set()
+        self.attempts = AttemptCounts()
+        self.visits: list[Visit] = []
+        self.errors_by_nest: Counter[str | None] = Counter()
+        self._table = SeriesTable()
+        self._not_judged: set[str] = set()
+        self._judged_again: set[str] = set()
 
-    def __init__(self) -> None:
-        self.verdicts: Counter[Verdict] = Counter()
-        self.station_errors: Counter[str] = Counter()
-        self.bin_names: dict[int, str] = {}
-        self.facts: dict[str, set[str]] = {"part": set(), "station": set(), "lot": set()}
-        self.period: tuple[float, float] | None = None
-        self._units: dict[str, Unit] = {}
-        self._series: dict[tuple[str, str, float | None, float | None], Series] = {}
-        self._shared: dict[frozenset[str], frozenset[str]] = {}
-        self._test_seconds = array("d")
-        self._cycle_seconds = array("d")
-        self._latest_start: dict[str, float] = {}
+    def add(self, attempts: Sequence[Attempt]) -> None:
+        self.attempts.add([each.record for each in attempts])
+        self._table.add([each.readings for each in attempts])
+        self.after.update(attempts[-1].record.after)
+        for record, _, visit, is_judging in attempts:
+            if visit:
+                self.visits.append(visit)
+            else:
+                (self._judged_again if is_judging else self._not_judged).add(record.dut.serial)
+            if record.verdict is Verdict.ERROR and not record.refused:
+                self.errors_by_nest[record.dut.nest] += 1
 
-    def has_judged(self, serial: str) -> bool:
-        return serial in self._units and self._units[serial].passed_first is not None
-
-    def remember(self, record: Record) -> None:
-        """Take note of an attempt outside the selection, so that its retest is known as one."""
-        unit = self._units.setdefault(record.dut.serial, Unit())
-        self._first_readings(unit, record)
-        self._judge(unit, record)
-
-    def add(self, record: Record) -> None:
-        time = record.started.timestamp()
-        unit = self._units.setdefault(record.dut.serial, Unit())
-        for each in self._first_readings(unit, record):
-            key = each.name, each.unit, each.low, each.high
-            if (series := self._series.get(key)) is None:
-                series = self._series[key] = Series(each, time, time)
-            series.add(each, time)
-        if (passed := self._judge(unit, record)) is not None:
-            if unit.passed_last is None:
-                unit.time = time
-            unit.passed_last, unit.bin = passed, record.bin
-            if passed and (name := record.bin_name):
-                self.bin_names[unit.bin] = name
-        self._count_attempt(record, time)
-
-    def _first_readings(self, unit: Unit, record: Record) -> list[Measurement]:
-        new = [
-            each
-            for each in record.measurements
-            if each.result is not Result.ERROR and each.name not in unit.read
-        ]
-        unit.read = self._joined(unit.read, [each.name for each in new])
-        return new
-
-    def _judge(self, unit: Unit, record: Record) -> bool | None:
-        """Whether the part passed; None if the station could not tell."""
-        passed = record.verdict is Verdict.PASS
-        if not passed:
-            failed = [case.name for case in record.cases if case.verdict is Verdict.FAIL]
-            if not failed and record.verdict is not Verdict.FAIL:
-                return None
-            unit.failed = self._joined(unit.failed, failed)
-        if unit.passed_first is None:
-            unit.passed_first = passed
-        return passed
-
-    def _joined(self, names: frozenset[str], more: Iterable[str]) -> frozenset[str]:
-        """Most units have the same set of names, and share one copy of it."""
-        joined = names.union(more)
-        return self._shared.setdefault(joined, joined)
-
-    def _count_attempt(self, record: Record, time: float) -> None:
-        self.verdicts[record.verdict] += 1
-        self.period = (self.period[0] if self.period else time), time
-        for fact, value in (
-            ("part", record.part),
-            ("station", record.station),
-            ("lot", record.dut.lot),
-        ):
-            if value:
-                self.facts[fact].add(value)
-        if record.verdict is Verdict.ERROR:
-            causes = (case.name for case in record.cases if case.verdict is Verdict.ERROR)
-            self.station_errors[next(causes, "unknown")] += 1
-        elif record.verdict is not Verdict.ABORTED:
-            self._test_seconds.append(record.seconds)
-        if record.station in self._latest_start:
-            self._cycle_seconds.append(time - self._latest_start[record.station])
-        self._latest_start[record.station] = time
-
-    @property
-    def units(self) -> list[Unit]:
-        """The units that were judged, in the order of testing."""
-        return [unit for unit in self._units.values() if unit.passed_last is not None]
+    @cached_property
+    def yields(self) -> Yields:
+        return Yields(self.visits)
 
     @property
     def unjudged(self) -> int:
-        """How many serials met nothing but station errors and aborts."""
-        return len(self._units) - len(self.units)
+        """How many serials met nothing but station errors, refusals and aborts."""
+        return len(self._not_judged - self._judged_again - {each.serial for each in self.visits})
 
-    @property
-    def first_pass_yield(self) -> float | None:
-        return _fraction([unit.passed_first for unit in self.units])
+    @cached_property
+    def variants(self) -> dict[str | None, dict[str, list[Series]]]:
+        """For each variant and measurement, a series for each set of limits."""
+        return self._table.by_variant()
 
-    @property
-    def final_yield(self) -> float | None:
-        return _fraction([unit.passed_last for unit in self.units])
-
-    @property
-    def bins(self) -> dict[int, int]:
-        """By each unit's last attempt. Bin 0 holds the bad ones."""
-        return dict(sorted(Counter(unit.bin for unit in self.units).items()))
-
-    @property
-    def pareto(self) -> list[Cause]:
-        """A unit counts once for each test that it ever failed."""
-        counts = Counter(name for unit in self.units for name in unit.failed)
-        total, so_far = counts.total(), 0
+    @cached_property
+    def series(self) -> list[Series]:
         return [
-            Cause(name, count, count / total, (so_far := so_far + count) / total)
-            for name, count in sorted(counts.items(), key=lambda each: (-each[1], each[0]))
+            series for names in self.variants.values() for sets in names.values() for series in sets
         ]
 
-    @property
-    def test_seconds(self) -> float | None:
-        """The median length of the attempts that ran to their end."""
-        return statistics.median(self._test_seconds) if self._test_seconds else None
 
-    @property
-    def cycle_seconds(self) -> float | None:
-        """The median time from one start to the next on the same station, which ignores breaks."""
-        return statistics.median(self._cycle_seconds) if self._cycle_seconds else None
+class Tally:
+    """Owns the operations of a group of attempts, and their figures taken together."""
 
-    @property
-    def measurements(self) -> dict[str, list[Series]]:
-        """By name, in the order of the tests: a series for each set of limits."""
-        by_name: dict[str, list[Series]] = {}
-        for series in self._series.values():
-            by_name.setdefault(series.example.name, []).append(series)
-        return by_name
+    def __init__(self) -> None:
+        self.attempts = AttemptCounts()
+        self._operations: dict[tuple[str | None, str | None], Operation] = {}
+
+    def add(self, attempts: Sequence[Attempt]) -> None:
+        """Take in one or more attempts, oldest first."""
+        self.attempts.add([each.record for each in attempts])
+        by_operation = split(attempts, lambda each: (each.record.part, each.record.operation))
+        for key, of_operation in by_operation.items():
+            if key not in self._operations:
+                self._operations[key] = Operation(*key)
+            self._operations[key].add(of_operation)
+
+    @cached_property
+    def operations(self) -> list[Operation]:
+        """By part, and within a part in the order of its route."""
+        return sorted(
+            self._operations.values(), key=lambda each: (each.part or "", self._depth(each, set()))
+        )
+
+    def _depth(self, operation: Operation, seen: set[str]) -> int:
+        """The length of the longest chain of `after` that leads up to an operation."""
+        before = (self._operations.get((operation.part, name)) for name in operation.after - seen)
+        seen = seen | operation.after
+        return max((1 + self._depth(each, seen) for each in before if each), default=0)
+
+    @cached_property
+    def yields(self) -> Yields:
+        if len(self.operations) == 1:
+            return self.operations[0].yields
+        return Yields(visit for operation in self.operations for visit in operation.visits)
+
+    @cached_property
+    def rolled_yields(self) -> dict[str | None, float | None]:
+        """For each part, the product of the first-pass yields of its operations."""
+        rolled = {}
+        for part, operations in split(self.operations, lambda each: each.part).items():
+            factors = [each.yields.first_pass or 0 for each in operations if each.visits]
+            rolled[part] = math.prod(factors) if factors else None
+        return rolled
 
     @property
     def series(self) -> list[Series]:
-        return [series for periods in self.measurements.values() for series in periods]
-
-
-def _fraction(outcomes: list[bool | None]) -> float | None:
-    return outcomes.count(True) / len(outcomes) if outcomes else None
+        return [series for operation in self.operations for series in operation.series]

@@ -9,11 +9,11 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from pytest_unimeter._analysis.drawing import BLUE, GREEN, RULE, inline, new_figure
-from pytest_unimeter._analysis.tally import Unit
+from pytest_unimeter._analysis.yields import Unit
 
 _DAY = 86400
 _STEPS: dict[float, str] = {
-    **{seconds: f"{seconds} seconds" for seconds in (0.2, 0.5, 2, 5, 15)},
+    **{seconds: f"{seconds} seconds" for seconds in (2, 5, 15)},
     60: "one minute",
     **{minutes * 60: f"{minutes} minutes" for minutes in (5, 15, 30)},
     3600: "one hour",
@@ -25,6 +25,10 @@ _STEPS: dict[float, str] = {
 _A_MONDAY = 4 * _DAY
 """1970-01-05. Steps are counted from it, so that weeks start on Mondays."""
 _UNITS_FOR_A_POINT = 25
+# How ticks that are years, months, days, hours, minutes or seconds apart are labelled.
+_DATES = ["%Y", "%b", "%d", "%H:%M", "%H:%M", "%H:%M:%S"]
+_DATE_BELOW = ["", "%Y", "%Y-%m", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d"]
+_ROUND_DATES = ["", "%Y", "%b", "%b %d", "%H:%M", "%H:%M:%S"]
 
 
 def yield_chart(units: Sequence[Unit]) -> Markup:
@@ -55,9 +59,13 @@ def yield_chart(units: Sequence[Unit]) -> Markup:
 
         volume = figure.add_axes((0.065, 0.16, 0.925, 0.15), sharex=rates)
         volume.bar(days, counts, 0.8 * width, color=RULE)
-        volume.set(xlim=(days[0] - width, days[-1] + width), yticks=[counts.max()], ylabel="Units")
+        margin = 0.9 * width  # A tick on the very edge would have its label cut off.
+        volume.set(
+            xlim=(days[0] - margin, days[-1] + margin), yticks=[counts.max()], ylabel="Units"
+        )
         volume.spines["left"].set_visible(False)
         dates = AutoDateLocator(UTC, minticks=3, maxticks=10)  # type: ignore[no-untyped-call]
         volume.xaxis.set_major_locator(dates)
-        volume.xaxis.set_major_formatter(ConciseDateFormatter(dates, UTC))  # type: ignore[no-untyped-call]
+        labels = ConciseDateFormatter(dates, UTC, _DATES, _DATE_BELOW, _ROUND_DATES)  # type: ignore[no-untyped-call]
+        volume.xaxis.set_major_formatter(labels)
         return inline(figure, "First-pass and final yield over time")

@@ -123,11 +123,6 @@ class Reader:
             if not table.intact_body(row)
         ]
 
-    def retested(self) -> set[str]:
-        """The serials with several attempts."""
-        query = "SELECT serial FROM records GROUP BY serial HAVING count(*) > 1"
-        return {serial for (serial,) in self.tables.rows(query)}
-
     def sources(self, digest: str) -> dict[str, bytes]:
         """The station file, tests and limit tables that a record's digest stands for."""
         rows = self.tables.rows("SELECT name, content FROM sources WHERE digest = ?", [digest])

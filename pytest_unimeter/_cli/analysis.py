@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import click
 
-from pytest_unimeter._analysis import stats_views
+from pytest_unimeter._analysis import stats_json, stats_text
 from pytest_unimeter._analysis.gauge.study import from_archive
 from pytest_unimeter._analysis.gauge.study_file import from_file
 from pytest_unimeter._analysis.grouping import GROUPINGS, Survey, parse_groupings, take_survey
@@ -36,9 +36,7 @@ def stats(archive: str, selection: Filter, by: str, as_json: bool) -> None:
     if as_json and survey.note:
         click.echo(survey.note, err=True)
     click.echo(
-        json.dumps(stats_views.as_json(survey), indent=2)
-        if as_json
-        else stats_views.as_text(survey)
+        json.dumps(stats_json.as_json(survey), indent=2) if as_json else stats_text.as_text(survey)
     )
 
 
@@ -110,7 +108,7 @@ def grr(
             study.set_tolerance(tolerance)
     gauges = [anova.analyse(study) for study in studies]
     if selection.simulated:
-        click.echo(stats_views.SIMULATED, err=as_json)
+        click.echo(stats_text.SIMULATED, err=as_json)
     click.echo(json.dumps(views.as_json(gauges), indent=2) if as_json else views.as_text(gauges))
 
 

@@ -52,6 +52,11 @@ def history(
 ) -> None:
     """Show every attempt and repair of a serial, oldest first."""
     serial = clean_serial(serial)
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise ConfigError(
+            f"{output}: the certificate is a web page. End its name in .html, "
+            "and print it from a browser for a PDF."
+        )
     with open_reader(archive) as reader:
         if edited := reader.edited(serial):
             raise ArchiveError(
@@ -65,10 +70,7 @@ def history(
         if attachments:
             _write_attachments(reader, records, attachments)
         if output and records:
-            with needs_extra("analysis"):
-                from pytest_unimeter._analysis.certificate import certificate
-            write([certificate(records).encode()], output)
-            click.echo(f"Wrote {output}", err=True)
+            _write_certificate(life, output)
         if in_json:
             write(as_json(reader, Filter(serial=serial, part=part)), None)
             return
@@ -184,6 +186,19 @@ def _case_line(case: Measurement | Step) -> str:
         reason if case.verdict is Verdict.ERROR else "",
     )
     return "  ".join(filter(None, words))
+
+
+def _write_certificate(life: Sequence[Record | Repair], output: Path) -> None:
+    with needs_extra("analysis"):
+        from pytest_unimeter._analysis.certificate import certificate
+
+    html, objections = certificate(life)
+    write([html.encode()], output)
+    if objections:
+        click.echo(f"{output} is no certificate, only a test record:", err=True)
+        click.echo("\n".join(f"  {visible(each)}" for each in objections), err=True)
+    else:
+        click.echo(f"Wrote {output}, a certificate of conformity.", err=True)
 
 
 def _write_sources(reader: Reader, records: Sequence[Record], folder: Path) -> None:

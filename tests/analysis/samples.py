@@ -1,12 +1,14 @@
 """Production as the analysis meets it."""
 
 import random
+from array import array
 from dataclasses import replace
 from datetime import timedelta
 
+from pytest_unimeter._analysis.capability import Series
 from pytest_unimeter._analysis.grouping import take_survey
 from pytest_unimeter._archive.reading import Filter, open_reader
-from pytest_unimeter._model.records import Result, Verdict
+from pytest_unimeter._model.records import Dut, Result, Verdict
 from tests.archive.samples import MARCH, attempt, fill, step, wire
 
 WORN, DRIFTING, TIGHTENED = 7, 19, 24
@@ -26,11 +28,36 @@ def one_each(values, **changes):
     )
 
 
+def loads(count, nests, value):
+    """A load every 30 s, whose DUTs read `value(nest, load)`."""
+    for load in range(count):
+        for nest in nests:
+            yield attempt(
+                dut=Dut(f"{load}-{nest}", nest=nest),
+                cases=[wire(1, value(nest, load))],
+                started=MARCH + timedelta(seconds=30 * load),
+                load_id=str(load),
+            )
+
+
+def survey(reader, by=(), **filters):
+    selection = Filter(**{"simulated": False, **filters})
+    return take_survey(reader, selection, by, lambda outlines, count: outlines)
+
+
 def survey_of(folder, records, by=(), **filters):
     fill(folder, records)
     with open_reader(folder) as reader:
-        selection = Filter(**{"simulated": False, **filters})
-        return take_survey(reader, selection, by, lambda records, count: records)
+        return survey(reader, by, **filters)
+
+
+def yields(figures):
+    return figures["units"], figures["first_pass_yield"], figures["final_yield"]
+
+
+def series_of(values, low=0.09, high=0.11):
+    times = array("d", range(len(values)))
+    return Series(wire(low=low, high=high), values=array("d", values), times=times)
 
 
 def shift(duts, channels=range(1, 31), **changes):

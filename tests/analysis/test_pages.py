@@ -1,4 +1,5 @@
 import re
+import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -6,14 +7,22 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from pytest_unimeter._analysis import report
-from pytest_unimeter._analysis.capability import Series
 from pytest_unimeter._analysis.certificate import certificate
 from pytest_unimeter._analysis.control_chart import control_chart
 from pytest_unimeter._analysis.control_signals import find_signals
 from pytest_unimeter._analysis.drawing import AMBER
-from pytest_unimeter._model.records import Dut, InstrumentInfo, Mode, Verdict
-from tests.analysis.samples import DRIFTING, TIGHTENED, WORN, minutes_apart, shift, survey_of
-from tests.archive.samples import attempt, step, wire
+from pytest_unimeter._model.records import Attachment, Dut, InstrumentInfo, Log, Repair, Verdict
+from tests.analysis.samples import (
+    DRIFTING,
+    TIGHTENED,
+    WORN,
+    loads,
+    minutes_apart,
+    series_of,
+    shift,
+    survey_of,
+)
+from tests.archive.samples import MARCH, attempt, step, wire
 from tests.outside import program
 
 MARKUP = '"><script>$x^{$</script>线'
@@ -31,20 +40,25 @@ def report_of(folder, records, **filters):
     return report.render_report(survey_of(folder, records, **filters), iter)
 
 
-def chart_of(values, **changes):
-    series = Series(wire(**changes), 0, 0)
-    for time, value in enumerate(values):
-        series.add(wire(1, value), time)
-    return control_chart(series)
+def chart_of(values, **limits):
+    return control_chart(series_of(values, **limits))
+
+
+def text_of(page, html):
+    page.set_content(html)
+    return page.locator("main").inner_text()
 
 
 def marked_up():
     named = wire(1, 0.2, name=MARKUP, label=MARKUP, unit=MARKUP, instrument=MARKUP)
     return attempt(
-        dut=Dut(MARKUP, variant=MARKUP, lot=MARKUP, operator=MARKUP),
+        dut=Dut(MARKUP, variant=MARKUP, lot=MARKUP, operator=MARKUP, nest=MARKUP),
         cases=[named, step(Verdict.ERROR, name=f"step{MARKUP}", message=MARKUP)],
         station=MARKUP,
         part=MARKUP,
+        operation=MARKUP,
+        logs=(Log(MARKUP, text=MARKUP),),
+        attachments=(Attachment.of(MARKUP, b"x"),),
         properties={MARKUP: MARKUP},
         instruments=(InstrumentInfo(MARKUP, MARKUP, MARKUP),),
     )
@@ -61,6 +75,7 @@ def test_the_report_of_a_shift(tmp_path, page):
     assert not re.search(r'https?:|src=|href="[^#]|url\([^#]', html)
     page.set_content(html)
     assert page.locator("h2").all_inner_texts()[:2] == ["Yield over time", "Pareto of failures"]
+    assert page.locator(".lots td:first-child").all_inner_texts() == ["L41", "L42", "L43"]
     assert page.locator(".tiles a").count() == 4
     assert page.locator(".tiles .incapable").get_attribute("title") == f"test_wires:CH{WORN}"
     assert page.locator("article svg").count() == 5
@@ -72,15 +87,55 @@ def test_the_report_of_a_shift(tmp_path, page):
     assert page.evaluate("document.documentElement.scrollWidth") == 700
 
 
+def test_each_part_and_variant_has_its_own_map_and_lowest_cpk(tmp_path, page):
+    def unit(part, variant, number):
+        spread, high = (0.008, 0.11) if variant == "A" else (0.0002, 0.12)
+        cases = [wire(7, 0.1 + spread * (number % 2), high=high)]
+        return attempt(dut=Dut(f"{variant}{number}", variant=variant), cases=cases, part=part)
+
+    products = ("P1", "A"), ("P1", "B"), ("P2", None)
+    records = minutes_apart(*(unit(*each, number) for each in products for number in range(10)))
+    page.set_content(report_of(tmp_path, records))
+    assert page.locator("h2.operation").all_inner_texts() == ["P1", "P2"]
+    assert [tile.get_attribute("class") for tile in page.locator(".tiles a").all()] == [
+        *("incapable", "capable", "capable")
+    ]
+    assert page.locator(".headlines .bad").all_inner_texts() == ["0.28"]  # 6 / (3 × 8 / 1.128)
+
+
+def test_the_summary_names_a_worn_nest_and_a_drift(tmp_path, page):
+    records = loads(
+        30, "ABCD", lambda nest, load: None if nest == "C" and load % 3 == 0 else 0.1 + load / 4000
+    )
+    page.set_content(report_of(tmp_path, records))
+    drift, nest = page.locator(".caution").all_inner_texts()
+    assert "test_wires:CH1 has Ppk" in drift
+    assert nest == "Nest C fails more parts."
+    assert page.locator(".nests .bad").inner_text().split()[:3] == ["C", "30", "66.67"]
+    assert page.locator(".tiles .capable").count() == 0
+
+
+def test_one_unit_with_a_long_wire_name_prints_readably(tmp_path, page):
+    named = wire(12, name=r"test_wires[\u5de6\u4fa7]:CH12", label="J1-14_to_DOOR_LOCK_MOTOR+")
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 700, "height": 1000})
+    assert "test_wires[左侧]:CH12" in text_of(page, report_of(tmp_path, [attempt(cases=[named])]))
+    assert page.locator(".tiles span").evaluate("span => span.scrollWidth <= span.clientWidth")
+    assert "08:00:01" in page.locator("svg").first.locator("text").all_text_contents()
+
+
 def test_users_text_stays_text(tmp_path, page):
-    for html in report_of(tmp_path, [marked_up()], lot=MARKUP), certificate([marked_up()] * 2):
+    for html in (
+        report_of(tmp_path, [marked_up()], lot=MARKUP),
+        certificate([marked_up(), marked_up()]).html,
+    ):
         assert "<script" not in html
         page.set_content(html)
-        assert page.locator("h1").inner_text() == MARKUP
+        assert page.locator("h1").inner_text().startswith(MARKUP)
 
 
 def test_a_channel_that_is_often_open_stands_out_whatever_its_cpk(tmp_path):
-    values = [0.1, None, 0.1001]
+    values = [0.1, 0.1001] * 5 + [None]
     records = minutes_apart(*(attempt(f"S{at}", [wire(1, v)]) for at, v in enumerate(values)))
     assert '<a class="capable often"' in report_of(tmp_path, records)
 
@@ -131,8 +186,7 @@ def test_a_shift_of_the_mean_is_marked_as_runs():
 
 def test_a_certificate_of_thirty_channels_is_one_page(page):
     passed = attempt(cases=[*(wire(channel) for channel in range(1, 31)), step()])
-    page.set_content(certificate([attempt(cases=[wire(7, None)])] * 3 + [passed]))
-    text = page.locator("main").inner_text()
+    text = text_of(page, certificate([attempt(cases=[wire(7, None)])] * 3 + [passed]).html)
     assert page.title() == "WH000001: Certificate of conformity"
     assert re.search(r"test_wires:CH30\s+100.3 mΩ\s+90 mΩ to 110 mΩ\s+PASS", text)
     assert re.search(r"FAIL\s+test_wires:CH7", text)
@@ -140,20 +194,70 @@ def test_a_certificate_of_thirty_channels_is_one_page(page):
         assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 1
 
 
-@pytest.mark.parametrize(
-    ("change", "reason"),
-    [
-        ({"dut": Dut("WH000001", simulated=True)}, "It was simulated"),
-        (
-            {"instruments": (InstrumentInfo("meter", "AT515", "AT515,REV A1.0,SIMULATED,x"),)},
-            "A simulator stood in for meter",
+def test_a_certificate_lists_the_whole_route_and_names_each_page(tmp_path, page):
+    serial = 'WH"1\\'
+    firmware = replace(
+        wire(name="firmware"), value=None, low=None, high=None, text="1.2", equals="1.2"
+    )
+    history = [
+        attempt(serial, [wire(1, 0.2)], operation="continuity"),
+        Repair(serial=serial, at=MARCH, by="Li", note="new crimp"),
+        attempt(
+            serial,
+            [wire(channel, 0.109, marginal=channel == 2) for channel in range(1, 100)],
+            operation="continuity",
+            tries=(wire(1, 0.13),),
         ),
-        ({"mode": Mode.BENCH}, "It was a bench run"),
-        ({"mode": Mode.REFERENCE}, "It was a reference run"),
-        *(({"verdict": each}, f"Its verdict is {each}") for each in list(Verdict)[1:]),
+        attempt(
+            serial,
+            [firmware],
+            operation="final",
+            logs=(Log("humidity", 41.5, "%"),),
+            attachments=(Attachment.of("photo.jpg", b"abc"),),
+        ),
+    ]
+    text = " ".join(text_of(page, certificate(history).html).split())
+    for expected in (
+        "passed each of the 2 operations",
+        "test_wires:CH1 109 mΩ try 1: 130 mΩ 90 mΩ to 110 mΩ PASS",
+        "test_wires:CH2 109 mΩ 90 mΩ to 110 mΩ PASS marginal",
+        'firmware 1.2 equal to "1.2" PASS',
+        "humidity 41.5 %",
+        "photo.jpg 3 ba7816bf8f01cfea",
+        "Li Repair new crimp",
+    ):
+        assert expected in text
+    page.pdf(path=tmp_path / "c.pdf", format="A4")
+    command = [program("pdftotext"), "-layout", tmp_path / "c.pdf", "-"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert re.search(rf"{re.escape(serial)}: Certificate of conformity +Page 2 of 2", printed)
+
+
+GRADED = {"low": 0.0991, "high": 0.1009, "stated_low": 0.099, "stated_high": 0.101}
+GRADED |= {"bin_name": "0.5", "bins": ((0.0996, 0.1004, "0.5"), (0.0991, 0.1009, "1"))}
+
+
+@pytest.mark.parametrize(
+    ("measurement", "shown"),
+    [
+        (
+            wire(**GRADED, stated_bins=((0.0995, 0.1005, "0.5"), (0.099, 0.101, "1"))),
+            "99.5 mΩ to 100.5 mΩ with guard band: 99.6 mΩ to 100.4 mΩ PASS bin 0.5",
+        ),
+        (wire(**GRADED), "99.6 mΩ to 100.4 mΩ as narrowed by a guard band PASS bin 0.5"),
+        (wire(stated_low=0.089, stated_high=0.111), "111 mΩ with guard band: 90 mΩ to 110 mΩ"),
+        (wire(1, 0.100582913, raw=0.103), "100.583 mΩ at 20 °C"),
+        (wire(1, 0.11000004, raw=0.113), "110.00004 mΩ at 20 °C"),
     ],
 )
-def test_only_a_real_pass_in_production_is_certified(change, reason):
-    html = certificate([attempt(), replace(attempt(), **change)])
-    assert reason in html
+def test_a_certificate_shows_the_limits_that_the_unit_met(page, measurement, shown):
+    html = certificate([attempt(cases=[measurement])]).html
+    assert shown in " ".join(text_of(page, html).split())
+
+
+def test_a_test_record_cannot_be_taken_for_a_certificate():
+    failed = attempt(cases=[wire(1, 0.2)], operation="hipot")
+    html = certificate([failed, attempt(operation="final")]).html
+    assert "failure at operation hipot stands" in html
+    assert "NOT RELEASED" in html
     assert not re.search('certificate|conformity|Approved|"verdict shippable"', html, re.I)

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from pytest import approx  # noqa: PT013
 
 from pytest_unimeter._analysis import wording
-from pytest_unimeter._analysis.capability import Series
-from pytest_unimeter._analysis.stats_views import as_json, as_text
+from pytest_unimeter._analysis.stats_json import as_json
+from pytest_unimeter._analysis.stats_text import as_text
 from pytest_unimeter._model.records import Mode, Result, Verdict
-from tests.analysis.samples import minutes_apart, one_each, survey_of
+from tests.analysis.samples import minutes_apart, one_each, series_of, survey_of, yields
 from tests.archive.samples import MARCH, attempt, step, wire
 from tests.outside import shared
 
@@ -26,15 +26,8 @@ def figures(tmp_path):
     return lambda records, **options: as_json(survey_of(tmp_path, records, **options))
 
 
-def yields(found):
-    return found["units"], found["first_pass_yield"], found["final_yield"]
-
-
 def capability(values, low=None, high=None):
-    series = Series(wire(low=low, high=high), 0, 0)
-    for value in values:
-        series.add(wire(1, value), 0)
-    return series.capability
+    return series_of(values, low, high).capability
 
 
 def reference(name):
@@ -67,14 +60,17 @@ def test_the_piston_ring_example():
     [(0, 12, 2, 1), (0, None, None, 1), (None, 9, None, 2), (None, 0, None, -1), (None,) * 4],
 )
 def test_indices_use_the_limits_that_there_are(low, high, pp, ppk):
-    found = capability([2, 3, 4], low, high)  # The deviation and both moving ranges are 1.
+    found = capability([2, 2, 3, 4, 4], low, high)  # The deviation is 1, the mean range 0.5.
     assert (found.pp, found.ppk) == approx((pp, ppk))
-    assert (found.cp, found.cpk) == approx((pp and pp * 1.128, ppk and ppk * 1.128))
+    assert (found.cp, found.cpk) == approx((pp and pp * 2.256, ppk and ppk * 2.256))
 
 
 def test_too_little_to_go_on():
-    assert set(capability([None], 0, 1)) == {0, None}
+    assert set(capability([], 0, 1)) == {0, None}
     assert capability([0.5], 0, 1) == (1, 0.5, *[None] * 8)
+    assert capability([0.1, 0.2, 0.3, 0.4], 0, 1)[-4:] == (None,) * 4
+    assert series_of([0.1, 0.101] * 5).grade == "capable"
+    assert series_of([0.1, 0.101] * 4).grade == "undefined"
     assert capability([0.1] * 7, 0, 1) == (7, 0.1, 0, 0, 0.1, 0.1, *[None] * 4)
 
 
@@ -141,8 +137,7 @@ def test_yield_goes_by_the_attempts_that_judged_the_part(figures):
 
 
 @pytest.mark.parametrize(
-    "narrowed",
-    [{"since": MARCH + timedelta(hours=12)}, {"station": "EOL-1"}, {"verdict": Verdict.PASS}],
+    "narrowed", [{"since": MARCH + timedelta(hours=12)}, {"verdict": Verdict.PASS}]
 )
 def test_no_filter_makes_a_retest_a_first_attempt(figures, narrowed):
     records = [
@@ -171,6 +166,77 @@ def test_only_first_readings_count_and_an_overload_is_no_number(figures):
     ]
 
 
+def test_the_few_numbers_of_an_isolation_test_give_no_index(tmp_path):
+    values = [None] * 60 + [2e6, 9e6, 3e6] * 4
+    passing = {"low": 1e6, "high": None, "result": Result.PASS, "bin": 1}
+    survey = survey_of(tmp_path, one_each(values, **passing), by=["lot"])
+    [found] = as_json(survey)["measurements"]
+    assert (found["n"], found["overloads"], found["cpk"], found["ppk"]) == (12, 60, None, None)
+    assert "60 of 72 are overloads" in as_text(survey)
+
+
+def test_a_drift_is_flagged_though_cpk_is_high(tmp_path):
+    survey = survey_of(tmp_path, one_each([0.1 + n / 5000 + n % 2 / 2000 for n in range(30)]))
+    [found] = as_json(survey)["measurements"]
+    assert (found["cpk"] > 4, found["unstable"]) == (True, True)
+    assert re.search("Unstable +test_wires:CH1", as_text(survey))
+    assert survey.whole.series[0].grade == "marginal"
+
+
+def test_a_last_digit_that_changes_once_is_no_drift():
+    assert not series_of([0.1] * 20 + [0.10001] * 20).is_unstable
+
+
+def test_what_is_read_while_a_check_of_the_station_misses_does_not_count(figures):
+    supply = {"name": "test_supply", "blame": "station"}
+    found = figures(
+        minutes_apart(
+            attempt("A", [wire(2, 0.2, **supply), wire(1, 0.2)]),
+            attempt("A", [wire(2, **supply), wire(1, 0.101)]),
+        )
+    )
+    assert (yields(found), found["pareto"], found["station_errors"]) == ((1, 1, 1), [], 1)
+    assert [(each["name"], each["mean"], each["failures"]) for each in found["measurements"]] == [
+        ("test_supply", 0.2, 1),
+        ("test_wires:CH1", 0.101, 0),
+    ]
+
+
+def test_tries_are_counted_and_the_first_is_the_reading(figures):
+    tries = wire(2, 0.13), wire(2, 0.12)
+    records = [attempt("A", [wire(1), wire(2)], tries=tries), attempt("B", [wire(1), wire(2, 0.1)])]
+    found = figures(records)
+    assert yields(found) == (2, 1, 1)
+    assert [(each["tries"], each["failures"], each["mean"]) for each in found["measurements"]] == [
+        (0, 0, 0.1003),
+        (2, 1, approx(0.115)),
+    ]
+
+
+def test_text_is_neither_a_number_nor_an_overload(tmp_path):
+    firmware = wire(None, 0.1, name="firmware", unit="", low=None, high=None, equals="1.2")
+    good = replace(firmware, value=None, text="1.2")
+    bad = replace(good, text="0.9", result=Result.MISMATCH, bin=0)
+    survey = survey_of(tmp_path, [attempt("A", [good]), attempt("B", [bad])])
+    [found] = as_json(survey)["measurements"]
+    assert [found[key] for key in ("n", "texts", "failures", "overloads")] == [0, 2, 1, 0]
+    assert "text: 0.9, 1.2" in as_text(survey)
+
+
+def test_marginal_units_and_fail_bins(tmp_path):
+    records = minutes_apart(
+        attempt("A", [wire(1, 0.109, marginal=True)]),
+        attempt("B", [wire(1, 0.109, marginal=True), wire(2, 0.2, fail_bin=12)]),
+        *(attempt("C", cases) for cases in ([wire(1, 0.2, fail_bin=11)], GOOD)),
+        attempt("D", BAD),
+    )
+    survey = survey_of(tmp_path, records)
+    found = as_json(survey)
+    assert (found["marginal"], found["measurements"][0]["marginal"]) == (1, 2)
+    assert (found["bins"], found["fail_bins"]) == ({0: 2, 1: 2}, {12: 1})
+    assert re.search(r"Bin 0 \(failed\) +1\nBin 0 \(fail bin 12\) +1\n", as_text(survey))
+
+
 def test_each_set_of_limits_stands_apart(tmp_path):
     highs = 0.11, 0.11, 0.105
     records = [attempt(f"S{day}", [wire(high=high)], day=day) for day, high in enumerate(highs)]
@@ -190,6 +256,7 @@ def test_a_retest_stays_in_the_group_of_its_first_attempt(figures):
     assert [(each["week"], each["lot"], *yields(each)) for each in groups] == [
         ("2026-W09", "L1", 1, 0, 1),
         ("2026-W10", None, 1, 1, 1),
+        ("2026-W10", "rework", 0, None, None),
     ]
 
 
@@ -206,3 +273,14 @@ def test_the_text_names_bins_and_keeps_users_text_as_text(tmp_path):
 )
 def test_rounding_hides_no_failure(fraction, shown):
     assert wording.percent(fraction) == shown
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        (r"test_a[\u5de6\u4fa7-\xb5]:CH1", "test_a[左侧-µ]:CH1"),
+        (r"test_a[\\u5de6-\x1b-\Uffffffff]", r"test_a[\\u5de6-\x1b-\Uffffffff]"),
+    ],
+)
+def test_parameters_are_shown_as_they_were_written(name, shown):
+    assert wording.name(name) == shown

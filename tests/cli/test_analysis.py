@@ -29,7 +29,8 @@ def run(command, status=0):
 def test_the_commands_in_the_docs(tmp_path, archive):
     fill(archive, [*shift(30, [WORN]), *bench_runs()])
     (tmp_path / "study.csv").write_text(examples("analysis.md", "csv")[0], encoding="utf-8")
-    for line in "".join(examples("analysis.md", "sh")).splitlines():
+    blocks = examples("analysis.md", "sh") + examples("certificates.md", "sh")
+    for line in "".join(blocks).splitlines():
         result = run(line.removeprefix("unimeter "))
         assert result.output
         assert "No " not in result.output
@@ -44,7 +45,8 @@ def test_the_keys_of_the_json(archive):
     assert stats["measurements"] == [
         {"name": "test_wires:CH1", "unit": "ohm", "low": 0.09, "high": 0.11, "n": 1, "mean": 0.1003}
         | dict.fromkeys(["stdev", "sigma_within", "lcl", "ucl", "cp", "cpk", "pp", "ppk"])
-        | {"failures": 0, "overloads": 0}
+        | {"failures": 0, "overloads": 0, "part": "WH-30", "operation": None, "variant": None}
+        | {"texts": 0, "marginal": 0, "tries": 0, "unstable": False}
     ]
     grr = json.loads(run("grr --archive results --measurement test_wires:CH2 --json").stdout)
     assert grr.keys() == {
@@ -81,6 +83,17 @@ def test_mistakes(archive, command, message):
     assert message in run(f"{command} --archive results", 4).stderr
 
 
+def test_history_says_whether_it_wrote_a_certificate(tmp_path, archive):
+    fill(archive, [attempt(cases=[wire(1, 0.2)], part="WH-10"), attempt()])
+    history = "history WH000001 --archive results"
+    assert "End its name in .html" in run(f"{history} -o c.pdf", 4).stderr
+    assert not (tmp_path / "c.pdf").exists()
+    said = run(f"{history} -o c.html").stderr
+    assert "c.html is no certificate" in said
+    assert "as part WH-10 stands" in said
+    assert "a certificate of conformity" in run(f"{history} -o c.html --part WH-30").stderr
+
+
 def test_progress_stays_off_standard_output(archive, monkeypatch):
     monkeypatch.setattr(analysis, "_MANY_ATTEMPTS", 2)
     fill(archive, [attempt("A"), attempt("B")])
@@ -94,7 +107,7 @@ def test_a_server_joins_the_attempts_of_its_stations(tmp_path, database):  # noq
     fill(tmp_path / "two", [attempt(serial, day=1, station="EOL-2") for serial in "AB"])
     for folder in ("one", "two"):
         run(f"sync {database} --archive {folder}")
-    for narrowed in ("", "--station EOL-2"):
+    for narrowed in ("", "--since 2026-03-02"):
         stats = json.loads(run(f"stats --archive {database} --json {narrowed}").stdout)
         assert (stats["units"], stats["first_pass_yield"], stats["final_yield"]) == (2, 0.5, 1)
     assert run(f"grr --archive {database}").stdout == run("grr --archive one").stdout

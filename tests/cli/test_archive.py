@@ -77,7 +77,7 @@ def test_an_edited_record_gets_no_history_and_no_certificate():
 
 @pytest.mark.parametrize("command", ["export", "history WH000001"])
 def test_no_output_overwrites_the_database(written, command):
-    assert "Choose another" in unimeter(f"{command} -o {FOLDER.name}/unimeter.sqlite", 4).stderr
+    assert "unimeter.sqlite" in unimeter(f"{command} -o {FOLDER.name}/unimeter.sqlite", 4).stderr
     assert len(stored(FOLDER)) == len(written)
 
 

@@ -1,0 +1,112 @@
+"""The rules of the certificate of conformity."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pytest_unimeter._analysis.failures import Stage, failure_of
+from pytest_unimeter._analysis.wording import some
+from pytest_unimeter._model.records import Mode, Record, Repair, Verdict, judges
+
+
+class Conformity(NamedTuple):
+    """What a serial's history says of the unit, which is the part of its last attempt."""
+
+    route: list[Record]
+    """The attempt that decides at each operation, oldest first. The last attempt ends the list."""
+    objections: list[str]
+    """Why there is no certificate. Empty if there is one."""
+
+
+def assess(history: Sequence[Record | Repair]) -> Conformity:
+    """Judge a serial by its attempts and repairs, oldest first. There must be an attempt."""
+    last = [each for each in history if isinstance(each, Record)][-1]
+    attempts = _since_the_last_repair(history)
+    if not attempts:
+        return Conformity([last], ["It was repaired, and has not been tested since."])
+    real = [each for each in attempts if each.mode is Mode.PRODUCTION and not each.dut.simulated]
+    of_unit = [each for each in real if each.part == last.part]
+    standing = [each for each in _never_made_good(real) if judges(each)]
+    objections = [
+        *_faults_of_the_last_attempt(last),
+        *(_failure_stands(each, last) for each in standing if each is not last),
+        *(
+            f"This archive has no PASS of {_named(operation)}."
+            for operation in _not_passed(of_unit)
+            if all(each.operation != operation for each in standing)
+            and (_is_real_pass(last) or operation != last.operation)
+        ),
+    ]
+    return Conformity(_route(of_unit, last), objections)
+
+
+def simulators(record: Record) -> list[str]:
+    """The instruments that `unimeter simulate` played. Only their identity gives them away."""
+    return [each.name for each in record.instruments if "SIMULATED" in each.identity]
+
+
+def _is_real_pass(record: Record) -> bool:
+    return record.shippable and not simulators(record)
+
+
+def _since_the_last_repair(history: Sequence[Record | Repair]) -> list[Record]:
+    attempts: list[Record] = []
+    for each in history:
+        attempts = [*attempts, each] if isinstance(each, Record) else []
+    return attempts
+
+
+def _faults_of_the_last_attempt(record: Record) -> Iterator[str]:
+    if record.dut.simulated:
+        yield "Its last attempt was simulated: no real part was measured."
+    elif names := simulators(record):
+        yield f"A simulator stood in for {some(names)}: its identity says SIMULATED."
+    if record.mode is not Mode.PRODUCTION:
+        yield f"Its last attempt was a {record.mode} run, not production."
+    if record.verdict is not Verdict.PASS:
+        yield f"The verdict of its last attempt is {record.verdict}."
+
+
+def _never_made_good(attempts: Sequence[Record]) -> list[Record]:
+    """The attempts that did not pass, and that no later PASS has repeated."""
+    open_: list[Record] = []
+    for record in attempts:
+        if _is_real_pass(record):
+            passed = Stage.of(record)
+            open_ = [each for each in open_ if not passed.repeats(failure_of(each))]
+        elif record.verdict is not Verdict.PASS:
+            open_.append(record)
+    return open_
+
+
+def _not_passed(attempts: Sequence[Record]) -> list[str | None]:
+    """The operations that were attempted, or named by an `after`, and that have no PASS."""
+    # Once a station is given an operation, its PASS also answers for its older, unnamed attempts.
+    attempted = [*_never_made_good(attempts), *filter(simulators, attempts)]
+    needed = [name for each in attempts for name in each.after]
+    passed = {each.operation for each in attempts if _is_real_pass(each)}
+    operations = dict.fromkeys([*needed, *(each.operation for each in attempted)])
+    return [operation for operation in operations if operation not in passed]
+
+
+def _route(attempts: Sequence[Record], last: Record) -> list[Record]:
+    judging = [each for each in attempts if judges(each) and not simulators(each)]
+    route: list[Record] = []
+    for record in [*judging, last]:
+        stage = Stage.of(record)
+        route = [each for each in route if not stage.repeats(Stage.of(each))]
+        route.append(record)
+    return route
+
+
+def _failure_stands(record: Record, last: Record) -> str:
+    failed = some(case.name for case in record.cases if case.verdict is Verdict.FAIL)
+    place = _named(record.operation) if record.operation else f"station {record.station}"
+    part = "" if record.part == last.part else f", as part {record.part or 'without a number'}"
+    return (
+        f"Its failure at {place}{part} stands (attempt {record.dut.attempt}"
+        f"{failed and ': '}{failed})."
+    )
+
+
+def _named(operation: str | None) -> str:
+    return f"operation {operation}" if operation else "the tests that it began without an operation"

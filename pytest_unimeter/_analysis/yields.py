@@ -1,0 +1,194 @@
+"""Follows each unit along its route, and works out yields, bins and the Pareto of failures."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from pytest_unimeter._analysis.failures import Stage, failure_of, identify, names_in
+from pytest_unimeter._archive.outlines import Outline
+from pytest_unimeter._model.records import Verdict
+
+
+class Bin(NamedTuple):
+    """A bin of good parts, or bin 0 with the fail bin, if the limits gave one."""
+
+    position: int
+    name: str | None = None
+    fail_bin: int | None = None
+
+
+_FAILED = Bin(0)
+
+
+@dataclass(slots=True, eq=False)
+class Visit:
+    """A unit at one stage of its route: the attempt that first judged it there, and the retests.
+
+    It is small, since an archive may hold millions.
+    """
+
+    serial: str
+    stage: Stage
+    passed_first: bool
+    failed: frozenset[str] = frozenset()
+    """The measurements and steps that it ever failed."""
+    standing: tuple[Stage, ...] = ()
+    """Its failures that no PASS has made good."""
+    is_placed: bool = False
+    """Whether an attempt in the period has judged it. The first gave `time`, `lot` and `nest`."""
+    time: float = 0.0
+    lot: str | None = None
+    nest: str | None = None
+    bin: Bin = _FAILED
+    is_marginal: bool = False
+    turn: int = 0
+    """The position of its last attempt among all, to tell which of a unit's visits came last."""
+
+
+class Routes:
+    """Owns the visits of every unit. It is given the judging attempts, oldest first."""
+
+    def __init__(self) -> None:
+        self._visits: dict[tuple[str | None, str], list[Visit]] = {}
+        self._turn = 0
+
+    def judge(self, outline: Outline, is_in_period: bool) -> Visit | None:
+        """Returns the visit, if this is the first attempt within the period to judge it.
+
+        An attempt before the period counts too, so that no retest looks like a first attempt.
+        """
+        record = outline.record
+        passed = record.verdict is Verdict.PASS
+        stage = _stage(outline)
+        visits = self._visits.setdefault((record.part, record.dut.serial), [])
+        visit = next((each for each in visits if _is_retest(stage, each.stage)), None)
+        if visit is None:
+            visits.append(visit := Visit(record.dut.serial, stage, passed))
+        elif visit.is_placed and not is_in_period:
+            return None
+        if passed:
+            for each in visits:
+                each.standing = tuple(one for one in each.standing if not stage.repeats(one))
+        else:
+            visit.standing += (failure_of(record),)
+            visit.failed |= {case.name for case in record.cases if case.verdict is Verdict.FAIL}
+        if not is_in_period:
+            return None
+        self._turn = visit.turn = self._turn + 1
+        visit.bin = _bin(outline.bin, outline.bin_name, record.fail_bin)
+        visit.is_marginal = True in outline.column("marginal")
+        if visit.is_placed:
+            return None
+        visit.is_placed, visit.time = True, record.started.timestamp()
+        visit.lot, visit.nest = record.dut.lot, record.dut.nest
+        return visit
+
+
+def _is_retest(stage: Stage, earlier: Stage) -> bool:
+    return stage.operation == earlier.operation and stage.repeats(earlier)
+
+
+def _stage(outline: Outline) -> Stage:
+    record = outline.record
+    steps = [identify(step) for step in record.steps if step.verdict]
+    modules = *outline.column("module"), *(module for module, _ in steps)
+    names = *outline.column("name"), *(name for _, name in steps)
+    return _shared_stage(record.part, record.operation, record.station, modules, names)
+
+
+@lru_cache(maxsize=1024)
+def _shared_stage(
+    part: str | None,
+    operation: str | None,
+    station: str,
+    modules: tuple[str, ...],
+    names: tuple[str, ...],
+) -> Stage:
+    return Stage(part, operation, station, names_in(zip(modules, names, strict=True)))
+
+
+_bin = lru_cache(maxsize=1024)(Bin)
+
+
+class Unit(NamedTuple):
+    """How a serial of one part fared over the visits that a yield covers."""
+
+    passed_first: bool
+    passed_last: bool
+    bin: Bin
+    is_marginal: bool
+    failed: frozenset[str]
+    time: float
+
+
+def _unit(visits: Sequence[Visit]) -> Unit:
+    first = last = visits[0]
+    passed_first, failed = first.passed_first, first.failed
+    if len(visits) > 1:
+        first_at = {visit.stage.operation: visit for visit in reversed(visits)}
+        passed_first = all(visit.passed_first for visit in first_at.values())
+        failed = failed.union(*(visit.failed for visit in visits))
+        last = max(visits, key=lambda visit: (bool(visit.standing), visit.turn))
+    passed = not last.standing
+    is_marginal = passed and any(visit.is_marginal for visit in visits)
+    # Another visit's PASS may have made good the last failure of this one, or left it standing.
+    bin_ = last.bin if passed == bool(last.bin.position) else Bin(int(passed))
+    return Unit(passed_first, passed, bin_, is_marginal, failed, first.time)
+
+
+class Cause(NamedTuple):
+    """A bar of the Pareto chart."""
+
+    name: str
+    units: int
+    share: float
+    cumulative: float
+
+
+class Yields:
+    """The figures of some visits. A unit is good if it is good at every operation among them."""
+
+    def __init__(self, visits: Iterable[Visit]) -> None:
+        by_unit: dict[tuple[str | None, str], list[Visit]] = {}
+        for visit in visits:
+            by_unit.setdefault((visit.stage.part, visit.serial), []).append(visit)
+        self.units = list(map(_unit, by_unit.values()))
+        self.failed_first = sum(not unit.passed_first for unit in self.units)
+        self.failed_last = sum(not unit.passed_last for unit in self.units)
+
+    @property
+    def first_pass(self) -> float | None:
+        return self._share_without(self.failed_first)
+
+    @property
+    def final(self) -> float | None:
+        return self._share_without(self.failed_last)
+
+    def _share_without(self, failed: int) -> float | None:
+        return (len(self.units) - failed) / len(self.units) if self.units else None
+
+    @property
+    def marginal(self) -> int:
+        """How many good units had a marginal value."""
+        return sum(unit.is_marginal for unit in self.units)
+
+    @property
+    def bins(self) -> dict[Bin, int]:
+        """Bins of one position but different names, as variants may have, stand apart."""
+        counts = Counter(unit.bin for unit in self.units)
+        order = sorted(
+            counts, key=lambda each: (each.position, each.name or "", each.fail_bin or 0)
+        )
+        return {each: counts[each] for each in order}
+
+    @property
+    def pareto(self) -> list[Cause]:
+        """A unit counts once for each test that it ever failed."""
+        counts = Counter(name for unit in self.units for name in unit.failed)
+        total, so_far = counts.total(), 0
+        return [
+            Cause(name, count, count / total, (so_far := so_far + count) / total)
+            for name, count in sorted(counts.items(), key=lambda each: (-each[1], each[0]))
+        ]

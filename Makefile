@@ -1,7 +1,7 @@
 # Each target makes its own virtual environment. PYTHON picks the interpreter, 3.11 or later.
 PYTHON ?= python3
 
-.PHONY: demo test lint campaign bench clean
+.PHONY: demo test lint campaign bench windows clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/python example_suites/demo.py
@@ -24,12 +24,19 @@ bench: .venv-bench/installed
 	.venv-bench/bin/python -m tests.benchmarks.archive_scale
 	.venv-bench/bin/python -m tests.benchmarks.analysis_scale
 
+windows: .venv/installed .venv-windows/installed
+	.venv/bin/python -m pytest tests/windows/checks.py
+
 clean:
 	rm -rf .venv .venv-* build dist demo-results
 
 .venv/installed: EXTRAS = test,lint
 .venv-demo/installed: EXTRAS = analysis
 .venv-bench/installed: EXTRAS = all,bench
+
+.venv-windows/installed: pyproject.toml tests/windows/install.sh | .venv/installed
+	tests/windows/install.sh $(@D) .venv/bin/python
+	touch $@
 
 %/installed: pyproject.toml
 	$(PYTHON) -m venv $*

@@ -5,11 +5,12 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from types import FrameType
 from typing import NamedTuple
 
 from pytest_unimeter._model.records import Verdict
+from pytest_unimeter._production.windows_console import console_events
 
 _ALWAYS_TAKEN = ("SIGINT", "SIGTERM", "SIGQUIT", "SIGBREAK")
 # Each of these would end or suspend the process, unless somebody handles or ignores it already,
@@ -61,7 +62,8 @@ class Interrupts:
         taken = [*_numbers(_ALWAYS_TAKEN), *free] if _is_main_thread() else []
         before = {number: signal.signal(number, self._handle) for number in taken}
         try:
-            yield
+            with console_events(self._stop_from_console) if taken else nullcontext():
+                yield
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler or signal.SIG_DFL)
@@ -141,6 +143,14 @@ class Interrupts:
             signal.raise_signal(signal.SIGINT)
         else:  # Aimed at the main thread, so that it wakes from a sleep.
             signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+
+    def _stop_from_console(self, reason: str) -> None:
+        """End the run, and return only once the outputs are off. Windows calls it in a thread."""
+        if not self.ends_run:
+            self.present = Interruption(reason)
+        signal.raise_signal(signal.SIGINT)
+        if self._is_testing:
+            self._make_safe()
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         name = _name_of(number)

@@ -28,6 +28,7 @@ _CHUNK = 4096
 
 # On Windows, pyserial keeps the system's error only as text within its own message.
 _WINDOWS_ERROR = re.compile(r"""Error\(\d+, ['"](?P<reason>.*)['"], None, (?P<code>\d+)\)""")
+_ERROR_TIMEOUT = "1460"
 _AS_ERRNO = {
     5: errno.EBUSY,  # ERROR_ACCESS_DENIED: only one program can open a COM port.
     31: errno.EIO,  # ERROR_GEN_FAILURE
@@ -129,13 +130,22 @@ class _SerialLine:
         self._device.write(data)
 
     def read(self, seconds: float) -> bytes:
-        first = self._device.read(1) if seconds > 0 else b""
+        first = self._await_byte() if seconds > 0 else b""
         waiting = self._device.in_waiting
         return first + self._device.read(waiting) if waiting else first
 
     def close(self) -> None:
         with suppress(*LINE_ERRORS):
             self._device.close()
+
+    def _await_byte(self) -> bytes:
+        try:
+            return self._device.read(1)
+        except serial.SerialException as error:
+            # Where Windows returns no bytes, wine reports an error.
+            if (windows := _WINDOWS_ERROR.search(str(error))) and windows["code"] == _ERROR_TIMEOUT:
+                return b""
+            raise
 
 
 class _SocketLine(_SerialLine):

@@ -19,6 +19,8 @@ _TITLES = (
     re.compile(r"barcodes?|dut|dutid|uut|条码"),
 )
 """From the surest to the least sure. A surer title makes the others plain columns."""
+_NO_SERIAL = re.compile(r"#?N/A|#[A-Z/0]+[!?]|\W{2,}")
+"""A spreadsheet's errors, such as #REF!, and rules such as -----."""
 _TOTAL = re.compile(r"(grand )?total\b\D*\d*|sum|summe|count|合计", re.I)
 
 
@@ -123,8 +125,8 @@ def _text(place: str, cell: Cell) -> str:
         raise ConfigError(
             f"{place}: {cell.fault or 'the row has no serial. Add it, or remove the row.'}"
         )
-    if cell.text.startswith("#") and re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|#+)", cell.text):
-        raise ConfigError(f"{place}: {cell.text} is a spreadsheet's error. Correct the cell.")
+    if _NO_SERIAL.fullmatch(cell.text):
+        raise ConfigError(f"{place}: {quoted(cell.text)} is no serial. Correct the cell.")
     if cell.number_format is None:
         return cell.text
     is_whole = cell.text.isdigit() and len(cell.text) <= _EXCEL_DIGITS

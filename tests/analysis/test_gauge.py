@@ -153,6 +153,7 @@ def test_readings_that_never_differ_say_nothing_of_the_gauge(study_of):
         (lines(header="PART,OPERATOR,VALUE (MΩ)"), "could mean milli or mega"),
         (lines(header="part,who,value"), "row 1: no column gives the operator"),
         (["Operator,1,2", "A,9,11"], "no column gives the part"),
+        (["Operator,Trial,1,2a,3", "A,1,9,9,9"], r"column D \(2a\): this column stands among"),
         (["a,b,c"], "no row names the columns"),
         (lines()[:1], "no readings follow"),
         (["Operator,Part,T1,T2", "A,1,9,"], r"row 2, column D \(T2\): nothing is given"),

@@ -84,7 +84,7 @@ def test_a_workbook_gives_serials_as_it_shows_them(read):
         ("id,built\nWH1,2026-01-05", "row 1: .*no column has a serial's title"),
         ("PCB serial,Housing serial\nP1,H1", r"column A \(PCB serial\) and column B"),
         ("serial,lot\n,L1\nWH2,L1", "row 2, column A .*the row has no serial"),
-        ("serial,lot\n#N/A,L1", "a spreadsheet's error"),
+        ("serial,lot\n#N/A,L1", "'#N/A' is no serial"),
         ("serial\nWH1,A", "more cells than the header"),
         ("WH1\nserial\nWH2", "row 1, column A .*looks like a serial"),
         (saved(workbook(["WH1"], ["WH2"])), "no column has a serial's title"),

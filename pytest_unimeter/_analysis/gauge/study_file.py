@@ -46,7 +46,7 @@ def from_file(path: Path) -> Study:
     units = {at: split_brackets(sheet.header.cell(at).text)[1] for at in layout.readings}
     if rows and _holds_units(rows[0], layout):
         below = rows.pop(0)
-        units = {at: unit or below.cell(at).text.strip("()[]") for at, unit in units.items()}
+        units = {at: unit or below.cell(at).text.strip("-()[]") for at, unit in units.items()}
     if not rows:
         raise ConfigError(f"{sheet.place(sheet.header)}: no readings follow the header. Add them.")
     for column, in_title in units.items():
@@ -134,6 +134,12 @@ def _layout(sheet: Sheet) -> _Layout:
     readings = [columns["value"]] if "value" in columns else _numbered(titles)
     if len({_key(titles[at]) for at in readings}) < len(readings):
         raise ConfigError(f"{sheet.place(sheet.header)}: a title is repeated. Number each once.")
+    for at in range(readings[0], readings[-1]):
+        if at not in readings and _has_digits(sheet, at) and not _SUMMARY.fullmatch(titles[at]):
+            raise ConfigError(
+                f"{sheet.place(sheet.header, at)}: this column stands among the readings, but is "
+                "not numbered as they are. Rename it, or move it."
+            )
     return _Layout(columns, readings)
 
 
@@ -157,7 +163,7 @@ def _holds_units(row: Line, layout: _Layout) -> bool:
 
 
 def _bare_unit(in_title: str, row: Line, layout: _Layout) -> str:
-    in_row = row.cell(layout.columns["unit"]).text if "unit" in layout.columns else ""
+    in_row = row.cell(layout.columns["unit"]).text.strip("-") if "unit" in layout.columns else ""
     spelt_alike = {
         re.sub("(?i)ohms?|\N{OHM SIGN}", "Ω", unit) for unit in (in_title, in_row) if unit
     }

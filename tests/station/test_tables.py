@@ -275,6 +275,6 @@ def test_no_text_raises_anything_but_a_config_error(text):
 
 def test_the_tables_in_the_docs():
     page = (ROOT / "docs/limit-tables.md").read_text(encoding="utf-8")
-    plain, as_saved = (read(text) for text in re.findall(r"```csv\n(.*?)```", page, re.S))
+    plain, as_saved = map(read, re.findall(r"```csv\n(.*?)```", page, re.S)[:2])
     assert ends(plain) == {1: (0.09, 0.11), 2: (None, 0.25), 3: (1e5, None)}
     assert ends(as_saved) == {1: (0.09, 0.11), 2: (4465, 4935)}

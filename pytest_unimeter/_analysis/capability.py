@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import repeat
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pytest_unimeter._model.records import Measurement
 
@@ -71,6 +71,20 @@ class Series:
     marginal: int = 0
     tries: int = 0
     """How many more times `retries` had it read."""
+
+    def add(self, values: Iterable[Any], times: Iterable[Any], nests: Iterable[Any]) -> None:
+        """Take in numbers, with when and where each was read. `nests` is empty without nests."""
+        if nests := list(nests):  # Older values may be from before the fixture had nests.
+            self.nests += [None] * (len(self.values) - len(self.nests)) + nests
+        self.values.extend(values)
+        self.times.extend(times)
+
+    def add_other(self, text: str | None) -> None:
+        """Take in a reading that is no number: a text, or else an overload."""
+        if text is None:
+            self.overloads += 1
+        else:
+            self.texts[text] += 1
 
     @property
     def name(self) -> str:

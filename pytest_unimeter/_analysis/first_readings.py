@@ -4,16 +4,17 @@ An archive may hold millions of readings, so they are handled by column and many
 time, never as an object each.
 """
 
+import operator
 from array import array
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from itertools import compress, groupby
 from typing import Any
 
 from pytest_unimeter._analysis.capability import Series
+from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._archive.formats import record_of
 from pytest_unimeter._archive.outlines import Outline
-from pytest_unimeter._model.records import Measurement, Result, Verdict
+from pytest_unimeter._model.records import Result, Verdict
 
 _IDENTITY = ("name", "unit", "low", "high", "equals", "matches")
 """The fields in which the readings of one series agree."""
@@ -22,25 +23,23 @@ _IDENTITY = ("name", "unit", "low", "high", "equals", "matches")
 class Readings:
     """Some of one attempt's measurements, by column. Each is given as it was at its first try."""
 
-    def __init__(self, outline: Outline) -> None:
+    __slots__ = ("_is_kept", "outline", "record")
+
+    def __init__(self, outline: Outline, is_kept: list[bool] | None = None) -> None:
+        self.outline = outline
         self.record = outline.record
-        self._outline = outline
-        self._first_tries = {each.name: each for each in reversed(outline.record.tries)}
-        self._is_kept: list[bool] | None = None
-
-    def examples(self) -> dict[str, Measurement]:
-        """All the attempt's measurements as objects, by name. This is slow."""
-        return {each.name: each for each in record_of(self._outline.body).measurements}
-
-    def keep_only(self, is_kept: list[bool]) -> None:
         self._is_kept = is_kept
 
     def column(self, field: str) -> list[Any]:
-        column = self._outline.column(field)
-        if tries := self._first_tries:
-            named = zip(self._outline.column("name"), column, strict=True)
-            column = [getattr(tries[name], field) if name in tries else own for name, own in named]
+        column = self.outline.column(field)
+        if self.record.tries:
+            tries = {each.name: getattr(each, field) for each in reversed(self.record.tries)}
+            column = list(map(tries.get, self.outline.column("name"), column))
         return column if self._is_kept is None else list(compress(column, self._is_kept))
+
+    def layout(self) -> object:
+        """Equal for readings whose values belong to the same series, in the same order."""
+        return self.outline.packed(_IDENTITY), self._is_kept
 
 
 class FirstReadings:
@@ -50,14 +49,16 @@ class FirstReadings:
         self._read: dict[tuple[str | None, str | None, str], tuple[str, ...]] = {}
         self._shared: dict[tuple[str, ...], tuple[str, ...]] = {}
 
-    def take(self, outline: Outline) -> Readings:
-        """Those measurements of an attempt that no earlier one has given."""
+    def take(self, outline: Outline) -> Readings | None:
+        """Those measurements of an attempt that no earlier one has given, if there are any."""
         record, readings = outline.record, Readings(outline)
         key = record.part, record.operation, record.dut.serial
         read = self._read.get(key, ())
-        if read or record.verdict is not Verdict.PASS:
-            readings.keep_only(_usable(readings, set(read)))
-        read += tuple(readings.column("name"))
+        if read or record.verdict not in (Verdict.PASS, Verdict.FAIL):
+            readings = Readings(outline, _usable(readings, set(read)))
+        if not (names := readings.column("name")):
+            return None
+        read += tuple(names)
         # Most units have the same names, and share one copy of them.
         self._read[key] = self._shared.setdefault(read, read)
         return readings
@@ -81,21 +82,19 @@ class SeriesTable:
         self._series: dict[tuple[Any, ...], Series] = {}
 
     def add(self, attempts: Iterable[Readings]) -> None:
-        by_variant: dict[str | None, list[Readings]] = {}
-        for readings in attempts:
-            if readings.column("name"):
-                by_variant.setdefault(readings.record.dut.variant, []).append(readings)
-        for variant, of_variant in by_variant.items():
-            for identity, alike in groupby(of_variant, lambda each: [*map(each.column, _IDENTITY)]):
+        for variant, own in split(attempts, lambda each: each.record.dut.variant).items():
+            for _, alike in groupby(own, Readings.layout):
                 block = list(alike)
-                _deal(block, self._series_of(variant, identity, block[0]))
+                targets = self._series_of(variant, block[0])
+                _add_values(block, targets)
+                for readings in block:
+                    _count_remarkable(readings, targets)
 
-    def _series_of(
-        self, variant: str | None, identity: list[list[Any]], readings: Readings
-    ) -> list[Series]:
-        keys: list[tuple[Any, ...]] = [(*each, variant) for each in zip(*identity, strict=True)]
+    def _series_of(self, variant: str | None, readings: Readings) -> list[Series]:
+        identities = zip(*map(readings.column, _IDENTITY), strict=True)
+        keys: list[tuple[Any, ...]] = [(*each, variant) for each in identities]
         if new := [key for key in keys if key not in self._series]:
-            examples = readings.examples()
+            examples = {each.name: each for each in record_of(readings.outline.body).measurements}
             self._series |= {key: Series(examples[key[0]], variant) for key in new}
         return [self._series[key] for key in keys]
 
@@ -107,40 +106,32 @@ class SeriesTable:
         return {variant: found[variant] for variant in sorted(found, key=lambda each: each or "")}
 
 
-def _deal(block: Sequence[Readings], targets: Sequence[Series]) -> None:
-    """Add attempts that hold the same measurements, in the same order, to their series."""
-    records = [each.record for each in block]
-    times = array("d", [each.started.timestamp() for each in records])
-    nests = [each.dut.nest for each in records]
-    first, last, has_nests = min(times), max(times), any(nests)
-    retried = [each.name for record in records for each in record.tries]
-    fields = "value", "text", "result", "marginal"
-    across = (zip(*(each.column(field) for each in block), strict=True) for field in fields)
-    for series, values, texts, results, marginal in zip(targets, *across, strict=True):
+def _add_values(block: Sequence[Readings], targets: Sequence[Series]) -> None:
+    """Add the values of attempts that have one layout to their series."""
+    times = array("d", [each.record.started.timestamp() for each in block])
+    first, last = min(times), max(times)
+    nests = [each.record.dut.nest for each in block]
+    nests = nests if any(nests) else []
+    across = zip(*[each.column("value") for each in block], strict=True)
+    for position, (series, values) in enumerate(zip(targets, across, strict=True)):
         series.first, series.last = min(series.first, first), max(series.last, last)
-        series.failures += len(block) - results.count("PASS")
-        series.marginal += marginal.count(True)
-        series.tries += retried.count(series.name)
-        _add_values(series, values, texts, times, nests if has_nests else [])
+        try:
+            series.add(array("d", values), times, nests)
+        except TypeError:  # A value is None, which is too rare to look for beforehand.
+            is_number = [value is not None for value in values]
+            series.add(*(compress(each, is_number) for each in (values, times, nests)))
+            for readings in compress(block, map(operator.not_, is_number)):
+                series.add_other(readings.column("text")[position])
 
 
-def _add_values(
-    series: Series,
-    values: Sequence[Any],
-    texts: Sequence[str | None],
-    times: "array[float]",
-    nests: list[str | None],
-) -> None:
-    if nests:  # Older readings of the series may be from before the fixture had nests.
-        series.nests += [None] * (len(series.values) - len(series.nests))
-    with suppress(TypeError):  # Some are None, which is too rare to look for each time.
-        series.values += array("d", values)
-        series.times += times
-        series.nests += nests
+def _count_remarkable(readings: Readings, targets: Sequence[Series]) -> None:
+    """Count an attempt's misses, marginal values and tries. Most attempts have none."""
+    record = readings.record
+    if record.verdict is Verdict.PASS and not record.tries and not readings.outline.marginal:
         return
-    is_number = [each is not None for each in values]
-    series.values.extend(compress(values, is_number))
-    series.times.extend(compress(times, is_number))
-    series.nests.extend(compress(nests, is_number))
-    series.texts.update(each for each in texts if each is not None)
-    series.overloads += texts.count(None) - is_number.count(True)
+    retried = [each.name for each in record.tries]
+    rows = zip(targets, *map(readings.column, ("name", "result", "marginal")), strict=True)
+    for series, name, result, is_marginal in rows:
+        series.failures += result != Result.PASS
+        series.marginal += is_marginal
+        series.tries += retried.count(name)

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from pytest_unimeter._analysis.first_readings import FirstReadings
-from pytest_unimeter._analysis.tally import Attempt, Tally, split
+from pytest_unimeter._analysis.splitting import split
+from pytest_unimeter._analysis.tally import Attempt, Tally
 from pytest_unimeter._analysis.wording import natural_order
 from pytest_unimeter._analysis.yields import Routes
 from pytest_unimeter._archive.outlines import Outline

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from pytest_unimeter._analysis import wording
 from pytest_unimeter._analysis.capability import Series, mean_and_stdev
-from pytest_unimeter._analysis.tally import Operation, split
+from pytest_unimeter._analysis.splitting import split
+from pytest_unimeter._analysis.tally import Operation
 from pytest_unimeter._analysis.yields import Yields
 
 _UNLIKELY = 10.83

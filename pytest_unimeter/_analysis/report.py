@@ -10,7 +10,8 @@ from pytest_unimeter._analysis.failures import name_of_test
 from pytest_unimeter._analysis.grouping import Survey
 from pytest_unimeter._analysis.html_pages import render
 from pytest_unimeter._analysis.nests import Nest, compare_nests
-from pytest_unimeter._analysis.tally import Operation, split
+from pytest_unimeter._analysis.splitting import split
+from pytest_unimeter._analysis.tally import Operation
 from pytest_unimeter._analysis.yield_chart import yield_chart
 from pytest_unimeter._analysis.yields import Yields
 

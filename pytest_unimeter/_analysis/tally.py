@@ -2,36 +2,26 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from pytest_unimeter._analysis.attempt_counts import AttemptCounts
 from pytest_unimeter._analysis.capability import Series
 from pytest_unimeter._analysis.first_readings import Readings, SeriesTable
+from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._analysis.yields import Visit, Yields
 from pytest_unimeter._model.records import Record, Verdict
-
-Item = TypeVar("Item")
-Key = TypeVar("Key")
 
 
 class Attempt(NamedTuple):
     """What an attempt adds to a tally."""
 
     record: Record
-    readings: Readings
+    readings: Readings | None
     visit: Visit | None
     """The unit, if this attempt is the one that brings it into the yield."""
     is_judging: bool
-
-
-def split(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    """The items under each key, all in their order."""
-    found: dict[Key, list[Item]] = {}
-    for item in items:
-        found.setdefault(key(item), []).append(item)
-    return found
 
 
 class Operation:
@@ -50,7 +40,7 @@ class Operation:
 
     def add(self, attempts: Sequence[Attempt]) -> None:
         self.attempts.add([each.record for each in attempts])
-        self._table.add([each.readings for each in attempts])
+        self._table.add([each.readings for each in attempts if each.readings])
         self.after.update(attempts[-1].record.after)
         for record, _, visit, is_judging in attempts:
             if visit:

@@ -7,8 +7,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pytest_unimeter._analysis.failures import Stage, failure_of, identify, names_in
+from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._archive.outlines import Outline
-from pytest_unimeter._model.records import Verdict
+from pytest_unimeter._model.records import Step, Verdict
 
 
 class Bin(NamedTuple):
@@ -63,14 +64,15 @@ class Routes:
         passed = record.verdict is Verdict.PASS
         stage = _stage(outline)
         visits = self._visits.setdefault((record.part, record.dut.serial), [])
-        visit = next((each for each in visits if _is_retest(stage, each.stage)), None)
+        visit = _retested(visits, stage)
         if visit is None:
             visits.append(visit := Visit(record.dut.serial, stage, passed))
         elif visit.is_placed and not is_in_period:
             return None
         if passed:
             for each in visits:
-                each.standing = tuple(one for one in each.standing if not stage.repeats(one))
+                if each.standing:
+                    each.standing = tuple(one for one in each.standing if not stage.repeats(one))
         else:
             visit.standing += (failure_of(record),)
             visit.failed |= {case.name for case in record.cases if case.verdict is Verdict.FAIL}
@@ -78,7 +80,7 @@ class Routes:
             return None
         self._turn = visit.turn = self._turn + 1
         visit.bin = _bin(outline.bin, outline.bin_name, record.fail_bin)
-        visit.is_marginal = True in outline.column("marginal")
+        visit.is_marginal = outline.marginal
         if visit.is_placed:
             return None
         visit.is_placed, visit.time = True, record.started.timestamp()
@@ -86,16 +88,23 @@ class Routes:
         return visit
 
 
-def _is_retest(stage: Stage, earlier: Stage) -> bool:
-    return stage.operation == earlier.operation and stage.repeats(earlier)
+def _retested(visits: Iterable[Visit], stage: Stage) -> Visit | None:
+    for visit in visits:
+        if stage.operation == visit.stage.operation and stage.repeats(visit.stage):
+            return visit
+    return None
 
 
 def _stage(outline: Outline) -> Stage:
     record = outline.record
-    steps = [identify(step) for step in record.steps if step.verdict]
-    modules = *outline.column("module"), *(module for module, _ in steps)
-    names = *outline.column("name"), *(name for _, name in steps)
-    return _shared_stage(record.part, record.operation, record.station, modules, names)
+    modules, names = outline.column("module"), outline.column("name")
+    for case in record.cases:
+        if isinstance(case, Step) and case.verdict:
+            module, name = identify(case)
+            modules, names = [*modules, module], [*names, name]
+    return _shared_stage(
+        record.part, record.operation, record.station, tuple(modules), tuple(names)
+    )
 
 
 @lru_cache(maxsize=1024)
@@ -151,9 +160,7 @@ class Yields:
     """The figures of some visits. A unit is good if it is good at every operation among them."""
 
     def __init__(self, visits: Iterable[Visit]) -> None:
-        by_unit: dict[tuple[str | None, str], list[Visit]] = {}
-        for visit in visits:
-            by_unit.setdefault((visit.stage.part, visit.serial), []).append(visit)
+        by_unit = split(visits, lambda visit: (visit.stage.part, visit.serial))
         self.units = list(map(_unit, by_unit.values()))
         self.failed_first = sum(not unit.passed_first for unit in self.units)
         self.failed_last = sum(not unit.passed_last for unit in self.units)

@@ -1,5 +1,6 @@
 """A record without an object for each reading, for those who read millions of them."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
 
 from pytest_unimeter._archive.formats import Body, column, parse, record_of
@@ -22,11 +23,23 @@ class Outline(NamedTuple):
         """A field of every measurement, as JSON has it. The list must not be changed."""
         return column(self.body["measurements"], field)
 
+    def packed(self, fields: Iterable[str]) -> list[Any]:
+        """Some columns as they are stored. Where two outlines agree in these, their columns do."""
+        table = self.body["measurements"]
+        each, same = table["each"], table["same"]
+        return [each.get(field) or same.get(field) for field in fields]
+
     @property
     def bin(self) -> int:
         return int(self.body["bin"])
 
     @property
     def bin_name(self) -> str | None:
-        named = zip(self.column("bin"), self.column("bin_name"), strict=True)
+        if not any(names := self.column("bin_name")):
+            return None
+        named = zip(self.column("bin"), names, strict=True)
         return next((name for position, name in named if name and position == self.bin), None)
+
+    @property
+    def marginal(self) -> bool:
+        return bool(self.body.get("marginal"))

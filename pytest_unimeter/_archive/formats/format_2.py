@@ -147,7 +147,7 @@ def _restored(model: type, stored: Body) -> Body:
 
 
 def _list_of(model: type) -> Callable[[Iterable[Body]], tuple[object, ...]]:
-    return lambda entries: tuple(model(**_restored(model, entry)) for entry in entries)
+    return lambda entries: tuple([model(**_restored(model, entry)) for entry in entries])
 
 
 def _bins(bins: Iterable[list[Any]]) -> tuple[tuple[Any, ...], ...]:

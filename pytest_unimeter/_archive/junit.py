@@ -1,10 +1,11 @@
 """A record as a JUnit report that is valid under both junit-10.xsd and Surefire's schema."""
 
+import html
 import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from operator import attrgetter
-from xml.etree.ElementTree import Element, tostring
+from xml.etree.ElementTree import Element
 
 import junit_xml
 
@@ -21,6 +22,9 @@ _CONDITIONS = tuple(name for name in IN_REPORT if name != "value")
 _conditions = attrgetter(*_CONDITIONS)
 # A percent sign alone stays, since it is a unit.
 _BREAKS_A_PAIR = re.compile(r"""[\s="'\\]|%(?=[0-9A-Fa-f]{2})""")
+_IN_AN_ATTRIBUTE = str.maketrans(
+    {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\n": "&#10;"}
+)
 _ERRORS = (Verdict.ERROR, Verdict.ABORTED)
 
 
@@ -64,7 +68,25 @@ def opening(**totals: int) -> bytes:
 
 
 def serialised(element: Element) -> bytes:
-    return tostring(element, encoding="unicode").encode()
+    """The bytes of ElementTree's `tostring`, which would take a quarter of a DUT's storing."""
+    return _markup(element).encode()
+
+
+def _markup(element: Element) -> str:
+    tag, text, tail = element.tag, element.text, element.tail or ""
+    attributes = "".join(map(_attribute, element.items()))
+    content = html.escape(text, quote=False) if text else ""
+    if len(element):
+        content += "".join(map(_markup, element))
+    if content:
+        return f"<{tag}{attributes}>{content}</{tag}>{tail}"
+    return f"<{tag}{attributes} />{tail}"
+
+
+@lru_cache(maxsize=1024)
+def _attribute(pair: tuple[str, str]) -> str:
+    name, value = pair
+    return f' {name}="{value.translate(_IN_AN_ATTRIBUTE)}"'
 
 
 def suite(record: Record) -> Element:
@@ -103,7 +125,7 @@ def _case(case: Measurement | Step, attempt: str) -> junit_xml.TestCase:
         visible(case.name), f"{visible(case.module)}.{attempt}", elapsed_sec=case.seconds
     )
     if verdict in (Verdict.PASS, None):
-        built.stdout = _lines(pairs, detail)
+        built.stdout = _lines(pairs, detail) if detail else pairs
         if verdict is None:
             built.add_skipped_info(visible(case.message, keep="\n") or "skipped")
         return built
@@ -123,7 +145,7 @@ def _lines(*lines: str) -> str:
 def _pairs(measurement: Measurement) -> str:
     conditions = _condition_pairs(_conditions(measurement))
     value = measurement.value
-    return conditions if value is None else f"value={_as_word('value', value)} {conditions}"
+    return conditions if value is None else f"value={_number(value)} {conditions}"
 
 
 @lru_cache(maxsize=1024)  # The conditions repeat from DUT to DUT, and numbers are slow to format.
@@ -138,9 +160,13 @@ def _as_word(key: str, value: str | float) -> str:
         return _BREAKS_A_PAIR.sub(
             lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()), visible(value)
         )
-    # Equal numbers, such as 0, 0.0 and -0.0, must read the same in a rebuilt report.
     kind = field_types(Measurement)[key].kind
-    return str(float(value) + 0.0) if kind is float else as_text(kind(value))
+    return _number(value) if kind is float else as_text(kind(value))
+
+
+def _number(value: float) -> str:
+    """Equal numbers, such as 0, 0.0 and -0.0, must read the same in a rebuilt report."""
+    return str(float(value) + 0.0)
 
 
 def _build(source: junit_xml.TestSuite, seconds: float) -> Element:
@@ -161,5 +187,6 @@ def _build(source: junit_xml.TestSuite, seconds: float) -> Element:
     return root
 
 
+@lru_cache(maxsize=64)
 def _seconds(seconds: float) -> str:
     return f"{max(0.0, seconds):.3f}"

@@ -239,7 +239,7 @@ class Record:
 
     @property
     def measurements(self) -> tuple[Measurement, ...]:
-        return tuple(case for case in self.cases if isinstance(case, Measurement))
+        return tuple([case for case in self.cases if isinstance(case, Measurement)])
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -249,7 +249,7 @@ class Record:
     def bin(self) -> int:
         if self.verdict is not Verdict.PASS:
             return 0
-        return max((each.bin for each in self.measurements), default=1)
+        return max([each.bin for each in self.measurements], default=1)
 
     @property
     def bin_name(self) -> str | None:

@@ -64,7 +64,7 @@ def judge_value(
         fields["unit"] = limits.unit or "".join(own_units)
         doubts = list(doubts_about(limits, fields["unit"]))
     for message in doubts:
-        planner.doubt(f"{where}: {message}")
+        planner.doubt(where, message)
     check = Check(limits=limits, fail_bins=declaration.fail_bins, **fields)
     try:
         if isinstance(value, Reading):

@@ -1,5 +1,6 @@
 """From a test's declarations to its plan: one trigger of each instrument, and what to judge."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,9 @@ from pytest_unimeter._station.limits.coverage import Scope, Target, cover
 from pytest_unimeter._station.limits.declarations import Declaration
 from pytest_unimeter._station.limits.slips import doubts_about
 from pytest_unimeter._station.limits.table_cache import Tables
+
+_PARAMETERS = re.compile(r"\[.*\]$|\(.*\)$")
+"""What ends a place such as "test_it.py:7: test_gain[1 kHz]"."""
 
 
 class Trigger(NamedTuple):
@@ -94,10 +98,11 @@ class Planner:
 
     def __init__(self, station: Station, bench: Bench, doubt: Callable[[str], None]) -> None:
         """`doubt` is told of each form that is legal but probably wrong, and may raise."""
-        self.doubt = doubt
+        self._doubt = doubt
         self.tables = Tables({name: each.units for name, each in bench.instruments.items()}, doubt)
         self._station = station
         self._bench = bench
+        self._doubted: set[tuple[str, str]] = set()
         self._wiring = {name: _wiring(station, name) for name in bench.instruments}
         self._single = [
             name for name, nests in self._wiring.items() if set(map(len, nests.values())) == {1}
@@ -116,7 +121,7 @@ class Planner:
                     key = (draft.instrument.name, draft.points, draft.label)
                     drafts[key] = _closer(drafts[key], draft) if key in drafts else draft
             for message in doubts[:1]:
-                self.doubt(f"{declaration.where}: {message}")
+                self.doubt(declaration.where, message)
         with located(declarations[0].where):
             _require_limits(list(drafts.values()), context.channels)
         ordered = sorted(drafts.values(), key=lambda draft: (draft.is_spread, draft.channel or 0))
@@ -131,6 +136,12 @@ class Planner:
     def instrument(self, name: str | None, candidates: Sequence[str]) -> Instrument:
         """The one of this name, or else the only candidate."""
         return Scope(self._bench.instruments, candidates, None).instrument(name)
+
+    def doubt(self, where: str, message: str) -> None:
+        """Tell of a doubtful form once, whatever parameters, names and numbers it comes with."""
+        if (form := (_PARAMETERS.sub("", where), re.sub(r"\d", "", message))) not in self._doubted:
+            self._doubt(f"{where}: {message}")
+            self._doubted.add(form)
 
     def _drafts(
         self, declaration: Declaration, context: Context, variant: str | None

@@ -64,8 +64,9 @@ def _is_a_plain_list(sheet: Sheet, station: Station) -> bool:
     if pattern and pattern.fullmatch((sheet.separator or "").join(titles)):
         return True
     is_below_serials = any(re.search(r"\d", "".join(row.texts)) for row in sheet.title_rows[-1:])
-    has_numbers = any(re.search(r"\d", "".join(row.texts)) for row in sheet.rows[:1])
-    return (is_below_serials and not _loose_columns(titles)) or not has_numbers
+    below = sheet.rows[0] if sheet.rows else sheet.header
+    heads_a_table = len(below.cells) >= len(titles) and re.search(r"\d", "".join(below.texts))
+    return not heads_a_table or (is_below_serials and not _loose_columns(titles))
 
 
 def _loose_columns(titles: Sequence[str]) -> list[int]:

@@ -141,5 +141,6 @@ def test_a_bare_limit_is_doubted_only_beside_another_prefix_than_that_of_its_uni
     bench.record("it", 100, "mV", low="90 mV", high=110)
     assert bench.doubts == []
     assert bench.record("it", 5, "V", low="90 mV", high=110).result == "PASS"
+    bench.record("again", 5, "V", low="91 mV", high=120)
     (doubt,) = bench.doubts
     assert doubt.startswith("test_it.py:7: unimeter.record('it'): high=110 stands beside")

@@ -41,6 +41,7 @@ def test_serials_are_kept_as_scanned(read, encoding, end):
         ["SN,001", "SN,002"],
         ["SN,A1", "SN,A2"],
         ["A,B", "C,D"],
+        ["A,B", "WH1"],
         ["GOLD", "SN-1", "SERIAL-A", "-"],
         ["WH1", "LEFT,RIGHT", "WH2"],
         ['12" pipe', "a;b"],

@@ -65,6 +65,8 @@ def ends(rows):
         "Channel,Min,Max,Scale,Unit\n1,90,110,200 mΩ,mΩ\n2,0.95,1.05,auto,Ω\n",
         "Channel,Min,Min unit,Max,Max unit\n1,90,mΩ,110,mΩ\n2,950,mΩ,1.05,Ω\n",
         "Channel,Nominal,Unit,Tol,Tol unit\n1,100,mΩ,10,%\n2,1,Ω,50,mΩ\n",
+        "Channel,Min,Max,Scale\n1,90,110,mΩ\n2,0.95,1.05,Ω\n",
+        "Channel,Min (mΩ),Max (mΩ),Checked by\n1,90,110,KR\n2,950,1050,MR\n",
         "Channel,Min,Max,Einh.\n1,90,110,mOhm\n2,0.95,1.05,Ohm\n",
         "ch,low,high,unit,Comparison Type\n1,90,110,mΩ,GELE (>= <=)\n2,950,1050,mΩ,\n",
         "ch,low,high,unit,operator,colour,offset,enabled,type\n"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pytest_unimeter._model.errors import ConfigError, located
-from pytest_unimeter._model.quantities import OHM, parse_unit, split_unit
+from pytest_unimeter._model.quantities import parse_unit
 from pytest_unimeter._model.text import alike
 from pytest_unimeter._station.limits.tables.comparisons import is_comparison, is_range_code
 from pytest_unimeter._station.sheets.cells import Cell, Sheet
@@ -99,11 +99,12 @@ def find_columns(
         if role in VALUES:
             with located(sheet.place(sheet.header, position)):
                 check_capitals(title, unit)
+    scale = columns.get("scale")
+    if scale and "unit" not in columns and _holds_only_ohms("", sheet.filled(scale.position)):
+        del columns["scale"]  # It holds the whole unit.
     _fall_back(columns, "unit", sheet, _holds_only_ohms)
     if by_name or "channel" not in columns:
-        _fall_back(
-            columns, "name", sheet, lambda title, _: re.fullmatch(_NAME_TITLES, key_of(title))
-        )
+        _fall_back(columns, "name", sheet, _holds_names)
     return columns
 
 
@@ -130,12 +131,18 @@ def _may_scale(text: str) -> bool:
 
 
 def _holds_only_ohms(title: str, cells: Sequence[str]) -> bool:
-    in_ohms = [len(cell) > 1 and split_unit(cell)[1] == OHM for cell in cells]
+    in_ohms = (re.fullmatch(r"[µμumkKM]?(ω|ohms?)", cell, re.I) for cell in cells)
     return bool(cells) and all(in_ohms) and NOT_LIMITS.isdisjoint(words_of(title))
 
 
+def _holds_names(title: str, cells: Sequence[str]) -> bool:
+    """Under a title such as Step, there may as well be the steps' numbers."""
+    has_letters = any(map(str.isalpha, "".join(cells)))
+    return has_letters and bool(re.fullmatch(_NAME_TITLES, key_of(title)))
+
+
 def _fall_back(
-    columns: dict[str, Column], role: str, sheet: Sheet, fits: Callable[[str, list[str]], object]
+    columns: dict[str, Column], role: str, sheet: Sheet, fits: Callable[[str, list[str]], bool]
 ) -> None:
     """Where no title gave `role`, give it to the first free column whose title and cells fit."""
     taken = {column.position for column in columns.values()}

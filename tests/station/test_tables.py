@@ -43,6 +43,7 @@ def ends(rows):
         HEAD + "1,90 mΩ,110 mΩ,\n" + HEAD + "2,950 mΩ,1050 mΩ,\n\x1a",
         "channel;low;high;unit\n1;0,09;0,11;Ω\n2;0,95;1,050;Ω\n",
         "channel;low;high;unit\n1;90;110;mΩ\n2;950,0;1.050,0;mΩ\n",
+        "channel;low;high;unit\n1;90 000,000;110 000,000;µΩ\n2;950'000,000;1'050'000,000;µΩ\n",
         "channel;low;high;unit\n1;0.09;0.11;Ω\n2;0.95;1.050;Ω\n",
         "sep=;\nCH;Min (mΩ);Max (mΩ);Note, if any\n1;90;110;a,b,c,d\n2;950;1050;\n",
         " USL [Ohm] \t Ch. No. \t LSL [Ohm] \n0.11\t1\t0.09\n1.05\t2\t0.95\n",

@@ -9,9 +9,10 @@ from pytest_unimeter._station.sheets.cells import Cell, Sheet
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９，．", "0123456789,.")
 _NUMERAL = re.compile(r"[.,]?\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*", re.ASCII)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+# A number groups its thousands with one sign throughout, so the comma of 1 000,001 is decimal.
 _WRITTEN_WITH = {
-    ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[, '’]\d{3})+)(?:\.\d+)?"),
-    ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[. '’]\d{3})+)(?:,\d+)?"),
+    ".": re.compile(r"(?:\d*|[1-9]\d{0,2}([, '’])\d{3}(?:\1\d{3})*)(?:\.\d+)?"),
+    ",": re.compile(r"(?:\d*|[1-9]\d{0,2}([. '’])\d{3}(?:\1\d{3})*)(?:,\d+)?"),
 }
 
 

@@ -9,8 +9,8 @@ from contextlib import closing
 from decimal import Decimal
 from typing import Any
 
-import openpyxl
 from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils import range_boundaries
 
 from pytest_unimeter._model.errors import ConfigError, located, unknown
@@ -32,6 +32,9 @@ _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _FORMAT_TOKEN = re.compile(
     r'"([^"]*)"|\\(.)|\[(?:\$([^\]-]*))?[^\]]*\]|[_*].|General|[Ee][+-]|(.)', re.I
 )
+
+_Merges = dict[int, list[tuple[range, int]]]
+"""By first row, the columns and last row of each merged cell."""
 
 
 def read_workbook(name: str, data: bytes, wanted: str | None, content: Content) -> Sheet | None:
@@ -65,21 +68,27 @@ def _sheets_with_header(
                 f"Keep the {content.noun} in a workbook of their own."
             )
         calculated = not _NEVER_CALCULATED.search(package.read("xl/workbook.xml"))
-    with closing(_load(data, results=True)) as book, closing(_load(data, results=False)) as source:
+    reader = _load(data, results=True)
+    parts = {each.name: link.target for each, link in reader.parser.find_sheets()}
+    with closing(reader.wb) as book, closing(_load(data, results=False).wb) as source:
         with located(name):
             titles = _titles(book, wanted)
         last = max(_LAST_ROW, content.most_rows)
         for title in titles:
             label = f"{name}, sheet {title}" if len(book.worksheets) > 1 else name
-            lines = _lines(label, book[title], source[title], calculated, last)
+            merges = _merges(reader.archive.read(parts[title]))
+            lines = _lines(label, book[title], source[title], merges, calculated, last)
             if sheet := find_sheet(label, lines, content):
                 yield title, sheet
 
 
 def _load(data: bytes, *, results: bool) -> Any:
-    return openpyxl.load_workbook(
+    """As `openpyxl.load_workbook`, but returns the reader, which can find a sheet's XML."""
+    reader = ExcelReader(
         io.BytesIO(data), read_only=True, data_only=results, keep_links=False, rich_text=True
     )
+    reader.read()
+    return reader
 
 
 def _titles(book: Any, wanted: str | None) -> list[str]:
@@ -92,11 +101,12 @@ def _titles(book: Any, wanted: str | None) -> list[str]:
     raise unknown("sheet", wanted, titles)
 
 
-def _lines(label: str, results: Any, formulas: Any, calculated: bool, last: int) -> Iterator[Line]:
+def _lines(
+    label: str, results: Any, formulas: Any, merges: _Merges, calculated: bool, last: int
+) -> Iterator[Line]:
     # The size that a sheet states for itself may be too small, which would drop rows.
     results.reset_dimensions()
     formulas.reset_dimensions()
-    merges = _merges(results)
     carried: dict[int, tuple[int, Cell]] = {}
     for number, (row, formula_row) in enumerate(zip(results.rows, formulas.rows, strict=True), 1):
         if not row and not carried:
@@ -115,16 +125,14 @@ def _lines(label: str, results: Any, formulas: Any, calculated: bool, last: int)
         yield Line(number, tuple(cells.get(column, Cell()) for column in range(width)))
 
 
-def _merges(sheet: Any) -> dict[int, list[tuple[range, int]]]:
-    """By first row, the columns and last row of each merged cell.
+def _merges(sheet_xml: bytes) -> _Merges:
+    """The merged cells of a sheet.
 
     Only the first cell holds the value, and the others would read as "no limit". openpyxl tells of
     merges only outside read-only mode, where it builds every cell of a range however large.
     """
-    with sheet._get_source() as source:
-        ranges = _MERGED.findall(source.read())
-    merges: dict[int, list[tuple[range, int]]] = {}
-    for text in ranges:
+    merges: _Merges = {}
+    for text in _MERGED.findall(sheet_xml):
         left, top, right, bottom = (edge or 0 for edge in range_boundaries(text.decode()))
         if columns := range(left - 1, min(right, MOST_COLUMNS)):
             merges.setdefault(top, []).append((columns, bottom))

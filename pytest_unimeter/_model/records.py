@@ -76,7 +76,7 @@ class Dut:
     """Its place in a fixture that holds several."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)  # Without slots, for the sake of `amended`.
 class Measurement:
     """One judged value. Numbers are in the base unit."""
 
@@ -137,6 +137,13 @@ class Measurement:
         if self.result is Result.PASS:
             return Verdict.PASS
         return Verdict.ERROR if self.result is Result.ERROR or self.blame else Verdict.FAIL
+
+
+def amended(measurement: Measurement, **changes: object) -> Measurement:
+    """As `dataclasses.replace`, but several times as fast. Every reading comes through here."""
+    copy = object.__new__(Measurement)
+    object.__setattr__(copy, "__dict__", measurement.__dict__ | changes)
+    return copy
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -9,7 +9,7 @@ from typing import Any
 from pytest_unimeter._instruments.driver import Point
 from pytest_unimeter._model.limits import Band, Limits, outer_band
 from pytest_unimeter._model.quantities import OHM, format_quantity, split_unit
-from pytest_unimeter._model.records import Measurement, Result
+from pytest_unimeter._model.records import Measurement, Result, amended
 
 REVIEW_HEADING = "Limits, as they were understood:"
 
@@ -39,7 +39,8 @@ class Check:
         """Judge a finite value, or an overload (None). `more` are fields of the measurement."""
         result, position = self.limits.judge(value)
         inner = self.limits.marginal
-        return Measurement(
+        return amended(
+            self._unjudged,
             result=result,
             value=None if value is None else float(value),
             bin=position,
@@ -47,12 +48,11 @@ class Check:
             message="" if position else self.about(self._miss(value, result)),
             marginal=bool(position and inner and value is not None and not inner.holds(value)),
             fail_bin=None if position or self.blame else self.fail_bins.get(result),
-            **self._fields,
             **more,
         )
 
     def error(self, message: str, **more: Any) -> Measurement:
-        return Measurement(result=Result.ERROR, message=message, **self._fields, **more)
+        return amended(self._unjudged, message=message, **more)
 
     def false_pass(
         self, value: Decimal | None, full_scale: Decimal | None
@@ -79,23 +79,30 @@ class Check:
         return " ".join(filter(None, (self.label, channel, text)))
 
     @cached_property
-    def _fields(self) -> dict[str, Any]:
-        limits = self.limits
-        fields: dict[str, Any] = {
-            name: getattr(self, name)
-            for name in ("name", "module", "unit", "label", "blame", "instrument", "channel")
-        }
-        fields.update(low=_float(limits.outer.low), high=_float(limits.outer.high))
-        fields.update(exclusive=limits.exclusive)
-        if limits.stated != limits.bands:
-            stated = outer_band(limits.stated)
-            fields.update(stated_low=_float(stated.low), stated_high=_float(stated.high))
-        if len(limits.bands) > 1:
-            fields["bins"] = _bins(limits.bands)
-            fields["stated_bins"] = _bins(limits.stated) if limits.stated != limits.bands else ()
-        if inner := limits.marginal:
-            fields.update(marginal_low=_float(inner.low), marginal_high=_float(inner.high))
-        return fields
+    def _unjudged(self) -> Measurement:
+        """What is the same for every DUT."""
+        limits, none = self.limits, Band(None, None)
+        is_guarded, has_bins = limits.stated != limits.bands, len(limits.bands) > 1
+        stated = outer_band(limits.stated) if is_guarded else none
+        return Measurement(
+            name=self.name,
+            module=self.module,
+            result=Result.ERROR,
+            unit=self.unit,
+            label=self.label,
+            blame=self.blame,
+            instrument=self.instrument,
+            channel=self.channel,
+            low=_float(limits.outer.low),
+            high=_float(limits.outer.high),
+            exclusive=limits.exclusive,
+            stated_low=_float(stated.low),
+            stated_high=_float(stated.high),
+            bins=_bins(limits.bands) if has_bins else (),
+            stated_bins=_bins(limits.stated) if has_bins and is_guarded else (),
+            marginal_low=_float((limits.marginal or none).low),
+            marginal_high=_float((limits.marginal or none).high),
+        )
 
     def _miss(self, value: Decimal | None, result: Result) -> str:
         if value is None:

@@ -9,7 +9,7 @@ from pytest_unimeter._instruments.driver import Point
 from pytest_unimeter._model.errors import InstrumentError
 from pytest_unimeter._model.quantities import format_quantity
 from pytest_unimeter._model.readings import Reading
-from pytest_unimeter._model.records import Measurement, Result
+from pytest_unimeter._model.records import Measurement, Result, amended
 from pytest_unimeter._station.judging import Check
 from pytest_unimeter._station.plan import Trigger
 
@@ -78,10 +78,7 @@ class Share:
         for at, check in self._open.items():
             if len(check.points) == 1:
                 self._judged[at] = self._trusted(self._judged[at], check, readings[check.points[0]])
-        results = [(check, self._judged[at].result) for at, check in self._open.items()]
-        missed = {c.group for c, r in results if c.retries > self._retried and r is not Result.PASS}
-        if any(result is Result.ERROR for _, result in results):
-            missed.clear()
+        missed = self._groups_to_retry()
         self._open = {at: check for at, check in self._open.items() if check.group in missed}
         if self._open:
             self._tries += (self._judged[at] for at in self._open)
@@ -95,6 +92,16 @@ class Share:
             self._judged[at] = check.error(str(error), **first)
             first = {}
         self._open = {}
+
+    def _groups_to_retry(self) -> set[int]:
+        """Those that missed and have a try left. After a fault, nothing is tried again."""
+        missed = {
+            check.group
+            for at, check in self._open.items()
+            if check.retries > self._retried and self._judged[at].result is not Result.PASS
+        }
+        has_fault = missed and any(self._judged[at].result is Result.ERROR for at in self._open)
+        return set() if has_fault else missed
 
     def _on_the_wire(self, own: Point) -> Point:
         return own._replace(channel=self._wired[(own.channel or 1) - 1])
@@ -112,7 +119,7 @@ class Share:
         if not self._wired:
             return measurements
         return [
-            replace(each, wired_channel=each.channel and self._wired[each.channel - 1])
+            amended(each, wired_channel=each.channel and self._wired[each.channel - 1])
             for each in measurements
         ]
 

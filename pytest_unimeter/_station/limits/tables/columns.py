@@ -120,14 +120,18 @@ def _role_by_cells(title: str, cells: Sequence[str], instruments: Collection[str
         return "instrument" if names_one else None
     if re.fullmatch(_SCALE_TITLES, key):
         return "scale" if any(map(_may_scale, cells)) else None
-    is_one = is_comparison if re.fullmatch(_COMPARISON_TITLES, key) else is_range_code
-    return "comparison" if any(map(is_one, cells)) else None
+    codes = list(filter(is_comparison, cells)) if re.fullmatch(_COMPARISON_TITLES, key) else []
+    words = [cell for cell in cells if cell.upper() not in ("-", "N/A")]
+    # Among an operator's initials, one GT is no comparison, but a sign or GELE always is.
+    is_sure = any(map(is_range_code, cells)) or any(not code[0].isalpha() for code in codes)
+    return "comparison" if is_sure or 2 * len(codes) > len(words) else None
 
 
 def _may_scale(text: str) -> bool:
     """Whether a cell under Scale is a prefix or a factor, rather than a range such as "200 mΩ"."""
     is_factor = re.fullmatch(r"[x×*]? ?[-+]?\d[-+\d.,eE^/ ]*[x×]?", text)
-    return bool(is_factor) or text.lower() in PREFIX_WORDS or _looks_like_a_unit(text, ())
+    has_prefix = text[0] in "pnuµμmkKMG" and _looks_like_a_unit(text, ())
+    return bool(is_factor) or has_prefix or text.lower() in PREFIX_WORDS
 
 
 def _holds_only_ohms(title: str, cells: Sequence[str]) -> bool:

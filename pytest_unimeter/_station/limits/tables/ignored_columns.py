@@ -14,6 +14,7 @@ from pytest_unimeter._station.sheets.titles import words_of
 _ANY_LIMIT = ("limit", "threshold", "floor", "ceiling", "grenzwert")
 _NO_MISSPELLINGS = {"lot", "slot", "log", "loop", "flow", "main", "tool", "total", "pin"}
 """Words of wire lists that are a letter or two from low, min or tol."""
+_NOT_ZERO = r"[\W0]*[1-9].*"
 _YES, _NO = "y|yes|true|1|x|on|ja|是", "n|no|false|0|off|nein|否"
 
 
@@ -27,9 +28,9 @@ class _Modifier(NamedTuple):
 
 _MODIFIERS = (
     _Modifier(
-        r"(lead|zero|fixture)?(offset|correction)|tare", ".*[1-9].*", "Work it into the limits"
+        r"(lead|zero|fixture)?(offset|correction)|tare", _NOT_ZERO, "Work it into the limits"
     ),
-    _Modifier("guard(band)?", ".*[1-9].*", "Work it into the limits, or give the marker guard="),
+    _Modifier("guard(band)?", _NOT_ZERO, "Work it into the limits, or give the marker guard="),
     _Modifier(r"\w*exclusive|strict", f"{_YES}|low|high|both", "Use a comparison column"),
     _Modifier(r"\w*inclusive", _NO, "Use a comparison column"),
     _Modifier("invert(ed)?|negated?|outside", _YES, "Give the limits within which a value passes"),

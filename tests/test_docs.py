@@ -71,6 +71,9 @@ def test_a_pages_commands_print_what_it_shows(tmp_path, page):
 @pytest.mark.parametrize("body", examples("yaml", "instruments:"))
 def test_a_station_file_loads(tmp_path, body):
     (tmp_path / "unimeter.yaml").write_text(body, encoding="utf-8")
+    beside = next(blocks(page) for page in PAGES if body in text_of(page))
+    drivers = [code for _, code in beside if re.match(r"# \S*drivers\.py\n", code)]
+    (tmp_path / "drivers.py").write_text("".join(drivers), encoding="utf-8")
     station = load_station(tmp_path / "unimeter.yaml")
     assert Bench(station.instruments.values(), simulated=True).open() == []
 

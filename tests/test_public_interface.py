@@ -1,5 +1,6 @@
 """What is released can never break. Add to these lists, and never take from them."""
 
+import importlib
 import inspect
 import re
 
@@ -50,6 +51,15 @@ MEMBERS = {
     "ConfigError": "",
     "InstrumentError": "",
 }
+BASE = "channel_count close open units"
+MODULES = {
+    "drivers": {
+        "Driver": BASE,
+        "ScpiDriver": f"{BASE} query send set_up",
+        "ModbusDriver": f"{BASE} read_coils read_registers set_up write_coils write_registers",
+    },
+    "testing": {"DriverContract": ""},
+}
 FILTERS = """--archive --since --until --part --variant --lot --station --asset --verdict
     --simulated --operation --nest --property"""
 COMMANDS = {
@@ -84,7 +94,7 @@ def test_the_package_shows_these_names_and_no_module():
     assert set(pytest_unimeter.__all__) == set(MEMBERS)
     assert undocumented(MEMBERS) == []
     entries = {path.name for path in (ROOT / "pytest_unimeter").iterdir()}
-    assert {name for name in entries if not name.startswith("_")} == {"py.typed"}
+    assert {name for name in entries if not name.startswith("_")} == {"py.typed", *MODULES}
 
 
 @pytest.mark.parametrize("name", MEMBERS)
@@ -94,6 +104,16 @@ def test_members(name):
     assert undocumented(MEMBERS[name].split()) == []
 
 
+@pytest.mark.parametrize("name", MODULES)
+def test_the_modules_for_drivers_authors(name):
+    module = importlib.import_module(f"pytest_unimeter.{name}")
+    assert set(module.__all__) == set(MODULES[name])
+    for each, members in MODULES[name].items():
+        public = {n for n in dir(getattr(module, each)) if not n.startswith(("_", "test_"))}
+        assert public == set(members.split())
+        assert undocumented([each, *public]) == []
+
+
 def test_the_arguments_of_connect_and_the_hooks():
     functions = {"connect": pytest_unimeter.connect, **vars(hookspecs)}
     assert {
@@ -101,7 +121,7 @@ def test_the_arguments_of_connect_and_the_hooks():
         for name, function in functions.items()
         if inspect.isfunction(function)
     } == {
-        "connect": "model port protocol baud address timeout echo settings simulate",
+        "connect": "model port protocol baud address timeout echo settings simulate driver options",
         "pytest_unimeter_wait_for_dut": "",
         "pytest_unimeter_dut_start": "dut",
         "pytest_unimeter_dut_finish": "record",

@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from pytest_unimeter import __version__
+from pytest_unimeter._instruments.driver import OWN_PROTOCOL
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.channels import format_channels, parse_channels
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, located, unknown
@@ -69,7 +70,7 @@ def check(
 ) -> None:
     """Check the station file, the suite's limits and each instrument."""
     station = _load(path)
-    bench = Bench(station.instruments.values(), simulated=simulate)
+    bench = Bench(station.instruments.values(), simulated=simulate, nests=station.nests)
     with ExitStack() as stack:
         note = stack.enter_context(trace_file(transcript)) if transcript else lambda entry: None
         note(f"pytest-unimeter {__version__}, Python {platform.python_version()}, {sys.platform}")
@@ -109,20 +110,31 @@ def _review_limits(station: Station, say: Callable[[str], None]) -> bool:
 def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bool:
     config, instrument = bench.configs[name], bench.instruments[name]
     simulated = " (SIMULATED)" if bench.simulated else ""
-    say(
-        f"{name}: {config.model} on {config.port or 'no port'}, "
-        f"{config.protocol} at {config.baud} baud{simulated}"
-    )
+    speed = "" if (config.port or "").startswith("visa://") else f" at {config.baud} baud"
+    how = "by its own driver" if config.protocol == OWN_PROTOCOL else config.protocol + speed
+    say(visible(f"{name}: {config.model} on {config.port or 'no port'}, {how}{simulated}"))
+    for line in _wiring(instrument):
+        say(f"  {visible(line)}")
     try:
         instrument.open()
         say(f"  identity: {visible(instrument.identity) or 'this protocol tells none'}")
-        say(f"  reading: {', '.join(map(str, instrument.read_all()))}")
+        if instrument.units:
+            say(f"  reading: {', '.join(map(str, instrument.read_all()))}")
     except InstrumentError as error:
         say(f"  ERROR: {error}")
-        if error.cause.startswith("no "):
+        if error.cause.startswith("no ") and config.protocol != OWN_PROTOCOL:
             say(_LIKELY_CAUSES)
         return False
     return True
+
+
+def _wiring(instrument: Instrument) -> Iterator[str]:
+    """Which wired channel is each nest's CH1, CH2 and so on."""
+    for nest, wired in instrument.nests.wiring.items():
+        if wired:
+            in_order = format_channels(wired) if list(wired) == sorted(wired) else None
+            own = format_channels(range(1, len(wired) + 1))
+            yield f"nest {nest}: CH{own} on wired CH{in_order or ','.join(map(str, wired))}"
 
 
 @click.command()
@@ -135,6 +147,8 @@ def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bo
 def read(name: str, channels: str | None, count: int, watch: bool, **options: Any) -> None:
     """Take readings from one instrument, without judging them."""
     with _instrument(name, **options) as (_bench, instrument), suppress(KeyboardInterrupt):
+        if not instrument.units:
+            raise ConfigError(f"{name} measures nothing, as its driver has no units.")
         wanted = _channels(instrument, channels)
         instrument.open()
         for _ in itertools.count() if watch else range(count):
@@ -151,6 +165,7 @@ def read(name: str, channels: str | None, count: int, watch: bool, **options: An
 def zero(name: str, channels: str | None, each: bool, yes: bool, **options: Any) -> None:
     """Zero an ohmmeter on shorted leads."""
     with _instrument(name, **options) as (bench, instrument):
+        _require_built_in(bench, name, "zero")
         wanted = _channels(instrument, channels) or range(1, instrument.channel_count + 1)
         instrument.open()
         for group in [[n] for n in wanted] if each and wanted else [wanted]:
@@ -169,10 +184,18 @@ def zero(name: str, channels: str | None, each: bool, yes: bool, **options: Any)
 @_trace_option
 def dump(name: str, **options: Any) -> None:
     """Print all of an instrument's settings. It changes none."""
-    with _instrument(name, **options) as (_, instrument):
+    with _instrument(name, **options) as (bench, instrument):
+        _require_built_in(bench, name, "dump")
         for setting, value in instrument.driver.dump().items():
             shown = ("off", "on")[value] if isinstance(value, bool) else value
             click.echo(visible(f"{setting}: {shown}"))
+
+
+def _require_built_in(bench: Bench, name: str, command: str) -> None:
+    if not bench.configs[name].is_built_in:
+        raise ConfigError(
+            f"`{command}` is for the built-in drivers. Call {name}'s own verbs through connect()."
+        )
 
 
 def _load(path: Path | None) -> Station:

@@ -75,8 +75,8 @@ def init(folder: Path, model: str) -> None:
 
 
 def _words(model: str) -> dict[str, str]:
-    protocol = registry.find_protocol(model, None)
-    config = InstrumentConfig(name="meter", where="", model=model, protocol=protocol)
+    protocol, driver = registry.find_protocol(model, None), registry.driver_class(model)
+    config = InstrumentConfig(name="meter", where="", model=model, driver=driver, protocol=protocol)
     instrument = Bench([config]).instruments["meter"]
     words = {"model": model, "protocol": protocol, **_FOR_A_METER}
     if instrument.has_output:

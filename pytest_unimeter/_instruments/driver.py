@@ -1,9 +1,10 @@
 """The base of every driver, and how one says which protocols it speaks."""
 
 from collections.abc import Callable, Mapping
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from pytest_unimeter._instruments.settings import Values as Values
+from pytest_unimeter._model.quantities import CELSIUS, OHM
 from pytest_unimeter._model.readings import Point as Point
 from pytest_unimeter._wire.link import Link, Wiring
 
@@ -20,11 +21,25 @@ class Interface(NamedTuple):
     """The baud rates at which a character has six data bits, and not eight."""
 
 
+OWN_PROTOCOL = "own"
+"""The protocol of a driver that is not on our wire."""
 _INTERFACES: dict[type, Interface] = {}
+_CANONICAL = {"ω": OHM, "ohm": OHM, "ohms": OHM, "°c": CELSIUS, "degc": CELSIUS, "℃": CELSIUS}
+
+
+class _NoLink(Link):
+    """Stands in the link's place for a driver that makes its own connection."""
+
+    def fence(self) -> None:
+        """Nothing of ours is on the wire."""
 
 
 class Driver:
-    """One instrument's protocol. It knows nothing of stations, DUTs or tests."""
+    """The base of every driver: one instrument's protocol, and nothing about stations.
+
+    A driver that measures sets `units` and has `measure()`. A scanner sets `channel_count` too,
+    and has `scan(channels)`. One with an output has `make_safe()`.
+    """
 
     units: ClassVar[tuple[str, ...]] = ()
     """Every unit that it can measure in."""
@@ -32,11 +47,15 @@ class Driver:
     """How many channels a scanner has; 0 for any other instrument."""
     model: str
     protocol: str
+    port: str
+    """The station file's `port`, as it is written there."""
+    options: Mapping[str, str]
+    """The station file's `options`, as text."""
     identity: str
     """What the instrument said of itself; empty where the protocol cannot ask."""
 
-    def __init_subclass__(cls, interface: Interface | None = None) -> None:
-        super().__init_subclass__()
+    def __init_subclass__(cls, interface: Interface | None = None, **others: Any) -> None:
+        super().__init_subclass__(**others)
         if interface:
             _INTERFACES[cls] = interface
 
@@ -48,4 +67,10 @@ class Driver:
 
 
 def interface_of(driver: type[Driver]) -> Interface:
-    return next(_INTERFACES[base] for base in driver.__mro__ if base in _INTERFACES)
+    declared = (_INTERFACES[base] for base in driver.__mro__ if base in _INTERFACES)
+    return next(declared, Interface({OWN_PROTOCOL: _NoLink}, addressed=()))
+
+
+def canonical_unit(unit: str) -> str:
+    """A unit as it is written, but for the two that records spell in ASCII."""
+    return _CANONICAL.get(unit.lower(), unit)

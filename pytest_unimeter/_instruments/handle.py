@@ -7,13 +7,17 @@ from typing import Any, Protocol, Self
 
 from pytest_unimeter._instruments.driver import Driver
 
-_INSTRUMENTS_OWN = ("open", "close", "make_safe", "identity")
+LIFE_CYCLE = ("open", "close", "make_safe")
+"""The methods that the `Instrument` carries out itself, with the driver's as one step."""
+_MISSING = object()
 
 
 class Keeper(Protocol):
     """The `Instrument` that keeps the driver in service."""
 
     def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any: ...
+
+    def assign(self, name: str, value: object) -> None: ...
 
 
 class Handle:
@@ -23,27 +27,45 @@ class Handle:
     a driver makes to itself do not come this way.
     """
 
+    # These names are mangled, so that they hide none of a driver's.
     __driver: Driver
     __keeper: Keeper
+    __shown_class: type
 
-    def __init__(self, driver: Driver, keeper: Keeper) -> None:
-        vars(self).update(_Handle__driver=driver, _Handle__keeper=keeper)
+    def __init__(self, driver: Driver, keeper: Keeper, shown_class: type) -> None:
+        vars(self).update(
+            _Handle__driver=driver, _Handle__keeper=keeper, _Handle__shown_class=shown_class
+        )
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:  # isinstance() asks this.
-        return type(self.__driver)
+        return self.__shown_class
 
     def __getattr__(self, name: str) -> Any:
         driver, keeper = self.__driver, self.__keeper
-        if name in _INSTRUMENTS_OWN:
+        if name.startswith("_"):
+            return getattr(driver, name)
+        declared = inspect.getattr_static(driver, name, _MISSING)
+        if name == "channel_count" or (name == "identity" and declared is _MISSING):
             return getattr(keeper, name)
-        member = getattr(driver, name)
-        if name.startswith("_") or not inspect.isroutine(member):
+        if declared is _MISSING and hasattr(driver, "__getattr__"):
+            # The driver passes this name on to what it wraps, which may ask the instrument.
+            if (member := keeper.call(name, lambda: getattr(driver, name, _MISSING))) is _MISSING:
+                raise AttributeError(f"{self!r} has no attribute {name!r}")
+        elif inspect.isdatadescriptor(declared):  # A setting or property, which may do I/O.
+            member = keeper.call(name, lambda: getattr(driver, name))
+        else:
+            member = getattr(driver, name)
+        if not inspect.isroutine(member) and not isinstance(member, functools.partial):
             return member
-        return functools.wraps(member)(functools.partial(keeper.call, name, member))
+        verb = getattr(keeper, name) if name in LIFE_CYCLE else member
+        return functools.wraps(member)(lambda *args, **keys: keeper.call(name, verb, *args, **keys))
 
     def __setattr__(self, name: str, value: object) -> None:
-        setattr(self.__driver, name, value)
+        self.__keeper.assign(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        delattr(self.__driver, name)
 
     def __dir__(self) -> list[str]:
         return dir(self.__driver)

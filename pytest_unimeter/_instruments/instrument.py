@@ -1,13 +1,15 @@
 """A driver in service: what a station does with an instrument, whatever its model."""
 
 import atexit
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from pytest_unimeter._instruments.built_in import BuiltInDriver
+from pytest_unimeter._instruments.driver import Driver, canonical_unit
 from pytest_unimeter._instruments.handle import Handle
+from pytest_unimeter._instruments.nests import NestError, Nests, Phase
 from pytest_unimeter._instruments.settings import Scope, Values
 from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError
@@ -16,24 +18,32 @@ from pytest_unimeter._model.quantities import OHM
 from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._wire.link import Wiring
 
+_CLOSED = "it has been closed"
+
+Meanwhile = Callable[[list[Reading], bool], None]
+
 
 class Instrument:
-    """Owns a driver, the `Setup` with the state of its settings, and the ban on starting."""
+    """Owns a driver, the `Setup` with its settings, its `Nests`, and the ban on starting."""
 
-    def __init__(self, driver_class: type[BuiltInDriver], model: str, wiring: Wiring) -> None:
-        self.name, self.model, self.units = wiring.name, model, driver_class.units
+    def __init__(self, driver_class: type[Driver], model: str, wiring: Wiring) -> None:
+        self.name, self.model = wiring.name, model
+        self.units = tuple(map(canonical_unit, driver_class.units))
         self._setup = Setup(driver_class, model, wiring)
         self._link = self._setup.link
-        self._driver: Any = driver_class(self._setup)
+        self._driver = self._make_driver(driver_class)
         self._roles = self._setup.roles
-        self.driver: Any = Handle(self._driver, self)
+        self.driver: Any = Handle(self._driver, self, driver_class)
         """The driver as users see it."""
-        self.channel_count: int = self._driver.channel_count
+        self.wired_count: int = self._driver.channel_count
+        """How many channels the whole scanner has."""
+        self.nests = Nests({})
         self.has_output = hasattr(driver_class, "make_safe")
         self.has_answered = False
         """Whether it has ever been opened, which confirms a stop."""
         self.readings_taken = 0
         """Counts the calls by which users' code took a reading."""
+        self._faults: list[InstrumentError] = []
         self._start_ban: str | None = None
 
     def __repr__(self) -> str:
@@ -42,6 +52,38 @@ class Instrument:
     @property
     def identity(self) -> str:
         return self._setup.identity
+
+    @property
+    def is_divided(self) -> bool:
+        """Whether the station's nests share out its channels."""
+        return self.nests.is_divided
+
+    @property
+    def channel_count(self) -> int:
+        """How many channels one DUT can use; 0 unless it is a scanner."""
+        return self.nests.channel_count if self.is_divided else self.wired_count
+
+    def divide(self, wiring: Mapping[str, tuple[int, ...]]) -> None:
+        """Serve these nests, each with its wired channels of this instrument, if it has any."""
+        for nest, channels in wiring.items():
+            if channels and not self.wired_count:
+                raise ConfigError(f"it is no scanner, but nest {nest} names it. Remove it there.")
+            if (highest := max(channels, default=0)) > self.wired_count:
+                raise ConfigError(
+                    f"nest {nest} needs channel {highest}, which the {self.model} lacks. "
+                    f"Use 1 to {self.wired_count}."
+                )
+        self.nests = Nests(wiring)
+
+    def channels_of(self, nest: str) -> tuple[int, ...]:
+        return self.nests.wiring[nest]
+
+    def wired(self, channel: int) -> int:
+        """The wired channel for which this number stands just now."""
+        if not self._is_renumbered:
+            return channel
+        with self._explaining_nests():
+            return self.nests.wired(channel)
 
     def parse(self, name: str, given: object) -> Values:
         """One setting from a station file or a marker."""
@@ -73,7 +115,8 @@ class Instrument:
     def units_under(self, marked: Values) -> tuple[str, ...]:
         return self._roles.measuring.capability(self._setup.in_force(marked)).units
 
-    def reach(self, marked: Values) -> Decimal:
+    def reach(self, marked: Values) -> Decimal | None:
+        """The largest resistance that it can read; None where only a reading tells."""
         return self._roles.measuring.capability(self._setup.in_force(marked)).reach
 
     def compensates(self, marked: Values) -> bool:
@@ -100,6 +143,7 @@ class Instrument:
 
     def open(self) -> None:
         """Connect, switch any output off and apply the settings."""
+        self._lift_closing_ban()
         self._setup.confirm()
         self.has_answered = True
 
@@ -110,46 +154,58 @@ class Instrument:
         self._setup.chosen = {}
         self.open()
 
+    def begin_phase(self, phase: Phase, nest: str = "") -> None:
+        """Begin a nest's turn or the `together` tests, without I/O. Earlier choices lapse."""
+        self.nests.begin(phase, nest)
+        self._setup.chosen = {}
+        self._link.try_again()
+
     def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-        """Carry out a user's call of one of the driver's methods."""
-        self.readings_taken += name in self._roles.measuring.verbs
-        if name not in self._roles.starting_verbs:
-            return verb(*args, **kwargs)
-        with self._link.port.lock:  # A stop that follows a ban must wait for this start.
-            if self._start_ban:
-                raise ConfigError(f"the supply may not start, since {self._start_ban}.")
-            return verb(*args, **kwargs)
+        """Carry out a user's call of one of the driver's methods, by the station's rules."""
+        with self._explaining_nests(keep=True):
+            if name in self._roles.measuring.verbs:
+                self.nests.admit_reading()
+                self.readings_taken += 1
+            if self.is_divided:
+                result = self._call_within_nest(name, verb, args, kwargs)
+            else:
+                result = self._carry_out(name, verb, args, kwargs)
+            if self._gave_a_reading(name, result):
+                self.nests.admit_reading()
+                self.readings_taken += 1
+            return result
+
+    def assign(self, name: str, value: object) -> None:
+        """Carry out a user's `driver.name = value`."""
+        if name in self._setup.table:
+            self.call("configure", self._driver.configure, **{name: value})
+        else:
+            setattr(self._driver, name, value)
 
     def take(
-        self,
-        limits: Mapping[Point, Limits],
-        compare: bool,
-        meanwhile: Callable[[list[Reading], bool], None] | None = None,
+        self, limits: Mapping[Point, Limits], compare: bool, meanwhile: Meanwhile | None = None
     ) -> tuple[Sequence[Reading], bool]:
         """One trigger: a reading for each point, and whether the comparator held the limits.
 
         `meanwhile` gets the same before the comparator's verdicts are fetched, so that its work
         fills the silent period that Modbus demands.
         """
-        measuring, comparing = self._roles.measuring, self._roles.comparing
-        with self._setup.ready():
-            compared = comparing.load(limits, compare)
-            readings = {(each.channel, each.unit): each for each in measuring.trigger(limits)}
-            for point in limits:
-                if point not in readings:
-                    found = " and ".join(sorted({unit for _, unit in readings}))
-                    raise WireError(
-                        f"it reads in {found}, but the limits are in {point.unit}",
-                        "Set the instrument to the right function",
-                    )
-            taken = [self._with_scale(readings[point]) for point in limits]
-            if meanwhile:
-                meanwhile(taken, compared)
-            return comparing.add_verdicts(taken), compared
+        if not self._is_renumbered:
+            return self._take_wired(limits, compare, meanwhile)
+
+        def as_asked(readings: Sequence[Reading]) -> list[Reading]:
+            pairs = zip(readings, limits, strict=True)
+            return [replace(reading, channel=point.channel) for reading, point in pairs]
+
+        wired = {Point(self.wired(n or 1), unit): each for (n, unit), each in limits.items()}
+        taken, compared = self._take_wired(
+            wired, compare, meanwhile and (lambda taken, on: meanwhile(as_asked(taken), on))
+        )
+        return as_asked(taken), compared
 
     def read_all(self, channels: Sequence[int] = ()) -> Sequence[Reading]:
         """One trigger, unjudged, of these channels or else of all that it measures."""
-        wanted: Sequence[int | None] = channels or range(1, self.channel_count + 1) or [None]
+        wanted: Sequence[int | None] = channels or range(1, self.wired_count + 1) or [None]
         points = [Point(channel, unit) for channel in wanted for unit in self.units_under({})]
         with self._setup.ready():
             return self._roles.measuring.trigger(points)
@@ -170,14 +226,14 @@ class Instrument:
         """Leave it safe and usable from its panel. One that never answered is left alone."""
         if self.has_answered:
             self._link.try_again()
-            self._driver.close()
+            self._close_driver()
 
     def close(self) -> None:
         """Release the instrument and close its port, as the user's `close()` does."""
         atexit.unregister(self.close)
-        self.ban_starts("it has been closed")
+        self._start_ban = self._start_ban or _CLOSED
         try:
-            self._driver.close()
+            self._close_driver()
         finally:
             self._link.port.close()
 
@@ -189,8 +245,98 @@ class Instrument:
         """Distrust the instrument for a reason that the station found."""
         self._link.distrust()
         self._setup.forget()
-        port = self._link.port
-        return InstrumentError(self.name, port.name, cause, remedy, port.recent_exchanges())
+        return self._error(cause, remedy, self._link.port.recent_exchanges())
+
+    def take_faults(self) -> list[InstrumentError]:
+        """What users' calls have raised since the last time, and must not get lost if caught."""
+        taken, self._faults = self._faults, []
+        return taken
+
+    def _make_driver(self, driver_class: Any) -> Any:
+        return driver_class(self._setup)
+
+    def _lift_closing_ban(self) -> None:
+        if self._start_ban == _CLOSED:
+            self._start_ban = None
+
+    def _close_driver(self) -> None:
+        self._driver.close()
+
+    def _error(self, cause: str, remedy: str, trace: str = "") -> InstrumentError:
+        return InstrumentError(self.name, self._link.port.name, cause, remedy, trace)
+
+    @property
+    def _is_renumbered(self) -> bool:
+        return self.is_divided and self.nests.phase is not Phase.TOGETHER
+
+    @contextmanager
+    def _explaining_nests(self, *, keep: bool = False) -> Iterator[None]:
+        try:
+            yield
+        except NestError as refusal:
+            error = self._error(refusal.cause, refusal.remedy)
+            if keep:
+                self._faults.append(error)
+            raise error from None
+
+    def _call_within_nest(
+        self, name: str, verb: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
+    ) -> Any:
+        nests, by_channel = self.nests, self._roles.scanning.settings
+        if name == "configure":
+            kwargs = {k: nests.to_wired(v) if k in by_channel else v for k, v in kwargs.items()}
+        if aimed := nests.aim(verb, args, kwargs):
+            result = self._carry_out(name, verb, aimed.args, aimed.kwargs)
+            return nests.to_own(result) if nests.phase is Phase.TURN else result
+        if name in (*self._roles.measuring.verbs, *self._roles.scanning.unbounded_verbs):
+            raise nests.unbounded(name)
+        result = self._carry_out(name, verb, args, kwargs)
+        if self._gave_a_reading(name, result):
+            raise nests.unbounded(name)
+        if name == "dump" and by_channel:
+            return {k: nests.own_setting(v) if k in by_channel else v for k, v in result.items()}
+        return nests.own_setting(result) if name in by_channel else result
+
+    def _carry_out(
+        self, name: str, verb: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
+    ) -> Any:
+        if name not in self._roles.starting_verbs:
+            return verb(*args, **kwargs)
+        with self._link.port.lock:  # A stop that follows a ban must wait for this start.
+            self._admit_start("the supply may not start")
+            return verb(*args, **kwargs)
+
+    def _admit_start(self, refused: str) -> None:
+        if self.nests.phase is Phase.TOGETHER:
+            raise NestError(f"{refused} in a `together` test", "Remove the marker")
+        if self._start_ban:
+            raise ConfigError(f"{refused}, since {self._start_ban}.")
+
+    def _gave_a_reading(self, name: str, result: object) -> bool:
+        """Whether a verb that is not known to measure has done so, to judge by its result."""
+        return False
+
+    def _take_wired(
+        self, limits: Mapping[Point, Limits], compare: bool, meanwhile: Meanwhile | None
+    ) -> tuple[Sequence[Reading], bool]:
+        comparing = self._roles.comparing
+        with self._setup.ready():
+            compared = comparing.load(limits, compare)
+            taken = self._at_points(self._roles.measuring.trigger(limits), limits)
+            if meanwhile:
+                meanwhile(taken, compared)
+            return comparing.add_verdicts(taken), compared
+
+    def _at_points(self, readings: Iterable[Reading], points: Iterable[Point]) -> list[Reading]:
+        found = {(each.channel, each.unit): each for each in readings}
+        for point in points:
+            if point not in found:
+                units = " and ".join(sorted({unit for _, unit in found}))
+                raise WireError(
+                    f"it reads in {units}, but the limits are in {point.unit}",
+                    "Set the instrument to the right function",
+                )
+        return [self._with_scale(found[point]) for point in points]
 
     def _with_scale(self, reading: Reading) -> Reading:
         """A test may have chosen a low range, whose overload does not prove an open circuit."""

@@ -1,10 +1,24 @@
-"""Which driver serves which model. A driver's module loads only when it is used."""
+"""Which driver serves which model.
 
+Built in or installed, a model is registered as an entry point is: its name, and "module:Class".
+The module loads only when the model is used.
+"""
+
+import importlib
 import pkgutil
+import re
+import sys
+import traceback
+from collections.abc import Iterator
+from importlib.machinery import PathFinder
+from pathlib import Path
 
-from pytest_unimeter._instruments.driver import Driver, Interface, interface_of
-from pytest_unimeter._model.errors import ConfigError, unknown
+from pytest_unimeter._instruments.driver import Driver, interface_of
+from pytest_unimeter._instruments.own.shape import check_shape
+from pytest_unimeter._model.errors import ConfigError, quoted, unknown
 from pytest_unimeter._model.text import alike
+
+ENTRY_POINT_GROUP = "pytest_unimeter.drivers"
 
 _METRAHITS = ("22S", "22M", "23S", "24S", "24M", "25S", "25M", "26S", "26M", "28S", "29S")
 
@@ -20,45 +34,111 @@ MODELS = {model: driver for driver, models in FAMILIES.items() for model in mode
 
 
 def find_model(given: str) -> str:
-    """The model's own spelling. Case and spaces are ignored."""
+    """A built-in model's own spelling. Case and spaces are ignored."""
     for model in MODELS:
         if alike(model, given):
             return model
     raise unknown("model", given, MODELS)
 
 
+def find_driver(given: str) -> tuple[str, type[Driver]]:
+    """The spelling and the driver of any model, built in or installed."""
+    offered = []
+    for model, reference in _offers():
+        if alike(model, given):
+            if model in MODELS:
+                return model, driver_class(model)
+            offered.append((model, reference))
+    if len(references := {reference for _, reference in offered}) > 1:
+        raise ConfigError(
+            f"several packages offer the model {quoted(given)}. "
+            f"Choose one with `driver`: {' or '.join(sorted(references))}."
+        )
+    if not offered:
+        raise unknown("model", given, (model for model, _ in _offers()))
+    return offered[0][0], load_driver(offered[0][1])
+
+
+def load_driver(reference: str, folder: Path | None = None) -> type[Driver]:
+    """The user's class that "module:Class" names. A module in `folder` comes first."""
+    if not re.fullmatch(r"[\w.]+:[\w.]+", reference := reference.replace(" ", "")):
+        raise ConfigError(f'cannot read {quoted(reference)}. Write it as "module:Class".')
+    module, _, name = reference.partition(":")
+    module = module.removesuffix(".py")
+    if folder:
+        _prefer(folder, module.partition(".")[0])
+    try:
+        found = importlib.import_module(module)
+    except (Exception, SystemExit) as error:
+        raise ConfigError(_why_not_imported(module, error)) from None
+    if not hasattr(found, name):
+        classes = (key for key, each in vars(found).items() if _is_defined_in(module, each))
+        raise unknown(f"class in {module}", name, classes)
+    return check_shape(getattr(found, name))
+
+
 def driver_class(model: str) -> type[Driver]:
+    """The driver of a built-in model."""
     found: type[Driver] = pkgutil.resolve_name(MODELS[model])
     return found
 
 
-def interface(model: str) -> Interface:
-    return interface_of(driver_class(model))
+def protocols(model: str, driver: type[Driver] | None = None) -> tuple[str, ...]:
+    return tuple(interface_of(driver or driver_class(model)).links)
 
 
-def protocols(model: str) -> tuple[str, ...]:
-    return tuple(interface(model).links)
+def find_protocol(model: str, given: str | None, driver: type[Driver] | None = None) -> str:
+    offered = protocols(model, driver)
+    if given is not None and given.casefold() not in offered:
+        raise unknown(f"protocol of the {model}", given, offered)
+    return offered[0] if given is None else given.casefold()
 
 
-def find_protocol(model: str, given: str | None) -> str:
-    if given is None:
-        return protocols(model)[0]
-    if given.casefold() not in protocols(model):
-        raise unknown(f"protocol of the {model}", given, protocols(model))
-    return given.casefold()
-
-
-def is_addressed(model: str, protocol: str) -> bool:
-    return protocol in interface(model).addressed
-
-
-def check_address(model: str, address: int) -> int:
-    if address not in (allowed := interface(model).addresses):
+def check_address(model: str, address: int, driver: type[Driver] | None = None) -> int:
+    if address not in (allowed := interface_of(driver or driver_class(model)).addresses):
         raise ConfigError(
             f"the {model} cannot have address {address}. Use {allowed[0]} to {allowed[-1]}."
         )
     return address
 
 
-def data_bits(model: str, protocol: str, baud: int) -> int:
-    return 6 if baud in interface(model).six_bit_bauds else 8
+def data_bits(driver: type[Driver], baud: int) -> int:
+    return 6 if baud in interface_of(driver).six_bit_bauds else 8
+
+
+def _offers() -> Iterator[tuple[str, str]]:
+    """Ours come first: no package can replace them, and finding them reads no metadata."""
+    yield from MODELS.items()
+    from importlib.metadata import entry_points
+
+    yield from ((each.name, each.value) for each in entry_points(group=ENTRY_POINT_GROUP))
+
+
+def _prefer(folder: Path, package: str) -> None:
+    """Make `import package` find the one in this folder, for the suite's tests too."""
+    importlib.invalidate_caches()
+    if not (spec := PathFinder.find_spec(package, [str(folder)])):
+        return
+    loaded = getattr(sys.modules.get(package), "__file__", spec.origin)
+    if loaded != spec.origin:  # Another station's module of that name was loaded before.
+        if package in sys.stdlib_module_names:
+            raise ConfigError(f"Python has a module {package} of its own. Rename your file.")
+        for name in [name for name in sys.modules if name.partition(".")[0] == package]:
+            del sys.modules[name]
+    if sys.path[:1] != [str(folder)]:
+        sys.path.insert(0, str(folder))
+
+
+def _is_defined_in(module: str, member: object) -> bool:
+    return isinstance(member, type) and member.__module__ == module
+
+
+def _why_not_imported(module: str, error: BaseException) -> str:
+    missing = error.name if isinstance(error, ModuleNotFoundError) else None
+    if missing and f"{module}.".startswith(f"{missing}."):
+        return f"there is no module {module}. Put it beside the station file, or install it."
+    frames = traceback.extract_tb(error.__traceback__)
+    inside = [each for each in frames if each.name == "<module>"]
+    where = f" at {Path(inside[0].filename).name}:{inside[0].lineno}" if inside else ""
+    remedy = f"Install {missing}, or import it inside open()" if missing else "Correct that"
+    return f"importing {module} raised {type(error).__name__}{where}: {error}. {remedy}."

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from pytest_unimeter._model.quantities import format_quantity
 
+OVER_RANGE = 3
+"""Meters read a little past their full scale, but never this many times as far."""
+
 
 class Point(NamedTuple):
     """One of the values that a trigger gives."""
@@ -16,6 +19,8 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Reading:
+    """One value from an instrument: `Reading(value, unit, channel=…, full_scale=…)`."""
+
     exact: Decimal | None
     """The value as the instrument shows it, in the base unit; None for an overload."""
     unit: str

@@ -28,12 +28,6 @@ class Stage:
         self._held_back = b""
         self.connect(Part(self.scene.usual.values, self.scene.usual.noise, self.scene.usual.knobs))
 
-    def present(self, serial: str, instrument: str = "") -> bool:
-        """Connect this DUT. True if someone has been at the instrument, which takes a while."""
-        part = self.scene.duts.get(serial, Part()).over(self.scene.usual)
-        self.connect(part, f"{serial} {instrument}")
-        return part.fault in BETWEEN_DUTS
-
     def connect(self, part: Part, seed: str = "") -> None:
         device = self.device
         device.terminals = Terminals(part, seed)

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from functools import partial
+from operator import methodcaller
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pytest_unimeter._instruments import registry
-from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver
 from pytest_unimeter._instruments.instrument import Instrument
+from pytest_unimeter._instruments.nests import Phase
+from pytest_unimeter._instruments.own.instrument import OwnInstrument
+from pytest_unimeter._instruments.own.stand_in import StandIn
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, PortInUseError, located
 from pytest_unimeter._model.records import InstrumentInfo
 from pytest_unimeter._station.config.station import InstrumentConfig
@@ -20,20 +24,31 @@ from pytest_unimeter._wire.link import Wiring
 from pytest_unimeter._wire.port import Port, Tracer
 
 if TYPE_CHECKING:
-    from pytest_unimeter._simulators.stage import Stage
+    from pytest_unimeter._station.simulation import Simulation
 
-_SECONDS_AT_THE_PANEL = 5
 _ONCE_ONLY = "a session fixture would power only the first DUT"
 
 
 class Bench:
-    """Constructing it checks the settings and opens nothing."""
+    """Owns a station's instruments and their ports, and passes each step of a load on to them.
 
-    def __init__(self, configs: Iterable[InstrumentConfig], *, simulated: bool = False) -> None:
+    Constructing it checks the settings and the nests, and opens nothing.
+    """
+
+    def __init__(
+        self,
+        configs: Iterable[InstrumentConfig],
+        *,
+        simulated: bool = False,
+        nests: Mapping[str, Mapping[str, tuple[int, ...]]] | None = None,
+    ) -> None:
         self.configs = {each.name: each for each in configs}
         self.simulated = simulated
+        self.has_select_hook = False
+        """Whether the suite switches the instruments that no nest divides to each nest in turn."""
         self.instruments: dict[str, Instrument] = {}
-        self.stages: dict[str, Stage] = {}
+        self._nests = nests or {}
+        self.simulations: dict[str, Simulation] = {}
         self._ports: dict[str, Port] = {}
         for config in self.configs.values():
             self.instruments[config.name] = self._instrument(config)
@@ -59,7 +74,10 @@ class Bench:
         before = {instrument: instrument.choices() for instrument in self.instruments.values()}
         self.ban_starts(_ONCE_ONLY)
         try:
-            yield
+            with ExitStack() as stack:
+                for instrument in before:
+                    stack.enter_context(instrument.nests.paused())
+                yield
         finally:
             for instrument in before:
                 if (ban := instrument.ban_starts(None)) != _ONCE_ONLY:
@@ -71,7 +89,7 @@ class Bench:
 
     def require_ports(self) -> None:
         for each in self.configs.values():
-            if not each.port and not self.simulated:
+            if not each.port and not self.simulated and each.protocol != OWN_PROTOCOL:
                 raise ConfigError(
                     f"{each.where}: {each.name} has no port. Add one, such as `port: COM3`, "
                     "or use the simulator."
@@ -96,29 +114,49 @@ class Bench:
     def claim_ports(self) -> list[InstrumentError]:
         """Open each real port and send nothing. Gives the errors of ports that are in use."""
         real = () if self.simulated else self.instruments.values()
-        errors = self._each(Instrument.claim_port, real)
+        errors = self._each(methodcaller("claim_port"), real)
         return [error for error in errors if isinstance(error, PortInUseError)]
 
     def open(self) -> list[InstrumentError]:
-        return self._each(Instrument.open, self.instruments.values())
+        return self._each(methodcaller("open"), self.instruments.values())
+
+    def begin_load(self, serials: Mapping[str | None, str]) -> list[InstrumentError]:
+        """Get ready for these DUTs, by nest. Without nests, the only key is None."""
+        self._begin_phase(Phase.BETWEEN)
+        for simulation in self.simulations.values():
+            simulation.begin_load(serials)
+        return self._each(methodcaller("begin_dut"), self.instruments.values())
 
     def begin_dut(self, serial: str) -> list[InstrumentError]:
-        for name, stage in self.stages.items():
-            if stage.present(serial, name):
-                self.instruments[name].sleep(_SECONDS_AT_THE_PANEL)
-        return self._each(Instrument.begin_dut, self.instruments.values())
+        return self.begin_load({None: serial})
+
+    def begin_together(self) -> None:
+        """From now on `take` works on wired channels, and users may neither read nor start."""
+        if self._nests:
+            self._begin_phase(Phase.TOGETHER)
+            for simulation in self.simulations.values():
+                simulation.begin_together()
+
+    def begin_turn(self, nest: str | None) -> None:
+        """From now on channels count within this nest, and outputs may start."""
+        if nest is not None:
+            self._begin_phase(Phase.TURN, nest)
+            for simulation in self.simulations.values():
+                simulation.begin_turn(nest)
+        self.ban_starts(None)
+
+    def take_faults(self) -> list[InstrumentError]:
+        """What users' calls have raised since the last time, and may have been caught."""
+        return [fault for each in self.instruments.values() for fault in each.take_faults()]
 
     def short_simulated(self, name: str) -> None:
-        """Short a simulator's leads, as the operator would a real meter's."""
-        if stage := self.stages.get(name):
-            from pytest_unimeter._simulators.scene import Part, parse_value
-
-            stage.connect(Part({None: (parse_value("short"),)}))
+        if simulation := self.simulations.get(name):
+            simulation.short()
 
     def make_safe(self, *, sparing: Iterable[str] = ()) -> list[InstrumentError]:
         """Switch off every output, even if one of them fails."""
         outputs = (each for name, each in self.instruments.items() if name not in sparing)
-        return self._each(Instrument.make_safe, outputs)
+        return self._each(methodcaller("make_safe"), outputs)
 
     def ban_starts(self, why: str | None) -> None:
         """Keeps a thread that outlives its test from switching on what has been switched off."""
@@ -126,13 +164,16 @@ class Bench:
             instrument.ban_starts(why)
 
     def stop_and_ban(self, why: str, *, sparing: Iterable[str] = ()) -> list[InstrumentError]:
+        """End the turn, ban starts, and switch off every output."""
         self.ban_starts(why)
+        for instrument in self.instruments.values():
+            instrument.nests.begin(Phase.BETWEEN)
         return self.make_safe(sparing=sparing)
 
     def close(self) -> list[InstrumentError]:
         self.ban_starts("the run has ended")
         try:
-            return self._each(Instrument.release, self.instruments.values())
+            return self._each(methodcaller("release"), self.instruments.values())
         finally:
             for port in self._ports.values():
                 port.close()
@@ -149,46 +190,48 @@ class Bench:
                 errors.append(error)
         return errors
 
+    def _begin_phase(self, phase: Phase, nest: str = "") -> None:
+        for instrument in self.instruments.values() if self._nests else ():
+            instrument.nests.has_select_hook = self.has_select_hook
+            instrument.begin_phase(phase, nest)
+
     def _instrument(self, config: InstrumentConfig) -> Instrument:
-        name, model = config.name, config.model
-        key = config.port or name
-        if key not in self._ports:
+        name, model, driver = config.name, config.model, config.driver
+        if (key := config.port or name) not in self._ports:
             self._ports[key] = self._port(key, config)
-        wiring = Wiring(
-            name,
-            self._ports[key],
-            config.protocol,
-            config.address,
-            config.timeout,
-            config.echo,
-        )
-        driver_class: Any = registry.driver_class(model)
-        instrument = Instrument(driver_class, model, wiring)
-        for setting, given in config.settings.items():
-            with located(given.where):
-                instrument.adopt(instrument.parse(setting, given.value))
+        port = self._ports[key]
+        wiring = Wiring(name, port, config.protocol, config.address, config.timeout, config.echo)
+        if self.simulated:  # A real run loads no simulator.
+            from pytest_unimeter._station import simulation
+        given = {"port": config.port, "options": dict(config.options)}
+        if config.is_built_in:
+            instrument = Instrument(driver, model, wiring)
+        elif self.simulated and simulation.needs_stand_in(config):
+            instrument = StandIn(
+                driver, model, wiring, given, lambda n: self.simulations[name].readings(n)
+            )
+        else:
+            instrument = OwnInstrument(driver, model, wiring, given)
+        for setting, value in config.settings.items():
+            with located(value.where):
+                instrument.adopt(instrument.parse(setting, value.value))
         with located(f"{config.where}: {name}"):
             instrument.check({})
+            instrument.divide({nest: each.get(name, ()) for nest, each in self._nests.items()})
         if self.simulated:
-            self._simulate(config, wiring.port, instrument.channel_count)
+            self.simulations[name] = simulation.Simulation(config, port, instrument)
         return instrument
 
     def _port(self, name: str, config: InstrumentConfig) -> Port:
         baud = config.baud
+        if not config.port and config.protocol == OWN_PROTOCOL:
+            name = "its own connection"
         if self.simulated:
             from pytest_unimeter._simulators.embedded import EmbeddedPort
 
             return EmbeddedPort(f"{name} (simulated)", baud)
-        data_bits = registry.data_bits(config.model, config.protocol, baud)
+        data_bits = registry.data_bits(config.driver, baud)
         return Port(name, baud, partial(open_line, name, baud, data_bits))
-
-    def _simulate(self, config: InstrumentConfig, port: Port, channel_count: int) -> None:
-        from pytest_unimeter._simulators.embedded import EmbeddedPort
-        from pytest_unimeter._station.simulation import make_stage
-
-        assert isinstance(port, EmbeddedPort)
-        self.stages[config.name] = make_stage(config, channel_count)
-        port.attach(self.stages[config.name])
 
 
 @contextmanager

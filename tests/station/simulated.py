@@ -19,7 +19,7 @@ class Simulated:
         path = self.write("unimeter.yaml", f"{top}\ninstruments: {{meter: {{{meter}}}, {others}}}")
         self.loaded = load_station(path)
         self.bench = Bench(self.loaded.instruments.values(), simulated=True)
-        self.device = self.bench.stages["meter"].device
+        self.device = self.bench.simulations["meter"].stage.device
         self.doubts = []
         self.planner = Planner(self.loaded, self.bench, self.doubts.append)
         self.measurer = Measurer(self.bench, self.loaded.temperature)

@@ -57,7 +57,7 @@ def _station(path: Path, source: bytes, keys: Mapping[str, Node]) -> Station:
     def each_of(key: str, valid: Collection[str] | None = None) -> dict[str, Node]:
         return keys[key].keys(valid) if key in keys else {}
 
-    instruments = read_instruments(each_of("instruments"))
+    instruments = read_instruments(each_of("instruments"), path.absolute().parent)
     product = _product(keys["product"]) if "product" in keys else Product()
     labels = each_of("labels", ("lot", "operator", "variant"))
     plain: dict[str, Callable[[str], object]] = {

@@ -124,7 +124,10 @@ def test_a_model_that_does_not_signal_fahrenheit():
 
 
 def test_only_the_si232_has_six_data_bits():
-    assert [registry.data_bits(MODEL, "send", baud) for baud in (8192, 9600)] == [6, 8]
+    assert [registry.data_bits(registry.driver_class(MODEL), baud) for baud in (8192, 9600)] == [
+        6,
+        8,
+    ]
 
 
 class TestBidirectional:

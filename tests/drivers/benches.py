@@ -1,0 +1,33 @@
+"""A station in this process, with drivers that a test writes as classes."""
+
+import sys
+import textwrap
+
+from pytest_unimeter._model.limits import Band, Limits
+from pytest_unimeter._model.readings import Point
+from pytest_unimeter._station.bench import Bench
+from pytest_unimeter._station.config.station_file import load_station
+
+ANYTHING = Limits((Band(0, None),), (Band(0, None),))
+
+
+def bench_of(folder, station, *, simulated=False):
+    (folder / "unimeter.yaml").write_text(textwrap.dedent(station), encoding="utf-8")
+    loaded = load_station(folder / "unimeter.yaml")
+    return Bench(loaded.instruments.values(), simulated=simulated, nests=loaded.nests)
+
+
+def named(driver):
+    """The `driver` key for a class, wherever it was defined."""
+    setattr(sys.modules[__name__], driver.__name__, driver)
+    return f"'{__name__}:{driver.__name__}'"
+
+
+def take(instrument, *channels):
+    points = {Point(n, instrument.units[0]): ANYTHING for n in channels or [None]}
+    return instrument.take(points, compare=False)[0]
+
+
+def values(readings):
+    listed = readings.values() if isinstance(readings, dict) else readings
+    return {each.channel: each.value for each in listed}

@@ -12,10 +12,12 @@ import tempfile
 import time
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 from pytest_unimeter._archive.reading import open_reader
 from pytest_unimeter._archive.store import DATABASE, Archive
+from pytest_unimeter._archive.units import Units
 from tests.archive.samples import MARCH, SOURCES, attempt, wire
 from tests.postgres import Postgres
 
@@ -77,6 +79,25 @@ def command(*arguments, repeats=1):
     return f"{seconds:.3f} s, {int(finished.stderr.split()[-1]) / 1024:.0f} MB"
 
 
+def look_ups(folder, size, route_archive):
+    """The median of what a gate waits for, at a station whose own archive is empty."""
+    serials = [f"WH{number:06}" for number in range(0, size, max(1, size // 100))]
+    with Archive(folder / "next-station") as archive:
+        look_up = partial(Units(archive, route_archive).look_up, simulated=False)
+        found = [timed(partial(look_up, [serial])) for serial in serials]
+    assert all(unit.attempts for _, units in found for unit in units.values())
+    return f"{statistics.median(seconds for seconds, _ in found) * 1000:.2f} ms"
+
+
+def store_trays(folder):
+    def store(number):
+        tray = [attempt(f"T{number}-{nest}", [wire()]) for nest in range(30)]
+        return timed(lambda: archive.complete_load(archive.begin_load(tray)))[0]
+
+    with Archive(folder / "trays") as archive:
+        return f"{statistics.median(map(store, range(100))) * 1000:.2f} ms"
+
+
 def measure(folder, size, server):
     def start():
         with Archive(folder) as archive:
@@ -87,8 +108,9 @@ def measure(folder, size, server):
             assert sum(len(record.cases) for record in reader.records()) == 30 * size
 
     here, there = f"--archive={folder}", server.new_database()
-    reports = sum(path.stat().st_blocks * 512 for path in folder.glob("*/*.xml"))
+    reports = sum(path.stat().st_blocks * 512 for path in folder.glob("????-??-??/*.xml"))
     return {
+        "store a tray of 30 one-channel DUTs, median": store_trays(folder),
         "database for each DUT": f"{(folder / DATABASE).stat().st_size / size / 1000:.1f} kB",
         "report for each DUT, on disk": f"{reports / size / 1000:.1f} kB",
         "open and recover": f"{timed(start, 5)[0] * 1000:.1f} ms",
@@ -99,16 +121,18 @@ def measure(folder, size, server):
             f"export {form}": command("export", f"--format={form}", here)
             for form in ("csv", "json", "junit")
         },
-        "verify": command("verify", here),
+        "verify": command("verify", here, repeats=2),
         "sync": command("sync", there, here),
         "sync with nothing new": command("sync", there, here),
+        "look up a unit in another folder": look_ups(folder, size, folder),
+        "look up a unit on the server": look_ups(folder, size, there),
         "export csv from the server": command("export", f"--archive={there}"),
     }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sizes", nargs="*", type=int, default=[10_000, 100_000])
+    parser.add_argument("sizes", nargs="*", type=int, default=[1000, 10_000, 100_000])
     sizes = sorted(set(parser.parse_args().sizes))
     columns = []
     with tempfile.TemporaryDirectory() as temporary, Postgres(durable=True) as server:

@@ -100,12 +100,13 @@ class Writer:
         commits: the "WAL-reset bug" of sqlite.org/wal.html.
         """
         self.connection.execute("BEGIN IMMEDIATE")
-        with self.connection, closing(database.open_to_write(self._folder)) as second:
+        with self.connection:
             self._explain_change()
             self._leave_stamp(_UNFINISHED)
             try:
-                second.execute("PRAGMA wal_checkpoint(PASSIVE)")
-            finally:
+                with closing(database.open_to_write(self._folder)) as second:
+                    second.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            finally:  # Windows may set a file's time of change only when its writer closes it.
                 self._known = self._known._replace(stamp=self._files().stamp)
                 self._leave_stamp(self._known.stamp)
 

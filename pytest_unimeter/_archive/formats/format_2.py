@@ -27,6 +27,7 @@ from pytest_unimeter._model.records import (
     Result,
     Step,
     Verdict,
+    amended,
 )
 
 FORMAT = 2
@@ -133,7 +134,11 @@ def _measurements(table: Body, misses_only: bool = False) -> tuple[Measurement, 
     rows = zip(*each.values(), strict=True) if each else [()] * table["count"]
     if misses_only:
         rows = compress(rows, [result != "PASS" for result in column(table, "result")])
-    return tuple(Measurement(**same, **dict(zip(each, row, strict=True))) for row in rows)
+    owns = [dict(zip(each, row, strict=True)) for row in rows]
+    if not owns:
+        return ()
+    first = Measurement(**same, **owns[0])
+    return tuple([amended(first, **own) for own in owns])
 
 
 def _restored(model: type, stored: Body) -> Body:

@@ -35,8 +35,8 @@ GROUPINGS: dict[str, Callable[[Record], str | None]] = {
 }
 Progress = Callable[[Iterable[Outline], int], Iterable[Outline]]
 
-_BATCH = 500
-"""How many attempts the tallies take at a time."""
+_BATCH = 100
+"""How many attempts the tallies take at a time. Many more would outgrow the processor's cache."""
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def ends(rows):
         "Channel,Nominal,Unit,Tol,Tol unit\n1,100,mΩ,10,%\n2,1,Ω,50,mΩ\n",
         "Channel,Min,Max,Scale\n1,90,110,mΩ\n2,0.95,1.05,Ω\n",
         "Channel,Min (mΩ),Max (mΩ),Checked by\n1,90,110,KR\n2,950,1050,MR\n",
-        "ch,min,max,unit,Operator,Prefix,Correction\n1,90,110,mΩ,GT,W,see rev 2\n2,.95,1.05,Ω,MK,W,",
+        "ch,min,max,unit,Operator,Prefix,Correction\n1,90,110,mΩ,GT,W,rev 2\n2,.95,1.05,Ω,MK,W,",
         "Channel,Min,Max,Einh.\n1,90,110,mOhm\n2,0.95,1.05,Ohm\n",
         "ch,low,high,unit,Comparison Type\n1,90,110,mΩ,GELE (>= <=)\n2,950,1050,mΩ,\n",
         "ch,low,high,unit,operator,colour,offset,enabled,type\n"

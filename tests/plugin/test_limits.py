@@ -1,0 +1,94 @@
+"""Limits through a whole run: what the listing shows, and what the record keeps."""
+
+from tests.in_process import SuiteInProcess
+from tests.suites import duts
+
+SCANNER = "instruments: {scanner: {model: UT3515-S10, simulate: 100 mΩ}}"
+OWN_DRIVERS = """
+from pytest_unimeter import Reading
+from pytest_unimeter.drivers import Driver
+
+class Bridge(Driver):
+    units = ("H",)
+    def measure(self):
+        return 0.0047
+
+class Leakage(Driver):
+    units = ("mA",)
+    def measure(self):
+        return 0.2
+
+class Insulation(Driver):
+    units = ("MΩ",)
+    def measure(self):
+        return Reading(None, "MΩ", full_scale=200)
+"""
+
+
+def test_the_listing_shows_every_term_and_the_ignored_columns(tmp_path):
+    tests = """
+        @pytest.mark.limits(
+            table="wires.csv", exclusive="high", marginal=(None, "108 mΩ"), retries=2,
+            fail_bin={"LOW": 11, "HIGH": 12},
+        )
+        def test_wires(scanner):
+            pass
+    """
+    suite = SuiteInProcess(tmp_path, tests, SCANNER)
+    suite.write("wires.csv", "channel,From Pin,Min (mΩ),Max (mΩ),Checked by\n1,4,90,110,QA")
+    assert (
+        "  scanner CH1: 90 mΩ to below 110 mΩ, marginal unless at most 108 mΩ, up to 2 retries, "
+        "fail bin 11 if LOW, 12 if HIGH\n"
+        "  wires.csv, ignored columns: From Pin, Checked by\n"
+    ) in suite.run("--collect-only").text
+
+
+def test_a_bare_number_is_one_notice_and_under_strict_stops_the_run(tmp_path):
+    tests = """
+        @pytest.mark.parametrize("side", ["left", "right"])
+        @pytest.mark.limits(channels=1, low="90 mΩ", high=110)
+        def test_wire(scanner, side):
+            pass
+    """
+    suite = SuiteInProcess(tmp_path, tests, SCANNER)
+    lenient = suite.simulate(*duts("A", "B"))
+    assert (lenient.verdicts, lenient.text.count("high=110 stands beside")) == (["PASS"] * 2, 1)
+    suite.write("unimeter.yaml", f"strict: true\n{SCANNER}")
+    strict = suite.simulate(*duts("A"))
+    assert (strict.status, strict.verdicts) == (4, [])
+    assert "test_it.py:3" in strict.text
+
+
+def test_limits_are_read_in_the_units_of_an_own_driver(tmp_path):
+    station = """
+        instruments:
+          bridge: {driver: "bench:Bridge"}
+          leakage: {driver: "bench:Leakage"}
+          insulation: {driver: "bench:Insulation"}
+    """
+    tests = """
+        def test_beyond_the_range(insulation, unimeter):
+            unimeter.measure(insulation, name="beyond", low="1 GΩ", overload="pass")
+
+        @pytest.mark.limits(table="limits.csv")
+        def test_table(bridge, leakage, insulation):
+            pass
+    """
+    suite = SuiteInProcess(tmp_path, tests, station, bench=OWN_DRIVERS)
+    suite.write(
+        "limits.csv",
+        """
+        instrument,name,low,high,unit,overload
+        bridge,L,4.2,5.2,mH,
+        leakage,I,,150 µA,,
+        insulation,R,100,,MΩ,pass
+        """,
+    )
+    assert suite.run(*duts("A")).verdicts == ["ERROR"]
+    (record,) = suite.records()
+    assert [(m.label, m.result, m.value, m.unit, m.low, m.high) for m in record.measurements] == [
+        ("beyond", "ERROR", None, "MΩ", 1000, None),
+        ("L", "PASS", 0.0047, "H", 0.0042, 0.0052),
+        ("I", "HIGH", 0.2, "mA", None, 0.15),
+        ("R", "PASS", None, "MΩ", 100, None),
+    ]

@@ -41,6 +41,11 @@ def examples(language, words):
     ]
 
 
+def status_for(shown):
+    statuses = {" FAIL ": 1, " ERROR ": 3}
+    return max([0, *(status for word, status in statuses.items() if word in "".join(shown))])
+
+
 def run(words, folder):
     program = shutil.which(words[0], path=Path(sys.executable).parent)
     env = environment(PYTEST_PLUGINS="pytest_unimeter._plugin.entry")
@@ -64,7 +69,7 @@ def test_a_pages_commands_print_what_it_shows(tmp_path, page):
         for session in body.split("$ ")[1:] if language == "console" else ():
             command, *shown = session.splitlines()
             done = run(shlex.split(command), tmp_path)
-            assert done.returncode == any(" FAIL " in line for line in shown), done
+            assert done.returncode == status_for(shown), done
             assert [line for line in done.stdout.splitlines() if line in shown] == shown
 
 

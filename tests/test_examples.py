@@ -36,6 +36,9 @@ STAGED = {
         "PB00004": "ERROR",
         "PB00005": "ERROR",
     },
+    "four_harnesses": {"WH0001": "PASS", "WH0002": "FAIL", "WH0003": "PASS"},
+    "tray": {"R1": "PASS", "R2": "PASS"},
+    "plc_line": {"R00001": "PASS", "R00003": "FAIL"},
     "pyvisa_value": {"C1": "PASS"},
 }
 # Each suite's first DUT, with the instruments outside: the variable, model, value and channels.

@@ -35,7 +35,7 @@ MEMBERS = {
         trigger trigger_date trigger_level trigger_time use_duration use_trigger_date
         use_trigger_time""",
     "Reading": "bin channel exact full_scale overload passed unit value",
-    "Unimeter": "ask confirm dut measure record",
+    "Unimeter": "ask attach confirm dut log measure record",
     "Dut": "attempt lot nest operator serial simulated variant",
     "Measurement": """bin bin_name bins blame channel coefficient comparator detail high instrument
         label low message module name raw result seconds stated_high stated_low temperature unit
@@ -81,6 +81,7 @@ COMMANDS = {
     "grr": f"{FILTERS} --measurement --tolerance --json",
 }
 OPTIONS = "dut duts count panel bench simulate fail-fast station archive operator lot trace"
+OPTIONS += " variant handler"
 PROPERTIES = """serial attempt verdict bin bin_name mode simulated station part revision variant lot
     operator started digest version meter.model meter.identity meter.asset meter.calibration_due"""
 DOCS = "\n".join(path.read_text(encoding="utf-8") for path in ROOT.glob("docs/**/*.md"))
@@ -122,9 +123,14 @@ def test_the_arguments_of_connect_and_the_hooks():
         if inspect.isfunction(function)
     } == {
         "connect": "model port protocol baud address timeout echo settings simulate driver options",
-        "pytest_unimeter_wait_for_dut": "",
-        "pytest_unimeter_dut_start": "dut",
-        "pytest_unimeter_dut_finish": "record",
+        "pytest_unimeter_wait_for_dut": "instruments",
+        "pytest_unimeter_next_dut": "instruments",
+        "pytest_unimeter_load_start": "duts instruments",
+        "pytest_unimeter_dut_start": "dut instruments",
+        "pytest_unimeter_select_nest": "dut instruments",
+        "pytest_unimeter_dut_finish": "record instruments",
+        "pytest_unimeter_dut_refused": "record instruments",
+        "pytest_unimeter_load_finish": "records instruments",
     }
 
 
@@ -144,7 +150,7 @@ def test_options_and_markers(pytestconfig):
     assert {f"--{key.replace('_', '-')}" for key in found} == expected
     assert undocumented(expected) == []
     markers = [line.split("(")[0] for line in entry.MARKERS]
-    assert markers == ["limits", "channels", "settings", "requires", "variants"]
+    assert markers == ["limits", "channels", "settings", "requires", "variants", "together"]
 
 
 def test_the_reports_fields(tmp_path):

@@ -3,14 +3,15 @@
 import secrets
 import threading
 from collections import Counter, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._model.records import Dut, Measurement, Mode, Record, Step, Verdict
 from pytest_unimeter._model.text import visible
 from pytest_unimeter._panel.cases import shown_cases
-from pytest_unimeter._production.gates import behaved
+from pytest_unimeter._production.gates import Due, behaved
+from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.views import View
 from pytest_unimeter._station.config.station import Station
 
@@ -52,38 +53,39 @@ class Board(View):
         self._closed: Sequence[str] = ()
         self._warnings: Sequence[str] = ()
 
-    def notice(self, message: str) -> None:
+    def notice(self, message: Message) -> None:
         with self._lock:
-            self._notices.append(message)
+            self._notices.append(str(message))
             self.version += 1
 
-    def blamed(self, message: str, verdict: Verdict) -> None:
+    def blamed(self, message: Message, verdict: Verdict) -> None:
         if verdict is Verdict.ERROR:
             self.notice(message)
 
-    def due(self, closed: Sequence[str], warnings: Sequence[str]) -> None:
+    def waiting(self, due: Callable[[], Due]) -> None:
         with self._lock:
-            self._closed, self._warnings = closed, warnings
+            self._closed, self._warnings = ([*map(str, kind)] for kind in due())
             self.version += 1
 
-    def started(self, dut: Dut) -> None:
+    def started(self, duts: Sequence[Dut]) -> None:
         with self._lock:
-            self._dut, self._record, self._cases = dut, None, []
+            self._dut, self._record, self._cases = duts[0], None, []
             self._notices.clear()
             self.version += 1
 
-    def running(self, test: str) -> None:
+    def running(self, test: str, duts: Sequence[Dut]) -> None:
         with self._lock:
             self._step = test
             self.version += 1
 
-    def recorded(self, cases: Sequence[Measurement | Step]) -> None:
+    def recorded(self, dut: Dut, cases: Sequence[Measurement | Step]) -> None:
         with self._lock:
             if self._is_testing:
                 self._cases += cases
                 self.version += 1
 
-    def finished(self, record: Record) -> None:
+    def finished(self, records: Sequence[Record]) -> None:
+        record = max(records, key=lambda each: each.verdict is not Verdict.PASS)
         serial, time = visible(record.dut.serial), f"{record.started.astimezone():%H:%M}"
         with self._lock:
             self._listed.appendleft(_Listed(new_key(), serial, record.verdict, time, record.report))

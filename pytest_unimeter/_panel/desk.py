@@ -1,6 +1,6 @@
 """Hands the operator's scans, answers and aborts from the server's thread to the DUT loop."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
@@ -10,6 +10,7 @@ from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Dut, Record
 from pytest_unimeter._model.text import LONGEST_SERIAL, clean_serial, visible
 from pytest_unimeter._panel.board import Board, new_key
+from pytest_unimeter._production.intake import Intake
 from pytest_unimeter._production.views import NobodyError, Operator
 from pytest_unimeter._station.config.station import Station
 
@@ -50,14 +51,13 @@ class Desk(Board, Operator):
 
     # The DUT loop's side.
 
-    def serials(self) -> Iterator[str]:
-        while True:
-            try:
-                self._set_ready(True)
-                serial = _wait(self._scanned)
-            finally:
-                self._set_ready(False)
-            yield serial
+    def fill(self, intake: Intake) -> bool:
+        try:
+            self._set_ready(True)
+            intake.scan(_wait(self._scanned))
+        finally:
+            self._set_ready(False)
+        return True
 
     def confirm(self, question: str, dut: Dut) -> bool:
         return self._put(_Question("confirm", str(question), dut)) == "yes"
@@ -65,17 +65,17 @@ class Desk(Board, Operator):
     def ask(self, question: str, dut: Dut) -> str:
         return self._put(_Question("ask", str(question), dut))
 
-    def started(self, dut: Dut) -> None:
+    def started(self, duts: Sequence[Dut]) -> None:
         with self._lock:
-            super().started(dut)
+            super().started(duts)
             if self._aborted_turn == self._turn:  # Pressed before the loop had taken the DUT up.
                 self._abort()
 
-    def finished(self, record: Record) -> None:
+    def finished(self, records: Sequence[Record]) -> None:
         with self._lock:
             while self._questions:
                 self._questions.popitem()[1].answers.put(None)
-            super().finished(record)
+            super().finished(records)
 
     # The server's side. Each names what the page showed, and raises RefusedError.
 
@@ -85,7 +85,7 @@ class Desk(Board, Operator):
                 raise RefusedError("busy" if self._is_testing else "unready", text)
             serial = self._checked(text)
             self._is_ready = False
-            self.started(Dut(serial))  # The last verdict goes now, however slow the archive is.
+            self.started([Dut(serial)])  # The last verdict goes now, however slow the archive is.
             self._scanned.put(serial)
 
     def take_answer(self, key: str, text: str) -> None:

@@ -12,6 +12,7 @@ from pytest_unimeter._panel.address import Address, listen, parse_address
 from pytest_unimeter._panel.desk import Desk
 from pytest_unimeter._panel.guard import Guard
 from pytest_unimeter._panel.routes import application
+from pytest_unimeter._production.intake import Intake
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._station.config.station import Station
 
@@ -24,14 +25,19 @@ class Panel(Desk):
     url: str
 
     def __init__(
-        self, address: str, station: Station, options: Options, abort: Callable[[], None]
+        self,
+        address: str,
+        station: Station,
+        options: Options,
+        intake: Intake,
+        abort: Callable[[], None],
     ) -> None:
         heading: dict[str, str | bool | None] = {
             "station": station.name,
             "part": station.part,
             "revision": station.revision,
-            "operator": options.operator,
-            "lot": options.lot,
+            "operator": intake.job.operator,
+            "lot": intake.job.lot,
             "simulated": options.simulated,
             "bench": not options.production,
         }

@@ -4,23 +4,32 @@ import pytest
 
 from pytest_unimeter._instruments.kinds import Whole
 from pytest_unimeter._model.errors import ConfigError, located
+from pytest_unimeter._production.feed import loads_in
+from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._station.config.station import Station
 from pytest_unimeter._station.config.station_file import archive_folder
-from pytest_unimeter._station.serials import read_serials
+from pytest_unimeter._station.serials import EMPTY_NEST, read_serials
 
-_SOURCES = ("dut", "duts", "count", "panel")
+_SOURCES = ("dut", "duts", "count", "handler", "panel")
+_BESIDE_A_PANEL = (["count", "panel"], ["handler", "panel"])
 
 
 def read_options(config: pytest.Config, station: Station) -> Options:
     given, here = config.option, config.invocation_params.dir
     sources = [name for name in _SOURCES if getattr(given, f"unimeter_{name}") is not None]
-    if len(sources) > 1:
+    if len(sources) > 1 and sources not in _BESIDE_A_PANEL:
         raise ConfigError(f"--unimeter-{sources[0]} and --unimeter-{sources[1]} clash. Give one.")
     with located("--unimeter-dut"):
-        serials = [station.check_serial(each) for each in given.unimeter_dut or ()]
+        listed = [
+            text if text == EMPTY_NEST and station.nests else station.check_serial(text)
+            for text in given.unimeter_dut or ()
+        ]
     if given.unimeter_duts not in (None, "-"):
-        serials = read_serials(here / given.unimeter_duts, station)
+        listed = read_serials(here / given.unimeter_duts, station)
+    serials = [None if text == EMPTY_NEST and station.nests else text for text in listed]
+    with located(given.unimeter_duts or "--unimeter-dut"):
+        loads_in(serials, station)
     with located("--unimeter-count"):
         count = Whole(1, 10**9).parse(given.unimeter_count) if "count" in sources else None
     with located("--unimeter-archive"):
@@ -29,13 +38,12 @@ def read_options(config: pytest.Config, station: Station) -> Options:
         has_source=bool(sources),
         production=bool(sources) and not given.unimeter_bench,
         serials=serials,
-        scanner=given.unimeter_duts == "-",
+        handler=bool(given.unimeter_handler),
         count=count,
         panel=given.unimeter_panel,
         simulated=bool(given.unimeter_simulate),
         fail_fast=bool(given.unimeter_fail_fast),
         archive=archive or station.archive,
-        operator=given.unimeter_operator or None,
-        lot=given.unimeter_lot or None,
+        job=Job(*(getattr(given, f"unimeter_{name}") or None for name in Job._fields)),
         trace=here / given.unimeter_trace if given.unimeter_trace else None,
     )

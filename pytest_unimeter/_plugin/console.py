@@ -2,18 +2,21 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import suppress
 
 import pytest
 
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.records import Dut, Record
-from pytest_unimeter._model.text import clean_serial, decode_text
+from pytest_unimeter._model.text import clean_serial, decode_text, unframed
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.terminal import Terminal
+from pytest_unimeter._production.intake import Intake, Wanted
+from pytest_unimeter._production.messages import RefusedError
 from pytest_unimeter._production.views import NobodyError, Operator, View
 from pytest_unimeter._station.config.station import Station
+from pytest_unimeter._station.serials import EMPTY_NEST
 
 _ANSWERS = {"y": True, "yes": True, "n": False, "no": False}
 _LONGEST_LINE = 4096
@@ -35,16 +38,18 @@ class Console(Operator, View):
     def close(self) -> None:
         self._input.close()
 
-    def serials(self) -> Iterator[str]:
-        while (line := self._read("Scan a serial: ")) is not None:
-            if line.strip():
-                try:
-                    yield self._station.check_serial(line)
-                except ConfigError as error:
-                    self._terminal.notice(f"Refused: {error}")
-
-    def wait_for_part(self) -> bool:
-        return self._read("Put the next part in place, and press Enter: ") is not None
+    def fill(self, intake: Intake) -> bool:
+        while not intake.ready.is_set():
+            if (line := self._read(_prompt(intake))) is None:
+                return False
+            try:
+                if intake.wanted is Wanted.START and not self._is_label(line):
+                    intake.start()
+                elif line.strip() and (label := intake.scan(line)):
+                    self._terminal.line(f"The {label.kind} is now {label.value}.", bold=True)
+            except RefusedError as error:
+                self._tell(f"Refused: {error}")
+        return True
 
     def confirm(self, question: str, dut: Dut) -> bool:
         while (answer := self.ask(f"{question} [y/n]", dut).casefold()) not in _ANSWERS:
@@ -60,7 +65,7 @@ class Console(Operator, View):
                 self._tell(f"{quoted(answer)} is a barcode, not an answer.")
         raise NobodyError("There is nobody to ask. Run from a terminal, or with --unimeter-panel.")
 
-    def finished(self, record: Record) -> None:
+    def finished(self, records: Sequence[Record]) -> None:
         self._drop_typed_ahead()
 
     def released(self) -> None:
@@ -74,9 +79,14 @@ class Console(Operator, View):
             self._pending = b""
             _flush(self._input.fileno())
 
+    def _is_label(self, line: str) -> bool:
+        return any(
+            pattern.fullmatch(unframed(line.strip())) for pattern in self._station.labels.values()
+        )
+
     def _tell(self, message: str) -> None:
         with internals.uncaptured(self._config):
-            self._terminal.notice(message)
+            self._terminal.line(message, yellow=True)
 
     def _has_input(self) -> bool:
         if sys.platform == "win32":
@@ -107,6 +117,15 @@ class Console(Operator, View):
         line = self._pending.splitlines(keepends=True)[0]
         self._pending = self._pending[len(line) :]
         return line
+
+
+def _prompt(intake: Intake) -> str:
+    nest = intake.next_nest
+    if intake.wanted is Wanted.START:
+        return f"Put the next {'parts' if nest else 'part'} in place, and press Enter: "
+    return (
+        f"Scan a serial for nest {nest}, or {EMPTY_NEST} for none: " if nest else "Scan a serial: "
+    )
 
 
 def _decoded(line: bytes) -> str:

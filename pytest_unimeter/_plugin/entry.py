@@ -1,5 +1,6 @@
 """The pytest11 entry point. It loads nothing more until it finds a station file."""
 
+import inspect
 from collections.abc import Generator
 from importlib import import_module
 from pathlib import Path
@@ -18,6 +19,7 @@ MARKERS = (
     "settings(**settings): an instrument's settings, for this test only",
     "requires(*tests): run only if these tests passed for this DUT",
     "variants(*names): run only for these variants of the product",
+    "together(): with nests, run once for the whole load, with one trigger of each scanner",
 )
 _VALUE_OPTIONS = {
     "station": ("FILE", f"the station file (default: the nearest {STATION_FILE})"),
@@ -27,10 +29,12 @@ _VALUE_OPTIONS = {
     "archive": ("DIR", "keep records and reports here"),
     "operator": ("NAME", "record this operator"),
     "lot": ("LOT", "record this lot"),
+    "variant": ("NAME", "test this variant, where the serials do not tell it"),
     "trace": ("FILE", "append every byte on the instruments' ports to this file"),
 }
 _FLAGS = {
     "bench": "make this a bench run, even with a serial",
+    "handler": "take serials from the hook pytest_unimeter_next_dut",
     "simulate": "put a simulator behind every driver",
     "fail-fast": "skip the rest of a DUT after its first failure",
 }
@@ -74,10 +78,12 @@ def _explaining_our_hooks() -> Generator[None, Any, Any]:
     except pluggy.PluginValidationError as error:
         if "pytest_unimeter_" not in str(error):
             raise
-        raise pytest.UsageError(
-            f"{error}\nThe hooks are pytest_unimeter_wait_for_dut(), "
-            "pytest_unimeter_dut_start(dut) and pytest_unimeter_dut_finish(record)."
-        ) from None
+        hooks = ", ".join(
+            f"{name}({', '.join(inspect.signature(hook).parameters)})"
+            for name, hook in vars(hookspecs).items()
+            if name.startswith("pytest_unimeter_")
+        )
+        raise pytest.UsageError(f"{error}\nThe hooks are {hooks}.") from None
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,6 +1,7 @@
 """The `unimeter` fixture, and a fixture for each instrument."""
 
 import inspect
+import os
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -17,7 +18,9 @@ from pytest_unimeter._model.records import Dut, Measurement, Verdict
 from pytest_unimeter._plugin.exceptions import Failed
 from pytest_unimeter._plugin.runner import PytestRunner
 from pytest_unimeter._production.evidence import Evidence, has_error
+from pytest_unimeter._production.nest_rules import refuse_shared_readings
 from pytest_unimeter._production.run import Run
+from pytest_unimeter._production.unjudged import attachment_of, log_of
 from pytest_unimeter._production.views import NobodyError
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.given_values import Caller, judge_value
@@ -30,7 +33,7 @@ class Unimeter:
 
     def __init__(self, run: Run, runner: PytestRunner, planner: Planner) -> None:
         self._run, self._runner, self._planner = run, runner, planner
-        for name in ("measure", "record", "confirm", "ask"):
+        for name in ("measure", "record", "log", "attach", "confirm", "ask"):
             setattr(self, name, runner.phases.recording_mistakes(getattr(self, name)))
 
     @property
@@ -51,7 +54,9 @@ class Unimeter:
             where = f"{_place_of_call()}: unimeter.measure()"
             declaration = declare({"instrument": instrument, **limits}, test.folder, where)
             context = test.context.for_call(declaration, bench)
-            taken = evidence.take(self._planner.plan([declaration], context, self.dut.variant))
+            plan = self._planner.plan([declaration], context, self.dut.variant)
+            refuse_shared_readings(plan, self._run.station, bench, together=False)
+            taken = evidence.take(plan)
         elif marked and all(instrument in (None, each.instrument.name) for each in marked):
             taken = evidence.take_marked()
         else:
@@ -77,6 +82,14 @@ class Unimeter:
             [judge_value(self._planner, caller, name, value, unit, keywords)]
         )[0]
 
+    def log(self, name: str, value: object, unit: str | None = None) -> None:
+        """Keep a number, a `Reading` or some text with the record, without judging it."""
+        self._evidence.keep_data(log_of(name, value, unit))
+
+    def attach(self, name: str, content: bytes | str | os.PathLike[str]) -> None:
+        """Store a file with the record. `content` is the file's bytes, or its path."""
+        self._evidence.keep_data(attachment_of(name, content))
+
     def confirm(self, question: str) -> bool:
         """Ask the operator. No fails the test when it ends."""
         agreed: bool = self._put(question, self._run.operator.confirm)
@@ -96,6 +109,8 @@ class Unimeter:
             raise ConfigError("no test is running. Use the unimeter fixture inside a test.")
         if self._runner.leftovers.in_session_fixture:
             raise ConfigError("a session fixture serves only the first DUT. Narrow its scope.")
+        if not isinstance(evidence, Evidence):
+            raise ConfigError("a `together` test has no one DUT. Use unimeter in a later test.")
         return evidence
 
     def _put(self, question: str, to_operator: Callable[[str, Dut], Any]) -> Any:

@@ -2,6 +2,7 @@
 
 import copy
 import traceback
+import unittest
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -71,7 +72,7 @@ def body_replaced(item: pytest.Function, body: Callable[..., object]) -> Iterato
     """Have pytest call `body` in place of the test's function."""
     original, item.obj = item.obj, body
     # unittest calls an async test by its name, and pytest leaves that to it.
-    by_name = vars(item.instance) if hasattr(item.instance, "_callTestMethod") else {}
+    by_name = vars(item.instance) if isinstance(item.instance, unittest.TestCase) else {}
     by_name[item.name] = body
     try:
         yield

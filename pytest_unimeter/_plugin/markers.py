@@ -1,7 +1,9 @@
 """From each test's markers to its plan. A mistake here stops the run before it measures."""
 
+import inspect
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
 import pytest
 
@@ -12,6 +14,7 @@ from pytest_unimeter._model.quantities import CELSIUS
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.guards.unsafe_setups import OUR_MARKERS, place
 from pytest_unimeter._production.evidence import doubtful_skip
+from pytest_unimeter._production.nest_rules import refuse_shared_readings
 from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.suite import PlannedTest, Suite
 from pytest_unimeter._station.limits.declarations import Declaration, declare
@@ -39,8 +42,7 @@ class MarkerReader:
     def __init__(self, items: Sequence[pytest.Item], run: Run, planner: Planner) -> None:
         self._planner, self._doubts = planner, run.doubts
         self._station, self._bench = run.station, run.bench
-        self._whole = run.options.production
-        """Whether no test has been left out of the collection."""
+        self._options = run.options
         self._items = [_function(item) for item in items]
         self._names = dict(zip(self._items, _unique_names(self._items), strict=True))
         self._answering_to: dict[str, list[int]] = {}
@@ -50,8 +52,13 @@ class MarkerReader:
 
     def suite(self) -> Suite:
         self._refuse_clashes()
-        suite = Suite([self._planned(position, item) for position, item in enumerate(self._items)])
-        self._check_station(suite)
+        suite = Suite(
+            [self._planned(position, item) for position, item in enumerate(self._items)],
+            self._station.variants,
+        )
+        self._check_variants(suite)
+        self._check_thermometer()
+        _check_together_first(suite.tests)
         return suite
 
     def _refuse_clashes(self) -> None:
@@ -62,13 +69,28 @@ class MarkerReader:
                     "parameter. Rename the instrument."
                 )
 
-    def _check_station(self, suite: Suite) -> None:
-        station, pattern = self._station, self._station.serial_pattern
-        if self._whole and suite.variants and not (pattern and "variant" in pattern.groupindex):
+    def _check_variants(self, suite: Suite) -> None:
+        station, options, pattern = self._station, self._options, self._station.serial_pattern
+        if not suite.variants or not options.production:
+            return
+        is_in_serials = pattern and "variant" in pattern.groupindex
+        if not (
+            is_in_serials or options.job.variant or options.panel or "variant" in station.labels
+        ):
             raise ConfigError(
                 f"{station.path}: the suite has variants, but no serial tells its own. "
-                "Add a group (?P<variant>…) to serial_pattern."
+                "Add a group (?P<variant>…) to serial_pattern, or give --unimeter-variant."
             )
+        held_up = (name for each in station.references.values() for name in each.only_for)
+        for where, names in (
+            (station.path, held_up),
+            ("--unimeter-variant", [options.job.variant]),
+        ):
+            for name in set(names) - {None, *suite.variants}:
+                raise ConfigError(f"{where}: {unknown('variant', name, sorted(suite.variants))}")
+
+    def _check_thermometer(self) -> None:
+        station = self._station
         thermometer = self._bench.instruments.get(str(station.temperature))
         if thermometer and CELSIUS not in thermometer.units_under({}):
             raise ConfigError(
@@ -93,6 +115,9 @@ class MarkerReader:
             variants = _variants(item)
             for variant in variants or ():
                 self._station.check_variant(variant)
+                if self._station.variants and variant not in self._station.variants:
+                    raise unknown("variant", variant, self._station.variants)
+            together = self._is_together(item)
             requires = tuple(self._requirements(position, item))
             scans = any(self._bench.instruments[name].channel_count for name in named)
             must_measure = bool(declarations) or (bool(channels) and (scans or distance <= 1))
@@ -101,17 +126,34 @@ class MarkerReader:
         if skip := _marked_skip(item):
             self._doubts.raise_or_show(*doubtful_skip(where, skip))
         tabled = _tabled_variants(declarations, variants)
+        plans = {name: self._planner.plan(declarations, context, name) for name in tabled}
+        with located(where):
+            for plan in plans.values():
+                refuse_shared_readings(plan, self._station, self._bench, together=together)
         return PlannedTest(
             where=where,
             folder=item.path.parent,
             context=context,
-            plans={name: self._planner.plan(declarations, context, name) for name in tabled},
+            plans=plans,
+            together=together,
+            asserts=_asserts(item),
             variants=variants,
             requires=requires,
             must_measure=must_measure,
             # pytest skips a test with no parameters, which usually means a list failed to load.
             may_be_skipped=not (must_measure or internals.has_no_parameters(item)),
         )
+
+    def _is_together(self, item: pytest.Function) -> bool:
+        marks = [*item.iter_markers("together")]
+        if any(mark.args or mark.kwargs for mark in marks):
+            raise ConfigError("together takes no arguments. Write it as @pytest.mark.together.")
+        if marks and self._station.nests and "unimeter" in item.fixturenames:
+            raise ConfigError(
+                "a `together` test has no one DUT, so neither it nor its fixtures can use "
+                "`unimeter`. Use that in a test without the marker."
+            )
+        return bool(marks and self._station.nests)
 
     def _settings(self, item: pytest.Function, instruments: Sequence[str]) -> dict[str, Values]:
         settings: dict[str, Values] = {}
@@ -136,13 +178,28 @@ class MarkerReader:
             for name in _names_in(mark):
                 found = self._answering_to.get(name, [])
                 nearby = [each for each in found if self._items[each].path == item.path]
-                if not found and self._whole:
+                if not found and self._options.production:
                     raise unknown("test", name, {each.originalname for each in self._items})
                 if any(each >= position for each in nearby or found):
                     raise ConfigError(
                         f"it requires {name}, which has not run by then. Reorder them."
                     )
                 yield tuple(self._names[self._items[each]] for each in nearby or found) or (name,)
+
+
+def _check_together_first(tests: Sequence[PlannedTest]) -> None:
+    for earlier, test in pairwise(tests):
+        if test.together and not earlier.together:
+            raise ConfigError(
+                f"{test.where}: `together` tests come first in the suite, but this one follows "
+                f"{earlier.name}. Reorder them."
+            )
+
+
+def _asserts(item: pytest.Function) -> bool:
+    """Both pytest's rewritten `assert` and unittest's methods leave a name with that word."""
+    code = getattr(inspect.unwrap(item.obj), "__code__", None)
+    return any("assert" in name.lower() for name in getattr(code, "co_names", ()))
 
 
 def _function(item: pytest.Item) -> pytest.Function:

@@ -14,9 +14,8 @@ from pytest_unimeter._model.quantities import format_quantity
 from pytest_unimeter._model.records import Measurement, Verdict
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.exceptions import Failed, abort_in, describe, verdict_of
-from pytest_unimeter._production.attempt import any_failed
-from pytest_unimeter._production.evidence import Evidence
 from pytest_unimeter._production.run import Run
+from pytest_unimeter._production.shared_evidence import AnyEvidence
 
 _ERROR = "_unimeter_error"
 _LONGEST_MESSAGE = 1000
@@ -26,12 +25,12 @@ class Phases:
     """A pytest plugin that owns the running test, and turns pytest's reports into its evidence."""
 
     def __init__(self, run: Run) -> None:
-        self.evidence: Evidence | None = None
+        self.evidence: AnyEvidence | None = None
         self._run = run
         self._output = ""
         self._recorded: list[BaseException] = []
 
-    def run_test(self, item: pytest.Item, following: pytest.Item, evidence: Evidence) -> str:
+    def run_test(self, item: pytest.Item, following: pytest.Item, evidence: AnyEvidence) -> str:
         """Returns what the test printed."""
         self.evidence, self._output, self._recorded = evidence, "", []
         item.config.hook.pytest_runtest_protocol(item=item, nextitem=following)
@@ -74,7 +73,7 @@ class Phases:
         body = _then_measuring(item.obj, evidence)
         with internals.body_replaced(item, body), self._run.interrupts.allowed():
             yield
-        if any_failed(evidence.cases):
+        if evidence.has_failure:
             _fail_within(item, evidence)
         return None
 
@@ -107,7 +106,7 @@ class Phases:
             return
         if report.when == "teardown":
             self._output = "\n".join(text for _, text in report.sections)
-            evidence.attempt.properties.update((str(k), str(v)) for k, v in report.user_properties)
+            evidence.note_properties(report.user_properties)
         if str(report.outcome) == "rerun" and not self._run.options.production:
             _note_failure(evidence, report, error)
             evidence.start_again()
@@ -122,7 +121,7 @@ class Phases:
             _note_failure(evidence, report, error)
 
 
-def _then_measuring(body: Callable[..., Any], evidence: Evidence) -> Callable[..., object]:
+def _then_measuring(body: Callable[..., Any], evidence: AnyEvidence) -> Callable[..., object]:
     """Measure within the test function, since unittest's tearDown comes before the hook's end."""
 
     def end(returned: object) -> None:
@@ -144,7 +143,7 @@ def _then_measuring(body: Callable[..., Any], evidence: Evidence) -> Callable[..
     return functools.wraps(body)(async_test if inspect.iscoroutinefunction(body) else test)
 
 
-def _fail_within(item: pytest.Function, evidence: Evidence) -> None:
+def _fail_within(item: pytest.Function, evidence: AnyEvidence) -> None:
     """Raise from a frame at the test's own line, where --pdb finds its fixtures and readings."""
     line = "\n" * (item.location[1] or 0) + "raise __failure__"
     code = compile(line, item.path, "exec").replace(co_name=item.originalname)
@@ -154,7 +153,7 @@ def _fail_within(item: pytest.Function, evidence: Evidence) -> None:
 
 
 def _note_failure(
-    evidence: Evidence, report: pytest.TestReport, error: BaseException | None
+    evidence: AnyEvidence, report: pytest.TestReport, error: BaseException | None
 ) -> None:
     if error is None:  # A soft check failed, or a test with a strict xfail passed.
         verdict, message = Verdict.FAIL, report.longreprtext.strip() or "failed"

@@ -12,9 +12,9 @@ from pytest_unimeter._plugin.exceptions import abort_in, describe
 from pytest_unimeter._plugin.leftovers import Leftovers
 from pytest_unimeter._plugin.markers import count_markers
 from pytest_unimeter._plugin.phases import Phases
-from pytest_unimeter._production.evidence import Evidence
 from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.runner import SuiteError
+from pytest_unimeter._production.shared_evidence import AnyEvidence
 from pytest_unimeter._production.suite import PlannedTest, Suite
 
 
@@ -45,7 +45,7 @@ class PytestRunner:
     def wants_to_stop(self) -> str | None:
         return str(self._session.shouldfail or self._session.shouldstop or "") or None
 
-    def run_test(self, evidence: Evidence, following: PlannedTest | None) -> str:
+    def run_test(self, evidence: AnyEvidence, following: PlannedTest | None) -> str:
         template = self._templates[evidence.test]
         item = template.fresh() if self._run.options.has_source else template.item
         next_item = self._templates[following].item if following else self._between_duts
@@ -71,29 +71,33 @@ class PytestRunner:
         with self._translating(), self._run.interrupts.allowed(clean_up=True):
             internals.tear_down(self._session, None)
 
-    def call_hook(self, name: str, *, clean_up: bool = False, **arguments: object) -> bool:
-        hook = getattr(self._config.hook, f"pytest_unimeter_{name}")
-        if not hook.get_hookimpls():
-            return False
+    def has_hook(self, name: str) -> bool:
+        return bool(getattr(self._config.hook, f"pytest_unimeter_{name}").get_hookimpls())
+
+    def call_hook(self, name: str, *, clean_up: bool = False, **arguments: object) -> object:
+        if not self.has_hook(name):
+            return None
         internals.free_standard_input(self._config)  # A hook may use `input()`.
+        drivers = {name: each.driver for name, each in self._run.bench.instruments.items()}
         allowed = self._run.interrupts.allowed(clean_up=clean_up)
         with self._translating(), self.leftovers.threads_lasting(), allowed:
-            hook(**arguments)
-        return True
+            return getattr(self._config.hook, f"pytest_unimeter_{name}")(
+                **arguments, instruments=drivers
+            )
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_enter_pdb(self) -> None:
         run = self._run
         run.interrupts.lift_time_limit()
         errors = run.bench.make_safe()
-        if attempt := run.attempt:
+        for attempt in run.under_test:
             attempt.instrument_faults("stop", errors)
             if run.options.production:
                 attempt.fault("debugger", "the debugger was opened. Remove the breakpoint.")
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_exception_interact(self) -> None:
-        if self._run.attempt and self._config.getoption("usepdb", False):
+        if self._run.under_test and self._config.getoption("usepdb", False):
             self.pytest_enter_pdb()
 
     def _fault(self, name: str, message: str, detail: str) -> None:

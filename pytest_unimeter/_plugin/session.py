@@ -1,7 +1,7 @@
 """pytest's hooks around a session: setting up, our loop in place of its own, the exit status."""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -27,6 +27,8 @@ from pytest_unimeter._plugin.runner import PytestRunner
 from pytest_unimeter._plugin.sources import Sources
 from pytest_unimeter._plugin.standard_streams import forgive_failed_writes
 from pytest_unimeter._plugin.terminal import Terminal
+from pytest_unimeter._production.intake import Intake
+from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.recorder import Recorder
 from pytest_unimeter._production.run import EXIT_STATUS, Run
 from pytest_unimeter._production.suite import Suite
@@ -66,7 +68,7 @@ class StationSession(View):
         options = read_options(config, station)
         self._config, self._run_report = config, run_report
         self._whole_suite = WholeSuite(config, station.path) if options.production else None
-        self._terminal = Terminal(config, options)
+        self._terminal = Terminal(config, options, [*station.nests])
         console = Console(config, station, self._terminal)
         config.add_cleanup(console.close)
         self._run = run = Run(station, options, console, [console, self._terminal, self])
@@ -79,12 +81,13 @@ class StationSession(View):
         for plugin in filter(None, (*plugins, fixtures(unimeter, run.bench, self._properties))):
             config.pluginmanager.register(plugin)
 
-    def finished(self, record: Record) -> None:
+    def finished(self, records: Sequence[Record]) -> None:
         try:
-            if self._run_report:
-                self._run_report.add(record)
+            for record in records:
+                if self._run_report:
+                    self._run_report.add(record)
         except ArchiveError as error:
-            self._run.end(str(error))
+            self._run.end(Message("run_failed", detail=error))
 
     def pytest_report_header(self) -> str:
         station, options = self._run.station, self._run.options
@@ -115,7 +118,7 @@ class StationSession(View):
             try:
                 self._test(session, suite)
             except ArchiveError as error:
-                self._run.blame(str(error))
+                self._run.blame(Message("station_fault", detail=error))
             self._has_run = True
         return True
 
@@ -129,14 +132,16 @@ class StationSession(View):
         ):
             session.exitstatus = EXIT_STATUS[Verdict.ABORTED]  # As by pytest.exit(returncode=0).
         if not self._has_run and exitstatus:
-            run.blame("the run could not start, or did not finish.")
+            run.blame(
+                Message("station_fault", detail="the run could not start, or did not finish.")
+            )
         try:
             if self._run_report:
                 for _, problem in run.problems:
-                    self._run_report.add_error(problem)
+                    self._run_report.add_error(str(problem))
                 self._run_report.close()
         except ArchiveError as error:
-            run.blame(str(error))
+            run.blame(Message("station_fault", detail=error))
             session.exitstatus = EXIT_STATUS[Verdict.ERROR]
 
     def pytest_unconfigure(self) -> None:
@@ -165,6 +170,11 @@ class StationSession(View):
             refuse_killers(config, session.items)
         refuse_idle_hooks(config)
         refuse_misspelt_markers(config, session.items, run.options.production)
+        if run.options.handler and not self._runner.has_hook("next_dut"):
+            raise ConfigError(
+                "--unimeter-handler needs the hook pytest_unimeter_next_dut. Add it to conftest.py."
+            )
+        run.bench.has_select_hook = self._runner.has_hook("select_nest")
         return MarkerReader(session.items, run, self._planner).suite()
 
     def _test(self, session: pytest.Session, suite: Suite) -> None:
@@ -173,23 +183,24 @@ class StationSession(View):
         with ExitStack() as stack:
             if options.trace:
                 run.bench.trace(stack.enter_context(trace_file(options.trace)))
-            archive = stack.enter_context(Archive(options.archive))
+            archive = stack.enter_context(Archive(options.archive, run.is_out_of_patience))
+            intake = Intake(run.station, options.job, suite.variants)
             if options.panel is not None:
-                self._open_panel(options.panel, stack)
+                self._open_panel(options.panel, intake, stack)
             self._terminal.take_over()
             runner.adopt(session, suite)
             stack.enter_context(runner.leftovers.watching_threads())
             recorder = Recorder(
                 run.station, options, run.bench, archive, sources.files, self._properties
             )
-            run.carry_out(suite, runner, recorder)
+            run.carry_out(suite, runner, recorder, intake)
 
-    def _open_panel(self, address: str, stack: ExitStack) -> None:
+    def _open_panel(self, address: str, intake: Intake, stack: ExitStack) -> None:
         run = self._run
         with needs_extra("panel"):
             from pytest_unimeter._panel.panel import Panel
 
-        panel = Panel(address, run.station, run.options, run.interrupts.press_button)
+        panel = Panel(address, run.station, run.options, intake, run.interrupts.press_button)
         run.operator = stack.enter_context(panel)
         run.views.append(panel)
         self._terminal.line(f"The operator's panel is at {panel.url}", bold=True)

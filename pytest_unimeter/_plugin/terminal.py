@@ -4,7 +4,7 @@ import io
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import pytest
@@ -12,11 +12,14 @@ import pytest
 from pytest_unimeter._model.records import Mode, Record, Step, Verdict
 from pytest_unimeter._model.text import SPELL_OUT, visible
 from pytest_unimeter._plugin import internals
+from pytest_unimeter._plugin.nest_map import nest_map
 from pytest_unimeter._production.attempt import STATION
+from pytest_unimeter._production.gates import Due
+from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.views import View
 
-_STYLES = {
+_STYLES: dict[Verdict | None, dict[str, bool]] = {
     Verdict.PASS: {"green": True},
     Verdict.FAIL: {"red": True},
     Verdict.ERROR: {"yellow": True},
@@ -33,7 +36,8 @@ _COUNTED_AS = {
 class Terminal(View):
     """Owns the run's counts. As a pytest plugin, it hides each test's own line in production."""
 
-    def __init__(self, config: pytest.Config, options: Options) -> None:
+    def __init__(self, config: pytest.Config, options: Options, nests: Sequence[str]) -> None:
+        self._nests = nests
         self._config = config
         self._options = options
         self._verdicts: Counter[Verdict] = Counter()
@@ -58,20 +62,30 @@ class Terminal(View):
     def pytest_report_teststatus(self) -> tuple[str, str, str] | None:
         return ("", "", "") if self._hides_tests else None
 
-    def notice(self, message: str) -> None:
-        self.line(message, yellow=True)
+    def notice(self, message: Message) -> None:
+        with internals.uncaptured(self._config):
+            self.line(str(message), yellow=True)
 
-    def due(self, closed: Sequence[str], warnings: Sequence[str]) -> None:
-        shown, self._shown_due = self._shown_due, [*closed, *warnings]
+    def waiting(self, due: Callable[[], Due]) -> None:
+        shown, self._shown_due = self._shown_due, [str(each) for kind in due() for each in kind]
         for message in self._shown_due:
             if message not in shown:
-                self.notice(f"Warning: {message}")
+                self.line(f"Warning: {message}", yellow=True)
 
     def prompt(self, text: str, *, echoes: bool) -> None:
         """Where the keyboard `echoes`, the operator's Enter ends the line."""
         self._write(self._styled(text, bold=True) + ("" if echoes else "\n"))
 
-    def finished(self, record: Record) -> None:
+    def finished(self, records: Sequence[Record]) -> None:
+        for record in records:
+            self._show(record)
+        for row in nest_map(self._nests, records) if self._nests else ():
+            cells = (self._styled(text, **_STYLES.get(verdict, {})) for text, verdict in row)
+            self._write(f"{' '.join(cells)}\n")
+        if self._options.production and (reporter := self._reporter):
+            internals.forget_reports(reporter)
+
+    def _show(self, record: Record) -> None:
         if record.mode is Mode.REFERENCE:
             self._references += 1
         else:
@@ -85,10 +99,8 @@ class Terminal(View):
         word = self._styled(f" {record.verdict:<7} ", bold=True, invert=True, **style)
         rest = self._styled(f"{record.dut.serial}  {self._particulars(record)}", **style)
         self._write(f"{word} {rest}\n")
-        if self._options.production and (reporter := self._reporter):
-            internals.forget_reports(reporter)
 
-    def summary(self, problems: Sequence[tuple[Verdict, str]]) -> None:
+    def summary(self, problems: Sequence[tuple[Verdict, Message]]) -> None:
         self._show_counts()
         for verdict, problem in problems:
             self.line(f"{verdict}: {problem}", red=True, bold=True)
@@ -132,6 +144,9 @@ class Terminal(View):
         total, done = self._options.total, self._verdicts.total() + self._references
         particulars = (
             _bin(record.bin, record.bin_name),
+            record.fail_bin is not None and f"fail bin {record.fail_bin}",
+            record.marginal and "marginal",
+            record.dut.nest and f"nest {record.dut.nest}",
             record.dut.attempt > 1 and f"attempt {record.dut.attempt}",
             record.mode is not Mode.PRODUCTION and str(record.mode),
             record.dut.simulated and "SIMULATED",

@@ -7,13 +7,29 @@ from dataclasses import replace
 from typing import TypeVar
 
 from pytest_unimeter._model.errors import InstrumentError
-from pytest_unimeter._model.records import Dut, Measurement, Record, Step, Verdict, worst
+from pytest_unimeter._model.records import (
+    Attachment,
+    Dut,
+    Log,
+    Measurement,
+    Record,
+    Step,
+    Verdict,
+    worst,
+)
+from pytest_unimeter._production.messages import Message
 
 Case = Measurement | Step
 AnyCase = TypeVar("AnyCase", bound=Case)
 
 STATION = "unimeter"
 """The module of steps that belong to no test."""
+
+_UNTESTED = "no test passed, so nothing is known. See why they were skipped."
+_UNJUDGED = (
+    "no test judged this part itself, so nothing is known. Logs, attachments and checks of the "
+    "station are not enough: add a test with limits or an assert."
+)
 
 
 def any_failed(cases: Iterable[Case]) -> bool:
@@ -23,13 +39,18 @@ def any_failed(cases: Iterable[Case]) -> bool:
 class Attempt:
     """Owns one DUT's cases. Any thread may add to them."""
 
-    def __init__(self, opening: Record, tell: Callable[[Sequence[Case]], None]) -> None:
+    def __init__(self, opening: Record, tell: Callable[[Dut, Sequence[Case]], None]) -> None:
         """`opening` is the record as it is before the first test. `tell` hears of each case."""
         self.opening = opening
         self.properties: dict[str, str] = {}
         self.passed: dict[str, frozenset[str]] = {}
         """The tests that have given positive evidence, each with its measurements' names."""
+        self.has_proof = False
+        """Whether one of those tests says something of this very part."""
         self.has_failure = False
+        self.logs: list[Log] = []
+        self.attachments: list[Attachment] = []
+        self.tries: list[Measurement] = []
         self._cases: dict[str, Case] = {}
         self._repeats: dict[str, int] = {}
         self._tell = tell
@@ -45,13 +66,18 @@ class Attempt:
         with self._lock:
             added = [self._kept(case) for case in cases]
             self.has_failure |= any_failed(added)
-        self._tell(added)
+        self._tell(self.dut, added)
         return added
 
     def fault(
         self, name: str, message: str, detail: str = "", verdict: Verdict = Verdict.ERROR
     ) -> None:
         self.add([Step(name=name, module=STATION, verdict=verdict, message=message, detail=detail)])
+
+    def refuse(self, reasons: Sequence[Message]) -> None:
+        self.opening = replace(self.opening, refused=reasons[0].refusal)
+        for reason in reasons:
+            self.fault("refused", str(reason))
 
     def instrument_faults(self, what: str, errors: Iterable[InstrumentError]) -> None:
         for error in errors:
@@ -70,13 +96,16 @@ class Attempt:
 
     def record(self) -> Record:
         """The worst case gives the verdict, and a PASS needs at least one test that passed."""
-        if not self.has_failure and not self.passed:
-            self.fault("verdict", "no test passed, so nothing is known. See why they were skipped.")
+        if not self.has_failure and not self.has_proof:
+            self.fault("verdict", _UNJUDGED if self.passed else _UNTESTED)
         cases = tuple(self._cases.values())
         return replace(
             self.opening,
             verdict=worst(case.verdict or Verdict.PASS for case in cases),
             cases=cases,
+            logs=tuple(self.logs),
+            attachments=tuple(self.attachments),
+            tries=tuple(self.tries),
             properties=dict(self.properties),
             seconds=round(time.perf_counter() - self._started, 6),
         )

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 
 from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._production.messages import Message
 
 
 class Doubts:
     """Owns which doubts this run has shown, and what each test has measured on a good DUT."""
 
-    def __init__(self, notice: Callable[[str], None], *, strict: bool) -> None:
+    def __init__(self, notice: Callable[[Message], None], *, strict: bool) -> None:
         self._is_strict = strict
         self._notice = notice
         self._shown: set[object] = set()
@@ -34,4 +35,4 @@ class Doubts:
             raise ConfigError(f"{message} `strict: true` refuses this.")
         if (case or message) not in self._shown:
             self._shown.add(case or message)
-            self._notice(f"Notice: {message}")
+            self._notice(Message("suite_doubt", detail=message))

@@ -1,14 +1,17 @@
 """What one test shows of one DUT. A test counts as passed only on positive evidence."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
-from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._model.records import Measurement, Result, Step, Verdict
+from pytest_unimeter._model.errors import ConfigError, InstrumentError
+from pytest_unimeter._model.records import Attachment, Log, Measurement, Result, Step, Verdict
 from pytest_unimeter._production.attempt import AnyCase, Attempt, Case, any_failed
 from pytest_unimeter._production.doubts import Doubts
+from pytest_unimeter._production.nest_rules import is_of_the_station
 from pytest_unimeter._production.suite import PlannedTest
-from pytest_unimeter._station.measuring import Measurer
+from pytest_unimeter._station.config.station import Station
+from pytest_unimeter._station.measuring import Measurer, Taken
 from pytest_unimeter._station.plan import Plan
 
 STAGES = frozenset({"setup", "body", "call", "teardown"})
@@ -21,20 +24,30 @@ class Evidence:
     """Owns one test's share of an attempt: its cases, and how far it got."""
 
     def __init__(
-        self, test: PlannedTest, attempt: Attempt, measurer: Measurer, doubts: Doubts
+        self,
+        test: PlannedTest,
+        attempt: Attempt,
+        station: Station,
+        measurer: Measurer,
+        doubts: Doubts,
+        left_out: str | None = None,
     ) -> None:
         self.test = test
         self.attempt = attempt
         self.plan = test.plan_for(attempt.dut.variant)
-        self.left_out: str | None = None
+        self.left_out = left_out
         """Why `requires` or fail-fast keeps it from running."""
         self.cases: list[Case] = []
-        self._measurer = measurer
-        self._doubts = doubts
+        self._station, self._measurer, self._doubts = station, measurer, doubts
+        self._body_keeps_data = False
         self._passed: set[str] = set()
         self._took_marked = False
         self._skip_reason: str | None = None
         self._started = time.perf_counter()
+
+    @property
+    def has_failure(self) -> bool:
+        return any_failed(self.cases)
 
     def take_marked(self) -> list[Measurement]:
         taken = self.take(self.plan)
@@ -43,8 +56,21 @@ class Evidence:
 
     def take(self, plan: Plan) -> list[Measurement]:
         """Trigger each instrument of the plan, and record what it measured."""
-        taken = (self._measurer.measure(trigger) for trigger in plan)
-        return [each for part in taken for each in self.add(part.measurements)]
+        results = (self._measurer.measure(trigger, self.attempt.dut.nest) for trigger in plan)
+        return [each for taken in results for each in self._keep(taken)]
+
+    def keep_marked(self, taken: Taken) -> None:
+        """Take this DUT's share of a scan that served the whole load."""
+        self._keep(taken)
+        self._took_marked = True
+
+    def keep_data(self, data: Log | Attachment) -> None:
+        """Keep something that is not judged."""
+        self._body_keeps_data |= self._passed == {"setup"}
+        if isinstance(data, Log):
+            self.attempt.logs.append(data)
+        else:
+            self.attempt.attachments.append(data)
 
     def add(self, cases: Sequence[AnyCase]) -> list[AnyCase]:
         added = self.attempt.add(cases)
@@ -83,17 +109,25 @@ class Evidence:
         except ConfigError as error:
             self.step(Verdict.ERROR, str(error), part="strict")
 
+    def note_fault(self, error: InstrumentError) -> None:
+        """A fault of a user's driver counts even if the test has caught it."""
+        if not any(case.message == str(error) for case in self.cases):
+            self.step(Verdict.ERROR, str(error), error.trace, error.instrument)
+
+    def note_properties(self, properties: Iterable[tuple[str, object]]) -> None:
+        self.attempt.properties.update((str(name), str(value)) for name, value in properties)
+
     def start_again(self) -> None:
         """For a rerun on the bench, where the try that failed stays only as a note."""
         self.attempt.withdraw(self.cases, f"{self.test.name} was run again")
         self.cases, self._passed, self._took_marked, self._skip_reason = [], set(), False, None
 
-    def conclude(self, output: str = "", taken_before: frozenset[str] = frozenset()) -> None:
-        """`output` is what the test printed, and `taken_before` what it measured on a good DUT."""
+    def conclude(self, output: str = "") -> None:
+        """`output` is what the test printed."""
         measured = [case for case in self.cases if isinstance(case, Measurement)]
         unscanned = set(self.test.context.channels or ()) - {each.channel for each in measured}
         is_unmeasured = not self._took_marked if self.plan else self.test.must_measure and unscanned
-        if any_failed(self.cases):
+        if self.has_failure:
             pass
         elif self.left_out and self.attempt.has_failure:
             self.step(None, self.left_out)
@@ -102,7 +136,7 @@ class Evidence:
         elif self._passed != STAGES or is_unmeasured:
             self.step(Verdict.ERROR, "it did not run to its end, or left a channel unmeasured")
         else:
-            self._conclude_pass(frozenset(each.name for each in measured), taken_before)
+            self._conclude_pass(measured)
         if output:
             self.attempt.append_detail(self.cases[0].name, _clipped(output))
 
@@ -113,17 +147,34 @@ class Evidence:
             self.note_doubt(*doubtful_skip(self.test.where, reason))
             self.step(None, reason)
 
-    def _conclude_pass(self, measured: frozenset[str], taken_before: frozenset[str]) -> None:
-        if missing := taken_before - measured:
+    def _conclude_pass(self, measured: Sequence[Measurement]) -> None:
+        attempt, names = self.attempt, frozenset(each.name for each in measured)
+        if missing := self._doubts.taken_before(attempt.dut.variant, self.test.name) - names:
             self.note_doubt(
                 f"{self.test.where}: it passed without {min(missing)}, which it measured for an "
                 "earlier DUT. Measure the same for every DUT, or use the variants marker.",
                 (self.test.where, "fewer measurements"),
             )
-        if not any_failed(self.cases):
-            self.attempt.passed[self.test.name] = measured
+        if not self.has_failure:
+            attempt.passed[self.test.name] = names
+            attempt.has_proof |= self._is_proof(measured)
             if not measured:
                 self.step(Verdict.PASS)
+
+    def _is_proof(self, measured: Sequence[Measurement]) -> bool:
+        """Whether this test, having passed, says something of the part itself."""
+        if measured:
+            is_shared = (is_of_the_station(each, self._station) for each in measured)
+            return not (self._station.nests and all(is_shared))
+        only_keeps_data = self._body_keeps_data and not self.cases and not self.test.asserts
+        return not (self.test.together or only_keeps_data)
+
+    def _keep(self, taken: Taken) -> list[Measurement]:
+        kept = self.add(taken.measurements)
+        if taken.tries:  # A try is named as its measurement, which may just have got a number.
+            names = {old.name: new.name for old, new in zip(taken.measurements, kept, strict=True)}
+            self.attempt.tries += (replace(each, name=names[each.name]) for each in taken.tries)
+        return kept
 
 
 def has_error(measurements: Sequence[Measurement]) -> bool:

@@ -1,13 +1,26 @@
 """What must be in order before a DUT is measured in production."""
 
-from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
+from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, date, datetime, timedelta
+from typing import NamedTuple
 
 from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.units import Unit, Units
+from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Mode, Record, Verdict
+from pytest_unimeter._production.intake import nests_of
+from pytest_unimeter._production.messages import Message
 from pytest_unimeter._station.config.station import Reference, Station
 
 _CALIBRATION_WARNING = timedelta(days=30)
+_CLOCK_SLACK = timedelta(days=1)
+
+
+class Due(NamedTuple):
+    """The gates that stop production, and those that soon will."""
+
+    closed: Sequence[Message] = ()
+    warnings: Sequence[Message] = ()
 
 
 def behaved(reference: Reference, record: Record) -> bool:
@@ -17,7 +30,7 @@ def behaved(reference: Reference, record: Record) -> bool:
 
 
 class Gates:
-    """Owns the rules by which a station refuses DUTs. What they rest on is in the archive."""
+    """Owns the rules by which a station refuses DUTs, and what it last read for them."""
 
     def __init__(
         self,
@@ -26,62 +39,107 @@ class Gates:
         simulated: bool,
         now: Callable[[], datetime] = lambda: datetime.now(UTC),
     ) -> None:
-        self._station = station
-        self._archive = archive
-        self._simulated = simulated
-        self._now = now
+        self._station, self._archive, self._simulated, self._now = station, archive, simulated, now
+        self._units = Units(archive, station.route_archive)
+        self._calibrations = {
+            name: each.calibration_due
+            for name, each in station.instruments.items()
+            if each.calibration_due
+        }
+        self._references: dict[tuple[str, str | None], Record | None] = {}
+        self._future_record: datetime | None = None
 
-    def refusals(self, opening: Record) -> list[str]:
-        """Why this DUT may not be tested, each with what to do next."""
-        if opening.mode is not Mode.PRODUCTION:
-            return []
-        refusals, serial = self.closed(), opening.dut.serial
-        most = self._station.max_attempts
-        if most and self._archive.failures(serial, simulated=self._simulated) >= most:
-            refusals.append(
-                f"this serial has used up its {most} attempts. Set the part aside for review."
+    def refresh(self) -> None:
+        """Read from the archive what `due` rests on."""
+        station, archive, simulated = self._station, self._archive, self._simulated
+        self._references = {
+            (serial, nest): archive.latest_reference(
+                serial,
+                station=station.name,
+                part=station.product_of(station.variant_of(serial)).part,
+                simulated=simulated,
+                nest=nest,
             )
-        return refusals
+            for serial in station.references
+            for nest in nests_of(station)
+        }
+        if self._calibrations:
+            self._future_record = archive.latest_start(simulated, self._now() + _CLOCK_SLACK)
 
-    def closed(self) -> list[str]:
-        """Why no DUT may be tested just now."""
-        overdue = [
-            f"the calibration of {name} ran out after {due}. "
-            "Have it calibrated, then update calibration_due in the station file."
-            for name, due, left in self._calibrations()
-            if left < timedelta(0)
+    def due(self, variant: str | None = None, nest: str | None = None) -> Due:
+        """What stands in the way of this variant in this nest. None stands for any."""
+        today = self._now().astimezone().date()
+        soon = [
+            Message("calibration_soon", instrument=name, due=due)
+            for name, due in self._calibrations.items()
+            if today <= due <= today + _CALIBRATION_WARNING
         ]
-        references = (self._problem(*each) for each in self._station.references.items())
-        return [*overdue, *filter(None, references)]
+        return Due([*self._uncalibrated(today), *self._unproven(variant, nest)], soon)
 
-    def warnings(self) -> list[str]:
+    def refusals(self, openings: Sequence[Record]) -> list[list[Message]]:
+        """For each DUT of a load, why it may not be tested."""
+        gated = [each.dut.serial for each in openings if each.mode is Mode.PRODUCTION]
+        if gated:
+            self.refresh()
+        station, units, unreachable = self._station, {}, []
+        try:
+            if gated and (station.after or station.max_attempts):
+                units = self._units.look_up(gated, simulated=self._simulated)
+        except ArchiveError as error:
+            unreachable = [Message("route_unreachable", detail=error)]
         return [
-            f"the calibration of {name} is due on {due}. Production stops after that day."
-            for name, due, left in self._calibrations()
-            if timedelta(0) <= left <= _CALIBRATION_WARNING
+            [
+                *self.due(each.dut.variant, each.dut.nest).closed,
+                *unreachable,
+                *self._off_route(units.get(each.dut.serial), each.part),
+            ]
+            if each.mode is Mode.PRODUCTION
+            else []
+            for each in openings
         ]
 
-    def _calibrations(self) -> list[tuple[str, str, timedelta]]:
-        return [
-            (name, due.isoformat(), due - self._now().astimezone().date())
-            for name, instrument in self._station.instruments.items()
-            if (due := instrument.calibration_due)
-        ]
+    def _uncalibrated(self, today: date) -> Iterator[Message]:
+        latest = self._future_record
+        if latest and latest > self._now() + _CLOCK_SLACK:
+            yield Message("clock_wrong", now=today, latest=latest.astimezone().date())
+        for name, due in self._calibrations.items():
+            if due < today:
+                yield Message("calibration_overdue", instrument=name, due=due)
 
-    def _problem(self, serial: str, reference: Reference) -> str | None:
-        station = self._station
-        last = self._archive.latest_reference(
-            serial, station=station.name, part=station.part, simulated=self._simulated
-        )
+    def _unproven(self, variant: str | None, nest: str | None) -> Iterator[Message]:
+        for serial, reference in self._station.references.items():
+            if not reference.holds_up(variant):
+                continue
+            nests_by_code: dict[str | None, list[str]] = {}
+            for each in [nest] if nest else nests_of(self._station):
+                code = self._state_of(reference, self._references.get((serial, each)))
+                nests_by_code.setdefault(code, []).append(each or "")
+            fails = ", ".join(sorted(reference.fails))
+            for code in filter(None, nests_by_code):
+                yield Message(
+                    code,
+                    serial=serial,
+                    nest=", ".join(nests_by_code[code]) or None,
+                    only_for=", ".join(sorted(reference.only_for)) or None,
+                    detail=f"fail just {fails}" if fails else "pass",
+                )
+
+    def _state_of(self, reference: Reference, last: Record | None) -> str | None:
+        """The code of the message that this reference part calls for, if any."""
         if last and not behaved(reference, last):
-            wanted = (
-                f"fail just {', '.join(sorted(reference.fails))}" if reference.fails else "pass"
-            )
-            return (
-                f"the reference part {serial} did not {wanted}. "
-                f"Have the station checked, then test {serial} again."
-            )
+            return "reference_misbehaved"
         # A record from the future is as stale as an old one, or a wrong clock would open the gate.
         if not last or abs((self._now() - last.started).total_seconds()) > reference.every:
-            return f"the reference part {serial} is due. Test {serial} first."
+            return "reference_due"
         return None
+
+    def _off_route(self, unit: Unit | None, part: str | None) -> Iterator[Message]:
+        if unit is None:
+            return
+        station = self._station
+        for operation in station.after:
+            if (verdict := unit.last_verdict(part, operation)) is not Verdict.PASS:
+                code = "operation_failed" if verdict else "operation_missing"
+                yield Message(code, operation=operation)
+        if station.max_attempts and unit.failures(part, station.operation) >= station.max_attempts:
+            yield Message("attempts_used", most=station.max_attempts)

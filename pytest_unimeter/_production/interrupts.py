@@ -9,7 +9,6 @@ from contextlib import contextmanager, nullcontext
 from types import FrameType
 from typing import NamedTuple
 
-from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._production.windows_console import console_events
 
 _ALWAYS_TAKEN = ("SIGINT", "SIGTERM", "SIGQUIT", "SIGBREAK")
@@ -26,10 +25,10 @@ _STOPPER_SECONDS = 10
 
 
 class Interruption(NamedTuple):
-    """Why the present DUT is cut short, and what that means for it and for the run."""
+    """Why the present DUT is cut short, and how much else ends with it."""
 
     reason: str
-    verdict: Verdict = Verdict.ABORTED
+    ends_load: bool = True
     ends_run: bool = True
 
 
@@ -89,7 +88,7 @@ class Interrupts:
         self.present = self.present or Interruption(reason)
 
     def press_button(self) -> None:
-        """Abort the present DUT only. For other threads."""
+        """Abort the present load only. For other threads."""
         self._request(Interruption("the operator pressed Abort", ends_run=False))
 
     def begin_testing(self) -> None:
@@ -100,12 +99,16 @@ class Interrupts:
         """From here on a signal is too late for this DUT. Returns what cut it short, if any."""
         with self._request_lock:
             self._is_testing = False
-        if self._stopper:
-            self._stopper.join(_STOPPER_SECONDS)
-        interruption, self._stopper = self.present, None
-        if not self.ends_run:
-            self.present, self._count = None, 0
+        interruption = self.present
+        self._settle(forget=not self.ends_run)
         return interruption
+
+    def take_timeout(self) -> str | None:
+        """The reason, if the time limit has cut this turn short. The next turn starts afresh."""
+        if not (interruption := self.present) or interruption.ends_load:
+            return None
+        self._settle(forget=True)
+        return interruption.reason
 
     @contextmanager
     def time_limit(self, seconds: float | None) -> Iterator[None]:
@@ -125,11 +128,19 @@ class Interrupts:
     def lift_time_limit(self) -> None:
         self._time_is_kept.set()
 
+    def _settle(self, *, forget: bool) -> None:
+        """Wait for the thread that stops the outputs, which must not reach into the next turn."""
+        interruption = self.present
+        if stopper := self._stopper:
+            stopper.join(_STOPPER_SECONDS)
+        if forget and self.present is interruption:  # Else a signal has come meanwhile.
+            self.present, self._count = None, 0
+
     def _watch(self, seconds: float) -> None:
         reason = f"the DUT took longer than its dut_timeout of {seconds:g} s"
         wait = seconds
         while not self._time_is_kept.wait(min(wait, threading.TIMEOUT_MAX)):
-            self._request(Interruption(reason, Verdict.ERROR, ends_run=False))
+            self._request(Interruption(reason, ends_load=False, ends_run=False))
             wait = seconds / (_INSISTENT - 1)
 
     def _request(self, interruption: Interruption) -> None:
@@ -137,7 +148,9 @@ class Interrupts:
         with self._request_lock:
             if not self._is_testing or self._is_requested:
                 return
-            self.present, self._is_requested = self.present or interruption, True
+            if not (self.present and self.present.ends_load):
+                self.present = interruption
+            self._is_requested = True
             self._stop_outputs_soon()
         if sys.platform == "win32":
             signal.raise_signal(signal.SIGINT)

@@ -3,21 +3,24 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from pytest_unimeter._production.intake import Job
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     has_source: bool
     """Whether DUTs come from anywhere. Without a source, the suite runs once on the bench."""
     production: bool
-    serials: list[str]
-    scanner: bool
+    serials: list[str | None]
+    """Of a list. None leaves a nest empty."""
+    handler: bool
     count: int | None
     panel: str | None
     simulated: bool
     fail_fast: bool
     archive: Path
-    operator: str | None
-    lot: str | None
+    job: Job
+    """As it is at the start."""
     trace: Path | None
 
     @property
@@ -26,4 +29,4 @@ class Options:
 
     @property
     def total(self) -> int | None:
-        return self.count or len(self.serials) or None
+        return self.count or sum(map(bool, self.serials)) or None

@@ -1,54 +1,90 @@
-"""From a serial to a record in the archive."""
+"""From a load's serials to its records in the archive."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from pytest_unimeter import __version__
 from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._model.records import Dut, Mode, Record
+from pytest_unimeter._production.feed import Seat
+from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station import Station
+from pytest_unimeter._station.serials import generated_ids
 
 
-@dataclass
 class Recorder:
     """Owns what all records of a run share."""
 
-    station: Station
-    options: Options
-    bench: Bench
-    archive: Archive
-    source_files: Callable[[], Mapping[str, bytes]]
-    """Returns the same object until a test names one more file, such as a limit table."""
-    properties: Mapping[str, str]
-    _kept: tuple[object, str] = field(default=(None, ""), init=False)
+    def __init__(
+        self,
+        station: Station,
+        options: Options,
+        bench: Bench,
+        archive: Archive,
+        source_files: Callable[[], Mapping[str, bytes]],
+        properties: Mapping[str, str],
+    ) -> None:
+        """`source_files` returns the same object until a test names one more, such as a table."""
+        self.archive = archive
+        self._station, self._options, self._bench = station, options, bench
+        self._source_files, self._properties = source_files, properties
+        self._kept_files: object = None
+        self._digest = ""
+        self._run_id = next(generated_ids()).rpartition("-")[0]
+        self._load_ids = (f"{self._run_id}-L{number}" for number in itertools.count(1))
 
-    def opening(self, serial: str) -> Record:
-        station, options = self.station, self.options
-        mode = Mode.REFERENCE if serial in station.references else Mode.PRODUCTION
-        variant = station.variant_of(serial)
-        return Record(
-            dut=Dut(serial, 0, variant, options.lot, options.operator, options.simulated),
-            mode=mode if options.production else Mode.BENCH,
+    def openings(self, seats: Sequence[Seat], job: Job) -> list[Record]:
+        """Each DUT's record as it is before the first test."""
+        station, options = self._station, self._options
+        shared = Record(
+            dut=Dut("", lot=job.lot, operator=job.operator, simulated=options.simulated),
+            mode=Mode.PRODUCTION if options.production else Mode.BENCH,
             started=datetime.now(UTC),
             station=station.name,
             version=__version__,
-            part=station.part,
-            revision=station.revision,
+            operation=station.operation,
+            after=station.after,
+            run_id=self._run_id,
+            load_id=next(self._load_ids) if station.nests else None,
+        )
+        return [self._opening(shared, seat, job) for seat in seats]
+
+    def begin(self, records: Sequence[Record]) -> list[Record]:
+        """Commit that the attempts have started, so that no crash hides them, and number them."""
+        return self.archive.begin_load(self._up_to_date(records))
+
+    def complete(self, records: Sequence[Record]) -> list[Record]:
+        return self.archive.complete_load(self._up_to_date(records))
+
+    def _opening(self, shared: Record, seat: Seat, job: Job) -> Record:
+        station = self._station
+        own_variant = station.variant_of(seat.serial)
+        variant = own_variant or job.variant
+        is_reference = self._options.production and seat.serial in station.references
+        # The gate looks a reference part up under its own part number, whatever the job is.
+        part, revision = station.product_of(own_variant if is_reference else variant)
+        return replace(
+            shared,
+            dut=replace(shared.dut, serial=seat.serial, variant=variant, nest=seat.nest),
+            mode=Mode.REFERENCE if is_reference else shared.mode,
+            part=part,
+            revision=revision,
         )
 
-    def begin(self, record: Record) -> Record:
-        """Commit that an attempt has started, so that a crash cannot hide it, and number it."""
-        return self.archive.begin(self._up_to_date(record))
-
-    def complete(self, record: Record) -> Record:
-        return self.archive.complete(self._up_to_date(record))
-
-    def _up_to_date(self, record: Record) -> Record:
-        if (files := self.source_files()) is not self._kept[0]:
-            self._kept = files, self.archive.keep_sources(files)
-        properties = {**self.properties, **record.properties}
-        instruments = self.bench.describe()
-        return replace(record, digest=self._kept[1], instruments=instruments, properties=properties)
+    def _up_to_date(self, records: Sequence[Record]) -> list[Record]:
+        if (files := self._source_files()) is not self._kept_files:
+            self._digest, self._kept_files = self.archive.keep_sources(files), files
+        instruments = self._bench.describe()
+        return [
+            replace(
+                record,
+                digest=self._digest,
+                instruments=instruments,
+                properties={**self._properties, **record.properties},
+            )
+            for record in records
+        ]

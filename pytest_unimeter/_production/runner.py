@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from pytest_unimeter._model.errors import UnimeterError
-from pytest_unimeter._production.evidence import Evidence
+from pytest_unimeter._production.shared_evidence import AnyEvidence
 from pytest_unimeter._production.suite import PlannedTest
 
 
@@ -18,7 +18,7 @@ class Runner(Protocol):
     def wants_to_stop(self) -> str | None:
         """Why pytest has been told to end the run, as by -x."""
 
-    def run_test(self, evidence: Evidence, following: PlannedTest | None) -> str:
+    def run_test(self, evidence: AnyEvidence, following: PlannedTest | None) -> str:
         """Run one test, and end the fixtures that `following` does not need. Returns its output."""
 
     def end_fixtures(self) -> None:
@@ -26,5 +26,7 @@ class Runner(Protocol):
 
     def end_session(self) -> None: ...
 
-    def call_hook(self, name: str, *, clean_up: bool = False, **arguments: object) -> bool:
-        """Call `pytest_unimeter_NAME`. Returns whether the suite has that hook."""
+    def has_hook(self, name: str) -> bool: ...
+
+    def call_hook(self, name: str, *, clean_up: bool = False, **arguments: object) -> object:
+        """Call `pytest_unimeter_NAME`, if the suite has it. A signal waits for a `clean_up`."""

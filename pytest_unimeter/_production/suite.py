@@ -1,10 +1,11 @@
 """The tests that every DUT goes through, as they were planned before the first."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pytest_unimeter._model.errors import quoted
+from pytest_unimeter._model.records import Mode, Record
+from pytest_unimeter._production.messages import Message
 from pytest_unimeter._station.plan import Context, Plan
 
 
@@ -22,6 +23,10 @@ class PlannedTest:
     """For each name in the marker, the tests that answer to it."""
     must_measure: bool
     may_be_skipped: bool
+    asserts: bool
+    """Whether its body has an assertion of its own."""
+    together: bool
+    """Whether it runs once for all nests. Never without nests."""
 
     @property
     def name(self) -> str:
@@ -37,27 +42,31 @@ class PlannedTest:
 class Suite:
     """Owns the order of the tests, and which of them each variant has."""
 
-    def __init__(self, tests: Sequence[PlannedTest]) -> None:
+    def __init__(self, tests: Sequence[PlannedTest], variants: Iterable[str] = ()) -> None:
+        """`variants` are those of the station file, which need no test of their own."""
         self.tests = tests
-        self.variants = {
-            name for test in tests for name in test.variants or test.plans if name is not None
-        }
+        named = {name for test in tests for name in test.variants or test.plans if name is not None}
+        self.variants = named.union(variants)
         self._by_name = {test.name: test for test in tests}
 
-    def variant_problem(self, variant: str | None) -> str | None:
+    def turns(self, *, has_nests: bool) -> tuple[list[PlannedTest], list[PlannedTest]]:
+        """The tests of a load's first turn, and those of each nest's own."""
+        apart = [test for test in self.tests if has_nests and not test.together]
+        return [*self.tests[: len(self.tests) - len(apart)]], apart
+
+    def variant_refusal(self, opening: Record, chosen: str | None) -> Message | None:
+        """Why the suite cannot test this DUT, where the station is set to the variant `chosen`."""
+        variant = opening.dut.variant
+        if chosen not in (None, variant) and opening.mode is not Mode.REFERENCE:
+            return Message("variant_other", variant=variant, chosen=chosen)
         if not self.variants:
             return None
-        known = ", ".join(sorted(self.variants))
-        if variant is None:
-            return (
-                f"this DUT has no variant, but the suite has {known}. Give it a serial, with "
-                "--unimeter-dut; a reference part takes `variant:` in the station file."
-            )
         if variant not in self.variants:
-            return f"unknown variant {quoted(variant)}: the suite has {known}. Check the label."
+            code = "variant_unknown" if variant else "variant_missing"
+            return Message(code, variant=variant, known=", ".join(sorted(self.variants)))
         for test in self.tests:
             if test.runs_for(variant) and test.plans and not test.plan_for(variant):
-                return f"{test.name} has no limit table for variant {variant}. Add one."
+                return Message("variant_untabled", test=test.name, variant=variant)
         return None
 
     def required_by(self, test: PlannedTest, variant: str | None) -> Iterator[str]:

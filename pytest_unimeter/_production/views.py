@@ -1,10 +1,13 @@
 """The two ways in which a run meets people. The terminal and the panel each provide both."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from pytest_unimeter._model.errors import UnimeterError
 from pytest_unimeter._model.records import Dut, Measurement, Record, Step, Verdict
+from pytest_unimeter._production.gates import Due
+from pytest_unimeter._production.intake import Intake
+from pytest_unimeter._production.messages import Message
 
 
 class NobodyError(UnimeterError):
@@ -14,39 +17,43 @@ class NobodyError(UnimeterError):
 class View:
     """Is told what happens, from any thread. No method may block or raise."""
 
-    def notice(self, message: str) -> None:
+    def notice(self, message: Message) -> None:
         """Something outside any DUT, such as an instrument that does not answer."""
 
-    def blamed(self, message: str, verdict: Verdict) -> None:
+    def blamed(self, message: Message, verdict: Verdict) -> None:
         """Something has spoilt the run, and no DUT's record holds it."""
 
-    def due(self, closed: Sequence[str], warnings: Sequence[str]) -> None:
-        """The gates that stop production, and those that soon will. Comes before each wait."""
+    def waiting(self, due: Callable[[], Due]) -> None:
+        """The station waits for a load. `due` does no I/O, and any thread may ask it again."""
 
-    def started(self, dut: Dut) -> None: ...
+    def started(self, duts: Sequence[Dut]) -> None:
+        """A load has started, with a DUT for each nest that is filled."""
 
-    def running(self, test: str) -> None: ...
+    def refused(self, dut: Dut, reasons: Sequence[Message]) -> None:
+        """A DUT of the load will not be tested. Its record comes with the others."""
 
-    def recorded(self, cases: Sequence[Measurement | Step]) -> None:
+    def running(self, test: str, duts: Sequence[Dut]) -> None:
+        """A test starts, on one DUT or on several together."""
+
+    def recorded(self, dut: Dut, cases: Sequence[Measurement | Step]) -> None:
         """Results as they come, before they are stored."""
 
-    def finished(self, record: Record) -> None:
-        """The verdict, once the record is on disk or has failed to get there."""
+    def finished(self, records: Sequence[Record]) -> None:
+        """The load's verdicts, once its records are on disk or have failed to get there."""
 
     def released(self) -> None:
-        """The finish hook has run, so the part may only now have come free."""
+        """A finish hook has run, so the parts may only now have come free."""
 
 
 class Operator(ABC):
     """Each method waits for a person, and must let a KeyboardInterrupt through."""
 
     @abstractmethod
-    def serials(self) -> Iterator[str]:
-        """Serials that `Station.check_serial` has accepted. None is scanned ahead of its turn."""
+    def fill(self, intake: Intake) -> bool:
+        """Pass scans to `intake` until its load is ready. Returns False if the input ends first.
 
-    def wait_for_part(self) -> bool:
-        """Wait until a part without a serial is in place. Returns False if none will come."""
-        return False
+        Nothing that was scanned ahead of this call may count.
+        """
 
     @abstractmethod
     def confirm(self, question: str, dut: Dut) -> bool: ...

@@ -5,6 +5,7 @@ import sys
 from collections import Counter
 
 from tests.campaign.batches import batches
+from tests.campaign.loads import load_batches
 from tests.campaign.running import PROPERTIES, run_campaign
 
 _MOST_SHOWN = 40
@@ -12,12 +13,15 @@ _MOST_SHOWN = 40
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.campaign", description=__doc__)
-    parser.add_argument("--duts", type=int, default=1000, help="test at least so many")
+    parser.add_argument(
+        "--duts", type=int, default=1000, help="at least so many alone, and a fifth in nests"
+    )
     parser.add_argument("--seed", type=int, default=1)
     given = parser.parse_args()
     if given.duts < 1:
         parser.error("--duts must be 1 or more")
-    findings = run_campaign(batches(given.duts, given.seed), progress=show_progress)
+    planned = [*batches(given.duts, given.seed), *load_batches(given.duts // 5, given.seed)]
+    findings = run_campaign(planned, progress=show_progress)
     for broken, evidence in findings.violations[:_MOST_SHOWN]:
         print(f"{broken}: {evidence}")
     print(f"{len(findings.pairs)} pairs of model and protocol: {listed(findings.counts)}")

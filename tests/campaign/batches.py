@@ -45,6 +45,10 @@ class Dut(NamedTuple):
     """By channel, or under None. A value of None is an open circuit."""
     fault: str | None
     fault_at: int | None
+    place: int = 0
+    """With nests: its line in the list of serials, where empty nests have lines too."""
+    is_load_hit: bool = False
+    """With nests: whether a fault of any DUT may reach its load."""
 
     @property
     def is_good(self):
@@ -105,9 +109,15 @@ class Batch:
         second = f"@pytest.mark.settings({self.job.other_settings})\n{test.format('again')}"
         return test.format("first") + second * self.has_second_test
 
-    @property
-    def measurement_count(self):
-        return len(self.channels) * (1 + self.has_second_test)
+    def serial_list(self, duts):
+        return [dut.serial for dut in duts]
+
+    def wiring_of(self, dut):
+        """The wired channel that each of its measurements should name."""
+        return dict.fromkeys(dut.values)
+
+    def measurement_count(self, dut):
+        return len(dut.values) * (1 + self.has_second_test)
 
     def _keys(self, dut):
         keys = {n or "value": "open" if value is None else value for n, value in dut.values.items()}

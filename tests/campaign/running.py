@@ -47,7 +47,7 @@ def broken_by(record, dut, measurement_count, fault_before=None):
     if any(each.value != true[each.channel] for each in judged):
         yield FOREIGN_READING
     # The second copy of a DUT's last reply arrives while the next one is tested.
-    is_hit = dut.fault or fault_before == "doubled"
+    is_hit = dut.fault or dut.is_load_hit or fault_before == "doubled"
     if not is_hit and record.verdict not in (Verdict.PASS, Verdict.FAIL):
         yield NO_RECOVERY
 
@@ -83,7 +83,7 @@ def run_campaign(batches, plugins=(), progress=None):
 def _run_process(batch, duts, plugins):
     with tempfile.TemporaryDirectory(prefix="unimeter-campaign-") as folder:
         suite = Suite(Path(folder), batch.tests(), batch.station(duts))
-        suite.write("serials.txt", "".join(f"{dut.serial}\n" for dut in duts))
+        suite.write("serials.txt", "".join(f"{serial}\n" for serial in batch.serial_list(duts)))
         options = [f"-ptests.campaign.{name}" for name in ("virtual_time", *plugins)]
         arguments = ("--unimeter-simulate", "--unimeter-duts", "serials.txt", *options)
         text = suite.start(*arguments, env={"PYTHONPATH": str(ROOT)}).communicate()[0]
@@ -92,11 +92,15 @@ def _run_process(batch, duts, plugins):
 
 def _weigh(findings, batch, dut, record, fault_before):
     findings.counts.update(["DUTs", record.verdict.value, "good" if dut.is_good else "bad"])
+    findings.counts["DUTs in nests"] += record.dut.nest is not None
     findings.counts["readings"] += sum(m.result is not Result.ERROR for m in record.measurements)
     if dut.fault:
         findings.faults[dut.fault] += 1
-    elif record.verdict is Verdict.ERROR:
+    elif record.verdict is Verdict.ERROR and not dut.is_load_hit:
         findings.counts["ERROR without a fault of its own"] += 1
-    for broken in broken_by(record, dut, batch.measurement_count, fault_before):
+    wiring = batch.wiring_of(dut)
+    is_miswired = any(each.wired_channel != wiring[each.channel] for each in record.measurements)
+    count = batch.measurement_count(dut)
+    for broken in [*broken_by(record, dut, count, fault_before), *[FOREIGN_READING] * is_miswired]:
         said = [case.message for case in record.cases if case.message][:1]
         findings.violations.append((broken, f"{batch.seed}: {dut} was {record.verdict} {said}"))

@@ -8,6 +8,7 @@ from pytest_unimeter._instruments.registry import MODELS, protocols
 from pytest_unimeter._model.records import Measurement, Result, Verdict
 from tests.campaign import running
 from tests.campaign.batches import JOBS, Batch, Dut, batches
+from tests.campaign.loads import load_batches
 from tests.campaign.running import broken_by, run_batch, run_campaign
 
 
@@ -17,6 +18,14 @@ def test_a_short_campaign_breaks_no_property():
     assert findings.violations == []
     assert findings.counts["DUTs"] == 800
     assert min(findings.counts[verdict] for verdict in ("PASS", "FAIL", "ERROR")) > 50
+
+
+def test_a_short_campaign_of_loads_breaks_no_property():
+    findings = run_campaign(load_batches(400, seed=2))
+
+    assert findings.violations == []
+    assert findings.counts["DUTs in nests"] == 400
+    assert min(findings.counts[verdict] for verdict in ("PASS", "FAIL", "ERROR")) > 20
 
 
 def test_the_full_campaign_covers_every_model_and_protocol():

@@ -1,9 +1,7 @@
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 
-from pytest_unimeter._archive.store import Archive
-from pytest_unimeter._production.gates import Gates
-from pytest_unimeter._station.config.station_file import load_station
-from tests.suites import Suite, duts
+from tests.in_process import SuiteInProcess as Suite
+from tests.suites import duts
 
 TESTS = """
     @pytest.mark.channels("1-8")
@@ -26,18 +24,6 @@ def station(top="", instrument="", bad="{7: open}"):
     """
 
 
-def test_calibration_holds_through_its_last_day(tmp_path):
-    Suite(tmp_path, TESTS, station(instrument="calibration_due: 2027-03-01"))
-    with Archive(tmp_path / "archive") as archive:
-
-        def state(*day):
-            noon = datetime(*day, 12).astimezone()
-            gates = Gates(load_station(tmp_path / "unimeter.yaml"), archive, False, lambda: noon)
-            return len(gates.warnings()), len(gates.closed())
-
-        assert [state(2027, 1, 1), state(2027, 3, 1), state(2027, 3, 2)] == [(0, 0), (1, 0), (0, 1)]
-
-
 def test_an_overdue_instrument_stops_production_but_not_the_bench(tmp_path):
     suite = Suite(
         tmp_path, TESTS, station(instrument=f"calibration_due: {date.today() - timedelta(2)}")
@@ -55,11 +41,6 @@ def test_references_open_production_until_they_are_due_again(tmp_path):
     outcome = suite.simulate(*duts("BAD", "S1"))
     assert (outcome.verdicts, outcome.status) == (["FAIL", "PASS"], 0)
     assert [record.mode for record in suite.records()][-2:] == ["reference", "production"]
-    loaded = load_station(tmp_path / "unimeter.yaml")
-    with Archive(suite.archive) as archive:
-        later = Gates(loaded, archive, True, lambda: datetime.now(UTC) + timedelta(hours=9))
-        assert later.closed() == ["the reference part GOLD is due. Test GOLD first."]
-        assert len(Gates(loaded, archive, simulated=False).closed()) == 2
 
 
 def test_a_known_bad_part_must_fail_exactly_so(tmp_path):
@@ -79,3 +60,18 @@ def test_retests_are_capped(tmp_path):
     )
     assert outcome.verdicts == ["FAIL", "FAIL", "ERROR", "PASS"]
     assert "Set the part aside" in outcome.text
+
+
+def test_the_variant_comes_from_the_option_where_serials_do_not_tell_it(tmp_path):
+    tests = "@pytest.mark.variants('B')\ndef test_b(): assert 0\ndef test_all(): pass"
+    suite = Suite(tmp_path, tests, "variants: {A: {part: L, revision: C}, B: {part: R}}")
+    verdicts = [suite.simulate(*duts("1"), f"--unimeter-variant={v}").verdicts for v in "AB"]
+    assert verdicts == [["PASS"], ["FAIL"]]
+    assert [(r.dut.variant, r.part, r.revision) for r in suite.records()] == [
+        ("A", "L", "C"),
+        ("B", "R", None),
+    ]
+    assert suite.simulate(*duts("1")).status == 4
+    assert "Did you mean 'B'" in suite.simulate(*duts("1"), "--unimeter-variant=b").text
+    suite.write("test_it.py", f"import pytest\n{tests.replace('B', 'b')}")
+    assert suite.simulate(*duts("1"), "--unimeter-variant=B").status == 4

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.suites import METER, Suite, duts
+from tests.in_process import SuiteInProcess
+from tests.suites import METER, duts
 
 RUN_TIME = {
     "a skip": """
@@ -31,7 +32,7 @@ SEEN_IN_COLLECTION = [
 
 
 def run(folder, tests, *arguments, strict):
-    return Suite(folder, tests, f"{METER}strict: {strict}").simulate(*arguments)
+    return SuiteInProcess(folder, tests, f"{METER}strict: {strict}").simulate(*arguments)
 
 
 @pytest.mark.parametrize("form", RUN_TIME)

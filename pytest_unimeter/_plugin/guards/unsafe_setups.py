@@ -8,8 +8,9 @@ import signal
 import pytest
 
 from pytest_unimeter._model.errors import ConfigError, unknown
+from pytest_unimeter._plugin import hookspecs
 
-OUR_MARKERS = ("limits", "channels", "settings", "requires", "variants")
+OUR_MARKERS = ("limits", "channels", "settings", "requires", "variants", "together")
 
 
 def refuse_parallel(config: pytest.Config) -> None:
@@ -50,14 +51,14 @@ def refuse_killers(config: pytest.Config, items: list[pytest.Item]) -> None:
 
 
 def refuse_idle_hooks(config: pytest.Config) -> None:
-    for name in ("wait_for_dut", "dut_start", "dut_finish"):
-        for hook in getattr(config.hook, f"pytest_unimeter_{name}").get_hookimpls():
+    for name in (each for each in vars(hookspecs) if each.startswith("pytest_unimeter_")):
+        for hook in getattr(config.hook, name).get_hookimpls():
             is_wrapper = hook.wrapper or hook.hookwrapper
             if inspect.iscoroutinefunction(hook.function) or (
                 inspect.isgeneratorfunction(hook.function) and not is_wrapper
             ):
                 raise ConfigError(
-                    f"{hook.plugin_name}: pytest_unimeter_{name} would never run. "
+                    f"{hook.plugin_name}: {name} would never run. "
                     "Make it a plain function, without yield or async."
                 )
 

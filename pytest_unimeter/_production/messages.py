@@ -1,0 +1,102 @@
+"""What the station tells an operator: a code with values, which each language words.
+
+This is the English of the terminal and of records. The panel has its own words for each code.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._model.records import Refusal
+
+_REFUSALS: Mapping[Refusal, Mapping[str, str]] = {
+    Refusal.CALIBRATION: {
+        "calibration_overdue": "the calibration of {instrument} ran out after {due}. "
+        "Have it calibrated, then update calibration_due in the station file.",
+        "clock_wrong": "this computer's clock says {now}, but the archive has a record of "
+        "{latest}, so calibration_due cannot be checked. Set the clock. If it is right, run the "
+        "suite once on the bench.",
+    },
+    Refusal.REFERENCE: {
+        "reference_due": "the reference part {serial} is due{in_nest}. Test {serial} first.",
+        "reference_misbehaved": "the reference part {serial} did not {detail}{in_nest}. "
+        "Have the station checked, then test {serial} again.",
+    },
+    Refusal.ATTEMPTS: {
+        "attempts_used": "this serial has used up its {most} attempts. "
+        "Set the part aside for review.",
+    },
+    Refusal.ROUTE: {
+        "operation_missing": "this unit has not passed {operation}. Take it there first.",
+        "operation_failed": "this unit failed {operation}. Set it aside for repair.",
+        "route_unreachable": "the unit's route cannot be checked: {detail}",
+    },
+    Refusal.VARIANT: {
+        "variant_missing": "this DUT has no variant, but the suite has {known}. Give it a serial "
+        "that tells it, or --unimeter-variant; a reference part takes `variant:` in the station "
+        "file.",
+        "variant_unknown": "unknown variant {variant!r}: the suite has {known}. Check the label.",
+        "variant_untabled": "{test} has no limit table for variant {variant}. Add one.",
+        "variant_other": "this DUT is of variant {variant}, but the station is set to {chosen}. "
+        "Set the part aside, or change the station's variant.",
+    },
+    Refusal.SERIAL: {
+        "serial_unreadable": "{detail}",
+        "serial_wrong": "{detail}",
+        "serial_twice": "{serial} is twice in one load. Give each nest its own part's serial.",
+        "serials_too_many": "{count} serials came for {room} nests. Give one for each nest.",
+    },
+}
+_OTHERS = {
+    # Scans that change nothing.
+    "label_unclear": "{detail}",
+    "label_in_load": "a load is partly scanned. Finish it, or take its scans back, first.",
+    "scan_unwanted": "the station takes no serials here. Scan a label, or wait for the handler.",
+    "station_busy": "a DUT is under test. Wait for its verdict.",
+    # Notices, after which the run goes on.
+    "calibration_soon": "the calibration of {instrument} is due on {due}. "
+    "Production stops after that day.",
+    "crash_recovered": "Attempt {attempt} of {serial} was cut short by a crash.",
+    "instrument_fault": "{detail}",
+    "suite_doubt": "Notice: {detail}",
+    # Problems, which spoil the run's exit status.
+    "bad_reference_passed": "a known-bad reference part passed. Have the station checked.",
+    "output_on": "the run was ended: an output may still be on. Switch it off by hand.",
+    "output_on_at_exit": "{detail}",
+    "not_stored": "the run was ended: the record could not be stored.",
+    "hook_failed": "the run was ended: pytest_unimeter_{hook} raised {detail}",
+    "run_stopped": "the run was ended: {detail}.",
+    "run_failed": "the run was ended: {detail}",
+    "station_fault": "{detail}",
+}
+_KINDS = {code: kind for kind, codes in _REFUSALS.items() for code in codes}
+ENGLISH = {code: text for codes in (*_REFUSALS.values(), _OTHERS) for code, text in codes.items()}
+
+
+@dataclass(frozen=True, init=False)
+class Message:
+    """One of the codes above, with its values. The value `detail` is English, for a technician."""
+
+    code: str
+    values: Mapping[str, str]
+
+    def __init__(self, code: str, **values: object) -> None:
+        given = {name: str(value) for name, value in values.items() if value is not None}
+        vars(self).update(code=code, values=given)
+
+    def __str__(self) -> str:
+        in_nest = f" in nest {self.values['nest']}" if "nest" in self.values else ""
+        return ENGLISH[self.code].format(in_nest=in_nest, **self.values)
+
+    @property
+    def refusal(self) -> Refusal | None:
+        """What the record of a DUT says, when this is why it was refused."""
+        return _KINDS.get(self.code)
+
+
+class RefusedError(ConfigError):
+    """A scan or a choice that the station does not take."""
+
+    def __init__(self, code: str, **values: object) -> None:
+        self.message = Message(code, **values)
+        super().__init__(str(self.message))

@@ -1,0 +1,152 @@
+"""One stretch of testing, at whose end the fixtures are gone and the outputs are off."""
+
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from pytest_unimeter._production.attempt import Attempt
+from pytest_unimeter._production.evidence import Evidence
+from pytest_unimeter._production.messages import Message
+from pytest_unimeter._production.shared_evidence import SharedEvidence
+from pytest_unimeter._production.suite import PlannedTest
+from pytest_unimeter._production.workplace import Workplace
+from pytest_unimeter._station.measuring import Measurer
+
+
+class Turn:
+    """Owns the running of some tests on some DUTs, within one `dut_timeout`.
+
+    Without nests, a load is one turn. With them, it has a first turn for the `together` tests,
+    and then one for each nest.
+    """
+
+    def __init__(self, at: Workplace, attempts: Sequence[Attempt]) -> None:
+        self.attempts = attempts
+        self.ends_load: str | None = None
+        """Why no turn may follow this one."""
+        self._at = at
+        self._ready = [*attempts]
+        """The attempts for which nothing has gone wrong outside a test."""
+        self._known_off: list[str] = []
+
+    @contextmanager
+    def in_time(self) -> Iterator[None]:
+        """However the block ends, fixtures end and outputs go off."""
+        at = self._at
+        with at.interrupts.time_limit(at.station.dut_timeout):
+            yield
+            if at.interrupts.present:  # The outputs go first, since fixtures may take long to end.
+                at.bench.stop_and_ban("the DUT was aborted", sparing=self._known_off)
+            with self._guarded("teardown", self.attempts):
+                at.runner.end_fixtures()
+            self._stop_outputs()
+        if timeout := at.interrupts.take_timeout():
+            for attempt in self.attempts:
+                attempt.fault("timeout", f"{timeout}. Test the DUT again.")
+
+    def start_load(self) -> None:
+        """Call the hooks that clamp, and see that the instruments are as they should be."""
+        at, duts = self._at, [attempt.dut for attempt in self.attempts]
+        at.bench.ban_starts(None)
+        with self._guarded("start", self.attempts):
+            at.runner.call_hook("load_start", duts=duts)
+        for attempt in self._ready:
+            with self._guarded("start", [attempt]):
+                at.runner.call_hook("dut_start", dut=attempt.dut)
+        if self._ready:
+            with self._guarded("start", self._ready), at.interrupts.allowed():
+                self._connect({dut.nest: dut.serial for dut in duts})
+
+    def select_nest(self) -> None:
+        (attempt,) = self.attempts
+        with self._guarded("select", self.attempts):
+            self._at.bench.begin_turn(attempt.dut.nest)
+            self._at.runner.call_hook("select_nest", dut=attempt.dut)
+
+    def run(self, tests: Sequence[PlannedTest]) -> list[Attempt]:
+        """Run the tests on those DUTs for which all was prepared, and return these."""
+        at, ready = self._at, self._ready
+        due = [test for test in tests if any(test.runs_for(each.dut.variant) for each in ready)]
+        with self._guarded("tests", ready):
+            for test, following in zip(due, [*due[1:], None], strict=False):
+                self._run_test(test, following)
+                if at.interrupts.present:
+                    break
+                if stop := at.runner.wants_to_stop:
+                    self._stop_early(stop, is_last=following is None)
+                    break
+        return self._ready
+
+    def _connect(self, serials: Mapping[str | None, str]) -> None:
+        bench = self._at.bench
+        if errors := bench.begin_load(serials):
+            for attempt in self._ready:
+                attempt.instrument_faults("connect", errors)
+            self._ready = []
+            # No test will run, so an output whose last stop was confirmed is still off.
+            unopened = (bench.instruments[error.instrument] for error in errors)
+            self._known_off = [each.name for each in unopened if each.has_answered]
+        elif self._at.station.nests:
+            bench.begin_together()
+
+    def _run_test(self, test: PlannedTest, following: PlannedTest | None) -> None:
+        at = self._at
+        measurer = Measurer(at.bench, at.station.temperature)
+        each_dut = [
+            Evidence(
+                test, attempt, at.station, measurer, at.doubts, self._why_left_out(test, attempt)
+            )
+            for attempt in self._ready
+            if test.runs_for(attempt.dut.variant)
+        ]
+        evidence = SharedEvidence(each_dut, self._ready, measurer) if test.together else each_dut[0]
+        for view in at.views:
+            view.running(test.name, [each.attempt.dut for each in each_dut])
+        output = at.runner.run_test(evidence, following)
+        for error in at.bench.take_faults():
+            evidence.note_fault(error)
+        if not at.interrupts.present:
+            for each in each_dut:
+                each.conclude(output)
+
+    def _why_left_out(self, test: PlannedTest, attempt: Attempt) -> str | None:
+        if self._at.options.fail_fast and attempt.has_failure:
+            return "an earlier test did not pass, and --unimeter-fail-fast is given"
+        required = self._at.suite.required_by(test, attempt.dut.variant)
+        missing = [name for name in required if name not in attempt.passed]
+        return f"it requires {missing[0]}, which did not pass" if missing else None
+
+    def _stop_early(self, why: str, *, is_last: bool) -> None:
+        self.ends_load = f"pytest stopped before the last test: {why}"
+        is_for_a_failure = any(attempt.has_failure for attempt in self._ready)
+        for attempt in self._ready:
+            if not is_last and not attempt.has_failure:
+                attempt.fault("tests", self.ends_load)
+        self._at.end_run(None if is_for_a_failure else Message("run_failed", detail=why))
+
+    def _stop_outputs(self) -> None:
+        at = self._at
+        if errors := at.bench.stop_and_ban("the DUT's tests have ended", sparing=self._known_off):
+            for attempt in self.attempts:
+                attempt.instrument_faults("stop", errors)
+            self.ends_load = "it was not tested to the end, since an output may still be on."
+            at.end_run(Message("output_on"))
+
+    @contextmanager
+    def _guarded(self, name: str, attempts: Sequence[Attempt]) -> Iterator[None]:
+        """Record what the block raises, and the faults of drivers that users' code has caught."""
+        raised: BaseException | None = None
+        try:
+            yield
+        except KeyboardInterrupt as error:
+            raised = error
+            self._at.interrupts.abort("KeyboardInterrupt")
+        except Exception as error:
+            raised = error
+            for attempt in attempts:
+                attempt.fault(name, str(error) or repr(error), traceback.format_exc())
+        caught = [each for each in self._at.bench.take_faults() if str(each) != str(raised)]
+        for attempt in attempts:
+            attempt.instrument_faults(name, caught)
+        if raised or caught:
+            self._ready = [each for each in self._ready if each not in attempts]

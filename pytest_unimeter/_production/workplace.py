@@ -1,0 +1,34 @@
+"""What every load of a run works with."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from pytest_unimeter._production.doubts import Doubts
+from pytest_unimeter._production.gates import Gates
+from pytest_unimeter._production.interrupts import Interrupts
+from pytest_unimeter._production.messages import Message
+from pytest_unimeter._production.options import Options
+from pytest_unimeter._production.recorder import Recorder
+from pytest_unimeter._production.runner import Runner
+from pytest_unimeter._production.suite import Suite
+from pytest_unimeter._production.views import View
+from pytest_unimeter._station.bench import Bench
+from pytest_unimeter._station.config.station import Station
+
+
+@dataclass(frozen=True, kw_only=True)
+class Workplace:
+    """The run's parts, each with an owner of its own. It holds no state itself."""
+
+    station: Station
+    options: Options
+    bench: Bench
+    suite: Suite
+    runner: Runner
+    gates: Gates
+    recorder: Recorder
+    interrupts: Interrupts
+    doubts: Doubts
+    views: Sequence[View]
+    end_run: Callable[[Message | None], None]
+    """Lets no load follow this one. Takes the reason, unless that is plain from a verdict."""

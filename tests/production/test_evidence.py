@@ -1,0 +1,92 @@
+"""The rules by which one test's evidence adds up to a DUT's verdict."""
+
+import pytest
+
+from pytest_unimeter._model.records import Log, Measurement, Result, Verdict
+from tests.production.line import Line, passes, planned
+
+STAGES = ("setup", "body", "call", "teardown")
+
+
+def measured(result=Result.PASS, name="test_a:x", **more):
+    return Measurement(name=name, module="m", unit="V", result=result, **more)
+
+
+def measuring(*measurements):
+    return lambda evidence: (evidence.add(measurements), passes(evidence))
+
+
+def logging(evidence):
+    evidence.note_passed("setup")
+    evidence.keep_data(Log("humidity", 41.5))
+    passes(evidence)
+
+
+def skipped(evidence):
+    evidence.note_skip("no jig")
+
+
+@pytest.mark.parametrize("missing", STAGES)
+def test_a_stage_that_was_not_seen_to_pass_is_an_error(tmp_path, missing):
+    def partly(evidence):
+        for stage in set(STAGES) - {missing}:
+            evidence.note_passed(stage)
+
+    assert Line(tmp_path, tests={planned("test_a"): partly}).run("A") == ["ERROR"]
+
+
+@pytest.mark.parametrize(
+    ("cases", "verdict"),
+    [
+        ([measured()], "PASS"),
+        ([measured(), measured(Result.HIGH)], "FAIL"),
+        ([measured(Result.HIGH), measured()], "FAIL"),
+        ([measured(Result.HIGH), measured(Result.ERROR)], "ERROR"),
+        ([measured(Result.LOW, blame="station")], "ERROR"),
+    ],
+)
+def test_the_worst_case_wins_and_none_replaces_another(tmp_path, cases, verdict):
+    line = Line(tmp_path, tests={planned("test_a"): measuring(*cases)})
+    assert line.run("A") == [verdict]
+    assert [each.name for each in line.records[0].cases] == ["test_a:x", "test_a:x#2"][: len(cases)]
+
+
+def test_names_stay_apart_even_where_a_user_has_numbered_them(tmp_path):
+    cases = [measured(name=name) for name in ("x", "x#2", "x", "x", "x#2")]
+    line = Line(tmp_path, tests={planned("test_a"): measuring(*cases)})
+    line.run("A")
+    assert [each.name for each in line.records[0].cases] == ["x", "x#2", "x#3", "x#4", "x#2#2"]
+
+
+@pytest.mark.parametrize(
+    ("tests", "verdict"),
+    [
+        ({planned("test_a"): skipped}, "ERROR"),
+        ({planned("test_a"): skipped, planned("test_b"): passes}, "PASS"),
+        ({planned("test_a", may_be_skipped=False): skipped, planned("test_b"): passes}, "ERROR"),
+        ({planned("test_a"): logging}, "ERROR"),
+        ({planned("test_a", asserts=True): logging}, "PASS"),
+        ({planned("test_a"): logging, planned("test_b", requires=[["test_a"]]): passes}, "PASS"),
+    ],
+)
+def test_a_pass_needs_one_test_that_judged_the_part(tmp_path, tests, verdict):
+    assert Line(tmp_path, tests=tests).run("A") == [verdict]
+
+
+@pytest.mark.parametrize(("station", "verdict"), [("station: S", "PASS"), ("nests: [A]", "ERROR")])
+def test_with_nests_a_check_of_the_station_alone_passes_nothing(tmp_path, station, verdict):
+    tests = {planned("test_a"): measuring(measured(blame="station"))}
+    assert Line(tmp_path, station, tests).run("A") == [verdict]
+
+
+def test_fewer_measurements_are_doubted_within_one_variant_and_after_a_pass(tmp_path):
+    names = {"A1": "xy", "B1": "x", "B2": "xy", "A2": "x", "A3": "xyz", "A4": "xy"}
+
+    def test(evidence):
+        serial = evidence.attempt.dut.serial
+        evidence.add([measured(name=name) for name in names[serial]])
+        evidence.step(Verdict.FAIL) if serial == "A3" else passes(evidence)
+
+    station = "{strict: true, serial_pattern: '(?P<variant>.).'}"
+    verdicts = Line(tmp_path, station, {planned("test_a"): test}).run(*names)
+    assert verdicts == ["PASS", "PASS", "PASS", "ERROR", "FAIL", "PASS"]

@@ -30,6 +30,10 @@ def yield_figures(yields: Yields) -> dict[str, Any]:
     }
 
 
+def bin_counts(yields: Yields) -> dict[int, int]:
+    return dict(sorted(Counter(unit.bin.position for unit in yields.units).items()))
+
+
 def _tally(tally: Tally) -> dict[str, Any]:
     rolled = tally.rolled_yields
     return {
@@ -58,7 +62,7 @@ def _figures(yields: Yields, attempts: AttemptCounts) -> dict[str, Any]:
     return {
         **yield_figures(yields),
         "attempts": {verdict.value: attempts.verdicts[verdict] for verdict in Verdict},
-        "bins": dict(sorted(Counter(unit.bin.position for unit in yields.units).items())),
+        "bins": bin_counts(yields),
         "pareto": [{"name": cause.name, "units": cause.units} for cause in yields.pareto],
         "test_seconds": attempts.test_seconds,
         "cycle_seconds": attempts.cycle_seconds,

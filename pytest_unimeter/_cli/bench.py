@@ -19,9 +19,9 @@ from pytest_unimeter._model.channels import format_channels, parse_channels
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, located, unknown
 from pytest_unimeter._model.text import visible
 from pytest_unimeter._station.bench import Bench, trace_file
-from pytest_unimeter._station.config.nearest_station import STATION_FILE, nearest_station
+from pytest_unimeter._station.config.nearest_station import STATION_FILE
 from pytest_unimeter._station.config.station import Station
-from pytest_unimeter._station.config.station_file import load_station
+from pytest_unimeter._station.config.station_file import find_station
 from pytest_unimeter._station.judging import REVIEW_HEADING
 from pytest_unimeter._station.plan import check_channel
 from pytest_unimeter._wire.lines import adapters
@@ -69,7 +69,7 @@ def check(
     context: click.Context, path: Path | None, simulate: bool, transcript: Path | None
 ) -> None:
     """Check the station file, the suite's limits and each instrument."""
-    station = _load(path)
+    station = find_station(path)
     bench = Bench(station.instruments.values(), simulated=simulate, nests=station.nests)
     with ExitStack() as stack:
         note = stack.enter_context(trace_file(transcript)) if transcript else lambda entry: None
@@ -198,19 +198,11 @@ def _require_built_in(bench: Bench, name: str, command: str) -> None:
         )
 
 
-def _load(path: Path | None) -> Station:
-    if path is None and (path := nearest_station(Path.cwd())) is None:
-        raise ConfigError(
-            f"there is no {STATION_FILE} here or above. Give --station FILE, or use `init`."
-        )
-    return load_station(path / STATION_FILE if path.is_dir() else path)
-
-
 @contextmanager
 def _instrument(
     name: str, path: Path | None, simulate: bool, trace: Path | None
 ) -> Iterator[tuple[Bench, Instrument]]:
-    instruments = _load(path).instruments
+    instruments = find_station(path).instruments
     if name not in instruments:
         raise unknown("instrument", name, instruments)
     bench = Bench([instruments[name]], simulated=simulate)

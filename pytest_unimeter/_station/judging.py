@@ -51,6 +51,10 @@ class Check:
             **more,
         )
 
+    def at_20_celsius(self, ohms: Decimal, celsius: Decimal) -> Decimal:
+        """What a resistance that was read at `celsius` would be at 20 °C."""
+        return ohms / (1 + (self.coefficient or 0) * (celsius - 20))
+
     def error(self, message: str, **more: Any) -> Measurement:
         return amended(self._unjudged, message=message, **more)
 

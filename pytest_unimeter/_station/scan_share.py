@@ -14,7 +14,6 @@ from pytest_unimeter._station.judging import Check
 from pytest_unimeter._station.plan import Trigger
 
 _SETTLING_SECONDS = 10
-_REFERENCE_CELSIUS = 20
 # SCPI shows limits and readings to five digits, so this near a limit the two may differ.
 _NEAR = Decimal("1e-4")
 
@@ -149,7 +148,7 @@ class Share:
         if check.coefficient is not None and self.celsius is not None:
             fields = {**fields, "raw": reading.value, "temperature": float(self.celsius)}
             fields["coefficient"] = float(check.coefficient)
-            value = value and value / (1 + check.coefficient * (self.celsius - _REFERENCE_CELSIUS))
+            value = value and check.at_20_celsius(value, self.celsius)
         return check.judge(value, **fields)
 
     def _trusted(self, judged: Measurement, check: Check, reading: Reading) -> Measurement:

@@ -11,7 +11,7 @@ from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.quantities import CELSIUS, parse_in, parse_seconds
 from pytest_unimeter._model.text import alike
 from pytest_unimeter._station.config.instrument_keys import read_instruments
-from pytest_unimeter._station.config.nearest_station import nearest_station
+from pytest_unimeter._station.config.nearest_station import STATION_FILE, nearest_station
 from pytest_unimeter._station.config.nest_keys import read_nests
 from pytest_unimeter._station.config.passwords import file_without_passwords, without_passwords
 from pytest_unimeter._station.config.station import (
@@ -40,6 +40,15 @@ def default_archive() -> Path:
     if (path := nearest_station(Path.cwd())) is None:
         return Path(DEFAULT_ARCHIVE)
     return _archive(path, parse_yaml(str(path), read_file(path, "station file", _LARGEST)).keys())
+
+
+def find_station(path: Path | None) -> Station:
+    """That of a file, of the station file in a folder or, given None, of the nearest one."""
+    if path is None and (path := nearest_station(Path.cwd())) is None:
+        raise ConfigError(
+            f"there is no {STATION_FILE} here or above. Give --station FILE, or use `init`."
+        )
+    return load_station(path / STATION_FILE if path.is_dir() else path)
 
 
 def load_station(path: Path) -> Station:

@@ -68,6 +68,11 @@ class LimitTable:
         self.ignored = [self._sheet.header.cell(at).text or column_letters(at) for at in ignored]
         """The titles of the columns that have no role; for one without a title, its letter."""
 
+    @property
+    def names(self) -> list[str]:
+        """Those of the rows that have one."""
+        return list(filter(None, map(_name, self._readers())))
+
     def rows(self, terms: Terms, name: str | None = None) -> tuple[Row, ...]:
         """Every row, in the table's order; or the one row of this `name`."""
         if (key := (name, repr(terms))) not in self._read:
@@ -97,7 +102,7 @@ class LimitTable:
         found = found or [reader for own, reader in readers if alike(own, name)]
         if not found:
             with located(self.name):
-                raise unknown("row", name, (own for own, _ in readers if own))
+                raise unknown("row", name, self.names)
         if len(found) > 1:
             raise ConfigError(
                 f"{found[1].place('name')}: {quoted(name)} is repeated from {found[0].place()}. "

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from pytest_unimeter._analysis.failures import Stage, failure_of
 from pytest_unimeter._analysis.wording import some
 from pytest_unimeter._model.records import Mode, Record, Repair, Verdict, judges
+from pytest_unimeter._model.stages import Stage, failure_of
 
 
 class Conformity(NamedTuple):

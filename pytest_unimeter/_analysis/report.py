@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from pytest_unimeter._analysis.capability import CAPABLE, MARGINAL, Series, weakest
 from pytest_unimeter._analysis.control_chart import Chart, control_chart
-from pytest_unimeter._analysis.failures import name_of_test
 from pytest_unimeter._analysis.grouping import Survey
 from pytest_unimeter._analysis.html_pages import render
 from pytest_unimeter._analysis.nests import Nest, compare_nests
@@ -14,6 +13,7 @@ from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._analysis.tally import Operation
 from pytest_unimeter._analysis.yield_chart import yield_chart
 from pytest_unimeter._analysis.yields import Yields
+from pytest_unimeter._model.stages import name_of_test
 
 _CHART_BYTES = 3_500_000
 _MOST_ROWS = 1000

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from pytest_unimeter._analysis.failures import Stage, failure_of, identify, names_in
 from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._model.records import Step, Verdict
+from pytest_unimeter._model.stages import Stage, failure_of, identify, names_in
 
 
 class Bin(NamedTuple):

@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from pytest_unimeter._analysis.conformity import assess
-from pytest_unimeter._analysis.failures import name_of_test
 from pytest_unimeter._model.records import InstrumentInfo, Mode, Refusal, Repair, Verdict
+from pytest_unimeter._model.stages import name_of_test
 from tests.archive.samples import MARCH, attempt, step, wire
 
 GOOD, BAD, FAULT = [wire()], [wire(1, 0.2)], [step(Verdict.ERROR, name="test_wires")]

@@ -1,4 +1,4 @@
-"""When a failure stands, and when an attempt is a retest. Yields and certificates share this."""
+"""When an attempt is a retest of another, and so when a failure no longer stands."""
 
 import re
 from collections.abc import Iterable

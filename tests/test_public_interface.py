@@ -100,7 +100,9 @@ def test_the_package_shows_these_names_and_no_module():
 
 @pytest.mark.parametrize("name", MEMBERS)
 def test_members(name):
-    public = {each for each in dir(getattr(pytest_unimeter, name)) if not each.startswith("_")}
+    named = getattr(pytest_unimeter, name)
+    members = [*dir(named), *getattr(named, "__dataclass_fields__", ())]
+    public = {each for each in members if not each.startswith("_")}
     assert public - set(dir(Exception)) == set(MEMBERS[name].split())
     assert undocumented(MEMBERS[name].split()) == []
 

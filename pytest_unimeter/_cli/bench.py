@@ -113,8 +113,6 @@ def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bo
     speed = "" if (config.port or "").startswith("visa://") else f" at {config.baud} baud"
     how = "by its own driver" if config.protocol == OWN_PROTOCOL else config.protocol + speed
     say(visible(f"{name}: {config.model} on {config.port or 'no port'}, {how}{simulated}"))
-    for line in _wiring(instrument):
-        say(f"  {visible(line)}")
     try:
         instrument.open()
         say(f"  identity: {visible(instrument.identity) or 'this protocol tells none'}")
@@ -126,15 +124,6 @@ def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bo
             say(_LIKELY_CAUSES)
         return False
     return True
-
-
-def _wiring(instrument: Instrument) -> Iterator[str]:
-    """Which wired channel is each nest's CH1, CH2 and so on."""
-    for nest, wired in instrument.nests.wiring.items():
-        if wired:
-            in_order = format_channels(wired) if list(wired) == sorted(wired) else None
-            own = format_channels(range(1, len(wired) + 1))
-            yield f"nest {nest}: CH{own} on wired CH{in_order or ','.join(map(str, wired))}"
 
 
 @click.command()

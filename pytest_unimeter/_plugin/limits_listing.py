@@ -8,11 +8,13 @@ from pytest_unimeter._model.channels import format_channels
 from pytest_unimeter._model.limits import describe_span
 from pytest_unimeter._model.quantities import RATIO, format_quantity
 from pytest_unimeter._model.records import Result
+from pytest_unimeter._plugin.nests_listing import Nests, describe_load
 from pytest_unimeter._production.suite import Suite
 from pytest_unimeter._station.judging import REVIEW_HEADING, Check
 
 
-def review(suite: Suite) -> Iterator[str]:
+def review(suite: Suite, nests: Nests) -> Iterator[str]:
+    """No line is blank, since `unimeter check` shows them up to the first blank one."""
     yield REVIEW_HEADING
     for test in suite.tests:
         for variant, plan in test.plans.items():
@@ -28,6 +30,8 @@ def review(suite: Suite) -> Iterator[str]:
                     words = (trigger.instrument.name, channels and f"CH{channels}", label)
                     yield f"  {' '.join(filter(None, words))}: {terms}"
             yield from (f"  {note}" for trigger in plan[:1] for note in trigger.notes)
+    if nests:
+        yield from describe_load(suite, nests)
 
 
 def _terms(check: Check) -> str:

@@ -107,7 +107,7 @@ class StationSession(View):
         with _usage_errors():
             suite = self._read_suite(session)
             if given.collectonly:
-                for line in review(suite):
+                for line in review(suite, self._run.station.nests):
                     self._terminal.line(line)
             if given.collectonly or not suite.tests:
                 return True

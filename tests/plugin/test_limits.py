@@ -43,6 +43,60 @@ def test_the_listing_shows_every_term_and_the_ignored_columns(tmp_path):
     ) in suite.run("--collect-only").text
 
 
+def test_the_listing_shows_the_nests_wiring_and_the_triggers_of_a_load(tmp_path):
+    tests = """
+        @pytest.mark.together
+        @pytest.mark.limits(channels="1-2", high=1)
+        def test_wires(scanner):
+            pass
+
+        @pytest.mark.parametrize("high", [1, 2])
+        @pytest.mark.limits(channels=3, high=1)
+        def test_switch(scanner, high):
+            pass
+    """
+    nests = "nests: {A: {scanner: 1-3}, B: {scanner: [9, 8, 7]}}"
+    assert (
+        "Nests\n"
+        "  A: scanner CH1-3 on wired CH1-3\n"
+        "  B: scanner CH1-3 on wired CH9,8,7\n"
+        "A full load takes 5 triggers: 1 together, and 2 for each nest."
+    ) in SuiteInProcess(tmp_path, tests, f"{nests}\n{SCANNER}").run("--collect-only").text
+
+
+def test_tries_marginal_and_fail_bins_reach_the_record_of_their_own_nest(tmp_path):
+    station = """
+        tray: {scanner: 4-5}
+        instruments:
+          scanner: {model: UT3515-S10, simulate: {duts: {GOOD: 109 mΩ, BAD: 200 mΩ}}}
+    """
+    tests = """
+        LIMITS = dict(high="110 mΩ", marginal=(None, "108 mΩ"), retries=1, fail_bin=12)
+
+        @pytest.mark.together
+        @pytest.mark.limits(**LIMITS)
+        def test_together(scanner):
+            pass
+
+        def test_in_turn(scanner, unimeter):
+            unimeter.measure(scanner, **LIMITS)
+    """
+    suite = SuiteInProcess(tmp_path, tests, station)
+    assert suite.simulate(*duts("GOOD", "BAD")).status == 1
+    assert {
+        record.dut.serial: (
+            record.marginal,
+            record.fail_bin,
+            [each.wired_channel for each in record.measurements],
+            [each.name for each in record.tries],
+        )
+        for record in suite.records()
+    } == {
+        "GOOD": (True, None, [4, 4], []),
+        "BAD": (False, 12, [5, 5], ["test_together:CH1", "test_in_turn:CH1"]),
+    }
+
+
 def test_a_bare_number_is_one_notice_and_under_strict_stops_the_run(tmp_path):
     tests = """
         @pytest.mark.parametrize("side", ["left", "right"])

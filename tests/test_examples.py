@@ -40,6 +40,10 @@ STAGED = {
     "tray": {"R1": "PASS", "R2": "PASS"},
     "plc_line": {"R00001": "PASS", "R00003": "FAIL"},
     "pyvisa_value": {"C1": "PASS"},
+    "visa_dmm": {"HT0001": "PASS", "HT0002": "PASS", "HT0003": "FAIL"},
+    "pymeasure_lcr": {"CK0001": "PASS", "CK0002": "FAIL"},
+    "relay_board": {"ST0001": "PASS", "ST0002": "FAIL"},
+    "power_source": {"LP0001": "PASS", "LP0002": "FAIL"},
 }
 # Each suite's first DUT, with the instruments outside: the variable, model, value and channels.
 SERVED = {

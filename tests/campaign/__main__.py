@@ -6,6 +6,7 @@ from collections import Counter
 
 from tests.campaign.batches import batches
 from tests.campaign.loads import load_batches
+from tests.campaign.own_batches import own_batches
 from tests.campaign.running import PROPERTIES, run_campaign
 
 _MOST_SHOWN = 40
@@ -14,13 +15,17 @@ _MOST_SHOWN = 40
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.campaign", description=__doc__)
     parser.add_argument(
-        "--duts", type=int, default=1000, help="at least so many alone, and a fifth in nests"
+        "--duts",
+        type=int,
+        default=1000,
+        help="at least so many alone, a fifth more in nests, and a tenth more with a user's driver",
     )
     parser.add_argument("--seed", type=int, default=1)
     given = parser.parse_args()
     if given.duts < 1:
         parser.error("--duts must be 1 or more")
     planned = [*batches(given.duts, given.seed), *load_batches(given.duts // 5, given.seed)]
+    planned += own_batches(given.duts // 10, given.seed)
     findings = run_campaign(planned, progress=show_progress)
     for broken, evidence in findings.violations[:_MOST_SHOWN]:
         print(f"{broken}: {evidence}")

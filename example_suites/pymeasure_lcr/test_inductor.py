@@ -1,0 +1,9 @@
+"""A choke, on an instrument that is wrapped from PyMeasure."""
+
+import pytest
+
+
+@pytest.mark.limits(nominal="4.7 mH", tolerance="10%", name="inductance")
+@pytest.mark.limits(high="1.5 Ω", name="resistance")
+def test_winding(lcr):
+    """One trigger gives both values."""

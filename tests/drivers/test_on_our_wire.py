@@ -1,0 +1,93 @@
+"""ScpiDriver and ModbusDriver: what they put on the wire, and the fence that they bring."""
+
+import pytest
+
+from pytest_unimeter import InstrumentError, connect
+from pytest_unimeter._instruments.own.instrument import OwnInstrument
+from pytest_unimeter.drivers import ModbusDriver, ScpiDriver
+from tests.drivers.benches import take
+from tests.drivers.devices import Supply, relay_board
+from tests.instruments.helpers import ON_A_REPLY
+from tests.rigs import part
+from tests.wire.bare import AnyMeter, wired
+
+
+class Dmm(ScpiDriver):
+    units = ("V",)
+
+    def set_up(self):
+        self.send("CONF:VOLT")
+
+    def measure(self):
+        return float(self.query("READ?"))
+
+
+def in_service(driver, device):
+    stage, wiring = wired(device)
+    return stage, OwnInstrument(driver, "X", wiring, {})
+
+
+def test_it_is_set_up_on_connecting_and_again_only_after_a_fault():
+    stage, dmm = in_service(Dmm, meter := AnyMeter())
+    for fault in (None, None, "lost", None):
+        stage.connect(part("1", fault=fault))
+        dmm.begin_dut()
+        if fault:
+            with pytest.raises(InstrumentError, match=r"no reply to 'READ\?'"):
+                take(dmm)
+        else:
+            take(dmm)
+    commands = [line for line in meter.heard if line != "*IDN?"]
+    assert commands == ["CONF:VOLT", "READ?", "READ?", "READ?", "CONF:VOLT", "READ?"]
+    assert dmm.identity == "ACME,DMM-1,7,1.0"
+
+
+@pytest.mark.parametrize("fault", sorted(set(ON_A_REPLY) - {"flipped"}))
+def test_no_fault_gives_a_part_the_reading_of_another(fault):
+    stage, dmm = in_service(Dmm, AnyMeter())
+    found = []
+    for value in range(1, 7):
+        stage.connect(part(str(value), fault=fault if value % 2 == 0 else None))
+        dmm.begin_dut()
+        try:
+            found.append(take(dmm)[0].value)
+        except InstrumentError:
+            found.append(None)
+    assert found[::2] == [1, 3, 5]
+    assert all(each in (value, None) for value, each in enumerate(found, 1))
+
+
+def test_a_stop_reaches_a_source_that_cannot_be_heard():
+    class Source(ScpiDriver):
+        def switch_on(self):
+            self.send("OUTP ON")
+            self.query("OUTP?")
+
+        def make_safe(self):
+            self.send("OUTP OFF")
+
+    _, source = in_service(Source, supply := Supply())
+    source.begin_dut()
+    hear = supply.receive
+    supply.receive = lambda data: hear(data)[:0]
+    for _ in range(2):
+        with pytest.raises(InstrumentError, match="no reply"):
+            source.driver.switch_on()
+    assert supply.is_on.is_set()
+    with pytest.raises(InstrumentError, match="may still be on"):
+        source.make_safe()
+    assert (supply.is_off.is_set(), supply.heard.count("OUTP ON")) == (True, 1)
+
+
+def test_registers_and_coils_on_an_outside_server():
+    with relay_board() as (port, written), connect(ModbusDriver, port, timeout=20) as board:
+        board.write_registers(2, (7, 65535))
+        board.write_coils(3, [1, 0, True])
+        assert (board.read_registers(1, 3), board.read_registers(2)) == ([0, 7, 65535], [7])
+        assert (board.read_coils(2, 4), written) == (
+            [False, True, False, True],
+            [[True, False, True]],
+        )
+        with pytest.raises(InstrumentError, match="Modbus exception 02"):
+            board.read_registers(100)
+        assert board.read_coils(3) == [True]

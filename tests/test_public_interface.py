@@ -16,18 +16,19 @@ DRIVER = "channel_count close configure dump measure open units"
 OHMMETER = f"""{DRIVER} beeper bin_count bin_limits comparator_mode fetch language last_error
     next_upload nominal page range range_in_use show speed trigger upload zero"""
 UT3510 = f"""{OHMMETER} factory_reset function key_beep lpr_range measure_raw trigger_delay
-    zero_adjust"""
+    command_pause zero_adjust"""
 MEMBERS = {
     "connect": "",
     "UT3510": UT3510,
-    "UT3515": f"{UT3510} channel_limits enabled_channels scan scan_mode select_channel zero_step",
+    "UT3515": f"""{UT3510} channel_limits enabled_channels scan scan_mode scan_time select_channel
+        zero_step""",
     "AT515": f"""{OHMMETER} command_pause lock_keys reference_temperature save
         temperature_coefficient temperature_compensation""",
     "AT670x": f"""{DRIVER} alarm beat ccw_rest_steps ccw_steps clock command_pause current
         current_limits cw_rest_steps cw_steps direction factory_reset frequency handshake idle_time
         intermittent key_beep language last_error max_voltage measure_both mode mode_register page
         make_safe pause pulse_count screenshot settling_time show start state stop trigger upload
-        voltage volume wait_until_stopped work_time""",
+        reports_state voltage volume wait_until_stopped work_time""",
     "METRAHit": f"""{DRIVER} allow_data allow_zero assume_celsius clip clock cycle_memory
         db_reference duration erase_memory flags function hysteresis lead_resistance measure_all
         memory_use min_battery mode pretrigger rate read_buffer read_memory retrigger

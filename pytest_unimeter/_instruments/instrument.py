@@ -2,7 +2,7 @@
 
 import atexit
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -11,7 +11,7 @@ from pytest_unimeter._instruments.driver import Driver, canonical_unit
 from pytest_unimeter._instruments.handle import Handle
 from pytest_unimeter._instruments.nests import NestError, Nests, Phase
 from pytest_unimeter._instruments.settings import Scope, Values
-from pytest_unimeter._instruments.setup import Setup
+from pytest_unimeter._instruments.setup import RestoredError, Setup
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import OHM
@@ -154,6 +154,10 @@ class Instrument:
         self._setup.chosen = {}
         self.open()
 
+    def while_idle(self) -> None:
+        """Read back one of the settings that the last DUT did not wait for."""
+        self._setup.while_idle()
+
     def begin_phase(self, phase: Phase, nest: str = "") -> None:
         """Begin a nest's turn or the `together` tests, without I/O. Earlier choices lapse."""
         self.nests.begin(phase, nest)
@@ -166,6 +170,7 @@ class Instrument:
             if name in self._roles.measuring.verbs:
                 self.nests.admit_reading()
                 self.readings_taken += 1
+                self._setup.catch_up()  # The caller may go by the comparator's verdict alone.
             if self.is_divided:
                 result = self._call_within_nest(name, verb, args, kwargs)
             else:
@@ -319,13 +324,20 @@ class Instrument:
     def _take_wired(
         self, limits: Mapping[Point, Limits], compare: bool, meanwhile: Meanwhile | None
     ) -> tuple[Sequence[Reading], bool]:
-        comparing = self._roles.comparing
         with self._setup.ready():
-            compared = comparing.load(limits, compare)
-            taken = self._at_points(self._roles.measuring.trigger(limits), limits)
-            if meanwhile:
-                meanwhile(taken, compared)
-            return comparing.add_verdicts(taken), compared
+            with suppress(RestoredError):  # That trigger ran on settings that were changed by hand.
+                return self._take_once(limits, compare, meanwhile)
+            return self._take_once(limits, compare, meanwhile)
+
+    def _take_once(
+        self, limits: Mapping[Point, Limits], compare: bool, meanwhile: Meanwhile | None
+    ) -> tuple[Sequence[Reading], bool]:
+        comparing = self._roles.comparing
+        compared = comparing.load(limits, compare)
+        taken = self._at_points(self._roles.measuring.trigger(limits), limits)
+        if meanwhile:
+            meanwhile(taken, compared)
+        return comparing.add_verdicts(taken), compared
 
     def _at_points(self, readings: Iterable[Reading], points: Iterable[Point]) -> list[Reading]:
         found = {(each.channel, each.unit): each for each in readings}

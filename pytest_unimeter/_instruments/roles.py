@@ -6,9 +6,9 @@ The driver hands over functions, so that they need not be public members of its 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from pytest_unimeter._instruments.settings import Values
+from pytest_unimeter._instruments.settings import Setting, Values
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.readings import Point, Reading
 
@@ -36,7 +36,8 @@ class Comparing(NamedTuple):
     """Loads the limits into the comparator, if that is wanted and it can hold them, and otherwise
     switches it off. Returns whether it holds them."""
     add_verdicts: Callable[[Sequence[Reading]], Sequence[Reading]] = lambda readings: readings
-    """For a comparator whose verdicts are fetched apart from the trigger's readings."""
+    """Fetches the comparator's verdicts, if they come apart from the readings, and checks them.
+    Raises `RestoredError` if they show that a setting was changed by hand."""
 
 
 class Keeping(NamedTuple):
@@ -48,6 +49,12 @@ class Keeping(NamedTuple):
     """Refuses, without I/O, values that are wrong only together with another setting."""
     changing: Callable[[Values], AbstractContextManager[object]] = nullcontext
     """Surrounds the writing of values that differ from those held."""
+    dormant: Callable[[Values], Collection[Setting[Any]]] = lambda values: ()
+    """The settings that have no effect under these values. The instrument may refuse them, so
+    they are not read back, and are written again once they come into use."""
+    can_wait: Callable[[], Collection[Setting[Any]]] = tuple
+    """The settings that need no reading back before a DUT. Either they cannot change a reading,
+    or the driver has them read back before it trusts one."""
 
 
 class Scanning(NamedTuple):

@@ -148,7 +148,7 @@ def registers(
     """The way of adjacent Modbus registers. `decode` raises ValueError for unlisted words."""
 
     def read(target: Target) -> T:
-        words = target.speaking(ModbusLink).read(address, count)
+        words = target.speaking(ModbusLink).read_values(address, count, min(count, 2))
         try:
             return decode(words)
         except ValueError:

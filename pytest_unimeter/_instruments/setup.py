@@ -1,7 +1,7 @@
 """The state of one instrument's settings, and setting it up again after a fault."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from pytest_unimeter._instruments.driver import Driver, interface_of
@@ -9,6 +9,7 @@ from pytest_unimeter._instruments.roles import Roles
 from pytest_unimeter._instruments.settings import Scope, Setting, Values, table_of
 from pytest_unimeter._model.errors import (
     ConfigError,
+    InstrumentError,
     SilenceError,
     WireError,
     located,
@@ -16,11 +17,25 @@ from pytest_unimeter._model.errors import (
     unknown,
 )
 from pytest_unimeter._wire.link import Link, Wiring
+from pytest_unimeter._wire.modbus import RefusalError
 
 T = TypeVar("T")
 L = TypeVar("L", bound=Link)
 
 _CONFIRM_SECONDS = 1.0
+_IDLE_AFTER_SECONDS = 0.2
+_LONGEST_POSTPONED_SECONDS = 60.0
+
+
+class NotTakenError(WireError):
+    """A setting reads back as something other than what was written."""
+
+
+class RestoredError(WireError):
+    """A setting was found changed after a trigger. It has been restored, so measure again."""
+
+    def __init__(self) -> None:
+        super().__init__("its settings were changed during the test", "Leave its panel alone")
 
 
 class Setup:
@@ -49,6 +64,10 @@ class Setup:
         self._stations_own: dict[Setting[Any], Any] = {}
         self._greeted_at: int | None = None
         self._confirmed = float("-inf")
+        self._postponed: list[Setting[Any]] = []
+        """What the last confirmation left to be read back later."""
+        self._postponed_since = 0.0
+        self._idle_since: float | None = None
 
     def serve(self, greet: Callable[[], str | None], roles: Roles) -> None:
         """Take on a driver. `greet` proves the link, switches any output off, and identifies."""
@@ -77,21 +96,45 @@ class Setup:
         with self.link.operation():
             if not self.is_ready:
                 self.held.clear()
+                self._postponed = []
                 self.identity = self._greet() or ""
                 self.hold(self.wanted)
                 self._greeted_at = self.link.faults
             yield
 
     def confirm(self) -> None:
-        """Get ready, and set it up again if someone has changed it. That is asked once a second."""
-        clock = self.link.port.clock
+        """Get ready, and set it up again if someone has changed it. That is asked once a second.
+
+        What cannot change a reading is left for `while_idle`, but for no longer than a minute.
+        """
+        clock, self._idle_since = self.link.port.clock, None
         if self.is_ready and clock.now() - self._confirmed < _CONFIRM_SECONDS:
             return
         with self.link.operation():
-            if self.is_ready and not self._is_unchanged():
-                self.forget()
+            if self.is_ready:
+                self._postpone(clock.now())
+                if not self._is_unchanged():
+                    self.forget()
             with self.ready():
                 self._confirmed = clock.now()
+
+    def while_idle(self) -> None:
+        """Read back one postponed setting, unless the next DUT may be following at once."""
+        now = self.link.port.clock.now()
+        self._idle_since = now if self._idle_since is None else self._idle_since
+        if self._postponed and self.is_ready and now - self._idle_since >= _IDLE_AFTER_SECONDS:
+            with suppress(InstrumentError):  # The next DUT sets it up again, and reports any fault.
+                self.catch_up(self._postponed[:1])
+
+    def catch_up(self, settings: Collection[Setting[Any]] | None = None) -> None:
+        """Read back those of these settings, or of all, that were postponed, and restore them."""
+        if due := [row for row in self._postponed if settings is None or row in settings]:
+            self._restore_if_changed(due)
+
+    def require_unchanged(self) -> None:
+        """Read back all that may have been postponed, since a trigger's result is in doubt."""
+        if self._restore_if_changed(self.roles.keeping.can_wait()):
+            raise RestoredError
 
     def forget(self) -> None:
         """Greet and set up the instrument again before its next use."""
@@ -131,24 +174,29 @@ class Setup:
         if not changed:
             return
         keeping.check(changed)
+        dormant = keeping.dormant({**self.wanted, **values})
+        woken = {
+            row: self.wanted[row] for row in keeping.dormant(self.wanted) if row not in dormant
+        }
+        values, changed = {**woken, **values}, {**woken, **changed}
         with keeping.changing(changed):
             for setting in self.table.values():
                 if setting in changed or (setting in values and setting not in held):
-                    self.write(setting, values[setting])
-                    self.wanted[setting] = held[setting] = values[setting]
+                    self._hold_one(setting, values[setting], is_dormant=setting in dormant)
 
     def write(self, setting: Setting[T], value: T) -> None:
         """Write a value and read it back, without keeping it."""
         setting.write(self, value)
         if not setting.same(value, found := setting.read(self)):
-            raise WireError(
+            raise NotTakenError(
                 f"{setting.name} was set to {quoted(value)} but reads back as {quoted(found)}",
                 "Check that the instrument allows this value in its present mode",
             )
 
     def holds_all(self) -> bool:
-        """Read back everything that the instrument should hold."""
-        return all(row.same(value, row.read(self)) for row, value in self.held.items())
+        """Read back everything that the instrument should hold, but for what is postponed."""
+        spared = {*self._postponed, *self.roles.keeping.dormant(self.wanted)}
+        return self._holds(row for row in self.held if row not in spared)
 
     def adopt(self, values: Values) -> None:
         """Make these settings the station's own, to which each DUT returns."""
@@ -167,6 +215,36 @@ class Setup:
             for setting in marked:
                 self._note_as_found(setting)
             self.hold(self.in_force(marked))
+
+    def _hold_one(self, setting: Setting[T], value: T, *, is_dormant: bool) -> None:
+        if setting in self._postponed:  # A row may write only what differs from what is held.
+            self.held.pop(setting, None)
+            self._postponed.remove(setting)
+        if is_dormant:
+            with suppress(RefusalError):
+                setting.write(self, value)
+        else:
+            self.write(setting, value)
+        self.wanted[setting] = self.held[setting] = value
+
+    def _holds(self, settings: Iterable[Setting[Any]]) -> bool:
+        return all(row.same(self.held[row], row.read(self)) for row in settings if row in self.held)
+
+    def _postpone(self, now: float) -> None:
+        if not self._postponed:
+            self._postponed_since = now
+        is_overdue = now - self._postponed_since > _LONGEST_POSTPONED_SECONDS
+        can_wait = () if is_overdue else self.roles.keeping.can_wait()
+        self._postponed = [row for row in can_wait if row in self.held]
+
+    def _restore_if_changed(self, settings: Collection[Setting[Any]]) -> bool:
+        """Returns whether one of these settings had been changed."""
+        with self.ready():
+            if is_changed := not self._holds(settings):
+                self.forget()
+            self._postponed = [row for row in self._postponed if row not in settings]
+            with self.ready():
+                return is_changed
 
     def _is_unchanged(self) -> bool:
         try:

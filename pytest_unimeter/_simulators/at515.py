@@ -116,8 +116,9 @@ class AT515Simulator(SortingDevice):
             ohms /= 1 + state["coefficient"] / 100 * (_PROBE_CELSIUS - state["reference"]) or 1
         return self.in_range(ohms, _FULL_SCALES, _MARGIN)
 
-    def result_line(self) -> str:
-        return f"{self.reading_text(self.latest_value())}, BIN {self.latest_bin():02}"
+    def result_line(self, is_triggered: bool = False) -> str:
+        value = self.latest_value()
+        return ", ".join(self.result_fields(value, f"BIN {self.latest_bin():02}", is_triggered))
 
     def _trigger_by_bus(self) -> float:
         self.state.update(source=BUS, page=0)
@@ -130,7 +131,7 @@ class AT515Simulator(SortingDevice):
 
     def _trigger_text(self, given: list[str]) -> str:
         self._trigger_silently(given)
-        return self.result_line()
+        return self.result_line(is_triggered=True)
 
     def _fetch_text(self, given: list[str]) -> str:
         if self.state["upload"]:

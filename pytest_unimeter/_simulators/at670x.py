@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from datetime import datetime, timedelta
+from functools import partial
 
 from pytest_unimeter._simulators import scpi
 from pytest_unimeter._simulators.modbus import Register
@@ -13,10 +14,12 @@ STOPPED, RUNNING, PAUSED = range(3)
 SINGLE, CONTINUOUS, PRESET, COUNT, BACK_AND_FORTH = range(5)
 MANUAL, BUS = range(2)
 
+_STATES = ("OFF", "ON", "PULSE")
 _VERDICTS = ("OFF", "OK", "LO", "HI")
 _PAGES = ("meas", "mset|SETUP", "syst|SYSTem", "sinf|SYSTEMINFO", "file", "lan")
 _KEPT = ("language", "key_beep", "handshake", "upload")
 _USUAL_AMPERES = 0.25
+_SHOWING_SECONDS = {RUNNING: 0.05, PAUSED: 0.05, STOPPED: 0.5}
 
 
 def _numbered(*words: str) -> tuple[str, ...]:
@@ -37,6 +40,8 @@ class AT670xSimulator(ScpiOrModbusDevice):
         self.resets = 0
         self._clock_offset = timedelta()
         self._started_at: float | None = None
+        self._old_state = (STOPPED, -math.inf)
+        """What slow firmware still shows after a command, and until when."""
         super().__init__(model, protocol, address)
 
     @property
@@ -65,7 +70,7 @@ class AT670xSimulator(ScpiOrModbusDevice):
             "high": Field(1.0, "FUNCtion:UPper", 0x2015, low=0, high=3, reply="{:.3f}A"),
             "volume": Field(1, "FUNCtion:VOLUME", 0x2017, _numbered("OFF", "LOW", "HIGH")),
             "source": Field(MANUAL, "FUNCtion:TRIG", 0x2018, _numbered("MAN", "BUS")),
-            "output": Field(STOPPED, "FUNCtion:STATE", 0x3000, ("OFF", "ON", "PULSE")),
+            "output": Field(STOPPED, "FUNCtion:STATE", 0x3000, _STATES),
             "page": Field(0, "DISPlay:PAGE", None, _PAGES),
             "language": Field(0, "SYSTem:LANGuage", None, ("ENGLISH|EN", "CHINESE|CN")),
             "key_beep": Field(1, "SYSTem:KEYBeep|SYSTem:BEEPer", None, _numbered("off", "on")),
@@ -82,6 +87,7 @@ class AT670xSimulator(ScpiOrModbusDevice):
             "SYSTem:TIME": self._set_clock,
             "SYSTem:TIME?": lambda _: f"{datetime.now() + self._clock_offset:%Y-%m-%d %H:%M:%S}",
             "SYSTem:REset?": self._reset,
+            "FUNCtion:STATE?": lambda _: _STATES[self._shown_state()],
             "PRTSCN": lambda _: None,
             "ERRor?": lambda given: self._last_error(given).replace("No error.\n", "no error."),
         }
@@ -91,7 +97,18 @@ class AT670xSimulator(ScpiOrModbusDevice):
             0x1000: Register(2, lambda: self.reading_words(self._volts())),
             0x1002: Register(2, lambda: self.reading_words(self._amperes())),
             0x1004: Register(2, lambda: [0, self._verdict()]),
+            0x3000: Register(
+                1, lambda: [self._shown_state()], partial(self.set_from_words, "output")
+            ),
         }
+
+    @property
+    def firmwares(self) -> tuple[str, ...]:
+        of_registers = ["no_state"] if self.protocol == "modbus" else []
+        return (*super().firmwares, "slow_state", "fixed_alarm", *of_registers)
+
+    def accepts(self, name: str, value: float) -> bool:
+        return not (self.firmware == "fixed_alarm" and self.running and name in ("low", "high"))
 
     def power_cycle(self) -> None:
         kept = {name: value for name, value in self.state.items() if name in _KEPT}
@@ -107,6 +124,8 @@ class AT670xSimulator(ScpiOrModbusDevice):
                 return
             self.starts += value == RUNNING
             self._started_at = None
+            if value != self.state["output"]:
+                self._old_state = (self._shown_state(), self.now + _SHOWING_SECONDS[int(value)])
         digits = {"voltage": 1, "current": 2, "low": 3, "high": 3}.get(name, 0)
         super().store(name, round(value, digits))
 
@@ -125,6 +144,11 @@ class AT670xSimulator(ScpiOrModbusDevice):
     def result_line(self) -> str:
         volts = self.reading_text(self._volts(), ".2f")
         return f"{volts}V,{self.reading_text(self._amperes(), '.3f')}A,{_VERDICTS[self._verdict()]}"
+
+    def _shown_state(self) -> int:
+        if self.firmware == "slow_state" and self.now < self._old_state[1]:
+            return self._old_state[0]
+        return STOPPED if self.firmware == "no_state" else int(self.state["output"])
 
     def _volts(self) -> float:
         # A bare number or `open` in the scene means the current, so only volts count here.

@@ -30,12 +30,21 @@ class Device(ABC):
         self.terminals = Terminals()
         self.ailment: str | None = None
         """One of `ailments`, while it is staged."""
+        self.firmware: str | None = None
+        """One of `firmwares`. Unlike a fault, it stays from one DUT to the next."""
+        self.now = 0.0
+        """When the latest request arrived, by the line's clock."""
         self.readings_sent = 0
         """Counts the replies that held a reading, so that a fault can aim at one."""
 
     @property
     def ailments(self) -> tuple[str, ...]:
         """The faults of the instrument itself, as against the wire's, that it can stage."""
+        return ()
+
+    @property
+    def firmwares(self) -> tuple[str, ...]:
+        """The other ways in which a unit might behave and still fit its manual."""
         return ()
 
     @abstractmethod

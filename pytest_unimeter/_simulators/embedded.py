@@ -47,6 +47,9 @@ class _EmbeddedLine:
         self._arrived = b""
 
     def write(self, data: bytes) -> None:
+        now = self._port.clock.now()
+        for stage in self._port.stages:
+            stage.device.now = now
         replies = b"".join(stage.receive(data) for stage in self._port.stages)
         self._port.clock.sleep(self._port.seconds_for(len(data) + len(replies)))
         self._arrived += replies

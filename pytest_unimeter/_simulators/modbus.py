@@ -38,6 +38,9 @@ class ModbusServer:
             for offset in range(each.width)
         }
         self._pending = b""
+        self.ignores_echo_test = False
+        self.reads_singly = False
+        """Whether it refuses a read that spans two values."""
 
     def receive(self, data: bytes) -> bytes:
         self._pending += data
@@ -49,7 +52,7 @@ class ModbusServer:
             frame, self._pending = self._pending[:length], self._pending[length:]
             if not has_crc(frame):
                 self.silence()
-            elif frame[0] in (0, self._address):
+            elif frame[0] in (0, self._address) and not (frame[1] == 8 and self.ignores_echo_test):
                 reply = with_crc(frame[:1] + self._answer(frame[1], frame[2:-2]))
                 replies += reply if frame[0] else b""  # A broadcast is obeyed in silence.
         return replies
@@ -81,7 +84,10 @@ class ModbusServer:
 
     def _read(self, first: int, count: int) -> list[int]:
         words: list[int] = []
-        for _, register in self._touched(first, count, _MOST_READ):
+        touched = list(self._touched(first, count, _MOST_READ))
+        if self.reads_singly and len(touched) > 1:
+            raise ModbusError(BAD_COUNT)
+        for _, register in touched:
             if register.read is None:
                 raise ModbusError(BAD_REGISTER)
             words += register.read()

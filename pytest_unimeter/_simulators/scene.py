@@ -52,6 +52,8 @@ class Scene:
     duts: Mapping[str, Part] = field(default_factory=dict)
     paced: bool = False
     """Whether bytes take as long as they would at the baud rate."""
+    firmware: str | None = None
+    """How the simulator departs from its usual reading of the manual."""
 
 
 class Terminals:

@@ -45,7 +45,7 @@ class Server(ABC):
         while not self._stopping.is_set():
             try:
                 request = self._read()
-                arrived = time.perf_counter()
+                arrived = self.stage.device.now = time.perf_counter()
                 reply = self.stage.receive(request) if request else self.stage.device.silence()
                 if reply := reply + self.stage.stream(arrived):
                     due = arrived + (len(request) + len(reply)) * self._seconds_a_byte

@@ -13,6 +13,7 @@ AUTO, HOLD, NOMINAL = range(3)
 RANGE_MODES = ("AUTO", "HOLD|MANual", "NOM|NOMinal")
 
 _LARGEST_ZERO = 0.01
+_WIDEST_LIMIT = 2e9
 
 
 class SortingDevice(ScpiOrModbusDevice):
@@ -32,6 +33,23 @@ class SortingDevice(ScpiOrModbusDevice):
     @abstractmethod
     def sense(self, channel: int | None = None) -> float:
         """Measure the part that is connected now."""
+
+    @property
+    def firmwares(self) -> tuple[str, ...]:
+        of_results = ("extra_digit", "no_bin", "extra_field") if self.protocol == "scpi" else ()
+        return (*super().firmwares, "narrow_limits", *of_results)
+
+    def accepts(self, name: str, value: float) -> bool:
+        is_limit = "low" in name or "high" in name
+        return not (self.firmware == "narrow_limits" and is_limit and abs(value) > _WIDEST_LIMIT)
+
+    def result_fields(self, value: float, verdict: str, is_triggered: bool) -> list[str]:
+        """A value and the comparator's verdict on it, as this firmware writes them."""
+        style = "+.5e" if is_triggered and self.firmware == "extra_digit" else "+.4e"
+        fields = {"no_bin": [], "extra_field": [verdict, "+0.0"]}.get(
+            self.firmware or "", [verdict]
+        )
+        return [self.reading_text(value, style), *fields]
 
     def commands(self) -> Mapping[str, Handler]:
         return {"COMParator:BIN": self._set_bin, "COMParator:BIN?": self._bin_text}
@@ -70,6 +88,8 @@ class SortingDevice(ScpiOrModbusDevice):
     def set_range(self, name: str, first_code: int, highest: int, given: list[str]) -> None:
         (text,) = scpi.parameters(given, 1)
         text = {"MIN": "0", "MAX": str(highest)}.get(text.upper(), text)
+        if not self.accepts(name, 0):
+            self.refuse()
         self.state.update({name: scpi.whole(text, 0, highest) + first_code, f"{name}_mode": HOLD})
 
     def _set_bin(self, given: list[str]) -> None:

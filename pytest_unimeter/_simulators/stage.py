@@ -24,6 +24,7 @@ class Stage:
     def __init__(self, device: Device, scene: Scene | None = None, *, echo: bool = False) -> None:
         self.device = device
         self.scene = scene or Scene()
+        device.firmware = self.scene.firmware or device.firmware
         self.always_echoes = echo
         self._held_back = b""
         self.connect(Part(self.scene.usual.values, self.scene.usual.noise, self.scene.usual.knobs))

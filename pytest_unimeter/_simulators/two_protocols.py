@@ -22,6 +22,8 @@ from pytest_unimeter._wire.scpi import ERROR_CODES, matches_mnemonic
 ON_OFF = ("OFF|0", "ON|1")
 OVERLOAD = 1e20
 _AILMENTS = {"scpi": ("nan", "handshake", "unsolicited"), "modbus": ("nan", "swapped", "exception")}
+_FIRMWARES = {"scpi": ("deaf", "cr_alone"), "modbus": ("no_echo_test", "single_reads")}
+_DEAF_SECONDS = 0.02
 
 
 class Field(NamedTuple):
@@ -54,6 +56,7 @@ class ScpiOrModbusDevice(Device):
         self.modbus = ModbusServer({**self._field_registers(), **self.registers()}, address or 1)
         self._old_result: str | None = None
         self._next_upload = 0.0
+        self._deaf_until = float("-inf")
 
     @abstractmethod
     def make_fields(self) -> Mapping[str, Field]:
@@ -80,24 +83,22 @@ class ScpiOrModbusDevice(Device):
     def ailments(self) -> tuple[str, ...]:
         return _AILMENTS[self.protocol]
 
+    @property
+    def firmwares(self) -> tuple[str, ...]:
+        return _FIRMWARES[self.protocol]
+
     def power_cycle(self) -> None:
         self.state.update({name: field.default for name, field in self.fields.items()})
 
     def receive(self, data: bytes) -> bytes:
         if self.protocol == "modbus":
-            readings = self.readings_sent
-            reply = self.modbus.receive(data)
-            if self.ailment == "exception" and self.readings_sent > readings:
-                return with_crc(bytes((reply[0], reply[1] | 0x80, BAD_VALUE)))
-            return reply
+            return self._answer_modbus(data)
         echo = data if self.ailment == "handshake" or self.state.get("handshake") else b""
-        if self.ailment != "unsolicited":
-            self._old_result = None
-            return echo + self.scpi.receive(data)
-        # The most harmful result to push is the one from the part before.
-        self._old_result = self._old_result or self.result_line()
-        reply = self.scpi.receive(data)
-        return echo + (f"{self._old_result}\n".encode() + reply if reply else b"")
+        if self.firmware == "deaf" and self.now < self._deaf_until:
+            return echo
+        if not (reply := self._answer_scpi(data)) and data.endswith(b"\n"):
+            self._deaf_until = self.now + _DEAF_SECONDS
+        return echo + (reply.replace(b"\n", b"\r") if self.firmware == "cr_alone" else reply)
 
     def stream(self, now: float) -> bytes:
         pushes = self.protocol == "scpi" and self.state["upload"] and self.runs_free
@@ -126,9 +127,10 @@ class ScpiOrModbusDevice(Device):
         field = self.fields[name]
         for code, spellings in enumerate(field.words):
             first, *others = spellings.split("|")
-            if any(matches_mnemonic(each, text) for each in (first.upper(), *others)):
+            is_named = any(matches_mnemonic(each, text) for each in (first.upper(), *others))
+            if is_named and self.accepts(name, code):
                 return self.store(name, code)
-        if field.words or not self._allows(field, value := scpi.number(text)):
+        if field.words or not self._allows(name, value := scpi.number(text)):
             raise CommandError(scpi.BAD_PARAMETER)
         return self.store(name, value)
 
@@ -136,7 +138,7 @@ class ScpiOrModbusDevice(Device):
         field, data = self.fields[name], struct.pack(f">{len(words)}H", *words)
         is_float = isinstance(field.default, float)
         value = struct.unpack(">f", data)[0] if is_float else int.from_bytes(data)
-        if not self._allows(field, float(f"{value:.7g}")):
+        if not self._allows(name, float(f"{value:.7g}")):
             raise ModbusError(BAD_VALUE)
         self.store(name, value)
 
@@ -147,9 +149,33 @@ class ScpiOrModbusDevice(Device):
     def integer_words(self, value: float) -> list[int]:
         return list(divmod(int(value), 0x10000))[-self.integer_width :]
 
-    def _allows(self, field: Field, value: float) -> bool:
+    def accepts(self, name: str, value: float) -> bool:
+        """Override to refuse a value that is within the field's range."""
+        return True
+
+    def _answer_modbus(self, data: bytes) -> bytes:
+        self.modbus.ignores_echo_test = self.firmware == "no_echo_test"
+        self.modbus.reads_singly = self.firmware == "single_reads"
+        readings = self.readings_sent
+        reply = self.modbus.receive(data)
+        if self.ailment == "exception" and self.readings_sent > readings:
+            return with_crc(bytes((reply[0], reply[1] | 0x80, BAD_VALUE)))
+        return reply
+
+    def _answer_scpi(self, data: bytes) -> bytes:
+        if self.ailment != "unsolicited":
+            self._old_result = None
+            return self.scpi.receive(data)
+        # The most harmful result to push is the one from the part before.
+        self._old_result = self._old_result or self.result_line()
+        reply = self.scpi.receive(data)
+        return f"{self._old_result}\n".encode() + reply if reply else b""
+
+    def _allows(self, name: str, value: float) -> bool:
+        field = self.fields[name]
         low, high = (0, len(field.words) - 1) if field.words else (field.low, field.high)
-        return low <= value <= high and (isinstance(field.default, float) or not value % 1)
+        is_whole = isinstance(field.default, float) or not value % 1
+        return low <= value <= high and is_whole and self.accepts(name, value)
 
     def _field_commands(self) -> dict[str, Handler]:
         commands: dict[str, Handler] = {}

@@ -53,10 +53,9 @@ class UT3510Simulator(SortingDevice):
         }
 
     def commands(self) -> Mapping[str, Handler]:
-        identity = f"UNI-T,{self.model},SIMULATED,REV V3.37"
         return {
-            "*IDN?": lambda _: identity,
-            "IDN?": lambda _: identity,
+            "*IDN?": self._identity,
+            "IDN?": self._identity,
             "FUNCtion:RANGe": partial(self.set_range, "range", 0, self._top_range),
             "FUNCtion:LPR:RANGe": partial(self.set_range, "lpr_range", 1, 3),
             "FUNCtion:LPR:RANGe?": lambda _: str(self.state["lpr_range"] - 1),
@@ -73,10 +72,21 @@ class UT3510Simulator(SortingDevice):
             0x0200: Register(2, lambda: self.reading_words(self.latest_value())),
             0x0202: Register(2, lambda: self.integer_words(self.latest_bin())),
             0x0204: Register(2, lambda: self.reading_words(self.latest_value())[::-1]),
-            0x0206: Register(2, lambda: self.reading_words(self.trigger())),
-            0x0208: Register(2, lambda: self.reading_words(self.trigger())[::-1]),
+            0x0206: Register(2, self._triggered_words),
+            0x0208: Register(2, lambda: self._triggered_words()[::-1]),
             0x023C: Register(2, lambda: [0, self.zero_status()]),
         }
+
+    @property
+    def firmwares(self) -> tuple[str, ...]:
+        last_bits = ["extra_digit"] if self.protocol == "modbus" else []
+        return (*super().firmwares, "strict_ranges", *last_bits)
+
+    def accepts(self, name: str, value: float) -> bool:
+        if self.firmware == "strict_ranges" and "range" in name:
+            suited = (LPR, LPRT) if name.startswith("lpr") else (R, RT)
+            return self.state["function"] in suited
+        return super().accepts(name, value)
 
     def meddle(self) -> None:
         self.state.update(function=T, external=0, mode=PER, bins=6, low1=-1e9, high1=1e9)
@@ -93,13 +103,13 @@ class UT3510Simulator(SortingDevice):
 
     def trigger_text(self) -> str | None:
         self.trigger()
-        return self.result_line()
+        return self.result_line(is_triggered=True)
 
-    def result_line(self) -> str:
-        fields = [self.reading_text(self.latest_value())]
+    def result_line(self, is_triggered: bool = False) -> str:
+        fields = self.result_fields(self.latest_value(), f"BIN{self.latest_bin()}", is_triggered)
         if self.state["function"] in (RT, LPRT):
-            fields.append(f"{self.terminals.value(CELSIUS, 23):+.4e}")
-        return ",".join([*fields, f"BIN{self.latest_bin()}"])
+            fields.insert(1, f"{self.terminals.value(CELSIUS, 23):+.4e}")
+        return ",".join(fields)
 
     def sense(self, channel: int | None = None) -> float:
         if self.state["function"] == T:
@@ -116,3 +126,11 @@ class UT3510Simulator(SortingDevice):
         if self.state["function"] not in (R, LPR):
             return "Tese Mode Error"
         return f"Clear Zero Start\n{'PASS' if self.zero() else 'FAIL'}"
+
+    def _identity(self, given: list[str]) -> str:
+        model = "UT3516+" if self.firmware == "meter_identity" else self.model
+        return f"UNI-T,{model},SIMULATED,REV V3.37"
+
+    def _triggered_words(self) -> list[int]:
+        value = self.trigger()
+        return self.reading_words(value * (1 + 3e-7) if self.firmware == "extra_digit" else value)

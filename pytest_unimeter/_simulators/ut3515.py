@@ -5,15 +5,18 @@ from functools import partial
 
 from pytest_unimeter._simulators import scpi
 from pytest_unimeter._simulators.modbus import Register
+from pytest_unimeter._simulators.scene import Terminals
 from pytest_unimeter._simulators.scpi import Handler
 from pytest_unimeter._simulators.two_protocols import OVERLOAD, Field
 from pytest_unimeter._simulators.ut3510 import FETCH, UPLOAD_EACH, UT3510Simulator
+from pytest_unimeter._wire.floats import floats_to_words
 from pytest_unimeter._wire.modbus import with_crc
 
 _VERDICTS = ("OFF", "PASS", "LOW", "HIGH")
 _CLOSED = "Set-Zero Already Closed."
 _NO_DIALOGUE = "Please Open The Set-Zero First"
 _NO_ZERO_ADJUST = "Please Open OADJ First"
+_SCAN_SECONDS = 0.5
 _SCAN_REQUEST = bytes.fromhex("03 028C 0002")
 
 
@@ -26,6 +29,9 @@ class UT3515Simulator(UT3510Simulator):
         self.miscounts = False
         """Whether the reply to a scan has the byte count of 2 that the manual prints."""
         self._zeroing: int | None = None
+        self._scanned: Terminals | None = None
+        self._under_way: tuple[float, dict[int, float]] | None = None
+        """When a scan that has been confirmed already will end, and its values."""
         super().__init__(model, protocol, address)
 
     def make_fields(self) -> Mapping[str, Field]:
@@ -67,10 +73,17 @@ class UT3515Simulator(UT3510Simulator):
         return registers
 
     def receive(self, data: bytes) -> bytes:
+        if self._under_way and self.now >= self._under_way[0]:
+            self.values, self._under_way = self._under_way[1], None
         reply = super().receive(data)
         if self.miscounts and data[1:6] == _SCAN_REQUEST and len(reply) == 9:
             return with_crc(reply[:2] + b"\x02" + reply[3:7])
         return reply
+
+    @property
+    def firmwares(self) -> tuple[str, ...]:
+        own = ["meter_identity"] if self.protocol == "scpi" else ["all_verdicts", "early_answer"]
+        return (*super().firmwares, *own)
 
     def meddle(self) -> None:
         super().meddle()
@@ -83,20 +96,17 @@ class UT3515Simulator(UT3510Simulator):
         if not self.state["scans"]:
             return super().trigger_text()
         self._scan_words()
-        return None if self.state["upload"] == FETCH else self.result_line()
+        return None if self.state["upload"] == FETCH else self.result_line(is_triggered=True)
 
-    def result_line(self) -> str:
+    def result_line(self, is_triggered: bool = False) -> str:
         if not self.state["scans"]:
-            return super().result_line()
+            return super().result_line(is_triggered)
         if not self.state["external"]:
             self._sense_all()
         # The manual shows a scan's format only for the upload mode AUTOCH. This list is a guess.
         if self.state["upload"] != UPLOAD_EACH:
             return ",".join(self.reading_text(self.values[n]) for n in self._enabled())
-        return "\n".join(
-            f"CH{n}, {self.reading_text(self.values[n])}, {_VERDICTS[self._verdict(n)]}"
-            for n in self._enabled()
-        )
+        return "\n".join(self._record(n, is_triggered) for n in self._enabled())
 
     def zero_status(self) -> int:
         return int(not all(map(self.zero, self._enabled()))) if self.state["zero_adjust"] else 2
@@ -113,6 +123,10 @@ class UT3515Simulator(UT3510Simulator):
             return "Clearing zero has already started"
         return self._prompt("Clear Zero Start.", 1)
 
+    def _record(self, n: int, is_triggered: bool) -> str:
+        fields = self.result_fields(self.values[n], _VERDICTS[self._verdict(n)], is_triggered)
+        return ", ".join([f"CH{n}", *fields])
+
     def _enabled(self) -> list[int]:
         return [n for n in self.channels if self.state[f"on{n}"]]
 
@@ -122,14 +136,19 @@ class UT3515Simulator(UT3510Simulator):
     def _scan_words(self) -> list[int]:
         self.triggers += 1
         self.state["external"] = 1
+        before, self._scanned = dict(self.values), self.terminals
         self._sense_all()
+        if self.firmware == "early_answer":
+            self.values, self._under_way = before, (self.now + _SCAN_SECONDS, self.values)
         return [0, 1]
 
     def _value_words(self, n: int) -> list[int]:
-        return self.reading_words(self.values[n])
+        # A staged fault is meant for this part's scan, not for another look at the one before.
+        is_this_part = self._scanned in (None, self.terminals)
+        return (self.reading_words if is_this_part else floats_to_words)(self.values[n])
 
     def _verdict(self, n: int) -> int:
-        if not (self.state["bins"] and self.state[f"on{n}"]):
+        if not (self.state["bins"] and (self.state[f"on{n}"] or self.firmware == "all_verdicts")):
             return 0
         value = self.compared(self.values[n])
         if value < self.state[f"channel_low{n}"]:

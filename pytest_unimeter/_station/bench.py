@@ -120,6 +120,11 @@ class Bench:
     def open(self) -> list[InstrumentError]:
         return self._each(methodcaller("open"), self.instruments.values())
 
+    def while_idle(self) -> None:
+        """Call it often while no DUT waits. Each instrument reads back at most one setting."""
+        for instrument in self.instruments.values():
+            instrument.while_idle()
+
     def begin_load(self, serials: Mapping[str | None, str]) -> list[InstrumentError]:
         """Get ready for these DUTs, by nest. Without nests, the only key is None."""
         self._begin_phase(Phase.BETWEEN)

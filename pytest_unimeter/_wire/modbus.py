@@ -97,6 +97,7 @@ class ModbusLink(Link):
         self._unanswered = b""
         """The last request other than a fence, for as long as its reply may still come."""
         self._has_replied = False
+        self._reads_singly = False
 
     def read(
         self,
@@ -121,6 +122,20 @@ class ModbusLink(Link):
                 lambda: self._bus.read_registers(register, count),
                 miscounted,
             )
+
+    def read_values(self, register: int, count: int, width: int = 2) -> list[int]:
+        """Read adjacent values of `width` registers each, which must have no side effects.
+
+        They are read one by one from a device that has twice refused to give them together.
+        """
+        with self.operation():
+            for _ in range(0 if self._reads_singly or count == width else 2):
+                with suppress(RefusalError):
+                    return self.read(register, count)
+            starts = range(register, register + count, width)
+            words = [word for start in starts for word in self.read(start, width)]
+            self._reads_singly |= count > width
+            return words
 
     def write(self, register: int, words: Sequence[int], seconds: float = QUERY_SECONDS) -> None:
         """Write registers by function 10 hex, or one by 06 if the device refuses that function."""
@@ -163,10 +178,12 @@ class ModbusLink(Link):
 
     @contextmanager
     def prefetched(self, blocks: Iterable[range]) -> Iterator[None]:
-        """Read each block once, and answer the reads inside it from that."""
+        """Read each block once, if the device allows, and answer the reads inside it from that."""
         try:
-            for block in blocks:
-                self._prefetched.update(zip(block, self.read(block.start, len(block)), strict=True))
+            for block in () if self._reads_singly else blocks:
+                with suppress(RefusalError):
+                    words = self.read(block.start, len(block))
+                    self._prefetched.update(zip(block, words, strict=True))
             yield
         finally:
             self._prefetched.clear()

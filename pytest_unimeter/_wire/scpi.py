@@ -3,7 +3,6 @@
 import re
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import TypeVar
@@ -36,6 +35,7 @@ _WORD = re.compile("[A-Za-z]{2}")
 _LONGEST_LINE = 65536
 _USUAL_REPLY = 64
 _MOST_COPIES = 4
+_DEAF_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,7 @@ class ScpiLink(Link):
         self._prefix = f"addr {wiring.address:02};:" if is_addressed else ""
         self._sent: deque[str] = deque(maxlen=64)
         self._sent_at = float("-inf")
+        self._least_pause: float | None = None
         self._is_mid_line = False
         self._is_known = dialect.identity is not None
         self._may_echo = self._is_known
@@ -126,6 +127,22 @@ class ScpiLink(Link):
             self._write(command)
             if "?" in command:  # Nobody waits for this reply, so the next query would get it.
                 self.distrust()
+
+    def send_and_fence(self, command: str) -> None:
+        """Send a command that may be repeated, and then a fence.
+
+        The first time, this finds out whether the instrument is deaf for a while after a command.
+        """
+        with self.operation():
+            self.send(command)
+            if self._least_pause is None:
+                seconds = self.allowance(QUERY_SECONDS, 2 * _USUAL_REPLY) / 2
+                is_alert = self._await_identity(self._identity_queries[0], seconds)
+                self._least_pause = 0 if is_alert else _DEAF_SECONDS
+                if is_alert:
+                    return
+                self.send(command)
+            self.distrust()
 
     def send_blind(self, command: str) -> None:
         """Send without a fence, to an instrument that may hear although it cannot be heard."""
@@ -166,12 +183,13 @@ class ScpiLink(Link):
             self._write(then)
             for _ in range(_MOST_COPIES):
                 line = self.reply(then, str, seconds, result=True)
-                if not self._dialect.result.fullmatch(line) and line[-3:].isalpha():
-                    return result
-                with suppress(ValueError):
-                    if parse(line) == result:
-                        continue
-                break
+                try:
+                    if parse(line) != result:
+                        break
+                except ValueError:
+                    if not self._dialect.result.fullmatch(line) and line[-3:].isalpha():
+                        return result
+                    break
             raise WireError(
                 f"{command!r} was answered with more than one result",
                 "Check the cable, and that the instrument sends no results unasked",
@@ -199,7 +217,10 @@ class ScpiLink(Link):
                         return parse(line)
                     except ValueError:
                         raise WireError(f"{quoted(line)} is no reply to {command!r}") from None
-            raise self.silence(repr(command), allowed)
+            error = self.silence(repr(command), allowed)
+            if self._is_known:
+                error.remedy += ". If it drops commands that come quickly, set `command_pause`"
+            raise error
 
     def fence(self) -> None:
         queries = self._identity_queries
@@ -266,15 +287,15 @@ class ScpiLink(Link):
             raise ConfigError(f"cannot send {quoted(command)}. Give one line of ASCII text.")
         clock, line = self.port.clock, self._prefix + command
         self._sent.extend({line.casefold(), command.casefold()})
-        if (remaining := self._sent_at + self.pause() - clock.now()) > 0:
-            clock.sleep(remaining)
+        if pause := max(self.pause(), self._least_pause or 0):
+            clock.sleep(max(0, max(self._sent_at, self.port.last_arrival) + pause - clock.now()))
         data = f"{line}\n".encode("ascii")
         if self._dialect.handshakes and self.wiring.echo:
             self._spell(data)
         else:
             # An AT670x runs whatever it has after a gap of 20 ms, so a line goes in one piece.
             self.port.send(data)
-        self._sent_at = clock.now()
+        self._sent_at = clock.now() + self.port.seconds_for(len(data))  # It is still on its way.
 
     def _spell(self, line: bytes) -> None:
         """Send each character once the one before has come back."""

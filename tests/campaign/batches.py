@@ -16,6 +16,13 @@ FAULTY_SHARE = 0.3
 BAD_SHARE = 0.35
 # A supply that cannot be reached ends the run, and each new process costs a second.
 _RARE_FOR_A_SUPPLY = {"dead": 0.1, "busy": 0.1}
+# What the message of each of these firmwares tells the user to set.
+_SETTING_FOR = {
+    "deaf": "command_pause: 30 ms",
+    "early_answer": "scan_time: 0.6 s",
+    "no_state": "reports_state: off",
+}
+_TURNS_OF_THE_USUAL_FIRMWARE = 3
 
 
 class Job(NamedTuple):
@@ -64,10 +71,13 @@ class Batch:
     job: Job
     size: int
     seed: str
+    firmware: str | None = None
 
     def __post_init__(self):
         chance = random.Random(self.seed)
         self.comparator = chance.choice(("auto", "off"))
+        if self.firmware == "fixed_alarm":
+            self.comparator = "off"
         self.has_second_test = bool(self.job.other_settings) and chance.random() < 0.4
         self.channels = [None]
         if self.model.startswith("UT3515"):
@@ -79,6 +89,9 @@ class Batch:
         chance = random.Random(f"{self.seed} DUTs")
         device = device_class(self.model)(self.model, self.protocol)
         names = faults(device)
+        if (self.model[:6], self.protocol, self.firmware) == ("UT3515", "scpi", "extra_digit"):
+            # Nothing confirms that digit, so a flip in it would rightly count as a wrong reading.
+            names = [name for name in names if name != "flipped"]
         rare = _RARE_FOR_A_SUPPLY if hasattr(device, "running") else {}
         weights = [rare.get(name, 1) for name in names]
         for number in range(self.size):
@@ -91,10 +104,15 @@ class Batch:
 
     def station(self, duts):
         staged = "".join(f"        {dut.serial}: {{{self._keys(dut)}}}\n" for dut in duts)
+        needed = _SETTING_FOR.get(self.firmware)
+        if self.firmware == "deaf" and not self.model.startswith("AT670"):
+            needed = None
+        settings = self.job.settings.replace("{", f"{{{needed}, ") if needed else self.job.settings
+        firmware = f"      firmware: {self.firmware}\n" if self.firmware else ""
         return (
             f"instruments:\n  meter:\n    model: {self.model}\n    protocol: {self.protocol}\n"
             f"    baud: 115200\n    comparator: {self.comparator}\n"
-            f"    settings: {self.job.settings}\n    simulate:\n      duts:\n{staged}"
+            f"    settings: {settings}\n    simulate:\n{firmware}      duts:\n{staged}"
         )
 
     def tests(self):
@@ -135,17 +153,20 @@ class Batch:
 
 
 def batches(duts, seed):
-    """Equal shares for each family and protocol. A family's models take turns."""
+    """Equal shares for each family and protocol. A family's models and firmwares take turns."""
     pairs = [(family, each) for family in FAMILIES.values() for each in protocols(family[0])]
     rounds = math.ceil(duts / len(pairs) / LARGEST_BATCH)
     size = math.ceil(duts / len(pairs) / rounds)
     for turn in range(rounds):
         for family, protocol in pairs:
             model = family[(seed + turn) % len(family)]
+            firmwares = [None] * _TURNS_OF_THE_USUAL_FIRMWARE
+            firmwares += device_class(model)(model, protocol).firmwares
             yield Batch(
                 model,
                 protocol,
                 JOBS[driver_class(model).__name__.lower()],
                 size,
                 f"{seed} {turn} {model} {protocol}",
+                firmwares[(seed + turn) % len(firmwares)],
             )

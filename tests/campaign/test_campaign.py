@@ -6,6 +6,7 @@ import pytest
 
 from pytest_unimeter._instruments.registry import MODELS, protocols
 from pytest_unimeter._model.records import Measurement, Result, Verdict
+from pytest_unimeter._simulators.device import device_class
 from tests.campaign import running
 from tests.campaign.batches import JOBS, Batch, Dut, batches
 from tests.campaign.loads import load_batches
@@ -35,6 +36,25 @@ def test_the_full_campaign_covers_every_model_and_protocol():
     assert {(batch.model, batch.protocol) for batch in planned} == {
         (model, protocol) for model in MODELS for protocol in protocols(model)
     }
+
+
+def test_the_full_campaign_covers_every_firmware():
+    planned = list(batches(100_000, seed=1))
+    covered = {(batch.model[:5], batch.protocol, batch.firmware) for batch in planned}
+
+    assert covered >= {
+        (batch.model[:5], batch.protocol, firmware)
+        for batch in planned
+        if batch.model in MODELS
+        for firmware in device_class(batch.model)(batch.model, batch.protocol).firmwares
+    }
+
+
+def test_a_short_campaign_on_other_firmware_breaks_no_property():
+    meter = Batch("UT3516+", "modbus", JOBS["ut3510"], 150, "a", "no_echo_test")
+    scanner = Batch("UT3515-S10", "modbus", JOBS["ut3515"], 100, "a", "all_verdicts")
+
+    assert run_campaign([meter, scanner]).violations == []
 
 
 def test_the_campaign_fails_without_resynchronising():

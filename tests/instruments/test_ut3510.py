@@ -70,7 +70,9 @@ def writes(requests):
 
 
 def test_the_table_above_has_every_setting():
-    assert {row[0] for row in SETTINGS} == set(table_of(driver_class("UT3516+")))
+    assert {row[0] for row in SETTINGS} | {"command_pause"} == set(
+        table_of(driver_class("UT3516+"))
+    )
 
 
 @pytest.mark.parametrize(("name", "value", "line", "written"), SETTINGS)
@@ -194,7 +196,7 @@ def test_result_lines(line, value, position):
 
 
 @pytest.mark.parametrize(
-    "line", [b"nan,BIN1\n", b"1e-41,BIN1\n", b"1.0,BIN7\n", b"1.0\n", b"1.0,BI"]
+    "line", [b"nan,BIN1\n", b"1e-41,BIN1\n", b"1.0,BIN7\n", b"1.0,2.0,3.0,BIN1\n", b"1.0,BI"]
 )
 def test_a_line_that_is_no_result_is_an_error(line):
     rig = opened("scpi")

@@ -206,12 +206,11 @@ def test_the_manuals_verdicts_pass_only_ch1():
     assert [each.passed for each in rig.take(channels=ALL, high=100)] == [True] + [False] * 29
 
 
-@pytest.mark.parametrize(("model", "count"), [("UT3515-S10", 10), ("UT3515-S30", 29)])
-def test_verdicts_for_other_channels_are_refused(model, count):
-    rig = scripted(model, "verdicts")
+def test_verdicts_for_more_channels_than_the_model_has_are_refused():
+    rig = scripted("UT3515-S10", "verdicts")
 
-    with pytest.raises(InstrumentError, match="its verdicts are for channels"):
-        rig.take(channels=range(1, count + 1), high=100)
+    with pytest.raises(InstrumentError, match="its verdicts are for more than 10 channels"):
+        rig.take(channels=range(1, 11), high=100)
 
 
 @pytest.mark.parametrize(

@@ -91,11 +91,13 @@ def test_settling(station, readings, value, result):
     assert (taken.value, taken.result) == (value, result)
 
 
-def test_a_comparator_that_disagrees_is_an_error_and_is_loaded_again(station):
+def test_a_comparator_that_disagrees_is_restored_and_else_is_an_error(station):
     meter = station(5)
     assert meter.measure({"high": 6})[0].result == "PASS"
     meter.device.state["high1"] = 4.0
-    assert [meter.measure({"high": 6})[0].result for _ in range(2)] == ["ERROR", "PASS"]
+    assert (meter.measure({"high": 6})[0].result, meter.device.state["high1"]) == ("PASS", 6)
+    meter.device.latest_bin = lambda: 0
+    assert meter.measure({"high": 6})[0].result == "ERROR"
 
 
 @pytest.mark.parametrize(

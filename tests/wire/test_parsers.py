@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pytest_unimeter._instruments.families import ohmmeter
-from pytest_unimeter._instruments.families.ut3515 import parse_channel_line
+from pytest_unimeter._instruments.families.ut3515_scans import parse_channel_line
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._wire.floats import floats_to_words, words_to_decimals
 from pytest_unimeter._wire.scpi import parse_error, parse_number, quote_text
@@ -32,7 +32,7 @@ def test_a_line_gives_exactly_the_number_that_it_shows(value, style, n):
     text = format(value, style)
 
     assert parse_number(f" {text} ") == value
-    assert ohmmeter.parse_result(f"{text}, BIN {n:02}") == (value, n)
+    assert ohmmeter.parse_result(f"{text}, BIN {n:02}")[:2] == (value, n)
     assert parse_channel_line(f"CH{n}, {text}, PASS") == (n, value)
 
 
@@ -47,7 +47,9 @@ def test_any_text_is_a_finite_number_or_refused(text):
             parse(text)
 
 
-@pytest.mark.parametrize(("start", "filler"), [("1", "1"), ("1", " "), ("1e", "9"), ("1,BIN", " ")])
+@pytest.mark.parametrize(
+    ("start", "filler"), [("1", "1"), ("1", " 1"), ("1e", "9"), ("1,BIN", " ,")]
+)
 def test_a_huge_line_is_refused(start, filler):
     text = start + filler * 100_000
 

@@ -68,12 +68,12 @@ def _fill_bins(target: Target, spans: Spans) -> Spans:
     return spans + spans[-1:] * (_BINS - len(spans) if target.protocol == "modbus" else 0)
 
 
-class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT))):
+class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT, harmless=0x3110))):
     """An AT515 DC resistance meter."""
 
     units = (OHM,)
     _defaults: ClassVar = {"range": "auto", "temperature_compensation": False}
-    _setting_blocks = (range(0x3000, 0x3003), range(0x3100, 0x3104))
+    _setting_blocks = (range(0x3000, 0x3003),)
     _model_field = re.compile(r"AT *515(?!\d)", re.I)
     _upload_command = "SYST:SEND"
     _has_locked_keys = False
@@ -160,8 +160,8 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT))
             self._setup.hold({AT515.trigger: "bus"})
             if self.protocol == "scpi":
                 self._setup.hold({AT515.upload: "fetch"})
-                seconds = ohmmeter.READING_SECONDS
-                return self._reading(*ohmmeter.trigger_over_scpi(self._scpi(), seconds))
+                result = ohmmeter.trigger_over_scpi(self._scpi(), ohmmeter.READING_SECONDS)
+                return self._reading(result.value, result.bin)
             value = self._read_value(_TRIGGER, ohmmeter.READING_SECONDS)
             return Reading(value, OHM, passed=self._verdict())
 
@@ -171,7 +171,8 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT))
             if self.protocol == "modbus":
                 return Reading(self._read_value(_LATEST, ohmmeter.READING_SECONDS), OHM)
             self._setup.hold({AT515.upload: "fetch"})
-            return self._reading(*self._scpi().query("FETC?", ohmmeter.parse_result, result=True))
+            result = self._scpi().query("FETC?", ohmmeter.parse_result, result=True)
+            return self._reading(result.value, result.bin)
 
     def lock_keys(self, locked: bool = True) -> None:
         """Lock the panel's keys until `close`, or unlock them. Modbus only."""
@@ -190,8 +191,7 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT))
         """Identify the meter, and stop it from sending results unasked."""
         identity = self._identify()
         if self.protocol == "scpi":
-            AT515.upload.write(self._setup, "fetch")
-            self._link.distrust()
+            self._scpi().send_and_fence(f"{self._upload_command} FETCH")
         self._note_trigger()
         return identity
 
@@ -217,7 +217,7 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT))
         return low > 0
 
     def _roles(self) -> Roles:
-        keeping = Keeping(self._is_unchanged, self._check, self._changing)
+        keeping = Keeping(self._is_unchanged, self._check, self._changing, can_wait=self._can_wait)
         return super()._roles()._replace(keeping=keeping)
 
     def _check(self, values: Values) -> None:

@@ -7,25 +7,27 @@ from typing import ClassVar, Literal
 
 from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.families import applent, at670x_readings
-from pytest_unimeter._instruments.families.at670x_output import Output, State
+from pytest_unimeter._instruments.families.at670x_output import SHOWING_SECONDS, Output, State
 from pytest_unimeter._instruments.families.at670x_readings import AlarmLoan
 from pytest_unimeter._instruments.families.at670x_settings import Span, SupplySettings
-from pytest_unimeter._instruments.families.two_protocols import scpi_or_modbus
+from pytest_unimeter._instruments.families.two_protocols import COMPARATOR_HINT, scpi_or_modbus
 from pytest_unimeter._instruments.roles import Capability, Comparing, Keeping, Measuring, Roles
 from pytest_unimeter._instruments.settings import Scope, Values
-from pytest_unimeter._instruments.setup import Setup
+from pytest_unimeter._instruments.setup import NotTakenError, Setup
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError, quoted, unknown
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import Value, parse_seconds
 from pytest_unimeter._model.readings import Point, Reading
+from pytest_unimeter._wire.modbus import RefusalError
 from pytest_unimeter._wire.scpi import Dialect
 
 _POLL_SECONDS = 0.05
+_SHORT_MOVE_SECONDS = 0.2
 _RESET_SECONDS = 10.0
 _DIALECT = Dialect(
     applent.IDENTITY_QUERIES, applent.IDENTITY, at670x_readings.RESULT_LINE, addressed=True
 )
-_INTERFACE = Interface(scpi_or_modbus(_DIALECT), ("scpi", "modbus"), range(1, 16))
+_INTERFACE = Interface(scpi_or_modbus(_DIALECT, harmless=0x2007), ("scpi", "modbus"), range(1, 16))
 
 
 class AT670x(SupplySettings, interface=_INTERFACE):
@@ -64,7 +66,7 @@ class AT670x(SupplySettings, interface=_INTERFACE):
             self._setup.hold({AT670x.trigger: "bus"})
             self._output.command("paused")
             self._note("paused")
-            if self._output.state() == "running":
+            if self._output.state_other_than(["running"]) == "running":
                 raise WireError("it did not pause", "Check its display")
 
     def stop(self) -> None:
@@ -181,10 +183,18 @@ class AT670x(SupplySettings, interface=_INTERFACE):
         with self._link.operation():
             self._note("running")
             self._output.command("running")
-            state = self._output.state()
-            # A move that is not continuous may be over already.
-            if state == "paused" or (state == "stopped" and self.mode == "continuous"):
-                raise WireError("it did not start", "Check its display")
+            if self._output.state() in ("running", None):
+                return
+            is_endless = self.mode == "continuous"  # Any other move may be over already.
+            seconds = SHOWING_SECONDS if is_endless else _SHORT_MOVE_SECONDS
+            state = self._output.state_other_than(["stopped", "paused"], seconds)
+            if state == "paused" or (state == "stopped" and is_endless):
+                hint = ". If the motor did run, set `reports_state: off`" * (
+                    self.protocol == "modbus"
+                )
+                raise WireError("it did not start", f"Check its display{hint}")
+            if state == "running":
+                self._note("running")  # The current settles from now on.
 
     def _note(self, state: State) -> None:
         if (self._asked_for, state) != ("stopped", "stopped"):
@@ -243,7 +253,11 @@ class AT670x(SupplySettings, interface=_INTERFACE):
         if span is None:
             self._loan.give_back()
         elif span != self._loan.span:
-            self._loan.load(span)
+            try:
+                self._loan.load(span)
+            except (RefusalError, NotTakenError) as error:
+                error.remedy += f". {COMPARATOR_HINT}"
+                raise
             if self._loan.span:  # The verdict may lag behind the limits.
                 self._changed_at = self._link.port.clock.now()
         return self._loan.span is not None

@@ -1,6 +1,7 @@
 """Switching an AT670x's output: the commands, and a stop that survives a faulty line."""
 
 import struct
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Literal
 
@@ -14,6 +15,9 @@ from pytest_unimeter._wire.scpi import ScpiLink
 
 State = Literal["stopped", "running", "paused"]
 
+SHOWING_SECONDS = 1.0
+"""How long the supply may take to show a start, pause or stop."""
+
 _TRIGGER_REGISTER, _STATE_REGISTER = 0x2018, 0x3000
 # SCPI lists ON first, yet code 0 is the stop. PULSE is the manual's word for a pause.
 _STATE = Row(
@@ -23,6 +27,7 @@ _STATE = Row(
 )
 _TRIGGER = SupplySettings.trigger
 _STOP_ATTEMPTS = 3
+_POLL_SECONDS = 0.02
 _BREATH_SECONDS = 0.1
 
 
@@ -38,7 +43,9 @@ class Output:
         self._has_told_state = False
 
     def state(self) -> State | None:
-        """None where the supply does not let register 3000 be read."""
+        """None where the supply does not let register 3000 be read, or it tells nothing."""
+        if self._setup.wanted.get(SupplySettings.reports_state) is False:
+            return None
         try:
             state = _STATE.read(self._setup)
         except RefusalError:
@@ -46,6 +53,16 @@ class Output:
                 raise
             return None
         self._has_told_state = True
+        return state
+
+    def state_other_than(
+        self, old: Collection[State], seconds: float = SHOWING_SECONDS
+    ) -> State | None:
+        """Wait for a command to show. Returns the last state, which may still be an old one."""
+        clock = self._link.port.clock
+        deadline = clock.now() + seconds
+        while (state := self.state()) in old and clock.now() < deadline:
+            clock.sleep(_POLL_SECONDS)
         return state
 
     def command(self, state: State) -> None:
@@ -85,6 +102,9 @@ class Output:
             if self._setup.protocol == "scpi" or self._has_told_state or not is_retry:
                 raise
             state = None  # Register 3000 may be write-only, and the write was acknowledged.
+        if state not in ("stopped", None):
+            self.command("stopped")  # The first may have been lost, or the supply may be slow.
+            state = self.state_other_than(["running", "paused"])
         if state not in ("stopped", None):
             raise WireError(f"it says that it is {state}", "Check its display")
 

@@ -57,7 +57,7 @@ def sample_over_modbus(bus: ModbusLink, limits: Span | None) -> Sample:
 
 
 def _values(bus: ModbusLink) -> Sample:
-    volts, amperes = words_to_decimals(bus.read(_VALUES, 4))
+    volts, amperes = words_to_decimals(bus.read_values(_VALUES, 4))
     return _checked(Sample(volts, amperes))
 
 

@@ -138,7 +138,7 @@ def _send_limits(target: Target, span: Span) -> None:
 
 
 def _read_limits(target: Target) -> Span:
-    low, high = words_to_decimals(target.speaking(ModbusLink).read(_LIMITS, 4))
+    low, high = words_to_decimals(target.speaking(ModbusLink).read_values(_LIMITS, 4))
     return float(low), float(high)
 
 
@@ -187,6 +187,9 @@ class SupplySettings(Applent):
         "The least time from a start or change to a reading; default 500 ms",
         "scpi",
         "modbus",
+    )
+    reports_state = HostSetting(
+        Switch(), True, "Whether register 3000 shows that the motor runs; default on", "modbus"
     )
     mode_register = HostSetting(
         Choice[str | None]({f"{each:X}": ("", None) for each in _MODE_AND_BEAT}),

@@ -4,14 +4,14 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from functools import lru_cache
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from pytest_unimeter._instruments.kinds import Choice, Described, Real, Whole
 from pytest_unimeter._instruments.settings import Row, Scope, Setting, Target, Way, registers
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.quantities import OHM, format_quantity, parse_quantity
-from pytest_unimeter._model.readings import is_scpi_nan
+from pytest_unimeter._model.readings import OVER_RANGE, Reading, is_scpi_nan
 from pytest_unimeter._wire.floats import floats_to_words, words_to_decimals
 from pytest_unimeter._wire.scpi import NUMBER, ScpiLink, parse_number
 
@@ -21,18 +21,18 @@ Spans: TypeAlias = tuple[Span, ...]
 
 READING_SECONDS = 3.0
 ZEROING_SECONDS = 15.0
-RESULT_LINE = re.compile(rf"({NUMBER}) *, *BIN *(\d\d?) *,?", re.I | re.A)
+RESULT_LINE = re.compile(rf"{NUMBER} *,.*BIN.*", re.I | re.A)
+"""Matches a result that can be told from the reply to a setting's query."""
 
-_OPEN_END = 1e18
+OPEN_END = 1e18
 """Stands for a missing limit: beyond any reading, yet below an overload."""
 _OVERLOAD = Decimal("1e19")
 _SMALLEST, _LARGEST = Decimal("1e-15"), Decimal("1e11")
-_OVER_RANGE = 3
-"""Meters read a little past their full scale, but never this many times as far."""
 _ZEROED_BELOW = Decimal("0.001")
+_BIN_FIELD = re.compile(r"BIN *(\d\d?)", re.I | re.A)
 
 
-LIMIT = Real(-_OPEN_END, _OPEN_END, OHM, words="a value in Ω")
+LIMIT = Real(-OPEN_END, OPEN_END, OHM, words="a value in Ω")
 
 
 def checked(value: Decimal, full_scale: Decimal, unit: str = OHM) -> Decimal | None:
@@ -45,7 +45,7 @@ def checked(value: Decimal, full_scale: Decimal, unit: str = OHM) -> Decimal | N
             f"it sent {value:.6g}, which no meter can have measured",
             "Check the sense leads, and that no gateway swaps the words of a float",
         )
-    if abs(value) > _OVER_RANGE * full_scale:
+    if abs(value) > OVER_RANGE * full_scale:
         raise WireError(
             f"it sent {value:.6g}, far beyond its range of {format_quantity(full_scale, unit)}",
             "Check the sense leads, the range, and the model in the station file",
@@ -53,11 +53,21 @@ def checked(value: Decimal, full_scale: Decimal, unit: str = OHM) -> Decimal | N
     return value
 
 
-def parse_result(line: str) -> tuple[Decimal, int]:
-    """The value and bin of a line such as "+9.9651e+01, BIN 01"."""
-    if not (result := RESULT_LINE.fullmatch(line)):
+class Result(NamedTuple):
+    """One measurement, as a SCPI line gives it."""
+
+    value: Decimal
+    bin: int | None
+    has_other_field: bool = False
+
+
+def parse_result(line: str) -> Result:
+    """A line such as "+9.9651e+01, BIN 01". The bin may be missing, and one field may be added."""
+    value, *fields = (field.strip() for field in line.removesuffix(",").split(","))
+    bins = [int(found[1]) for field in fields if (found := _BIN_FIELD.fullmatch(field))]
+    if len(bins) > 1 or len(fields) - len(bins) > 1:
         raise ValueError(line)
-    return Decimal(result[1]), int(result[2])
+    return Result(parse_number(value), bins[0] if bins else None, len(fields) > len(bins))
 
 
 def parse_bin_count(reply: str) -> int:
@@ -65,16 +75,31 @@ def parse_bin_count(reply: str) -> int:
     return Whole(0, 10).from_text(re.sub("-BINS?$", "", reply.upper().replace("OFF", "0")))
 
 
-def trigger_over_scpi(link: ScpiLink, seconds: float) -> tuple[Decimal, int]:
+def trigger_over_scpi(link: ScpiLink, seconds: float) -> Result:
     """Trigger once, then fetch the same result again, since a line has no checksum."""
     triggered = link.query_sole_result("TRG", parse_result, "TRIG:SOUR?", seconds)
     fetched = link.query("FETC?", parse_result, result=True)
-    require_same(triggered, fetched)
-    return triggered
+    bins = {triggered.bin, fetched.bin} - {None}
+    require_confirmed(len(bins) < 2 and is_same_value(triggered.value, fetched.value))
+    if triggered.value != fetched.value:  # One has a digit more, which may be the line's doing.
+        require_confirmed(link.query("FETC?", parse_result, result=True) == fetched)
+    return fetched._replace(bin=next(iter(bins), None))
 
 
-def require_same(triggered: object, fetched: object) -> None:
-    if triggered != fetched:
+def is_same_value(first: Decimal, second: Decimal) -> bool:
+    """Whether two texts are equal, or one has a digit more and may have been cut to the other."""
+    coarse, fine = sorted((first, second), key=digit_count)
+    if digit_count(fine) != digit_count(coarse) + 1:
+        return first == second
+    return abs(fine - coarse) < Decimal(1).scaleb(int(coarse.as_tuple().exponent))
+
+
+def digit_count(value: Decimal) -> int:
+    return len(value.as_tuple().digits)
+
+
+def require_confirmed(is_same: bool) -> None:
+    if not is_same:
         raise WireError(
             "the result changed between the trigger and its confirmation",
             "Check the cable, and that nothing else triggers the meter",
@@ -93,17 +118,26 @@ def zeroing_failed(why: str) -> WireError:
 
 
 @lru_cache(maxsize=1024)
-def span_of(band: Band) -> Span:
-    """A band as the comparator's SEQ mode holds it."""
-    low = -_OPEN_END if band.low is None else max(float(band.low), -_OPEN_END)
-    high = _OPEN_END if band.high is None else min(float(band.high), _OPEN_END)
+def span_of(band: Band, open_end: float) -> Span:
+    """A band as the comparator's SEQ mode holds it, with `open_end` for a missing limit."""
+    low = -open_end if band.low is None else max(float(band.low), -OPEN_END)
+    high = open_end if band.high is None else min(float(band.high), OPEN_END)
     return low, high
+
+
+def bin_in(spans: Iterable[Span], reading: Reading) -> int:
+    """The bin that a comparator with these limits gives a reading; 0 for none."""
+    value = reading.value
+    fits = (
+        n for n, (low, high) in enumerate(spans, 1) if value is not None and low <= value <= high
+    )
+    return next(fits, 0)
 
 
 def ranging_nominal(limits: Iterable[Limits]) -> float:
     """The nominal that makes the nominal range mode pick a range that covers all the limits."""
     ends = (end for each in limits for end in each.outer[:2] if end is not None)
-    return min(float(max(map(abs, ends))), _OPEN_END)
+    return min(float(max(map(abs, ends))), OPEN_END)
 
 
 def parse_span(given: object) -> Span:

@@ -8,18 +8,24 @@ from typing import Any, ClassVar, Literal
 
 from pytest_unimeter._instruments.families import ohmmeter
 from pytest_unimeter._instruments.families.ohmmeter import BinLimits, RangeSetting
-from pytest_unimeter._instruments.families.two_protocols import ScpiOrModbus
+from pytest_unimeter._instruments.families.two_protocols import COMPARATOR_HINT, ScpiOrModbus
 from pytest_unimeter._instruments.kinds import Choice
 from pytest_unimeter._instruments.roles import Capability, Comparing, Keeping, Measuring, Roles
-from pytest_unimeter._instruments.settings import Row, Scope, Values
+from pytest_unimeter._instruments.settings import Row, Scope, Setting, Values
+from pytest_unimeter._instruments.setup import NotTakenError
 from pytest_unimeter._model.errors import InstrumentError, WireError, quoted
-from pytest_unimeter._model.limits import Limits
+from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.quantities import OHM
 from pytest_unimeter._model.readings import Point, Reading
+from pytest_unimeter._wire.modbus import RefusalError
 
 ComparatorMode = Literal["SEQ", "ABS", "PER"]
 
 _HOTTEST_CELSIUS = Decimal(300)
+_COMPARATOR_AND_PANEL = (
+    *("bin_count", "comparator_mode", "bin_limits", "channel_limits"),
+    *("beeper", "key_beep", "language"),
+)
 
 
 def mode_row(by_code: Sequence[ComparatorMode], register: int, width: int) -> Row[ComparatorMode]:
@@ -43,6 +49,8 @@ def nominal_row(register: int) -> Row[float]:
 
 
 class SortingMeter(ScpiOrModbus):
+    """A resistance meter. It loads a test's limits into its comparator, and checks its verdicts."""
+
     # Each family fills these in, since they share no register and no code.
     trigger: Row[Any]
     upload: Row[Any]
@@ -53,6 +61,7 @@ class SortingMeter(ScpiOrModbus):
 
     _upload_command: ClassVar[str]
     _found_trigger: str | None = None
+    _open_end = ohmmeter.OPEN_END
 
     def next_upload(self, seconds: float = ohmmeter.READING_SECONDS) -> str:
         """The next line that the meter sends unasked, under `upload`. SCPI only."""
@@ -80,7 +89,25 @@ class SortingMeter(ScpiOrModbus):
     def _roles(self) -> Roles:
         verbs = ("measure", "scan", "fetch", "measure_raw", "next_upload")
         measuring = Measuring(self._trigger, self._capability, verbs)
-        return Roles(measuring, Keeping(self._is_unchanged), Comparing(self._load_limits))
+        keeping = Keeping(self._is_unchanged, can_wait=self._can_wait)
+        return Roles(measuring, keeping, Comparing(self._load_limits, self._with_verdicts))
+
+    def _can_wait(self) -> list[Setting[Any]]:
+        """The comparator cannot change a reading, unless its nominal picks the range."""
+        names = [*_COMPARATOR_AND_PANEL, *(() if self._ranges_by_nominal() else ["nominal"])]
+        return [self._setup.table[name] for name in names if name in self._setup.table]
+
+    def _ranges_by_nominal(self) -> bool:
+        wanted = self._setup.wanted
+        return bool(wanted[self._range_setting(wanted)] == "nominal")
+
+    def _with_verdicts(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+        spans = self._setup.held.get(type(self).bin_limits, ())
+        for reading in readings:
+            due = ohmmeter.bin_in(spans, reading)
+            if reading.passed not in (None, due > 0) or reading.bin not in (None, due):
+                self._setup.require_unchanged()
+        return readings
 
     @abstractmethod
     def _capability(self, values: Values) -> Capability: ...
@@ -119,14 +146,24 @@ class SortingMeter(ScpiOrModbus):
 
     def _load_limits(self, limits: Mapping[Point, Limits], compare: bool) -> bool:
         meter = type(self)
-        if self._setup.held[self._range_setting(self._setup.held)] == "nominal":
+        if self._ranges_by_nominal():
             self._setup.hold({meter.nominal: ohmmeter.ranging_nominal(limits.values())})
         in_ohms = all(point.unit == OHM for point in limits)
         loaded = self._comparator_for(limits) if compare and in_ohms else {}
-        self._setup.hold(
-            {**loaded, meter.comparator_mode: "SEQ"} if loaded else {meter.bin_count: 0}
-        )
-        return bool(loaded)
+        if not loaded:
+            self._setup.hold({meter.bin_count: 0})
+            return False
+        try:
+            self._setup.hold({**loaded, meter.comparator_mode: "SEQ"})
+        except (RefusalError, NotTakenError) as error:
+            # The manuals give no bounds for a limit, so a missing one is tried within the range.
+            is_open = any(None in band[:2] for each in limits.values() for band in each.bands)
+            if not is_open or self._open_end != ohmmeter.OPEN_END:
+                error.remedy += f". {COMPARATOR_HINT}"
+                raise
+            self._open_end = float(self._highest_scale())
+            return self._load_limits(limits, compare)
+        return True
 
     def _comparator_for(self, limits: Mapping[Point, Limits]) -> Values:
         """The settings that hold these limits in SEQ mode; none where they do not fit."""
@@ -134,8 +171,11 @@ class SortingMeter(ScpiOrModbus):
         (bands,) = (each.bands for each in limits.values())
         if len(bands) > meter.bin_limits.count:
             return {}
-        spans = meter.bin_limits.parse(self._setup, [ohmmeter.span_of(band) for band in bands])
+        spans = meter.bin_limits.parse(self._setup, [self._span_of(band) for band in bands])
         return {meter.bin_limits: spans, meter.bin_count: len(spans)}
+
+    def _span_of(self, band: Band) -> ohmmeter.Span:
+        return ohmmeter.span_of(band, self._open_end)
 
     def _zeroing_dialogue(self, command: str, success: str, channel_count: int) -> None:
         """Zero over SCPI. The meter answers with a refusal, or a start line and the outcome."""

@@ -5,8 +5,9 @@ from functools import partial
 from typing import ClassVar, Literal, TypeVar
 
 from pytest_unimeter._instruments.built_in import BuiltInDriver
-from pytest_unimeter._instruments.kinds import Choice
-from pytest_unimeter._instruments.settings import Row, Scope
+from pytest_unimeter._instruments.kinds import Choice, Real
+from pytest_unimeter._instruments.settings import HostSetting, Row, Scope
+from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._wire.link import Link, Wiring
 from pytest_unimeter._wire.modbus import ModbusLink
 from pytest_unimeter._wire.scpi import Dialect, ScpiLink, parse_error, quote_text
@@ -14,6 +15,8 @@ from pytest_unimeter._wire.scpi import Dialect, ScpiLink, parse_error, quote_tex
 T = TypeVar("T")
 
 Language = Literal["english", "chinese"]
+
+COMPARATOR_HINT = "With `comparator: off` for this instrument, the host judges alone"
 
 _DISPLAY_CHARACTERS = 30
 
@@ -28,13 +31,31 @@ def page_row(mnemonics: Mapping[T, str]) -> Row[T]:
     return Row(kind, "The page on the display", scpi="DISP:PAGE", scope=Scope.PASSING)
 
 
-def scpi_or_modbus(dialect: Dialect) -> dict[str, Callable[[Wiring], Link]]:
-    return {"scpi": partial(ScpiLink, dialect=dialect), "modbus": ModbusLink}
+def scpi_or_modbus(dialect: Dialect, harmless: int) -> dict[str, Callable[[Wiring], Link]]:
+    """The two links. `harmless` is the first of five registers that a fence may read."""
+    return {
+        "scpi": partial(ScpiLink, dialect=dialect),
+        "modbus": partial(ModbusLink, harmless_register=harmless),
+    }
 
 
 class ScpiOrModbus(BuiltInDriver):
+    """A driver with the few commands that UNI-T and Applent share."""
+
     _setting_blocks: ClassVar[tuple[range, ...]] = ()
     """Registers that can be read in one go, without side effects, to confirm the settings."""
+
+    command_pause = HostSetting(
+        Real(0, 1, "s"),
+        0.0,
+        "The least time between commands, for a unit that drops them; default 0",
+        "scpi",
+    )
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        if isinstance(setup.link, ScpiLink):
+            setup.link.pause = partial(ScpiOrModbus.command_pause.read, setup)
 
     def last_error(self) -> str | None:
         """The latest error that the instrument noted, if any. SCPI only."""

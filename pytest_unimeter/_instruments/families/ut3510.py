@@ -1,9 +1,10 @@
 """UNI-T UT3513+ and UT3516+. Sections are those of the programming manual, V1.1."""
 
+import math
 import re
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.families import ohmmeter
@@ -15,8 +16,16 @@ from pytest_unimeter._instruments.families.two_protocols import (
     scpi_or_modbus,
 )
 from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
-from pytest_unimeter._instruments.roles import Capability
-from pytest_unimeter._instruments.settings import Row, Scope, Target, Values, command, registers
+from pytest_unimeter._instruments.roles import Capability, Roles
+from pytest_unimeter._instruments.settings import (
+    Row,
+    Scope,
+    Setting,
+    Target,
+    Values,
+    command,
+    registers,
+)
 from pytest_unimeter._model.errors import ConfigError, WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM
 from pytest_unimeter._model.readings import Reading
@@ -32,6 +41,8 @@ _WIDE = 2
 _LATEST, _LATEST_SWAPPED = 0x0200, 0x0204
 _TRIGGER, _TRIGGER_SWAPPED = 0x0206, 0x0208
 _ZERO = 0x023C  # Reading it zeroes the meter, so no block may span it.
+# Section 4.2 prints what seems to be one result as 42C7F9A2 in 0206, and as 42C7F99E in 0200.
+_SAME_WITHIN = 1e-5
 
 # The manual gives only range 5, as 2 kΩ. The others follow in decades.
 _FULL_SCALES = tuple(Decimal("0.02").scaleb(number) for number in range(9))
@@ -39,11 +50,12 @@ _UNIT_OF: Mapping[Function, str] = {"R": OHM, "LPR": OHM, "T": CELSIUS}
 _MODEL = re.compile(r"UT351(?:[36]\+?|5(?:-S\d0)?)", re.I)
 
 
-DIALECT = Dialect(
+_DIALECT = Dialect(
     identity_queries=("*IDN?", "IDN?"),
     identity=re.compile(r"UNI-T|UT35\d\d", re.I),
     result=re.compile(rf"(CH *\d+ *, *{NUMBER} *,.*|{NUMBER} *,.*BIN.*)", re.I | re.A),
 )
+LINKS = scpi_or_modbus(_DIALECT, harmless=0x020A)
 
 _DELAY = Real(0, 9.9, "s", step=0.1, words="0, or 0.1 s to 9.9 s")
 _LPR_NUMBER = Whole(0, 3, _WIDE)
@@ -59,7 +71,7 @@ def _admit_delay(target: Target, seconds: float) -> float:
     return seconds
 
 
-class UT3510(SortingMeter, interface=Interface(scpi_or_modbus(DIALECT))):
+class UT3510(SortingMeter, interface=Interface(LINKS)):
     """A UT3513+ or UT3516+ micro-ohm meter."""
 
     units = (OHM, CELSIUS)
@@ -70,7 +82,7 @@ class UT3510(SortingMeter, interface=Interface(scpi_or_modbus(DIALECT))):
         "trigger_delay": 0,
     }
     _upload_command = "SYST:UPLOAD"
-    _setting_blocks = (range(0x020A, _ZERO),)
+    _setting_blocks = (range(0x020A, 0x021E),)
 
     function = Row(
         Choice[Function](
@@ -182,19 +194,23 @@ class UT3510(SortingMeter, interface=Interface(scpi_or_modbus(DIALECT))):
             self._unit()  # Refuses RT and LPRT before their reply can puzzle the parser.
             seconds = self._arm()
             if self.protocol == "scpi" and not swapped:
-                return self._reading(*ohmmeter.trigger_over_scpi(self._scpi(), seconds))
+                return self._from_line(ohmmeter.trigger_over_scpi(self._scpi(), seconds))
             bus = self._modbus("swapped words")
             words = bus.read(_TRIGGER_SWAPPED if swapped else _TRIGGER, 2, seconds)
-            latest = bus.read(_LATEST, 4)
-            ohmmeter.require_same(words[::-1] if swapped else words, latest[:2])
-            return self._reading(words_to_decimals(latest[:2])[0], latest[2] << 16 | latest[3])
+            latest = bus.read_values(_LATEST, 4)
+            triggered, fetched = words_to_decimals(
+                [*(words[::-1] if swapped else words), *latest[:2]]
+            )
+            reading = self._reading(fetched, latest[2] << 16 | latest[3])
+            ohmmeter.require_confirmed(math.isclose(triggered, fetched, rel_tol=_SAME_WITHIN))
+            return reading
 
     def fetch(self, *, swapped: bool = False) -> Reading:
         """The latest result, without a trigger. It may belong to the part before."""
         with self._setup.ready():
             if self.protocol == "scpi" and not swapped:
-                return self._reading(
-                    *self._scpi().query("FETC?", ohmmeter.parse_result, result=True)
+                return self._from_line(
+                    self._scpi().query("FETC?", ohmmeter.parse_result, result=True)
                 )
             words = self._modbus("swapped words").read(_LATEST_SWAPPED if swapped else _LATEST, 2)
             return self._reading(words_to_decimals(words[::-1] if swapped else words)[0], None)
@@ -216,17 +232,36 @@ class UT3510(SortingMeter, interface=Interface(scpi_or_modbus(DIALECT))):
         """Identify the meter, and stop it from sending results unasked."""
         identity = self._identify()
         named = _MODEL.search(identity)
-        if named and not self.model.startswith(named[0].upper()):
+        if named and not self._may_be_called(named[0].upper()):
             raise WireError(
                 f"it says that it is a {named[0]}, not a {self.model}",
                 "Correct the model or the port in the station file",
             )
         if self.protocol == "scpi":
             # This is not read back, as the first edition of the manual lacks the command.
-            self._scpi().send("SYST:UPLOAD FETCH")
-            self._link.distrust()
+            self._scpi().send_and_fence("SYST:UPLOAD FETCH")
         self._note_trigger()
         return identity
+
+    def _roles(self) -> Roles:
+        roles = super()._roles()
+        return roles._replace(keeping=roles.keeping._replace(dormant=self._unused_ranges))
+
+    def _unused_ranges(self, values: Values) -> list[Setting[Any]]:
+        """The manual wants a setting to suit the function, so the other range may be refused."""
+        function = values[UT3510.function]
+        users = {UT3510.range: ("R", "RT"), UT3510.lpr_range: ("LPR", "LPRT")}
+        return [setting for setting, functions in users.items() if function not in functions]
+
+    def _may_be_called(self, name: str) -> bool:
+        return self.model.startswith(name)
+
+    def _from_line(self, result: ohmmeter.Result) -> Reading:
+        # Under RT and LPRT too, a result has one more field, and nobody knows which is which.
+        function = self._setup.held[UT3510.function]
+        if result.has_other_field and UT3510.function.read(self._setup) != function:
+            raise WireError("its function was changed during the test", "Leave its panel alone")
+        return self._reading(result.value, result.bin)
 
     def _arm(self) -> float:
         """Get ready for a trigger, and say how long its reading may take."""

@@ -25,6 +25,7 @@ class Vocabulary(NamedTuple):
     faults: tuple[str, ...]
     own_units: tuple[str, ...] = ()
     """The units of a user's driver, to which its values must keep."""
+    firmwares: tuple[str, ...] = ()
 
 
 def read_scene(instrument: InstrumentConfig, words: Vocabulary) -> Scene:
@@ -33,9 +34,10 @@ def read_scene(instrument: InstrumentConfig, words: Vocabulary) -> Scene:
         keys = node.keys() if isinstance(node.content, dict) else {}
         duts = keys["duts"].keys() if "duts" in keys else {}
         scene = Scene(
-            _part(node, words, ("duts", "paced")),
+            _part(node, words, ("duts", "paced", "firmware")),
             {serial: _part(each, words) for serial, each in duts.items()},
             "paced" in keys and keys["paced"].read(parse_switch),
+            _choice(keys["firmware"], words.firmwares) if "firmware" in keys else None,
         )
     # An operator would have turned the knobs as the settings say.
     expected = {

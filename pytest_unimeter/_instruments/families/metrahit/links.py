@@ -9,7 +9,7 @@ from pytest_unimeter._instruments.families.metrahit.blocks import Block, BlockPa
 from pytest_unimeter._instruments.families.metrahit.frames import AnswerFinder, Command, Status
 from pytest_unimeter._instruments.families.metrahit.functions import COMPANIONS, Function
 from pytest_unimeter._model.errors import SilenceError, WireError
-from pytest_unimeter._wire.link import QUERY_SECONDS, Link, Wiring
+from pytest_unimeter._wire.link import PROBE_HINT, QUERY_SECONDS, Link, Wiring
 
 _WAKING_SECONDS = 3.0
 _STRAGGLER_SECONDS = 0.2
@@ -76,7 +76,8 @@ class CommandLink(Link):
         error = super().silence(request, seconds)
         error.remedy = (
             f"Check that the meter is on, that it and its BD232 or SI232-II have address "
-            f"{self.address} and {self.port.baud} baud, and that the cable carries DTR and RTS"
+            f"{self.address} and {self.port.baud} baud, and that the cable carries DTR and RTS. "
+            f"{PROBE_HINT}"
         )
         return error
 
@@ -158,6 +159,6 @@ class SendLink(Link):
         error.cause = f"no whole block came within {seconds:.2g} s"
         error.remedy = (
             f"Check that the meter is on and in send mode at {self.port.baud} baud, that its rate "
-            "is faster than this `timeout`, and that the cable carries DTR and RTS"
+            f"is faster than this `timeout`, and that the cable carries DTR and RTS. {PROBE_HINT}"
         )
         raise error

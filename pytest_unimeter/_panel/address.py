@@ -17,6 +17,8 @@ _HIGHEST_PORT = 65535
 
 @dataclass(frozen=True)
 class Address:
+    """Where the panel listens, with the token that other computers must show."""
+
     host: str
     """As the user wrote it."""
     ip: str
@@ -34,7 +36,10 @@ class Address:
         return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/{query}"
 
     def is_named_by(self, host_header: str) -> bool:
-        """A stranger's name that resolves to us (DNS rebinding) would make their page ours."""
+        """Whether a request names this computer, and not a stranger's name that leads here.
+
+        A browser would let the stranger's page use the panel under that name (DNS rebinding).
+        """
         if not (found := _HOST_HEADER.fullmatch(host_header.lower())):
             return False
         name = found["ipv6"] or found["name"]

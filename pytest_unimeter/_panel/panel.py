@@ -9,8 +9,8 @@ import uvicorn
 
 from pytest_unimeter._model.errors import located
 from pytest_unimeter._panel.address import Address, listen, parse_address
-from pytest_unimeter._panel.desk import Desk
-from pytest_unimeter._panel.guard import Guard
+from pytest_unimeter._panel.controls import Controls
+from pytest_unimeter._panel.request_guard import RequestGuard
 from pytest_unimeter._panel.routes import application
 from pytest_unimeter._production.intake import Intake
 from pytest_unimeter._production.options import Options
@@ -19,7 +19,7 @@ from pytest_unimeter._station.config.station import Station
 _CLOSING_SECONDS = 1
 
 
-class Panel(Desk):
+class Panel(Controls):
     """A view and an operator. It serves while it is entered."""
 
     url: str
@@ -51,7 +51,7 @@ class Panel(Desk):
         address = Address.bound(host, *listener.getsockname()[:2])
         self.url = address.url
         config = uvicorn.Config(
-            Guard(application(self, lambda: self._server.should_exit), address),
+            RequestGuard(application(self, lambda: self._server.should_exit), address),
             http="h11",
             ws="none",
             lifespan="off",

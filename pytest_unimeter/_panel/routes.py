@@ -13,24 +13,25 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response, StreamingResponse
 from starlette.routing import Route
 
-from pytest_unimeter._panel.desk import Desk, RefusedError
+from pytest_unimeter._panel.controls import Controls, RefusedError
 
 Endpoint = Callable[[Request], Awaitable[Response]]
 
-# Not from `mimetypes`: the Windows registry often calls a script text/plain.
+# `mimetypes` will not do, since the Windows registry often calls a script text/plain.
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _FRAME_SECONDS = 0.04
 _HEARTBEAT_SECONDS = 1
 _LARGEST_BODY = 65536
 
 
-def application(desk: Desk, is_ending: Callable[[], bool]) -> Starlette:
+def application(controls: Controls, is_ending: Callable[[], bool]) -> Starlette:
     async def events(request: Request) -> Response:
-        return StreamingResponse(_events(desk, is_ending), media_type="text/event-stream")
+        return StreamingResponse(_events(controls, is_ending), media_type="text/event-stream")
 
     async def report(request: Request) -> Response:
-        if path := desk.report(request.path_params["key"]):
-            with suppress(OSError):  # As plain text, since a browser runs scripts in XML.
+        if path := controls.report(request.path_params["key"]):
+            # The report is served as plain text, since a browser would run scripts in XML.
+            with suppress(OSError):
                 return PlainTextResponse(await asyncio.to_thread(path.read_bytes))
         return PlainTextResponse("This report is not on the panel. See the archive.", 404)
 
@@ -39,9 +40,9 @@ def application(desk: Desk, is_ending: Callable[[], bool]) -> Starlette:
             *_static_routes(),
             Route("/events", events),
             Route("/reports/{key}", report),
-            Route("/scan", _action(desk.take_scan, "turn", "text"), methods=["POST"]),
-            Route("/answer", _action(desk.take_answer, "key", "text"), methods=["POST"]),
-            Route("/abort", _action(desk.take_abort, "turn"), methods=["POST"]),
+            Route("/scan", _action(controls.take_scan, "turn", "text"), methods=["POST"]),
+            Route("/answer", _action(controls.take_answer, "key", "text"), methods=["POST"]),
+            Route("/abort", _action(controls.take_abort, "turn"), methods=["POST"]),
         ]
     )
 
@@ -57,18 +58,18 @@ def _static_routes() -> list[Route]:
     ]
 
 
-async def _events(desk: Desk, is_ending: Callable[[], bool]) -> AsyncIterator[str]:
-    """The whole state on each change, so nothing piles up for a slow page, or is missed."""
+async def _events(controls: Controls, is_ending: Callable[[], bool]) -> AsyncIterator[str]:
+    """Send the whole state on each change, so that a slow page neither lags nor misses any."""
     sent_version, sent_at = None, 0.0
     while not is_ending():
-        if sent_version != desk.version:
-            sent_version, sent_at = desk.version, time.monotonic()
-            yield _event("state", desk.state())
+        if sent_version != controls.version:
+            sent_version, sent_at = controls.version, time.monotonic()
+            yield _event("state", controls.state())
         elif time.monotonic() - sent_at > _HEARTBEAT_SECONDS:
             sent_at = time.monotonic()
             yield _event("alive", None)
         await asyncio.sleep(_FRAME_SECONDS)
-    yield _event("ended", desk.state())
+    yield _event("ended", controls.state())
 
 
 def _event(name: str, data: object) -> str:
@@ -91,7 +92,10 @@ def _action(take: Callable[..., None], *names: str) -> Endpoint:
 
 
 async def _json_object(request: Request) -> dict[str, object]:
-    """Empty for anything else. No form can send this type, even from a browser without Origin."""
+    """The request's body, or an empty object unless that is a short JSON object.
+
+    Another site's form cannot send JSON's content type, even from a browser that omits Origin.
+    """
     if request.headers.get("content-type", "").partition(";")[0] == "application/json":
         with suppress(ValueError, RecursionError, ClientDisconnect):
             is_short = int(request.headers.get("content-length", "")) <= _LARGEST_BODY

@@ -21,7 +21,9 @@ _ALWAYS = [
 ]
 
 
-class Guard:
+class RequestGuard:
+    """Checks each request's host, origin and token, and adds security headers to each reply."""
+
     def __init__(self, app: ASGIApp, address: Address) -> None:
         self._app, self._address = app, address
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Dut, Record
 from pytest_unimeter._model.text import LONGEST_SERIAL, clean_serial, visible
-from pytest_unimeter._panel.board import Board, new_key
+from pytest_unimeter._panel.display import Display, new_key
 from pytest_unimeter._production.intake import Intake
 from pytest_unimeter._production.views import NobodyError, Operator
 from pytest_unimeter._station.config.station import Station
@@ -37,7 +37,9 @@ class _Question:
     answers: SimpleQueue[str | None] = field(default_factory=SimpleQueue)
 
 
-class Desk(Board, Operator):
+class Controls(Display, Operator):
+    """Owns the scan and the questions that are on their way between the two threads."""
+
     def __init__(
         self, station: Station, heading: Mapping[str, str | bool | None], abort: Callable[[], None]
     ) -> None:
@@ -150,7 +152,7 @@ def _cleaned(text: str, reason: str) -> str:
 
 
 def _wait(queue: SimpleQueue[T]) -> T:
-    """In short waits, since on Windows no signal ends one."""
+    """Wait in short steps, since on Windows a signal does not end a wait."""
     while True:
         with suppress(Empty):
             return queue.get(timeout=_WAKE_SECONDS)

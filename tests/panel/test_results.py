@@ -1,7 +1,7 @@
 import pytest
 
 from pytest_unimeter._model.records import Measurement, Result, Step, Verdict
-from pytest_unimeter._panel.cases import MOST_TILES, shown_cases
+from pytest_unimeter._panel.results import MOST_TILES, shown_cases
 
 
 def measurement(name="test_it", result=Result.PASS, unit="ohm", **fields):

@@ -48,7 +48,7 @@ def _tile(measurement: Measurement, name: str) -> dict[str, object]:
 
 
 def _position(measurement: Measurement) -> float | None:
-    """0 at the low limit and 1 at the high one. With one limit, zero stands in for the other."""
+    """The value's place, from 0 at the low limit to 1 at the high. Zero is any missing limit."""
     low, high, value = measurement.low, measurement.high, measurement.value
     if value is None:
         return None
@@ -62,7 +62,7 @@ def _position(measurement: Measurement) -> float | None:
 
 
 def _problems(cases: Sequence[Measurement | Step]) -> list[dict[str, str]]:
-    """What no tile tells. One fault spoils many values, so each message comes once."""
+    """Failed steps and faults. One fault spoils many values, so each message comes once."""
     verdicts = {
         visible(case.message.partition("\n")[0][:_LONGEST_PROBLEM] or case.name): case.verdict
         for case in reversed(cases)

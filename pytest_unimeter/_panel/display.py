@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pytest_unimeter._model.records import Dut, Measurement, Mode, Record, Step, Verdict
 from pytest_unimeter._model.text import visible
-from pytest_unimeter._panel.cases import shown_cases
+from pytest_unimeter._panel.results import shown_cases
 from pytest_unimeter._production.gates import Due, behaved
 from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.views import View
@@ -28,12 +28,12 @@ class _Listed(NamedTuple):
 
 
 def new_key() -> str:
-    """Unlike a count, it is not met again when the station restarts under an open page."""
+    """A random key, since a count would repeat when the station restarts under an open page."""
     return secrets.token_hex(8)
 
 
-class Board(View):
-    """The DUT loop only leaves its facts here. The server's thread does the formatting."""
+class Display(View):
+    """Owns the facts that the DUT loop leaves for the page. The server's thread formats them."""
 
     def __init__(self, station: Station, heading: Mapping[str, str | bool | None]) -> None:
         self.version = 0

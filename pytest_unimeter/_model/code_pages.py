@@ -18,6 +18,7 @@ _WESTERN = (
 )
 _CENTRAL = ("ąćęłńóśźż", "áäčďéěíĺľňóôŕřšťúůýž", "áéíóöőúüű", "ăâîşţ", "čćđšž", "äöüßé")
 _SIGNS = "\xa0µ±°§«»„“”‘’–—…×€·®©™•‰"
+# A word is a run of anything but the signs above, and ASCII's digits, spaces and punctuation.
 _WORD = re.compile(rf"[^\0-@[-`{{-\x7f{_SIGNS}]+")
 _NOT_ASCII = re.compile(r"[^\0-\x7f\xa0]+")
 _APOSTROPHE = re.compile(r"(?<=[A-Za-z])’")
@@ -40,8 +41,10 @@ _MISREAD_CENTRAL = re.compile(
         )
     )
 )
+# A sign that touches other characters beyond ASCII is likely half of a Chinese one, but for °С.
 _SIGN_IN_A_RUN = re.compile(r"[µ±°§·®©•‰](?=[^\0-\x7f\xa0С])|(?<=[^\0-\x7f\xa0])[µ±§·©]")
 _HAN_IN_A_WORD = re.compile(r"[A-Za-z][^\0-\u4dff][A-Za-z]")
+# A word in capitals, one with at most a capital at its start, or a unit such as мОм.
 _CYRILLIC_WORD = re.compile(r"[А-ЯЁІЇЄ]+|[А-ЯЁІЇЄ]?[а-яёіїє]+|[мк]{1,2}(Ом|[АВ])|МОм")
 
 
@@ -73,6 +76,7 @@ def decode_code_page(data: bytes) -> str | None:
 
 
 def _western(text: str) -> float:
+    """Counts odd runs of signs in full, and hints of a Central European language by half."""
     text = _APOSTROPHE.sub("'", text)
     runs = (run for run in _NOT_ASCII.finditer(text) if not _WESTERN_RUN.match(text, run.start()))
     words = (word for word in _WORD.findall(text) if word.isalpha())
@@ -118,15 +122,13 @@ def _japanese(text: str) -> float:
 
 def _odd_letters(text: str, is_a_word: Callable[[str], bool]) -> int:
     odd = (word for word in _WORD.findall(text) if not word.isascii() and not is_a_word(word))
-    return sum(not letter.isascii() for word in odd for letter in word) + len(
-        _SIGN_IN_A_RUN.findall(text)
-    )
+    letters = sum(not letter.isascii() for word in odd for letter in word)
+    return letters + len(_SIGN_IN_A_RUN.findall(text))
 
 
 def _mix_of_languages(alphabets: tuple[str, ...], text: str) -> float:
-    return (
-        0 if _is_in_one_of(alphabets, "".join(filter(str.isalpha, set(text) - {"µ"}))) else _MIXED
-    )
+    letters = "".join(filter(str.isalpha, set(text) - {"µ"}))
+    return 0 if _is_in_one_of(alphabets, letters) else _MIXED
 
 
 def _is_in_one_of(alphabets: tuple[str, ...], word: str) -> bool:

@@ -1,3 +1,5 @@
+import contextlib
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -84,6 +86,12 @@ def test_what_is_not_text_is_refused(data):
 def test_text_that_is_as_odd_in_both_code_pages_is_refused():
     with pytest.raises(ConfigError, match="encoding is unclear"):
         decode_text(b"x\xe0\xc0y")
+
+
+@given(st.binary(max_size=12))
+def test_any_bytes_are_text_or_our_error(data):
+    with contextlib.suppress(ConfigError):
+        assert "\0" not in decode_text(data)
 
 
 def test_control_characters_are_spelled_out():

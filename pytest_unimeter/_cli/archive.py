@@ -28,13 +28,15 @@ _FORMAT_OF_SUFFIX = {export.suffix: name for name, export in EXPORTS.items()}
     "--format",
     "form",
     type=click.Choice(list(EXPORTS), case_sensitive=False),
-    help="By default csv, unless the output's name ends in .json or .xml.",
+    help="By default csv, unless the output's name ends in .json, .xml, .stdf or .parquet.",
 )
 @click.option("-o", "--output", type=Path, metavar="FILE", help="Write here, not to the terminal.")
 @filter_options
 def export(archive: str, form: str | None, output: Path | None, selection: Filter) -> None:
-    """Print records as CSV, JSON or JUnit, oldest first."""
+    """Write records as CSV, JSON, JUnit, STDF or Parquet, oldest first."""
     form = form or _FORMAT_OF_SUFFIX.get(output.suffix.lower() if output else "", "csv")
+    if not output and not EXPORTS[form].is_text:
+        raise ConfigError(f"{form} is not text, so it cannot be printed. Name a file with -o.")
     with open_reader(archive) as reader:
         write(EXPORTS[form].write(reader, selection), output)
         if not reader.count(selection):

@@ -1,6 +1,7 @@
 """A driver in service: what a station does with an instrument, whatever its model."""
 
 import atexit
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -19,6 +20,8 @@ from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._wire.link import Wiring
 
 _CLOSED = "it has been closed"
+_MOST_FAULTS = 100
+"""Outside a station nobody collects them."""
 
 Meanwhile = Callable[[list[Reading], bool], None]
 
@@ -43,7 +46,7 @@ class Instrument:
         """Whether it has ever been opened, which confirms a stop."""
         self.readings_taken = 0
         """Counts the calls by which users' code took a reading."""
-        self._faults: list[InstrumentError] = []
+        self._faults: deque[InstrumentError] = deque(maxlen=_MOST_FAULTS)
         self._start_ban: str | None = None
 
     def __repr__(self) -> str:
@@ -62,6 +65,11 @@ class Instrument:
     def channel_count(self) -> int:
         """How many channels one DUT can use; 0 unless it is a scanner."""
         return self.nests.channel_count if self.is_divided else self.wired_count
+
+    @property
+    def stop_rank(self) -> int:
+        """Outputs come first, and among them those whose stop is the least likely to hang."""
+        return 0 if self.has_output else 3
 
     def divide(self, wiring: Mapping[str, tuple[int, ...]]) -> None:
         """Serve these nests, each with its wired channels of this instrument, if it has any."""
@@ -149,8 +157,7 @@ class Instrument:
 
     def begin_dut(self) -> None:
         """Forget the last DUT, and see that nobody has changed the instrument since."""
-        self._link.gives_up = True
-        self._link.try_again()
+        self._begin_anew(is_under_test=True)
         self._setup.chosen = {}
         self.open()
 
@@ -161,8 +168,13 @@ class Instrument:
     def begin_phase(self, phase: Phase, nest: str = "") -> None:
         """Begin a nest's turn or the `together` tests, without I/O. Earlier choices lapse."""
         self.nests.begin(phase, nest)
+        self._begin_anew(is_under_test=True)
         self._setup.chosen = {}
-        self._link.try_again()
+
+    def end_turn(self) -> None:
+        """A hook may use the instrument next, and must not pay for the last DUT's fault."""
+        self.nests.begin(Phase.BETWEEN)
+        self._begin_anew(is_under_test=False)
 
     def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
         """Carry out a user's call of one of the driver's methods, by the station's rules."""
@@ -254,11 +266,15 @@ class Instrument:
 
     def take_faults(self) -> list[InstrumentError]:
         """What users' calls have raised since the last time, and must not get lost if caught."""
-        taken, self._faults = self._faults, []
-        return taken
+        return [self._faults.popleft() for _ in range(len(self._faults))]
 
     def _make_driver(self, driver_class: Any) -> Any:
         return driver_class(self._setup)
+
+    def _begin_anew(self, *, is_under_test: bool) -> None:
+        """A silent instrument costs each DUT one time-out, after which its link gives up."""
+        self._link.gives_up = is_under_test
+        self._link.try_again()
 
     def _lift_closing_ban(self) -> None:
         if self._start_ban == _CLOSED:

@@ -119,10 +119,13 @@ def _prefer(folder: Path, package: str) -> None:
     importlib.invalidate_caches()
     if not (spec := PathFinder.find_spec(package, [str(folder)])):
         return
-    loaded = getattr(sys.modules.get(package), "__file__", spec.origin)
-    if loaded != spec.origin:  # Another station's module of that name was loaded before.
-        if package in sys.stdlib_module_names:
-            raise ConfigError(f"Python has a module {package} of its own. Rename your file.")
+    loaded = Path(getattr(sys.modules.get(package), "__file__", None) or spec.origin or "")
+    if package in sys.stdlib_module_names or (
+        "site-packages" in loaded.parts and not loaded.is_relative_to(folder)
+    ):
+        raise ConfigError(f"a module {package} is in use already. Rename your file.")
+    if spec.origin and loaded.resolve() != Path(spec.origin).resolve():
+        # It is another station's module of that name.
         for name in [name for name in sys.modules if name.partition(".")[0] == package]:
             del sys.modules[name]
     if sys.path[:1] != [str(folder)]:

@@ -132,9 +132,6 @@ class Bench:
             simulation.begin_load(serials)
         return self._each(methodcaller("begin_dut"), self.instruments.values())
 
-    def begin_dut(self, serial: str) -> list[InstrumentError]:
-        return self.begin_load({None: serial})
-
     def begin_together(self) -> None:
         """From now on `take` works on wired channels, and users may neither read nor start."""
         if self._nests:
@@ -172,7 +169,7 @@ class Bench:
         """End the turn, ban starts, and switch off every output."""
         self.ban_starts(why)
         for instrument in self.instruments.values():
-            instrument.nests.begin(Phase.BETWEEN)
+            instrument.end_turn()
         return self.make_safe(sparing=sparing)
 
     def close(self) -> list[InstrumentError]:
@@ -188,7 +185,7 @@ class Bench:
     ) -> list[InstrumentError]:
         errors = []
         # Outputs first, so that no silent meter keeps a motor waiting.
-        for instrument in sorted(instruments, key=lambda each: not each.has_output):
+        for instrument in sorted(instruments, key=lambda each: each.stop_rank):
             try:
                 act(instrument)
             except InstrumentError as error:

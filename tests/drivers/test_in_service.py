@@ -10,6 +10,7 @@ import pytest
 from pytest_unimeter import ConfigError, InstrumentError, Reading, connect
 from pytest_unimeter.drivers import Driver
 from tests.drivers.benches import bench_of, named, take, values
+from tests.rigs import part
 
 
 class Rig:
@@ -112,6 +113,59 @@ def test_what_a_verb_raises_is_kept_spoils_the_dut_and_reopens_the_driver(rig, r
     assert rig.next_dut() == []
     assert (values(take(rig.instrument)), rig.bench.take_faults()) == ({None: 1.5}, [])
     assert rig.log == ["safe", "close", "open", "safe", "measure"]
+
+
+def test_between_duts_each_call_may_recover(tmp_path):
+    """As a hook does that waits for a PLC, or lets go of a part."""
+    opened = []
+
+    class Plc(Driver):
+        def open(self):
+            opened.append(1)
+
+        def poll(self):
+            assert len(opened) > 2
+
+    bench = bench_of(tmp_path, f"instruments: {{plc: {{driver: {named(Plc)}}}}}")
+    plc = bench.instruments["plc"].driver
+    bench.begin_load({None: "A"})
+    for _ in range(3):
+        with pytest.raises(InstrumentError):
+            plc.poll()
+    assert len(opened) == 1
+    bench.stop_and_ban("the DUT has ended")
+    with pytest.raises(InstrumentError):
+        plc.poll()
+    plc.poll()
+
+
+def test_a_hook_reaches_a_built_in_meter_that_was_silent_for_the_last_dut(tmp_path):
+    bench = bench_of(tmp_path, "instruments: {meter: {model: AT515}}", simulated=True)
+    meter, stage = bench.instruments["meter"].driver, bench.simulations["meter"].stage
+    bench.begin_load({None: "A"})
+    stage.connect(part("1", fault="lost"))
+    with pytest.raises(InstrumentError, match="no reply"):
+        meter.measure()
+    bench.stop_and_ban("the DUT has ended")
+    assert meter.measure().value == 1
+
+
+def test_an_output_whose_verb_hangs_is_stopped_after_the_others(tmp_path):
+    stopped = []
+
+    class Output(Driver):
+        def run(self):
+            bench.make_safe()
+
+        def make_safe(self):
+            stopped.append(self.port)
+
+    listed = ", ".join(f"{each}: {{driver: {named(Output)}, port: {each}}}" for each in "ab")
+    bench = bench_of(tmp_path, f"instruments: {{{listed}}}")
+    bench.open()
+    stopped.clear()
+    bench.instruments["a"].driver.run()
+    assert stopped == ["b", "a"]
 
 
 def test_a_close_that_fails_after_a_fault_costs_no_further_dut(rig):
@@ -244,6 +298,8 @@ def test_a_simulated_run_uses_none_of_its_code(tmp_path):
     rig.next_dut("D")
     with pytest.raises(InstrumentError, match="no reply"):
         take(rig.instrument)
+    with pytest.raises(InstrumentError, match="too many positional arguments"):
+        rig.source.energise(500)
     assert rig.bench.close() == rig.log == []
     assert isinstance(rig.source, rig.driver_class)
     assert rig.source.identity == "SIMULATED"

@@ -133,7 +133,7 @@ def test_a_socket_dropped_between_duts_costs_none(protocol, tmp_path):
     with TcpServer(stage_for(MODEL, protocol, "2"), int(port.rpartition(":")[2])):
         bench.instruments["meter"]._setup._confirmed -= 2
 
-        assert bench.begin_dut("D2") == []
+        assert bench.begin_load({None: "D2"}) == []
         assert bench.instruments["meter"].driver.measure().value == 2
         bench.close()
 
@@ -169,11 +169,11 @@ def test_a_host_that_does_not_answer_costs_a_dut_one_wait(tmp_path, monkeypatch)
     monkeypatch.setattr(socket, "create_connection", time_out)
     bench = bench_of(tmp_path, meter="port: 'socket://127.0.0.1:1'")
 
-    assert len(bench.begin_dut("D1")) == 1
+    assert len(bench.begin_load({None: "D1"})) == 1
     with pytest.raises(InstrumentError, match="timed out"):
         bench.instruments["meter"].driver.measure()
     assert len(attempts) == 1
-    assert len(bench.begin_dut("D2")) == 1
+    assert len(bench.begin_load({None: "D2"})) == 1
     assert len(attempts) == 2
 
 
@@ -210,12 +210,12 @@ def test_a_port_that_another_process_holds_is_an_error_until_it_lets_go(tmp_path
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         with subprocess.Popen([sys.executable, "-uc", hold, server.port], **pipes) as holder:
             holder.stdout.readline()
-            errors = bench.begin_dut("D1")
+            errors = bench.begin_load({None: "D1"})
             holder.communicate(b"\n")
 
         assert [each.cause for each in errors] == ["the port is in use by another program"]
         assert isinstance(errors[0], PortInUseError)
-        assert bench.begin_dut("D2") == []
+        assert bench.begin_load({None: "D2"}) == []
         bench.close()
 
 
@@ -288,7 +288,7 @@ def test_a_station_with_one_echoing_adapter_for_two_can_be_simulated(tmp_path):
     keys = "protocol: modbus, port: COM3, echo: true, address: {0}, simulate: {0}"
     bench = bench_of(tmp_path, simulated=True, one=keys.format(1), two=keys.format(2))
 
-    assert bench.begin_dut("D1") == []
+    assert bench.begin_load({None: "D1"}) == []
     assert [each.driver.measure().value for each in bench.instruments.values()] == [1, 2]
 
 

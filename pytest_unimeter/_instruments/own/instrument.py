@@ -44,10 +44,19 @@ class OwnInstrument(Instrument):
             {LINK_ATTRIBUTE: self._link}, model=model, protocol=wiring.protocol, **given
         )
         self._one_at_a_time, self._one_stop_at_a_time = threading.RLock(), threading.RLock()
-        self._stops = 0
-        self._is_made = self._is_open = self._is_in_doubt = self._must_reopen = False
+        self._stops = self._verbs_running = 0
+        self._is_made = self._is_open = self._is_under_test = False
+        self._is_in_doubt = False
+        """Whether it has failed since it was opened."""
+        self._must_reopen = False
+        """Whether the DUT in which it failed has ended."""
         self._duts_fault: InstrumentError | None = None
         self._failed_stop: InstrumentError | None = None
+
+    @property
+    def stop_rank(self) -> int:
+        # A library may make its stop wait for the verb that hangs, and the next stop with it.
+        return super().stop_rank + (2 if self._verbs_running else 1)
 
     def reach(self, marked: Values) -> Decimal | None:
         return None
@@ -67,19 +76,13 @@ class OwnInstrument(Instrument):
                 self._open_driver()
 
     def begin_dut(self) -> None:
-        self._link.gives_up = True
-        self._begin_anew()
+        self._begin_anew(is_under_test=True)
         if self._is_open and not self._must_reopen:
             try:
                 self._fence()
             except InstrumentError:  # A socket that was dropped while idle need not cost a DUT.
                 self._must_reopen = True
         self.open()
-
-    def begin_phase(self, phase: Phase, nest: str = "") -> None:
-        super().begin_phase(phase, nest)
-        self._begin_anew()
-        self._link.distrust()
 
     def assign(self, name: str, value: object) -> None:
         # Otherwise `hipot.votlage = 500` would quietly test the part at another voltage.
@@ -127,9 +130,10 @@ class OwnInstrument(Instrument):
     def _takes_any_attribute(self) -> bool:
         return any("__setattr__" in vars(base) for base in type(self._driver).__mro__[:-1])
 
-    def _begin_anew(self) -> None:
-        self._link.try_again()
-        self._duts_fault = None
+    def _begin_anew(self, *, is_under_test: bool) -> None:
+        super()._begin_anew(is_under_test=is_under_test)
+        self._link.distrust()
+        self._is_under_test, self._duts_fault = is_under_test, None
         self._must_reopen = self._is_in_doubt
 
     def _fence(self) -> None:
@@ -236,7 +240,7 @@ class OwnInstrument(Instrument):
                 with self._running(name, is_reading=is_reading):
                     return verb(*args, **kwargs)
         except InstrumentError as error:
-            if self._link.gives_up and error not in self._faults:
+            if error not in self._faults:
                 self._faults.append(error)
             raise
 
@@ -267,10 +271,12 @@ class OwnInstrument(Instrument):
                 raise fault.with_traceback(None)
             self.open()
             stops = self._stops
+            self._verbs_running += 1
             try:
                 with self._guarded(name):
                     yield
             finally:
+                self._verbs_running -= 1
                 if self._start_ban and self._stops != stops and self._is_open:
                     with suppress(InstrumentError):
                         self._stop()
@@ -286,7 +292,7 @@ class OwnInstrument(Instrument):
             raise
         except BaseException as raised:
             error, self._is_in_doubt = self._explain(name, raised), True
-            if not self._link.gives_up:  # Outside a station there is no DUT to wait for.
+            if not self._is_under_test:  # There is no DUT whose end it must wait for.
                 self._must_reopen = True
             elif name != "close":
                 self._duts_fault = self._duts_fault or error

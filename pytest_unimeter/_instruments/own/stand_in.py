@@ -79,11 +79,21 @@ def _stand_in_class(driver: type[Driver], source: Source) -> type[Driver]:
 def _inert(member: object) -> object:
     if isinstance(member, staticmethod | classmethod):
         return _nothing
-    if inspect.isfunction(member):  # The signature is kept, as nests look for `channel` in it.
-        return functools.wraps(member)(lambda *args, **kwargs: None)
+    if inspect.isfunction(member):
+        return _with_the_signature_of(member)
     if isinstance(member, _CONSTANTS):
         return member
     return _nothing if callable(member) else property(_nothing, _nothing)
+
+
+def _with_the_signature_of(method: Callable[..., object]) -> Callable[..., None]:
+    """Nests look for `channel` in it, and a call that the real verb would refuse fails here too."""
+
+    @functools.wraps(method)
+    def verb(*args: object, **kwargs: object) -> None:
+        inspect.signature(method, follow_wrapped=False).bind(*args, **kwargs)
+
+    return verb
 
 
 def _nothing(*args: object, **kwargs: object) -> None:

@@ -1,0 +1,81 @@
+"""A user's driver under pytest: verdicts, gates, and the end of a run."""
+
+from tests.in_process import SuiteInProcess
+from tests.suites import duts
+
+STATION = 'instruments: {hipot: {driver: "drivers:Hipot", asset: H-2%s}}'
+DRIVER = """
+    from pytest_unimeter import Reading
+    from pytest_unimeter.drivers import Driver
+
+    class Hipot(Driver):
+        units = ("A", "Ω")
+        serial = None
+
+        def energise(self):
+            assert self.serial != "ARC", "arc"
+
+        def measure(self):
+            scale = {"OPEN": 1e9, "LOW-RANGE": 1e3}.get(self.serial)
+            is_over = self.serial in ("OPEN", "LOW-RANGE", "NO-RANGE")
+            amperes = 0.002 if self.serial == "LEAKY" else 0.0002
+            return Reading(amperes, "A"), Reading(None if is_over else 5e8, "Ω", full_scale=scale)
+
+        def make_safe(self):
+            assert self.serial != "STUCK", "the contactor is welded"
+"""
+TESTS = """
+    from contextlib import suppress
+
+    from drivers import Hipot
+
+    @pytest.mark.limits(high="1 mA", name="leakage")
+    @pytest.mark.limits(low="100 MΩ", overload="pass", name="insulation")
+    def test_hipot(hipot, unimeter):
+        assert isinstance(hipot, Hipot)
+        hipot.serial = unimeter.dut.serial
+        hipot.energise()
+
+    def test_caught(hipot, unimeter):
+        if unimeter.dut.serial == "CAUGHT":
+            hipot.serial = "ARC"
+            with suppress(Exception):
+                hipot.energise()
+"""
+
+
+def run(folder, *serials, keys=""):
+    suite = SuiteInProcess(folder, TESTS, STATION % keys, drivers=DRIVER)
+    return suite, suite.run(*duts(*serials))
+
+
+def test_verdicts(tmp_path):
+    expected = {
+        **dict.fromkeys(("ARC", "CAUGHT", "LOW-RANGE", "NO-RANGE"), "ERROR"),
+        "GOOD": "PASS",
+        "OPEN": "PASS",
+        "LEAKY": "FAIL",
+    }
+    suite, outcome = run(tmp_path, *expected)
+    assert outcome.verdicts == list(expected.values()), outcome
+    for record in suite.records()[:2]:
+        assert (
+            sum(
+                "energise() raised AssertionError: arc" in c.message
+                for c in record.steps
+                if c.message
+            )
+            == 1
+        )
+    assert suite.records()[0].instruments[0].asset == "H-2"
+
+
+def test_a_stop_that_fails_ends_the_run(tmp_path):
+    _, outcome = run(tmp_path, "STUCK", "GOOD")
+    assert (outcome.verdicts, outcome.status) == (["ERROR"], 3)
+    assert "the contactor is welded" in outcome.text
+
+
+def test_the_calibration_gate_holds_for_it(tmp_path):
+    suite, _ = run(tmp_path, "GOOD", keys=", calibration_due: 2020-01-01")
+    assert [record.refused for record in suite.records()] == ["calibration"]

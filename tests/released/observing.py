@@ -9,6 +9,7 @@ import io
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -43,14 +44,14 @@ def observe(run, scratch):
     suite, serials = RUNS[run][0], RUNS[run][1].split()
     archive, gathered = scratch / "archive", scratch / "run.xml"
     command = [sys.executable, "-m", "pytest", "-p", "pytest_unimeter._plugin.entry"]
-    command += ["-p", "no:cacheprovider", "--rootdir=."]
+    command += ["-p", "no:cacheprovider"]
     command += ["--unimeter-simulate", f"--unimeter-archive={archive}", f"--junitxml={gathered}"]
     command += ["--unimeter-lot=L1", "--unimeter-operator=Ann"]
     command += [f"--unimeter-dut={serial}" for serial in serials]
+    # In its own place, the suite's digest would cover the conftests above it.
+    folder = shutil.copytree(HERE / "example_suites" / suite, scratch / suite)
     with _environment(suite) as env:
-        done = subprocess.run(
-            command, cwd=HERE / "example_suites" / suite, env=env, input=b"", capture_output=True
-        )
+        done = subprocess.run(command, cwd=folder, env=env, input=b"", capture_output=True)
     seen = {"status": done.returncode, "--junitxml": _reports(ElementTree.parse(gathered))}
     if serials:
         shown = re.findall(r"^ (?:PASS|FAIL|ERROR) .*|^\d+ DUTs?: .*", done.stdout.decode(), re.M)

@@ -60,10 +60,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None]:
     """A conftest that fails to import ends the run before it is configured."""
     options = early_config.known_args_namespace
-    if getattr(options, "xmlpath", None):
-        paths = options.file_or_dir or early_config.getini("testpaths") or ["."]
-        if _given_options(options) or _stations(early_config, options, paths):
-            _session_module(early_config).open_run_report(options.xmlpath).close()
+    paths = options.file_or_dir or early_config.getini("testpaths") or ["."]
+    if _given_options(options) or _stations(early_config, options, paths):
+        _load(early_config, "file_watch").watch_files(early_config)  # A conftest may read limits.
+        if getattr(options, "xmlpath", None):
+            _load(early_config, "session").open_run_report(options.xmlpath).close()
     yield from _explaining_our_hooks()
 
 
@@ -100,14 +101,15 @@ def pytest_configure(config: pytest.Config) -> None:
     elif not stations:
         config.pluginmanager.register(_WithoutStation())
         return
-    _session_module(config).start(config, stations)
+    _load(config, "file_watch").watch_files(config)
+    _load(config, "session").start(config, stations)
 
 
-def _session_module(config: pytest.Config) -> ModuleType:
+def _load(config: pytest.Config, module: str) -> ModuleType:
     # Modules are imported by their full names, since pytester drops them between its runs but
     # leaves them as attributes of the package.
     import_module(f"{__package__}.internals").spare_from_rewriting(config)
-    return import_module(f"{__package__}.session")
+    return import_module(f"{__package__}.{module}")
 
 
 class _WithoutStation:

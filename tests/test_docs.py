@@ -41,7 +41,10 @@ def examples(language, words):
     ]
 
 
-def status_for(shown):
+def status_for(command, shown):
+    """The one that a comment such as `# Exits 4.` gives, or else that of the worst verdict."""
+    if stated := re.search(r"# Exits (\d)", command):
+        return int(stated[1])
     statuses = {" FAIL ": 1, " ERROR ": 3}
     return max([0, *(status for word, status in statuses.items() if word in "".join(shown))])
 
@@ -68,9 +71,10 @@ def test_a_pages_commands_print_what_it_shows(tmp_path, page):
             path.write_text(content, encoding="utf-8")
         for session in body.split("$ ")[1:] if language == "console" else ():
             command, *shown = session.splitlines()
-            done = run(shlex.split(command), tmp_path)
-            assert done.returncode == status_for(shown), done
-            assert [line for line in done.stdout.splitlines() if line in shown] == shown
+            done = run(shlex.split(command, comments=True), tmp_path)
+            assert done.returncode == status_for(command, shown), done
+            printed = (done.stdout + done.stderr).splitlines()
+            assert [line for line in printed if line in shown] == shown
 
 
 @pytest.mark.parametrize("body", examples("yaml", "instruments:"))

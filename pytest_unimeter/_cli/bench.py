@@ -1,9 +1,7 @@
 """Bench work on a station's instruments: `ports`, `check`, `read`, `zero` and `dump`."""
 
 import itertools
-import os
 import platform
-import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,6 +11,7 @@ from typing import Any
 import click
 
 from pytest_unimeter import __version__
+from pytest_unimeter._cli.collecting import NO_TESTS, complaint_of, run_collection
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.channels import format_channels, parse_channels
@@ -88,22 +87,12 @@ def check(
 
 
 def _review_limits(station: Station, say: Callable[[str], None]) -> bool:
-    """In another process, since only pytest can collect a suite."""
-    collect = ["-m", "pytest", "--collect-only", "-qq", "-p", "no:cacheprovider", "--color=no"]
-    done = subprocess.run(
-        [sys.executable, *collect, f"--unimeter-station={station.path}", str(station.path.parent)],
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        env={**os.environ, "PYTHONIOENCODING": "utf-8"},
-        encoding="utf-8",
-        errors="replace",
-        check=False,
-    )
-    if is_right := done.returncode in (0, 5):  # 5: there are no tests yet.
+    done = run_collection(station, [station.path.parent])
+    if is_right := done.returncode in (0, NO_TESTS):
         limits = done.stdout.partition(REVIEW_HEADING)[2].strip("\n").partition("\n\n")[0]
         say(f"{REVIEW_HEADING}\n{limits}" if limits else "No test beside it has limits.")
     else:
-        say(f"{done.stdout if 'collected' in done.stderr else ''}{done.stderr}".strip())
+        say(complaint_of(done))
     return is_right
 
 

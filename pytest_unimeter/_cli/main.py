@@ -19,6 +19,7 @@ _MODULE_OF = {
     "read": "bench",
     "zero": "bench",
     "dump": "bench",
+    "approve": "approve",
     "history": "history",
     "repair": "history",
     "export": "archive",

@@ -9,7 +9,16 @@ LONGEST_SERIAL = 200
 SPELL_OUT = "unimeter.spell_out"
 """A codec error handler for consoles that cannot show Ω."""
 
-_IN_ASCII = {"Ω": "Ohm", "µ": "u", "°": "deg", "±": "+/-", "…": "...", "σ": "sigma", "×": "x"}
+_IN_ASCII = {
+    "Ω": "Ohm",
+    "µ": "u",
+    "°": "deg",
+    "±": "+/-",
+    "…": "...",
+    "→": "->",
+    "σ": "sigma",
+    "×": "x",
+}
 _BOMS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -11,6 +11,7 @@ from pytest_unimeter._archive.run_report import RunReport
 from pytest_unimeter._archive.store import DATABASE, Archive
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra
 from pytest_unimeter._model.records import Record, Verdict
+from pytest_unimeter._plugin.collecting import as_data, hand_over
 from pytest_unimeter._plugin.command_line import read_options
 from pytest_unimeter._plugin.console import Console
 from pytest_unimeter._plugin.fixture import Unimeter, fixtures
@@ -27,6 +28,7 @@ from pytest_unimeter._plugin.runner import PytestRunner
 from pytest_unimeter._plugin.sources import Sources
 from pytest_unimeter._plugin.standard_streams import forgive_failed_writes
 from pytest_unimeter._plugin.terminal import Terminal
+from pytest_unimeter._production.approval import Approval
 from pytest_unimeter._production.intake import Intake
 from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.recorder import Recorder
@@ -103,22 +105,26 @@ class StationSession(View):
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self, session: pytest.Session) -> bool | None:
-        given = self._config.option
+        run, given = self._run, self._config.option
         with _usage_errors():
             suite = self._read_suite(session)
+            sources = Sources(session, run.station, self._planner.tables)
+            collected = as_data(suite, sources.by_path(), run.bench)
+            approval = Approval(run.station, collected, sources.by_path, run.options.production)
             if given.collectonly:
-                for line in review(suite, self._run.station.nests):
+                hand_over(collected)
+                for line in review(suite, run.station.nests):
                     self._terminal.line(line)
             if given.collectonly or not suite.tests:
                 return True
-            self._run.bench.require_ports()
+            run.bench.require_ports()
             if given.setuponly:  # Nothing is judged then, so pytest's own loop will do.
                 self._guard_outputs_until_exit()
                 return None
             try:
-                self._test(session, suite)
+                self._test(session, suite, sources, approval)
             except ArchiveError as error:
-                self._run.blame(Message("station_fault", detail=error))
+                run.blame(Message("station_fault", detail=error))
             self._has_run = True
         return True
 
@@ -177,9 +183,10 @@ class StationSession(View):
         run.bench.has_select_hook = self._runner.has_hook("select_nest")
         return MarkerReader(session.items, run, self._planner).suite()
 
-    def _test(self, session: pytest.Session, suite: Suite) -> None:
+    def _test(
+        self, session: pytest.Session, suite: Suite, sources: Sources, approval: Approval
+    ) -> None:
         run, runner, options = self._run, self._runner, self._run.options
-        sources = Sources(session, run.station, self._planner.tables)
         with ExitStack() as stack:
             if options.trace:
                 run.bench.trace(stack.enter_context(trace_file(options.trace)))
@@ -191,7 +198,7 @@ class StationSession(View):
             runner.adopt(session, suite)
             stack.enter_context(runner.leftovers.watching_threads())
             recorder = Recorder(
-                run.station, options, run.bench, archive, sources.files, self._properties
+                run.station, options, run.bench, archive, sources.files, approval, self._properties
             )
             run.carry_out(suite, runner, recorder, intake)
 

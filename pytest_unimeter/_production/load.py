@@ -38,6 +38,11 @@ class Load:
         if cut := at.interrupts.end_testing():
             for attempt in unfinished:
                 attempt.fault("aborted", f"{cut.reason}. Test the DUT again.", "", Verdict.ABORTED)
+        if (
+            problem := at.recorder.approval.problem()
+        ):  # A test has read a file that is not approved.
+            for attempt in self._attempts:
+                attempt.fault("approval", problem)
         self.under_test = ()
         records = self._store()
         for view in at.views:

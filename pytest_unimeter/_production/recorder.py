@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from pytest_unimeter import __version__
 from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._model.records import Dut, Mode, Record
+from pytest_unimeter._production.approval import Approval
 from pytest_unimeter._production.feed import Seat
 from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.options import Options
@@ -26,10 +27,11 @@ class Recorder:
         bench: Bench,
         archive: Archive,
         source_files: Callable[[], Mapping[str, bytes]],
+        approval: Approval,
         properties: Mapping[str, str],
     ) -> None:
         """`source_files` returns the same object until a test names one more, such as a table."""
-        self.archive = archive
+        self.archive, self.approval = archive, approval
         self._station, self._options, self._bench = station, options, bench
         self._source_files, self._properties = source_files, properties
         self._kept_files: object = None
@@ -83,6 +85,7 @@ class Recorder:
             replace(
                 record,
                 digest=self._digest,
+                approved_by=self.approval.approved_by,
                 instruments=instruments,
                 properties={**self._properties, **record.properties},
             )

@@ -4,6 +4,7 @@ import textwrap
 from pathlib import Path
 
 from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._production.approval import Approval
 from pytest_unimeter._production.intake import Intake, Job
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.recorder import Recorder
@@ -11,6 +12,7 @@ from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.runner import SuiteError
 from pytest_unimeter._production.suite import PlannedTest, Suite
 from pytest_unimeter._production.views import View
+from pytest_unimeter._station.collected import CollectedSuite
 from pytest_unimeter._station.config.station_file import load_station
 from pytest_unimeter._station.plan import Context
 
@@ -52,7 +54,8 @@ class Line(View):
         self.now = run = Run(self.station, options, None, [self])
         suite = Suite([*self.tests], self.station.variants)
         with Archive(options.archive) as archive:
-            recorder = Recorder(self.station, options, run.bench, archive, dict, {})
+            approval = Approval(self.station, CollectedSuite({}, {}, {}), dict, production=True)
+            recorder = Recorder(self.station, options, run.bench, archive, dict, approval, {})
             run.carry_out(suite, self, recorder, Intake(self.station, options.job, suite.variants))
         self.status = run.exit_status
         return [record.refused or record.verdict for record in self.records]

@@ -1,4 +1,4 @@
-"""YAML as text with line numbers. Its own typing would read 010 as 8 and drop duplicate keys."""
+"""YAML as text with line numbers. PyYAML's loader would read 010 as 8 and drop duplicate keys."""
 
 import os
 import re
@@ -14,12 +14,15 @@ T = TypeVar("T")
 
 _DEEPEST = 12
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}\n]*))?\}")
-# A variable's braces would end a {flow: mapping}, so the parser sees a number between these.
+# A variable's braces would end a {flow: mapping}. So the parser sees the variable's number in its
+# place, between two characters from Unicode's private area.
 _STAND_IN = re.compile("\ue000(\\d+)\ue001")
 _NOTHING = ("", "~", "null", "Null", "NULL")
 
 
 class Node(NamedTuple):
+    """A value of the file, with the key and line that a message about it must name."""
+
     where: str
     """Such as "unimeter.yaml:7"."""
     key: str
@@ -70,15 +73,18 @@ def read_keys(
     return {key: keys[key].read(parse) for key, parse in parsers.items() if key in keys}
 
 
-def parse_yaml(name: str, data: bytes) -> Node:
+def parse_yaml(name: str, data: bytes, *, expand: bool = True) -> Node:
+    """Without `expand`, each ${VARIABLE} stays as it is written."""
     with located(name):
         text = decode_text(data)
-    return _Parser(name, text).document()
+    return _Parser(name, text, expand).document()
 
 
 class _Parser:
-    def __init__(self, name: str, text: str) -> None:
-        self._name = name
+    """Owns the events of one file, and the variables that were taken out of it."""
+
+    def __init__(self, name: str, text: str, expand: bool) -> None:
+        self._name, self._expands = name, expand
         self._variables: list[re.Match[str]] = []
         lines = re.split(r"\r\n|\r|\n", _VARIABLE.sub(self._stand_in, text).rstrip("\x1a"))
         tidy = "\n".join(self._tidy(line, number) for number, line in enumerate(lines, 1))
@@ -119,7 +125,10 @@ class _Parser:
         def value(stand_in: re.Match[str]) -> str:
             if int(stand_in[1]) >= len(self._variables):
                 return stand_in[0]
-            name, default = self._variables[int(stand_in[1])].groups()
+            variable = self._variables[int(stand_in[1])]
+            if not self._expands:
+                return variable[0]
+            name, default = variable.groups()
             if not os.environ.get(name) and default is None:
                 raise ConfigError(
                     f"{where}: the environment variable {name} is not set. "

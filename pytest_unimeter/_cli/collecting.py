@@ -1,0 +1,54 @@
+"""Getting a suite's limits and files, which only pytest can collect, from a process of its own."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._station.collected import HANDOVER_VARIABLE, CollectedSuite
+from pytest_unimeter._station.config.station import Station
+
+NO_TESTS = 5
+"""pytest's exit status."""
+
+
+def collect(station: Station) -> CollectedSuite:
+    """The tests beside the station file or else those that pytest finds from here."""
+    with tempfile.TemporaryDirectory() as scratch:
+        handed_over = Path(scratch, "collected")
+        done = run_collection(station, [station.path.parent], handed_over)
+        if done.returncode == NO_TESTS:
+            done = run_collection(station, [], handed_over)
+        if done.returncode == NO_TESTS:
+            raise ConfigError(f"there are no tests beside {station.path}. Check the path.")
+        if done.returncode or not handed_over.exists():
+            raise ConfigError(f"pytest cannot collect the suite.\n{complaint_of(done)}")
+        collected: CollectedSuite = pickle.loads(handed_over.read_bytes())
+    return collected
+
+
+def run_collection(
+    station: Station, paths: Sequence[Path], handed_over: Path | None = None
+) -> subprocess.CompletedProcess[str]:
+    command = [sys.executable, "-m", "pytest", "--collect-only", "-qq", "--color=no"]
+    # A shuffled order could put a test before one that it requires.
+    command += ["-p", "no:cacheprovider", "-p", "no:randomly"]
+    return subprocess.run(
+        [*command, f"--unimeter-station={station.path}", *paths],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        env={**os.environ, "PYTHONIOENCODING": "utf-8", HANDOVER_VARIABLE: str(handed_over or "")},
+        encoding="utf-8",
+        errors="replace",
+        check=False,
+    )
+
+
+def complaint_of(done: subprocess.CompletedProcess[str]) -> str:
+    """pytest prints a test file's own errors on standard output."""
+    has_own_errors = "collected" in done.stderr or not done.stderr
+    return f"{done.stdout if has_own_errors else ''}{done.stderr}".strip()

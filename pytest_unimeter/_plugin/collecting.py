@@ -1,0 +1,27 @@
+"""The collected suite as plain data, for its approval and for the `unimeter` command."""
+
+import os
+import pickle
+from collections.abc import Mapping
+from pathlib import Path
+
+from pytest_unimeter._production.suite import Suite
+from pytest_unimeter._station.bench import Bench
+from pytest_unimeter._station.collected import HANDOVER_VARIABLE, CollectedSuite
+from pytest_unimeter._station.judging import Check
+
+
+def as_data(suite: Suite, files: Mapping[Path, bytes], bench: Bench) -> CollectedSuite:
+    checks: dict[str | None, list[Check]] = {}
+    for test in suite.tests:
+        for own, plan in test.plans.items():
+            for variant in [own] if own or not test.variants else sorted(test.variants):
+                checks.setdefault(variant, []).extend(c for each in plan for c in each.checks)
+    units = {name: instrument.units for name, instrument in bench.instruments.items()}
+    return CollectedSuite(checks, files, units)
+
+
+def hand_over(collected: CollectedSuite) -> None:
+    """Leave it for the `unimeter` command, if that has started this process."""
+    if path := os.environ.get(HANDOVER_VARIABLE):
+        Path(path).write_bytes(pickle.dumps(collected))

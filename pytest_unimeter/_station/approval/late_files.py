@@ -1,0 +1,43 @@
+"""The files that a suite may read only once its tests run, and that an approval must foresee."""
+
+import glob
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from pytest_unimeter._station.approval.approved_file import APPROVED_FILE
+from pytest_unimeter._station.approval.snapshot import Snapshot, content_hash, name_of
+from pytest_unimeter._station.approval.written_limits import limits_in, texts_in
+from pytest_unimeter._station.collected import CollectedSuite
+from pytest_unimeter._station.config.station import Station
+from pytest_unimeter._station.suite_folder import (
+    DATA_ENDINGS,
+    could_hold_limits,
+    files_of,
+    read_data,
+)
+
+
+def with_late_files(snapshot: Snapshot, station: Station, suite: CollectedSuite) -> Snapshot:
+    """`snapshot`, with the rest of the suite's folder and the files that its code names."""
+    hashes, limits = {}, dict(snapshot.limits_in_files)
+    found = {*files_of(station.path.parent), *_named_in_code(suite)}
+    for path in sorted({path.resolve() for path in found} - set(suite.files)):
+        with suppress(OSError):
+            if path.is_file() and path.name != APPROVED_FILE:
+                name, content = name_of(path, station), read_data(path)
+                written = limits_in(name, content, suite.units)
+                # A test may name any table, even one that is called results.csv.
+                if written or could_hold_limits(path, station):
+                    hashes[name] = content_hash(content)
+                    limits |= {name: written} if written else {}
+    return replace(snapshot, files_if_read=hashes, limits_in_files=limits)
+
+
+def _named_in_code(suite: CollectedSuite) -> Iterator[Path]:
+    for path, code in suite.files.items():
+        for text in texts_in(code) if path.suffix == ".py" else ():
+            if text.lower().endswith(DATA_ENDINGS) and text.isprintable():
+                pattern = glob.escape(str(path.parent / text)).replace("{variant}", "*")
+                yield from map(Path, glob.glob(pattern))  # noqa: PTH207 (it may be absolute)

@@ -12,6 +12,8 @@ from pytest_unimeter._analysis import stats_json, stats_text
 from pytest_unimeter._analysis.gauge.study import from_archive
 from pytest_unimeter._analysis.gauge.study_file import from_file
 from pytest_unimeter._analysis.grouping import GROUPINGS, Survey, parse_groupings, take_survey
+from pytest_unimeter._analysis.what_if import WhatIf
+from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._cli.filters import DiscreetCommand, archive_option, filter_options
 from pytest_unimeter._model.errors import ConfigError, located, needs_extra
@@ -27,17 +29,30 @@ _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.
 @archive_option
 @filter_options
 @click.option("--by", default="", metavar="WHAT,…", help=f"Group by {', '.join(GROUPINGS)}.")
+@click.option(
+    "--limits-from",
+    metavar="SUITE",
+    type=click.Path(path_type=Path),
+    help="Also judge the stored readings by the limits of the suite in this folder.",
+)
 @_json_option
-def stats(archive: str, selection: Filter, by: str, as_json: bool) -> None:
+def stats(
+    archive: str, selection: Filter, by: str, limits_from: Path | None, as_json: bool
+) -> None:
     """Print yield, bins, failures and capability."""
     with located("--by"):
         groupings = parse_groupings(by)
+    what_if = _what_if(archive, selection, groupings, limits_from) if limits_from else None
     survey = _survey(archive, selection, groupings)
     if as_json and survey.note:
         click.echo(survey.note, err=True)
-    click.echo(
-        json.dumps(stats_json.as_json(survey), indent=2) if as_json else stats_text.as_text(survey)
-    )
+    if as_json:
+        figures = stats_json.as_json(survey)
+        click.echo(json.dumps(what_if.added_to(figures) if what_if else figures, indent=2))
+        return
+    click.echo(stats_text.as_text(survey))
+    if what_if and not survey.note:
+        click.echo(f"\n{what_if.beside(survey)}")
 
 
 @click.command(cls=DiscreetCommand)
@@ -110,6 +125,26 @@ def grr(
     if selection.simulated:
         click.echo(stats_text.SIMULATED, err=as_json)
     click.echo(json.dumps(views.as_json(gauges), indent=2) if as_json else views.as_text(gauges))
+
+
+def _what_if(archive: str, selection: Filter, by: Sequence[str], suite: Path) -> WhatIf:
+    from pytest_unimeter._analysis.rejudging import Rejudge
+    from pytest_unimeter._cli.collecting import collect
+    from pytest_unimeter._station.config.station_file import find_station
+
+    if selection.verdict:
+        raise ConfigError("--verdict would select other attempts under other limits. Remove it.")
+    with located("--limits-from"):
+        station = find_station(suite)
+        rejudge = Rejudge(station, collect(station), selection)
+
+    def judged_again(stored: Iterable[Outline], count: int) -> Iterator[Outline]:
+        return rejudge.outlines(_progress(stored, count, "attempts to judge again", _MANY_ATTEMPTS))
+
+    with open_reader(archive) as reader:
+        return WhatIf(
+            str(suite), take_survey(reader, selection, by, judged_again), rejudge.unjudged
+        )
 
 
 def _survey(archive: str, selection: Filter, by: Sequence[str] = ()) -> Survey:

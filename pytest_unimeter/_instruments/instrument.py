@@ -161,9 +161,8 @@ class Instrument:
         self._setup.chosen = {}
         self.open()
 
-    def while_idle(self) -> None:
-        """Read back one of the settings that the last DUT did not wait for."""
-        self._setup.while_idle()
+    def while_idle(self) -> bool:
+        return self._setup.while_idle()
 
     def begin_phase(self, phase: Phase, nest: str = "") -> None:
         """Begin a nest's turn or the `together` tests, without I/O. Earlier choices lapse."""

@@ -118,13 +118,19 @@ class Setup:
             with self.ready():
                 self._confirmed = clock.now()
 
-    def while_idle(self) -> None:
-        """Read back one postponed setting, unless the next DUT may be following at once."""
+    def while_idle(self) -> bool:
+        """Read back one postponed setting, unless the next DUT may be following at once.
+
+        Returns False if there was nothing left to do.
+        """
+        if not (self._postponed and self.is_ready):
+            return False
         now = self.link.port.clock.now()
         self._idle_since = now if self._idle_since is None else self._idle_since
-        if self._postponed and self.is_ready and now - self._idle_since >= _IDLE_AFTER_SECONDS:
+        if now - self._idle_since >= _IDLE_AFTER_SECONDS:
             with suppress(InstrumentError):  # The next DUT sets it up again, and reports any fault.
                 self.catch_up(self._postponed[:1])
+        return True
 
     def catch_up(self, settings: Collection[Setting[Any]] | None = None) -> None:
         """Read back those of these settings, or of all, that were postponed, and restore them."""

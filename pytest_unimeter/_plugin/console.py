@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import pytest
@@ -20,6 +21,7 @@ from pytest_unimeter._station.serials import EMPTY_NEST
 
 _ANSWERS = {"y": True, "yes": True, "n": False, "no": False}
 _LONGEST_LINE = 4096
+_IDLE_STEP_SECONDS = 0.02
 
 
 class Console(Operator, View):
@@ -40,7 +42,7 @@ class Console(Operator, View):
 
     def fill(self, intake: Intake) -> bool:
         while not intake.ready.is_set():
-            if (line := self._read(_prompt(intake))) is None:
+            if (line := self._read(_prompt(intake), intake.while_idle)) is None:
                 return False
             try:
                 if intake.wanted is Wanted.START and not self._is_label(line):
@@ -88,21 +90,29 @@ class Console(Operator, View):
         with internals.uncaptured(self._config):
             self._terminal.line(message, yellow=True)
 
-    def _has_input(self) -> bool:
+    def _has_input(self, seconds: float = 0) -> bool:
+        """Whether input comes within so long. Windows cannot tell of a pipe, so there it may."""
         if sys.platform == "win32":
             import msvcrt
 
+            if not self._is_live or msvcrt.kbhit():
+                return True
+            time.sleep(seconds)
             return bool(msvcrt.kbhit())
         import select
 
-        return bool(select.select([self._input], [], [], 0)[0])
+        return bool(select.select([self._input], [], [], seconds)[0])
 
-    def _read(self, prompt: str, *, always_shown: bool = False) -> str | None:
+    def _read(
+        self, prompt: str, while_idle: Callable[[], bool] = bool, *, always_shown: bool = False
+    ) -> str | None:
         """One line; None once the input has ended."""
         if always_shown or self._is_live:
             with internals.uncaptured(self._config):
                 self._terminal.prompt(prompt, echoes=self._is_live)
         while b"\n" not in self._pending and b"\r" not in self._pending:
+            while not self._has_input(_IDLE_STEP_SECONDS) and while_idle():
+                pass
             try:
                 data = self._input.read(_LONGEST_LINE)
             except OSError:  # The terminal has hung up.

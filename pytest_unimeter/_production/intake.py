@@ -1,7 +1,7 @@
 """Putting the next load together from an operator's scans and choices."""
 
 import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from enum import Enum, auto
 from typing import NamedTuple
@@ -63,6 +63,8 @@ class Intake:
         self.serials: tuple[str | None, ...] = ()
         """Those scanned so far, in the order of the nests. None leaves its nest empty."""
         self.ready = threading.Event()
+        self.while_idle: Callable[[], bool] = bool
+        """The main thread calls this between short waits for `ready`, while it returns True."""
         self._station = station
         self._lock = threading.RLock()
 

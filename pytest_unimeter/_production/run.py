@@ -137,6 +137,7 @@ class Run:
         def due() -> Due:
             return at.gates.due(intake.job.variant) if self.options.production else Due()
 
+        intake.while_idle = self.bench.while_idle
         loads = Feed(
             self.station, self.options, intake, at.runner, self.operator, at.interrupts
         ).loads()

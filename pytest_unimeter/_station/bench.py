@@ -120,10 +120,9 @@ class Bench:
     def open(self) -> list[InstrumentError]:
         return self._each(methodcaller("open"), self.instruments.values())
 
-    def while_idle(self) -> None:
-        """Call it often while no DUT waits. Each instrument reads back at most one setting."""
-        for instrument in self.instruments.values():
-            instrument.while_idle()
+    def while_idle(self) -> bool:
+        """Read back at most one setting that the last DUT did not wait for. False once all are."""
+        return any(instrument.while_idle() for instrument in self.instruments.values())
 
     def begin_load(self, serials: Mapping[str | None, str]) -> list[InstrumentError]:
         """Get ready for these DUTs, by nest. Without nests, the only key is None."""

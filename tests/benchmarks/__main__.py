@@ -50,12 +50,20 @@ def wire():
 
 
 def pause():
+    print("From a serial to its verdict, after a pause:")
     for baud in (None, 115200, 9600):
         with contest(baud) as job:
-            seconds = median(job.after_a_pause(7))
+            times = interleaved(
+                3, ours=lambda: job.after_a_pause(7), bare=lambda: job.each_dut("bare", 8)
+            )
+        ours, bare = times["ours"], times["bare"]
         print(
-            f"A DUT after a pause, {f'{baud} baud' if baud else 'instant'}: {seconds * 1000:.1f} ms"
+            f"  {f'{baud} baud' if baud else 'instant':13}{ours * 1000:8.1f} ms, "
+            f"{ours / bare:.3f} x the bare loop's {bare * 1000:.1f} ms"
         )
+    with contest(model="UT3516+") as job:
+        exchanges = job.scpi_exchanges_after_a_pause(3)
+    print(f"  exchanges for one SCPI reading: {exchanges}; a bare script sends only TRG")
 
 
 def start():

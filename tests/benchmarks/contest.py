@@ -24,6 +24,8 @@ import pytest
 def test_wires(scanner{argument}):
     {body}
 """
+METER_STATION = "instruments: {{meter: {{model: UT3516+, protocol: scpi, port: {port}}}}}"
+METER_JOB = "import pytest\n@pytest.mark.limits(low=0.09, high=0.11)\ndef test_it(meter): pass"
 CLOCK = """
 import array, json, os, pathlib, time
 
@@ -62,10 +64,10 @@ def timed(command, folder):
 
 
 @contextmanager
-def contest(baud=None):
+def contest(baud=None, model="UT3515-S30"):
     """With one simulator in another process, paced at `baud` or else instant."""
     unimeter = shutil.which("unimeter", path=Path(sys.executable).parent)
-    command = [unimeter, "simulate", "UT3515-S30", "--value", "0.1003217"]
+    command = [unimeter, "simulate", model, "--value", "0.1003217"]
     command += ["--baud", str(baud)] if baud else []
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -112,10 +114,20 @@ class Contest:
                 counts[-1] += len(data.split())
         return counts[:-1]
 
-    def after_a_pause(self, duts):
+    def scpi_exchanges_after_a_pause(self, duts):
+        """How many requests the last of so many DUTs waits for, on a UT3516+."""
+        suite = self._write("meter", test_meter=METER_JOB)
+        (suite / "unimeter.yaml").write_text(METER_STATION.format(port=self.port))
+        trace = self.folder / "trace.txt"
+        self.after_a_pause(duts, f"--unimeter-trace={trace}", suite=suite)
+        requests = [line for line in trace.read_text().splitlines() if " > " in line]
+        first = max(n for n, line in enumerate(requests) if "*IDN?" in line)
+        return max(n for n, line in enumerate(requests) if "FETC?" in line) - first + 1
+
+    def after_a_pause(self, duts, *options, suite=None):
         """From the scan of a serial to its verdict."""
         times = []
-        with self._station("--unimeter-duts=-") as station:
+        with self._station("--unimeter-duts=-", *options, suite=suite) as station:
             for _ in range(duts + 1):
                 time.sleep(1.1)
                 started = time.monotonic()
@@ -136,9 +148,9 @@ class Contest:
     def empty_test(self, *options):
         return timed([*PYTEST, *options], self._write("empty", test_empty="def test_empty(): pass"))
 
-    def _station(self, source):
+    def _station(self, *options, suite=None):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        return subprocess.Popen([*PYTEST, source], cwd=self._suite(), **pipes)
+        return subprocess.Popen([*PYTEST, *options], cwd=suite or self._suite(), **pipes)
 
     def _suite(self, body="pass", tests=None):
         decorator = f"@pytest.mark.parametrize('n', range({tests}))" if tests else ""

@@ -21,6 +21,7 @@ campaign: .venv/installed
 
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m tests.benchmarks
+	.venv-bench/bin/python -m tests.benchmarks.tray
 	.venv-bench/bin/python -m tests.benchmarks.archive_scale
 	.venv-bench/bin/python -m tests.benchmarks.analysis_scale
 

@@ -203,11 +203,11 @@ class Bench:
         port = self._ports[key]
         wiring = Wiring(name, port, config.protocol, config.address, config.timeout, config.echo)
         if self.simulated:  # A real run loads no simulator.
-            from pytest_unimeter._station import simulation
+            from pytest_unimeter._station.simulation import Simulation, needs_stand_in
         given = {"port": config.port, "options": dict(config.options)}
         if config.is_built_in:
             instrument = Instrument(driver, model, wiring)
-        elif self.simulated and simulation.needs_stand_in(config):
+        elif self.simulated and needs_stand_in(config):
             instrument = StandIn(
                 driver, model, wiring, given, lambda n: self.simulations[name].readings(n)
             )
@@ -220,7 +220,7 @@ class Bench:
             instrument.check({})
             instrument.divide({nest: each.get(name, ()) for nest, each in self._nests.items()})
         if self.simulated:
-            self.simulations[name] = simulation.Simulation(config, port, instrument)
+            self.simulations[name] = Simulation(config, port, instrument)
         return instrument
 
     def _port(self, name: str, config: InstrumentConfig) -> Port:

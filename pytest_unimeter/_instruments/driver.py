@@ -3,9 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
-from pytest_unimeter._instruments.settings import Values as Values
 from pytest_unimeter._model.quantities import CELSIUS, OHM
-from pytest_unimeter._model.readings import Point as Point
 from pytest_unimeter._wire.link import Link, Wiring
 
 

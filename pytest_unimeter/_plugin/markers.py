@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import pytest
 
-from pytest_unimeter._instruments.driver import Values
+from pytest_unimeter._instruments.settings import Values
 from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, unknown
 from pytest_unimeter._model.quantities import CELSIUS

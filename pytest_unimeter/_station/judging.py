@@ -6,9 +6,9 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from pytest_unimeter._instruments.driver import Point
 from pytest_unimeter._model.limits import Band, Limits, outer_band
 from pytest_unimeter._model.quantities import OHM, format_quantity, split_unit
+from pytest_unimeter._model.readings import Point
 from pytest_unimeter._model.records import Measurement, Result, amended
 
 REVIEW_HEADING = "Limits, as they were understood:"

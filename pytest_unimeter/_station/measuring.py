@@ -5,11 +5,10 @@ from decimal import Decimal
 from itertools import chain
 from time import perf_counter
 
-from pytest_unimeter._instruments.driver import Point
 from pytest_unimeter._model.errors import InstrumentError
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.quantities import CELSIUS
-from pytest_unimeter._model.readings import Reading
+from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station_file import PLAUSIBLE_CELSIUS
 from pytest_unimeter._station.plan import Plan, Trigger

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import NamedTuple
 
-from pytest_unimeter._instruments.driver import Point, Values
 from pytest_unimeter._instruments.instrument import Instrument
+from pytest_unimeter._instruments.settings import Values
 from pytest_unimeter._model.channels import format_channels
 from pytest_unimeter._model.errors import ConfigError, located
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.quantities import OHM, RATIO, format_quantity, split_unit, symbol
+from pytest_unimeter._model.readings import Point
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station import Station
 from pytest_unimeter._station.judging import Check

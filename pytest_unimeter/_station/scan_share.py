@@ -5,10 +5,9 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from pytest_unimeter._instruments.driver import Point
 from pytest_unimeter._model.errors import InstrumentError
 from pytest_unimeter._model.quantities import format_quantity
-from pytest_unimeter._model.readings import Reading
+from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._model.records import Measurement, Result, amended
 from pytest_unimeter._station.judging import Check
 from pytest_unimeter._station.plan import Trigger

@@ -53,6 +53,7 @@ def test_a_file_of_one_lot(tmp_path):
     assert " ".join(kind for kind, _ in found) == (
         "FAR MIR SDR PIR PTR PTR PRR PIR PTR PRR TSR TSR HBR SBR HBR SBR PCR MRR"
     )
+    assert [name for _, fields in found for name in fields if fields[name] is None] == []
     assert found.of("MIR", "START_T MODE_COD LOT_ID PART_TYP NODE_NAM JOB_REV TEST_COD") == [
         (MARCH.timestamp(), "P", "L1", "WH-30", "EOL-1", "B", "final")
     ]

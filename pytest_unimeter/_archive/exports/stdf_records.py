@@ -1,4 +1,7 @@
-"""The records of STDF V4 as bytes. Each function's comments name the specification's fields."""
+"""The records of STDF V4 as bytes. Names in capitals are those of the specification.
+
+It lets a record end before its optional fields, but some readers fail on that, so all are written.
+"""
 
 import struct
 import zlib
@@ -15,6 +18,9 @@ _ALL_SITES = 255, 0
 _LONGEST_TEXT = 255
 _LARGEST_FLOAT = 3.4e38
 _NO_COORDINATE = -32768
+_NO_COUNT = 0xFFFFFFFF
+_EMPTY = b"\0"
+"""A text, or any other field of variable length, with nothing in it."""
 
 
 class Outcome(IntFlag):
@@ -93,8 +99,8 @@ def opening(start: int, is_production: bool, lot: Lot, sites: Sequence[int]) -> 
     mode = b"P" if is_production else b"D"
     # SETUP_T, START_T, STAT_NUM, MODE_COD, RTST_COD, PROT_COD, BURN_TIM, CMOD_COD
     numbers = struct.pack("<IIBcccHc", start, start, 1, mode, b" ", b" ", 0xFFFF, b" ")
-    sdr = _record(1, 80, bytes([_HEAD, 1, len(sites), *sites]))
-    return far + _record(1, 10, numbers, *map(_text, lot)) + sdr
+    sdr = _record(1, 80, bytes([_HEAD, 1, len(sites), *sites]), _EMPTY * 16)
+    return far + _record(1, 10, numbers, *map(_text, lot), _EMPTY * 17) + sdr
 
 
 def part_start(site: int) -> bytes:
@@ -129,7 +135,8 @@ def functional(number: int, site: int, outcome: Outcome, name: str, result: str)
     """An FTR, without any of the vectors and pins that it has room for."""
     # OPT_FLAG marks CYCL_CNT to VECT_OFF as missing. The counts and texts up to OP_CODE are empty.
     numbers = struct.pack("<IBBBB35x", number, _HEAD, site, outcome, 0xFF)
-    return _record(15, 20, numbers, _text(name), _text(""), _text(""), _text(result))
+    no_patterns = b"\xff\0\0"  # PATG_NUM and SPIN_MAP
+    return _record(15, 20, numbers, _text(name), _EMPTY * 2, _text(result), no_patterns)
 
 
 def remark(text: str) -> bytes:
@@ -144,13 +151,13 @@ def part_end(
     milliseconds = min(round(seconds * 1000), 0xFFFFFFFF)
     numbers = _HEAD, site, outcome, min(tests, 0xFFFF), bin_, bin_, *[_NO_COORDINATE] * 2
     packed = struct.pack("<BBBHHHhhI", *numbers, milliseconds)
-    return _record(5, 20, packed, _text(serial), _text(text))
+    return _record(5, 20, packed, _text(serial), _text(text), _EMPTY)
 
 
 def summary_of_test(kind: str, number: int, name: str, runs: int, failures: int) -> bytes:
-    """A TSR, of the kind "P" or "F". Its count of alarms is marked as missing."""
-    numbers = struct.pack("<BBcIIII", *_ALL_SITES, kind.encode(), number, runs, failures, 2**32 - 1)
-    return _record(10, 30, numbers, _text(name))
+    """A TSR, of the kind "P" or "F". Its alarms, times and sums are marked as missing."""
+    numbers = struct.pack("<BBcIIII", *_ALL_SITES, kind.encode(), number, runs, failures, _NO_COUNT)
+    return _record(10, 30, numbers, _text(name), _EMPTY * 2, b"\xff", _floats(*[None] * 5))
 
 
 def summary_of_bin(number: int, count: int, is_pass: bool, name: str) -> bytes:
@@ -161,5 +168,5 @@ def summary_of_bin(number: int, count: int, is_pass: bool, name: str) -> bytes:
 
 def closing(finish: int, parts: int, retests: int, aborts: int, good: int) -> bytes:
     """The PCR and MRR."""
-    pcr = _record(1, 30, struct.pack("<BBIIII", *_ALL_SITES, parts, retests, aborts, good))
-    return pcr + _record(1, 20, struct.pack("<I", finish))
+    counts = struct.pack("<BBIIIII", *_ALL_SITES, parts, retests, aborts, good, _NO_COUNT)
+    return _record(1, 30, counts) + _record(1, 20, struct.pack("<Ic", finish, b" "), _EMPTY * 2)

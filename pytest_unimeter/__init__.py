@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
-__version__ = "1.0.0"
+from pytest_unimeter._model.version import __version__ as __version__
 
 # pytest imports this package for every project, so each name loads on its first use.
 _HOMES = {

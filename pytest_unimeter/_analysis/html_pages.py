@@ -5,9 +5,9 @@ import re
 import jinja2
 from markupsafe import Markup
 
-from pytest_unimeter import __version__
 from pytest_unimeter._analysis import wording
 from pytest_unimeter._model.text import visible
+from pytest_unimeter._model.version import __version__
 
 _LONG_WORD = re.compile(r"(\S{33,})")
 _SYLLABLE = re.compile(r"[^:_/\[]{1,24}[:_/\[]?|.")

@@ -10,13 +10,13 @@ from typing import Any
 
 import click
 
-from pytest_unimeter import __version__
 from pytest_unimeter._cli.collecting import NO_TESTS, complaint_of, run_collection
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.channels import format_channels, parse_channels
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, located, unknown
 from pytest_unimeter._model.text import visible
+from pytest_unimeter._model.version import __version__
 from pytest_unimeter._station.bench import Bench, trace_file
 from pytest_unimeter._station.config.nearest_station import STATION_FILE
 from pytest_unimeter._station.config.station import Station

@@ -6,9 +6,9 @@ import sys
 
 import click
 
-from pytest_unimeter import __version__
 from pytest_unimeter._model.errors import ConfigError, UnimeterError
 from pytest_unimeter._model.text import SPELL_OUT
+from pytest_unimeter._model.version import __version__
 
 _MODULE_OF = {
     "init": "init",

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from pytest_unimeter import __version__
 from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._model.records import Dut, Mode, Record
+from pytest_unimeter._model.version import __version__
 from pytest_unimeter._production.approval import Approval
 from pytest_unimeter._production.feed import Seat
 from pytest_unimeter._production.intake import Job

@@ -50,7 +50,7 @@ class _CorruptError(WireError):
 
 
 def with_crc(body: bytes) -> bytes:
-    crc: bytes = minimalmodbus._calculate_crc(body)
+    crc: bytes = minimalmodbus._calculate_crc(body)  # noqa: SLF001 (its version is capped)
     return body + crc
 
 
@@ -268,7 +268,7 @@ class ModbusLink(Link):
         self.get_in_step()
         self._framer.expect(what, seconds, miscounted)
         # The framer keeps the silent period, on the port's clock, so minimalmodbus need not.
-        minimalmodbus._latest_read_times.pop(self.port.name, None)
+        minimalmodbus._latest_read_times.pop(self.port.name, None)  # noqa: SLF001
         try:
             return call()
         except minimalmodbus.ModbusException as error:

@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from string import ascii_uppercase
 
-from pytest_unimeter import __version__
 from pytest_unimeter._archive.exports import stdf_records as stdf
 from pytest_unimeter._archive.exports.stdf_records import Comparison, Outcome, PartOutcome
 from pytest_unimeter._archive.facts import as_text, feature_facts, own_facts
@@ -25,6 +24,7 @@ from pytest_unimeter._model.records import (
     judges,
 )
 from pytest_unimeter._model.stages import Stage
+from pytest_unimeter._model.version import __version__
 
 _UNJUDGED_BIN = 32767
 _BIN_NAMES = {0: "failed", _UNJUDGED_BIN: "not judged"}

@@ -79,3 +79,14 @@ def test_a_stop_that_fails_ends_the_run(tmp_path):
 def test_the_calibration_gate_holds_for_it(tmp_path):
     suite, _ = run(tmp_path, "GOOD", keys=", calibration_due: 2020-01-01")
     assert [record.refused for record in suite.records()] == ["calibration"]
+
+
+def test_a_driver_apart_from_the_tests_is_in_the_digest(tmp_path):
+    station = 'instruments: {it: {driver: "lab.meter:Meter"}}'
+    suite = SuiteInProcess(tmp_path, "@pytest.mark.limits(low=1)\ndef test_a(it): ...", station)
+    for value in (1, 22):
+        head = "from pytest_unimeter.drivers import Driver\nclass Meter(Driver):\n"
+        suite.write("lab/meter.py", f"{head} units = ('V',)\n def measure(self): return {value}")
+        suite.run(*duts("A"))
+    first, second = suite.records()
+    assert (first.verdict, second.verdict, first.digest == second.digest) == ("PASS", "PASS", False)

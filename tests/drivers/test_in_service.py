@@ -181,7 +181,7 @@ def test_a_close_that_fails_after_a_fault_costs_no_further_dut(rig):
 def test_its_verbs_and_properties_are_refused_once_the_dut_has_ended(rig):
     rig.bench.stop_and_ban("the DUT has ended")
     for use in (rig.source.energise, rig.source.measure, lambda: setattr(rig.source, "volts", 5)):
-        with pytest.raises(ConfigError, match="may not be used, since the DUT has ended"):
+        with pytest.raises(ConfigError, match="is refused, since the DUT has ended"):
             use()
     with pytest.raises(InstrumentError, match="may not measure"):
         take(rig.instrument)
@@ -221,7 +221,7 @@ def test_an_output_that_never_opened_is_not_known_to_be_off(tmp_path):
     assert len(rig.next_dut()) == 1
     assert "may still be on" in rig.bench.make_safe()[0].cause
     assert rig.bench.close() == []
-    assert set(rig.log) == {"init", "open"}
+    assert set(rig.log) == {"init", "open", "close"}
 
 
 def test_a_misspelt_attribute_is_refused(rig):
@@ -282,6 +282,11 @@ def test_a_scan_must_give_each_channel_that_was_asked_for(gives):
 
     with connect(Scanner) as scanner, pytest.raises(InstrumentError):
         scanner.scan([1, 2])
+
+
+def test_a_test_never_gets_an_overload_as_a_number(rig):
+    rig.gives = 9.9e37
+    assert rig.source.measure().overload
 
 
 def test_a_simulated_run_uses_none_of_its_code(tmp_path):

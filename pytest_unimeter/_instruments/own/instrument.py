@@ -2,7 +2,7 @@
 
 import threading
 import traceback
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from decimal import Decimal
 from functools import partial
@@ -71,6 +71,7 @@ class OwnInstrument(Instrument):
             if self._must_reopen:
                 with suppress(InstrumentError):  # What was lost may well fail to close.
                     self._close_driver()
+                self._link.port.close()  # A socket can be dead without saying so.
                 self._link.try_again()
             if not self._is_open:
                 self._open_driver()
@@ -91,10 +92,8 @@ class OwnInstrument(Instrument):
         self.call(name, lambda: setattr(self._driver, name, value))
 
     def read_all(self, channels: Sequence[int] = ()) -> Sequence[Reading]:
-        if not self.units:
-            return ()
         wanted = channels or range(1, self.wired_count + 1)
-        with self._running("scan" if wanted else "measure", is_reading=True):
+        with self._running("scan" if wanted else "measure", self._admit_trigger):
             return self._trigger([Point(channel, "") for channel in wanted])
 
     def make_safe(self) -> None:
@@ -152,12 +151,19 @@ class OwnInstrument(Instrument):
             self._is_made = True
         with self._guarded("open"):
             self._fence()
-            told = driver.open()
+            try:
+                told = driver.open()
+            except BaseException:
+                with suppress(Exception):  # A port that it still holds would block the next try.
+                    driver.close()
+                raise
         self._is_open = True
-        self._setup.identity = str(told or getattr(self._link, "identity", "")).strip()
+        identity = told if isinstance(told, str) else getattr(self._link, "identity", "")
+        self._setup.identity = identity.strip()
         try:
-            with self._guarded("set_up"):
-                getattr(driver, "set_up", tuple)()
+            if hasattr(type(driver), "set_up"):
+                with self._guarded("set_up"):
+                    driver.set_up()
         finally:
             if self.has_output:
                 self.has_answered = False
@@ -174,7 +180,6 @@ class OwnInstrument(Instrument):
             self._is_open = False
             with self._guarded("close"):
                 self._driver.close()
-            self._link.distrust()
 
     def _stop(self) -> None:
         """A failure is also kept for the next `make_safe`, whose caller ends the run."""
@@ -208,15 +213,16 @@ class OwnInstrument(Instrument):
     def _take_wired(
         self, limits: Mapping[Point, Limits], compare: bool, meanwhile: Meanwhile | None
     ) -> tuple[Sequence[Reading], bool]:
-        name = "scan" if self.wired_count else "measure"
-        with self._one_at_a_time:
-            if self.has_output and (ban := self._start_ban) and self.nests.phase != Phase.TOGETHER:
-                raise self._error(f"it may not measure, since {ban}", "Test the DUT again")
-            with self._running(name, is_reading=True):
-                taken = self._at_points(self._trigger(limits), limits)
+        with self._running("scan" if self.wired_count else "measure", self._admit_trigger):
+            taken = self._at_points(self._trigger(limits), limits)
         if meanwhile:
             meanwhile(taken, False)
         return taken, False
+
+    def _admit_trigger(self) -> None:
+        """Its `measure` may switch the output on."""
+        if (ban := self._start_ban) and self.nests.phase is not Phase.TOGETHER:
+            raise self._error(f"it may not measure, since {ban}", "Test the DUT again")
 
     def _call_within_nest(
         self, name: str, verb: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
@@ -228,17 +234,13 @@ class OwnInstrument(Instrument):
     def _carry_out(
         self, name: str, verb: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
     ) -> Any:
-        is_reading = name in self._roles.measuring.verbs
-        if is_reading:
+        if name in self._roles.measuring.verbs:
             verb = partial(self._scan if name == "scan" else self._measure, verb)
         try:
             if name in LIFE_CYCLE:
                 return verb(*args, **kwargs)
-            with self._one_at_a_time:
-                if self.has_output:
-                    self._admit_start(f"{self.name}.{name} may not be used")
-                with self._running(name, is_reading=is_reading):
-                    return verb(*args, **kwargs)
+            with self._running(name, partial(self._admit_start, f"{self.name}.{name} is refused")):
+                return verb(*args, **kwargs)
         except InstrumentError as error:
             if error not in self._faults:
                 self._faults.append(error)
@@ -264,13 +266,19 @@ class OwnInstrument(Instrument):
         return bool(self.units) and not is_counted and results.holds_a_number(result)
 
     @contextmanager
-    def _running(self, name: str, *, is_reading: bool) -> Iterator[None]:
-        """Run one verb on the open driver. A start that an abort has overtaken is undone."""
+    def _running(self, name: str, admit: Callable[[], None]) -> Iterator[None]:
+        """Run one verb on the open driver. A start that an abort has overtaken is undone.
+
+        `admit` raises if the verb may not run on a driver with an output just now.
+        """
         with self._one_at_a_time:
+            stops = self._stops
+            if self.has_output:
+                admit()
+            is_reading = name in self._roles.measuring.verbs
             if (fault := self._duts_fault) and (is_reading or not self._is_open):
                 raise fault.with_traceback(None)
             self.open()
-            stops = self._stops
             self._verbs_running += 1
             try:
                 with self._guarded(name):
@@ -320,7 +328,7 @@ class OwnInstrument(Instrument):
 
 
 def _as_returned(result: object, readings: list[Reading]) -> Any:
-    """Users get the shape that their driver gave: a number, a Reading, or several."""
-    if isinstance(result, Reading):
-        return readings[0]
-    return result if hasattr(result, "__float__") else tuple(readings)
+    """Users get the shape that their driver gave, except that an overload is never a number."""
+    if isinstance(result, Iterable):
+        return tuple(readings)
+    return readings[0] if isinstance(result, Reading) or readings[0].overload else result

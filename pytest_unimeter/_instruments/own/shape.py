@@ -45,6 +45,8 @@ def _in_facts(driver: type[Driver]) -> Iterator[str]:
 
 
 def _in_methods(driver: type[Driver]) -> Iterator[str]:
+    if inspect.isabstract(driver):
+        yield "is abstract. Write the methods that its base demands"
     # A scanner's `measure` and another instrument's `scan` are verbs of the user's own.
     unused = "measure" if driver.channel_count else "scan"
     for name, arguments in _ARGUMENTS.items():

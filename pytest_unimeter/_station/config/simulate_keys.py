@@ -1,6 +1,7 @@
 """Reading an instrument's `simulate` key. Only a simulated run loads this."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -85,10 +86,11 @@ def _values(node: Node, words: Vocabulary) -> Values:
 def _value(units: tuple[str, ...], text: str) -> Quantity:
     if not units or text.isalpha():  # The words are open and short.
         return parse_value(text)
-    if (quantity := parse_quantity(text, *units)).unit not in (None, *units):
-        listed = ", ".join(map(symbol, units))
-        raise ConfigError(f"its driver cannot measure {quoted(text)}. Give a value in {listed}.")
-    return quantity
+    with suppress(ConfigError):
+        if (quantity := parse_quantity(text, *units)).unit in (None, *units):
+            return quantity
+    listed = ", ".join(map(symbol, units))
+    raise ConfigError(f"its driver cannot measure {quoted(text)}. Give a value in {listed}.")
 
 
 def _choice(node: Node, choices: tuple[str, ...]) -> str:

@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
@@ -76,6 +76,14 @@ def rename(source: Path, target: Path) -> None:
             return
         time.sleep(pause)
     source.replace(target)
+
+
+def read_ahead(reports: Iterable[Path]) -> None:
+    """Have the system fetch many reports at once. From a cold disk, one by one is far slower."""
+    if sys.platform == "linux":
+        for report in reports:
+            with suppress(OSError), report.open("rb", buffering=0) as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_WILLNEED)
 
 
 def condition(report: Path, stored_hash: str, body: str) -> Condition:

@@ -174,16 +174,6 @@ class Archive:
         with self._writer.reading() as connection:
             yield Reader(FolderTables(connection, self.folder, FORMAT))
 
-    def failures(self, serial: str, *, simulated: bool) -> int:
-        """How many production attempts of this serial were a FAIL."""
-        with self._writer.reading():
-            (count,) = self._writer.connection.execute(
-                "SELECT count(*) FROM records "
-                "WHERE serial = ? AND simulated = ? AND mode = ? AND verdict = ?",
-                (storable(serial), simulated, Mode.PRODUCTION, Verdict.FAIL),
-            ).fetchone()
-        return int(count)
-
     def latest_reference(
         self,
         serial: str,

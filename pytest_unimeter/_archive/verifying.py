@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from enum import StrEnum
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._archive.tables import Tables
 from pytest_unimeter._model.errors import quoted
 from pytest_unimeter._model.text import visible
+
+_READ_AHEAD = 100
 
 
 class Kind(StrEnum):
@@ -83,12 +86,12 @@ def _abort_abandoned(tables: Tables, folder: Path) -> Iterator[Finding]:
 
 def _check_records(reader: Reader) -> Iterator[Finding]:
     digests = {""}
-    for row, body in _records(reader.tables):
+    for row, body, report in _with_reports(_records(reader.tables), reader.tables.folder):
         if not body:
             yield Finding(f"{RECORDS.describe(row)} was edited")
             continue
-        if folder := reader.tables.folder:
-            yield from _check_report(folder, row, body)
+        if report:
+            yield from _check_report(report, row)
         if (digest := row["digest"]) not in digests:
             digests.add(digest)
             if sources_digest(reader.sources(digest)) != digest:
@@ -121,9 +124,23 @@ def _records(tables: Tables) -> Iterator[tuple[Row, Body | None]]:
         yield row, body
 
 
-def _check_report(folder: Path, row: Row, body: Body) -> Iterator[Finding]:
-    # The name is worked out again, so that no row can lead a rebuilt report out of the folder.
-    report = folder / reports.name_of(body["dut"]["serial"], row["attempt"], row["started"])
+def _with_reports(
+    records: Iterator[tuple[Row, Body | None]], folder: Path | None
+) -> Iterator[tuple[Row, Body | None, Path | None]]:
+    """Add the path of each intact record's report, which the system is by then fetching."""
+    while batch := list(islice(records, _READ_AHEAD)):
+        # The name is worked out again, so that no row can lead a rebuilt report out of the folder.
+        paths = [
+            folder / reports.name_of(body["dut"]["serial"], row["attempt"], row["started"])
+            if folder and body
+            else None
+            for row, body in batch
+        ]
+        reports.read_ahead(filter(None, paths))
+        yield from ((*record, path) for record, path in zip(batch, paths, strict=True))
+
+
+def _check_report(report: Path, row: Row) -> Iterator[Finding]:
     found = reports.condition(report, row["report_hash"], row["body"])
     if found is Condition.INTACT:
         return

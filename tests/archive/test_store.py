@@ -144,16 +144,6 @@ def test_sources_are_kept_once_for_each_digest(folder):
     assert edit(folder, "SELECT count(*) FROM sources") == [(4,)]
 
 
-def test_failures_are_production_fails_of_one_kind(folder):
-    bad = [wire(value=1.0)]
-    others = [attempt(), attempt("B", bad), attempt(cases=bad, mode=Mode.BENCH)]
-    fails = [attempt(cases=bad), attempt(cases=bad), attempt(cases=bad, simulated=True)]
-    fill(folder, [*others, as_error(attempt()), *fails])
-    with Archive(folder) as archive:
-        assert archive.failures("WH000001", simulated=False) == 2
-        assert archive.failures("WH000001", simulated=True) == 1
-
-
 def test_the_latest_reference_is_of_this_station_and_part(folder):
     gold = attempt("GOLD", mode=Mode.REFERENCE)
     changes = [{"station": "EOL-2"}, {"part": None}, {"mode": Mode.BENCH}]

@@ -4,7 +4,7 @@ import itertools
 import random
 import struct
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -177,13 +177,12 @@ class ModbusLink(Link):
             self._exchange(what, allowed, lambda: self._bus.write_bit(coil, bits[0]))
 
     @contextmanager
-    def prefetched(self, blocks: Iterable[range]) -> Iterator[None]:
-        """Read each block once, if the device allows, and answer the reads inside it from that."""
+    def prefetched(self, block: range) -> Iterator[None]:
+        """Read the block once, if the device allows, and answer the reads inside it from that."""
         try:
-            for block in () if self._reads_singly else blocks:
-                with suppress(RefusalError):
-                    words = self.read(block.start, len(block))
-                    self._prefetched.update(zip(block, words, strict=True))
+            with suppress(RefusalError):
+                words = [] if self._reads_singly else self.read(block.start, len(block))
+                self._prefetched.update(zip(block, words, strict=False))
             yield
         finally:
             self._prefetched.clear()

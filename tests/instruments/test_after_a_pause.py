@@ -51,7 +51,7 @@ def test_thirty_channels_take_one_more_exchange_than_the_bare_loop():
     rig.test()
     frames = [entry.split(maxsplit=3)[3].split() for entry in traffic]
 
-    assert (len(frames), sum(map(len, frames))) == (8, BARE_LOOP_BYTES + 53)
+    assert (len(frames), sum(map(len, frames))) == (8, BARE_LOOP_BYTES + 49)
 
 
 def test_a_scpi_reading_takes_eight_exchanges():

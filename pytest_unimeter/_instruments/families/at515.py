@@ -73,7 +73,6 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT, 
 
     units = (OHM,)
     _defaults: ClassVar = {"range": "auto", "temperature_compensation": False}
-    _setting_blocks = (range(0x3000, 0x3003),)
     _model_field = re.compile(r"AT *515(?!\d)", re.I)
     _upload_command = "SYST:SEND"
     _has_locked_keys = False
@@ -219,6 +218,9 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT, 
     def _roles(self) -> Roles:
         keeping = Keeping(self._is_unchanged, self._check, self._changing, can_wait=self._can_wait)
         return super()._roles()._replace(keeping=keeping)
+
+    def _setting_block(self) -> range:
+        return range(0x3000, 0x3003)
 
     def _check(self, values: Values) -> None:
         after = {**self._setup.wanted, **values}

@@ -35,7 +35,6 @@ class AT670x(SupplySettings, interface=_INTERFACE):
 
     units = ("A", "V")
     _defaults: ClassVar = {"trigger": "bus", "upload": "fetch", "handshake": False}
-    _setting_blocks = (range(0x2000, 0x2019),)
     _model_field = re.compile("AT670", re.I)
 
     def __init__(self, setup: Setup) -> None:
@@ -164,6 +163,9 @@ class AT670x(SupplySettings, interface=_INTERFACE):
             Comparing(self._load_limits),
             starting_verbs=("start",),
         )
+
+    def _setting_block(self) -> range:
+        return range(0x2000, 0x2019)
 
     def _prepare_start(self) -> None:
         with self._setup.ready():

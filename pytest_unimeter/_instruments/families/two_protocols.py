@@ -1,8 +1,9 @@
 """The base of the UNI-T and Applent drivers, which speak SCPI or Modbus RTU."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import ClassVar, Literal, TypeVar
+from typing import Literal, TypeVar
 
 from pytest_unimeter._instruments.built_in import BuiltInDriver
 from pytest_unimeter._instruments.kinds import Choice, Real
@@ -42,9 +43,6 @@ def scpi_or_modbus(dialect: Dialect, harmless: int) -> dict[str, Callable[[Wirin
 class ScpiOrModbus(BuiltInDriver):
     """A driver with the few commands that UNI-T and Applent share."""
 
-    _setting_blocks: ClassVar[tuple[range, ...]] = ()
-    """Registers that can be read in one go, without side effects, to confirm the settings."""
-
     command_pause = HostSetting(
         Real(0, 1, "s"),
         0.0,
@@ -77,9 +75,13 @@ class ScpiOrModbus(BuiltInDriver):
         self._link.get_in_step()
         return self._link.identity if isinstance(self._link, ScpiLink) else ""
 
+    @abstractmethod
+    def _setting_block(self) -> range:
+        """The registers to read in one go, without side effects, to confirm the settings."""
+
     def _is_unchanged(self) -> bool:
         if isinstance(self._link, ModbusLink):
-            with self._link.prefetched(self._setting_blocks):
+            with self._link.prefetched(self._setting_block()):
                 return self._setup.holds_all()
         # Asking who it is also notices a meter that was swapped for another.
         return self._identify() == self._setup.identity and self._setup.holds_all()

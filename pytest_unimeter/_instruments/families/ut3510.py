@@ -82,7 +82,6 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
         "trigger_delay": 0,
     }
     _upload_command = "SYST:UPLOAD"
-    _setting_blocks = (range(0x020A, 0x021E),)
 
     function = Row(
         Choice[Function](
@@ -246,6 +245,11 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
     def _roles(self) -> Roles:
         roles = super()._roles()
         return roles._replace(keeping=roles.keeping._replace(dormant=self._unused_ranges))
+
+    def _setting_block(self) -> range:
+        """From the range to the trigger delay. The range's number counts only while it is held."""
+        is_held = isinstance(self._setup.wanted[UT3510.range], int)
+        return range(0x020A if is_held else 0x020C, 0x021E)
 
     def _unused_ranges(self, values: Values) -> list[Setting[Any]]:
         """The manual wants a setting to suit the function, so the other range may be refused."""

@@ -22,7 +22,6 @@ FEWEST_FOR_A_GRADE = 10
 _MOST_OVERLOADS = 0.1
 _OFTEN = 0.01
 _FEWEST_FOR_STABILITY = 25
-_UNSTABLE_RATIO = 1.5
 _HARMLESS_PPK = 2
 
 
@@ -140,8 +139,9 @@ class Series:
         n, _, stdev, within, *_, ppk = self.capability
         if n < _FEWEST_FOR_STABILITY or ppk is None or not stdev or not within:
             return False
+        largest_stable_ratio = 1.1 + 2 / math.sqrt(n)  # The second term allows for chance.
         # A meter's last digit, flickering now and then, gives such a ratio too, but a huge Ppk.
-        return stdev > _UNSTABLE_RATIO * within and ppk < _HARMLESS_PPK
+        return stdev > largest_stable_ratio * within and ppk < _HARMLESS_PPK
 
     @property
     def graded_cpk(self) -> float | None:

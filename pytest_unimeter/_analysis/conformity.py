@@ -23,9 +23,11 @@ def assess(history: Sequence[Record | Repair]) -> Conformity:
     attempts = _since_the_last_repair(history)
     if not attempts:
         return Conformity([last], ["It was repaired, and has not been tested since."])
-    real = [each for each in attempts if each.mode is Mode.PRODUCTION and not each.dut.simulated]
-    of_unit = [each for each in real if each.part == last.part]
-    standing = [each for each in _never_made_good(real) if judges(each)]
+    # A simulated unit gets no certificate, but its test record shows how the rules would work.
+    kind = Mode.PRODUCTION, last.dut.simulated
+    production = [each for each in attempts if (each.mode, each.dut.simulated) == kind]
+    of_unit = [each for each in production if each.part == last.part]
+    standing = [each for each in _never_made_good(production) if judges(each)]
     objections = [
         *_faults_of_the_last_attempt(last),
         *(_failure_stands(each, last) for each in standing if each is not last),
@@ -33,19 +35,22 @@ def assess(history: Sequence[Record | Repair]) -> Conformity:
             f"This archive has no PASS of {_named(operation)}."
             for operation in _not_passed(of_unit)
             if all(each.operation != operation for each in standing)
-            and (_is_real_pass(last) or operation != last.operation)
+            and (_is_valid_pass(last) or operation != last.operation)
         ),
     ]
     return Conformity(_route(of_unit, last), objections)
 
 
 def simulators(record: Record) -> list[str]:
-    """The instruments that `unimeter simulate` played. Only their identity gives them away."""
+    """The instruments that `unimeter simulate` played in a real attempt, as their identity says."""
+    if record.dut.simulated:
+        return []
     return [each.name for each in record.instruments if "SIMULATED" in each.identity]
 
 
-def _is_real_pass(record: Record) -> bool:
-    return record.shippable and not simulators(record)
+def _is_valid_pass(record: Record) -> bool:
+    is_pass = record.verdict is Verdict.PASS and record.mode is Mode.PRODUCTION
+    return is_pass and not simulators(record)
 
 
 def _since_the_last_repair(history: Sequence[Record | Repair]) -> list[Record]:
@@ -58,7 +63,7 @@ def _since_the_last_repair(history: Sequence[Record | Repair]) -> list[Record]:
 def _faults_of_the_last_attempt(record: Record) -> Iterator[str]:
     if record.dut.simulated:
         yield "Its last attempt was simulated: no real part was measured."
-    elif names := simulators(record):
+    if names := simulators(record):
         yield f"A simulator stood in for {some(names)}: its identity says SIMULATED."
     if record.mode is not Mode.PRODUCTION:
         yield f"Its last attempt was a {record.mode} run, not production."
@@ -70,7 +75,7 @@ def _never_made_good(attempts: Sequence[Record]) -> list[Record]:
     """The attempts that did not pass, and that no later PASS has repeated."""
     open_: list[Record] = []
     for record in attempts:
-        if _is_real_pass(record):
+        if _is_valid_pass(record):
             passed = Stage.of(record)
             open_ = [each for each in open_ if not passed.repeats(failure_of(each))]
         elif record.verdict is not Verdict.PASS:
@@ -83,7 +88,7 @@ def _not_passed(attempts: Sequence[Record]) -> list[str | None]:
     # Once a station is given an operation, its PASS also answers for its older, unnamed attempts.
     attempted = [*_never_made_good(attempts), *filter(simulators, attempts)]
     needed = [name for each in attempts for name in each.after]
-    passed = {each.operation for each in attempts if _is_real_pass(each)}
+    passed = {each.operation for each in attempts if _is_valid_pass(each)}
     operations = dict.fromkeys([*needed, *(each.operation for each in attempted)])
     return [operation for operation in operations if operation not in passed]
 

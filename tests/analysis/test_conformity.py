@@ -121,3 +121,12 @@ def test_stations_without_an_operation_are_listed_apart_unless_they_ran_the_same
 )
 def test_the_test_that_a_case_belongs_to(test):
     assert {name_of_test(test + rest) for rest in ("", ":CH7", ":step", "#2")} == {test}
+
+
+def test_a_simulated_unit_is_never_certified_but_shows_its_route():
+    simulated = {"simulated": True, "instruments": SIMULATOR}
+    route = [at("hipot", **simulated), at("final", after=("hipot",), **simulated)]
+    assert assess([at("burn-in"), *route]) == (
+        route,
+        ["Its last attempt was simulated: no real part was measured."],
+    )

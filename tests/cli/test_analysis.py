@@ -113,6 +113,21 @@ def test_a_server_joins_the_attempts_of_its_stations(tmp_path, database):  # noq
     assert run(f"grr --archive {database}").stdout == run("grr --archive one").stdout
 
 
+def test_later_is_the_order_of_storing_within_an_archive_and_the_clock_between(tmp_path, database):  # noqa: F811
+    bad, hipot = [wire(1, 0.2)], {"operation": "hipot"}
+    finals = [attempt(serial, day=5, operation="final", after=("hipot",)) for serial in "ABC"]
+    one = [attempt("A", day=1, **hipot), *(attempt(each, bad, **hipot) for each in "ABC")]
+    fill(tmp_path / "one", one)
+    fill(tmp_path / "two", [attempt("B", day=1, **hipot), attempt("C", day=-1, **hipot), *finals])
+    for folder in ("one", "two"):
+        run(f"sync {database} --archive {folder}")
+    said = {each: run(f"history {each} --archive {database} -o c.html").stderr for each in "ABC"}
+    assert "a certificate of conformity" in said.pop("B")
+    assert all("failure at operation hipot stands" in each for each in said.values())
+    stats = json.loads(run(f"stats --archive {database} --operation hipot --json").stdout)
+    assert (stats["first_pass_yield"], stats["final_yield"]) == (2 / 3, 1 / 3)
+
+
 @pytest.mark.parametrize(
     ("command", "status"),
     [("stats", 0), ("report -o r.html", 4), ("grr", 4), ("history WH000001 -o c.html", 4)],

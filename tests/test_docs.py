@@ -14,14 +14,17 @@ import yaml
 import pytest_unimeter
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station_file import load_station
+from tests.manual import DOCS, sections_of
 from tests.outside import ROOT
 from tests.settings_table import settings_table
 from tests.suites import environment
 
-DOCS = ROOT / "docs"
 PAGES = {"README.md": ROOT / "README.md"} | {
     path.relative_to(DOCS).as_posix(): path for path in sorted(DOCS.rglob("*.md"))
 }
+
+# pytest's header and its closing rule, and our line on where the reports are.
+NEVER_SHOWN = re.compile(r"\A=+ test session(.*\n)*?collected .*\n|^=+ .* =+$|^Reports: .*", re.M)
 
 
 def text_of(page):
@@ -51,10 +54,36 @@ def status_for(command, shown):
 
 def run(words, folder):
     program = shutil.which(words[0], path=Path(sys.executable).parent)
-    env = environment(PYTEST_PLUGINS="pytest_unimeter._plugin.entry")
-    return subprocess.run(
-        [program, *words[1:]], cwd=folder, env=env, input="", capture_output=True, encoding="utf-8"
+    env = environment(PYTEST_PLUGINS="pytest_unimeter._plugin.entry", PYTHONUNBUFFERED="1")
+    streams = {"input": "", "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    return subprocess.run([program, *words[1:]], cwd=folder, env=env, encoding="utf-8", **streams)
+
+
+def is_shown(printed, shown):
+    """A page shows all but blank lines. A line `...` leaves out lines, and `…` a part of one."""
+    pattern = "".join(
+        r"(.*\n)*" if line == "..." else re.escape(line).replace("…", ".*") + r"\n"
+        for line in filter(None, shown)
     )
+    lines = "".join(f"{line.rstrip()}\n" for line in printed.splitlines() if line.strip())
+    says_something = not lines or re.search(r"\w", "".join(shown))
+    return bool(says_something and re.fullmatch(pattern, lines))
+
+
+@pytest.mark.parametrize(
+    ("shown", "is_right"),
+    [
+        (["a 1", "b", "c"], True),
+        (["a …", "...", "c"], True),
+        (["a 1", "c"], False),
+        (["a 1", "b"], False),
+        (["a", "..."], False),
+        (["..."], False),
+        ([], False),
+    ],
+)
+def test_a_page_must_mark_what_it_leaves_out(shown, is_right):
+    assert is_shown("a 1\n\nb\nc\n", shown) == is_right
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```console" in text_of(page)])
@@ -69,12 +98,12 @@ def test_a_pages_commands_print_what_it_shows(tmp_path, page):
                 assert path.read_text(encoding="utf-8") == content
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(content, encoding="utf-8")
-        for session in body.split("$ ")[1:] if language == "console" else ():
+        for session in re.split(r"(?m)^\$ ", body)[1:] if language == "console" else ():
             command, *shown = session.splitlines()
             done = run(shlex.split(command, comments=True), tmp_path)
             assert done.returncode == status_for(command, shown), done
-            printed = (done.stdout + done.stderr).splitlines()
-            assert [line for line in printed if line in shown] == shown
+            printed = NEVER_SHOWN.sub("", done.stdout)
+            assert is_shown(printed, shown), f"$ {command}\n{printed}"
 
 
 @pytest.mark.parametrize("body", examples("yaml", "instruments:"))
@@ -123,7 +152,5 @@ def test_links_lead_somewhere(page):
         path = PAGES[page].parent / target if target else PAGES[page]
         assert path.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
-            slugs = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
-            assert anchor in slugs, f"{target}#{anchor}"
+            assert anchor in sections_of(path), f"{target}#{anchor}"
     assert page == "README.md" or f"(docs/{page})" in text_of("README.md")

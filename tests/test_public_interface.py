@@ -2,13 +2,13 @@
 
 import importlib
 import inspect
-import re
 
 import pytest
 
 import pytest_unimeter
 from pytest_unimeter._cli.main import main
 from pytest_unimeter._plugin import entry, hookspecs
+from tests.manual import DOCS, about_command, about_name, sections_of, undocumented
 from tests.outside import ROOT
 from tests.suites import Suite, duts
 
@@ -86,16 +86,20 @@ OPTIONS = "dut duts count panel bench simulate fail-fast station archive operato
 OPTIONS += " variant handler"
 PROPERTIES = """serial attempt verdict bin bin_name mode simulated station part revision variant lot
     operator started digest version meter.model meter.identity meter.asset meter.calibration_due"""
-DOCS = "\n".join(path.read_text(encoding="utf-8") for path in ROOT.glob("docs/**/*.md"))
 
 
-def undocumented(names):
-    return [name for name in names if not re.search(rf"(?<![\w-]){re.escape(name)}\b", DOCS)]
+def reference(page):
+    return (DOCS / page).read_text(encoding="utf-8")
+
+
+def test_a_word_in_passing_is_no_documentation():
+    text = "The speed of `a.range`, `fetch(x)`, `x = dump` and `read [--count N]`.\n```\nzero\n```"
+    names = ["speed", "range", "fetch", "dump", "zero", "--count", "--c"]
+    assert undocumented(names, text) == ["--c", "dump", "speed", "zero"]
 
 
 def test_the_package_shows_these_names_and_no_module():
     assert set(pytest_unimeter.__all__) == set(MEMBERS)
-    assert undocumented(MEMBERS) == []
     entries = {path.name for path in (ROOT / "pytest_unimeter").iterdir()}
     assert {name for name in entries if not name.startswith("_")} == {"py.typed", *MODULES}
 
@@ -106,7 +110,7 @@ def test_members(name):
     members = [*dir(named), *getattr(named, "__dataclass_fields__", ())]
     public = {each for each in members if not each.startswith("_")}
     assert public - set(dir(Exception)) == set(MEMBERS[name].split())
-    assert undocumented(MEMBERS[name].split()) == []
+    assert undocumented([name, *MEMBERS[name].split()], about_name(name)) == []
 
 
 @pytest.mark.parametrize("name", MODULES)
@@ -116,7 +120,7 @@ def test_the_modules_for_drivers_authors(name):
     for each, members in MODULES[name].items():
         public = {n for n in dir(getattr(module, each)) if not n.startswith(("_", "test_"))}
         assert public == set(members.split())
-        assert undocumented([each, *public]) == []
+        assert undocumented([each, *public], reference("drivers.md")) == []
 
 
 def test_the_arguments_of_connect_and_the_hooks():
@@ -136,6 +140,8 @@ def test_the_arguments_of_connect_and_the_hooks():
         "pytest_unimeter_dut_refused": "record instruments",
         "pytest_unimeter_load_finish": "records instruments",
     }
+    hooks = [name for name in functions if name.startswith("pytest_unimeter_")]
+    assert undocumented(hooks, reference("hooks.md")) == []
 
 
 def test_commands():
@@ -145,14 +151,22 @@ def test_commands():
         for name, parameters in found.items()
     }
     assert flags == {name: set(listed.split()) for name, listed in COMMANDS.items()}
-    assert undocumented(set().union(*flags.values()) - {"--output"}) == []
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_commands_options_are_documented(name):
+    """The filters are described once, with `export`."""
+    options = set(COMMANDS[name].split()) - {"--output"}
+    if name != "export" and FILTERS in COMMANDS[name]:
+        options -= set(FILTERS.split())
+    assert undocumented(options, about_command(name)) == []
 
 
 def test_options_and_markers(pytestconfig):
     expected = {f"--unimeter-{name}" for name in OPTIONS.split()}
     found = (key for key in vars(pytestconfig.option) if key.startswith("unimeter_"))
     assert {f"--{key.replace('_', '-')}" for key in found} == expected
-    assert undocumented(expected) == []
+    assert undocumented(expected, sections_of(DOCS / "running.md")["options"]) == []
     markers = [line.split("(")[0] for line in entry.MARKERS]
     assert markers == ["limits", "channels", "settings", "requires", "variants", "together"]
 

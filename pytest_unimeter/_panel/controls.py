@@ -1,31 +1,39 @@
-"""Hands the operator's scans, answers and aborts from the server's thread to the DUT loop."""
+"""Hands what the operator scans, taps and answers from the server's thread to the DUT loop."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
-from typing import TypeVar
 
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Dut, Record
-from pytest_unimeter._model.text import LONGEST_SERIAL, clean_serial, visible
-from pytest_unimeter._panel.display import Display, new_key
-from pytest_unimeter._production.intake import Intake
-from pytest_unimeter._production.views import NobodyError, Operator
+from pytest_unimeter._model.text import clean_serial, visible
+from pytest_unimeter._panel.display import Display
+from pytest_unimeter._panel.duts import new_key, shortened, shown_message
+from pytest_unimeter._production.intake import Intake, Job, Wanted
+from pytest_unimeter._production.interrupts import Interrupts
+from pytest_unimeter._production.messages import Message, RefusedError
+from pytest_unimeter._production.options import Options
+from pytest_unimeter._production.views import NobodyError, Operator, View
 from pytest_unimeter._station.config.station import Station
 
-T = TypeVar("T")
-
-_WAKE_SECONDS = 0.1
-
-
-class RefusedError(Exception):
-    """The page puts `reason` into the operator's language."""
-
-    def __init__(self, reason: str, read: str = "", expected: str = "") -> None:
-        super().__init__(reason)
-        read = read if len(read) <= LONGEST_SERIAL else f"{read[:LONGEST_SERIAL]}…"
-        self.facts = {"reason": reason, "read": visible(read), "expected": visible(expected)}
+# The DUT loop waits in short steps, since on Windows a signal does not end a wait.
+_WAKE_SECONDS = 0.05
+# What scripts know these codes as.
+_REASONS = {
+    "serial_wrong": "wrong",
+    "serial_unreadable": "unreadable",
+    "station_busy": "busy",
+    "read_twice": "busy",
+    "station_unready": "unready",
+    "question_closed": "late",
+    "answer_unusable": "unusable",
+    "answer_barcode": "barcode",
+    "test_over": "over",
+}
+_SOURCES = {Wanted.SERIALS: "scan", Wanted.START: "start", Wanted.NOTHING: "hook"}
+# These leave no doubt whose verdict is on show, so they do not dim it.
+_HARMLESS = ("read_twice", "not_now")
 
 
 @dataclass(frozen=True)
@@ -37,28 +45,31 @@ class _Question:
     answers: SimpleQueue[str | None] = field(default_factory=SimpleQueue)
 
 
-class Controls(Display, Operator):
-    """Owns the scan and the questions that are on their way between the two threads."""
+class Controls(Operator, View):
+    """Owns the open questions and the Abort button, and passes scans and choices to the intake.
+
+    The server calls the `take_` methods. Each names the turn or the question that the page
+    showed, and raises `RefusedError` where it does nothing.
+    """
 
     def __init__(
-        self, station: Station, heading: Mapping[str, str | bool | None], abort: Callable[[], None]
+        self,
+        station: Station,
+        options: Options,
+        intake: Intake,
+        interrupts: Interrupts,
+        display: Display,
     ) -> None:
-        super().__init__(station, heading)
-        self._abort = abort
+        self._station, self._intake = station, intake
+        self._interrupts, self._display = interrupts, display
+        self._options = options
         self._aborted_turn: str | None = None
-        self._is_ready = False
-        self._scanned: SimpleQueue[str] = SimpleQueue()
         self._questions: dict[str, _Question] = {}
         """Several, if a test asks from threads. The page shows the oldest."""
 
-    # The DUT loop's side.
-
     def fill(self, intake: Intake) -> bool:
-        try:
-            self._set_ready(True)
-            intake.scan(_wait(self._scanned))
-        finally:
-            self._set_ready(False)
+        while not intake.ready.wait(_WAKE_SECONDS):
+            intake.while_idle()
         return True
 
     def confirm(self, question: str, dut: Dut) -> bool:
@@ -68,91 +79,180 @@ class Controls(Display, Operator):
         return self._put(_Question("ask", str(question), dut))
 
     def started(self, duts: Sequence[Dut]) -> None:
-        with self._lock:
-            super().started(duts)
-            if self._aborted_turn == self._turn:  # Pressed before the loop had taken the DUT up.
-                self._abort()
+        with self._display.lock:
+            # Abort does nothing while the loop has not yet taken the load up, so press it again.
+            if self._aborted_turn == self._display.turn:
+                self._interrupts.press_button()
 
     def finished(self, records: Sequence[Record]) -> None:
-        with self._lock:
+        with self._display.changing():
             while self._questions:
                 self._questions.popitem()[1].answers.put(None)
-            super().finished(records)
-
-    # The server's side. Each names what the page showed, and raises RefusedError.
 
     def take_scan(self, turn: str, text: str) -> None:
-        with self._lock:
-            if not self._is_ready or turn != self._turn:
-                raise RefusedError("busy" if self._is_testing else "unready", text)
-            serial = self._checked(text)
-            self._is_ready = False
-            self.started([Dut(serial)])  # The last verdict goes now, however slow the archive is.
-            self._scanned.put(serial)
+        with self._replying(turn, scanned=text):
+            if label := self._intake.scan(text):
+                self._confirm_change(label.kind)
+            else:
+                self._follow_intake()
+
+    def take_misread(self, turn: str, text: str) -> None:
+        """Refuse a scan that came on top of other keys, as only the page can tell."""
+        with self._replying(turn, scanned=text):
+            raise RefusedError("scan_mixed", read=text)
+
+    def take_choice(self, turn: str, kind: str, text: str, source: str) -> None:
+        """Set the lot, operator or variant. `source` is "scanner" or "person"."""
+        with self._replying(turn):
+            if kind not in Job._fields:
+                raise RefusedError("not_now")
+            if label := self._intake.label_in(text) if text.strip() else None:
+                kind, text = label
+            elif source == "scanner" and self._station.is_barcode(text, ""):
+                raise RefusedError("choice_barcode", read=text)
+            self._intake.choose(kind, text.strip())
+            self._confirm_change(kind)
+
+    def take_skip(self, turn: str) -> None:
+        with self._replying(turn):
+            self._intake.skip()
+            self._follow_intake()
+
+    def take_back(self, turn: str) -> None:
+        with self._replying(turn):
+            self._intake.take_back()
+            self._follow_intake()
+
+    def take_start(self, turn: str) -> None:
+        with self._replying(turn):
+            self._intake.start()
+            if not self._intake.ready.is_set():
+                raise RefusedError("not_now")
+            self._follow_intake()
 
     def take_answer(self, key: str, text: str) -> None:
-        with self._lock:
+        with self._display.changing():
             if not (question := self._questions.get(key)):
-                raise RefusedError("late")
-            answer = _cleaned(text, "unusable")
+                raise RefusedError("question_closed")
+            try:
+                answer = clean_serial(text)
+            except ConfigError:
+                raise RefusedError("answer_unusable", read=text) from None
             if question.kind == "confirm" and answer not in ("yes", "no"):
-                raise RefusedError("unusable")
-            if question.kind == "ask" and self._station.is_barcode(answer, question.dut.serial):
-                raise RefusedError("barcode", answer)
-            self._withdraw(question)
-            question.answers.put(answer)
+                raise RefusedError("answer_unusable")
+            serials = [question.dut.serial, *(dut.serial for dut in self._display.under_test)]
+            if question.kind == "ask" and any(self._station.is_barcode(answer, s) for s in serials):
+                raise RefusedError("answer_barcode", read=answer)
+            self._questions.pop(key).answers.put(answer)
 
     def take_abort(self, turn: str) -> None:
-        with self._lock:
-            if not self._is_testing or turn != self._turn:
-                raise RefusedError("over")
+        with self._display.changing():
+            if not self._display.under_test or turn != self._display.turn:
+                raise RefusedError("test_over")
             self._aborted_turn = turn
-            self._abort()
+            self._interrupts.press_button()
 
-    def _state(self) -> dict[str, object]:
-        first = next(iter(self._questions.values()), None)
-        shown = first and {"key": first.key, "kind": first.kind, "text": visible(first.text, "\n")}
-        return super()._state() | {"ready": self._is_ready, "question": shown}
+    def shown_refusal(self, message: Message) -> dict[str, object]:
+        """The code and values for the page, beside the reason that scripts know."""
+        pattern = self._station.serial_pattern if message.code == "serial_wrong" else None
+        return shown_message(message) | {
+            "reason": _REASONS.get(message.code, message.code),
+            "read": visible(shortened(message.values.get("read", ""))),
+            "expected": visible(pattern.pattern) if pattern else "",
+            "isNote": message.code in _HARMLESS,
+        }
 
-    def _checked(self, text: str) -> str:
-        serial, pattern = _cleaned(text, "unreadable"), self._station.serial_pattern
-        try:
-            return self._station.check_serial(serial)
-        except ConfigError:
-            raise RefusedError("wrong", serial, pattern.pattern if pattern else "") from None
+    def revision(self) -> object:
+        """Something cheap that differs whenever `state` would. Some facts change unannounced."""
+        display = self._display
+        return display.version, display.due(), self._intake.is_open, self._interrupts.present
 
-    def _set_ready(self, is_ready: bool) -> None:
-        with self._lock:
-            self._is_ready = is_ready
-            self.version += 1
+    def state(self) -> dict[str, object]:
+        """All that the page shows, of one moment, so that no verdict parts from its serial."""
+        display, intake = self._display, self._intake
+        with display.lock:
+            is_open, question = intake.is_open, next(iter(self._questions.values()), None)
+            is_aborted = self._aborted_turn == display.turn or self._interrupts.present
+            formatted = display.snapshot(intake.job)
+            own: dict[str, object] = {
+                "setup": self._setup(),
+                "ready": is_open and intake.wanted is not Wanted.NOTHING,
+                "intake": {
+                    "isOpen": is_open,
+                    "serials": [each and visible(each) for each in intake.serials if is_open],
+                    "needsNoSerials": is_open and intake.may_go_without_serials,
+                },
+                "question": question and _shown_question(question),
+                "stopping": bool(display.under_test and is_aborted),
+            }
+        return formatted() | own
+
+    def _setup(self) -> dict[str, object]:
+        station, intake, options = self._station, self._intake, self._options
+        is_told = station.serial_pattern and "variant" in station.serial_pattern.groupindex
+        return {
+            "source": _SOURCES[intake.wanted],
+            "nests": [*station.nests],
+            "variants": intake.variants or [*station.variants],
+            "needsVariant": bool(intake.variants and options.production and not is_told),
+            "example": station.serial_example,
+        }
+
+    @contextmanager
+    def _replying(self, turn: str, scanned: str | None = None) -> Iterator[None]:
+        """Run the block only between loads, and put its refusal on show."""
+        display = self._display
+        with display.changing():
+            try:
+                if turn != display.turn or not self._intake.is_open:
+                    raise RefusedError(self._why_not_now(scanned), read=scanned)
+                yield
+            except RefusedError as error:
+                if error.message.code not in _HARMLESS:
+                    display.reply(error.message)
+                raise
+
+    def _why_not_now(self, scanned: str | None) -> str:
+        if scanned is None:
+            return "not_now"
+        if not (duts := self._display.under_test):
+            return "station_unready"
+        return "read_twice" if scanned.strip() in (dut.serial for dut in duts) else "station_busy"
+
+    def _confirm_change(self, kind: str) -> None:
+        self._display.reply(
+            Message(f"{kind}_changed", value=getattr(self._intake.job, kind) or "–")
+        )
+
+    def _follow_intake(self) -> None:
+        """The last verdict goes at once, however long the archive takes to begin the load."""
+        intake = self._intake
+        self._display.clear_verdicts()
+        if intake.ready.is_set():
+            seats = zip(intake.nests, intake.serials or [""] * len(intake.nests), strict=False)
+            self._display.started(
+                [Dut(text, nest=nest) for nest, text in seats if text is not None]
+            )
 
     def _put(self, question: _Question) -> str:
         try:
-            with self._lock:
+            with self._display.changing():
                 self._questions[question.key] = question
-                self.version += 1
             answer = _wait(question.answers)
         finally:
-            self._withdraw(question)
+            with self._display.changing():
+                self._questions.pop(question.key, None)
         if answer is None:
             raise NobodyError("The DUT ended before the answer. Wait for the thread that asks.")
         return answer
 
-    def _withdraw(self, question: _Question) -> None:
-        with self._lock:
-            self._questions.pop(question.key, None)
-            self.version += 1
+
+def _shown_question(question: _Question) -> dict[str, object]:
+    text = visible(question.text, "\n")
+    return {"key": question.key, "kind": question.kind, "text": text, "nest": question.dut.nest}
 
 
-def _cleaned(text: str, reason: str) -> str:
-    try:
-        return clean_serial(text)
-    except ConfigError:
-        raise RefusedError(reason, text) from None
-
-
-def _wait(queue: SimpleQueue[T]) -> T:
-    """Wait in short steps, since on Windows a signal does not end a wait."""
+def _wait(answers: SimpleQueue[str | None]) -> str | None:
     while True:
         with suppress(Empty):
-            return queue.get(timeout=_WAKE_SECONDS)
+            return answers.get(timeout=_WAKE_SECONDS)

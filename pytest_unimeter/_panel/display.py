@@ -1,134 +1,176 @@
-"""What the page shows: the present DUT, the last few, and the shift's counts."""
+"""What the run has told the page: the present load, the job, and the station's messages."""
 
-import secrets
 import threading
-from collections import Counter, deque
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
-from typing import NamedTuple
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
-from pytest_unimeter._model.records import Dut, Measurement, Mode, Record, Step, Verdict
+from pytest_unimeter._model.records import Dut, Mode, Record, Verdict
 from pytest_unimeter._model.text import visible
-from pytest_unimeter._panel.results import shown_cases
+from pytest_unimeter._panel.duts import Finished, Tally, new_key, shown_dut, shown_message
+from pytest_unimeter._panel.results import highlights, problems, shown_cases
+from pytest_unimeter._production.attempt import Case
 from pytest_unimeter._production.gates import Due, behaved
+from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.messages import Message
+from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.views import View
 from pytest_unimeter._station.config.station import Station
 
-LISTED_DUTS = 10
 _LISTED_NOTICES = 5
-
-
-class _Listed(NamedTuple):
-    key: str
-    serial: str
-    verdict: Verdict
-    time: str
-    report: Path | None
-
-
-def new_key() -> str:
-    """A random key, since a count would repeat when the station restarts under an open page."""
-    return secrets.token_hex(8)
 
 
 class Display(View):
     """Owns the facts that the DUT loop leaves for the page. The server's thread formats them."""
 
-    def __init__(self, station: Station, heading: Mapping[str, str | bool | None]) -> None:
+    def __init__(self, station: Station, options: Options) -> None:
+        self.lock = threading.RLock()
         self.version = 0
         """Rises with every change."""
-        self._station = station
-        self._heading = {k: visible(v) if isinstance(v, str) else v for k, v in heading.items()}
-        self._lock = threading.RLock()
-        self._turn = new_key()
+        self.turn = new_key()
         """Changes with each verdict, so that a scan or an Abort cannot reach a later DUT."""
-        self._dut: Dut | None = None
-        self._record: Record | None = None
+        self.under_test: Sequence[Dut] = ()
+        self._station, self._options = station, options
+        self._finished: Sequence[Finished] = ()
+        self._refusals: dict[Dut, Sequence[Message]] = {}
+        self._cases: list[Case] = []
         self._step: str | None = None
-        self._cases: list[Measurement | Step] = []
-        self._counts: Counter[Verdict] = Counter()
-        self._listed: deque[_Listed] = deque(maxlen=LISTED_DUTS)
-        self._notices: deque[str] = deque(maxlen=_LISTED_NOTICES)
-        self._closed: Sequence[str] = ()
-        self._warnings: Sequence[str] = ()
+        self._running: Sequence[Dut] = ()
+        self._tally = Tally()
+        self._reply: Message | None = None
+        self._notices: deque[Message] = deque(maxlen=_LISTED_NOTICES)
+        self._blamed: deque[Message] = deque(maxlen=_LISTED_NOTICES)
+        self._due: Callable[[], Due] = Due
+        self._is_waiting = False
 
-    def notice(self, message: Message) -> None:
-        with self._lock:
-            self._notices.append(str(message))
-            self.version += 1
-
-    def blamed(self, message: Message, verdict: Verdict) -> None:
-        if verdict is Verdict.ERROR:
-            self.notice(message)
-
-    def waiting(self, due: Callable[[], Due]) -> None:
-        with self._lock:
-            self._closed, self._warnings = ([*map(str, kind)] for kind in due())
-            self.version += 1
-
-    def started(self, duts: Sequence[Dut]) -> None:
-        with self._lock:
-            self._dut, self._record, self._cases = duts[0], None, []
-            self._notices.clear()
-            self.version += 1
-
-    def running(self, test: str, duts: Sequence[Dut]) -> None:
-        with self._lock:
-            self._step = test
-            self.version += 1
-
-    def recorded(self, dut: Dut, cases: Sequence[Measurement | Step]) -> None:
-        with self._lock:
-            if self._is_testing:
-                self._cases += cases
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        """Keep other threads out during the block, and have the pages told of it afterwards."""
+        with self.lock:
+            try:
+                yield
+            finally:
                 self.version += 1
 
+    def notice(self, message: Message) -> None:
+        with self.changing():
+            self._notices.append(message)
+
+    def blamed(self, message: Message, verdict: Verdict) -> None:
+        with self.changing():
+            if message not in self._blamed:
+                self._blamed.append(message)
+            if verdict is Verdict.ERROR:
+                self._notices.append(message)
+
+    def waiting(self, due: Callable[[], Due]) -> None:
+        with self.changing():
+            self._due, self._is_waiting = due, True
+
+    def started(self, duts: Sequence[Dut]) -> None:
+        with self.changing():
+            if not self.under_test:  # A scan has often announced the load already.
+                self.clear_verdicts()
+                self._notices.clear()
+            self.under_test, self._is_waiting = duts, False
+
+    def refused(self, dut: Dut, reasons: Sequence[Message]) -> None:
+        self._refusals[dut] = reasons
+
+    def running(self, test: str, duts: Sequence[Dut]) -> None:
+        with self.changing():
+            self._step, self._running = test, duts
+
+    def recorded(self, dut: Dut, cases: Sequence[Case]) -> None:
+        """With nests, results wait for the record, or a red tile would give a verdict away."""
+        if not self._station.nests:
+            with self.changing():
+                self._cases += cases if self.under_test else ()
+
     def finished(self, records: Sequence[Record]) -> None:
-        record = max(records, key=lambda each: each.verdict is not Verdict.PASS)
-        serial, time = visible(record.dut.serial), f"{record.started.astimezone():%H:%M}"
-        with self._lock:
-            self._listed.appendleft(_Listed(new_key(), serial, record.verdict, time, record.report))
-            if record.mode is not Mode.REFERENCE:
-                self._counts[record.verdict] += 1
-            self._dut, self._record, self._cases = record.dut, record, list(record.cases)
-            self._step, self._turn = None, new_key()
-            self.version += 1
+        with self.changing():
+            self._finished = [*map(self._conclusion, records)]
+            for each in self._finished:
+                self._tally.add(each)
+            self.under_test, self._running, self._step = (), (), None
+            self._cases, self._refusals, self.turn = [], {}, new_key()
 
-    def report(self, key: str) -> Path | None:
-        with self._lock:
-            return next((each.report for each in self._listed if each.key == key), None)
+    def clear_verdicts(self) -> None:
+        """The next load has begun, so the last one's verdicts and the last reply go."""
+        with self.changing():
+            self._finished, self._reply = (), None
 
-    def state(self) -> dict[str, object]:
-        """All of it, at one moment, so that a verdict and its serial cannot come apart."""
-        with self._lock:
-            state, cases = self._state(), tuple(self._cases)
-        return state | shown_cases(cases)
+    def reply(self, message: Message) -> None:
+        """Answer a scan or a choice. That dims the last verdict, until the next load begins."""
+        with self.changing():
+            self._reply = message
 
-    @property
-    def _is_testing(self) -> bool:
-        return self._dut is not None and self._record is None
+    def find(self, key: str) -> Finished | None:
+        """A DUT that the page shows or lists."""
+        with self.lock:
+            shown = (*self._finished, *self._tally.listed)
+        return next((each for each in shown if each.key == key), None)
 
-    def _state(self) -> dict[str, object]:
-        judged = self._counts[Verdict.PASS] + self._counts[Verdict.FAIL]
+    def due(self) -> Due:
+        """The gates as they are just now. During a load they are not up to date, and stay open."""
+        due = self._due()
+        return due if self._is_waiting else due._replace(closed=())
+
+    def snapshot(self, job: Job) -> Callable[[], dict[str, object]]:
+        """Take the state at one moment, and return the slower work of formatting its results."""
+        with self.lock:
+            state = {
+                "heading": self._heading(job),
+                "turn": self.turn,
+                "step": self._step and visible(self._step),
+                "running": [dut.nest for dut in self._running],
+                "reply": self._reply and shown_message(self._reply),
+                **self._messages(),
+                **self._tally.counts(job.lot),
+            }
+            facts = self.under_test, self._finished, [*self._cases], [*self._tally.listed]
+        return lambda: state | self._results(*facts)
+
+    def _conclusion(self, record: Record) -> Finished:
+        is_reference = record.mode is Mode.REFERENCE
+        reference = self._station.references[record.dut.serial] if is_reference else None
+        refusals = self._refusals.get(record.dut, ())
+        return Finished(record, refusals, reference and behaved(reference, record))
+
+    def _heading(self, job: Job) -> dict[str, object]:
+        station = self._station
+        texts = {"station": station.name, **station.product_of(job.variant)._asdict()}
         return {
-            "heading": self._heading,
-            "turn": self._turn,
-            "dut": self._dut and self._shown_dut(self._dut, self._record),
-            "step": self._step and visible(self._step),
-            "counts": {verdict: self._counts[verdict] for verdict in Verdict},
-            "yield": f"{self._counts[Verdict.PASS] / judged:.1%}" if judged else None,
-            "listed": [each._asdict() | {"report": bool(each.report)} for each in self._listed],
-            "notices": [*map(visible, self._notices)],
-            "closed": [*map(visible, self._closed)],
-            "warnings": [*map(visible, self._warnings)],
+            **{name: text and visible(text) for name, text in (texts | job._asdict()).items()},
+            "simulated": self._options.simulated,
+            "bench": not self._options.production,
         }
 
-    def _shown_dut(self, dut: Dut, record: Record | None) -> dict[str, object]:
-        shown: dict[str, object] = {"serial": visible(dut.serial), "attempt": dut.attempt}
-        if record:
-            bin_name = record.bin_name and visible(record.bin_name)
-            shown.update(verdict=record.verdict, bin=record.bin, binName=bin_name)
-        if record and record.mode is Mode.REFERENCE:
-            shown["behaved"] = behaved(self._station.references[dut.serial], record)
-        return shown
+    def _messages(self) -> dict[str, object]:
+        """The page words the codes. The English beside them is for scripts."""
+        kinds = {"notices": self._notices, **self.due()._asdict()}
+        english = {kind: [visible(str(each)) for each in told] for kind, told in kinds.items()}
+        kinds["notices"] = [each for each in self._notices if each not in self._blamed]
+        kinds["blamed"] = self._blamed
+        coded = {kind: [*map(shown_message, told)] for kind, told in kinds.items()}
+        return {**english, "messages": coded}
+
+    def _results(
+        self,
+        under_test: Sequence[Dut],
+        finished: Sequence[Finished],
+        cases: Sequence[Case],
+        listed: Sequence[Finished],
+    ) -> dict[str, object]:
+        has_nests = bool(self._station.nests)
+        load = [each.shown() | highlights(each.record) for each in finished]
+        load += map(shown_dut, under_test)
+        cases = cases or [case for each in finished for case in each.record.cases]
+        record = finished[0].record if finished else None
+        return {
+            "load": load,
+            "dut": load[0] if load and not has_nests else None,
+            "listed": [each.shown() for each in listed],
+            "problems": problems(cases),
+            **(shown_cases(()) if has_nests else shown_cases(cases, record)),
+        }

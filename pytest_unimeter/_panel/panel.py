@@ -2,7 +2,6 @@
 
 import asyncio
 import threading
-from collections.abc import Callable
 from typing import Self
 
 import uvicorn
@@ -10,17 +9,19 @@ import uvicorn
 from pytest_unimeter._model.errors import located
 from pytest_unimeter._panel.address import Address, listen, parse_address
 from pytest_unimeter._panel.controls import Controls
+from pytest_unimeter._panel.display import Display
 from pytest_unimeter._panel.request_guard import RequestGuard
 from pytest_unimeter._panel.routes import application
 from pytest_unimeter._production.intake import Intake
+from pytest_unimeter._production.interrupts import Interrupts
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._station.config.station import Station
 
 _CLOSING_SECONDS = 1
 
 
-class Panel(Controls):
-    """A view and an operator. It serves while it is entered."""
+class Panel:
+    """Owns the server, which runs while the panel is entered."""
 
     url: str
 
@@ -30,18 +31,10 @@ class Panel(Controls):
         station: Station,
         options: Options,
         intake: Intake,
-        abort: Callable[[], None],
+        interrupts: Interrupts,
     ) -> None:
-        heading: dict[str, str | bool | None] = {
-            "station": station.name,
-            "part": station.part,
-            "revision": station.revision,
-            "operator": intake.job.operator,
-            "lot": intake.job.lot,
-            "simulated": options.simulated,
-            "bench": not options.production,
-        }
-        super().__init__(station, heading, abort)
+        self.display = Display(station, options)
+        self.controls = Controls(station, options, intake, interrupts, self.display)
         self._address = address
 
     def __enter__(self) -> Self:
@@ -50,8 +43,9 @@ class Panel(Controls):
             listener = listen(host, port)
         address = Address.bound(host, *listener.getsockname()[:2])
         self.url = address.url
+        routes = application(self.controls, self.display, lambda: self._server.should_exit)
         config = uvicorn.Config(
-            RequestGuard(application(self, lambda: self._server.should_exit), address),
+            RequestGuard(routes, address),
             http="h11",
             ws="none",
             lifespan="off",

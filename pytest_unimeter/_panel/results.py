@@ -1,29 +1,108 @@
-"""A DUT's measurements and steps, as the page shows them."""
+"""A DUT's measurements, steps, logs and attachments, as the page shows them."""
 
 from collections import Counter
 from collections.abc import Sequence
 
+from pytest_unimeter._archive.fields import shown_limits, shown_notes, shown_value
 from pytest_unimeter._model.quantities import OHM, format_quantity
-from pytest_unimeter._model.records import Measurement, Result, Step, Verdict
+from pytest_unimeter._model.records import Measurement, Record, Result, Step, Verdict
 from pytest_unimeter._model.text import visible
+from pytest_unimeter._production.attempt import STATION, Case
 
 MOST_TILES = 200
+_MOST_ROWS = 1000
+_MOST_HIGHLIGHTS = 3
 _MOST_PROBLEMS = 5
-_LONGEST_PROBLEM = 400
+_LONGEST_TEXT = 400
 
 
-def shown_cases(cases: Sequence[Measurement | Step]) -> dict[str, object]:
+def shown_cases(cases: Sequence[Case], record: Record | None = None) -> dict[str, object]:
+    """The tiles of a DUT, which has no `record` while it is under test."""
     measurements = [case for case in cases if isinstance(case, Measurement)]
-    uses = Counter(map(_short_name, measurements))
-    measurements.sort(key=lambda each: each.verdict is Verdict.PASS)
+    logs, attachments = (record.logs, record.attachments) if record else ((), ())
     return {
-        "tiles": [
-            _tile(each, _short_name(each) if uses[_short_name(each)] == 1 else each.name)
-            for each in measurements[:MOST_TILES]
-        ],
+        "tiles": _tiles(measurements, record.tries if record else (), MOST_TILES),
         "more": len(measurements[MOST_TILES:]),
-        "problems": _problems(cases),
+        "logs": [
+            {"name": visible(log.name), "value": _text(shown_value(log))}
+            for log in logs[:MOST_TILES]
+        ],
+        "attachments": [visible(each.name) for each in attachments[:MOST_TILES]],
     }
+
+
+def highlights(record: Record) -> dict[str, object]:
+    """What a nest has room for: its only reading, or else the first few that did not pass."""
+    measurements = record.measurements
+    is_one = len(measurements) == 1
+    most = 1 if is_one else sum(each.verdict is not Verdict.PASS for each in measurements)
+    tiles = _tiles(measurements, (), min(most, _MOST_HIGHLIGHTS))
+    return {"highlights": tiles, "isOneReading": is_one}
+
+
+def problems(cases: Sequence[Case]) -> list[dict[str, object]]:
+    """Failed steps and faults. One fault spoils many values, so each message comes once."""
+    by_text = {
+        _text(case.message or case.name): case
+        for case in reversed(cases)
+        if case.verdict not in (None, Verdict.PASS)
+        and (isinstance(case, Step) or case.verdict is Verdict.ERROR)
+    }
+    # The station's faults come first, and the latest of them: an output may not have stopped.
+    ranked = sorted(by_text.items(), key=lambda each: each[1].verdict is not Verdict.ERROR)
+    return [
+        {"text": text, "verdict": case.verdict, "isWorded": _is_worded(case)}
+        for text, case in ranked[:_MOST_PROBLEMS]
+    ]
+
+
+def details(record: Record) -> dict[str, object]:
+    """A row for everything in the record, with what did not pass first."""
+    cases = [case for case in record.cases if not _is_worded(case)]
+    rows: list[dict[str, str | None]] = [
+        *map(_row, sorted(cases, key=lambda case: case.verdict in (None, Verdict.PASS))),
+        *({**_row(each), "kind": "try", "verdict": None} for each in record.tries),
+        *({"kind": "log", "name": log.name, "value": shown_value(log)} for log in record.logs),
+        *({"kind": "attachment", "name": each.name} for each in record.attachments),
+    ]
+    shown = [{key: text and _text(text) for key, text in row.items()} for row in rows[:_MOST_ROWS]]
+    return {"rows": shown, "more": len(rows[_MOST_ROWS:])}
+
+
+def _is_worded(case: Case) -> bool:
+    """Whether the page says this in the operator's language, as it does a refusal or an abort."""
+    return case.module == STATION and case.name.partition("#")[0] in ("refused", "aborted")
+
+
+def _text(text: str) -> str:
+    return visible(text.partition("\n")[0][:_LONGEST_TEXT])
+
+
+def _row(case: Case) -> dict[str, str | None]:
+    row: dict[str, str | None] = {"name": case.name, "verdict": case.verdict}
+    if isinstance(case, Step):
+        return row | {"kind": None if case.verdict else "skipped", "notes": case.message}
+    fault = [case.message] if case.verdict is Verdict.ERROR else []
+    return row | {
+        "result": _result(case),
+        "value": shown_value(case),
+        "limits": shown_limits(case),
+        "notes": ", ".join([*fault, *shown_notes(case)]),
+    }
+
+
+def _tiles(
+    measurements: Sequence[Measurement], tries: Sequence[Measurement], most: int
+) -> list[dict[str, object]]:
+    uses, earlier = Counter(map(_short_name, measurements)), Counter(each.name for each in tries)
+    ranked = sorted(
+        measurements, key=lambda each: (each.verdict is Verdict.PASS, not each.marginal)
+    )
+    return [
+        _tile(each, _short_name(each) if uses[_short_name(each)] == 1 else each.name)
+        | {"tries": earlier[each.name] + 1}
+        for each in ranked[:most]
+    ]
 
 
 def _short_name(measurement: Measurement) -> str:
@@ -35,16 +114,23 @@ def _tile(measurement: Measurement, name: str) -> dict[str, object]:
     def shown(number: float | None) -> str | None:
         return None if number is None else visible(format_quantity(number, measurement.unit))
 
-    is_open = measurement.unit == OHM and measurement.result in (Result.OVERLOAD, Result.PASS)
+    text = measurement.text
     return {
         "name": visible(name),
         "verdict": measurement.verdict,
-        "result": "OPEN" if is_open and measurement.value is None else measurement.result,
-        "value": shown(measurement.value),
+        "result": _result(measurement),
+        "value": shown(measurement.value) if text is None else visible(text[:_LONGEST_TEXT]),
         "low": shown(measurement.low),
         "high": shown(measurement.high),
         "position": _position(measurement),
+        "expected": None if text is None else _text(shown_limits(measurement)),
+        "marginal": measurement.marginal,
     }
+
+
+def _result(measurement: Measurement) -> str:
+    is_open = measurement.unit == OHM and measurement.result in (Result.OVERLOAD, Result.PASS)
+    return "OPEN" if is_open and measurement.value is None else measurement.result
 
 
 def _position(measurement: Measurement) -> float | None:
@@ -59,17 +145,3 @@ def _position(measurement: Measurement) -> float | None:
     if low is not None and low < 0:
         return 1 - min(value, 0) / low
     return None
-
-
-def _problems(cases: Sequence[Measurement | Step]) -> list[dict[str, str]]:
-    """Failed steps and faults. One fault spoils many values, so each message comes once."""
-    verdicts = {
-        visible(case.message.partition("\n")[0][:_LONGEST_PROBLEM] or case.name): case.verdict
-        for case in reversed(cases)
-        if case.verdict is not None
-        and case.verdict is not Verdict.PASS
-        and (isinstance(case, Step) or case.verdict is Verdict.ERROR)
-    }
-    # The station's faults come first, and the latest of them: an output may not have stopped.
-    ranked = sorted(verdicts, key=lambda text: verdicts[text] is not Verdict.ERROR)
-    return [{"text": text, "verdict": verdicts[text]} for text in ranked[:_MOST_PROBLEMS]]

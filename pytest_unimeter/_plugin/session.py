@@ -207,9 +207,9 @@ class StationSession(View):
         with needs_extra("panel"):
             from pytest_unimeter._panel.panel import Panel
 
-        panel = Panel(address, run.station, run.options, intake, run.interrupts.press_button)
-        run.operator = stack.enter_context(panel)
-        run.views.append(panel)
+        panel = Panel(address, run.station, run.options, intake, run.interrupts)
+        run.operator = stack.enter_context(panel).controls
+        run.views += [panel.controls, panel.display]
         self._terminal.line(f"The operator's panel is at {panel.url}", bold=True)
 
 

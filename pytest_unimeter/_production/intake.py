@@ -58,15 +58,20 @@ class Intake:
         self.job = job
         self.nests = nests_of(station)
         self.variants = sorted(variants)
-        self.wanted: Wanted | None = None
-        """None while a load is under test."""
+        self.wanted = Wanted.NOTHING
         self.serials: tuple[str | None, ...] = ()
         """Those scanned so far, in the order of the nests. None leaves its nest empty."""
         self.ready = threading.Event()
         self.while_idle: Callable[[], bool] = bool
         """The main thread calls this between short waits for `ready`, while it returns True."""
         self._station = station
+        self._is_waiting = False
         self._lock = threading.RLock()
+
+    @property
+    def is_open(self) -> bool:
+        """Whether scans and choices are taken just now, as they never are during a load."""
+        return self._is_waiting and not self.ready.is_set()
 
     @property
     def next_nest(self) -> str | None:
@@ -86,28 +91,33 @@ class Intake:
         """Take scans and choices during the block. The job then stands until the next."""
         with self._lock:
             self.ready.clear()
-            self.wanted, self.serials = wanted, ()
+            self.wanted, self.serials, self._is_waiting = wanted, (), True
         try:
             yield
         finally:
             with self._lock:
-                self.wanted = None
+                self._is_waiting = False
 
     def scan(self, text: str) -> Label | None:
         """Take a label, which is returned, or else the next nest's serial."""
         with self._between_loads():
             cleaned = _cleaned(text)
-            try:
-                label = self._station.label_in(cleaned)
-            except ConfigError as error:
-                raise RefusedError("label_unclear", read=cleaned, detail=error) from None
-            if label:
+            if label := self.label_in(cleaned):
                 self.choose(*label)
             elif unframed(cleaned) == EMPTY_NEST and self._station.nests:
                 self.skip()
+            elif self.wanted is not Wanted.SERIALS:
+                raise RefusedError("scan_unwanted", read=cleaned)
             else:
                 self._fill(checked_serial(self._station, cleaned))
             return label
+
+    def label_in(self, text: str) -> Label | None:
+        cleaned = _cleaned(text)
+        try:
+            return self._station.label_in(cleaned)
+        except ConfigError as error:
+            raise RefusedError("label_unclear", read=cleaned, detail=error) from None
 
     def choose(self, kind: str, value: str | None) -> None:
         """Set the "lot", "operator" or "variant". None clears it."""
@@ -122,6 +132,8 @@ class Intake:
     def skip(self) -> None:
         """Leave the next nest empty."""
         with self._between_loads():
+            if self.wanted is not Wanted.SERIALS:
+                raise RefusedError("scan_unwanted")
             self._fill(None)
 
     def take_back(self) -> None:
@@ -136,8 +148,6 @@ class Intake:
                 self.ready.set()
 
     def _fill(self, serial: str | None) -> None:
-        if self.wanted is not Wanted.SERIALS:
-            raise RefusedError("scan_unwanted", read=serial)
         if serial and serial in self.serials:
             raise RefusedError("serial_twice", serial=serial)
         self.serials += (serial,)
@@ -149,7 +159,7 @@ class Intake:
     @contextmanager
     def _between_loads(self) -> Iterator[None]:
         with self._lock:
-            if self.wanted is None or self.ready.is_set():
+            if not self.is_open:
                 raise RefusedError("station_busy")
             yield
 

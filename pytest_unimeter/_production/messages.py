@@ -53,6 +53,19 @@ _OTHERS = {
     "label_in_load": "a load is partly scanned. Finish it, or take its scans back, first.",
     "scan_unwanted": "the station takes no serials here. Scan a label, or wait for the handler.",
     "station_busy": "a DUT is under test. Wait for its verdict.",
+    # Replies that only the panel gives.
+    "station_unready": "the station was not ready. Scan it again.",
+    "not_now": "the station is busy, so nothing has changed.",
+    "read_twice": "{read} was read twice, and counts once.",
+    "scan_mixed": "{read} holds keys that were pressed before the scan. Scan it again.",
+    "choice_barcode": "{read} is a serial, not a lot, an operator or a variant.",
+    "lot_changed": "the lot is now {value}.",
+    "operator_changed": "the operator is now {value}.",
+    "variant_changed": "the variant is now {value}.",
+    "answer_barcode": "{read} is a barcode, not an answer.",
+    "answer_unusable": "that is no answer to this question.",
+    "question_closed": "that question is no longer open.",
+    "test_over": "that test has already ended.",
     # Notices, after which the run goes on.
     "calibration_soon": "the calibration of {instrument} is due on {due}. "
     "Production stops after that day.",

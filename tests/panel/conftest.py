@@ -1,7 +1,11 @@
+from contextlib import ExitStack
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.outside import program
+from tests.panel.screens import Screen
+from tests.panel.staging import StagedPanel
 from tests.panel.stations import stations
 
 OFFLINE = [
@@ -13,7 +17,7 @@ OFFLINE = [
 ]
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
     expect.set_options(timeout=20_000)
     with sync_playwright() as playwright:
@@ -22,29 +26,44 @@ def browser():
         browser.close()
 
 
+@pytest.fixture(scope="package")
+def screens(browser):
+    return {locale: Screen(browser, locale) for locale in ("en-US", "zh-CN")}
+
+
+def lent(screen):
+    screen.faults.clear()
+    yield screen
+    screen.leave()
+    assert not screen.faults
+
+
+@pytest.fixture
+def en(screens):
+    yield from lent(screens["en-US"])
+
+
+@pytest.fixture
+def zh(screens):
+    yield from lent(screens["zh-CN"])
+
+
 @pytest.fixture
 def start():
+    """Starts a real station."""
     with stations() as start:
         yield start
 
 
 @pytest.fixture
-def visit(browser):
-    """Opens a station's page once it is ready. A script error or an outside request fails."""
-    contexts, faults = [], []
+def stage(tmp_path):
+    """Starts a `StagedPanel`, and shows it on the screens that are given."""
 
-    def visit(station, locale="en-US"):
-        station.state(lambda state: state["ready"] or state["dut"])
-        size = {"width": 1024, "height": 600}
-        contexts.append(browser.new_context(viewport=size, locale=locale, has_touch=True))
-        page = contexts[-1].new_page()
-        home = str(station.url.join("/"))
-        page.on("pageerror", faults.append)
-        page.on("request", lambda sent: sent.url.startswith(home) or faults.append(sent.url))
-        page.goto(str(station.url))
-        return page
+    def stage(*screens, **options):
+        panel = stack.enter_context(StagedPanel(tmp_path, **options))
+        for screen in screens:
+            screen.visit(panel.url)
+        return panel
 
-    yield visit
-    for context in contexts:
-        context.close()
-    assert not faults
+    with ExitStack() as stack:
+        yield stage

@@ -1,9 +1,8 @@
-"""A real station process with its panel, and what a scanner and a script do to it."""
+"""A real station process with its panel, and what a script does to it."""
 
 import json
 import re
 import signal
-import time
 from contextlib import contextmanager
 
 import httpx
@@ -90,20 +89,3 @@ def stations():
     finally:
         for station in started:
             station.kill()
-
-
-def scan(page, text):
-    """As a scanner does: keys for whatever has the focus, with no mouse."""
-    page.keyboard.type(text)
-    page.keyboard.press("Enter")
-
-
-def burst(page, text):
-    """Keys that all bear one time, as a scanner's nearly do, however slow this computer is."""
-    session, now = page.context.new_cdp_session(page), time.time()
-    for character in text.replace("\n", "\r"):
-        key = {"\r": "Enter", "\t": "Tab"}.get(character, character)
-        event = {"key": key, "windowsVirtualKeyCode": ord(character.upper()), "timestamp": now}
-        session.send("Input.dispatchKeyEvent", {"type": "keyDown", "text": character, **event})
-        session.send("Input.dispatchKeyEvent", {"type": "keyUp", **event})
-    session.detach()

@@ -9,7 +9,7 @@ from datetime import date, timedelta
 from playwright.sync_api import expect
 
 from tests.outside import ROOT
-from tests.panel.stations import HARNESS, WIRES, burst, scan
+from tests.panel.stations import HARNESS, WIRES
 from tests.suites import METER, Suite
 
 MANUAL = (ROOT / "docs" / "panel.md").read_text(encoding="utf-8")
@@ -20,152 +20,115 @@ instruments:
 """
 
 
-def shows(page, word, serial=""):
-    """Waits for this verdict beside this serial, and gives its colour."""
-    status = page.get_by_role("status")
-    expect(status).to_contain_text(f"{word} {serial}")
-    return status.evaluate("status => getComputedStyle(status).backgroundColor")
+def run_dut(screen, serial, word):
+    expect(screen.all("#entry")).to_have_class("scan")
+    screen.scan(serial)
+    screen.shows(f"{word} {serial}")
 
 
-def run_dut(station, page, serial, verdict):
-    station.state()
-    scan(page, serial)
-    return shows(page, verdict, serial)
+def documented(tmp_path, start, example):
+    """Starts the station as the manual's command for this example does."""
+    shutil.copytree(ROOT / "example_suites" / example, tmp_path / "example_suites" / example)
+    arguments = shlex.split(re.search(rf"```sh\npytest (example_suites/{example} .*)", MANUAL)[1])
+    suite = Suite(tmp_path)
+    arguments = [word.replace("8080", "0") for word in arguments]
+    return start(suite, *arguments, "--unimeter-archive", suite.archive)
 
 
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def pause(page):
-    """Longer than the page waits before it lets a key press a button."""
-    page.wait_for_timeout(350)
-
-
-def test_pass_fail_and_error(tmp_path, start, visit):
+def test_pass_fail_and_error(tmp_path, start, en):
     station = start(Suite(tmp_path, WIRES, HARNESS), "--unimeter-operator", "Shift A")
-    page = visit(station)
-    status, tiles = page.get_by_role("status"), page.locator("#tiles li")
-    expect(page.get_by_label("Serial")).to_be_focused()
-    expect(page.get_by_role("banner")).to_contain_text(
-        re.compile("EOL-1.*SIMULATED.*Shift A", re.S)
-    )
+    en.visit(station.url)
+    tiles = en.all("#tiles li")
+    expect(en.page.get_by_label("Serial")).to_be_focused()
+    en.shows("EOL-1", "SIMULATED", "Shift A", within=en.page.get_by_role("banner"))
 
-    colours = {run_dut(station, page, "WH000001", "PASS")}
-    expect(status).to_have_text("✓ PASS WH000001 Take the next part bin 1 SIMULATED")
+    run_dut(en, "WH000001", "PASS")
+    expect(en.status).to_have_text("✓ PASS WH000001 Take the next part bin 1 SIMULATED")
     expect(tiles).to_have_count(30)
     expect(tiles.last).to_be_in_viewport(ratio=1)
 
-    page.touchscreen.tap(300, 300)
-    colours.add(run_dut(station, page, "WH000002", "FAIL"))
-    expect(status).to_have_text("✕ FAIL WH000002 Set the part aside bin 0 SIMULATED")
+    en.page.touchscreen.tap(300, 300)
+    run_dut(en, "WH000002", "FAIL")
     expect(tiles.nth(0)).to_contain_text(re.compile("CH7.*open"))
     expect(tiles.nth(1)).to_contain_text(re.compile(r"CH12.*HIGH1\d\d\.\d+ mΩ"))
 
-    colours.add(run_dut(station, page, "WH000003", "ERROR"))
-    expect(status).to_have_text("! ERROR WH000003 Call a technician bin 0 SIMULATED")
-    expect(page.locator("#messages li")).to_have_text([re.compile("no reply")])
-    assert len(colours) == 3
-    expect(page.locator("#counts dd")).to_have_text(["50.0%", "1", "1", "1", "0"])
+    run_dut(en, "WH000003", "ERROR")
+    expect(en.status).to_have_text("! ERROR WH000003 Call a technician SIMULATED")
+    expect(en.all("#messages li")).to_have_text([re.compile("no reply")])
+    expect(en.all("#counts dd")).to_have_text(["50.0%", "1", "1", "1", "0"])
 
     station.state()
-    scan(page, "XY12")
-    expect(page.get_by_role("alert")).to_have_text(r"Refused: read “XY12”, but expected WH\d{6}")
-    expect(status).not_to_have_css("filter", "none")
-    shows(page, "ERROR", "WH000003")
-
-    with page.expect_popup() as report:
-        page.get_by_role("link", name="WH000002").click()
-    expect(report.value.locator("pre")).to_contain_text('name="serial" value="WH000002"')
-    assert station.stop().verdicts == ["PASS", "FAIL", "ERROR"]
-    shows(page, "Offline", "The station has stopped after a fault")
-    expect(page.locator("#messages li")).to_have_text([re.compile("no reply")])
+    en.scan("XY12")
+    en.shows("Scan the part's own label “XY12” is not a serial", within=en.alert)
+    assert "\\d" not in en.alert.inner_text()
+    outcome = station.stop()
+    assert outcome.verdicts == ["PASS", "FAIL", "ERROR"]
+    en.shows("Stopped", "ERROR WH000003")
+    expect(en.all("#messages li")).to_have_text([re.compile("no reply")])
 
 
-def test_reload_second_tab_and_lost_station(tmp_path, start, visit):
-    shutil.copytree(ROOT / "example_suites" / "harness", tmp_path / "example_suites" / "harness")
-    program, *arguments = shlex.split(re.search(r"```sh\n(.*?)\n", MANUAL)[1])
-    assert program == "pytest"
-    suite = Suite(tmp_path)
-    station = start(suite, *(word.replace("8080", "0") for word in arguments))
-    page = visit(station)
-    run_dut(station, page, "WH000002", "FAIL")
-    run_dut(station, page, "WH000001", "PASS")
-    page.reload()
-    shows(page, "PASS", "WH000001")
-    expect(page.get_by_label("Serial")).to_be_focused()
-    chinese = visit(station, locale="zh-CN")
-    shows(chinese, "✓ 合格", "WH000001")
-    expect(chinese.get_by_label("序列号")).to_be_focused()
-    expect(chinese.get_by_role("banner")).to_contain_text("批次L2612")
-    words = "(await import('./static/words.js')).words"
-    keys = f"async () => JSON.stringify({words}, (_, v) => typeof v == 'object' ? v : 0)"
-    assert chinese.evaluate(keys) == page.evaluate(keys)
+def test_reload_second_tab_and_lost_station(tmp_path, start, en, zh):
+    station = documented(tmp_path, start, "harness")
+    en.visit(station.url)
+    run_dut(en, "WH000002", "FAIL")
+    run_dut(en, "WH000001", "PASS")
+    en.page.reload()
+    en.shows("PASS WH000001")
+    expect(en.page.get_by_label("Serial")).to_be_focused()
+    zh.visit(station.url)
+    zh.shows("✓ 合格 WH000001")
+    expect(zh.page.get_by_label("序列号")).to_be_focused()
+    expect(zh.page.get_by_role("banner")).to_contain_text("批次L2612")
 
     station.process.send_signal(signal.SIGSTOP)  # A hung process closes no connection.
-    shows(page, "Offline")
+    zh.shows("离线 请确认输出已关闭")
     station.process.send_signal(signal.SIGCONT)
-    shows(page, "PASS", "WH000001")
+    en.shows("PASS WH000001")
 
     station.kill()
-    shows(page, "Offline", "The connection to the station is lost")
-    expect(page.locator("body")).not_to_contain_text(re.compile("PASS|WH000001"))
-    scan(page, "WH000005")
-    expect(page.get_by_role("alert")).to_contain_text("WH000005")
-    start(suite, "example_suites/harness", address=str(station.url.port))
-    shows(page, "Ready")
+    en.shows("Offline", "The connection to the station is lost")
+    expect(en.all("body")).not_to_contain_text(re.compile("PASS|WH000001"))
+    en.scan("WH000005")
+    expect(en.alert).to_contain_text("WH000005")
+    start(station.suite, "example_suites/harness", address=str(station.url.port))
+    en.shows("Ready")
 
 
-def test_no_barcode_answers_a_question(tmp_path, start, visit):
-    station = start(Suite(tmp_path, QUESTIONS))
-    page = visit(station)
-    dialog, keys = page.get_by_role("dialog"), page.keyboard
-    scan(page, "A1")
-    expect(dialog).to_contain_text("Is the label straight?")
-    page.reload()
-    expect(button(page, "Yes")).to_be_enabled()
-    expect(page.get_by_label("Serial")).to_be_focused()
-    scan(page, "yes")
-    expect(page.get_by_role("alert")).to_contain_text("“yes”: a test was running")
-    for name in ("Yes", "No", "Abort"):
-        for barcode in ("B 2\n", "B2\t\n", "B2\n\t\n"):
-            button(page, name).focus()
-            burst(page, barcode)
-    pause(page)
-    assert station.state(bool)["question"]["kind"] == "confirm"
-
-    keys.press("Escape")
-    keys.press("Tab")
-    keys.press("Enter")
-    expect(dialog).to_contain_text("Which colour is the sleeve?")
-    expect(button(page, "OK")).to_be_enabled()
-    keys.press("Tab")
-    burst(page, "B2\n\n")
-    expect(dialog).to_contain_text("A scan is not an answer")
-    pause(page)
-    dialog.get_by_role("textbox").fill("A1")
-    button(page, "OK").tap()
-    expect(dialog).to_contain_text("“A1” is a barcode")
-    burst(page, "blue\n")
-    pause(page)
-    keys.press("Enter")
-    shows(page, "PASS", "A1")
-    expect(dialog).to_be_hidden()
-    expect(page.get_by_label("Serial")).to_be_focused()
-
-    run_dut(station, page, "A2", "Question")
-    button(page, "No").tap()
-    expect(dialog).to_contain_text("Which colour")
-    assert station.stop().verdicts == ["PASS", "ABORTED"]
-    first, second = station.suite.records()
-    said = re.compile(r"said: (.*)")
-    assert said.findall("\n".join(step.message for step in first.steps)) == ["yes", "blue"]
-    assert said.findall("\n".join(step.message for step in second.steps)) == ["no"]
+def test_a_tray_is_graded_with_one_key(tmp_path, start, en):
+    station = documented(tmp_path, start, "tray")
+    en.visit(station.url)
+    en.tells("Fill the tray, and press Enter")
+    en.press("Enter")
+    expect(en.all("#nests button")).to_have_count(30)
+    en.shows("bin", within=en.all("#nests"))
+    records = station.suite.records()
+    shown = en.all("#nests .FAIL .name").all_inner_texts()
+    assert set(shown) == {each.dut.nest for each in records if each.verdict == "FAIL"}
+    assert len(records) == 30
 
 
-def test_abort_stops_the_motor_and_only_this_dut(tmp_path, start, visit):
+def test_beside_a_handler_it_asks_and_shows(tmp_path, start, en):
+    conftest = """
+    parts = iter(["A1", None])
+
+    def pytest_unimeter_next_dut():
+        return next(parts)
+    """
+    station = start(Suite(tmp_path, QUESTIONS, conftest=conftest), "--unimeter-handler")
+    en.visit(station.url)
+    en.shows("Question A1")
+    en.button("Yes").tap()
+    en.dialog.get_by_role("textbox").fill("blue")
+    en.button("OK").tap()
+    en.shows("Stopped", "The run is complete", "PASS A1")
+    assert station.process.wait(30) == 0
+    (only,) = station.suite.records()
+    assert re.findall("said: (.*)", "\n".join(s.message for s in only.steps)) == ["yes", "blue"]
+
+
+def test_abort_stops_the_motor_and_only_this_dut(tmp_path, start, en):
     tests = """
-    import time
+    import threading
 
     @pytest.fixture
     def motor(supply):
@@ -176,35 +139,33 @@ def test_abort_stops_the_motor_and_only_this_dut(tmp_path, start, visit):
         motor.start()
         unimeter.record("speed", 400, unit="Hz", low=300, high=500)
         if unimeter.dut.serial == "SLOW":
-            time.sleep(60)
+            threading.Event().wait()
         if unimeter.dut.serial == "ASKS":
             unimeter.confirm("Does it turn?")
     """
     station = start(Suite(tmp_path, tests, MOTOR))
-    page = visit(station)
-    expect(button(page, "Abort")).to_be_disabled()
-    run_dut(station, page, "SLOW", "Testing")
-    expect(page.get_by_role("status")).to_contain_text("test_spin")
-    expect(page.locator("#tiles")).to_contain_text("400 Hz")
-    scan(page, "EARLY")
-    expect(page.get_by_role("alert")).to_contain_text("“EARLY”: a test was running")
-    button(page, "Abort").tap()
-    shows(page, "ABORTED", "SLOW")
+    en.visit(station.url)
+    expect(en.button("Abort")).to_be_disabled()
+    run_dut(en, "SLOW", "Testing")
+    en.shows("test_spin")
+    expect(en.all("#tiles")).to_contain_text("400 Hz")
+    en.button("Abort").tap()
+    en.shows("ABORTED SLOW")
 
-    run_dut(station, page, "ASKS", "Question")
-    expect(page.get_by_role("status")).not_to_contain_text("ABORTED")
-    pause(page)
-    button(page, "Abort").press("Space")
-    shows(page, "ABORTED", "ASKS")
-    expect(page.get_by_role("dialog")).to_be_hidden()
+    run_dut(en, "ASKS", "Question")
+    en.let_pass(2)
+    en.button("Abort").press("Space")
+    en.shows("ABORTED ASKS")
+    expect(en.dialog).to_be_hidden()
     assert (tmp_path / "states").read_text() == "at teardown: stopped\n" * 2
 
-    run_dut(station, page, "GOOD", "PASS")
+    run_dut(en, "GOOD", "PASS")
+    station.state()
     assert station.stop().verdicts == ["ABORTED", "ABORTED", "PASS"]
-    shows(page, "Offline", "The station has stopped. Start it again")
+    en.shows("Stopped Start the station again", "PASS GOOD")
 
 
-def test_gates_and_markup_behind_a_token(tmp_path, start, visit):
+def test_gates_and_markup_behind_a_token(tmp_path, start, en):
     markup = "<img src=x><b>&amp;"
     due = date.today() + timedelta(days=9)
     station_file = METER.replace("baud:", f"calibration_due: {due}, baud:") + (
@@ -216,34 +177,33 @@ def test_gates_and_markup_behind_a_token(tmp_path, start, visit):
         if unimeter.dut.serial != "GOLD":
             unimeter.confirm({markup!r})
     """
-    # So that the rule for other addresses is tried without listening on one.
+    # This tries the rule for other addresses without listening on one.
     conftest = """
     from pytest_unimeter._panel import address
     address.needs_token = lambda ip: True
     """
     suite = Suite(tmp_path, tests, station_file, conftest=conftest)
     station = start(suite, "--unimeter-lot", markup)
-    turn = station.state()["turn"]
+    state = station.state()
+    assert "reference part GOLD is due" in state["closed"][0]
     for query in ("", "?token=", "?token=wrong", "?token=é"):
-        for path in ("/", "/events", "/reports/1"):
+        for path in ("/", "/events", "/reports/1", "/details/1"):
             assert station.http.get(station.url.join(path + query)).status_code == 403
-        scanned = station.http.post(
-            station.url.join("/scan" + query), json={"turn": turn, "text": "X"}
-        )
-        assert scanned.status_code == 403
+        body = {"turn": state["turn"], "text": "X"}
+        assert station.http.post(station.url.join("/scan" + query), json=body).status_code == 403
 
-    page = visit(station)
-    messages = page.locator("#messages li")
-    expect(messages).to_contain_text(["reference part GOLD is due", f"meter is due on {due}"])
-    run_dut(station, page, "GOLD", "PASS")
-    expect(page.get_by_role("status")).to_contain_text("Reference part: as expected")
-    expect(messages).to_have_count(1)
-    expect(page.locator("#counts dd")).to_have_text(["–", "0", "0", "0", "0"])
-    run_dut(station, page, markup, "Question")
-    button(page, "No").tap()
-    shows(page, "FAIL", markup)
-    for part in ("#station", "#facts", "#messages .FAIL", "#tiles", "#listed"):
-        expect(page.locator(part).first).to_contain_text(markup)
-    expect(page.locator("img")).to_have_count(0)
-    link = page.get_by_role("link", name="GOLD").get_attribute("href")
-    assert "GOLD" in station.http.get(station.url.join(link)).text
+    en.visit(station.url)
+    en.tells("Scan reference part GOLD")
+    run_dut(en, "EARLY", "NOT TESTED")
+    en.tells("Scan reference part GOLD")
+    run_dut(en, "GOLD", "PASS")
+    en.shows("Reference part: as expected")
+    expect(en.all("#messages li")).to_contain_text([f"meter is due on {due}"])
+    expect(en.all("#counts dd")).to_have_text(["–", "0", "0", "0", "0", "1"])
+    run_dut(en, markup, "Question")
+    en.button("No").tap()
+    en.shows(f"FAIL {markup}")
+    en.all("#listed button").first.tap()
+    for part in ("#station", "#facts", "#messages .FAIL", "#tiles", "#listed", "#title", "table"):
+        expect(en.all(part).first).to_contain_text(markup)
+    expect(en.all("img")).to_have_count(0)

@@ -2,7 +2,7 @@
 
 import socket
 
-from pytest_unimeter._panel.display import LISTED_DUTS
+from pytest_unimeter._panel.duts import LISTED_DUTS
 from tests.suites import Suite
 
 PLAIN = "def test_it(): pass"

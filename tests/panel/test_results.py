@@ -1,7 +1,7 @@
 import pytest
 
 from pytest_unimeter._model.records import Measurement, Result, Step, Verdict
-from pytest_unimeter._panel.results import MOST_TILES, shown_cases
+from pytest_unimeter._panel.results import MOST_TILES, problems, shown_cases
 
 
 def measurement(name="test_it", result=Result.PASS, unit="ohm", **fields):
@@ -57,4 +57,4 @@ def test_a_station_fault_is_not_crowded_out():
 
     errors = [step(Verdict.ERROR, f"error {n}") for n in range(9)]
     cases = [*errors, step(Verdict.ERROR, "still on\nmore"), step(Verdict.FAIL, "no")]
-    assert shown_cases(cases)["problems"][0] == {"text": "still on", "verdict": "ERROR"}
+    assert problems(cases)[0]["text"] == "still on"

@@ -1,139 +1,195 @@
-// Joins the station, the keyboard and the views.
+// Joins the station, the keyboard and the parts of the page.
 
+import { cardsFor, hasVerdict, isTesting, nextNest, outputAlarm } from "./advice.js";
+import { drawBanner, drawHeading } from "./banner.js";
+import { byId } from "./dom.js";
 import { guardKeys } from "./keys.js";
-import { send, watch } from "./station.js";
-import { byId, drawHeading, drawResults, drawShift, drawStatus } from "./views.js";
-import { words } from "./words.js";
+import { doubtAnswer, onAnswer, openQuestion, showQuestion } from "./question.js";
+import { drawCounts, drawMessages, drawNests, drawTiles } from "./results.js";
+import { closeSheet, openDetails, openKeypad, openVariants } from "./sheets.js";
+import { detailsOf, send, watch } from "./station.js";
+import { say, worded, words } from "./words.js";
 
-const ARMING_MS = 400; // The second half of a double tap must not answer the next question.
+const REPEAT_MS = 1000; // Nobody changes a part so fast, so the same scan again is the same part.
+const EMPTY_NEST = "-";
+const NOTHING = {
+  setup: { nests: [] }, load: [], tiles: [], logs: [], attachments: [], problems: [], listed: [],
+  messages: { blamed: [], closed: [], notices: [], warnings: [] },
+};
 
-const [serial, answer, dialog, abort] = ["serial", "answer", "dialog", "abort"].map(byId);
+const [serial, answer, abort] = ["serial", "answer", "abort"].map(byId);
 let state = null;
-let question = null;
-let refusedIn = null; // The turn in which the refusal on show was made.
+let link = { phase: "starting" }; // Whether the station answers, and its alarm, which outlasts it.
+let ownReply = null; // A reply that the station does not hold, and the stage at which it was given.
+let lastScan = {};
+let startedAt = -Infinity;
 let abortedIn = null; // The turn in which Abort was pressed here.
-let arming, hear;
-const firstNews = new Promise((resolve) => (hear = resolve));
+let hear;
+let sending = new Promise((resolve) => (hear = resolve)); // Keeps scans in order, behind the first state.
 
-function phaseOf({ dut, question, ready }) {
-  if (!dut) return ready ? "ready" : "starting";
-  return dut.verdict ?? (question ? "asking" : "testing");
-}
-
-const isTesting = (state) => Boolean(state?.dut && !state.dut.verdict);
+const stageOf = (state) =>
+  JSON.stringify(state && [state.turn, isTesting(state), state.intake.serials, state.heading, state.reply]);
 
 function show(next) {
-  if (isTesting(next) && !(isTesting(state) && state.turn === next.turn)) byId("results").scrollTop = 0;
-  if (refusedIn && refusedIn !== next.turn && isTesting(next)) showRefusal(null);
-  if (!next.dut?.verdict || next.turn !== state?.turn) document.body.classList.remove("doubted");
-  if (abortedIn && abortedIn !== next.turn) {
-    abortedIn = null;
-    if (next.listed[0]?.verdict !== "ABORTED") showRefusal({ reason: "over" });
-  }
+  const isNewTest = isTesting(next) && !(isTesting(state) && state.turn === next.turn);
+  if (isNewTest) byId("results").scrollTop = 0;
+  if (next.question || outputAlarm(next) || (isNewTest && next.setup.source !== "hook")) closeSheet();
   state = next;
-  drawHeading(state.heading);
-  drawStatus(phaseOf(state), state);
-  drawResults(state);
-  drawShift(state);
-  showControls();
-  hear();
-}
-
-// All that remains is what may have ended the run, such as an output that did not stop.
-function lose(phase, last) {
-  if (state) showRefusal(null);
-  state = abortedIn = null;
-  document.body.classList.remove("doubted");
-  const problems = last?.problems.filter(({ verdict }) => verdict === "ERROR");
-  drawStatus(problems?.length ? "faulted" : phase);
-  drawResults({ notices: last?.notices, problems });
-  drawShift({});
-  showControls();
-  hear();
-}
-
-function showControls() {
-  if (!isTesting(state) && document.activeElement === abort) serial.focus();
-  abort.disabled = !isTesting(state);
-  if (state?.question?.key !== question?.key) showQuestion(state?.question);
-  showPrompt();
-}
-
-function showPrompt() {
-  const prompt = !document.hasFocus() ? "away" : state?.ready ? "ready" : "busy";
-  byId("entry").className = prompt;
-  serial.placeholder = words.box[prompt];
-}
-
-// Not showModal(): the Serial box keeps the focus, and Abort stays within reach.
-function showQuestion(next) {
-  question = next;
-  if (document.activeElement !== abort) serial.focus();
-  dialog.open = Boolean(question);
-  byId("veil").hidden = !question;
-  byId("question").textContent = question?.text ?? "";
-  byId("question").className = question?.text.length > 90 ? "long" : "";
-  byId("hint").textContent = words.hints[question?.kind] ?? "";
-  byId("hint").className = answer.value = "";
-  for (const kind of ["confirm", "ask"]) byId(kind).hidden = question?.kind !== kind;
-  const arm = (isArmed) => dialog.querySelectorAll("button").forEach((b) => (b.disabled = !isArmed));
-  arm(false);
-  clearTimeout(arming);
-  arming = setTimeout(arm, ARMING_MS, true);
-}
-
-function showRefusal(refusal) {
-  refusedIn = refusal && state?.turn;
-  byId("refusal").hidden = !refusal;
-  byId("refusal").textContent = refusal ? words.refusals[refusal.reason](refusal) : "";
-}
-
-function doubtAnswer(hint) {
-  Object.assign(byId("hint"), { textContent: hint, className: "doubt" });
-  answer.focus();
-  answer.select();
-}
-
-async function scan() {
-  const text = serial.value;
-  serial.value = "";
-  if (!text.trim()) return;
-  await firstNews;
-  const seen = state;
-  showRefusal(null);
-  const refusal = seen ? await send("scan", { turn: seen.turn, text }) : { reason: "unready", read: text };
-  if (!refusal) return;
-  showRefusal(refusal);
-  // The last DUT's verdict must not be taken for that of the part just refused.
-  if (seen?.dut?.verdict && seen.turn === state?.turn && !isTesting(state)) {
-    document.body.classList.add("doubted");
+  link = { phase: "live", alarm: outputAlarm(state) };
+  if (abortedIn && abortedIn !== state.turn) {
+    abortedIn = null;
+    if (!state.load.some(({ verdict }) => verdict === "ABORTED")) tell({ code: "test_over", isNote: true });
   }
+  draw();
 }
 
-async function reply(text) {
-  const asked = question;
+// A station that has ended in good order leaves its last verdict. One that is lost leaves none.
+function lose(phase, last) {
+  if (phase !== link.phase) closeSheet();
+  state = last ? { ...last, question: null, intake: { serials: [] } } : null;
+  if (isTesting(state)) state.load = [];
+  link = { phase, alarm: outputAlarm(last) ?? link.alarm };
+  abortedIn = null;
+  draw();
+}
+
+function draw() {
+  if (ownReply?.stage !== stageOf(state)) ownReply = null;
+  const replies = [ownReply, state?.reply].filter(Boolean);
+  const reply = replies.find(({ isNote }) => !isNote);
+  const cards = cardsFor(state, link, reply ?? replies[0]);
+  // The last verdict must not be taken for that of a part that was refused, or of a new lot.
+  drawBanner(cards, Boolean(reply) && hasVerdict(state));
+  if (state) drawHeading(state, changeOver);
+  const shown = state ?? NOTHING;
+  drawMessages(shown, cards.reply && !cards.reply.isNote ? [] : [cards.status[0].code]);
+  drawTiles(shown);
+  drawNests(shown, showDetails);
+  drawCounts(shown, showDetails);
+  showQuestion(state?.question);
+  drawControls();
+  if (link.phase !== "starting") hear();
+}
+
+function drawControls() {
+  const { isOpen, serials = [], needsNoSerials } = state?.intake ?? {};
+  const { source, nests = [] } = state?.setup ?? {};
+  const fillsNests = source === "scan" && nests.length > 0;
+  const controls = {
+    abort: [true, isTesting(state)],
+    skip: [fillsNests, isOpen],
+    back: [fillsNests, isOpen && serials.length],
+    start: [fillsNests || source === "start", isOpen && (serials.length ? serials.some(Boolean) : needsNoSerials)],
+  };
+  for (const [id, [isShown, isLive]] of Object.entries(controls)) {
+    if (!isLive && document.activeElement === byId(id)) serial.focus();
+    Object.assign(byId(id), { hidden: !isShown, disabled: !isLive });
+  }
+  const wanted = needsNoSerials && !serials.length ? "start" : fillsNests ? "scanNest" : source;
+  const prompt = !document.hasFocus() ? "away" : isOpen ? wanted : "busy";
+  byId("entry").className = prompt;
+  serial.placeholder = say(words.box[prompt], { nest: state && nextNest(state) });
+}
+
+function tell(message) {
+  ownReply = { ...message, stage: stageOf(state) };
+  draw();
+}
+
+// The station keeps its reply to a scan or a choice, so that every page shows it, also after a reload.
+function act(path, body = {}) {
+  const seen = state;
+  ownReply = null;
+  closeSheet();
+  sending = sending.then(async () => {
+    const turn = (seen ?? state)?.turn;
+    const refusal = link.phase === "live"
+      ? await send(path, { turn, ...body })
+      : { code: "text" in body ? "station_unready" : "unsent", values: { read: body.text } };
+    if (refusal?.isNote || (refusal && !refusal.reason)) tell(refusal);
+    if (refusal && !refusal.isNote) lastScan = {};
+  });
+}
+
+function scan({ isMixed, began, ended }) {
+  const text = serial.value;
+  const isRepeat = text === lastScan.text && text !== EMPTY_NEST && began - lastScan.ended < REPEAT_MS;
+  serial.value = "";
+  lastScan = { text, ended };
+  if (isRepeat) tell({ code: "read_twice", values: { read: text }, isNote: true });
+  else act(isMixed ? "misread" : "scan", { text });
+}
+
+// Without serials, only the time tells a bouncing key from the next load.
+function start({ timeStamp }) {
+  if (timeStamp - startedAt < REPEAT_MS) return;
+  startedAt = timeStamp;
+  act("start");
+}
+
+function takeBack() {
+  lastScan = {};
+  act("take-back");
+}
+
+function changeOver(kind) {
+  const choose = (text) => act("choose", { kind, text, source: "person" });
+  if (kind === "variant" && state.setup.variants.length) {
+    openVariants(state.setup.variants, state.heading.variant, choose);
+  } else {
+    openKeypad(kind, state.heading[kind], choose);
+  }
+  byId("sheet").dataset.kind = kind;
+}
+
+function enterChoice({ isScanned, isMixed }) {
+  const text = byId("choice").value;
+  const source = isScanned ? "scanner" : "person";
+  act(isMixed ? "misread" : "choose", { kind: byId("sheet").dataset.kind, text, source });
+}
+
+async function showDetails(key) {
+  const details = await detailsOf(key);
+  if (details && !state?.question) openDetails(details);
+}
+
+function enterAnswer({ isMixed }) {
+  if (!isMixed) return doubtAnswer(words.hints.again);
+  const read = answer.value;
+  answer.value = "";
+  doubtAnswer(worded({ code: "answer_barcode", values: { read } }).reason);
+}
+
+onAnswer(async (text) => {
+  const asked = openQuestion();
   serial.value = ""; // An answer begun in the wrong box must not become part of the next serial.
   const refusal = await send("answer", { key: asked.key, text });
   if (!refusal) return;
-  if (question === asked && asked.kind === "ask") doubtAnswer(words.refusals[refusal.reason](refusal));
-  else showRefusal(refusal);
-}
+  if (openQuestion() === asked && asked.kind === "ask") doubtAnswer(worded(refusal).reason);
+  else tell({ ...refusal, isNote: true });
+});
 
-document.documentElement.lang = words.language;
-for (const each of document.querySelectorAll("[data-say]")) each.textContent = words[each.dataset.say];
-
-byId("yes").onclick = () => reply("yes");
-byId("no").onclick = () => reply("no");
-byId("ok").onclick = () => reply(answer.value);
 abort.onclick = async () => {
   abortedIn = state.turn;
   const refusal = await send("abort", { turn: abortedIn });
-  if (refusal) showRefusal(refusal);
+  if (refusal) tell({ ...refusal, isNote: true });
 };
-addEventListener("focus", showPrompt);
-addEventListener("blur", showPrompt);
-guardKeys({ serial, answer, ok: byId("ok"), onScan: scan, onDoubt: () => doubtAnswer(words.hints.again) });
+byId("skip").onclick = () => act("skip");
+byId("back").onclick = takeBack;
+byId("start").onclick = start;
+byId("close").onclick = closeSheet;
+addEventListener("focus", drawControls);
+addEventListener("blur", drawControls);
+guardKeys({
+  scan,
+  answer: enterAnswer,
+  choice: enterChoice,
+  escape: closeSheet,
+  bareEnter: (event) => byId("entry").className === "start" && !byId("sheet").open && start(event),
+});
 
-drawStatus("starting");
+document.documentElement.lang = words.language;
+for (const each of document.querySelectorAll("[data-say]")) each.textContent = words[each.dataset.say];
+draw();
 serial.focus();
 watch(show, lose);

@@ -4,7 +4,7 @@ const SILENCE_MS = 4000; // The station speaks every second.
 const RETRY_MS = 1000;
 
 // The page's own query holds the token, where there is one.
-export const address = (path) => path + location.search;
+const address = (path) => path + location.search;
 
 // Calls `show` with each state, or `lose` with "lost" or "ended" and the station's last state.
 export function watch(show, lose) {
@@ -45,7 +45,7 @@ export function watch(show, lose) {
   connect();
 }
 
-// Resolves to nothing if the station took it, else to the facts of the refusal.
+// Resolves to nothing if the station took it, else to the message that says why not.
 export async function send(path, body) {
   try {
     const response = await fetch(address(path), {
@@ -56,6 +56,10 @@ export async function send(path, body) {
     });
     return response.ok ? null : await response.json();
   } catch {
-    return { reason: "unsent" };
+    return { code: "unsent" };
   }
 }
+
+// Resolves to nothing if the station has ended, or no longer lists this DUT.
+export const detailsOf = (key) =>
+  fetch(address(`details/${key}`)).then((response) => response.json()).catch(() => null);

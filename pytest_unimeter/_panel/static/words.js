@@ -1,122 +1,17 @@
-// Everything that the page says, in the first of the browser's languages that it knows.
+// The page speaks the first of the browser's languages that it knows.
 
-const en = {
-  language: "en",
-  serial: "Serial",
-  abort: "Abort",
-  yes: "Yes",
-  no: "No",
-  ok: "OK",
-  lastDuts: "Last DUTs",
-  yield: "Yield",
-  simulated: "SIMULATED",
-  nothingMeasured: "no real part is measured",
-  bench: "BENCH RUN",
-  facts: { part: "Part", revision: "Rev.", lot: "Lot", operator: "Operator" },
-  counts: { PASS: "Pass", FAIL: "Fail", ERROR: "Error", ABORTED: "Aborted" },
-  // The large word, and what to do about it.
-  phases: {
-    starting: ["Starting", "Wait for the station"],
-    ready: ["Ready", "Scan a DUT to begin"],
-    testing: ["Testing", ""],
-    asking: ["Question", ""],
-    lost: ["Offline", "The connection to the station is lost. Check that its outputs are off."],
-    ended: ["Offline", "The station has stopped. Start it again to go on."],
-    faulted: ["Offline", "The station has stopped after a fault. Call a technician."],
-    PASS: ["PASS", "Take the next part"],
-    FAIL: ["FAIL", "Set the part aside"],
-    ERROR: ["ERROR", "Call a technician"],
-    ABORTED: ["ABORTED", "Test the part again"],
-  },
-  behaved: "Reference part: as expected",
-  misbehaved: "Reference part: call a technician",
-  bin: (position) => `bin ${position}`,
-  attempt: (number) => `attempt ${number}`,
-  more: (count) => `${count} more in the report`,
-  report: "Report",
-  results: {
-    LOW: "LOW", HIGH: "HIGH", GAP: "GAP", OPEN: "open", OVERLOAD: "overload", ERROR: "no reading",
-  },
-  closed: "Production is stopped",
-  warning: "Due soon",
-  notice: "Notice",
-  box: { ready: "Scan the next DUT", busy: "Wait", away: "Tap here before you scan" },
-  hints: {
-    confirm: "Tap an answer, or choose it with Tab and press Enter.",
-    ask: "Tap the box or press Tab, then type.",
-    again: "A scan is not an answer. If you typed this, press Enter again.",
-  },
-  refusals: {
-    wrong: ({ read, expected }) => `Refused: read “${read}”, but expected ${expected}`,
-    unreadable: ({ read }) => `Refused: “${read}” is too long or damaged. Scan it again.`,
-    busy: ({ read }) => `Refused “${read}”: a test was running. Scan it again.`,
-    unready: ({ read }) => `Refused “${read}”: the station was not ready. Scan it again.`,
-    unsent: () => "The station did not take that. Try again.",
-    late: () => "That question was no longer open.",
-    over: () => "That test had already ended.",
-    unusable: () => "Type an answer of 1 to 200 characters.",
-    barcode: ({ read }) => `“${read}” is a barcode, not an answer.`,
-  },
-};
-
-const zh = {
-  language: "zh-Hans",
-  serial: "序列号",
-  abort: "中止",
-  yes: "是",
-  no: "否",
-  ok: "确定",
-  lastDuts: "最近测试",
-  yield: "良率",
-  simulated: "模拟 SIMULATED",
-  nothingMeasured: "未测量真实产品",
-  bench: "调试运行",
-  facts: { part: "料号", revision: "版本", lot: "批次", operator: "操作员" },
-  counts: { PASS: "合格", FAIL: "不合格", ERROR: "异常", ABORTED: "中止" },
-  phases: {
-    starting: ["启动中", "请等待工位就绪"],
-    ready: ["就绪", "请扫描产品条码"],
-    testing: ["测试中", ""],
-    asking: ["请确认", ""],
-    lost: ["离线", "与工位的连接已断开，请确认输出已关闭。"],
-    ended: ["离线", "工位已停止，请重新启动。"],
-    faulted: ["离线", "工位在出现故障后停止，请联系技术员。"],
-    PASS: ["合格", "请放入下一件"],
-    FAIL: ["不合格", "请隔离此产品"],
-    ERROR: ["设备异常", "请联系技术员"],
-    ABORTED: ["已中止", "请重新测试此产品"],
-  },
-  behaved: "标准件：结果符合预期",
-  misbehaved: "标准件：请联系技术员",
-  bin: (position) => `第 ${position} 档`,
-  attempt: (number) => `第 ${number} 次测试`,
-  more: (count) => `另有 ${count} 项，见报告`,
-  report: "报告",
-  results: {
-    LOW: "偏低", HIGH: "偏高", GAP: "档外", OPEN: "开路", OVERLOAD: "超量程", ERROR: "无读数",
-  },
-  closed: "生产已暂停",
-  warning: "即将到期",
-  notice: "提示",
-  box: { ready: "请扫描下一件", busy: "请稍候", away: "扫描前请先点击此处" },
-  hints: {
-    confirm: "请点击答案，或用 Tab 键选择后按回车。",
-    ask: "请点击输入框或按 Tab 键，然后输入。",
-    again: "扫码不能作为回答。如为手动输入，请再按一次回车。",
-  },
-  refusals: {
-    wrong: ({ read, expected }) => `已拒绝：读到“${read}”，应为 ${expected}`,
-    unreadable: ({ read }) => `已拒绝：“${read}”过长或已损坏，请重新扫描。`,
-    busy: ({ read }) => `已拒绝“${read}”：当时正在测试，请重新扫描。`,
-    unready: ({ read }) => `已拒绝“${read}”：工位当时未就绪，请重新扫描。`,
-    unsent: () => "工位未接收此操作，请重试。",
-    late: () => "该问题已关闭。",
-    over: () => "该测试已经结束。",
-    unusable: () => "请输入 1 至 200 个字符。",
-    barcode: ({ read }) => `“${read}”是条码，不能作为回答。`,
-  },
-};
+import en from "./words-en.js";
+import zh from "./words-zh.js";
 
 const known = navigator.languages.map((tag) => ({ en, zh })[tag.split("-")[0]]);
 
 export const words = known.find(Boolean) ?? en;
+
+export const say = (template, values) =>
+  template?.replace(/\{(\w+)\}/g, (_, name) => values[name] ?? "");
+
+// A message of the station as what has happened, and what to do where that is not simply to go on.
+export function worded({ code, values = {} }) {
+  const [reason, action] = words.messages[code].map((template) => say(template, values));
+  return { reason, action };
+}

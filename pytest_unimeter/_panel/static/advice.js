@@ -1,0 +1,159 @@
+// Decides from the station's state what the banner says. Nothing here touches the page.
+//
+// A card is {look, word, serial, action, reason, tags}. `look` names its colours and its symbol,
+// `action` is the one thing to do, and `code` is that of the station's message behind it, if any.
+
+import { say, worded, words } from "./words.js";
+
+const MOST_NESTS_NAMED = 6;
+const WORST_FIRST = ["alarm", "ERROR", "ABORTED", "FAIL", "refused", "PASS", "checked"];
+
+export const isTesting = (state) => Boolean(state?.load.length && !state.load[0].verdict);
+export const hasVerdict = (state) => Boolean(state?.load[0]?.verdict);
+export const nextNest = ({ setup, intake }) => setup.nests[intake.serials.length];
+export const mustComeOut = (dut) => !["PASS", "checked"].includes(lookOf(dut));
+export const outputAlarm = (state) =>
+  state?.messages.blamed.find(({ code }) => code.startsWith("output_on"));
+
+// A refusal is an ERROR in the record, and a known-bad reference part should FAIL. Neither may look so.
+export function lookOf({ verdict, refusals, behaved }) {
+  if (refusals.length) return "refused";
+  if (behaved === undefined || !["PASS", "FAIL"].includes(verdict)) return verdict;
+  return behaved ? "checked" : "alarm";
+}
+
+const card = (look, more) => ({
+  look, word: words.states[look], action: words.actions[look], reason: words.reasons[look], ...more,
+});
+
+function messageCard(look, message) {
+  const { reason, action } = worded(message);
+  return card(look, { reason, code: message.code, ...(action && { action }) });
+}
+
+// `state` is null while no station answers, and `link` then says why.
+// Returns the cards of the status, the leading one first, and the card of the reply to a scan.
+export function cardsFor(state, link, reply) {
+  const verdict = hasVerdict(state) && verdictCard(state);
+  const urgent = urgentCard(state, link);
+  if (urgent) {
+    const note = reply && { ...replyCard(reply, state), isNote: true };
+    return { status: [urgent, verdict && aside(verdict)].filter(Boolean), reply: note };
+  }
+  const next = nextCard(state);
+  if (reply?.isNote) return { ...cardsFor(state, link), reply: { ...worded(reply), isNote: true } };
+  if (reply) return { status: [verdict ? aside(verdict) : card("ready", { action: "" })], reply: replyCard(reply, state, next) };
+  const isInTheWay = next.look === "held" && next.code !== verdict?.code && verdict?.look !== "alarm";
+  return { status: !verdict ? [next] : isInTheWay ? [next, aside(verdict)] : [verdict] };
+}
+
+// Beside another instruction, a verdict keeps its own only where a part must not go on.
+const aside = (verdict) => (["FAIL", "refused"].includes(verdict.look) ? verdict : { ...verdict, action: "" });
+
+// What comes before any verdict or scan: an output that is on, a run that has ended, a test.
+function urgentCard(state, link) {
+  if (link.alarm) return messageCard("alarm", link.alarm);
+  if (!state) return card(link.phase);
+  if (isTesting(state)) return testCard(state);
+  const causes = state.messages.blamed.filter(({ code }) => code !== "bad_reference_passed");
+  const cause = causes.find(({ code }) => code !== "run_stopped") ?? causes[0];
+  if (cause) return messageCard("ended", cause);
+  if (link.phase === "ended") return card("ended");
+  return !state.intake.isOpen && !hasVerdict(state) && card("starting");
+}
+
+function testCard({ load, question, stopping, step, running, heading }) {
+  const duts = load.filter(({ nest }) => (question ? [question.nest] : running).includes(nest));
+  const dut = duts.length === 1 ? duts[0] : !load[0].nest && load[0];
+  const look = stopping ? "stopping" : question ? "asking" : "testing";
+  return card(look, {
+    serial: dut && [dut.nest && say(words.nest, dut), dut.serial].filter(Boolean).join(" · "),
+    reason: look === "testing" && step,
+    tags: look === "testing" && tagsOf(dut || {}, heading),
+  });
+}
+
+// What the station needs before it can test again.
+export function nextCard(state) {
+  const { setup, intake } = state;
+  const gate = gateCard(state);
+  if (gate) return gate;
+  const nest = nextNest(state);
+  if (setup.source === "hook") return card("ready", { action: words.actions.hook });
+  if (intake.needsNoSerials && !intake.serials.length) {
+    const reason = setup.source === "scan" && say(words.reasons.orScan, { nest });
+    return card("ready", { action: words.actions[nest ? "startTray" : "start"], reason });
+  }
+  return card("ready", { action: say(words.actions[nest ? "scanNest" : "scan"], { nest }) });
+}
+
+function gateCard(state) {
+  const { setup, intake, heading, messages } = state;
+  const nest = nextNest(state);
+  const gate = messages.closed.find(({ values }) =>
+    (!values.only_for || heading.variant) && (!values.nest || values.nest.split(", ").includes(nest)));
+  if (!gate) {
+    const lacksVariant = setup.needsVariant && !heading.variant && !intake.serials.length;
+    return lacksVariant && messageCard("held", { code: "variant_missing" });
+  }
+  const held = messageCard("held", gate);
+  if (gate.code !== "reference_due") return held;
+  const { serial } = gate.values;
+  const { loadReference, skipNest, scanReference } = words.actions;
+  const action = setup.source !== "scan" ? loadReference
+    : intake.serials.includes(serial) ? skipNest
+    : nest && scanReference;
+  return action ? { ...held, action: say(action, { serial, nest }) } : held;
+}
+
+function replyCard(reply, state, next) {
+  const made = messageCard(reply.code.endsWith("_changed") ? "changed" : "rejected", reply);
+  if (reply.code === "serial_wrong" && state?.setup.example) {
+    made.reason += ` ${say(words.reasons.example, state.setup)}`;
+  }
+  const goesFirst = next?.look === "held" || state?.intake.serials.length;
+  return next && (goesFirst || !made.action) ? { ...made, action: next.action } : made;
+}
+
+function verdictCard({ load, setup, heading }) {
+  if (setup.nests.length) return loadCard(load, heading);
+  const [dut] = load;
+  const look = lookOf(dut);
+  const made = look === "refused" ? messageCard(look, dut.refusals[0]) : card(look);
+  if (look === "checked" && dut.verdict === "PASS") made.word = words.states.PASS;
+  if (look === "alarm" && dut.verdict === "PASS") [made.reason] = words.messages.bad_reference_passed;
+  return { ...made, serial: dut.serial, tags: tagsOf(dut, heading), isVerdict: true };
+}
+
+function loadCard(load, heading) {
+  const looks = load.map(lookOf);
+  const present = WORST_FIRST.filter((look) => looks.includes(look));
+  const count = (look) => looks.filter((each) => each === look).length;
+  const nests = load.filter(mustComeOut).map(({ nest }) => nest);
+  const [look] = present;
+  const made = card(look, { isVerdict: true, tags: tagsOf({}, heading) });
+  made.tally = present.toReversed().map((each) => `${words.outcomes[each]} ${count(each)}`).join(" · ");
+  if (look === "PASS") made.action = words.actions.allPassed;
+  if (["FAIL", "refused"].includes(look)) {
+    const template = words.actions[nests.length > MOST_NESTS_NAMED ? "pullOutMany" : "pullOut"];
+    made.action = say(template, { nests: nests.join(words.comma) });
+  }
+  // The bare word would condemn the good parts of the load as well.
+  if (count(look) < load.length && nests.length) made.word = `${count(look)} ${made.word}`;
+  return made;
+}
+
+export function binOf(dut) {
+  if (lookOf(dut) === "PASS") return say(words.bin, dut) + (dut.binName ? ` (${dut.binName})` : "");
+  return lookOf(dut) === "FAIL" && dut.failBin !== null && say(words.failBin, dut);
+}
+
+function tagsOf(dut, heading) {
+  return [
+    dut.verdict && ["", binOf(dut)],
+    dut.marginal && ["marginal", words.marginal],
+    dut.attempt > 1 && !dut.refusals.length && ["", say(words.attempt, dut)],
+    heading.bench && ["", words.bench],
+    heading.simulated && ["simulated", words.simulated],
+  ].filter((tag) => tag?.[1]);
+}

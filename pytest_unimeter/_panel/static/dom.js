@@ -1,0 +1,36 @@
+// Building the page's elements. Text enters the page only as text nodes, never as HTML.
+
+const SMALLEST_SCALE = 0.4;
+const drawn = new Map();
+
+export const byId = (id) => document.getElementById(id);
+
+// Children that are empty are left out.
+export function element(tag, className, ...children) {
+  const made = document.createElement(tag);
+  if (className) made.className = className;
+  made.append(...children.filter(Boolean));
+  return made;
+}
+
+export function button(className, onclick, ...children) {
+  return Object.assign(element("button", className, ...children), { type: "button", onclick });
+}
+
+// Redraws only when the facts change, so that a button keeps the focus and a screen reader does not
+// repeat itself. Returns whether it did.
+export function fill(id, facts, draw) {
+  const json = JSON.stringify(facts);
+  if (drawn.get(id) === json) return false;
+  drawn.set(id, json);
+  byId(id).replaceChildren(...draw(facts).filter(Boolean));
+  return true;
+}
+
+// Lowers the box's --scale until its text fits, or is as small as can still be read.
+export function shrinkToFit(box) {
+  for (let scale = 1; scale > SMALLEST_SCALE; scale -= 0.05) {
+    box.style.setProperty("--scale", scale);
+    if (box.scrollHeight <= box.clientHeight + 1 && box.scrollWidth <= box.clientWidth + 1) return;
+  }
+}

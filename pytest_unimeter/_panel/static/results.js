@@ -1,0 +1,138 @@
+// Draws what lies under the banner: messages, a DUT's tiles or a load's nests, and the counts.
+
+import { binOf, isTesting, lookOf, nextNest } from "./advice.js";
+import { SYMBOLS } from "./banner.js";
+import { button, byId, element, fill } from "./dom.js";
+import { say, worded, words } from "./words.js";
+
+const MOST_LARGE_TILES = 12;
+const MOST_LARGE_NESTS = 8;
+
+// `told` holds the codes that the banner words already.
+export function drawMessages({ messages, problems, load }, told) {
+  const coded = (look, list, nest) => list.map(({ code, values }) => {
+    const { reason, action } = worded({ code, values });
+    const scope = [values.nest && say(words.inNest, values), values.only_for && say(words.onlyFor, values)];
+    const detail = !/^(reference|serial)_/.test(code) && values.detail;
+    const isNews = !told.includes(code) || detail || values.nest || list.length > 1;
+    return isNews && [look, nest, action, [reason, ...scope].filter(Boolean).join(" "), detail];
+  });
+  const rows = [
+    ...coded("ERROR", messages.blamed.filter(({ code }) => code !== "run_stopped")),
+    ...load.flatMap((dut) => coded("refused", dut.refusals.filter(({ code }) =>
+      !messages.closed.some((gate) => gate.code === code)), dut.nest && say(words.nest, dut))),
+    ...coded("held", messages.closed),
+    ...problems.filter(({ isWorded }) => !isWorded).map(({ verdict, text }) => [verdict, "", "", text]),
+    ...coded("ERROR", messages.notices),
+    ...coded("warning", messages.warnings),
+  ].filter(Boolean);
+  fill("messages", rows, () => rows.map(([look, nest, action, reason, detail]) =>
+    element("li", look,
+      (nest || action) && element("strong", "", [nest, action].filter(Boolean).join(" · ")),
+      " ", reason, detail && element("small", "", detail))));
+}
+
+export function drawTiles({ tiles, more, logs, attachments, dut }) {
+  const kept = [...logs, ...attachments.map((value) => ({ name: words.attachment, value }))];
+  byId("tiles").classList.toggle("few", tiles.length + kept.length <= MOST_LARGE_TILES);
+  byId("tiles").classList.toggle("expected", Boolean(dut?.behaved));
+  fill("tiles", [tiles, more, kept], () => [
+    ...tiles.map(tile),
+    more && element("li", "more", say(words.more, { more })),
+    ...kept.map(({ name, value }) =>
+      element("li", "kept", element("p", "name", element("span", "", name)), element("p", "value text", value))),
+  ]);
+}
+
+const valueOf = ({ value, result }) => value ?? words.results[result === "PASS" ? "OVERLOAD" : result];
+
+function tile(shown) {
+  const { name, verdict, result, value, low, high, expected, position, marginal, tries } = shown;
+  const limits = expected ? [expected] : [low && (high ? low : `≥ ${low}`), high && (low ? high : `≤ ${high}`)];
+  const flags = [
+    verdict !== "PASS" && `${SYMBOLS[verdict]} ${value ? words.results[result] : ""}`,
+    marginal && words.marginal,
+    tries > 1 && say(words.tries, shown),
+  ].filter(Boolean).join(" · ");
+  const gauge = element("div", "gauge", position !== null && element("i", ""));
+  gauge.style.setProperty("--position", position);
+  const made = element("li", marginal ? `${verdict} marginal` : verdict,
+    element("p", "name", element("span", "", name), " ", flags && element("b", "", flags)),
+    expected ? element("p", "value text", value) : quantity(valueOf(shown)),
+    !expected && gauge,
+    element("p", "limits", ...limits.map((limit) => element("span", "", limit))));
+  made.title = `${name}: ${limits.filter(Boolean).join(" … ")}`;
+  return made;
+}
+
+function quantity(text) {
+  const [, number, unit] = text.match(/^(-?[\d.]+) (.*)/) ?? [text, text];
+  const made = element("p", "value", number, " ", element("small", "", unit));
+  made.style.setProperty("--length", text.length);
+  return made;
+}
+
+// `onOpen` is called with the key of a DUT that is tapped.
+export function drawNests(state, onOpen) {
+  const { nests } = state.setup;
+  const grid = byId("nests");
+  grid.classList.toggle("few", nests.length <= MOST_LARGE_NESTS);
+  grid.style.setProperty("--columns", columnsFor(nests.length));
+  fill("nests", nests.map((nest, at) => [nest, ...contentsOf(state, nest, at)]), (cells) =>
+    cells.map(([nest, look, says, serial, notes = [], key]) => {
+      const parts = [
+        element("b", "name", nest), " ",
+        element("span", "mark", look !== "next" && SYMBOLS[look]), " ",
+        element("span", "says", says), " ",
+        element("span", "serial", serial), " ",
+        ...notes.map((text) => element("span", "fact", text)),
+      ];
+      const cell = key ? button(look, () => onOpen(key), ...parts) : element("div", look, ...parts);
+      cell.style.setProperty("--length", nest.length);
+      return element("li", "", cell);
+    }));
+}
+
+// The grid is about twice as wide as high. Full rows are most like a real fixture.
+function columnsFor(count) {
+  const least = count <= 4 ? count : Math.ceil(Math.sqrt(count));
+  return [0, 1, 2].map((more) => least + more).find((columns) => count % columns === 0) ?? least + 1;
+}
+
+// A nest's look, word, serial, further facts, and the key of its DUT's details.
+function contentsOf(state, nest, position) {
+  const { load, intake, running } = state;
+  if (!load.length) {
+    const serial = intake.serials[position];
+    if (serial !== undefined) return serial ? ["filled", "", serial] : ["empty", words.empty];
+    const isNext = state.setup.source === "scan" && intake.isOpen && nest === nextNest(state);
+    return isNext ? ["next", words.scanNow] : ["waiting"];
+  }
+  const dut = load.find((each) => each.nest === nest);
+  if (!dut) return ["empty", isTesting(state) ? words.empty : words.outcomes.refused, isTesting(state) ? "" : words.empty];
+  if (!dut.verdict) return [running.includes(nest) ? "testing" : "filled", "", dut.serial];
+  const look = lookOf(dut);
+  const isGraded = load.some(({ bin, binName }) => bin > 1 || binName);
+  const bin = look === "PASS" ? isGraded && (dut.binName ?? binOf(dut)) : binOf(dut);
+  const readings = dut.highlights.map((each) => `${dut.isOneReading ? "" : each.name} ${valueOf(each)}`);
+  const notes = [...readings, dut.marginal && words.marginal].filter(Boolean);
+  return [dut.marginal ? `${look} marginal` : look, bin || words.outcomes[look], dut.serial, notes, dut.key];
+}
+
+export function drawCounts({ counts, refused, yield: fraction, listed }, onOpen) {
+  const pair = (look, term, value) =>
+    element("div", look, element("dt", "", term), element("dd", "", String(value)));
+  const shown = counts && { ...counts, ERROR: counts.ERROR - refused, ...(refused && { refused }) };
+  fill("counts", [shown, fraction], () => !shown ? [] : [
+    pair("yield", words.yield, fraction ?? "–"),
+    ...Object.entries(shown).map(([look, count]) => pair(count ? look : "", words.outcomes[look], count)),
+  ]);
+  fill("listed", listed, () => listed.map((dut) => {
+    const look = lookOf(dut);
+    return element("li", "", button(look, () => onOpen(dut.key),
+      element("b", "", SYMBOLS[look]),
+      element("span", "serial", dut.serial),
+      element("span", "outcome", words.outcomes[look]),
+      element("time", "", dut.time)));
+  }));
+}

@@ -1,0 +1,102 @@
+"""Filling a fixture of several nests, and reading its grid."""
+
+import re
+
+from playwright.sync_api import expect
+
+from pytest_unimeter._model.records import Result
+from pytest_unimeter._production.gates import Due
+from pytest_unimeter._production.messages import Message
+from tests.panel.staging import reading, record, until
+
+FOUR = "nests: [A, B, C, D]\nlabels: {lot: 'LOT-(.+)'}"
+TRAY = "tray: {scanner: 1-30}\ninstruments: {scanner: {model: UT3515-S30}}"
+# The nests whose ground is much brighter than the page's.
+LIT = """
+[...document.querySelectorAll("#nests li > *")]
+  .filter((nest) => Math.max(...getComputedStyle(nest).backgroundColor.match(/\\d+/g)) > 150)
+  .map((nest) => nest.querySelector(".name").textContent)
+"""
+
+
+def test_each_nest_is_asked_for_in_turn_and_can_be_skipped_or_taken_back(stage, en, zh):
+    panel = stage(en, zh, station_file=FOUR)
+    en.tells("Scan the part in nest A")
+    expect(en.button("Start")).to_be_disabled()
+    en.scan("W1", end="\n\n")
+    zh.tells("请扫描穴位 B 的产品")
+    en.scan("W1")
+    en.shows("Scan the part in nest B", "W1 came twice", within=en.alert)
+    en.scan("LOT-2")
+    en.shows("partly scanned", within=en.alert)
+    en.button("Skip nest").tap()
+    en.scan("W9")
+    en.tells("Scan the part in nest D")
+    expect(en.all("#nests li")).to_have_text(["A W1", "B Empty", "C W9", "D Scan"])
+    en.button("Take back").tap()
+    en.tells("Scan the part in nest C")
+    en.scan("W3")
+    en.button("Start").tap()
+    assert panel.scanned() == ("W1", None, "W3")
+
+    panel.test(record("W1", nest="A"), record("W3", nest="C"))
+    en.tells("Take the next parts")
+    en.scan("-")
+    en.scan("-", after=0.3)
+    en.tells("Scan the part in nest C")
+    assert "Pass" not in en.all("#nests").inner_text()
+
+
+def test_the_parts_to_pull_out_are_lit_but_not_before_their_records(stage, en, zh):
+    panel = stage(en, zh, station_file=FOUR)
+    broken = reading(None, Result.OVERLOAD, "test_wires:CH3", channel=3)
+    good, bad = record("WH0001", nest="A"), record("WH0002", "FAIL", broken, reading(), nest="B")
+    refused = panel.refusal("WH0004", Message("operation_missing", operation="hipot"), nest="D")
+    panel.start(good, bad, refused)
+    panel.display.recorded(bad.dut, bad.cases)
+    panel.display.running("test_label", [bad.dut])
+    en.shows("Testing Nest B · WH0002")
+    assert en.page.evaluate(LIT) == []
+    assert not re.search("Pass|Fail|open|hipot", en.all("main").inner_text())
+
+    panel.finish(good, bad, refused)
+    en.tells("Pull out B, D")
+    zh.tells("请取出 B、D")
+    assert en.page.evaluate(LIT) == ["B", "D"]
+    cells = ["A ✓ Pass WH0001", "B ✕ Fail WH0002 CH3 open", "C Not tested", "D ↩ Not tested WH0004"]
+    expect(en.all("#nests li")).to_contain_text(cells)
+    zh.shows("穴位 D · 请先送至 hipot 工序", within=zh.all("#messages"))
+    en.all("#nests .FAIL").tap()
+    en.shows("Fail WH0002 Nest B", within=en.dialog)
+
+    panel.test(record("WH0005", "ERROR", nest="A"), record("WH0006", "FAIL", nest="B"), good)
+    en.tells("Call a technician")
+
+
+def test_a_tray_of_thirty_starts_with_one_key_and_fits_the_screen(stage, en, zh):
+    def tray(*bad):
+        return [record(f"id{n}", "FAIL" if n in bad else "PASS", nest=str(n)) for n in range(1, 31)]
+
+    panel = stage(en, zh, station_file=TRAY)
+    en.tells("Fill the tray, and press Enter")
+    en.press("Enter")
+    assert panel.scanned() == ()
+    panel.test(*tray(1, 12, 30))
+    en.tells("Pull out 1, 12, 30")
+    zh.tells("请取出 1、12、30")
+    assert zh.page.evaluate(LIT) == ["1", "12", "30"]
+    expect(zh.all("#nests li").last).to_be_in_viewport(ratio=0.99)
+    en.all("#nests button").first.tap()  # It is no longer among the last ten.
+    en.shows("Fail id1 Nest 1", within=en.dialog)
+    panel.test(*tray(*range(10, 22)))
+    en.tells("Pull out all marked")
+
+
+def test_a_reference_part_is_asked_for_in_the_nests_where_it_is_due(stage, en):
+    panel = stage(en, station_file=FOUR)
+    panel.due = Due([Message("reference_due", serial="GOLD", nest="B, C")])
+    en.scan("W1")
+    en.tells("Scan reference part GOLD for nest B")
+    en.scan("GOLD")
+    en.tells("Skip nest C, or tap Start")
+    until(lambda: panel.intake.serials == ("W1", "GOLD"))

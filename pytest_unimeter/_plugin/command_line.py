@@ -4,9 +4,9 @@ import pytest
 
 from pytest_unimeter._instruments.kinds import Whole
 from pytest_unimeter._model.errors import ConfigError, located
-from pytest_unimeter._production.feed import loads_in
 from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.options import Options
+from pytest_unimeter._production.seats import loads_in
 from pytest_unimeter._station.config.station import Station
 from pytest_unimeter._station.config.station_file import archive_folder
 from pytest_unimeter._station.serials import EMPTY_NEST, read_serials

@@ -34,11 +34,10 @@ class Console(Operator, View):
             self._input = os.fdopen(os.dup(0), "rb", buffering=0)
         except OSError:
             self._input = open(os.devnull, "rb", buffering=0)  # noqa: PTH123, SIM115
+        config.add_cleanup(self._input.close)
         self._pending = b""
         self._is_live = self._input.isatty()
-
-    def close(self) -> None:
-        self._input.close()
+        """Whether a person types there. A pipe is taken as a script."""
 
     def fill(self, intake: Intake) -> bool:
         while not intake.ready.is_set():
@@ -82,9 +81,8 @@ class Console(Operator, View):
             _flush(self._input.fileno())
 
     def _is_label(self, line: str) -> bool:
-        return any(
-            pattern.fullmatch(unframed(line.strip())) for pattern in self._station.labels.values()
-        )
+        text = unframed(line.strip())
+        return any(pattern.fullmatch(text) for pattern in self._station.labels.values())
 
     def _tell(self, message: str) -> None:
         with internals.uncaptured(self._config):
@@ -121,21 +119,17 @@ class Console(Operator, View):
                 line, self._pending = self._pending, b""
                 return _decoded(line) if line else None
             self._pending = self._pending[-_LONGEST_LINE:] + data
-        return _decoded(self._take_line())
-
-    def _take_line(self) -> bytes:
         line = self._pending.splitlines(keepends=True)[0]
         self._pending = self._pending[len(line) :]
-        return line
+        return _decoded(line)
 
 
 def _prompt(intake: Intake) -> str:
     nest = intake.next_nest
     if intake.wanted is Wanted.START:
         return f"Put the next {'parts' if nest else 'part'} in place, and press Enter: "
-    return (
-        f"Scan a serial for nest {nest}, or {EMPTY_NEST} for none: " if nest else "Scan a serial: "
-    )
+    place = f" for nest {nest}, or {EMPTY_NEST} for none" if nest else ""
+    return f"Scan a serial{place}: "
 
 
 def _decoded(line: bytes) -> str:

@@ -95,14 +95,13 @@ def pytest_configure(config: pytest.Config) -> None:
     if options.help or options.version or options.markers:
         return
     stations = _stations(config, options, config.args)
-    if given := _given_options(options):
-        if not stations:
-            raise _no_station(f"{given[0]} is given")
-    elif not stations:
+    if stations:
+        _load(config, "file_watch").watch_files(config)
+        _load(config, "session").start(config, stations)
+    elif given := _given_options(options):
+        raise _no_station(f"{given[0]} is given")
+    else:
         config.pluginmanager.register(_WithoutStation())
-        return
-    _load(config, "file_watch").watch_files(config)
-    _load(config, "session").start(config, stations)
 
 
 def _load(config: pytest.Config, module: str) -> ModuleType:
@@ -133,10 +132,8 @@ def _no_station(why: str) -> pytest.UsageError:
 
 def _given_options(options: object) -> list[str]:
     names = ("dut", *_VALUE_OPTIONS, *_FLAGS)
-    given = (
-        n for n in names if getattr(options, f"unimeter_{n.replace('-', '_')}", None) is not None
-    )
-    return [f"--unimeter-{name}" for name in given]
+    given = {name: getattr(options, f"unimeter_{name.replace('-', '_')}", None) for name in names}
+    return [f"--unimeter-{name}" for name, value in given.items() if value is not None]
 
 
 def _stations(config: pytest.Config, options: object, paths: list[str]) -> set[Path]:

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import pytest
 
@@ -26,6 +26,8 @@ from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.given_values import Caller, judge_value
 from pytest_unimeter._station.limits.declarations import declare
 from pytest_unimeter._station.plan import Planner
+
+Answer = TypeVar("Answer", bool, str)
 
 
 class Unimeter:
@@ -77,10 +79,8 @@ class Unimeter:
         """Judge a value from anywhere. Bare numbers, also among the limits, are in `unit`."""
         test = self._evidence.test
         caller = Caller(test.context, test.folder, self.dut.variant, _place_of_call())
-        keywords = {"blame": blame, **limits}
-        return self._evidence.add(
-            [judge_value(self._planner, caller, name, value, unit, keywords)]
-        )[0]
+        judged = judge_value(self._planner, caller, name, value, unit, {"blame": blame, **limits})
+        return self._evidence.add([judged])[0]
 
     def log(self, name: str, value: object, unit: str | None = None) -> None:
         """Keep a number, a `Reading` or some text with the record, without judging it."""
@@ -92,16 +92,11 @@ class Unimeter:
 
     def confirm(self, question: str) -> bool:
         """Ask the operator. No fails the test when it ends."""
-        agreed: bool = self._put(question, self._run.operator.confirm)
-        verdict, answer = (Verdict.PASS, "yes") if agreed else (Verdict.FAIL, "no")
-        self._note_answer(question, answer, verdict)
-        return agreed
+        return self._put(question, self._run.operator.confirm)
 
     def ask(self, question: str) -> str:
         """Ask the operator for some text, and record it."""
-        answer: str = self._put(question, self._run.operator.ask)
-        self._note_answer(question, answer, Verdict.PASS)
-        return answer
+        return self._put(question, self._run.operator.ask)
 
     @property
     def _evidence(self) -> Evidence:
@@ -113,16 +108,16 @@ class Unimeter:
             raise ConfigError("a `together` test has no one DUT. Use unimeter in a later test.")
         return evidence
 
-    def _put(self, question: str, to_operator: Callable[[str, Dut], Any]) -> Any:
+    def _put(self, question: str, to_operator: Callable[[str, Dut], Answer]) -> Answer:
         try:
-            return to_operator(question, self.dut)
+            answer = to_operator(question, self.dut)
         except NobodyError as error:
             self._evidence.step(Verdict.ERROR, f"{question} {error}", part=question)
             raise Failed(self._evidence.cases) from None
-
-    def _note_answer(self, question: str, answer: str, verdict: Verdict) -> None:
-        said = f"{question} The operator said: {answer}"
-        self._evidence.step(verdict, said, said, part=question)
+        words = answer if isinstance(answer, str) else "yes" if answer else "no"
+        said = f"{question} The operator said: {words}"
+        self._evidence.step(Verdict.FAIL if answer is False else Verdict.PASS, said, said, question)
+        return answer
 
 
 def _place_of_call() -> str:

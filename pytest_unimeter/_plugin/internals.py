@@ -4,7 +4,7 @@ import copy
 import traceback
 import unittest
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, cast
 
@@ -163,10 +163,6 @@ def free_standard_input(config: pytest.Config) -> None:
         capture.suspend_global_capture(in_=True)
 
 
-@contextmanager
-def uncaptured(config: pytest.Config) -> Iterator[None]:
-    if capture := config.pluginmanager.get_plugin("capturemanager"):
-        with capture.global_and_fixture_disabled():
-            yield
-    else:
-        yield
+def uncaptured(config: pytest.Config) -> AbstractContextManager[None]:
+    capture = config.pluginmanager.get_plugin("capturemanager")
+    return capture.global_and_fixture_disabled() if capture else nullcontext()

@@ -41,8 +41,7 @@ class MarkerReader:
 
     def __init__(self, items: Sequence[pytest.Item], run: Run, planner: Planner) -> None:
         self._planner, self._doubts = planner, run.doubts
-        self._station, self._bench = run.station, run.bench
-        self._options = run.options
+        self._station, self._bench, self._options = run.station, run.bench, run.options
         self._items = [_function(item) for item in items]
         self._names = dict(zip(self._items, _unique_names(self._items), strict=True))
         self._answering_to: dict[str, list[int]] = {}
@@ -52,10 +51,8 @@ class MarkerReader:
 
     def suite(self) -> Suite:
         self._refuse_clashes()
-        suite = Suite(
-            [self._planned(position, item) for position, item in enumerate(self._items)],
-            self._station.variants,
-        )
+        tests = [self._planned(position, item) for position, item in enumerate(self._items)]
+        suite = Suite(tests, self._station.variants)
         self._check_variants(suite)
         self._check_thermometer()
         _check_together_first(suite.tests)
@@ -74,20 +71,16 @@ class MarkerReader:
         if not suite.variants or not options.production:
             return
         is_in_serials = pattern and "variant" in pattern.groupindex
-        if not (
-            is_in_serials or options.job.variant or options.panel or "variant" in station.labels
-        ):
+        can_be_chosen = options.job.variant or options.panel or "variant" in station.labels
+        if not is_in_serials and not can_be_chosen:
             raise ConfigError(
                 f"{station.path}: the suite has variants, but no serial tells its own. "
                 "Add a group (?P<variant>…) to serial_pattern, or give --unimeter-variant."
             )
         held_up = (name for each in station.references.values() for name in each.only_for)
-        for where, names in (
-            (station.path, held_up),
-            ("--unimeter-variant", [options.job.variant]),
-        ):
-            for name in set(names) - {None, *suite.variants}:
-                raise ConfigError(f"{where}: {unknown('variant', name, sorted(suite.variants))}")
+        named = {options.job.variant: "--unimeter-variant"} | dict.fromkeys(held_up, station.path)
+        for name in named.keys() - {None, *suite.variants}:
+            raise ConfigError(f"{named[name]}: {unknown('variant', name, sorted(suite.variants))}")
 
     def _check_thermometer(self) -> None:
         station = self._station
@@ -162,9 +155,7 @@ class MarkerReader:
             name = given.pop("instrument", None)
             if mark.args or not given:
                 raise ConfigError('settings takes keywords. Write it as settings(speed="slow").')
-            able = [
-                each for each in instruments if self._bench.instruments[each].has_settings(given)
-            ]
+            able = [n for n in instruments if self._bench.instruments[n].has_settings(given)]
             instrument = self._planner.instrument(name and str(name), able or instruments)
             for key, value in given.items():
                 earlier = settings.get(instrument.name, {})
@@ -233,10 +224,8 @@ def _unique_names(items: Sequence[pytest.Function]) -> list[str]:
 
 def _marks(item: pytest.Item, name: str) -> list[tuple[float, pytest.Mark]]:
     """The marks of this name, each with its distance from the test, the closest first."""
-    marks = [
-        (_distance(item, node, mark), mark) for node, mark in item.iter_markers_with_node(name)
-    ]
-    return sorted(marks, key=lambda each: each[0])
+    found = item.iter_markers_with_node(name)
+    return sorted(((_distance(item, node, mark), mark) for node, mark in found), key=lambda m: m[0])
 
 
 def _distance(item: pytest.Item, node: object, mark: pytest.Mark) -> float:
@@ -247,10 +236,8 @@ def _distance(item: pytest.Item, node: object, mark: pytest.Mark) -> float:
     lineage = node.obj.__mro__ if isinstance(node, pytest.Class) else ()
     for generation, base in enumerate(lineage):
         own = vars(base).get("pytestmark", [])
-        if any(
-            getattr(each, "mark", each) is mark
-            for each in (own if isinstance(own, list) else [own])
-        ):
+        marks = own if isinstance(own, list) else [own]
+        if any(getattr(each, "mark", each) is mark for each in marks):
             return level + generation / len(lineage)
     return level
 

@@ -15,14 +15,9 @@ from pytest_unimeter._plugin.collecting import as_data, hand_over
 from pytest_unimeter._plugin.command_line import read_options
 from pytest_unimeter._plugin.console import Console
 from pytest_unimeter._plugin.fixture import Unimeter, fixtures
-from pytest_unimeter._plugin.guards.unsafe_setups import (
-    refuse_idle_hooks,
-    refuse_killers,
-    refuse_misspelt_markers,
-    refuse_parallel,
-)
+from pytest_unimeter._plugin.guards import unsafe_setups
 from pytest_unimeter._plugin.guards.whole_suite import WholeSuite
-from pytest_unimeter._plugin.limits_listing import review
+from pytest_unimeter._plugin.listing import review
 from pytest_unimeter._plugin.markers import MarkerReader
 from pytest_unimeter._plugin.runner import PytestRunner
 from pytest_unimeter._plugin.sources import Sources
@@ -49,7 +44,7 @@ def start(config: pytest.Config, station_files: Collection[Path]) -> None:
         run_report = open_run_report(path)
         config.add_cleanup(run_report.close)
     with _usage_errors():
-        refuse_parallel(config)
+        unsafe_setups.refuse_parallel(config)
         station_file = _only(station_files, config.invocation_params.dir)
         config.pluginmanager.register(StationSession(config, station_file, run_report))
 
@@ -72,7 +67,6 @@ class StationSession(View):
         self._whole_suite = WholeSuite(config, station.path) if options.production else None
         self._terminal = Terminal(config, options, [*station.nests])
         console = Console(config, station, self._terminal)
-        config.add_cleanup(console.close)
         self._run = run = Run(station, options, console, [console, self._terminal, self])
         self._planner = Planner(station, run.bench, run.doubts.raise_or_show)
         self._runner = runner = PytestRunner(config, run)
@@ -109,8 +103,8 @@ class StationSession(View):
         with _usage_errors():
             suite = self._read_suite(session)
             sources = Sources(session, run.station, self._planner.tables)
-            collected = as_data(suite, sources.by_path(), run.bench)
-            approval = Approval(run.station, collected, sources.by_path, run.options.production)
+            collected = as_data(suite, sources.files(), run.bench)
+            approval = Approval(run.station, collected, sources.files, run.options.production)
             if given.collectonly:
                 hand_over(collected)
                 for line in review(suite, run.station.nests):
@@ -130,17 +124,14 @@ class StationSession(View):
 
     @pytest.hookimpl(trylast=True)
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
-        run = self._run
-        if self._has_run and exitstatus in (0, 1):
+        run, given = self._run, self._config.option
+        if exitstatus in (0, 1) and self._has_run:
             session.exitstatus = run.exit_status
-        elif (
-            exitstatus in (0, 1) and run.options.production and not self._config.option.collectonly
-        ):
+        elif exitstatus in (0, 1) and run.options.production and not given.collectonly:
             session.exitstatus = EXIT_STATUS[Verdict.ABORTED]  # As by pytest.exit(returncode=0).
         if not self._has_run and exitstatus:
-            run.blame(
-                Message("station_fault", detail="the run could not start, or did not finish.")
-            )
+            detail = "the run could not start, or did not finish."
+            run.blame(Message("station_fault", detail=detail))
         try:
             if self._run_report:
                 for _, problem in run.problems:
@@ -168,14 +159,12 @@ class StationSession(View):
             raise ConfigError("the suite could not be collected. Correct the errors shown.")
         if self._whole_suite:
             self._whole_suite.check(session.items)
-            if not session.items:
-                raise ConfigError(
-                    "the suite has no tests. Put a test_*.py beside the station file."
-                )
+        if run.options.production and not session.items:
+            raise ConfigError("the suite has no tests. Put a test_*.py beside the station file.")
         if run.options.production or run.bench.has_outputs:
-            refuse_killers(config, session.items)
-        refuse_idle_hooks(config)
-        refuse_misspelt_markers(config, session.items, run.options.production)
+            unsafe_setups.refuse_killers(config, session.items)
+        unsafe_setups.refuse_idle_hooks(config)
+        unsafe_setups.refuse_misspelt_markers(session, run.options.production)
         if run.options.handler and not self._runner.has_hook("next_dut"):
             raise ConfigError(
                 "--unimeter-handler needs the hook pytest_unimeter_next_dut. Add it to conftest.py."

@@ -33,31 +33,27 @@ class Sources:
         if serials := session.config.getoption("unimeter_duts"):
             self._changing.add((session.config.invocation_params.dir / serials).resolve())
         self._asked_ns = self._watch.started_ns
-        self._table_count = 0
-        self._by_path: dict[Path, bytes] = {}
-        self._by_name: dict[str, bytes] = {}
+        self._table_count: int | None = None
+        self._files: dict[Path, bytes] = {}
         self._catch_up()
         self._early_count = len(self._data)
 
-    def files(self) -> Mapping[str, bytes]:
-        """Each file by a name that is the same wherever the suite is checked out.
+    def files(self) -> Mapping[Path, bytes]:
+        """Each file's content, by its resolved path.
 
         This is cheap, and returns the very same object for as long as nothing has changed.
         """
-        self.by_path()
-        return self._by_name
-
-    def by_path(self) -> Mapping[Path, bytes]:
-        """As `files`, by each one's resolved path."""
-        watch = self._watch
-        is_table_new = len(self._tables.sources) != self._table_count
-        if is_table_new or watch.imported or watch.read or watch.written or not self._by_path:
+        watch, tables = self._watch, self._tables.sources
+        if len(tables) != self._table_count or watch.imported or watch.read or watch.written:
             self._catch_up()
             for path in list(self._data)[self._early_count : -_MOST_LATE_FILES]:
                 del self._data[path], self._stamps[path]
-            self._gather()
+            self._table_count = len(tables)
+            own = {**tables, self._station.path: self._station.source}
+            found = self._data | self._code | {path.resolve(): data for path, data in own.items()}
+            self._files = self._files if found == self._files else found
         self._asked_ns = time.time_ns()
-        return self._by_path
+        return self._files
 
     def _catch_up(self) -> None:
         for path in _drained(self._watch.written):
@@ -81,13 +77,6 @@ class Sources:
             self._changing.add(path)
         elif S_ISREG(status.st_mode) and stamp != self._stamps.get(path):
             self._data[path], self._stamps[path] = read_data(path), stamp
-
-    def _gather(self) -> None:
-        self._table_count = len(self._tables.sources)
-        own = {**self._tables.sources, self._station.path: self._station.source}
-        found = self._data | self._code | {path.resolve(): data for path, data in own.items()}
-        if found != self._by_path:
-            self._by_path, self._by_name = found, _by_relative_name(found)
 
 
 def _code_of(session: pytest.Session) -> set[Path]:
@@ -114,12 +103,3 @@ def _drained(paths: list[Path]) -> Iterator[Path]:
     """Each path once, resolved. Threads of the suite may add to the list meanwhile."""
     taken = dict.fromkeys(paths.pop(0) for _ in range(len(paths)))
     return (Path(os.path.realpath(path)) for path in taken if "\0" not in str(path))
-
-
-def _by_relative_name(files: Mapping[Path, bytes]) -> dict[str, bytes]:
-    shared = 0
-    while len({path.parent.parts[: shared + 1] for path in files}) == 1 and all(
-        len(path.parent.parts) > shared for path in files
-    ):
-        shared += 1
-    return {"/".join(path.parts[shared:]): content for path, content in files.items()}

@@ -1,7 +1,6 @@
 """The terminal's view of a run: a line for each DUT, and the counts at the end."""
 
 import io
-import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +9,7 @@ from contextlib import suppress
 import pytest
 
 from pytest_unimeter._model.records import Mode, Record, Step, Verdict
+from pytest_unimeter._model.stages import name_of_test
 from pytest_unimeter._model.text import SPELL_OUT, visible
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.nest_map import nest_map
@@ -37,9 +37,7 @@ class Terminal(View):
     """Owns the run's counts. As a pytest plugin, it hides each test's own line in production."""
 
     def __init__(self, config: pytest.Config, options: Options, nests: Sequence[str]) -> None:
-        self._nests = nests
-        self._config = config
-        self._options = options
+        self._config, self._options, self._nests = config, options, nests
         self._verdicts: Counter[Verdict] = Counter()
         self._bins: Counter[tuple[int, str]] = Counter()
         self._hides_tests = options.production and config.get_verbosity() <= 0
@@ -135,9 +133,8 @@ class Terminal(View):
                 return
             reporter.ensure_newline()
             is_mid_line = self._config.get_terminal_writer().width_of_current_line
-            reporter.write(
-                "\n" + text if is_mid_line and not self._has_prompted else text, flush=True
-            )
+            start = "\n" if is_mid_line and not self._has_prompted else ""
+            reporter.write(start + text, flush=True)
             self._has_prompted = not text.endswith("\n")
 
     def _particulars(self, record: Record) -> str:
@@ -165,12 +162,8 @@ def _problems(record: Record) -> Iterator[tuple[str, Verdict]]:
         if case.verdict is None or case.verdict is Verdict.PASS:
             continue
         is_ours = isinstance(case, Step) and case.module == STATION
-        test = "" if is_ours else f"{_test_of(case.name)}: "
+        test = "" if is_ours else f"{name_of_test(case.name)}: "
         message = case.message.partition("\n")[0]
         if case.verdict is Verdict.FAIL or message not in seen:  # One fault spoils many values.
             yield test + message, case.verdict
         seen.add(message)
-
-
-def _test_of(name: str) -> str:
-    return re.split(r"(?<!:):(?!:)(?![^\[]*\])", name)[0]

@@ -86,8 +86,8 @@ class Attempt:
     def withdraw(self, cases: Iterable[Case], why: str) -> None:
         """Keep these cases only as notes, as when a test is run again on the bench."""
         for case in cases:
-            note = Step(name=case.name, module=case.module, verdict=None, message=why)
-            self._cases[case.name] = replace(note, message=f"{why}: {case.message}")
+            name, note = case.name, f"{why}: {case.message}"
+            self._cases[name] = Step(name=name, module=case.module, verdict=None, message=note)
         self.has_failure = any_failed(self._cases.values())
 
     def append_detail(self, name: str, text: str) -> None:

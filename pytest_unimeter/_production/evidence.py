@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from pytest_unimeter._model.errors import ConfigError, InstrumentError
+from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Attachment, Log, Measurement, Result, Step, Verdict
 from pytest_unimeter._production.attempt import AnyCase, Attempt, Case, any_failed
 from pytest_unimeter._production.doubts import Doubts
@@ -109,11 +109,6 @@ class Evidence:
         except ConfigError as error:
             self.step(Verdict.ERROR, str(error), part="strict")
 
-    def note_fault(self, error: InstrumentError) -> None:
-        """A fault of a user's driver counts even if the test has caught it."""
-        if not any(case.message == str(error) for case in self.cases):
-            self.step(Verdict.ERROR, str(error), error.trace, error.instrument)
-
     def note_properties(self, properties: Iterable[tuple[str, object]]) -> None:
         self.attempt.properties.update((str(name), str(value)) for name, value in properties)
 
@@ -124,28 +119,28 @@ class Evidence:
 
     def conclude(self, output: str = "") -> None:
         """`output` is what the test printed."""
+        if not self.has_failure:
+            self._account_for_test()
+        if output:
+            self.attempt.append_detail(self.cases[0].name, _clipped(output))
+
+    def _account_for_test(self) -> None:
+        """Nothing has failed, but that alone is no pass."""
         measured = [case for case in self.cases if isinstance(case, Measurement)]
         unscanned = set(self.test.context.channels or ()) - {each.channel for each in measured}
         is_unmeasured = not self._took_marked if self.plan else self.test.must_measure and unscanned
-        if self.has_failure:
-            pass
-        elif self.left_out and self.attempt.has_failure:
+        if self.left_out and self.attempt.has_failure:
             self.step(None, self.left_out)
-        elif self._skip_reason is not None:
-            self._conclude_skip(self._skip_reason)
+        elif (skip := self._skip_reason) is not None:
+            if self.left_out or not self.test.may_be_skipped:
+                self.step(Verdict.ERROR, f"skipped, so the part is not tested: {skip}")
+            else:
+                self.note_doubt(*doubtful_skip(self.test.where, skip))
+                self.step(None, skip)
         elif self._passed != STAGES or is_unmeasured:
             self.step(Verdict.ERROR, "it did not run to its end, or left a channel unmeasured")
         else:
             self._conclude_pass(measured)
-        if output:
-            self.attempt.append_detail(self.cases[0].name, _clipped(output))
-
-    def _conclude_skip(self, reason: str) -> None:
-        if self.left_out or not self.test.may_be_skipped:
-            self.step(Verdict.ERROR, f"skipped, so the part is not tested: {reason}")
-        else:
-            self.note_doubt(*doubtful_skip(self.test.where, reason))
-            self.step(None, reason)
 
     def _conclude_pass(self, measured: Sequence[Measurement]) -> None:
         attempt, names = self.attempt, frozenset(each.name for each in measured)

@@ -6,10 +6,10 @@ from contextlib import contextmanager, suppress
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Dut, Record, Verdict
 from pytest_unimeter._production.attempt import Attempt, Case
-from pytest_unimeter._production.feed import Seat
 from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.runner import SuiteError
+from pytest_unimeter._production.seats import Seat
 from pytest_unimeter._production.turn import Turn
 from pytest_unimeter._production.workplace import Workplace
 
@@ -22,25 +22,22 @@ class Load:
     """
 
     def __init__(self, at: Workplace, seats: Sequence[Seat], job: Job) -> None:
-        self.under_test: Sequence[Attempt] = ()
-        """The attempts that a fault outside any test would spoil just now."""
         self._at, self._seats, self._job = at, seats, job
         self._attempts = [Attempt(each, self._tell) for each in at.recorder.openings(seats, job)]
+        self.under_test: Sequence[Attempt] = self._attempts
+        """The attempts that a fault outside any test would spoil just now."""
 
     def carry_out(self) -> list[Record]:
         at = self._at
         at.interrupts.begin_testing()
-        self.under_test = self._attempts
         self._begin()
-        unfinished = self._admitted()
-        if unfinished:
-            unfinished = self._test(unfinished)
+        admitted = self._admitted()
+        unfinished = self._test(admitted) if admitted else []
         if cut := at.interrupts.end_testing():
             for attempt in unfinished:
                 attempt.fault("aborted", f"{cut.reason}. Test the DUT again.", "", Verdict.ABORTED)
-        if (
-            problem := at.recorder.approval.problem()
-        ):  # A test has read a file that is not approved.
+        # A test may have read a file that is not approved.
+        if problem := at.recorder.approval.problem():
             for attempt in self._attempts:
                 attempt.fault("approval", problem)
         self.under_test = ()
@@ -64,7 +61,7 @@ class Load:
 
     def _admitted(self) -> list[Attempt]:
         at = self._at
-        if any(attempt.has_failure for attempt in self._attempts):
+        if any(attempt.has_failure for attempt in self._attempts):  # The archive has failed.
             return []
         with self._storing():
             gated = at.gates.refusals([attempt.opening for attempt in self._attempts])
@@ -106,34 +103,34 @@ class Load:
 
     def _store(self) -> list[Record]:
         at, attempts = self._at, self._attempts
-        if attempts[0].dut.attempt:
+        if attempts[0].dut.attempt:  # An attempt has a number only if the archive has begun it.
             with self._storing():
                 records = at.recorder.complete([attempt.record() for attempt in attempts])
                 for attempt, record in zip(attempts, records, strict=True):
                     if record.verdict is Verdict.PASS:
                         at.doubts.note_taken(attempt.dut.variant, attempt.passed)
                 return records
-            with suppress(ArchiveError):  # There may still be room for the ERRORs that say why.
+            # That has failed, but there may still be room for the ERRORs that say why.
+            with suppress(ArchiveError):
                 return at.recorder.complete([attempt.record() for attempt in attempts])
         return [attempt.record() for attempt in attempts]
 
     def _finish(self, records: Sequence[Record]) -> None:
-        at = self._at
-        calls: list[tuple[str, dict[str, object]]] = [
-            ("dut_refused" if record.refused else "dut_finish", {"record": record})
-            for record in records
-        ]
+        for record in records:
+            self._release("dut_refused" if record.refused else "dut_finish", record=record)
         if not all(record.refused for record in records):
-            calls.append(("load_finish", {"records": [*records]}))
-        calls = [call for call in calls if at.runner.has_hook(call[0])]
-        for name, arguments in calls:
-            try:
-                at.runner.call_hook(name, clean_up=True, **arguments)
-            except KeyboardInterrupt:
-                at.interrupts.abort("KeyboardInterrupt")
-            except SuiteError as error:
-                at.end_run(Message("hook_failed", hook=name, detail=error))
-        for view in at.views if calls else ():
+            self._release("load_finish", records=[*records])
+
+    def _release(self, hook: str, **arguments: object) -> None:
+        """Call one of the last hooks. Whatever it raises, the others still come."""
+        at = self._at
+        try:
+            at.runner.call_hook(hook, clean_up=True, **arguments)
+        except KeyboardInterrupt:
+            at.interrupts.abort("KeyboardInterrupt")
+        except SuiteError as error:
+            at.end_run(Message("hook_failed", hook=hook, detail=error))
+        for view in at.views if at.runner.has_hook(hook) else ():
             view.released()
 
     @contextmanager

@@ -4,14 +4,15 @@ import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
 
 from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._model.records import Dut, Mode, Record
 from pytest_unimeter._model.version import __version__
 from pytest_unimeter._production.approval import Approval
-from pytest_unimeter._production.feed import Seat
 from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.options import Options
+from pytest_unimeter._production.seats import Seat
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station import Station
 from pytest_unimeter._station.serials import generated_ids
@@ -26,7 +27,7 @@ class Recorder:
         options: Options,
         bench: Bench,
         archive: Archive,
-        source_files: Callable[[], Mapping[str, bytes]],
+        source_files: Callable[[], Mapping[Path, bytes]],
         approval: Approval,
         properties: Mapping[str, str],
     ) -> None:
@@ -79,7 +80,11 @@ class Recorder:
 
     def _up_to_date(self, records: Sequence[Record]) -> list[Record]:
         if (files := self._source_files()) is not self._kept_files:
-            self._digest, self._kept_files = self.archive.keep_sources(files), files
+            # The names leave out the folders that all share, which differ between checkouts.
+            levels = zip(*(path.parent.parts for path in files), strict=False)
+            shared = len([*itertools.takewhile(lambda names: len(set(names)) == 1, levels)])
+            named = {"/".join(path.parts[shared:]): content for path, content in files.items()}
+            self._digest, self._kept_files = self.archive.keep_sources(named), files
         instruments = self._bench.describe()
         return [
             replace(

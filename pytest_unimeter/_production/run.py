@@ -44,13 +44,13 @@ class Run:
         self.problems: list[tuple[Verdict, Message]] = []
         """What spoilt the run outside any DUT's record."""
         self._load: Load | None = None
-        self._worst: Verdict | None = None
+        self._verdicts: set[Verdict] = set()
         self._is_ending = False
         self._patient_until: float | None = None
 
     @property
     def exit_status(self) -> int:
-        return EXIT_STATUS[worst([self._worst or Verdict.PASS, *(v for v, _ in self.problems)])]
+        return EXIT_STATUS[worst({Verdict.PASS, *self._verdicts})]
 
     @property
     def under_test(self) -> Sequence[Attempt]:
@@ -69,6 +69,7 @@ class Run:
 
     def blame(self, message: Message, verdict: Verdict = Verdict.ERROR) -> None:
         self.problems.append((verdict, message))
+        self._verdicts.add(verdict)
         for view in self.views:
             view.blamed(message, verdict)
 
@@ -114,7 +115,7 @@ class Run:
                 self._shut_down(runner)
         if cut := self.interrupts.present:
             self.blame(Message("run_stopped", detail=cut.reason), Verdict.ABORTED)
-        elif self._worst is None and not self.problems:
+        elif not self._verdicts:
             raise ConfigError("the input ended without a serial, so nothing was tested. Give one.")
 
     def _start_up(self, archive: Archive) -> None:
@@ -127,31 +128,27 @@ class Run:
         # With a list the first DUT follows at once, and would pay for a second time-out.
         elif self.options.waits_for_duts or self.bench.has_outputs:
             with self.interrupts.allowed():
-                for error in self.bench.open():
-                    self._tell_of(error)
+                self._tell_of(self.bench.open())
 
-    def _tell_of(self, fault: InstrumentError) -> None:
-        self.notice(Message("instrument_fault", instrument=fault.instrument, detail=fault))
+    def _tell_of(self, faults: Sequence[InstrumentError]) -> None:
+        for fault in faults:
+            self.notice(Message("instrument_fault", instrument=fault.instrument, detail=fault))
 
     def _test_all(self, at: Workplace, intake: Intake) -> None:
         def due() -> Due:
             return at.gates.due(intake.job.variant) if self.options.production else Due()
 
         intake.while_idle = self.bench.while_idle
-        loads = Feed(
-            self.station, self.options, intake, at.runner, self.operator, at.interrupts
-        ).loads()
+        loads = Feed(at, intake, self.operator).loads()
         while not self._is_ending and not self.interrupts.ends_run:
             at.gates.refresh()
             for view in self.views:
                 view.waiting(due)
             if not (seats := next(loads, None)):
                 return
-            for error in self.bench.take_faults():  # A hook has caught these between loads.
-                self._tell_of(error)
+            self._tell_of(self.bench.take_faults())  # A hook has caught these between loads.
             self._load = Load(at, seats, intake.job)
-            verdicts = [self._meaning_of(record) for record in self._load.carry_out()]
-            self._worst = worst([self._worst or Verdict.PASS, *verdicts])
+            self._verdicts.update([*map(self._meaning_of, self._load.carry_out())])
 
     def _meaning_of(self, record: Record) -> Verdict:
         """A known-bad reference part that fails as it should is good news, and the reverse."""
@@ -174,7 +171,6 @@ class Run:
             self.blame(Message("station_fault", detail=detail))
         for fault in self.bench.close():
             has_output = self.bench.instruments[fault.instrument].has_output
-            self.blame(
-                Message("output_on_at_exit" if has_output else "station_fault", detail=fault)
-            )
+            code = "output_on_at_exit" if has_output else "station_fault"
+            self.blame(Message(code, detail=fault))
         self.interrupts.end_testing()

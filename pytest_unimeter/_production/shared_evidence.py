@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 
-from pytest_unimeter._model.errors import InstrumentError
 from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._production.attempt import Attempt, Case
 from pytest_unimeter._production.evidence import Evidence
@@ -47,10 +46,6 @@ class SharedEvidence:
             if (nest := str(each.attempt.dut.nest)) in taken:
                 each.keep_marked(taken[nest])
             each.note_passed(stage)
-
-    def note_fault(self, error: InstrumentError) -> None:
-        if not any(case.message == str(error) for case in self.cases):
-            self.step(Verdict.ERROR, str(error), error.trace, error.instrument)
 
     def note_skip(self, reason: str) -> None:
         for each in self._taking_part:

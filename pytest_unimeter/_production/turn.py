@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._production.attempt import Attempt
 from pytest_unimeter._production.evidence import Evidence
 from pytest_unimeter._production.messages import Message
@@ -21,13 +22,14 @@ class Turn:
     """
 
     def __init__(self, at: Workplace, attempts: Sequence[Attempt]) -> None:
-        self.attempts = attempts
+        self._attempts = attempts
         self.ends_load: str | None = None
         """Why no turn may follow this one."""
         self._at = at
         self._ready = [*attempts]
         """The attempts for which nothing has gone wrong outside a test."""
         self._known_off: list[str] = []
+        """Outputs that do not answer, but have not been started since their last stop."""
 
     @contextmanager
     def in_time(self) -> Iterator[None]:
@@ -37,18 +39,18 @@ class Turn:
             yield
             if at.interrupts.present:  # The outputs go first, since fixtures may take long to end.
                 at.bench.stop_and_ban("the DUT was aborted", sparing=self._known_off)
-            with self._guarded("teardown", self.attempts):
+            with self._guarded("teardown", self._attempts):
                 at.runner.end_fixtures()
             self._stop_outputs()
         if timeout := at.interrupts.take_timeout():
-            for attempt in self.attempts:
+            for attempt in self._attempts:
                 attempt.fault("timeout", f"{timeout}. Test the DUT again.")
 
     def start_load(self) -> None:
         """Call the hooks that clamp, and see that the instruments are as they should be."""
-        at, duts = self._at, [attempt.dut for attempt in self.attempts]
+        at, duts = self._at, [attempt.dut for attempt in self._attempts]
         at.bench.ban_starts(None)
-        with self._guarded("start", self.attempts):
+        with self._guarded("start", self._attempts):
             at.runner.call_hook("load_start", duts=duts)
         for attempt in self._ready:
             with self._guarded("start", [attempt]):
@@ -58,8 +60,8 @@ class Turn:
                 self._connect({dut.nest: dut.serial for dut in duts})
 
     def select_nest(self) -> None:
-        (attempt,) = self.attempts
-        with self._guarded("select", self.attempts):
+        (attempt,) = self._attempts
+        with self._guarded("select", self._attempts):
             self._at.bench.begin_turn(attempt.dut.nest)
             self._at.runner.call_hook("select_nest", dut=attempt.dut)
 
@@ -86,16 +88,14 @@ class Turn:
             # No test will run, so an output whose last stop was confirmed is still off.
             unopened = (bench.instruments[error.instrument] for error in errors)
             self._known_off = [each.name for each in unopened if each.has_answered]
-        elif self._at.station.nests:
+        else:
             bench.begin_together()
 
     def _run_test(self, test: PlannedTest, following: PlannedTest | None) -> None:
-        at = self._at
-        measurer = Measurer(at.bench, at.station.temperature)
+        at, station = self._at, self._at.station
+        measurer = Measurer(at.bench, station.temperature)
         each_dut = [
-            Evidence(
-                test, attempt, at.station, measurer, at.doubts, self._why_left_out(test, attempt)
-            )
+            Evidence(test, attempt, station, measurer, at.doubts, self._why_left_out(test, attempt))
             for attempt in self._ready
             if test.runs_for(attempt.dut.variant)
         ]
@@ -103,8 +103,9 @@ class Turn:
         for view in at.views:
             view.running(test.name, [each.attempt.dut for each in each_dut])
         output = at.runner.run_test(evidence, following)
-        for error in at.bench.take_faults():
-            evidence.note_fault(error)
+        for error in at.bench.take_faults():  # These count even if the test has caught them.
+            if not any(case.message == str(error) for case in evidence.cases):
+                evidence.step(Verdict.ERROR, str(error), error.trace, error.instrument)
         if not at.interrupts.present:
             for each in each_dut:
                 each.conclude(output)
@@ -127,7 +128,7 @@ class Turn:
     def _stop_outputs(self) -> None:
         at = self._at
         if errors := at.bench.stop_and_ban("the DUT's tests have ended", sparing=self._known_off):
-            for attempt in self.attempts:
+            for attempt in self._attempts:
                 attempt.instrument_faults("stop", errors)
             self.ends_load = "it was not tested to the end, since an output may still be on."
             at.end_run(Message("output_on"))

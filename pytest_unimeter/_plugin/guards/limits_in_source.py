@@ -19,15 +19,6 @@ class Written(NamedTuple):
     is_conditional: bool
     """Whether it stands under an `if` or a `try`, where another of its name may stand in."""
 
-    @property
-    def is_class(self) -> bool:
-        return isinstance(self.node, ast.ClassDef)
-
-    @property
-    def first_line(self) -> int:
-        """As Python's `co_firstlineno`."""
-        return min(each.lineno for each in (self.node, *self.node.decorator_list))
-
 
 class SuiteSource:
     """Owns the syntax trees of a suite's files, and the names that they give the marker."""
@@ -46,7 +37,7 @@ class SuiteSource:
         self._used_names = set(filter(None, map(_name_used_by, everything)))
 
     def tests_with_limits(self, path: Path) -> Iterator[Written]:
-        return self._within(self.trees[path], "", is_conditional=False, inherits=False)
+        return self._within(self.trees[path], "", under_if=False, inherits=False)
 
     def mentions_limits(self, node: ast.AST) -> bool:
         return any(map(self.is_limits, ast.walk(node)))
@@ -90,28 +81,22 @@ class SuiteSource:
                     self._learn_names(node)
 
     def _within(
-        self, scope: ast.AST, prefix: str, *, is_conditional: bool, inherits: bool
+        self, scope: ast.AST, prefix: str, under_if: bool, inherits: bool
     ) -> Iterator[Written]:
+        """`inherits` says that the class or the file around `scope` has limits."""
         children = list(ast.iter_child_nodes(scope))
         inherits |= any(is_pytestmark(each) and self.mentions_limits(each) for each in children)
         for node in children:
-            if not isinstance(node, Definition):
-                under_if = is_conditional or isinstance(node, ast.If | ast.Try | ast.Match)
-                if not isinstance(node, ast.expr):
-                    yield from self._within(
-                        node, prefix, is_conditional=under_if, inherits=inherits
-                    )
-                continue
-            is_class, name = isinstance(node, ast.ClassDef), f"{prefix}{node.name}"
-            is_marked = any(map(self.mentions_limits, node.decorator_list))
-            if is_marked or self._is_unmarked_test_with_limits(node, inherits):
-                yield Written(node, name, is_conditional)
-            yield from self._within(
-                node,
-                f"{name}." if is_class else f"{name}.<locals>.",
-                is_conditional=is_conditional,
-                inherits=inherits or (is_class and is_marked),
-            )
+            if isinstance(node, Definition):
+                is_class, name = isinstance(node, ast.ClassDef), f"{prefix}{node.name}"
+                is_marked = any(map(self.mentions_limits, node.decorator_list))
+                if is_marked or self._is_unmarked_test_with_limits(node, inherits):
+                    yield Written(node, name, under_if)
+                inner = f"{name}." if is_class else f"{name}.<locals>."
+                yield from self._within(node, inner, under_if, inherits or (is_class and is_marked))
+            elif not isinstance(node, ast.expr):
+                branches = isinstance(node, ast.If | ast.Try | ast.Match)
+                yield from self._within(node, prefix, under_if or branches, inherits)
 
     def _is_unmarked_test_with_limits(self, node: Definition, inherits: bool) -> bool:
         """It has those of its class or file, or gives them to `unimeter`. A helper is called."""

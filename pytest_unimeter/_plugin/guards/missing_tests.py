@@ -1,5 +1,6 @@
 """Tests with limits that stand in the suite's folder, and yet would not run with them."""
 
+import ast
 import sys
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -34,16 +35,19 @@ def missing_tests(source: SuiteSource, tests: Collection[pytest.Function]) -> It
             yield f"{_file_of(function)}:{code.co_firstlineno}: {code.co_name} {problem}."
 
 
+def classes_of(test: pytest.Function) -> Iterator[type]:
+    """Those that the test stands in, and their bases."""
+    owners = (node.obj for node in test.listchain() if isinstance(node, pytest.Class))
+    return (base for owner in owners for base in owner.__mro__)
+
+
 class _Collected:
     """Owns the functions and classes that the collected tests are made of."""
 
     def __init__(self, tests: Collection[pytest.Function]) -> None:
         self.functions: set[FunctionType] = set()
         self.with_limits: set[FunctionType] = set()
-        classes: set[type] = set()
         for test in tests:
-            owners = (node.obj for node in test.listchain() if isinstance(node, pytest.Class))
-            classes.update(base for owner in owners for base in owner.__mro__)
             layers = layers_of(test.obj)
             if test.get_closest_marker("limits") or "unimeter" in test.fixturenames:
                 # A test that has limits of its own may take the place of its base class's.
@@ -53,13 +57,15 @@ class _Collected:
             self.with_limits.update(layers if test.get_closest_marker("limits") else ())
         self._lines = {(_file_of(each), each.__code__.co_firstlineno) for each in self.functions}
         self._names = {(_file_of(each), each.__code__.co_qualname) for each in self.with_limits}
+        classes = {each for test in tests for each in classes_of(test)}
         self._class_names = {(_file_of_class(each), each.__qualname__) for each in classes}
 
     def includes(self, path: Path, written: Written) -> bool:
-        if written.is_class:
-            return (path, written.qualified_name) in self._class_names
-        stood_in_for = written.is_conditional and (path, written.qualified_name) in self._names
-        return stood_in_for or (path, written.first_line) in self._lines
+        node, name = written.node, (path, written.qualified_name)
+        if isinstance(node, ast.ClassDef):
+            return name in self._class_names
+        first_line = min(each.lineno for each in (node, *node.decorator_list))
+        return (path, first_line) in self._lines or (written.is_conditional and name in self._names)
 
 
 def _marked_functions(

@@ -27,15 +27,12 @@ class RunOrder:
         self.unsteady_cause: str | None = None
         """Such as "chance", if the order could be another in the next run."""
         self._consulted: str | None = None
-        self._ignored = [
-            name for key, name in _SWITCHED_OFF.items() if getattr(config.option, key, None)
-        ]
-        vars(config.option).update(dict.fromkeys(_SWITCHED_OFF.keys() & vars(config.option), False))
+        self._ignored = [key for key in _SWITCHED_OFF if getattr(config.option, key, None)]
+        vars(config.option).update(dict.fromkeys(self._ignored, False))
 
     def pytest_report_header(self) -> list[str]:
-        return [
-            f"production keeps the tests' order, so it ignores {each}" for each in self._ignored
-        ]
+        names = (_SWITCHED_OFF[key] for key in self._ignored)
+        return [f"production keeps the tests' order, so it ignores {name}" for name in names]
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None]:

@@ -21,11 +21,10 @@ def refuse_parallel(config: pytest.Config) -> None:
         )
 
 
-def refuse_misspelt_markers(
-    config: pytest.Config, items: list[pytest.Item], production: bool
-) -> None:
-    known = {line.split(":")[0].split("(")[0].strip() for line in config.getini("markers")}
-    for item in items:
+def refuse_misspelt_markers(session: pytest.Session, production: bool) -> None:
+    lines = session.config.getini("markers")
+    known = {line.split(":")[0].split("(")[0].strip() for line in lines}
+    for item in session.items:
         for name in {mark.name for mark in item.iter_markers()} - known:
             if production or difflib.get_close_matches(name.lower(), OUR_MARKERS, cutoff=0.75):
                 error = unknown("marker", name, OUR_MARKERS)
@@ -36,11 +35,9 @@ def refuse_killers(config: pytest.Config, items: list[pytest.Item]) -> None:
     """Time-outs that end the process without a teardown, and so with the outputs on."""
     if ini(config, "faulthandler_exit_on_timeout"):
         raise ConfigError("faulthandler_exit_on_timeout would leave outputs on. Remove it.")
-    given = config.option
-    timeout = (
-        getattr(given, "timeout", None) or os.getenv("PYTEST_TIMEOUT") or ini(config, "timeout")
-    )
-    method = getattr(given, "timeout_method", None) or ini(config, "timeout_method")
+    given = vars(config.option)
+    timeout = given.get("timeout") or os.getenv("PYTEST_TIMEOUT") or ini(config, "timeout")
+    method = given.get("timeout_method") or ini(config, "timeout_method")
     for mark in (item.get_closest_marker("timeout") for item in items):
         marked = mark and (mark.kwargs.get("method") or "".join(mark.args[1:2]))
         if (mark or timeout) and ((marked or method) == "thread" or not hasattr(signal, "SIGALRM")):
@@ -53,10 +50,9 @@ def refuse_killers(config: pytest.Config, items: list[pytest.Item]) -> None:
 def refuse_idle_hooks(config: pytest.Config) -> None:
     for name in (each for each in vars(hookspecs) if each.startswith("pytest_unimeter_")):
         for hook in getattr(config.hook, name).get_hookimpls():
+            yields = inspect.isgeneratorfunction(hook.function)
             is_wrapper = hook.wrapper or hook.hookwrapper
-            if inspect.iscoroutinefunction(hook.function) or (
-                inspect.isgeneratorfunction(hook.function) and not is_wrapper
-            ):
+            if inspect.iscoroutinefunction(hook.function) or (yields and not is_wrapper):
                 raise ConfigError(
                     f"{hook.plugin_name}: {name} would never run. "
                     "Make it a plain function, without yield or async."

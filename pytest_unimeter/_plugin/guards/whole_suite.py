@@ -13,7 +13,7 @@ import pytest
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.guards.limits_in_source import SuiteSource
-from pytest_unimeter._plugin.guards.missing_tests import missing_tests
+from pytest_unimeter._plugin.guards.missing_tests import classes_of, missing_tests
 from pytest_unimeter._plugin.guards.reruns import rerun_options, rerun_tests
 from pytest_unimeter._plugin.guards.run_order import RunOrder
 from pytest_unimeter._plugin.guards.source_slips import slips_in
@@ -52,8 +52,7 @@ class WholeSuite:
     """A pytest plugin for production runs. It owns what collection found and what it left out."""
 
     def __init__(self, config: pytest.Config, station_file: Path) -> None:
-        self._config = config
-        self._station_file = station_file
+        self._config, self._station_file = config, station_file
         self._collected: list[pytest.Item] = []
         self._modules: set[Path] = set()
         self._left_out: list[str] = []
@@ -119,11 +118,8 @@ class WholeSuite:
     def _slips(self, source: SuiteSource, tests: list[pytest.Function]) -> Iterator[str]:
         config = self._config
         own = internals.ini_file_of_paths(config)
-        if (
-            own
-            and not config.option.inifilename
-            and own != (config.inipath and config.inipath.resolve())
-        ):
+        used = config.inipath and config.inipath.resolve()
+        if own and own != used and not config.option.inifilename:
             yield (
                 f"pytest has ignored {own}, as it took an option's value for a test path. "
                 "Write each option with =, as in --unimeter-archive=DIR."
@@ -131,11 +127,8 @@ class WholeSuite:
         for plugin in config.pluginmanager.get_plugins():
             if isinstance(plugin, ModuleType) and hasattr(plugin, "pytestmark"):
                 yield f"{plugin.__file__}: pytestmark does nothing here. Move it to a test file."
-        classes = {
-            node.obj for t in tests for node in t.listchain() if isinstance(node, pytest.Class)
-        }
-        names = {each.originalname for each in tests}
-        names |= {base.__name__ for each in classes for base in each.__mro__}
+        names = {each.__name__ for test in tests for each in classes_of(test)}
+        names |= {test.originalname for test in tests}
         for path in sorted(self._modules):
             yield from slips_in(path, source, names)
 
@@ -144,12 +137,9 @@ class WholeSuite:
         patterns, skipped = map(self._config.getini, ("python_files", "norecursedirs"))
         for suite, path in files:
             folders = path.relative_to(suite).parent.parts
-            if (
-                path.suffix == ".py"
-                and any(map(path.match, patterns))
-                and not any(fnmatch(folder, each) for folder in folders for each in skipped)
-                and path.resolve() not in self._modules
-            ):
+            is_test = path.suffix == ".py" and any(map(path.match, patterns))
+            is_skipped = any(fnmatch(folder, each) for folder in folders for each in skipped)
+            if is_test and not is_skipped and path.resolve() not in self._modules:
                 yield f"a choice of paths that leaves out {path}"
 
     def _suite_folders(self) -> set[Path]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -204,7 +205,7 @@ class InstrumentInfo:
     """An ISO date."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Record:
     """All that is known of one attempt of one DUT."""
 
@@ -244,7 +245,7 @@ class Record:
     """What `retries` took again, oldest first, each named as the measurement that replaced it."""
     attachments: tuple[Attachment, ...] = ()
 
-    @property
+    @cached_property
     def measurements(self) -> tuple[Measurement, ...]:
         return tuple([case for case in self.cases if isinstance(case, Measurement)])
 
@@ -252,7 +253,7 @@ class Record:
     def steps(self) -> tuple[Step, ...]:
         return tuple(case for case in self.cases if isinstance(case, Step))
 
-    @property
+    @cached_property
     def bin(self) -> int:
         if self.verdict is not Verdict.PASS:
             return 0

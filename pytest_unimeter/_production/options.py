@@ -1,6 +1,7 @@
 """What the command line asks of a run."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from pytest_unimeter._production.intake import Job
@@ -27,6 +28,6 @@ class Options:
     def waits_for_duts(self) -> bool:
         return self.has_source and not self.serials
 
-    @property
+    @cached_property
     def total(self) -> int | None:
         return self.count or sum(map(bool, self.serials)) or None

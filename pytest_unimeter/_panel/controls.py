@@ -19,6 +19,8 @@ from pytest_unimeter._station.config.station import Station
 
 # The DUT loop waits in short steps, since on Windows a signal does not end a wait.
 _WAKE_SECONDS = 0.05
+# An honest answer could end in a shorter serial by chance.
+_TELLING_LENGTH = 6
 # What scripts know these codes as.
 _REASONS = {
     "serial_wrong": "wrong",
@@ -90,7 +92,7 @@ class Controls(Operator, View):
                 self._questions.popitem()[1].answers.put(None)
 
     def take_scan(self, turn: str, text: str) -> None:
-        with self._replying(turn, scanned=text):
+        with self._replying(turn, text, unready="station_unready"):
             if label := self._intake.scan(text):
                 self._confirm_change(label.kind)
             else:
@@ -98,7 +100,7 @@ class Controls(Operator, View):
 
     def take_misread(self, turn: str, text: str) -> None:
         """Refuse a scan that came on top of other keys, as only the page can tell."""
-        with self._replying(turn, scanned=text):
+        with self._replying(turn, text, unready="station_unready"):
             raise RefusedError("scan_mixed", read=text)
 
     def take_choice(self, turn: str, kind: str, text: str, source: str) -> None:
@@ -124,7 +126,7 @@ class Controls(Operator, View):
             self._follow_intake()
 
     def take_start(self, turn: str) -> None:
-        with self._replying(turn):
+        with self._replying(turn, unready="start_unready"):
             self._intake.start()
             if not self._intake.ready.is_set():
                 raise RefusedError("not_now")
@@ -141,7 +143,7 @@ class Controls(Operator, View):
             if question.kind == "confirm" and answer not in ("yes", "no"):
                 raise RefusedError("answer_unusable")
             serials = [question.dut.serial, *(dut.serial for dut in self._display.under_test)]
-            if question.kind == "ask" and any(self._station.is_barcode(answer, s) for s in serials):
+            if question.kind == "ask" and any(self._holds_barcode(answer, s) for s in serials):
                 raise RefusedError("answer_barcode", read=answer)
             self._questions.pop(key).answers.put(answer)
 
@@ -180,7 +182,7 @@ class Controls(Operator, View):
                 "intake": {
                     "isOpen": is_open,
                     "serials": [each and visible(each) for each in intake.serials if is_open],
-                    "needsNoSerials": is_open and intake.may_go_without_serials,
+                    "needsNoSerials": intake.may_go_without_serials,
                 },
                 "question": question and _shown_question(question),
                 "stopping": bool(display.under_test and is_aborted),
@@ -199,25 +201,37 @@ class Controls(Operator, View):
         }
 
     @contextmanager
-    def _replying(self, turn: str, scanned: str | None = None) -> Iterator[None]:
-        """Run the block only between loads, and put its refusal on show."""
+    def _replying(
+        self, turn: str, scanned: str | None = None, *, unready: str = "not_now"
+    ) -> Iterator[None]:
+        """Run the block only between loads, and put its refusal on show.
+
+        `unready` is the reply where no test runs, but the station does not yet take the next.
+        """
         display = self._display
         with display.changing():
             try:
                 if turn != display.turn or not self._intake.is_open:
-                    raise RefusedError(self._why_not_now(scanned), read=scanned)
+                    code = self._reply_during_test(scanned) if display.under_test else unready
+                    raise RefusedError(code, read=scanned)
                 yield
             except RefusedError as error:
                 if error.message.code not in _HARMLESS:
                     display.reply(error.message)
                 raise
 
-    def _why_not_now(self, scanned: str | None) -> str:
+    def _reply_during_test(self, scanned: str | None) -> str:
         if scanned is None:
             return "not_now"
-        if not (duts := self._display.under_test):
-            return "station_unready"
-        return "read_twice" if scanned.strip() in (dut.serial for dut in duts) else "station_busy"
+        serials = (dut.serial for dut in self._display.under_test)
+        return "read_twice" if scanned.strip() in serials else "station_busy"
+
+    def _holds_barcode(self, answer: str, serial: str) -> bool:
+        """Whether the answer is a barcode, or ends in a serial of the same series as this one."""
+        end = answer[-len(serial) :]
+        is_alike = len(serial) >= _TELLING_LENGTH and end[:2] == serial[:2]
+        is_barcode = self._station.is_barcode
+        return is_barcode(answer, serial) or (is_alike and is_barcode(end, serial))
 
     def _confirm_change(self, kind: str) -> None:
         self._display.reply(

@@ -39,7 +39,7 @@ class Display(View):
         self._tally = Tally()
         self._reply: Message | None = None
         self._notices: deque[Message] = deque(maxlen=_LISTED_NOTICES)
-        self._blamed: deque[Message] = deque(maxlen=_LISTED_NOTICES)
+        self._blamed: list[Message] = []
         self._due: Callable[[], Due] = Due
         self._is_waiting = False
 

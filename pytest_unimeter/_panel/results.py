@@ -1,7 +1,8 @@
 """A DUT's measurements, steps, logs and attachments, as the page shows them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from math import isfinite
 
 from pytest_unimeter._archive.fields import shown_limits, shown_notes, shown_value
 from pytest_unimeter._model.quantities import OHM, format_quantity
@@ -59,7 +60,7 @@ def problems(cases: Sequence[Case]) -> list[dict[str, object]]:
 def details(record: Record) -> dict[str, object]:
     """A row for everything in the record, with what did not pass first."""
     cases = [case for case in record.cases if not _is_worded(case)]
-    rows: list[dict[str, str | None]] = [
+    rows: list[Mapping[str, str | None]] = [
         *map(_row, sorted(cases, key=lambda case: case.verdict in (None, Verdict.PASS))),
         *({**_row(each), "kind": "try", "verdict": None} for each in record.tries),
         *({"kind": "log", "name": log.name, "value": shown_value(log)} for log in record.logs),
@@ -114,7 +115,7 @@ def _tile(measurement: Measurement, name: str) -> dict[str, object]:
     def shown(number: float | None) -> str | None:
         return None if number is None else visible(format_quantity(number, measurement.unit))
 
-    text = measurement.text
+    text, position = measurement.text, _position(measurement)
     return {
         "name": visible(name),
         "verdict": measurement.verdict,
@@ -122,7 +123,8 @@ def _tile(measurement: Measurement, name: str) -> dict[str, object]:
         "value": shown(measurement.value) if text is None else visible(text[:_LONGEST_TEXT]),
         "low": shown(measurement.low),
         "high": shown(measurement.high),
-        "position": _position(measurement),
+        "exclusive": measurement.exclusive,
+        "position": position if position is not None and isfinite(position) else None,
         "expected": None if text is None else _text(shown_limits(measurement)),
         "marginal": measurement.marginal,
     }

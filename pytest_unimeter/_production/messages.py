@@ -55,6 +55,7 @@ _OTHERS = {
     "station_busy": "a DUT is under test. Wait for its verdict.",
     # Replies that only the panel gives.
     "station_unready": "the station was not ready. Scan it again.",
+    "start_unready": "the station was not ready. Start the part again.",
     "not_now": "the station is busy, so nothing has changed.",
     "read_twice": "{read} was read twice, and counts once.",
     "scan_mixed": "{read} holds keys that were pressed before the scan. Scan it again.",

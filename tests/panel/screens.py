@@ -60,7 +60,7 @@ class Screen:
         return self.style("#status .card", "backgroundColor")
 
     def is_dimmed(self):
-        boxes = "[...document.querySelectorAll('#status, #status .card')]"
+        boxes = "[...document.querySelectorAll('#status .card')]"
         return self.page.evaluate(f"{boxes}.some((box) => getComputedStyle(box).filter != 'none')")
 
     def button(self, name):

@@ -80,9 +80,13 @@ class StagedPanel(ExitStack):
         for view in (self.controls, self.display):
             view.started([each.dut for each in records])
 
-    def finish(self, *records):
+    def store(self, *records):
+        """The verdicts are out, and the finish hooks run."""
         for view in (self.controls, self.display):
             view.finished(records)
+
+    def finish(self, *records):
+        self.store(*records)
         self.wait()
 
     def test(self, *records):

@@ -30,16 +30,14 @@ def placeholders(*texts):
 def test_every_code_has_words_in_both_languages(stage, en, zh):
     stage(en, zh)
     english, chinese = (screen.page.evaluate(WORDS) for screen in (en, zh))
-    assert english["messages"].keys() == {*ENGLISH, "unsent"}
+    assert english["messages"].keys() == {*ENGLISH, "unsent", "unfocused", "tapped_twice"}
     assert leaves(english).keys() == leaves(chinese).keys()
     for path, text in leaves(chinese).items():
         assert placeholders(text) == placeholders(leaves(english)[path]), path
         assert path in [("language",), ("comma",)] or re.search("[一-鿿]", text), path
     for code, text in ENGLISH.items():
-        assert placeholders(*english["messages"][code]) <= placeholders(text) | {
-            "read",
-            "instrument",
-        }
+        given = placeholders(text) | {"read", "instrument"}
+        assert placeholders(*english["messages"][code]) <= given
 
 
 def test_each_outcome_has_its_own_colour_and_instruction(stage, en, zh):
@@ -182,7 +180,8 @@ def test_every_kind_of_result_shows_as_a_tile_and_in_the_details(stage, en, zh):
             "FAIL",
             near,
             reading(result=Result.MISMATCH, name="fw", text="<b>1.2", equals="1.3", **text),
-            reading(0.2, Result.HIGH, "lead", fail_bin=12),
+            reading(0.2, Result.HIGH, "lead", fail_bin=12, wired_channel=9),
+            reading(0.09, Result.LOW, "gap", exclusive="low"),
             reading(0.000172948, name="spread", unit="ratio", low=None, high=0.02),
             tries=(reading(0.3, Result.HIGH, "lead"),),
             logs=(Log("humidity", 41.5, "V"), Log("batch", text="K7")),
@@ -194,6 +193,7 @@ def test_every_kind_of_result_shows_as_a_tile_and_in_the_details(stage, en, zh):
     tiles = [
         'fw ✕ WRONG<b>1.2equal to "1.3"',
         "lead ✕ HIGH · 2 tries200 mΩ",
+        "gap ✕ LOW90 mΩ> 90 mΩ110 mΩ",
         "coil marginal109 mΩ",
         "spread 0.0172948 %",
         "humidity41.5 V",
@@ -204,7 +204,8 @@ def test_every_kind_of_result_shows_as_a_tile_and_in_the_details(stage, en, zh):
 
     for screen in (en, zh):
         screen.all("#listed button").first.tap()
-    en.shows("Fail A2", "200 mΩ90 mΩ to 110 mΩfail bin 12", "earlier try300 mΩ", within=en.dialog)
+    rows = ["110 mΩfail bin 12, wired to CH9", "but not on the low limit", "earlier try300 mΩ"]
+    en.shows("Fail A2", *rows, within=en.dialog)
     zh.shows("不符", "重测前", "仅记录41.5 V", "../photo.jpg附件", within=zh.dialog)
     en.scan("A3")
     assert panel.scanned() == ("A3",)

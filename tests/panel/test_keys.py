@@ -186,6 +186,17 @@ def test_no_barcode_answers_a_question(put, stage, en):
     expect(en.page.get_by_label("Serial")).to_be_focused()
 
 
+def test_an_answer_that_ends_in_a_serial_is_refused_whatever_its_pace(put, stage):
+    panel = stage(station_file=r"serial_pattern: '[A-Z0-9]{8}'")
+    panel.start(tested := record("WH000001"))
+    answered = put(panel.controls.ask, "Which address?", tested.dut)
+    key = until(lambda: panel.controls.state()["question"])["key"]
+    with pytest.raises(RefusedError, match="is a barcode"):
+        panel.controls.take_answer(key, "redWH000022")
+    panel.controls.take_answer(key, "001A2B3C4D5E")
+    assert answered.result(20) == "001A2B3C4D5E"
+
+
 def test_keys_for_the_next_question_never_press_abort(put, stage, browser):
     screen = Screen(browser, "en-US")
     screen.page.clock.install(time=0)

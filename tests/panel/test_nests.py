@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from pytest_unimeter._model.records import Result
+from pytest_unimeter._model.records import Mode, Result
 from pytest_unimeter._production.gates import Due
 from pytest_unimeter._production.messages import Message
 from tests.panel.staging import reading, record, until
@@ -29,20 +29,22 @@ def test_each_nest_is_asked_for_in_turn_and_can_be_skipped_or_taken_back(stage, 
     en.shows("Scan the part in nest B", "W1 came twice", within=en.alert)
     en.scan("LOT-2")
     en.shows("partly scanned", within=en.alert)
-    en.button("Skip nest").tap()
+    en.button("Skip nest").dblclick()
     en.scan("W9")
     en.tells("Scan the part in nest D")
     expect(en.all("#nests li")).to_have_text(["A W1", "B Empty", "C W9", "D Scan"])
-    en.button("Take back").tap()
+    en.button("Take back").dblclick()
     en.tells("Scan the part in nest C")
     en.scan("W3")
     en.button("Start").tap()
     assert panel.scanned() == ("W1", None, "W3")
 
     panel.test(record("W1", nest="A"), record("W3", nest="C"))
-    en.tells("Take the next parts")
-    en.scan("-")
-    en.scan("-", after=0.3)
+    en.shows("Pass 2 · Not tested 2")
+    en.tells("Only ✓ parts are good")
+    for pause in (5, 0.3, 2):  # The second is the scanner's echo.
+        en.scan("-", after=pause)
+    en.settle()
     en.tells("Scan the part in nest C")
     assert "Pass" not in en.all("#nests").inner_text()
 
@@ -71,6 +73,11 @@ def test_the_parts_to_pull_out_are_lit_but_not_before_their_records(stage, en, z
 
     panel.test(record("WH0005", "ERROR", nest="A"), record("WH0006", "FAIL", nest="B"), good)
     en.tells("Call a technician")
+    panel.test(good, record("WH0007", "ABORTED", nest="B"))
+    en.tells("Retest all marked")
+    no_route = Message("route_unreachable", detail="db is down")
+    panel.test(*(panel.refusal(f"WH001{nest}", no_route, nest=nest) for nest in "ABCD"))
+    en.shows("NOT TESTED", "Call a technician")
 
 
 def test_a_tray_of_thirty_starts_with_one_key_and_fits_the_screen(stage, en, zh):
@@ -92,8 +99,11 @@ def test_a_tray_of_thirty_starts_with_one_key_and_fits_the_screen(stage, en, zh)
     en.tells("Pull out all marked")
 
 
-def test_a_reference_part_is_asked_for_in_the_nests_where_it_is_due(stage, en):
-    panel = stage(en, station_file=FOUR)
+def test_a_reference_part_never_leaves_with_the_good_and_is_asked_for_where_due(stage, en):
+    panel = stage(en, station_file=FOUR + "\nreferences: {BAD: {every: 8 h, fails: [test_it]}}")
+    panel.test(record("W0", nest="A"), record("BAD", "FAIL", nest="B", mode=Mode.REFERENCE))
+    en.tells("Pull out B")
+    assert en.page.evaluate(LIT) == ["B"]
     panel.due = Due([Message("reference_due", serial="GOLD", nest="B, C")])
     en.scan("W1")
     en.tells("Scan reference part GOLD for nest B")

@@ -162,7 +162,7 @@ def test_abort_stops_the_motor_and_only_this_dut(tmp_path, start, en):
     run_dut(en, "GOOD", "PASS")
     station.state()
     assert station.stop().verdicts == ["ABORTED", "ABORTED", "PASS"]
-    en.shows("Stopped Start the station again", "PASS GOOD")
+    en.shows("Stopped Restart the station", "PASS GOOD")
 
 
 def test_gates_and_markup_behind_a_token(tmp_path, start, en):

@@ -24,6 +24,7 @@ def tiles(key, *cases):
         (1, 2, None, None),
         (2, 2, 2, None),
         (1, None, 5, None),
+        (0, 1e300, 1e-300, None),
     ],
 )
 def test_position_between_the_limits(low, value, high, position):

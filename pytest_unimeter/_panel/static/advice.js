@@ -6,12 +6,11 @@
 import { say, worded, words } from "./words.js";
 
 const MOST_NESTS_NAMED = 6;
-const WORST_FIRST = ["alarm", "ERROR", "ABORTED", "FAIL", "refused", "PASS", "checked"];
+const WORST_FIRST = ["alarm", "ERROR", "ABORTED", "FAIL", "refused", "checked", "PASS"];
 
 export const isTesting = (state) => Boolean(state?.load.length && !state.load[0].verdict);
 export const hasVerdict = (state) => Boolean(state?.load[0]?.verdict);
 export const nextNest = ({ setup, intake }) => setup.nests[intake.serials.length];
-export const mustComeOut = (dut) => !["PASS", "checked"].includes(lookOf(dut));
 export const outputAlarm = (state) =>
   state?.messages.blamed.find(({ code }) => code.startsWith("output_on"));
 
@@ -21,6 +20,8 @@ export function lookOf({ verdict, refusals, behaved }) {
   if (behaved === undefined || !["PASS", "FAIL"].includes(verdict)) return verdict;
   return behaved ? "checked" : "alarm";
 }
+
+const isChange = ({ code }) => code.endsWith("_changed");
 
 const card = (look, more) => ({
   look, word: words.states[look], action: words.actions[look], reason: words.reasons[look], ...more,
@@ -37,7 +38,7 @@ export function cardsFor(state, link, reply) {
   const verdict = hasVerdict(state) && verdictCard(state);
   const urgent = urgentCard(state, link);
   if (urgent) {
-    const note = reply && { ...replyCard(reply, state), isNote: true };
+    const note = reply && !isChange(reply) && { ...replyCard(reply, state), isNote: true };
     return { status: [urgent, verdict && aside(verdict)].filter(Boolean), reply: note };
   }
   const next = nextCard(state);
@@ -74,7 +75,7 @@ function testCard({ load, question, stopping, step, running, heading }) {
 }
 
 // What the station needs before it can test again.
-export function nextCard(state) {
+function nextCard(state) {
   const { setup, intake } = state;
   const gate = gateCard(state);
   if (gate) return gate;
@@ -107,7 +108,8 @@ function gateCard(state) {
 }
 
 function replyCard(reply, state, next) {
-  const made = messageCard(reply.code.endsWith("_changed") ? "changed" : "rejected", reply);
+  if (reply.code === "unfocused") return messageCard("held", reply);
+  const made = messageCard(isChange(reply) ? "changed" : "rejected", reply);
   if (reply.code === "serial_wrong" && state?.setup.example) {
     made.reason += ` ${say(words.reasons.example, state.setup)}`;
   }
@@ -116,7 +118,7 @@ function replyCard(reply, state, next) {
 }
 
 function verdictCard({ load, setup, heading }) {
-  if (setup.nests.length) return loadCard(load, heading);
+  if (setup.nests.length) return loadCard(load, setup, heading);
   const [dut] = load;
   const look = lookOf(dut);
   const made = look === "refused" ? messageCard(look, dut.refusals[0]) : card(look);
@@ -125,22 +127,27 @@ function verdictCard({ load, setup, heading }) {
   return { ...made, serial: dut.serial, tags: tagsOf(dut, heading), isVerdict: true };
 }
 
-function loadCard(load, heading) {
+// A nest that was skipped by mistake holds an unmeasured part, so it counts as not tested.
+function loadCard(load, setup, heading) {
   const looks = load.map(lookOf);
-  const present = WORST_FIRST.filter((look) => looks.includes(look));
-  const count = (look) => looks.filter((each) => each === look).length;
-  const nests = load.filter(mustComeOut).map(({ nest }) => nest);
-  const [look] = present;
-  const made = card(look, { isVerdict: true, tags: tagsOf({}, heading) });
-  made.tally = present.toReversed().map((each) => `${words.outcomes[each]} ${count(each)}`).join(" · ");
-  if (look === "PASS") made.action = words.actions.allPassed;
-  if (["FAIL", "refused"].includes(look)) {
-    const template = words.actions[nests.length > MOST_NESTS_NAMED ? "pullOutMany" : "pullOut"];
-    made.action = say(template, { nests: nests.join(words.comma) });
-  }
-  // The bare word would condemn the good parts of the load as well.
-  if (count(look) < load.length && nests.length) made.word = `${count(look)} ${made.word}`;
-  return made;
+  const look = WORST_FIRST.find((each) => looks.includes(each));
+  const all = [...looks, ...Array(setup.nests.length - load.length).fill("refused")];
+  const tally = WORST_FIRST.toReversed()
+    .filter((each) => all.includes(each))
+    .map((each) => `${words.outcomes[each]} ${all.filter((other) => other === each).length}`);
+  const action = loadAction(look, load, load.length === setup.nests.length);
+  return card(look, { isVerdict: true, tally: tally.join(" · "), action, tags: tagsOf({}, heading) });
+}
+
+function loadAction(look, load, isFull) {
+  const { actions } = words;
+  const nests = load.filter((dut) => lookOf(dut) !== "PASS").map(({ nest }) => nest);
+  const remedies = new Set(load.map(({ refusals: [first] }) => first && worded(first).action));
+  if (look === "PASS") return isFull ? actions.allPassed : actions.ticked;
+  if (look === "ABORTED") return actions.loadAborted;
+  if (look === "refused" && remedies.size === 1) return [...remedies][0];
+  if (!["FAIL", "refused", "checked"].includes(look)) return actions[look];
+  return nests.length > MOST_NESTS_NAMED ? actions.pullOutMany : say(actions.pullOut, { nests: nests.join(words.comma) });
 }
 
 export function binOf(dut) {

@@ -5,13 +5,13 @@ import { drawBanner, drawHeading } from "./banner.js";
 import { byId } from "./dom.js";
 import { guardKeys } from "./keys.js";
 import { doubtAnswer, onAnswer, openQuestion, showQuestion } from "./question.js";
+import { awaitsStation, beginRequest, followStation, keepReply, ownReply } from "./replies.js";
 import { drawCounts, drawMessages, drawNests, drawTiles } from "./results.js";
 import { closeSheet, openDetails, openKeypad, openVariants } from "./sheets.js";
 import { detailsOf, send, watch } from "./station.js";
 import { say, worded, words } from "./words.js";
 
 const REPEAT_MS = 1000; // Nobody changes a part so fast, so the same scan again is the same part.
-const EMPTY_NEST = "-";
 const NOTHING = {
   setup: { nests: [] }, load: [], tiles: [], logs: [], attachments: [], problems: [], listed: [],
   messages: { blamed: [], closed: [], notices: [], warnings: [] },
@@ -20,21 +20,21 @@ const NOTHING = {
 const [serial, answer, abort] = ["serial", "answer", "abort"].map(byId);
 let state = null;
 let link = { phase: "starting" }; // Whether the station answers, and its alarm, which outlasts it.
-let ownReply = null; // A reply that the station does not hold, and the stage at which it was given.
+let startsByKey = false; // Whether Enter alone starts a load, as the station last said.
+let isWorkedHere = false; // A page that only hangs on the wall needs no focus.
 let lastScan = {};
 let startedAt = -Infinity;
 let abortedIn = null; // The turn in which Abort was pressed here.
 let hear;
 let sending = new Promise((resolve) => (hear = resolve)); // Keeps scans in order, behind the first state.
 
-const stageOf = (state) =>
-  JSON.stringify(state && [state.turn, isTesting(state), state.intake.serials, state.heading, state.reply]);
-
 function show(next) {
   const isNewTest = isTesting(next) && !(isTesting(state) && state.turn === next.turn);
   if (isNewTest) byId("results").scrollTop = 0;
   if (next.question || outputAlarm(next) || (isNewTest && next.setup.source !== "hook")) closeSheet();
+  followStation(link.phase === "live" ? state : null, next);
   state = next;
+  startsByKey = state.intake.needsNoSerials && !state.intake.serials.length;
   link = { phase: "live", alarm: outputAlarm(state) };
   if (abortedIn && abortedIn !== state.turn) {
     abortedIn = null;
@@ -54,12 +54,12 @@ function lose(phase, last) {
 }
 
 function draw() {
-  if (ownReply?.stage !== stageOf(state)) ownReply = null;
-  const replies = [ownReply, state?.reply].filter(Boolean);
+  const isDeaf = isWorkedHere && state?.ready && link.phase === "live" && !document.hasFocus();
+  const replies = [isDeaf && { code: "unfocused" }, ownReply(), state?.reply].filter(Boolean);
   const reply = replies.find(({ isNote }) => !isNote);
   const cards = cardsFor(state, link, reply ?? replies[0]);
   // The last verdict must not be taken for that of a part that was refused, or of a new lot.
-  drawBanner(cards, Boolean(reply) && hasVerdict(state));
+  drawBanner(cards, (Boolean(reply) || awaitsStation()) && hasVerdict(state));
   if (state) drawHeading(state, changeOver);
   const shown = state ?? NOTHING;
   drawMessages(shown, cards.reply && !cards.reply.isNote ? [] : [cards.status[0].code]);
@@ -72,48 +72,51 @@ function draw() {
 }
 
 function drawControls() {
-  const { isOpen, serials = [], needsNoSerials } = state?.intake ?? {};
+  const { isOpen, serials = [] } = state?.intake ?? {};
   const { source, nests = [] } = state?.setup ?? {};
   const fillsNests = source === "scan" && nests.length > 0;
   const controls = {
     abort: [true, isTesting(state)],
     skip: [fillsNests, isOpen],
     back: [fillsNests, isOpen && serials.length],
-    start: [fillsNests || source === "start", isOpen && (serials.length ? serials.some(Boolean) : needsNoSerials)],
+    start: [fillsNests || source === "start", serials.some(Boolean) || (startsByKey && !isTesting(state))],
   };
   for (const [id, [isShown, isLive]] of Object.entries(controls)) {
     if (!isLive && document.activeElement === byId(id)) serial.focus();
     Object.assign(byId(id), { hidden: !isShown, disabled: !isLive });
   }
-  const wanted = needsNoSerials && !serials.length ? "start" : fillsNests ? "scanNest" : source;
+  const wanted = startsByKey ? "start" : fillsNests ? "scanNest" : source;
   const prompt = !document.hasFocus() ? "away" : isOpen ? wanted : "busy";
   byId("entry").className = prompt;
   serial.placeholder = say(words.box[prompt], { nest: state && nextNest(state) });
 }
 
 function tell(message) {
-  ownReply = { ...message, stage: stageOf(state) };
+  keepReply(message);
   draw();
 }
 
 // The station keeps its reply to a scan or a choice, so that every page shows it, also after a reload.
 function act(path, body = {}) {
   const seen = state;
-  ownReply = null;
+  isWorkedHere = true;
+  beginRequest();
   closeSheet();
+  draw();
   sending = sending.then(async () => {
     const turn = (seen ?? state)?.turn;
     const refusal = link.phase === "live"
       ? await send(path, { turn, ...body })
       : { code: "text" in body ? "station_unready" : "unsent", values: { read: body.text } };
     if (refusal?.isNote || (refusal && !refusal.reason)) tell(refusal);
-    if (refusal && !refusal.isNote) lastScan = {};
+    // A refused scan may be tried again at once, but its echo must not start on the part just tested.
+    if (refusal && !refusal.isNote && refusal.reason !== "busy") lastScan = {};
   });
 }
 
 function scan({ isMixed, began, ended }) {
   const text = serial.value;
-  const isRepeat = text === lastScan.text && text !== EMPTY_NEST && began - lastScan.ended < REPEAT_MS;
+  const isRepeat = text === lastScan.text && began - lastScan.ended < REPEAT_MS;
   serial.value = "";
   lastScan = { text, ended };
   if (isRepeat) tell({ code: "read_twice", values: { read: text }, isNote: true });
@@ -126,6 +129,9 @@ function start({ timeStamp }) {
   startedAt = timeStamp;
   act("start");
 }
+
+// One nest too many or too few would give every later serial its neighbour's verdict.
+const once = (action) => ({ detail: taps }) => (taps > 1 ? tell({ code: "tapped_twice", isNote: true }) : action());
 
 function takeBack() {
   lastScan = {};
@@ -174,18 +180,18 @@ abort.onclick = async () => {
   const refusal = await send("abort", { turn: abortedIn });
   if (refusal) tell({ ...refusal, isNote: true });
 };
-byId("skip").onclick = () => act("skip");
-byId("back").onclick = takeBack;
+byId("skip").onclick = once(() => act("skip"));
+byId("back").onclick = once(takeBack);
 byId("start").onclick = start;
 byId("close").onclick = closeSheet;
-addEventListener("focus", drawControls);
-addEventListener("blur", drawControls);
+addEventListener("focus", draw);
+addEventListener("blur", draw);
 guardKeys({
   scan,
   answer: enterAnswer,
   choice: enterChoice,
   escape: closeSheet,
-  bareEnter: (event) => byId("entry").className === "start" && !byId("sheet").open && start(event),
+  bareEnter: (event) => startsByKey && !isTesting(state) && !byId("sheet").open && start(event),
 });
 
 document.documentElement.lang = words.language;

@@ -18,7 +18,7 @@ export function drawMessages({ messages, problems, load }, told) {
     return isNews && [look, nest, action, [reason, ...scope].filter(Boolean).join(" "), detail];
   });
   const rows = [
-    ...coded("ERROR", messages.blamed.filter(({ code }) => code !== "run_stopped")),
+    ...coded("ERROR", messages.blamed.filter(({ code }) => !["run_stopped", "bad_reference_passed"].includes(code))),
     ...load.flatMap((dut) => coded("refused", dut.refusals.filter(({ code }) =>
       !messages.closed.some((gate) => gate.code === code)), dut.nest && say(words.nest, dut))),
     ...coded("held", messages.closed),
@@ -46,9 +46,16 @@ export function drawTiles({ tiles, more, logs, attachments, dut }) {
 
 const valueOf = ({ value, result }) => value ?? words.results[result === "PASS" ? "OVERLOAD" : result];
 
+// Between two limits that include their own values, the numbers need no signs.
+function limitOf(shown, side, otherSide) {
+  const isExclusive = [side, "both"].includes(shown.exclusive);
+  const sign = { low: isExclusive ? ">" : "≥", high: isExclusive ? "<" : "≤" }[side];
+  return shown[side] && (shown[otherSide] && !isExclusive ? shown[side] : `${sign} ${shown[side]}`);
+}
+
 function tile(shown) {
-  const { name, verdict, result, value, low, high, expected, position, marginal, tries } = shown;
-  const limits = expected ? [expected] : [low && (high ? low : `≥ ${low}`), high && (low ? high : `≤ ${high}`)];
+  const { name, verdict, result, value, expected, position, marginal, tries } = shown;
+  const limits = expected ? [expected] : [limitOf(shown, "low", "high"), limitOf(shown, "high", "low")];
   const flags = [
     verdict !== "PASS" && `${SYMBOLS[verdict]} ${value ? words.results[result] : ""}`,
     marginal && words.marginal,
@@ -109,7 +116,7 @@ function contentsOf(state, nest, position) {
     return isNext ? ["next", words.scanNow] : ["waiting"];
   }
   const dut = load.find((each) => each.nest === nest);
-  if (!dut) return ["empty", isTesting(state) ? words.empty : words.outcomes.refused, isTesting(state) ? "" : words.empty];
+  if (!dut) return ["empty", isTesting(state) ? words.empty : words.outcomes.refused];
   if (!dut.verdict) return [running.includes(nest) ? "testing" : "filled", "", dut.serial];
   const look = lookOf(dut);
   const isGraded = load.some(({ bin, binName }) => bin > 1 || binName);
@@ -131,7 +138,7 @@ export function drawCounts({ counts, refused, yield: fraction, listed }, onOpen)
     const look = lookOf(dut);
     return element("li", "", button(look, () => onOpen(dut.key),
       element("b", "", SYMBOLS[look]),
-      element("span", "serial", dut.serial),
+      element("span", "serial", element("bdi", "", dut.serial)),
       element("span", "outcome", words.outcomes[look]),
       element("time", "", dut.time)));
   }));

@@ -30,7 +30,12 @@ export function watch(show, lose) {
     source.addEventListener("state", ({ data }) => {
       farewell = undefined;
       after(SILENCE_MS, drop);
-      show(JSON.parse(data));
+      try {
+        show(JSON.parse(data));
+      } catch (error) {
+        drop(); // Otherwise the last verdict would stay, as if it were this DUT's.
+        throw error;
+      }
     });
     source.addEventListener("alive", () => after(SILENCE_MS, drop));
     source.addEventListener("ended", ({ data }) => {

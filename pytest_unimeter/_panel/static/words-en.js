@@ -62,7 +62,7 @@ export default {
     asking: "Answer below",
     stopping: "Hands off until the outputs are off",
     lost: "Check that the outputs are off",
-    ended: "Start the station again to go on",
+    ended: "Restart the station",
     PASS: "Take the next part",
     FAIL: SET_ASIDE,
     ERROR: TECHNICIAN,
@@ -78,6 +78,8 @@ export default {
     startTray: "Fill the tray, and press Enter",
     hook: "Wait for the next part",
     allPassed: "Take the next parts",
+    ticked: "Only ✓ parts are good",
+    loadAborted: "Retest all marked",
     pullOut: "Pull out {nests}",
     pullOutMany: "Pull out all marked",
   },
@@ -156,6 +158,7 @@ export default {
     scan_mixed: ["“{read}” holds keys that were pressed before the scan.", SCAN_AGAIN],
     station_busy: ["“{read}” came while a test was running, and was ignored.", SCAN_AGAIN],
     station_unready: ["“{read}” came before the station was ready.", SCAN_AGAIN],
+    start_unready: ["The station was not ready, so this part is not tested.", "Press Enter again"],
     read_twice: ["“{read}” was read twice, and counts once."],
     not_now: ["The station was busy, so nothing has changed."],
     choice_barcode: ["“{read}” is a serial, so nothing has changed."],
@@ -181,7 +184,9 @@ export default {
     run_failed: ["The run ended with a fault.", TECHNICIAN],
     station_fault: ["The station has a fault.", TECHNICIAN],
 
-    // This one arises in the page itself.
+    // These arise in the page itself.
     unsent: ["The station did not take that.", "Try again"],
+    unfocused: ["Another window has the keyboard, so no scan arrives here.", "Tap here before you scan"],
+    tapped_twice: ["A double tap counts once."],
   },
 };

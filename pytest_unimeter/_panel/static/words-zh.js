@@ -76,6 +76,8 @@ export default {
     startTray: "装满料盘后按回车",
     hook: "请等待下一件产品",
     allPassed: "请放入下一组产品",
+    ticked: "仅带 ✓ 的产品合格",
+    loadAborted: "请重测标出的产品",
     pullOut: "请取出 {nests}",
     pullOutMany: "请取出所有标出的产品",
   },
@@ -150,6 +152,7 @@ export default {
     scan_mixed: ["“{read}”中混入了扫码前按下的按键。", SCAN_AGAIN],
     station_busy: ["扫描“{read}”时正在测试，本次扫描已忽略。", SCAN_AGAIN],
     station_unready: ["扫描“{read}”时工位尚未就绪。", SCAN_AGAIN],
+    start_unready: ["工位尚未就绪，此产品未经测试。", "请再按一次回车"],
     read_twice: ["“{read}”被连续读到两次，只计一次。"],
     not_now: ["工位正忙，未作任何更改。"],
     choice_barcode: ["“{read}”是序列号，未作任何更改。"],
@@ -176,5 +179,7 @@ export default {
     station_fault: ["工位出现故障。", TECHNICIAN],
 
     unsent: ["工位未接收此操作。", "请重试"],
+    unfocused: ["键盘输入被其他窗口占用，本页面收不到扫码。", "请先点击此处再扫码"],
+    tapped_twice: ["连续点击只计一次。"],
   },
 };

@@ -24,5 +24,6 @@ pip=("$python" -m pip --quiet --disable-pip-version-check)
 rm "$folder"/*.whl "$folder"/wheels/pytest_unimeter-*.whl
 
 export WINEPREFIX=$folder/prefix WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml='
-wine wineboot --init
+# wine's server keeps this output, and lists all its objects there when a pseudo-terminal closes.
+wine wineboot --init 2>"$folder/wine.log" || { cat "$folder/wine.log" >&2; exit 1; }
 wine winecfg -v win10

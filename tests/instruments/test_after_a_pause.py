@@ -130,15 +130,15 @@ def test_a_tests_own_reading_never_has_a_changed_comparators_verdict(model, prot
     assert rig.driver.measure().passed is False
 
 
-def test_the_nominal_is_confirmed_first_where_it_picks_the_range():
+def test_the_comparator_is_confirmed_first_where_it_picks_the_range():
     rig = Rig("UT3516+", "modbus")
     rig.control.adopt(rig.control.parse("range", "nominal"))
     rig.next_dut("1")
-    rig.take(low=0.5, high=2, compare=False)
-    rig.device.state["nominal"] = 0.001
-    rig.next_dut("1")
-
-    assert rig.take(low=0.5, high=2, compare=False)[0].value == 1
+    rig.take(low=0.5, high=2)
+    for name, due in (("nominal", 2), ("high1", 2), ("mode", 0)):
+        rig.device.state[name] = 1
+        rig.next_dut("1")
+        assert rig.device.state[name] == due
 
 
 def test_new_limits_are_written_whole_over_limits_that_were_changed():

@@ -22,10 +22,8 @@ from pytest_unimeter._wire.modbus import RefusalError
 ComparatorMode = Literal["SEQ", "ABS", "PER"]
 
 _HOTTEST_CELSIUS = Decimal(300)
-_COMPARATOR_AND_PANEL = (
-    *("bin_count", "comparator_mode", "bin_limits", "channel_limits"),
-    *("beeper", "key_beep", "language"),
-)
+_COMPARATOR = ("bin_count", "comparator_mode", "bin_limits", "channel_limits", "nominal")
+_PANEL = ("beeper", "key_beep", "language")
 
 
 def mode_row(by_code: Sequence[ComparatorMode], register: int, width: int) -> Row[ComparatorMode]:
@@ -93,8 +91,11 @@ class SortingMeter(ScpiOrModbus):
         return Roles(measuring, keeping, Comparing(self._load_limits, self._with_verdicts))
 
     def _can_wait(self) -> list[Setting[Any]]:
-        """The comparator cannot change a reading, unless its nominal picks the range."""
-        names = [*_COMPARATOR_AND_PANEL, *(() if self._ranges_by_nominal() else ["nominal"])]
+        """The comparator cannot change a reading, unless it picks the range.
+
+        No manual says for sure whether the nominal alone does that, or the mode and limits too.
+        """
+        names = _PANEL if self._ranges_by_nominal() else (*_COMPARATOR, *_PANEL)
         return [self._setup.table[name] for name in names if name in self._setup.table]
 
     def _ranges_by_nominal(self) -> bool:

@@ -17,6 +17,8 @@ class Keeper(Protocol):
 
     def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any: ...
 
+    def attribute(self, name: str) -> Any: ...
+
     def assign(self, name: str, value: object) -> None: ...
 
 
@@ -52,10 +54,11 @@ class Handle:
             # The driver passes this name on to what it wraps, which may ask the instrument.
             if (member := keeper.call(name, lambda: getattr(driver, name, _MISSING))) is _MISSING:
                 raise AttributeError(f"{self!r} has no attribute {name!r}")
-        elif inspect.isdatadescriptor(declared):  # A setting or property, which may do I/O.
+        elif inspect.isdatadescriptor(declared) or isinstance(declared, functools.cached_property):
+            # A setting or property may do I/O.
             member = keeper.call(name, lambda: getattr(driver, name))
         else:
-            member = getattr(driver, name)
+            member = keeper.attribute(name)
         if not inspect.isroutine(member) and not isinstance(member, functools.partial):
             return member
         verb = getattr(keeper, name) if name in LIFE_CYCLE else member
@@ -68,7 +71,10 @@ class Handle:
         delattr(self.__driver, name)
 
     def __dir__(self) -> list[str]:
-        return dir(self.__driver)
+        return sorted({*dir(self.__driver), "identity"})
+
+    def __copy__(self) -> Self:
+        return self
 
     def __repr__(self) -> str:
         return repr(self.__keeper)

@@ -40,7 +40,7 @@ class Instrument:
         """The driver as users see it."""
         self.wired_count: int = self._driver.channel_count
         """How many channels the whole scanner has."""
-        self.nests = Nests({})
+        self.nests = Nests({}, self.wired_count)
         self.has_output = hasattr(driver_class, "make_safe")
         self.has_answered = False
         """Whether it has ever been opened, which confirms a stop."""
@@ -81,7 +81,7 @@ class Instrument:
                     f"nest {nest} needs channel {highest}, which the {self.model} lacks. "
                     f"Use 1 to {self.wired_count}."
                 )
-        self.nests = Nests(wiring)
+        self.nests = Nests(wiring, self.wired_count)
 
     def channels_of(self, nest: str) -> tuple[int, ...]:
         return self.nests.wiring[nest]
@@ -190,6 +190,10 @@ class Instrument:
                 self.nests.admit_reading()
                 self.readings_taken += 1
             return result
+
+    def attribute(self, name: str) -> Any:
+        """Carry out a user's `driver.name`, where that is neither a setting nor a property."""
+        return getattr(self._driver, name)
 
     def assign(self, name: str, value: object) -> None:
         """Carry out a user's `driver.name = value`."""

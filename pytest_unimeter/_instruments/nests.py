@@ -11,6 +11,7 @@ from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._model.readings import Reading
 
+_CHANNEL_PARAMETERS = {"channel", "channels"}
 _IN_A_TEST = "Do that in a test that is not marked `together`, or in its fixtures"
 
 
@@ -19,10 +20,14 @@ class NestError(WireError):
 
 
 class Phase(Enum):
+    """Which part of a load is running."""
+
     BETWEEN = auto()
     """No test of a DUT runs: this is a hook of the load, or a session fixture."""
     TOGETHER = auto()
+    """The `together` tests run, once for all nests."""
     TURN = auto()
+    """The other tests run, for one nest."""
 
 
 class Nests:
@@ -31,7 +36,8 @@ class Nests:
     On a station without nests, `wiring` is empty and nothing is refused or renumbered.
     """
 
-    def __init__(self, wiring: Mapping[str, tuple[int, ...]]) -> None:
+    def __init__(self, wiring: Mapping[str, tuple[int, ...]], wired_count: int) -> None:
+        self._all_channels = range(1, wired_count + 1)
         self.wiring = wiring
         """This instrument's channels for each of the station's nests, which may be none."""
         self.is_divided = any(wiring.values())
@@ -97,15 +103,11 @@ class Nests:
         self, verb: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
     ) -> inspect.BoundArguments | None:
         """A call's arguments with its channels wired; None if the verb takes no channels."""
-        try:
-            signature = inspect.signature(verb)
-        except ValueError:  # A function of a C library need not have a signature.
+        if not takes_channels(verb):
             return None
-        if not signature.parameters.keys() & {"channel", "channels"}:
-            return None
-        bound = signature.bind(*args, **kwargs)
+        bound = inspect.signature(verb).bind(*args, **kwargs)
         bound.apply_defaults()
-        for name in bound.arguments.keys() & {"channel", "channels"}:
+        for name in bound.arguments.keys() & _CHANNEL_PARAMETERS:
             given = bound.arguments[name]
             is_all = given is None or (isinstance(given, tuple) and not given)
             if is_all and self.phase is not Phase.TURN:
@@ -137,9 +139,17 @@ class Nests:
             if isinstance(each, Reading):
                 return replace(each, channel=own[each.channel]) if each.channel else each
             if isinstance(each, Mapping) and all(isinstance(key, int) for key in each):
+                # Dropping the keys of a sweep, such as its frequencies, would leave it unjudged.
+                is_by_channel = all(key in self._all_channels for key in each)
+                if each and not (is_by_channel and own.keys() & each.keys()):
+                    raise NestError(
+                        "it gave a mapping by numbers that are not this nest's wired channels",
+                        "Have its driver return those channels, or a list of pairs",
+                    )
                 return {own[wired]: renumbered(each[wired]) for wired in own if wired in each}
             if type(each) in (list, tuple):
-                return type(each)(renumbered(one) for one in each if not is_foreign(one))
+                kept = [one for one in each if not is_foreign(one)]
+                return type(each)(map(renumbered, kept or each))  # All foreign is an error.
             return each
 
         return renumbered(result)
@@ -148,6 +158,15 @@ class Nests:
         """As `to_own`, for a setting. Outside a turn, it keeps its wired numbers."""
         if self.phase is not Phase.TURN:
             return value
+        own = {number: wired for number, wired in enumerate(self.channels(), 1) if wired in value}
         if isinstance(value, Mapping):
-            return self.to_own(value)
-        return tuple(self.to_own(dict.fromkeys(value)))
+            return {number: value[wired] for number, wired in own.items()}
+        return tuple(own)
+
+
+def takes_channels(verb: Callable[..., Any]) -> bool:
+    """Whether a verb has a parameter by which it can be kept to one nest."""
+    try:
+        return bool(inspect.signature(verb).parameters.keys() & _CHANNEL_PARAMETERS)
+    except ValueError:  # A function of a C library need not have a signature.
+        return False

@@ -51,6 +51,7 @@ class Link(ABC):
         self._silence: InstrumentError | None = None
         self._fenced_at: int | None = None
         self._depth = 0
+        self._sets_fences = True
 
     @contextmanager
     def operation(self) -> Iterator[None]:
@@ -82,10 +83,21 @@ class Link(ABC):
         """Set a fence before the next request."""
         self._fenced_at = None
 
+    @contextmanager
+    def unfenced(self) -> Iterator[None]:
+        """Let the requests in the block go out at once. It is for a stop, which cannot wait."""
+        with self.port.lock:
+            self._sets_fences = False
+            try:
+                yield
+            finally:
+                self._sets_fences = True
+                self.distrust()
+
     def get_in_step(self) -> None:
         """Call before each request. Input that nobody asked for also calls for a fence."""
         unasked = self.port.discard().strip(b"\0\r\n ")
-        if unasked or self._fenced_at != self.port.disturbances:
+        if self._sets_fences and (unasked or self._fenced_at != self.port.disturbances):
             self.fence()
             self._fenced_at = self.port.disturbances
 

@@ -3,10 +3,12 @@
 import sys
 import textwrap
 
+from pytest_unimeter._instruments.own.instrument import OwnInstrument
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.readings import Point
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station_file import load_station
+from tests.wire.bare import wired
 
 ANYTHING = Limits((Band(0, None),), (Band(0, None),))
 
@@ -15,6 +17,14 @@ def bench_of(folder, station, *, simulated=False):
     (folder / "unimeter.yaml").write_text(textwrap.dedent(station), encoding="utf-8")
     loaded = load_station(folder / "unimeter.yaml")
     return Bench(loaded.instruments.values(), simulated=simulated, nests=loaded.nests)
+
+
+def in_service(driver, device):
+    """A driver on our wire to this device, with a DUT begun. Gives the device's stage too."""
+    stage, wiring = wired(device, device.protocol)
+    instrument = OwnInstrument(driver, "X", wiring, {})
+    instrument.begin_dut()
+    return stage, instrument
 
 
 def named(driver):

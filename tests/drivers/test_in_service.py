@@ -221,7 +221,7 @@ def test_an_output_that_never_opened_is_not_known_to_be_off(tmp_path):
     assert len(rig.next_dut()) == 1
     assert "may still be on" in rig.bench.make_safe()[0].cause
     assert rig.bench.close() == []
-    assert set(rig.log) == {"init", "open", "close"}
+    assert rig.log == ["init", *["open", "safe", "close"] * 2]
 
 
 def test_a_misspelt_attribute_is_refused(rig):

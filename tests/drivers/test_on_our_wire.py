@@ -3,13 +3,12 @@
 import pytest
 
 from pytest_unimeter import InstrumentError, connect
-from pytest_unimeter._instruments.own.instrument import OwnInstrument
 from pytest_unimeter.drivers import ModbusDriver, ScpiDriver
-from tests.drivers.benches import take
+from tests.drivers.benches import in_service, take
 from tests.drivers.devices import Supply, relay_board
 from tests.instruments.helpers import ON_A_REPLY
 from tests.rigs import part
-from tests.wire.bare import AnyMeter, wired
+from tests.wire.bare import AnyMeter
 
 
 class Dmm(ScpiDriver):
@@ -20,11 +19,6 @@ class Dmm(ScpiDriver):
 
     def measure(self):
         return float(self.query("READ?"))
-
-
-def in_service(driver, device):
-    stage, wiring = wired(device)
-    return stage, OwnInstrument(driver, "X", wiring, {})
 
 
 def test_it_is_set_up_on_connecting_and_again_only_after_a_fault():
@@ -67,7 +61,6 @@ def test_a_stop_reaches_a_source_that_cannot_be_heard():
             self.send("OUTP OFF")
 
     _, source = in_service(Source, supply := Supply())
-    source.begin_dut()
     hear = supply.receive
     supply.receive = lambda data: hear(data)[:0]
     for _ in range(2):

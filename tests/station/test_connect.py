@@ -1,3 +1,5 @@
+import copy
+
 import pytest
 
 from pytest_unimeter import ConfigError, connect
@@ -24,3 +26,9 @@ def test_a_closed_supply_cannot_be_started():
         assert supply.measure().value == 0.35
     with pytest.raises(ConfigError, match="closed"):
         supply.start()
+
+
+def test_a_driver_can_be_copied_and_lists_its_identity():
+    with connect("AT515", simulate="1 Ω") as meter:
+        assert copy.copy(meter).measure().value == 1
+        assert {"identity", "measure", "range"} <= set(dir(meter))

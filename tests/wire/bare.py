@@ -4,6 +4,7 @@ from pytest_unimeter._simulators.device import Device
 from pytest_unimeter._simulators.embedded import EmbeddedPort
 from pytest_unimeter._simulators.stage import Stage
 from pytest_unimeter._wire.link import Wiring
+from pytest_unimeter._wire.modbus import with_crc
 
 
 class AnyMeter(Device):
@@ -21,6 +22,32 @@ class AnyMeter(Device):
 
     def value(self):
         return self.terminals.value("V", 0)
+
+    def power_cycle(self):
+        pass
+
+    meddle = power_cycle
+
+
+class Board(Device):
+    """Every register and byte of coils holds `value`. `manners` has its answers by function."""
+
+    def __init__(self, **manners):
+        super().__init__("any", "modbus")
+        self.manners, self.value, self.heard = manners, 1, []
+
+    def receive(self, data):
+        self.heard.append(data)
+        function, count = data[1], int.from_bytes(data[4:6])
+        manner = self.manners.get(f"f{function}")
+        if function == 3 and data[2:4] == b"\0\0":
+            manner = self.manners.get("register_0", manner)
+        if manner == "ignores":
+            return b""
+        if manner == "refuses":
+            return with_crc(bytes((1, function | 0x80, 1)))
+        size = {1: (count + 7) // 8, 3: 2 * count}.get(function)
+        return with_crc(bytes((1, function, size, *[self.value] * size)) if size else data[:6])
 
     def power_cycle(self):
         pass

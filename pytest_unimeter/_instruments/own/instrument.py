@@ -1,20 +1,21 @@
 """A user's driver in service: nothing that it raises or returns is taken on trust."""
 
+import inspect
 import threading
 import traceback
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from decimal import Decimal
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver
 from pytest_unimeter._instruments.handle import LIFE_CYCLE
 from pytest_unimeter._instruments.instrument import Instrument, Meanwhile
-from pytest_unimeter._instruments.nests import Phase
-from pytest_unimeter._instruments.own import results
-from pytest_unimeter._instruments.own.bases import IS_STOPPING, LINK_ATTRIBUTE
+from pytest_unimeter._instruments.nests import NestError, Phase, takes_channels
+from pytest_unimeter._instruments.own import blame, deferred, results
+from pytest_unimeter._instruments.own.bases import WIRE_ATTRIBUTE
+from pytest_unimeter._instruments.own.wire import Wire
 from pytest_unimeter._instruments.roles import Capability, Keeping, Measuring, Roles
 from pytest_unimeter._instruments.settings import Values
 from pytest_unimeter._model.channels import parse_channels
@@ -23,7 +24,6 @@ from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._wire.link import Wiring
 
-_PACKAGE = Path(__file__).parents[2]
 _OTHER_STOP_SECONDS = 5
 """On Ctrl-C two threads stop the outputs. One waits this long for the other."""
 
@@ -40,8 +40,9 @@ class OwnInstrument(Instrument):
         """`given` holds the attributes that the station file gives the driver."""
         super().__init__(driver_class, model, wiring)
         self._is_on_our_wire = wiring.protocol != OWN_PROTOCOL
+        self._wire = Wire(self._link, self._admit_own_thread)
         vars(self._driver).update(
-            {LINK_ATTRIBUTE: self._link}, model=model, protocol=wiring.protocol, **given
+            {WIRE_ATTRIBUTE: self._wire}, model=model, protocol=wiring.protocol, **given
         )
         self._one_at_a_time, self._one_stop_at_a_time = threading.RLock(), threading.RLock()
         self._stops = self._verbs_running = 0
@@ -85,7 +86,33 @@ class OwnInstrument(Instrument):
                 self._must_reopen = True
         self.open()
 
+    def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+        result = super().call(name, verb, *args, **kwargs)
+        if result is self._driver:  # As in `source.at(12).switch_on()`.
+            return self.driver
+
+        def run(piece: Callable[[], Any]) -> Any:
+            # Nests renumber the result of a verb that has this parameter, and refuse any other.
+            is_aimed = self.is_divided and takes_channels(verb)
+            return self.call(name, (lambda channels=None: piece()) if is_aimed else piece)
+
+        return deferred.guarded(result, run, partial(self._wind_up, name))
+
+    def attribute(self, name: str) -> Any:
+        if not self._is_made and not hasattr(self._driver, name):
+            self.call(name, lambda: None)  # Its `__init__` or `open` may make the attribute.
+        member = getattr(self._driver, name)
+        if self.is_divided and self.nests.phase is not Phase.BETWEEN and results.is_tool(member):
+            with self._explaining_nests(keep=True):
+                raise NestError(
+                    f"its attribute {name} counts wired channels, so it could reach another nest",
+                    "Give its driver a method with a parameter `channel` or `channels`",
+                )
+        return member
+
     def assign(self, name: str, value: object) -> None:
+        if not self._is_made:
+            self.call(name, lambda: None)  # Its `__init__` or `open` may make the attribute.
         # Otherwise `hipot.votlage = 500` would quietly test the part at another voltage.
         if name not in (known := dir(self._driver)) and not self._takes_any_attribute():
             raise unknown(f"attribute of {self.name}", name, (n for n in known if n[0] != "_"))
@@ -132,6 +159,7 @@ class OwnInstrument(Instrument):
     def _begin_anew(self, *, is_under_test: bool) -> None:
         super()._begin_anew(is_under_test=is_under_test)
         self._link.distrust()
+        self._wire.begin_dut()
         self._is_under_test, self._duts_fault = is_under_test, None
         self._must_reopen = self._is_in_doubt
 
@@ -152,10 +180,9 @@ class OwnInstrument(Instrument):
         with self._guarded("open"):
             self._fence()
             try:
-                told = driver.open()
+                told = results.unless_false("open", driver.open())
             except BaseException:
-                with suppress(Exception):  # A port that it still holds would block the next try.
-                    driver.close()
+                self._abandon_opening()
                 raise
         self._is_open = True
         identity = told if isinstance(told, str) else getattr(self._link, "identity", "")
@@ -169,6 +196,12 @@ class OwnInstrument(Instrument):
                 self.has_answered = False
                 self._stop()
             self.has_answered = True
+
+    def _abandon_opening(self) -> None:
+        """It may have come far enough to reach its output, or to hold a port that it will need."""
+        for name in ("make_safe", "close"):
+            with suppress(Exception), self._wire.step(name, is_reading=False):
+                getattr(self._driver, name)()
 
     def _close_driver(self) -> None:
         if not self._is_open:
@@ -186,15 +219,13 @@ class OwnInstrument(Instrument):
         self._stops += 1
         has_turn = self._one_stop_at_a_time.acquire(timeout=_OTHER_STOP_SECONDS)
         self._link.try_again()
-        before = IS_STOPPING.set(True)
         try:
             with self._guarded("make_safe"):
-                self._driver.make_safe()
+                results.unless_false("make_safe", self._driver.make_safe())
         except InstrumentError as error:
             self.has_answered, self._failed_stop = False, self._unconfirmed(error)
             raise self._failed_stop from None
         finally:
-            IS_STOPPING.reset(before)
             if has_turn:
                 self._one_stop_at_a_time.release()
         self.has_answered = True
@@ -224,6 +255,11 @@ class OwnInstrument(Instrument):
         if (ban := self._start_ban) and self.nests.phase is not Phase.TOGETHER:
             raise self._error(f"it may not measure, since {ban}", "Test the DUT again")
 
+    def _admit_own_thread(self) -> None:
+        """A ramp that the driver runs in a thread would otherwise go on after the stop."""
+        if self.has_output:
+            self._admit_start(f"a thread of {self.name}'s driver may send nothing")
+
     def _call_within_nest(
         self, name: str, verb: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
     ) -> Any:
@@ -236,11 +272,33 @@ class OwnInstrument(Instrument):
     ) -> Any:
         if name in self._roles.measuring.verbs:
             verb = partial(self._scan if name == "scan" else self._measure, verb)
-        try:
+        with self._keeping_faults():
             if name in LIFE_CYCLE:
                 return verb(*args, **kwargs)
             with self._running(name, partial(self._admit_start, f"{self.name}.{name} is refused")):
-                return verb(*args, **kwargs)
+                if inspect.iscoroutine(result := verb(*args, **kwargs)):
+                    result.close()
+                    raise WireError(f"{name}() is async, so it has not run", "Make it plain")
+                return result
+
+    def _wind_up(self, name: str, clean_up: Callable[[], Any]) -> Any:
+        """Run the end of a verb's body. It may put back what it found, so a stop may follow."""
+        with self._one_at_a_time, self._keeping_faults():
+            try:
+                with self._guarded(name):
+                    return clean_up()
+            finally:
+                self._stop_again()
+
+    def _stop_again(self) -> None:
+        if self.has_output and self._start_ban and self._is_open:
+            with suppress(InstrumentError):
+                self._stop()
+
+    @contextmanager
+    def _keeping_faults(self) -> Iterator[None]:
+        try:
+            yield
         except InstrumentError as error:
             if error not in self._faults:
                 self._faults.append(error)
@@ -249,7 +307,7 @@ class OwnInstrument(Instrument):
     def _measure(self, measure: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         result = measure(*args, **kwargs)
         channel = result.channel if self.wired_count and isinstance(result, Reading) else None
-        return _as_returned(result, results.readings_in(result, self.units, channel))
+        return results.as_returned(result, results.readings_in(result, self.units, channel))
 
     def _scan(
         self, scan: Callable[..., Any], channels: object = None, *rest: Any, **keys: Any
@@ -259,7 +317,7 @@ class OwnInstrument(Instrument):
             raise WireError(f"it has no channel {wanted[-1]}", f"Use 1 to {self.wired_count}")
         result = scan(list(wanted), *rest, **keys)
         found = results.readings_by_channel(result, self.units, wanted)
-        return {n: _as_returned(result[n], readings) for n, readings in found.items()}
+        return {n: results.as_returned(result[n], readings) for n, readings in found.items()}
 
     def _gave_a_reading(self, name: str, result: object) -> bool:
         is_counted = name in self._roles.measuring.verbs
@@ -285,16 +343,16 @@ class OwnInstrument(Instrument):
                     yield
             finally:
                 self._verbs_running -= 1
-                if self._start_ban and self._stops != stops and self._is_open:
-                    with suppress(InstrumentError):
-                        self._stop()
+                if self._stops != stops:
+                    self._stop_again()
 
     @contextmanager
     def _guarded(self, name: str) -> Iterator[None]:
         """Whatever the driver raises, but for Ctrl-C, becomes the instrument's fault."""
         faults = self._link.faults
         try:
-            yield
+            with self._wire.step(name, is_reading=name in self._roles.measuring.verbs):
+                yield
         except KeyboardInterrupt:
             self._is_in_doubt = True
             raise
@@ -305,7 +363,7 @@ class OwnInstrument(Instrument):
             elif name != "close":
                 self._duts_fault = self._duts_fault or error
             raise error from (None if isinstance(raised, InstrumentError | WireError) else raised)
-        # The driver may have caught a fault of the wire, and gone on.
+        # Its `open`, or a thread of its own, may have caught a fault of the wire.
         self._is_in_doubt |= self._link.faults != faults
 
     def _explain(self, name: str, raised: BaseException) -> InstrumentError:
@@ -314,21 +372,5 @@ class OwnInstrument(Instrument):
         exchanges = self._link.port.recent_exchanges()
         if isinstance(raised, WireError):
             return self._error(raised.cause, raised.remedy, exchanges)
-        frames = traceback.extract_tb(raised.__traceback__)
-        ours = (str(_PACKAGE), contextmanager.__code__.co_filename)
-        where = next((each for each in frames if not each.filename.startswith(ours)), None)
-        said = f"{type(raised).__name__}: {raised}".rstrip(":. \n")
-        return self._error(
-            f"{name}() raised {said}",
-            f"Check the instrument, and {Path(where.filename).name}:{where.lineno}"
-            if where
-            else "Check the call's arguments",
-            "".join([*traceback.format_exception(raised), exchanges]),
-        )
-
-
-def _as_returned(result: object, readings: list[Reading]) -> Any:
-    """Users get the shape that their driver gave, except that an overload is never a number."""
-    if isinstance(result, Iterable):
-        return tuple(readings)
-    return readings[0] if isinstance(result, Reading) or readings[0].overload else result
+        trace = "".join([*traceback.format_exception(raised), exchanges])
+        return self._error(*blame.cause_and_remedy(name, raised), trace)

@@ -1,9 +1,16 @@
 """What a user's driver returns, as readings that can be judged. Anything else is a fault."""
 
+import dataclasses
+import inspect
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from enum import Enum
+from functools import partial
+from os import PathLike
+from types import NoneType, SimpleNamespace
+from typing import Any
 
 from pytest_unimeter._instruments.driver import canonical_unit
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
@@ -14,6 +21,7 @@ _OVERLOAD_FROM, _OVERLOAD_TO = Decimal("9.895e37"), Decimal("9.905e37")
 _LARGEST = Decimal("1e19")
 """Makers' own codes for an overload, such as 1E20, lie beyond this."""
 _RETURN = "Have its driver return a number, or Reading(None, unit) for an overload"
+_DATA = (NoneType, numbers.Number, Collection, Enum, Reading, PathLike, type, partial)
 
 
 def readings_in(result: object, units: Sequence[str], channel: int | None = None) -> list[Reading]:
@@ -38,26 +46,57 @@ def readings_by_channel(
     """From what `scan` returned. Channels that nobody asked for are dropped."""
     if not isinstance(result, Mapping):
         raise WireError(f"its scan gave {quoted(result)}", "Return a mapping by channel number")
+    if 0 in result:  # Each channel would get the value of the next.
+        raise WireError("its scan has a channel 0", "Have its driver count channels from 1")
     for channel in channels:
         if channel not in result:
             raise WireError(f"its scan lacks channel {channel}", "Check its driver's scan()")
     return {channel: readings_in(result[channel], units, channel) for channel in channels}
 
 
+def as_returned(result: object, readings: list[Reading]) -> Any:
+    """Users get the shape that their driver gave, except that an overload is never a number."""
+    if isinstance(result, Iterable):
+        return tuple(readings)
+    return readings[0] if isinstance(result, Reading) or readings[0].overload else result
+
+
+def unless_false(verb: str, result: object) -> object:
+    """`return self.query("OUTP?") == "0"` is meant to report a failure, so it counts as one."""
+    if result is False:
+        raise WireError(f"{verb}() returned False", "Check the instrument")
+    return result
+
+
+def is_tool(member: object) -> bool:
+    """Whether a driver's attribute may lead to the instrument, being neither data nor a verb."""
+    return not isinstance(member, _DATA) and not inspect.isroutine(member)
+
+
 def holds_a_number(result: object) -> bool:
     """Whether what some other verb returned could be used as a measurement."""
-    if isinstance(result, Mapping):
-        return any(map(holds_a_number, result.values()))
-    if isinstance(result, list | tuple | set):
-        return any(map(holds_a_number, result))
     if isinstance(result, str | bytes):
         with suppress(ValueError, IndexError):
             text = result if isinstance(result, str) else result.decode("latin-1")
             return Decimal(float(text.replace(",", " ").replace(";", " ").split()[0])).is_finite()
         return False
-    return not isinstance(result, bool) and (
-        isinstance(result, Reading) or hasattr(result, "__float__")
-    )
+    if isinstance(result, bool | type) or inspect.isgenerator(result):
+        return False  # A generator's items are looked at as they come.
+    if isinstance(result, Reading | numbers.Number | Iterator):
+        return True
+    if hasattr(type(result), "__float__") or hasattr(type(result), "__array__"):
+        return True
+    return any(map(holds_a_number, _parts(result)))
+
+
+def _parts(result: object) -> Iterable[object]:
+    if dataclasses.is_dataclass(result):
+        return [getattr(result, each.name) for each in dataclasses.fields(result)]
+    if isinstance(result, SimpleNamespace):
+        return vars(result).values()
+    if isinstance(result, Mapping):
+        return result.values()
+    return result if isinstance(result, Collection) and not isinstance(result, Enum) else ()
 
 
 def _number(given: object) -> Decimal:

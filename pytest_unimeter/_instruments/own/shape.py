@@ -61,6 +61,8 @@ def _in_methods(driver: type[Driver]) -> Iterator[str]:
                 f"cannot be called as {name}({', '.join(arguments)}), which the station does. "
                 "Correct the method, or rename it if it is a verb of your own"
             )
+        if hasattr(method, "cache_info"):
+            yield f"has a {name} that would run only once, as it is cached. Remove the cache"
         is_lazy = inspect.isgeneratorfunction(method) and name != "measure"
         if is_lazy or inspect.iscoroutinefunction(method) or inspect.isasyncgenfunction(method):
             yield f"has a {name} that would never run, as it is async or yields. Make it plain"

@@ -1,0 +1,62 @@
+"""Verbs whose body runs only after they have returned: generators and context managers."""
+
+import inspect
+from collections.abc import Callable, Generator
+from contextlib import AbstractContextManager, ContextDecorator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+Runner = Callable[[Callable[[], Any]], Any]
+"""Runs one piece of a verb's body."""
+
+
+def guarded(result: Any, run: Runner, wind_up: Runner) -> Any:
+    """A verb's result, with any body that is still to come going through `run`.
+
+    `wind_up` takes the body's clean-up, which is never refused.
+    """
+    if inspect.isgenerator(result):
+        return _stepwise(result, run, wind_up)
+    if isinstance(result, ContextDecorator) and isinstance(result, AbstractContextManager):
+        return _Block(result, run, wind_up)
+    return result
+
+
+@dataclass
+class _Ended:
+    """What a generator has returned. StopIteration itself would count as the driver's fault."""
+
+    value: object
+
+
+def _stepwise(
+    generator: Generator[Any, Any, Any], run: Runner, wind_up: Runner
+) -> Generator[Any, Any, Any]:
+    def advance(sent: object) -> Any:
+        try:
+            return generator.send(sent)
+        except StopIteration as end:
+            return _Ended(end.value)
+
+    sent = None
+    try:
+        while not isinstance(item := run(partial(advance, sent)), _Ended):
+            sent = yield item
+        return item.value
+    finally:
+        if inspect.getgeneratorstate(generator) == inspect.GEN_SUSPENDED:
+            wind_up(generator.close)
+
+
+class _Block:
+    """Stands for what a verb with `@contextmanager` has returned."""
+
+    def __init__(self, manager: AbstractContextManager[Any], run: Runner, wind_up: Runner) -> None:
+        self._manager, self._run, self._wind_up = manager, run, wind_up
+
+    def __enter__(self) -> Any:
+        return self._run(self._manager.__enter__)
+
+    def __exit__(self, *exception: Any) -> Any:
+        return self._wind_up(partial(self._manager.__exit__, *exception))

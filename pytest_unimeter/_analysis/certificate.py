@@ -31,14 +31,15 @@ class Row(NamedTuple):
     result_remarks: list[str]
 
 
-def certificate(history: Sequence[Record | Repair]) -> Page:
-    """The page for a serial's attempts and repairs, oldest first. There must be an attempt."""
-    route, objections = assess(history)
+def certificate(history: Sequence[Record | Repair], part: str | None = None) -> Page:
+    """The page for what `assess` finds."""
+    route, objections = assess(history, part)
+    shown = [each for each in history if isinstance(each, Repair) or part in (None, each.part)]
     html = render(
         "certificate.html",
         last=route[-1],
         route=route,
-        others=[each for each in history if not any(each is listed for listed in route)],
+        others=[each for each in shown if not any(each is listed for listed in route)],
         objections=objections,
         outcome=_outcome,
         rows=lambda record: [_row(each, record) for each in record.measurements],

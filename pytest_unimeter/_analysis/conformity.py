@@ -9,7 +9,7 @@ from pytest_unimeter._model.stages import Stage, failure_of
 
 
 class Conformity(NamedTuple):
-    """What a serial's history says of the unit, which is the part of its last attempt."""
+    """What a serial's history says of one unit: by default, the part of its last attempt."""
 
     route: list[Record]
     """The attempt that decides at each operation, oldest first. The last attempt ends the list."""
@@ -17,11 +17,14 @@ class Conformity(NamedTuple):
     """Why there is no certificate. Empty if there is one."""
 
 
-def assess(history: Sequence[Record | Repair]) -> Conformity:
-    """Judge a serial by its attempts and repairs, oldest first. There must be an attempt."""
-    last = [each for each in history if isinstance(each, Record)][-1]
+def assess(history: Sequence[Record | Repair], part: str | None = None) -> Conformity:
+    """Judge a serial by all its attempts and repairs, oldest first.
+
+    `part` picks the unit, which must have an attempt. Failures as other parts count all the same.
+    """
+    last = [each for each in history if isinstance(each, Record) and part in (None, each.part)][-1]
     attempts = _since_the_last_repair(history)
-    if not attempts:
+    if not any(each is last for each in attempts):
         return Conformity([last], ["It was repaired, and has not been tested since."])
     # A simulated unit gets no certificate, but its test record shows how the rules would work.
     kind = Mode.PRODUCTION, last.dut.simulated
@@ -38,7 +41,7 @@ def assess(history: Sequence[Record | Repair]) -> Conformity:
             and (_is_valid_pass(last) or operation != last.operation)
         ),
     ]
-    return Conformity(_route(of_unit, last), objections)
+    return Conformity(_route(of_unit, last, standing), objections)
 
 
 def simulators(record: Record) -> list[str]:
@@ -73,14 +76,14 @@ def _faults_of_the_last_attempt(record: Record) -> Iterator[str]:
 
 def _never_made_good(attempts: Sequence[Record]) -> list[Record]:
     """The attempts that did not pass, and that no later PASS has repeated."""
-    open_: list[Record] = []
+    waiting: list[Record] = []
     for record in attempts:
         if _is_valid_pass(record):
             passed = Stage.of(record)
-            open_ = [each for each in open_ if not passed.repeats(failure_of(each))]
+            waiting = [each for each in waiting if not passed.repeats(failure_of(each))]
         elif record.verdict is not Verdict.PASS:
-            open_.append(record)
-    return open_
+            waiting.append(record)
+    return waiting
 
 
 def _not_passed(attempts: Sequence[Record]) -> list[str | None]:
@@ -93,10 +96,11 @@ def _not_passed(attempts: Sequence[Record]) -> list[str | None]:
     return [operation for operation in operations if operation not in passed]
 
 
-def _route(attempts: Sequence[Record], last: Record) -> list[Record]:
-    judging = [each for each in attempts if judges(each) and not simulators(each)]
+def _route(attempts: Sequence[Record], last: Record, standing: Sequence[Record]) -> list[Record]:
+    """A failure that was made good is left out, even if only its failed tests were run again."""
+    deciding = [each for each in attempts if _is_valid_pass(each) or each in standing]
     route: list[Record] = []
-    for record in [*judging, last]:
+    for record in [*deciding, last]:
         stage = Stage.of(record)
         route = [each for each in route if not stage.repeats(Stage.of(each))]
         route.append(record)

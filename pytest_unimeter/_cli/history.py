@@ -63,14 +63,14 @@ def history(
                 f"{edited[0]} was edited, so this history cannot be trusted. {_RESTORE}"
             )
         life = reader.life(serial)
-        life = [each for each in life if isinstance(each, Repair) or part in (None, each.part)]
-        records = [each for each in life if isinstance(each, Record)]
+        shown = [each for each in life if isinstance(each, Repair) or part in (None, each.part)]
+        records = [each for each in shown if isinstance(each, Record)]
         if sources:
             _write_sources(reader, records, sources)
         if attachments:
             _write_attachments(reader, records, attachments)
         if output and records:
-            _write_certificate(life, output)
+            _write_certificate(life, part, output)
         if in_json:
             write(as_json(reader, Filter(serial=serial, part=part)), None)
             return
@@ -78,7 +78,7 @@ def history(
         as_part = "" if part is None else f" as part {quoted(part)}"
         click.echo(f"The archive has no attempt of {quoted(serial)}{as_part}.", err=True)
         sys.exit(1)
-    click.echo("\n\n".join("\n".join(_lines(each, every_case)) for each in life))
+    click.echo("\n\n".join("\n".join(_lines(each, every_case)) for each in shown))
 
 
 @click.command(cls=DiscreetCommand)
@@ -188,11 +188,11 @@ def _case_line(case: Measurement | Step) -> str:
     return "  ".join(filter(None, words))
 
 
-def _write_certificate(life: Sequence[Record | Repair], output: Path) -> None:
+def _write_certificate(life: Sequence[Record | Repair], part: str | None, output: Path) -> None:
     with needs_extra("analysis"):
         from pytest_unimeter._analysis.certificate import certificate
 
-    html, objections = certificate(life)
+    html, objections = certificate(life, part)
     write([html.encode()], output)
     if objections:
         click.echo(f"{output} is no certificate, only a test record:", err=True)

@@ -111,6 +111,20 @@ def test_the_route_is_the_deciding_attempt_of_each_operation():
     assert assess(history).route == [continuity, hipot, FINAL]
 
 
+def test_a_certificate_lists_no_failure_that_was_made_good_among_the_route():
+    retest = on("two", HOLDS)
+    assert assess([on("one", [*LEAKS, *GOOD]), retest]) == ([retest], [])
+
+
+def test_naming_the_part_picks_the_unit_but_hides_no_failure_and_no_repair():
+    ours, other = on("one"), {"part": "WH-10"}
+    assert assess([ours, on("one", FAULT, **other)], "WH-30") == ([ours], [])
+    [objection] = assess([ours, on("one", BAD, **other)], "WH-30").objections
+    assert "as part WH-10 stands" in objection
+    [objection] = assess([ours, REPAIR, on("one", **other)], "WH-30").objections
+    assert "has not been tested since" in objection
+
+
 def test_stations_without_an_operation_are_listed_apart_unless_they_ran_the_same_tests():
     history = [on("hipot", HOLDS), on("one"), on("two")]
     assert [each.station for each in assess(history).route] == ["hipot", "two"]

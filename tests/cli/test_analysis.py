@@ -91,7 +91,10 @@ def test_history_says_whether_it_wrote_a_certificate(tmp_path, archive):
     said = run(f"{history} -o c.html").stderr
     assert "c.html is no certificate" in said
     assert "as part WH-10 stands" in said
+    assert "as part WH-10 stands" in run(f"{history} -o c.html --part WH-30").stderr
+    fill(archive, [attempt(part="WH-10")])
     assert "a certificate of conformity" in run(f"{history} -o c.html --part WH-30").stderr
+    assert "WH-10" not in (tmp_path / "c.html").read_text(encoding="utf-8")
 
 
 def test_progress_stays_off_standard_output(archive, monkeypatch):

@@ -8,6 +8,7 @@ import click
 from pytest_unimeter._cli.collecting import collect
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._station.approval.approved_file import Approved, read_approved, write_approved
+from pytest_unimeter._station.approval.blind_spots import blind_spots
 from pytest_unimeter._station.approval.changes import changes, contents
 from pytest_unimeter._station.approval.late_files import with_late_files
 from pytest_unimeter._station.approval.snapshot import Snapshot, take_snapshot
@@ -34,6 +35,8 @@ def approve(by: str, note: str, path: Path | None) -> None:
     suite = collect(station)
     now = with_late_files(take_snapshot(station, suite), station, suite)
     click.echo("\n  ".join(_comparison(station, now)))
+    if lines := blind_spots(now, station, suite):
+        click.echo("\n  ".join(["Not covered, so keep limits out of these:", *lines]))
     at = datetime.now(UTC).isoformat(timespec="seconds")
     written = write_approved(station, Approved(by.strip(), note.strip(), at, now))
     click.echo(f"Wrote {written}. Commit it with the suite.")

@@ -42,8 +42,11 @@ class Approval:
                 f"{station.path.name} requires an approval, but there is no {APPROVED_FILE} "
                 f"beside it. Review the suite, and {_REMEDY}."
             )
-        if problem := self.problem():
-            raise ConfigError(problem)
+        if self._is_required and self._differences():
+            raise ConfigError(
+                f"the suite differs from {self._approved}:{self._listed()}\n"
+                f"Undo that, or {_REMEDY}."
+            )
 
     @property
     def approved_by(self) -> str | None:
@@ -51,11 +54,17 @@ class Approval:
         return self._approved.by if self._approved and not self._differences() else None
 
     def problem(self) -> str | None:
-        """Why no DUT can be judged by the suite as it now is. This is cheap to ask."""
+        """Why no DUT can be judged, now that the tests have read more files. It is cheap to ask."""
         if not self._is_required or not (lines := self._differences()):
             return None
-        listed = "".join(f"\n  {line}" for line in lines)
-        return f"the suite differs from {self._approved}:{listed}\nUndo that, or {_REMEDY}."
+        # A terminal shows only the first line, so that names the file and the remedy.
+        return (
+            f"a test has read a file that is not approved ({lines[0]}). "
+            f"Undo that, or {_REMEDY}.\nChanges since {self._approved}:{self._listed()}"
+        )
+
+    def _listed(self) -> str:
+        return "".join(f"\n  {line}" for line in self._differences())
 
     def _differences(self) -> list[str]:
         if self._approved and (files := self._files()) is not self._compared:

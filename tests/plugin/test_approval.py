@@ -11,6 +11,7 @@ from tests.suites import duts
 
 STATION = """
 approval: required
+station: ${STATION:-EOL}
 # route_archive: postgresql://me:secret@db/plant
 instruments:
   scanner:
@@ -24,6 +25,8 @@ instruments:
 TESTS = """
 import os
 from lib.spec import HIGH
+
+SWITCH = "key_switch.json"
 
 @pytest.mark.channels("1-8")
 @pytest.mark.limits(low=os.environ.get("LOWEST", "90 mΩ"), high=HIGH)
@@ -56,7 +59,8 @@ def edit(suite, name, old, new):
 def original(tmp_path_factory):
     suite = SuiteInProcess(tmp_path_factory.mktemp("approved") / "suite", TESTS, STATION)
     suite.write("lib/spec.py", 'HIGH = "110 mΩ"\n')
-    suite.write("notes.txt", "")
+    for name in ("notes.txt", "key_switch.json", "unnamed.log"):
+        suite.write(name, "")
     for name in ("coils.csv", "a.csv", "../shared/ground.csv"):
         suite.write(name, TABLE)
     suite.first_approval = approve(suite)
@@ -76,6 +80,15 @@ def test_the_first_approval_lists_what_it_covers(original):
     shown = original.first_approval.output
     assert "test_wires:CH1 … test_wires:CH8 (8): 90 mΩ to 110 mΩ\n" in shown
     assert "a.csv, if a test reads it\n    CH9 coil: 90 mΩ to 110 mΩ\n" in shown
+
+
+def test_an_approval_names_what_it_cannot_cover(original):
+    assert original.first_approval.output.partition("Not covered")[2].splitlines()[1:-1] == [
+        "  key_switch.json, which is hidden, or is named like a log, a result or a secret",
+        "  station file: the variable in station: ${STATION:-EOL}",
+        "  what test_it.py takes from the environment or the command line, "
+        "unless it goes into a marker",
+    ]
 
 
 def test_a_checkout_with_other_line_ends_and_on_another_station_runs(suite):
@@ -136,6 +149,7 @@ def test_a_table_that_is_named_at_run_time_and_not_approved_is_an_error(suite, n
     (record,) = suite.records()
     assert (outcome.status, record.verdict, record.approved_by) == (3, "ERROR", None)
     assert words in record.steps[-1].message
+    assert f"not approved ({name}: " in outcome.text
 
 
 def test_a_change_can_be_tried_on_the_bench_and_then_approved(suite):

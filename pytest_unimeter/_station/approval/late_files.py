@@ -1,6 +1,7 @@
 """The files that a suite may read only once its tests run, and that an approval must foresee."""
 
 import glob
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -22,17 +23,22 @@ from pytest_unimeter._station.suite_folder import (
 def with_late_files(snapshot: Snapshot, station: Station, suite: CollectedSuite) -> Snapshot:
     """`snapshot`, with the rest of the suite's folder and the files that its code names."""
     hashes, limits = {}, dict(snapshot.limits_in_files)
-    found = {*files_of(station.path.parent), *_named_in_code(suite)}
-    for path in sorted({path.resolve() for path in found} - set(suite.files)):
+    for path in candidates(station, suite):
         with suppress(OSError):
-            if path.is_file() and path.name != APPROVED_FILE:
-                name, content = name_of(path, station), read_data(path)
-                written = limits_in(name, content, suite.units)
-                # A test may name any table, even one that is called results.csv.
-                if written or could_hold_limits(path, station):
-                    hashes[name] = content_hash(content)
-                    limits |= {name: written} if written else {}
+            name, content = name_of(path, station), read_data(path)
+            written = limits_in(name, content, suite.units)
+            # A test may name any table, even one that is called results.csv.
+            if written or could_hold_limits(path, station):
+                hashes[name] = content_hash(content)
+                limits |= {name: written} if written else {}
     return replace(snapshot, files_if_read=hashes, limits_in_files=limits)
+
+
+def candidates(station: Station, suite: CollectedSuite) -> list[Path]:
+    """The files in the suite's folder or named in its code that collecting it has not read."""
+    found = {path.resolve() for path in (*files_of(station.path.parent), *_named_in_code(suite))}
+    unread = filter(os.path.isfile, found - set(suite.files))
+    return sorted(path for path in unread if path.name != APPROVED_FILE)
 
 
 def _named_in_code(suite: CollectedSuite) -> Iterator[Path]:

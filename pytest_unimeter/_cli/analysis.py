@@ -33,7 +33,7 @@ _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.
     "--limits-from",
     metavar="SUITE",
     type=click.Path(path_type=Path),
-    help="Also judge the stored readings by the limits of the suite in this folder.",
+    help="Also judge the stored readings by the limits of the tests in this folder or file.",
 )
 @_json_option
 def stats(
@@ -129,14 +129,12 @@ def grr(
 
 def _what_if(archive: str, selection: Filter, by: Sequence[str], suite: Path) -> WhatIf:
     from pytest_unimeter._analysis.rejudging import Rejudge
-    from pytest_unimeter._cli.collecting import collect
-    from pytest_unimeter._station.config.station_file import find_station
+    from pytest_unimeter._cli.collecting import collect_suite
 
     if selection.verdict:
         raise ConfigError("--verdict would select other attempts under other limits. Remove it.")
     with located("--limits-from"):
-        station = find_station(suite)
-        rejudge = Rejudge(station, collect(station), selection)
+        rejudge = Rejudge(*collect_suite(suite), selection)
 
     def judged_again(stored: Iterable[Outline], count: int) -> Iterator[Outline]:
         return rejudge.outlines(_progress(stored, count, "attempts to judge again", _MANY_ATTEMPTS))

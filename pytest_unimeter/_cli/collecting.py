@@ -10,21 +10,35 @@ from pathlib import Path
 
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._station.collected import HANDOVER_VARIABLE, CollectedSuite
+from pytest_unimeter._station.config.nearest_station import STATION_FILE, nearest_station
 from pytest_unimeter._station.config.station import Station
+from pytest_unimeter._station.config.station_file import find_station
 
 NO_TESTS = 5
 """pytest's exit status."""
 
 
-def collect(station: Station) -> CollectedSuite:
-    """The tests beside the station file or else those that pytest finds from here."""
+def collect_suite(path: Path) -> tuple[Station, CollectedSuite]:
+    """`path` is a station file, its folder, or a test file or folder of tests below one."""
+    if not path.exists():
+        raise ConfigError(f"there is no {path}. Give the suite's folder.")
+    if path.suffix == ".py" or (path.is_dir() and not (path / STATION_FILE).exists()):
+        if not (found := nearest_station(path.absolute())):
+            raise ConfigError(f"there is no {STATION_FILE} at or above {path}. Copy it there too.")
+        return (station := find_station(found)), collect(station, path)
+    return (station := find_station(path)), collect(station)
+
+
+def collect(station: Station, tests: Path | None = None) -> CollectedSuite:
+    """By default, the tests beside the station file or else those that pytest finds from here."""
     with tempfile.TemporaryDirectory() as scratch:
         handed_over = Path(scratch, "collected")
-        done = run_collection(station, [station.path.parent], handed_over)
-        if done.returncode == NO_TESTS:
+        done = run_collection(station, [tests or station.path.parent], handed_over)
+        if done.returncode == NO_TESTS and not tests:
             done = run_collection(station, [], handed_over)
         if done.returncode == NO_TESTS:
-            raise ConfigError(f"there are no tests beside {station.path}. Check the path.")
+            place = f"in {tests}" if tests else f"beside {station.path}"
+            raise ConfigError(f"there are no tests {place}. Check the path.")
         if done.returncode or not handed_over.exists():
             raise ConfigError(f"pytest cannot collect the suite.\n{complaint_of(done)}")
         collected: CollectedSuite = pickle.loads(handed_over.read_bytes())

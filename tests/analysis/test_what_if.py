@@ -119,4 +119,12 @@ def test_another_part_is_left_as_it_was(archive, tmp_path):
     other = SuiteInProcess(tmp_path, tests, STATION.replace("R-100", "R-7"))
     found = stats(archive, other.folder, "--json")["what_if"]
     assert (found["final_yield"], found["not_judged"][0]["name"]) == (5 / 8, "R-100")
-    assert "cannot read the station file" in stats(archive, tmp_path.parent).output
+
+
+def test_the_suite_may_be_a_folder_of_tests_below_its_station_file(archive, tmp_path):
+    suite = SuiteInProcess(tmp_path / "line", ONE_PERCENT, STATION)
+    wider = TESTS.format(a="tolerance=9", b="tolerance=9")
+    suite.write("trial/test_wider.py", f"import pytest\n{wider}")
+    assert stats(archive, suite.folder / "trial", "--json")["what_if"]["final_yield"] == 7 / 8
+    assert "no unimeter.yaml at or above" in stats(archive, tmp_path).output
+    assert "Give the suite's folder" in stats(archive, tmp_path / "missing").output

@@ -96,6 +96,14 @@ def test_history_as_json(written):
     assert [each["value"] for each in first["measurements"]] == [0.1003, 0.1324, None]
 
 
+def test_the_default_archive_needs_no_variable_but_its_own(monkeypatch):
+    station = "archive: ${KEPT_IN}\nroute_archive: postgresql://me:${UNSET_PASSWORD}@db/plant"
+    Path("unimeter.yaml").write_text(station)
+    assert "unimeter.yaml:1: the environment variable KEPT_IN" in unimeter("verify", 4).stderr
+    monkeypatch.setenv("KEPT_IN", FOLDER.name)
+    assert "all intact" in unimeter("verify").stdout
+
+
 def test_history_of_an_unknown_serial():
     assert "no attempt of 'wh000001'" in unimeter("history wh000001 -o c.html", 1).stderr
     assert not Path("c.html").exists()

@@ -36,10 +36,11 @@ _STATION_KEYS = (
 
 
 def default_archive() -> Path:
-    """That of the nearest station file, which is read no further than it must be."""
+    """That of the nearest station file. Variables that only its other keys use may be unset."""
     if (path := nearest_station(Path.cwd())) is None:
         return Path(DEFAULT_ARCHIVE)
-    return _archive(path, parse_yaml(str(path), read_file(path, "station file", _LARGEST)).keys())
+    keys = parse_yaml(str(path), read_file(path, "station file", _LARGEST), expand=False).keys()
+    return _archive(path, {"archive": keys["archive"].expanded()} if "archive" in keys else {})
 
 
 def find_station(path: Path | None) -> Station:

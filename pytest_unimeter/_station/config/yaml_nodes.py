@@ -41,6 +41,11 @@ class Node(NamedTuple):
         with located(f"{self.where}: {self.key}"):
             return parse(text)
 
+    def expanded(self) -> "Node":
+        """One value of a file that was parsed without `expand`, with its variables filled in."""
+        text = _VARIABLE.sub(lambda variable: _value_of(variable, self.where), self.text())
+        return self._replace(content=text.strip())
+
     def items(self) -> "list[Node]":
         """A list, or one value as a list."""
         return self.content if isinstance(self.content, list) else [self]
@@ -78,6 +83,16 @@ def parse_yaml(name: str, data: bytes, *, expand: bool = True) -> Node:
     with located(name):
         text = decode_text(data)
     return _Parser(name, text, expand).document()
+
+
+def _value_of(variable: re.Match[str], where: str) -> str:
+    name, default = variable.groups()
+    if not os.environ.get(name) and default is None:
+        raise ConfigError(
+            f"{where}: the environment variable {name} is not set. "
+            f"Set it, or write ${{{name}:-default}}."
+        )
+    return os.environ.get(name) or default
 
 
 class _Parser:
@@ -126,15 +141,7 @@ class _Parser:
             if int(stand_in[1]) >= len(self._variables):
                 return stand_in[0]
             variable = self._variables[int(stand_in[1])]
-            if not self._expands:
-                return variable[0]
-            name, default = variable.groups()
-            if not os.environ.get(name) and default is None:
-                raise ConfigError(
-                    f"{where}: the environment variable {name} is not set. "
-                    f"Set it, or write ${{{name}:-default}}."
-                )
-            return os.environ.get(name) or default
+            return _value_of(variable, where) if self._expands else variable[0]
 
         return _STAND_IN.sub(value, text).strip()
 

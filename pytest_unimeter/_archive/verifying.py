@@ -85,7 +85,7 @@ def _abort_abandoned(tables: Tables, folder: Path) -> Iterator[Finding]:
 
 
 def _check_records(reader: Reader) -> Iterator[Finding]:
-    digests = {""}
+    digests, intact_attachments = {""}, set()
     for row, body, report in _with_reports(_records(reader.tables), reader.tables.folder):
         if not body:
             yield Finding(f"{RECORDS.describe(row)} was edited")
@@ -98,7 +98,12 @@ def _check_records(reader: Reader) -> Iterator[Finding]:
                 owner = RECORDS.describe(row)
                 yield Finding(f"the suite's files of {owner} were edited or are missing")
         for attachment in body.get("attachments", ()):
-            if reader.attachment(attachment["sha256"]) is None:
+            # Many records may share one large file, such as a firmware image.
+            if (key := attachment["sha256"]) in intact_attachments:
+                continue
+            if reader.attachment(key) is not None:
+                intact_attachments.add(key)
+            else:
                 name, owner = quoted(attachment["name"]), RECORDS.describe(row)
                 yield Finding(f"the attachment {name} of {owner} was edited or is missing")
 

@@ -5,6 +5,7 @@ import pytest
 from pytest_unimeter._archive.rows import RECORDS, link_hash
 from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._model.errors import ArchiveError
+from pytest_unimeter._model.records import Attachment
 from tests.archive.samples import (
     attempt,
     edit,
@@ -98,6 +99,14 @@ def test_a_changed_repair_or_attachment_is_named(folder, change, fault):
     edit(folder, change)
     [found] = faults(folder)
     assert fault in found
+
+
+def test_an_edited_attachment_is_named_for_each_record_that_shares_it(folder):
+    firmware = (Attachment.of("firmware.bin", b"image"),)
+    fill(folder, [attempt(serial, attachments=firmware) for serial in "AB"])
+    assert faults(folder) == []
+    edit(folder, "UPDATE attachment_files SET content = 'x'")
+    assert len(faults(folder)) == 2
 
 
 def test_a_repair_may_be_the_end_of_the_chain_but_not_vanish_from_it(folder, written):

@@ -30,6 +30,8 @@ class Nest(NamedTuple):
 
 
 class _Shift(NamedTuple):
+    """How far one nest's mean of a measurement lies from that of the median nest."""
+
     nest: str
     measurement: str
     in_sigmas: float

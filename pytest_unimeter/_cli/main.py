@@ -32,6 +32,8 @@ _MODULE_OF = {
 
 
 class _Commands(click.Group):
+    """Loads a subcommand when it is used, and turns our errors into a line and an exit status."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULE_OF)
 

@@ -153,6 +153,7 @@ def test_a_one_sided_table_may_have_other_numbers():
         (HEAD + "1,2 Ω,1 Ω", "row 2, column B (low) and column C (high): the low limit 2 Ω"),
         (HEAD + ",1 Ω,2 Ω", "row 2, column A (channel): cannot read '' as a channel"),
         (HEAD + "1.5,1 Ω,2 Ω", "cannot read '1.5' as a channel"),
+        (HEAD + "1,1 Ω,2 Ω\nTotal,1 Ω,2 Ω", "or remove the row"),
         (HEAD + "0,1 Ω,2 Ω", "there is no channel 0"),
         ("channel,low,overload\n1,1 MΩ,passs", "column C (overload): unknown overload 'passs'"),
         ("channel,min,low\n1,1 Ω,2 Ω", "row 1, column B (min) and column C (low): both give"),

@@ -23,6 +23,8 @@ from pytest_unimeter._model.records import Mode, Verdict
 
 @dataclass
 class Study:
+    """Owns the repeated readings of one measurement, by part and operator."""
+
     name: str
     unit: str | None = None
     trials: dict[tuple[str, str], list[Decimal]] = field(default_factory=lambda: defaultdict(list))

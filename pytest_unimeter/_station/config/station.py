@@ -18,12 +18,16 @@ from pytest_unimeter._station.config.yaml_nodes import Node
 
 
 class GivenSetting(NamedTuple):
+    """A setting as a user wrote it, and the file and line that a message about it names."""
+
     value: object
     where: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class InstrumentConfig:
+    """One entry of the station file's `instruments`."""
+
     name: str
     where: str
     model: str
@@ -56,6 +60,8 @@ class InstrumentConfig:
 
 
 class Reference(NamedTuple):
+    """A golden or known-bad part that must be tested at intervals, to prove the station."""
+
     every: float
     """In seconds."""
     fails: frozenset[str]
@@ -70,6 +76,8 @@ class Reference(NamedTuple):
 
 
 class Product(NamedTuple):
+    """What the records call a product, or one variant of it."""
+
     part: str | None = None
     revision: str | None = None
 
@@ -84,6 +92,8 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Station:
+    """All that a station file says, checked and with its variables filled in."""
+
     path: Path
     source: bytes
     """The file as the archive keeps it: with variables unexpanded, and without passwords."""

@@ -180,5 +180,7 @@ def _name(reader: RowReader) -> str | None:
 
 def _channel(text: str) -> int:
     if not (found := _CHANNEL.fullmatch(text)):
-        raise ConfigError(f"cannot read {quoted(text)} as a channel. Write one, as 7 or CH07.")
+        raise ConfigError(
+            f"cannot read {quoted(text)} as a channel. Write one, as 7 or CH07, or remove the row."
+        )
     return parse_channels(int(found[1]))[0]

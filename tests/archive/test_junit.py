@@ -15,6 +15,7 @@ from pytest_unimeter._archive.junit import as_junit, properties, report_bytes, s
 from pytest_unimeter._archive.run_report import RunReport
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Dut, Result, Verdict
+from pytest_unimeter._model.version import __version__
 from tests.archive.samples import AWKWARD_SERIALS, attempt, examples, routed, step, varied, wire
 from tests.archive.test_store import any_record, files_limited_to
 from tests.outside import shared
@@ -169,7 +170,8 @@ def test_control_characters_are_spelled_out():
 
 def test_the_documented_report_is_what_is_written():
     cases = [wire(1), wire(7, 0.1324, message="CH7 132.4 mΩ above 110 mΩ")]
-    record = replace(attempt(cases=cases), dut=Dut("WH000001", 1, lot="L1"), digest="9868c2a5…")
+    record = attempt(cases=cases, version=__version__)
+    record = replace(record, dut=Dut("WH000001", 1, lot="L1"), digest="9868c2a5…")
     assert examples("report-format.md", "xml") == [report_bytes(record).decode()]
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import cycle
 
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._station.config.station import Station
@@ -19,6 +20,7 @@ _TITLES = (
     re.compile(r"barcodes?|dut|dutid|uut|条码"),
 )
 """From the surest to the least sure. A surer title makes the others plain columns."""
+_NEST_TITLE = re.compile(r"(nest|position|pos|site|slot|cavity|socket|工位|穴位)(no|nr|number|id)?")
 _NO_SERIAL = re.compile(r"#?N/A|#[A-Z/0]+[!?]|\W{2,}")
 """A spreadsheet's errors, such as #REF!, and rules such as -----."""
 _TOTAL = re.compile(r"(grand )?total\b\D*\d*|sum|summe|count|合计", re.I)
@@ -36,6 +38,7 @@ def serials_in_table(name: str, data: bytes, station: Station) -> list[tuple[str
     sheet.check_shape([])
     rows = _without_footer(sheet.rows, column)
     _check_title_rows(sheet, column, rows)
+    _check_nests(sheet, rows, list(station.nests))
     return [(place := sheet.place(row, column), _text(place, row.cell(column))) for row in rows]
 
 
@@ -114,6 +117,25 @@ def _check_title_rows(sheet: Sheet, column: int, rows: Sequence[Line]) -> None:
                 f"{sheet.place(row, column)}: {quoted(text)} looks like a serial, but the header "
                 f"is row {sheet.header.number}. Move the row below it."
             )
+
+
+def _check_nests(sheet: Sheet, rows: Sequence[Line], nests: Sequence[str]) -> None:
+    """Serials fill the nests in order, so a row that names another would get a wrong verdict."""
+    known = set(map(_nest_key, nests))
+    for column in _columns(sheet.header.texts, _NEST_TITLE):
+        for row, nest in zip(rows, cycle(nests)):
+            text = row.cell(column).text
+            if (named := _nest_key(text)) in known and named != _nest_key(nest):
+                raise ConfigError(
+                    f"{sheet.place(row, column)}: the row says {quoted(text)}, but serials fill "
+                    f"the nests in order, and this one would go to nest {nest}. Sort the rows, "
+                    "and give each empty nest a row with the serial -; or rename the column."
+                )
+
+
+def _nest_key(text: str) -> str:
+    """The same for "7", "07" and "Nest 7"."""
+    return re.sub(r"^(nest)?0*(?=.)", "", "".join(words_of(text)))
 
 
 def _shape(text: str) -> str:

@@ -105,6 +105,17 @@ def test_a_dash_leaves_a_nest_empty_whatever_the_pattern(read):
         read("WH1\n-\nWH2", keys=pattern)
 
 
+def test_a_table_may_not_put_a_serial_in_another_nest_than_its_turn(read):
+    nests = "nests: [A, B]"
+    assert read("nest,serial\na,-\nB,S1\nA,S2", keys=nests) == ["-", "S1", "S2"]
+    assert read("Site,serial\nLeeds,S1\nLeeds,S2", keys=nests) == ["S1", "S2"]
+    assert read("nest,serial\nB,S1\nA,S2") == ["S1", "S2"]
+    with pytest.raises(ConfigError, match=r"row 2, column A .* says 'B', .* go to nest A"):
+        read("nest,serial\nB,S1\nA,S2", keys=nests)
+    with pytest.raises(ConfigError, match=r"row 3, column B .* says '03', .* go to nest 2"):
+        read("S/N,Position No.\nS1,01\nS2,03", keys="nests: [1, 2, 3]")
+
+
 def test_a_scanners_frame_is_no_part_of_a_serial(load):
     station = load("serial_pattern: 'WH\\d+'")
     assert station.check_serial("\x02WH1\x03\r\n") == load().check_serial("\x03\x02WH1") == "WH1"

@@ -27,6 +27,8 @@ BAUD_RATES = (9600, 115200, 19200, 38400, 57600, 1200, 4800, 2400)
 _METRAHIT_BAUD_RATES = (9600, 19200, 38400)
 _SIX_BIT_BAUD = 8192
 _SLOW_BELOW_BAUD = 9600
+_SCPI_ADDRESSES = range(1, 16)
+"""Only the AT670x has them, and it has none of the slow baud rates."""
 
 _LISTENING_SECONDS = 1.2
 _REPLY_SECONDS = 0.25
@@ -108,6 +110,8 @@ class Prober:
 
     def ask_the_usual(self) -> list[Found]:
         found = self.ask_scpi()
+        if not found and (found := self._ask_scpi_addresses(_SCPI_ADDRESSES[:1])):
+            found += self._ask_scpi_addresses(_SCPI_ADDRESSES[1:])
         if not found and self._modbus_addresses([1]):
             found = self._ask_modbus()
         if not found and self._port.baud in _METRAHIT_BAUD_RATES:
@@ -117,18 +121,9 @@ class Prober:
     def ask_other_addresses(self) -> list[Found]:
         if found := self._ask_modbus():
             return found
-        if self._port.baud >= _SLOW_BELOW_BAUD:  # Only the AT670x has SCPI addresses.
-            self._ask(
-                b"IDN?\n", _identity, _BETWEEN_COMMANDS_SECONDS
-            )  # This ends the Modbus noise.
-            for address in range(1, 16):
-                self._port.discard()
-                request = b"addr %02d;:IDN?\n" % address
-                if identity := self._ask(
-                    request, _identity, _NEXT_ADDRESS_SECONDS, _IDENTITY_BYTES
-                ):
-                    found.append(self._found("scpi", address, self._models(identity), identity))
-        return found
+        # The first query only ends the Modbus noise in a SCPI instrument's buffer.
+        self._ask(b"IDN?\n", _identity, _BETWEEN_COMMANDS_SECONDS)
+        return self._ask_scpi_addresses(_SCPI_ADDRESSES)
 
     def ask_scpi(self) -> list[Found]:
         # The first query may only end the noise of other protocols in the instrument's buffer.
@@ -146,6 +141,17 @@ class Prober:
             return []
         series = next((each for each in SERIES if each.type_code == answer[12] & 0x1F), None)
         return [self._found("bidirectional", answer[0], _metrahits(series))]
+
+    def _ask_scpi_addresses(self, addresses: range) -> list[Found]:
+        """A reply does not say whose it is, so each address gets time to answer."""
+        found = []
+        for address in addresses if self._port.baud >= _SLOW_BELOW_BAUD else ():
+            self._port.discard()
+            request = b"addr %02d;:IDN?\n" % address
+            identity = self._ask(request, _identity, _BETWEEN_COMMANDS_SECONDS, _IDENTITY_BYTES)
+            if "AT670" in identity.upper():
+                found.append(self._found("scpi", address, self._models(identity), identity))
+        return found
 
     def _ask_modbus(self) -> list[Found]:
         highest = 99 if self._port.baud >= _SLOW_BELOW_BAUD else 15

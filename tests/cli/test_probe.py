@@ -118,12 +118,20 @@ def test_results_that_come_unasked_are_no_instrument_of_their_own():
     assert [each[::3] for each in Bus(stage).probe()] == [("scpi", ("UT3515-S10",))]
 
 
-def test_a_supply_that_answers_only_its_scpi_address():
-    stage = stage_for("AT6702", "scpi", address=7)
-    receive = stage.receive
-    stage.receive = lambda data: receive(data) if data.startswith(b"addr") else b""
+@pytest.mark.parametrize(("addresses", "seconds"), [([7], 60), ([1, 7], 17)])
+def test_supplies_that_answer_only_their_scpi_addresses(addresses, seconds):
+    def supply(address):
+        stage = stage_for("AT6702", "scpi", address=address)
+        receive = stage.receive
+        stage.receive = lambda data: receive(data) if data.startswith(b"addr") else b""
+        return stage
 
-    assert Bus(stage, baud=19200).probe()[0][:4] == ("scpi", 19200, 7, ("AT6702",))
+    bus = Bus(*map(supply, addresses), baud=57600)
+
+    assert [each[:4] for each in bus.probe()] == [
+        ("scpi", 57600, address, ("AT6702",)) for address in addresses
+    ]
+    assert bus.clock.skipped < seconds
 
 
 def test_a_sleeping_metrahit_is_found():

@@ -44,14 +44,24 @@ class Bench:
     ) -> None:
         self.configs = {each.name: each for each in configs}
         self.simulated = simulated
-        self.has_select_hook = False
-        """Whether the suite switches the instruments that no nest divides to each nest in turn."""
+        self._has_select_hook = False
         self.instruments: dict[str, Instrument] = {}
         self._nests = nests or {}
         self.simulations: dict[str, Simulation] = {}
         self._ports: dict[str, Port] = {}
         for config in self.configs.values():
             self.instruments[config.name] = self._instrument(config)
+
+    @property
+    def has_select_hook(self) -> bool:
+        """Whether the suite switches the instruments that no nest divides to each nest in turn."""
+        return self._has_select_hook
+
+    @has_select_hook.setter
+    def has_select_hook(self, has_it: bool) -> None:
+        self._has_select_hook = has_it
+        for instrument in self.instruments.values():
+            instrument.nests.has_select_hook = has_it
 
     @property
     def has_outputs(self) -> bool:
@@ -193,7 +203,6 @@ class Bench:
 
     def _begin_phase(self, phase: Phase, nest: str = "") -> None:
         for instrument in self.instruments.values() if self._nests else ():
-            instrument.nests.has_select_hook = self.has_select_hook
             instrument.begin_phase(phase, nest)
 
     def _instrument(self, config: InstrumentConfig) -> Instrument:

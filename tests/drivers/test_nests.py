@@ -143,6 +143,13 @@ def test_an_undivided_meter_needs_the_hook_and_shows_the_dut_whose_turn_it_is(tm
     assert meter.driver.measure().value == 5
 
 
+def test_the_first_loads_hooks_may_read_as_later_ones_do(tmp_path):
+    instruments = "{scanner: {model: UT3515-S10}, meter: {model: AT515, simulate: 5}}"
+    bench = bench_of(tmp_path, f"{NESTS}instruments: {instruments}", simulated=True)
+    bench.has_select_hook = True
+    assert bench.instruments["meter"].driver.measure().value == 5
+
+
 def test_no_output_starts_together_and_each_turn_allows_it_again(tmp_path):
     bench, _ = built_in(tmp_path, "supply: {model: AT6702}")
     supply = bench.instruments["supply"].driver

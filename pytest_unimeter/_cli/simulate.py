@@ -17,12 +17,7 @@ from pytest_unimeter._simulators.stage import Stage
 @click.option("--protocol", metavar="P", help="By default, the model's first.")
 @click.option("--value", metavar="V", help='What it measures, such as "100 mΩ" or open.')
 @click.option("--address", type=int, metavar="N", help="Its address on the bus.")
-@click.option(
-    "--baud",
-    type=click.IntRange(50),
-    metavar="N",
-    help="Its baud rate.",
-)
+@click.option("--baud", type=click.IntRange(50), metavar="N", help="Its baud rate.")
 @click.option(
     "--tcp",
     type=click.IntRange(0, 65535),

@@ -83,9 +83,6 @@ class Instrument:
                 )
         self.nests = Nests(wiring, self.wired_count)
 
-    def channels_of(self, nest: str) -> tuple[int, ...]:
-        return self.nests.wiring[nest]
-
     def wired(self, channel: int) -> int:
         """The wired channel for which this number stands just now."""
         if not self._is_renumbered:
@@ -162,6 +159,7 @@ class Instrument:
         self.open()
 
     def while_idle(self) -> bool:
+        """Read back one setting that the last DUT did not wait for. False once none is left."""
         return self._setup.while_idle()
 
     def begin_phase(self, phase: Phase, nest: str = "") -> None:

@@ -108,6 +108,8 @@ class Choice(Coded[T]):
 
 
 class Switch(Choice[bool]):
+    """On or off."""
+
     def __init__(self, width: int = 1) -> None:
         super().__init__({False: ("OFF|0", 0), True: ("ON|1", 1)}, width)
         self.description = "on, off"
@@ -117,6 +119,8 @@ class Switch(Choice[bool]):
 
 
 class Whole(Coded[int]):
+    """A whole number from `low` to `high`."""
+
     def __init__(self, low: int, high: int, width: int = 1, unit: str = "", note: str = "") -> None:
         self.low, self.high, self.width, self.unit = low, high, width, unit
         self.description = " ".join(filter(None, (f"{low} to {high}", unit, note)))
@@ -147,6 +151,8 @@ class Whole(Coded[int]):
 
 
 class Real(Coded[float]):
+    """A quantity from `low` to `high`, which Modbus holds as a float."""
+
     width = 2
 
     def __init__(

@@ -24,6 +24,8 @@ class Capability(NamedTuple):
 
 
 class Measuring(NamedTuple):
+    """How a driver takes readings."""
+
     trigger: Callable[[Collection[Point]], Sequence[Reading]]
     """Takes one new measurement of at least these points, and never triggers twice."""
     capability: Callable[[Values], Capability]
@@ -32,6 +34,8 @@ class Measuring(NamedTuple):
 
 
 class Comparing(NamedTuple):
+    """How a driver works its instrument's comparator. The defaults are for one that has none."""
+
     load: Callable[[Mapping[Point, Limits], bool], bool] = lambda limits, is_wanted: False
     """Loads the limits into the comparator, if that is wanted and it can hold them, and otherwise
     switches it off. Returns whether it holds them."""
@@ -67,6 +71,8 @@ class Scanning(NamedTuple):
 
 
 class Roles(NamedTuple):
+    """All that a driver hands to its `Instrument`."""
+
     measuring: Measuring
     keeping: Keeping
     comparing: Comparing = Comparing()

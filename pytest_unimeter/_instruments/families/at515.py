@@ -12,6 +12,7 @@ from pytest_unimeter._instruments.families.applent import Applent
 from pytest_unimeter._instruments.families.ohmmeter import BinLimits, Range, RangeSetting, Spans
 from pytest_unimeter._instruments.families.sorting_meter import SortingMeter, mode_row, nominal_row
 from pytest_unimeter._instruments.families.two_protocols import (
+    Registers,
     language_row,
     page_row,
     scpi_or_modbus,
@@ -219,7 +220,7 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT, 
         keeping = Keeping(self._is_unchanged, self._check, self._changing, can_wait=self._can_wait)
         return super()._roles()._replace(keeping=keeping)
 
-    def _setting_block(self) -> range:
+    def _setting_block(self) -> Registers:
         return range(0x3000, 0x3003)
 
     def _check(self, values: Values) -> None:

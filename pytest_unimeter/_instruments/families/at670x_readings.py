@@ -21,6 +21,8 @@ _SMALLEST, _MOST_VOLTS, _MOST_AMPERES = Decimal("1e-12"), 100, 20
 
 
 class Sample(NamedTuple):
+    """One reading of the output, with the alarm's verdict on its current."""
+
     volts: Decimal
     amperes: Decimal
     passed: bool | None = None

@@ -117,7 +117,8 @@ def _send_beat(target: Target, beat: Beat) -> None:
     if not isinstance(beat, str):
         _BEAT.write(target, beat)
         return
-    for digit in (1, 2):  # A name that was found is put back by trying the digits.
+    # The supply reports a beat by name but takes only digits, so each is tried until it shows.
+    for digit in (1, 2):
         if _BEAT.read(target) != beat:
             _BEAT.write(target, digit)
 

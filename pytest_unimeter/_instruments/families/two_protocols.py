@@ -16,6 +16,8 @@ from pytest_unimeter._wire.scpi import Dialect, ScpiLink, parse_error, quote_tex
 T = TypeVar("T")
 
 Language = Literal["english", "chinese"]
+Registers = range
+"""Adjacent registers. Inside a meter's class, the name `range` is that of a setting."""
 
 COMPARATOR_HINT = "With `comparator: off` for this instrument, the host judges alone"
 
@@ -76,7 +78,7 @@ class ScpiOrModbus(BuiltInDriver):
         return self._link.identity if isinstance(self._link, ScpiLink) else ""
 
     @abstractmethod
-    def _setting_block(self) -> range:
+    def _setting_block(self) -> Registers:
         """The registers to read in one go, without side effects, to confirm the settings."""
 
     def _is_unchanged(self) -> bool:

@@ -11,6 +11,7 @@ from pytest_unimeter._instruments.families import ohmmeter
 from pytest_unimeter._instruments.families.ohmmeter import BinLimits, RangeSetting
 from pytest_unimeter._instruments.families.sorting_meter import SortingMeter, mode_row, nominal_row
 from pytest_unimeter._instruments.families.two_protocols import (
+    Registers,
     language_row,
     page_row,
     scpi_or_modbus,
@@ -246,7 +247,7 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
         roles = super()._roles()
         return roles._replace(keeping=roles.keeping._replace(dormant=self._unused_ranges))
 
-    def _setting_block(self) -> range:
+    def _setting_block(self) -> Registers:
         """From the range to the trigger delay. The range's number counts only while it is held."""
         is_held = isinstance(self._setup.wanted[UT3510.range], int)
         return range(0x020A if is_held else 0x020C, 0x021E)

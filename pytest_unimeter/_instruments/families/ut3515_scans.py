@@ -23,6 +23,8 @@ _ANY_RECORD = re.compile(rf"CH *(\d\d?) *, *({NUMBER})", re.I | re.A)
 
 
 class _LastValue(NamedTuple):
+    """The highest channel of the last scan, as it was read then."""
+
     register: int
     words: list[int]
     read_at: float

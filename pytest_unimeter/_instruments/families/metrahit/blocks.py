@@ -37,6 +37,8 @@ _FAST_ANONYMOUS = {**_FAST, **{code: _TABLE_A[code] for code in (3, 8, 9)}}
 
 
 class Block(NamedTuple):
+    """One value that the meter has sent unasked, in send mode."""
+
     display: Display
     series: Series | None
     """None for an anonymous block."""

@@ -30,6 +30,8 @@ _SWITCHING_OFF_SECONDS = 2.0
 
 
 class MemoryUse(NamedTuple):
+    """The addresses between which the meter's memory holds values."""
+
     first_occupied: int
     first_free: int
     is_full: bool
@@ -82,7 +84,8 @@ class METRAHit(Meter):
         """The mode that the meter is in."""
         link = menu.commands(self._setup, "its mode")
         with self._setup.ready():
-            link.ask(Command.VALUE)  # Sets this answer apart from a status, which looks the same.
+            # The mode's answer looks like a status, so a value keeps the last status apart from it.
+            link.ask(Command.VALUE)
             code = link.ask(Command.STATUS, [1])[2]
             link.distrust()
             return _MODE_NAMES.get(code, f"code {code}")
@@ -91,7 +94,8 @@ class METRAHit(Meter):
         """Enter normal, send, block send, memory or pc test mode; or switch off, or reset."""
         link, code = menu.commands(self._setup, "modes"), menu.pick("mode", mode, _MODES)
         with self._setup.ready():
-            if code == _MODES["send"]:  # It gives no answer, and a question would pause it.
+            # The meter enters send mode without an answer, and a question would pause its sending.
+            if code == _MODES["send"]:
                 link.tell(Command.MODE, [code, code])
                 return
             link.ask(Command.MODE, [code, code])

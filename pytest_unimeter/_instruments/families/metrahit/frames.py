@@ -30,6 +30,8 @@ _ERRORS = {
 
 
 class Command(IntEnum):
+    """The requests of the bidirectional protocol, by their codes."""
+
     TRANSFER = 0
     MEMORY_USE = 1
     ERASE = 2
@@ -51,6 +53,8 @@ class RefusalError(WireError):
 
 
 class Status(NamedTuple):
+    """What the meter says of itself and of its rotary switch."""
+
     model: str
     firmware: str
     switch: int

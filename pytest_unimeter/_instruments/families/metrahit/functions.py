@@ -41,6 +41,8 @@ def series_of(model: str) -> Series:
 
 
 class Range(NamedTuple):
+    """The scale of the digits in one measuring range."""
+
     exponent: int
     """Of the lowest of six digits."""
     full_scale: Decimal = Decimal(0)
@@ -73,6 +75,8 @@ _AMPS_TR_2 = _ranges((-5, "1"), (-5, "3"), (-4, "10"))
 
 @dataclass(frozen=True)
 class Function:
+    """One thing that the meter can measure, with its ranges."""
+
     name: str
     unit: str = ""
     ranges: Ranges = field(default_factory=dict, compare=False)

@@ -96,7 +96,8 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
             status = menu.commands(self._setup).wake()
             return f"{self._require_model(status.model)}, firmware {status.firmware}"
         block = self._link.any_block()
-        if block.series not in (None, series_of(self.model)):  # That may be only a flipped bit.
+        # One block that names another model may have only a flipped bit, so more must agree.
+        if block.series not in (None, series_of(self.model)):
             block = self._link.agreed_blocks()[0]
         return self._sender(block)
 
@@ -174,8 +175,8 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
         link = menu.commands(self._setup)
         seconds = link.allowance(_FRESH_SECONDS, 0, at_least=True)
         deadline = link.port.clock.now() + seconds
-        self._fresh_display(deadline, seconds)  # The first may be from before this call.
-        status = self.status()  # This also fences off a second copy of that answer.
+        self._fresh_display(deadline, seconds)  # The first value may be older than this call.
+        status = self.status()  # Its answer also keeps out a second copy of that value.
         while True:
             display = self._fresh_display(deadline, seconds)
             self._require_function(display.function)

@@ -25,6 +25,8 @@ class WrongModeError(WireError):
 
 
 class Buffered(NamedTuple):
+    """The raw bytes that block send mode has gathered."""
+
     data: bytes
     restarted: bool
     """Whether the coding starts afresh here. After the first block, values were lost."""

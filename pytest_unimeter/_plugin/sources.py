@@ -1,6 +1,7 @@
 """The files that decide a suite's verdicts, which the archive keeps under one digest."""
 
 import os
+import re
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -16,6 +17,8 @@ from pytest_unimeter._station.suite_folder import could_hold_limits, read_data
 
 # A suite that reads a new file for each DUT would else have ever more of them.
 _MOST_LATE_FILES = 50
+# A limit that a suite gets in one of these ways may stand in pytest's ini file.
+_ASKS_PYTEST = re.compile(rb"\bgetini\b|\bgetoption\b|config\.option\b")
 
 
 class Sources:
@@ -25,6 +28,9 @@ class Sources:
         self._station, self._tables = station, tables
         self._watch = watch_files(session.config)
         self._code = {path.resolve(): path.read_bytes() for path in _code_of(session)}
+        ini = session.config.inipath
+        if ini and any(_ASKS_PYTEST.search(code) for code in self._code.values()):
+            self._code[ini.resolve()] = ini.read_bytes()
         self._code |= _installed_drivers(station)
         self._data: dict[Path, bytes] = {}
         self._stamps: dict[Path, tuple[int, int]] = {}

@@ -37,6 +37,15 @@ HOLDERS = {
     ),
     "a file read on import": ("data/high.txt", "{}", {"test_it.py": f"{READ}\n{MARKED}"}),
     "a file read by a test": ("data/high.txt", "{}", {"test_it.py": MEASURING.format(READ)}),
+    "pytest's ini file": (
+        "pytest.ini",
+        "[pytest]\nhigh = {}",
+        {
+            "conftest.py": "def pytest_addoption(parser): parser.addini('high', '')",
+            "test_it.py": "def test_a(unimeter, pytestconfig):\n"
+            "    unimeter.measure('meter', high=pytestconfig.getini('high'))",
+        },
+    ),
     "a file read by a conftest": (
         "data/high.txt",
         "{}",

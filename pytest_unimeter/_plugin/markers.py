@@ -77,6 +77,8 @@ class MarkerReader:
                 f"{station.path}: the suite has variants, but no serial tells its own. "
                 "Add a group (?P<variant>…) to serial_pattern, or give --unimeter-variant."
             )
+        if not is_in_serials and not station.variants:  # Then only the suite says which exist.
+            _refuse_misspelt_variants(suite)
         held_up = (name for each in station.references.values() for name in each.only_for)
         named = {options.job.variant: "--unimeter-variant"} | dict.fromkeys(held_up, station.path)
         for name in named.keys() - {None, *suite.variants}:
@@ -138,15 +140,16 @@ class MarkerReader:
         )
 
     def _is_together(self, item: pytest.Function) -> bool:
-        marks = [*item.iter_markers("together")]
+        # Without nests, a suite may have a marker of its own by this name.
+        marks = [*item.iter_markers("together")] if self._station.nests else []
         if any(mark.args or mark.kwargs for mark in marks):
             raise ConfigError("together takes no arguments. Write it as @pytest.mark.together.")
-        if marks and self._station.nests and "unimeter" in item.fixturenames:
+        if marks and "unimeter" in item.fixturenames:
             raise ConfigError(
                 "a `together` test has no one DUT, so neither it nor its fixtures can use "
                 "`unimeter`. Use that in a test without the marker."
             )
-        return bool(marks and self._station.nests)
+        return bool(marks)
 
     def _settings(self, item: pytest.Function, instruments: Sequence[str]) -> dict[str, Values]:
         settings: dict[str, Values] = {}
@@ -176,6 +179,20 @@ class MarkerReader:
                         f"it requires {name}, which has not run by then. Reorder them."
                     )
                 yield tuple(self._names[self._items[each]] for each in nearby or found) or (name,)
+
+
+def _refuse_misspelt_variants(suite: Suite) -> None:
+    """A test for "A,B", or for "a" beside "A", would silently never run for the variant A."""
+    for test in suite.tests:
+        for name in sorted(test.variants or ()):
+            words = {word.strip() for word in name.casefold().split(",")}
+            for other in sorted(
+                each for each in suite.variants - {name} if each.casefold() in words
+            ):
+                raise ConfigError(
+                    f"{test.where}: its variant {name!r} is not the suite's variant {other!r}. "
+                    'Spell each name alike, as an argument of its own: variants("A", "B").'
+                )
 
 
 def _check_together_first(tests: Sequence[PlannedTest]) -> None:

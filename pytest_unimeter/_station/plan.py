@@ -147,7 +147,12 @@ class Planner:
     def _drafts(
         self, declaration: Declaration, context: Context, variant: str | None
     ) -> list[_Draft]:
-        scope = Scope(self._bench.instruments, context.instruments, context.channels, self._single)
+        instruments = self._bench.instruments
+        # A relay board that the test also uses cannot be the one that the limits are for.
+        candidates = [name for name in context.instruments if instruments[name].units]
+        scope = Scope(
+            instruments, candidates or context.instruments, context.channels, self._single
+        )
         targets, note = cover(declaration, scope, self.tables, variant)
         covered: dict[Instrument, set[int | None]] = {}
         for target in targets:

@@ -1,5 +1,7 @@
 """Limits through a whole run: what the listing shows, and what the record keeps."""
 
+import pytest
+
 from tests.in_process import SuiteInProcess
 from tests.suites import duts
 
@@ -146,3 +148,21 @@ def test_limits_are_read_in_the_units_of_an_own_driver(tmp_path):
         ("I", "HIGH", 0.2, "mA", None, 0.15),
         ("R", "PASS", None, "MΩ", 100, None),
     ]
+
+
+def test_limits_are_for_the_only_instrument_that_can_measure(tmp_path):
+    suite = SuiteInProcess(
+        tmp_path,
+        "@pytest.mark.limits(high='1 mH')\ndef test_a(relays, bridge): pass",
+        "instruments: {relays: {driver: 'bench:Relays'}, bridge: {driver: 'bench:Bridge'}}",
+        bench=f"{OWN_DRIVERS}\nclass Relays(Driver): pass",
+    )
+    assert suite.run(*duts("A")).verdicts == ["FAIL"]
+
+
+@pytest.mark.parametrize("name", ["a", "A, B"])
+def test_a_variant_that_is_another_one_misspelt_is_refused(tmp_path, name):
+    tests = "@pytest.mark.variants('{}')\ndef test_{}(): pass\n"
+    suite = SuiteInProcess(tmp_path, tests.format("A", "one") + tests.format(name, "two"))
+    outcome = suite.simulate(*duts("1"), "--unimeter-variant=A")
+    assert (outcome.status, "Spell each name alike" in outcome.text) == (4, True)

@@ -59,7 +59,8 @@ class Console(Operator, View):
 
     def ask(self, question: str, dut: Dut) -> str:
         self._drop_typed_ahead()
-        while (line := self._read(f"{question} ", always_shown=True)) is not None:
+        about = f"Nest {dut.nest}, {dut.serial}: " if dut.nest else ""
+        while (line := self._read(f"{about}{question} ", always_shown=True)) is not None:
             with suppress(ConfigError):
                 if not self._station.is_barcode(answer := clean_serial(line), dut.serial):
                     return answer

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import threading
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -104,6 +105,9 @@ class Unimeter:
             raise ConfigError("no test is running. Use the unimeter fixture inside a test.")
         if self._runner.leftovers.in_session_fixture:
             raise ConfigError("a session fixture serves only the first DUT. Narrow its scope.")
+        is_stray = threading.current_thread() in self._runner.leftovers.stray_threads
+        if is_stray and self._run.station.nests:
+            raise ConfigError("this thread is left from another nest's test. Join it in that test.")
         if not isinstance(evidence, Evidence):
             raise ConfigError("a `together` test has no one DUT. Use unimeter in a later test.")
         return evidence

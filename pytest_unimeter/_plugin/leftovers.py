@@ -14,6 +14,7 @@ from pytest_unimeter._plugin.exceptions import Failed, describe
 from pytest_unimeter._station.bench import Bench
 
 _THREAD_SECONDS = 5
+_WORKER = "ThreadPoolExecutor"
 
 
 class Leftovers:
@@ -24,6 +25,8 @@ class Leftovers:
         self.in_session_fixture = False
         self.doubts: list[str] = []
         """One for each session fixture that took a reading."""
+        self.stray_threads: set[threading.Thread] = set()
+        """Those that a test started for a DUT whose tests have ended."""
         self._bench, self._fault = bench, fault
         self._requests: dict[int, pytest.FixtureRequest] = {}
         self._lasting_threads: set[threading.Thread] = set()
@@ -73,11 +76,13 @@ class Leftovers:
         """A thread that a test left running could still fail, so the verdict waits for it."""
         internals.forget_dut(config, self._requests.values())
         running = set(threading.enumerate())
-        for thread in running - self._lasting_threads:
-            if not thread.daemon and not thread.name.startswith("ThreadPoolExecutor"):
-                thread.join(_THREAD_SECONDS)
-                if thread.is_alive():
-                    self._fault("thread", f"a test left {thread.name} running. Join it.", "")
+        # An executor starts its workers when it is first used, and they then serve every DUT.
+        left = {t for t in running - self._lasting_threads if not t.name.startswith(_WORKER)}
+        for thread in (each for each in left if not each.daemon):
+            thread.join(_THREAD_SECONDS)
+            if thread.is_alive():
+                self._fault("thread", f"a test left {thread.name} running. Join it.", "")
+        self.stray_threads = (self.stray_threads | left) & running
         self._lasting_threads = running
 
     def _thread_failed(self, failure: threading.ExceptHookArgs) -> None:

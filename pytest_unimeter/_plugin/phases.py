@@ -3,6 +3,7 @@
 import functools
 import inspect
 import traceback
+import warnings
 from collections.abc import Callable, Generator
 from typing import Any
 
@@ -119,6 +120,13 @@ class Phases:
             evidence.note_skip(internals.skip_reason(report))
         elif not isinstance(error, Failed) and error not in self._recorded:
             _note_failure(evidence, report, error)
+
+    def pytest_warning_recorded(self, warning_message: warnings.WarningMessage) -> None:
+        """A helper that is `async`, and is called without `await`, checks nothing."""
+        text = str(warning_message.message).partition("\n")[0]
+        if self.evidence and text.startswith("coroutine") and text.endswith("was never awaited"):
+            where = self.evidence.test.where
+            self.evidence.note_doubt(f"{where}: {text}, so none of it ran. Await it.")
 
 
 def _then_measuring(body: Callable[..., Any], evidence: AnyEvidence) -> Callable[..., object]:

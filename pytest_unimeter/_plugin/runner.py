@@ -12,6 +12,7 @@ from pytest_unimeter._plugin.exceptions import abort_in, describe
 from pytest_unimeter._plugin.leftovers import Leftovers
 from pytest_unimeter._plugin.markers import count_markers
 from pytest_unimeter._plugin.phases import Phases
+from pytest_unimeter._production.evidence import Evidence
 from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.runner import SuiteError
 from pytest_unimeter._production.shared_evidence import AnyEvidence
@@ -50,6 +51,7 @@ class PytestRunner:
         item = template.fresh() if self._run.options.has_source else template.item
         next_item = self._templates[following].item if following else self._between_duts
         self._run.interrupts.take_back_alarm()
+        readings = self._run.bench.readings_taken
         with self._translating():
             output = self.phases.run_test(item, next_item, evidence)
         if count_markers(item) != self._marker_counts[evidence.test]:
@@ -57,6 +59,10 @@ class PytestRunner:
             evidence.step(Verdict.ERROR, message)
         for doubt in self.leftovers.doubts:
             evidence.note_doubt(doubt)
+        # A session fixture's reading is not the test's own, and has just had its doubt.
+        has_read = self._run.bench.readings_taken != readings and not self.leftovers.doubts
+        if has_read and isinstance(evidence, Evidence):
+            evidence.note_reading()
         return output
 
     def end_fixtures(self) -> None:

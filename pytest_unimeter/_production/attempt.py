@@ -42,15 +42,13 @@ class Attempt:
     def __init__(self, opening: Record, tell: Callable[[Dut, Sequence[Case]], None]) -> None:
         """`opening` is the record as it is before the first test. `tell` hears of each case."""
         self.opening = opening
-        self.properties: dict[str, str] = {}
+        self._properties: dict[str, str] = {}
         self.passed: dict[str, frozenset[str]] = {}
         """The tests that have given positive evidence, each with its measurements' names."""
-        self.has_proof = False
-        """Whether one of those tests says something of this very part."""
         self.has_failure = False
-        self.logs: list[Log] = []
-        self.attachments: list[Attachment] = []
-        self.tries: list[Measurement] = []
+        self._has_proof = False
+        """Whether a test that passed says something of this very part."""
+        self._unjudged: list[Log | Attachment | Measurement] = []
         self._cases: dict[str, Case] = {}
         self._repeats: dict[str, int] = {}
         self._tell = tell
@@ -60,6 +58,22 @@ class Attempt:
     @property
     def dut(self) -> Dut:
         return self.opening.dut
+
+    @property
+    def is_passing(self) -> bool:
+        """Whether it would be a PASS if it ended now."""
+        return self._has_proof and not self.has_failure
+
+    def note_passed(self, test: str, measured: frozenset[str], *, is_proof: bool) -> None:
+        self.passed[test] = measured
+        self._has_proof |= is_proof
+
+    def note_properties(self, properties: Iterable[tuple[str, object]]) -> None:
+        self._properties.update((str(name), str(value)) for name, value in properties)
+
+    def keep(self, data: Log | Attachment | Measurement) -> None:
+        """Keep something beside the cases. A measurement here is a try that `retries` replaced."""
+        self._unjudged.append(data)
 
     def add(self, cases: Iterable[AnyCase]) -> list[AnyCase]:
         """Nothing is ever replaced: a name that comes again gets a number."""
@@ -96,17 +110,17 @@ class Attempt:
 
     def record(self) -> Record:
         """The worst case gives the verdict, and a PASS needs at least one test that passed."""
-        if not self.has_failure and not self.has_proof:
+        if not self.has_failure and not self._has_proof:
             self.fault("verdict", _UNJUDGED if self.passed else _UNTESTED)
         cases = tuple(self._cases.values())
         return replace(
             self.opening,
             verdict=worst(case.verdict or Verdict.PASS for case in cases),
             cases=cases,
-            logs=tuple(self.logs),
-            attachments=tuple(self.attachments),
-            tries=tuple(self.tries),
-            properties=dict(self.properties),
+            logs=tuple(each for each in self._unjudged if isinstance(each, Log)),
+            attachments=tuple(each for each in self._unjudged if isinstance(each, Attachment)),
+            tries=tuple(each for each in self._unjudged if isinstance(each, Measurement)),
+            properties=dict(self._properties),
             seconds=round(time.perf_counter() - self._started, 6),
         )
 

@@ -18,6 +18,8 @@ STAGES = frozenset({"setup", "body", "call", "teardown"})
 """What must have passed. `call` is all of running the test, and `body` the user's function."""
 
 _LONGEST_DETAIL = 20_000
+_A_READING = "a reading"
+"""Stands among a test's measurements for the reading behind a value that it gave to `record`."""
 
 
 class Evidence:
@@ -41,7 +43,7 @@ class Evidence:
         self._station, self._measurer, self._doubts = station, measurer, doubts
         self._body_keeps_data = False
         self._passed: set[str] = set()
-        self._took_marked = False
+        self._took_marked = self._took_reading = False
         self._skip_reason: str | None = None
         self._started = time.perf_counter()
 
@@ -67,10 +69,7 @@ class Evidence:
     def keep_data(self, data: Log | Attachment) -> None:
         """Keep something that is not judged."""
         self._body_keeps_data |= self._passed == {"setup"}
-        if isinstance(data, Log):
-            self.attempt.logs.append(data)
-        else:
-            self.attempt.attachments.append(data)
+        self.attempt.keep(data)
 
     def add(self, cases: Sequence[AnyCase]) -> list[AnyCase]:
         added = self.attempt.add(cases)
@@ -100,6 +99,10 @@ class Evidence:
         if stage == "body" and not self._took_marked:
             self.take_marked()
 
+    def note_reading(self) -> None:
+        """The test or one of its fixtures has read an instrument by itself."""
+        self._took_reading = True
+
     def note_skip(self, reason: str) -> None:
         self._skip_reason = reason
 
@@ -110,7 +113,7 @@ class Evidence:
             self.step(Verdict.ERROR, str(error), part="strict")
 
     def note_properties(self, properties: Iterable[tuple[str, object]]) -> None:
-        self.attempt.properties.update((str(name), str(value)) for name, value in properties)
+        self.attempt.note_properties(properties)
 
     def start_again(self) -> None:
         """For a rerun on the bench, where the try that failed stays only as a note."""
@@ -144,15 +147,12 @@ class Evidence:
 
     def _conclude_pass(self, measured: Sequence[Measurement]) -> None:
         attempt, names = self.attempt, frozenset(each.name for each in measured)
+        if self._took_reading and any(each.instrument is None for each in measured):
+            names |= {_A_READING}
         if missing := self._doubts.taken_before(attempt.dut.variant, self.test.name) - names:
-            self.note_doubt(
-                f"{self.test.where}: it passed without {min(missing)}, which it measured for an "
-                "earlier DUT. Measure the same for every DUT, or use the variants marker.",
-                (self.test.where, "fewer measurements"),
-            )
+            self.note_doubt(*_doubtful_pass(self.test.where, missing))
         if not self.has_failure:
-            attempt.passed[self.test.name] = names
-            attempt.has_proof |= self._is_proof(measured)
+            attempt.note_passed(self.test.name, names, is_proof=self._is_proof(measured))
             if not measured:
                 self.step(Verdict.PASS)
 
@@ -168,7 +168,8 @@ class Evidence:
         kept = self.add(taken.measurements)
         if taken.tries:  # A try is named as its measurement, which may just have got a number.
             names = {old.name: new.name for old, new in zip(taken.measurements, kept, strict=True)}
-            self.attempt.tries += (replace(each, name=names[each.name]) for each in taken.tries)
+            for each in taken.tries:
+                self.attempt.keep(replace(each, name=names[each.name]))
         return kept
 
 
@@ -181,6 +182,17 @@ def doubtful_skip(where: str, reason: str) -> tuple[str, object]:
     """The arguments of `Doubts.raise_or_show` for a test that is skipped."""
     remedy = "Remove the skip, or use the variants or requires marker."
     return f"{where}: it is skipped ({reason}), so a DUT passes without it. {remedy}", where
+
+
+def _doubtful_pass(where: str, missing: frozenset[str]) -> tuple[str, object]:
+    """The same, for a test that passed with less than it took for an earlier DUT."""
+    if names := missing - {_A_READING}:
+        slip = f"it passed without {min(names)}, which it measured for an earlier DUT"
+        remedy = "Measure the same for every DUT, or use the variants marker."
+    else:
+        slip = "it recorded a value without the reading that it took for an earlier DUT"
+        remedy = "Read the instrument for every DUT, and keep no reading in a cache."
+    return f"{where}: {slip}. {remedy}", (where, "fewer measurements")
 
 
 def _clipped(text: str) -> str:

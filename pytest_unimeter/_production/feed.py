@@ -10,7 +10,7 @@ from pytest_unimeter._production.messages import Message, RefusedError
 from pytest_unimeter._production.seats import Seat, given_twice, loads_in, seated
 from pytest_unimeter._production.views import Operator
 from pytest_unimeter._production.workplace import Workplace
-from pytest_unimeter._station.serials import generated_ids
+from pytest_unimeter._station.serials import EMPTY_NEST, generated_ids
 
 
 class Feed:
@@ -68,8 +68,9 @@ class Feed:
 
     def _from_handler(self, given: Sequence[object]) -> list[Seat]:
         nests = self._intake.nests
+        empty = (None, EMPTY_NEST) if self._at.station.nests else (None,)
         placed = zip_longest(nests, given)
-        seats = [self._checked(nest, serial) for nest, serial in placed if serial is not None]
+        seats = [self._checked(nest, serial) for nest, serial in placed if serial not in empty]
         if len(given) > len(nests):  # Then there is no telling which part is in which nest.
             too_many = Message("serials_too_many", count=len(given), room=len(nests))
             return [seat._replace(refusal=too_many) for seat in seats]

@@ -105,11 +105,7 @@ class Load:
         at, attempts = self._at, self._attempts
         if attempts[0].dut.attempt:  # An attempt has a number only if the archive has begun it.
             with self._storing():
-                records = at.recorder.complete([attempt.record() for attempt in attempts])
-                for attempt, record in zip(attempts, records, strict=True):
-                    if record.verdict is Verdict.PASS:
-                        at.doubts.note_taken(attempt.dut.variant, attempt.passed)
-                return records
+                return at.recorder.complete([attempt.record() for attempt in attempts])
             # That has failed, but there may still be room for the ERRORs that say why.
             with suppress(ArchiveError):
                 return at.recorder.complete([attempt.record() for attempt in attempts])

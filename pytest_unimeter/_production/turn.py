@@ -13,6 +13,8 @@ from pytest_unimeter._production.suite import PlannedTest
 from pytest_unimeter._production.workplace import Workplace
 from pytest_unimeter._station.measuring import Measurer
 
+_OFF_AGAIN = "outputs go off before each nest's turn. Start it in pytest_unimeter_select_nest"
+
 
 class Turn:
     """Owns the running of some tests on some DUTs, within one `dut_timeout`.
@@ -33,7 +35,7 @@ class Turn:
 
     @contextmanager
     def in_time(self) -> Iterator[None]:
-        """However the block ends, fixtures end and outputs go off."""
+        """After the block, fixtures end and outputs go off, also if it was interrupted."""
         at = self._at
         with at.interrupts.time_limit(at.station.dut_timeout):
             yield
@@ -45,11 +47,18 @@ class Turn:
         if timeout := at.interrupts.take_timeout():
             for attempt in self._attempts:
                 attempt.fault("timeout", f"{timeout}. Test the DUT again.")
+        for attempt in self._attempts:  # Not only once it is stored: the next nest comes first.
+            if attempt.is_passing and not at.interrupts.present:
+                at.doubts.note_taken(attempt.dut.variant, attempt.passed)
 
     def start_load(self) -> None:
         """Call the hooks that clamp, and see that the instruments are as they should be."""
         at, duts = self._at, [attempt.dut for attempt in self._attempts]
-        at.bench.ban_starts(None)
+        for name, instrument in at.bench.instruments.items():
+            # With nests, the tests would find the supply off again, and a high limit would pass.
+            # Which verb of a user's driver starts its output is not known, so all are allowed.
+            is_too_early = at.station.nests and at.bench.configs[name].is_built_in
+            instrument.ban_starts(_OFF_AGAIN if is_too_early else None)
         with self._guarded("start", self._attempts):
             at.runner.call_hook("load_start", duts=duts)
         for attempt in self._ready:

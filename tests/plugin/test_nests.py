@@ -115,6 +115,63 @@ def test_an_undivided_instrument_is_read_only_through_the_select_hook(tmp_path, 
     assert "select B scanner meter" in outcome.text
 
 
+@pytest.mark.parametrize(
+    "tests",
+    [
+        """
+        POINTS = iter([1, 2])
+        def test_a(scanner, unimeter):
+            for n in POINTS: unimeter.measure(scanner, channels=n, name=f"W{n}", high="110 mΩ")
+        """,
+        """
+        SCANS = []
+        def test_a(scanner, unimeter):
+            SCANS or SCANS.append(scanner.scan([2]))
+            unimeter.record("wire", SCANS[0][2], high="110 mΩ")
+        """,
+        """
+        import threading
+        GO, THREADS = threading.Event(), []
+        def test_a(scanner, unimeter):
+            late = lambda: GO.wait() and unimeter.measure(scanner, channels=1, high="110 mΩ")
+            if THREADS:
+                GO.set(), THREADS[0].join()
+            else:
+                THREADS.append(threading.Thread(target=late, daemon=True)), THREADS[0].start()
+        """,
+    ],
+    ids=["used-up points", "a cached scan", "a thread"],
+)
+def test_what_the_first_nest_leaves_behind_passes_no_other(tmp_path, tests):
+    suite = SuiteInProcess(tmp_path, tests, f"{STATION}    strict: true")
+    assert suite.simulate(*duts("OK", "BAD")).verdicts == ["PASS", "ERROR"]
+
+
+@pytest.mark.parametrize(("hook", "verdict"), [("dut_start", "ERROR"), ("select_nest", "FAIL")])
+def test_a_supply_that_would_be_off_again_for_the_tests_may_not_start(tmp_path, hook, verdict):
+    supply = "{model: AT6702, settings: {voltage: 12 V, current: 1 A}, simulate: 900 mA}"
+    starting = f"def pytest_unimeter_{hook}(instruments): instruments['supply'].start()"
+    suite = SuiteInProcess(
+        tmp_path,
+        "@pytest.mark.limits(high='400 mA')\ndef test_current(supply): pass",
+        f"nests: [A, B]\ninstruments: {{supply: {supply}}}",
+        conftest=f"{SELECT}\n{starting}",
+    )
+    assert suite.simulate(*duts("1", "2")).verdicts == [verdict] * 2
+
+
+def test_a_question_names_its_nest(tmp_path):
+    suite = Suite(tmp_path, "def test_a(unimeter): unimeter.confirm('Lit?')", "nests: [A, B]")
+    outcome = suite.simulate(*duts("S1", "S2"), stdin="y\nn\n")
+    assert outcome.verdicts == ["PASS", "FAIL"]
+    assert "Nest B, S2: Lit? [y/n]" in outcome.text
+
+
+def test_without_nests_a_suite_keeps_its_own_marker_called_together(tmp_path):
+    suite = SuiteInProcess(tmp_path, "@pytest.mark.together('x')\ndef test_a(): pass")
+    assert suite.simulate(*duts("1")).verdicts == ["PASS"]
+
+
 def test_dut_timeout_limits_each_nests_turn_apart(tmp_path):
     tests = "import time\ndef test_a(unimeter): time.sleep(600 * (unimeter.dut.nest == 'A'))"
     suite = Suite(tmp_path, tests, "{nests: [A, B], dut_timeout: 2 s}")

@@ -18,6 +18,16 @@ RUN_TIME = {
             for name, value in POINTS:
                 unimeter.record(name, value, high=5)
     """,
+    "a cached reading": """
+        import functools
+        @functools.cache
+        def ohms(meter): return meter.measure().value
+        def test_b(meter, unimeter): unimeter.record("r", ohms(meter), high=1)
+    """,
+    "a forgotten await": """
+        async def check(): assert False
+        def test_b(): check()
+    """,
     "a session fixture's reading": """
         @pytest.fixture(scope="session")
         def ohms(meter): return meter.measure().value
@@ -42,6 +52,16 @@ def test_a_doubt_at_run_time_is_one_notice_or_an_error(tmp_path, form):
     assert "test_it.py:" in lenient.text.partition("Notice: ")[2].splitlines()[0]
     strict = run(tmp_path, RUN_TIME[form], *duts("A", "B", "C"), strict=True)
     assert strict.verdicts[1:] == ["ERROR", "ERROR"]
+
+
+def test_a_reading_that_only_warms_the_meter_up_is_not_doubted(tmp_path):
+    tests = """
+        @pytest.mark.limits(high=1)
+        def test_b(meter, unimeter):
+            if unimeter.dut.serial == "A":
+                meter.measure()
+    """
+    assert run(tmp_path, tests, *duts("A", "B"), strict=True).verdicts == ["PASS", "PASS"]
 
 
 def test_on_the_bench_a_doubt_at_run_time_stays_a_notice(tmp_path):

@@ -133,6 +133,7 @@ def test_a_refused_dut_is_left_out_and_still_answered(tmp_path):
         (["", b"S2", True], {"A": "serial", "B": "serial", "C": "serial"}),
         (["S1", None, None, "S4"], {"A": "serial", None: "serial"}),
         ([None, 12], {"B": "PASS"}),
+        (["-", "S2", "-"], {"B": "PASS"}),
     ],
 )
 def test_each_part_of_a_handler_gets_exactly_one_answer(tmp_path, given, outcomes):
@@ -142,6 +143,15 @@ def test_each_part_of_a_handler_gets_exactly_one_answer(tmp_path, given, outcome
     assert dict(zip((r.dut.nest for r in line.records), verdicts, strict=True)) == outcomes
     answers = [e.split()[0] for e in line.events if e.startswith(("dut_finish", "dut_refused"))]
     assert answers == ["dut_finish" if each == "PASS" else "dut_refused" for each in verdicts]
+
+
+def test_after_a_signal_the_archives_lock_is_awaited_only_briefly(tmp_path, monkeypatch):
+    line, seconds = line_of(tmp_path), iter(range(1, 100))
+    line.run("1")
+    monkeypatch.setattr("time.monotonic", lambda: next(seconds))
+    assert not any(line.now.is_out_of_patience() for _ in range(5))
+    line.now.interrupts.abort("stopped by SIGTERM")
+    assert [line.now.is_out_of_patience() for _ in range(3)] == [False, False, True]
 
 
 def test_a_handler_that_fails_ends_the_run(tmp_path):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pytest_unimeter._analysis import wording
-from pytest_unimeter._analysis.conformity import assess, simulators
+from pytest_unimeter._analysis.conformity import assess, not_repeated, simulators
 from pytest_unimeter._analysis.html_pages import render
 from pytest_unimeter._archive.fields import shown_notes
 from pytest_unimeter._model.quantities import RATIO, format_quantity
@@ -17,6 +17,8 @@ class Page(NamedTuple):
 
     html: str
     objections: list[str]
+    caution: str
+    """What the reader of a certificate should know, though it withholds none. Usually empty."""
 
 
 class Row(NamedTuple):
@@ -35,16 +37,19 @@ def certificate(history: Sequence[Record | Repair], part: str | None = None) -> 
     """The page for what `assess` finds."""
     route, objections = assess(history, part)
     shown = [each for each in history if isinstance(each, Repair) or part in (None, each.part)]
+    skipped = [] if objections else not_repeated(history, route)
+    caution = f"Since its repair, it has not been through {', '.join(skipped)}." if skipped else ""
     html = render(
         "certificate.html",
         last=route[-1],
         route=route,
         others=[each for each in shown if not any(each is listed for listed in route)],
         objections=objections,
+        caution=caution,
         outcome=_outcome,
         rows=lambda record: [_row(each, record) for each in record.measurements],
     )
-    return Page(html, objections)
+    return Page(html, objections, caution)
 
 
 def _outcome(record: Record) -> str:

@@ -44,6 +44,21 @@ def assess(history: Sequence[Record | Repair], part: str | None = None) -> Confo
     return Conformity(_route(of_unit, last, standing), objections)
 
 
+def not_repeated(history: Sequence[Record | Repair], route: Sequence[Record]) -> list[str]:
+    """The operations that a certified unit went through before a repair, but not since.
+
+    The rules let a repaired unit start again, so these do not withhold its certificate.
+    """
+    last, passed = route[-1], {each.operation for each in route}
+    earlier = dict.fromkeys(
+        each.operation
+        for each in history
+        if isinstance(each, Record)
+        and (each.part, each.mode, each.dut.simulated) == (last.part, Mode.PRODUCTION, False)
+    )
+    return [operation for operation in earlier if operation and operation not in passed]
+
+
 def simulators(record: Record) -> list[str]:
     """The instruments that `unimeter simulate` played in a real attempt, as their identity says."""
     if record.dut.simulated:

@@ -192,13 +192,15 @@ def _write_certificate(life: Sequence[Record | Repair], part: str | None, output
     with needs_extra("analysis"):
         from pytest_unimeter._analysis.certificate import certificate
 
-    html, objections = certificate(life, part)
+    html, objections, caution = certificate(life, part)
     write([html.encode()], output)
     if objections:
         click.echo(f"{output} is no certificate, only a test record:", err=True)
         click.echo("\n".join(f"  {visible(each)}" for each in objections), err=True)
     else:
         click.echo(f"Wrote {output}, a certificate of conformity.", err=True)
+    if caution:
+        click.echo(f"Warning: {visible(caution)}", err=True)
 
 
 def _write_sources(reader: Reader, records: Sequence[Record], folder: Path) -> None:

@@ -97,6 +97,17 @@ def test_history_says_whether_it_wrote_a_certificate(tmp_path, archive):
     assert "WH-10" not in (tmp_path / "c.html").read_text(encoding="utf-8")
 
 
+def test_a_certificate_names_the_operations_not_repeated_since_a_repair(tmp_path, archive):
+    fill(archive, [attempt(operation="wires"), attempt(cases=[wire(1, 0.2)], operation="hipot")])
+    run("repair WH000001 --by Li --note sleeve --archive results")
+    for operation, is_named in (("wires", True), ("hipot", False)):
+        fill(archive, [attempt(operation=operation)])
+        said = run("history WH000001 --archive results -o c.html").stderr
+        assert "a certificate of conformity" in said
+        for text in (said, (tmp_path / "c.html").read_text(encoding="utf-8")):
+            assert ("Since its repair, it has not been through hipot." in text) == is_named
+
+
 def test_progress_stays_off_standard_output(archive, monkeypatch):
     monkeypatch.setattr(analysis, "_MANY_ATTEMPTS", 2)
     fill(archive, [attempt("A"), attempt("B")])

@@ -134,17 +134,17 @@ class Unit(NamedTuple):
 
 def _unit(visits: Sequence[Visit]) -> Unit:
     first = last = visits[0]
-    passed_first, failed = first.passed_first, first.failed
+    passed_first, failed, is_marginal = first.passed_first, first.failed, first.is_marginal
     if len(visits) > 1:
         first_at = {visit.stage.operation: visit for visit in reversed(visits)}
         passed_first = all(visit.passed_first for visit in first_at.values())
         failed = failed.union(*(visit.failed for visit in visits))
+        is_marginal = any(visit.is_marginal for visit in visits)
         last = max(visits, key=lambda visit: (bool(visit.standing), visit.turn))
     passed = not last.standing
-    is_marginal = passed and any(visit.is_marginal for visit in visits)
     # Another visit's PASS may have made good the last failure of this one, or left it standing.
     bin_ = last.bin if passed == bool(last.bin.position) else Bin(int(passed))
-    return Unit(passed_first, passed, bin_, is_marginal, failed, first.time)
+    return Unit(passed_first, passed, bin_, passed and is_marginal, failed, first.time)
 
 
 class Cause(NamedTuple):

@@ -103,18 +103,16 @@ def measure(folder, size, rounds, clock):
         python(tree, FILL, archive, DUTS_IN_A_DAY)
         repeat_the_day(archive, size // DUTS_IN_A_DAY)
     page = folder / "report.html"
-    quick = {
+    commands = {
         "script": (ROOT, SCRIPT, new / "unimeter.sqlite"),
         "stats": (ROOT, UNIMETER, "stats", "--archive", new),
-    }
-    slow = {
-        "stats --by week,lot": (*quick["stats"], "--by", "week,lot"),
+        "stats --by week,lot": (ROOT, UNIMETER, "stats", "--archive", new, "--by", "week,lot"),
         "report of 1.0": (released, UNIMETER, "report", "-o", page, "--archive", old),
         "report": (ROOT, UNIMETER, "report", "-o", page, "--archive", new),
     }
-    runs = {name: [] for name in quick | slow}
-    for name in [*quick] * rounds + [*slow]:
-        runs[name].append(timed(clock, *(quick | slow)[name]))
+    runs = {name: [] for name in commands}
+    for name in [*commands] * rounds:
+        runs[name].append(timed(clock, *commands[name]))
     seconds = {name: statistics.median(each for each, _ in found) for name, found in runs.items()}
     print(f"{size:,} DUTs of 30 channels")
     for name, found in runs.items():
@@ -127,7 +125,7 @@ def measure(folder, size, rounds, clock):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("size", nargs="?", type=int, default=100_000)
-    parser.add_argument("--rounds", type=int, default=3, help="of stats and its baseline")
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave or reuse the archives here")
     parser.add_argument("--cpu", action="store_true", help="take CPU time, on a busy machine")
     options = parser.parse_args()

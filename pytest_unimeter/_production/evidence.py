@@ -19,7 +19,7 @@ STAGES = frozenset({"setup", "body", "call", "teardown"})
 
 _LONGEST_DETAIL = 20_000
 _A_READING = "a reading"
-"""Stands among a test's measurements for the reading behind a value that it gave to `record`."""
+"""Stands among a test's measurements for the reading behind its `assert` or `record`."""
 
 
 class Evidence:
@@ -147,7 +147,8 @@ class Evidence:
 
     def _conclude_pass(self, measured: Sequence[Measurement]) -> None:
         attempt, names = self.attempt, frozenset(each.name for each in measured)
-        if self._took_reading and any(each.instrument is None for each in measured):
+        has_given_values = any(each.instrument is None for each in measured)
+        if self._took_reading and (has_given_values or (self.test.asserts and not measured)):
             names |= {_A_READING}
         if missing := self._doubts.taken_before(attempt.dut.variant, self.test.name) - names:
             self.note_doubt(*_doubtful_pass(self.test.where, missing))
@@ -190,7 +191,7 @@ def _doubtful_pass(where: str, missing: frozenset[str]) -> tuple[str, object]:
         slip = f"it passed without {min(names)}, which it measured for an earlier DUT"
         remedy = "Measure the same for every DUT, or use the variants marker."
     else:
-        slip = "it recorded a value without the reading that it took for an earlier DUT"
+        slip = "it passed without the reading that it took for an earlier DUT"
         remedy = "Read the instrument for every DUT, and keep no reading in a cache."
     return f"{where}: {slip}. {remedy}", (where, "fewer measurements")
 

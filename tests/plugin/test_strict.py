@@ -24,6 +24,12 @@ RUN_TIME = {
         def ohms(meter): return meter.measure().value
         def test_b(meter, unimeter): unimeter.record("r", ohms(meter), high=1)
     """,
+    "an assert on a cached reading": """
+        READ = []
+        def test_b(meter):
+            READ or READ.append(meter.measure())
+            assert READ[0].value < 1
+    """,
     "a forgotten await": """
         async def check(): assert False
         def test_b(): check()

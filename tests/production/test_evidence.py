@@ -1,8 +1,12 @@
 """The rules by which one test's evidence adds up to a DUT's verdict."""
 
+from dataclasses import replace
+from unittest.mock import Mock, patch
+
 import pytest
 
 from pytest_unimeter._model.records import Log, Measurement, Result, Verdict
+from pytest_unimeter._production.attempt import Attempt
 from tests.production.line import Line, passes, planned
 
 STAGES = ("setup", "body", "call", "teardown")
@@ -56,6 +60,13 @@ def test_names_stay_apart_even_where_a_user_has_numbered_them(tmp_path):
     line = Line(tmp_path, tests={planned("test_a"): measuring(*cases)})
     line.run("A")
     assert [each.name for each in line.records[0].cases] == ["x", "x#2", "x#3", "x#4", "x#2#2"]
+
+
+def test_each_repeat_of_a_name_is_numbered_in_one_step():
+    attempt = Attempt(Mock(), Mock())
+    with patch(f"{Attempt.__module__}.replace", wraps=replace) as copy:
+        added = attempt.add([measured()] * 100)
+    assert (added[-1].name, copy.call_count) == ("test_a:x#100", 99)
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,8 @@ class Instrument:
         self.has_output = hasattr(driver_class, "make_safe")
         self.has_answered = False
         """Whether it has ever been opened, which confirms a stop."""
+        self.may_be_on = False
+        """Whether users' code may have started its output since the last confirmed stop."""
         self.readings_taken = 0
         """Counts the calls by which users' code took a reading."""
         self._faults: deque[InstrumentError] = deque(maxlen=_MOST_FAULTS)
@@ -239,6 +241,7 @@ class Instrument:
         if self.has_output:
             self._link.try_again()
             self._driver.make_safe()
+            self.may_be_on = False
 
     def release(self) -> None:
         """Leave it safe and usable from its panel. One that never answered is left alone."""
@@ -326,6 +329,7 @@ class Instrument:
             return verb(*args, **kwargs)
         with self._link.port.lock:  # A stop that follows a ban must wait for this start.
             self._admit_start("the supply may not start")
+            self.may_be_on = True
             return verb(*args, **kwargs)
 
     def _admit_start(self, refused: str) -> None:

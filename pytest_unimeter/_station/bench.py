@@ -165,8 +165,9 @@ class Bench:
             simulation.short()
 
     def make_safe(self, *, sparing: Iterable[str] = ()) -> list[InstrumentError]:
-        """Switch off every output, even if one of them fails."""
-        outputs = (each for name, each in self.instruments.items() if name not in sparing)
+        """Switch off every output, even if one fails. None that a hook has started is spared."""
+        every = self.instruments.values()
+        outputs = (each for each in every if each.may_be_on or each.name not in sparing)
         return self._each(methodcaller("make_safe"), outputs)
 
     def ban_starts(self, why: str | None) -> None:

@@ -150,6 +150,17 @@ def test_a_hook_reaches_a_built_in_meter_that_was_silent_for_the_last_dut(tmp_pa
     assert meter.measure().value == 1
 
 
+def test_an_output_that_a_hook_has_started_is_never_spared_its_stop(tmp_path):
+    rig = Rig(tmp_path)
+    motor = bench_of(tmp_path, "instruments: {source: {model: AT6702}}", simulated=True)
+    rig.source.energise()
+    motor.instruments["source"].driver.start()
+    for bench in (rig.bench, motor) * 2:
+        assert bench.make_safe(sparing=["source"]) == []
+    assert rig.log[-2:] == ["energise", "safe"]
+    assert not motor.simulations["source"].stage.device.running
+
+
 def test_an_output_whose_verb_hangs_is_stopped_after_the_others(tmp_path):
     stopped = []
 

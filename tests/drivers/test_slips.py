@@ -87,7 +87,9 @@ def test_only_open_may_catch_a_refusal():
 
         switch = open
 
-    _, relays = in_service(Relays, Board(register_0="refuses"))
+    _, relays = in_service(Relays, board := Board(register_0="refuses"))
+    relays.begin_dut()
+    assert [each[1] for each in board.heard].count(3) == 1
     with pytest.raises(InstrumentError, match="Modbus exception 01"):
         relays.driver.switch()
     assert len(relays.take_faults()) == 1
@@ -193,6 +195,16 @@ def test_the_drivers_own_thread_switches_nothing_on_after_the_dut(rig):
         is_due.set()
     assert isinstance(late.exception(), ConfigError)
     assert rig.supply.is_off.is_set()
+
+
+def test_an_output_that_a_hook_has_started_is_not_stopped_unseen():
+    stage, source = in_service(Source, Supply())
+    source.driver.switch_on()
+    stage.connect(part(fault="unplugged", fault_at=1))
+    with pytest.raises(InstrumentError, match="connection was lost"):
+        source.begin_dut()
+    source.make_safe()
+    source.begin_dut()
 
 
 def test_each_command_of_a_stop_goes_out_at_once_to_a_source_that_cannot_be_heard(rig):

@@ -83,7 +83,9 @@ class OwnInstrument(Instrument):
             try:
                 self._fence()
             except InstrumentError:  # A socket that was dropped while idle need not cost a DUT.
-                self._must_reopen = True
+                self._is_in_doubt = self._must_reopen = True
+                if self.may_be_on:  # Reopening would undo a hook's start, unseen.
+                    raise
         self.open()
 
     def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
@@ -228,7 +230,7 @@ class OwnInstrument(Instrument):
         finally:
             if has_turn:
                 self._one_stop_at_a_time.release()
-        self.has_answered = True
+        self.has_answered, self.may_be_on = True, False
 
     def _unconfirmed(self, error: InstrumentError) -> InstrumentError:
         remedy = f"Switch it off by hand. Then {error.remedy[:1].lower()}{error.remedy[1:]}"
@@ -338,6 +340,7 @@ class OwnInstrument(Instrument):
                 raise fault.with_traceback(None)
             self.open()
             self._verbs_running += 1
+            self.may_be_on = self.has_output
             try:
                 with self._guarded(name):
                     yield
@@ -363,8 +366,8 @@ class OwnInstrument(Instrument):
             elif name != "close":
                 self._duts_fault = self._duts_fault or error
             raise error from (None if isinstance(raised, InstrumentError | WireError) else raised)
-        # Its `open`, or a thread of its own, may have caught a fault of the wire.
-        self._is_in_doubt |= self._link.faults != faults
+        if name != "open":  # A thread of its own may have met a fault of the wire meanwhile.
+            self._is_in_doubt |= self._link.faults != faults
 
     def _explain(self, name: str, raised: BaseException) -> InstrumentError:
         if isinstance(raised, InstrumentError) and raised.instrument == self.name:

@@ -116,7 +116,7 @@ class Unimeter:
         try:
             answer = to_operator(question, self.dut)
         except NobodyError as error:
-            self._evidence.step(Verdict.ERROR, f"{question} {error}", part=question)
+            self._evidence.step(Verdict.ERROR, f"{question} {error}", suffix=question)
             raise Failed(self._evidence.cases) from None
         words = answer if isinstance(answer, str) else "yes" if answer else "no"
         said = f"{question} The operator said: {words}"

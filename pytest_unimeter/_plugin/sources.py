@@ -34,6 +34,7 @@ class Sources:
         self._code |= _installed_drivers(station)
         self._data: dict[Path, bytes] = {}
         self._stamps: dict[Path, tuple[int, int]] = {}
+        """The time and size of each data file, by which to tell that it has been edited."""
         self._changing: set[Path] = set()
         """Files that the suite writes, or has another program write while it runs."""
         if serials := session.config.getoption("unimeter_duts"):
@@ -43,6 +44,7 @@ class Sources:
         self._files: dict[Path, bytes] = {}
         self._catch_up()
         self._early_count = len(self._data)
+        """How many data files were read during collection. These are never dropped."""
 
     def files(self) -> Mapping[Path, bytes]:
         """Each file's content, by its resolved path.
@@ -80,7 +82,7 @@ class Sources:
         status = path.stat()
         stamp = status.st_mtime_ns, status.st_size
         if path not in self._data and self._asked_ns < status.st_mtime_ns <= time.time_ns():
-            self._changing.add(path)
+            self._changing.add(path)  # Another program has written it during this very DUT.
         elif S_ISREG(status.st_mode) and stamp != self._stamps.get(path):
             self._data[path], self._stamps[path] = read_data(path), stamp
 

@@ -77,11 +77,11 @@ class Evidence:
         return added
 
     def step(
-        self, verdict: Verdict | None, message: str = "", detail: str = "", part: str = ""
+        self, verdict: Verdict | None, message: str = "", detail: str = "", suffix: str = ""
     ) -> None:
-        """`part` follows the test's name, where a measurement may already have the plain one."""
-        name = f"{self.test.name}:{part}" if part else self.test.name
-        if not part and any(case.name == name for case in self.cases):
+        """`suffix` follows the test's name, where a measurement may already have the plain one."""
+        name = f"{self.test.name}:{suffix}" if suffix else self.test.name
+        if not suffix and any(case.name == name for case in self.cases):
             name += ":step"
         step = Step(
             name=name,
@@ -110,7 +110,7 @@ class Evidence:
         try:
             self._doubts.raise_or_show(message, case)
         except ConfigError as error:
-            self.step(Verdict.ERROR, str(error), part="strict")
+            self.step(Verdict.ERROR, str(error), suffix="strict")
 
     def note_properties(self, properties: Iterable[tuple[str, object]]) -> None:
         self.attempt.note_properties(properties)

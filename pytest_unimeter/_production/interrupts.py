@@ -21,6 +21,7 @@ _TAKEN_IF_FREE = (
 _SUSPENDING = ("SIGTSTP", "SIGTTIN", "SIGTTOU")
 _KEYS = {"SIGINT": "Ctrl-C", "SIGTSTP": "Ctrl-Z"}
 _INSISTENT = 3
+"""So many signals cut even a clean-up short."""
 _STOPPER_SECONDS = 10
 
 
@@ -45,8 +46,11 @@ class Interrupts:
         self._process = os.getpid()
         self._is_testing = False
         self._count = 0
+        """How many signals have come for the present interruption."""
         self._raises_from: int | None = None
+        """The count from which a signal raises. None outside `allowed`."""
         self._is_requested = False
+        """Whether the next SIGINT is our own, sent for the Abort button or the time limit."""
         self._stopper: threading.Thread | None = None
         self._time_is_kept = threading.Event()
         self._request_lock = threading.Lock()
@@ -141,7 +145,7 @@ class Interrupts:
         wait = seconds
         while not self._time_is_kept.wait(min(wait, threading.TIMEOUT_MAX)):
             self._request(Interruption(reason, ends_load=False, ends_run=False))
-            wait = seconds / (_INSISTENT - 1)
+            wait = seconds / (_INSISTENT - 1)  # So the last one comes after as long again.
 
     def _request(self, interruption: Interruption) -> None:
         """Interrupt the main thread, which may hang in a call that no signal ends."""

@@ -85,7 +85,7 @@ class Load:
         if at.interrupts.present:
             return [*attempts]
         waiting = [each for each in ready if any(t.runs_for(each.dut.variant) for t in apart)]
-        while waiting and not turn.ends_load:
+        while waiting and not turn.why_last:
             turn = self._next_turn(waiting[:1])
             with turn.in_time():
                 turn.select_nest()
@@ -94,7 +94,7 @@ class Load:
                 return waiting
             waiting = waiting[1:]
         for attempt in waiting:
-            attempt.fault("tests", turn.ends_load or "")
+            attempt.fault("tests", turn.why_last or "")
         return []
 
     def _next_turn(self, attempts: Sequence[Attempt]) -> Turn:

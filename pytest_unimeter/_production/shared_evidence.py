@@ -31,11 +31,11 @@ class SharedEvidence:
         return all(each.has_failure for each in self._taking_part)
 
     def step(
-        self, verdict: Verdict | None, message: str = "", detail: str = "", part: str = ""
+        self, verdict: Verdict | None, message: str = "", detail: str = "", suffix: str = ""
     ) -> None:
         """The test has failed. That says nothing of any one part, and casts doubt on them all."""
         for each in self._taking_part:
-            each.step(Verdict.ERROR, message, detail, part)
+            each.step(Verdict.ERROR, message, detail, suffix)
         for attempt in self._bystanders:
             attempt.fault("together", f"{self.test.name}: {message}", detail)
 

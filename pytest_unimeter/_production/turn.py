@@ -25,7 +25,7 @@ class Turn:
 
     def __init__(self, at: Workplace, attempts: Sequence[Attempt]) -> None:
         self._attempts = attempts
-        self.ends_load: str | None = None
+        self.why_last: str | None = None
         """Why no turn may follow this one."""
         self._at = at
         self._ready = [*attempts]
@@ -127,11 +127,11 @@ class Turn:
         return f"it requires {missing[0]}, which did not pass" if missing else None
 
     def _stop_early(self, why: str, *, is_last: bool) -> None:
-        self.ends_load = f"pytest stopped before the last test: {why}"
+        self.why_last = f"pytest stopped before the last test: {why}"
         is_for_a_failure = any(attempt.has_failure for attempt in self._ready)
         for attempt in self._ready:
             if not is_last and not attempt.has_failure:
-                attempt.fault("tests", self.ends_load)
+                attempt.fault("tests", self.why_last)
         self._at.end_run(None if is_for_a_failure else Message("run_failed", detail=why))
 
     def _stop_outputs(self) -> None:
@@ -139,7 +139,7 @@ class Turn:
         if errors := at.bench.stop_and_ban("the DUT's tests have ended", sparing=self._known_off):
             for attempt in self._attempts:
                 attempt.instrument_faults("stop", errors)
-            self.ends_load = "it was not tested to the end, since an output may still be on."
+            self.why_last = "it was not tested to the end, since an output may still be on."
             at.end_run(Message("output_on"))
 
     @contextmanager

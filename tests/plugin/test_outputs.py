@@ -224,7 +224,8 @@ def test_a_silent_supply_ends_the_run_unless_it_is_known_to_be_off(tmp_path):
         tmp_path,
         "def test_a(supply): supply.start()",
         f"instruments: {{supply: {{{supply}}}}}",
-        conftest="import time\ndef pytest_unimeter_dut_start(dut): time.sleep(dut.serial == 'A')",
+        # A comes so soon after start-up that the supply would else not be asked again.
+        conftest="from pytest_unimeter._instruments import setup\nsetup._CONFIRM_SECONDS = 0",
     )
     assert suite.run(*duts("A", "B")).verdicts == ["ERROR"]
     assert suite.simulate(*duts("A", "B")).verdicts == ["ERROR", "PASS"]

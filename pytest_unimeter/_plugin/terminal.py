@@ -42,6 +42,7 @@ class Terminal(View):
         self._bins: Counter[tuple[int, str]] = Counter()
         self._hides_tests = options.production and config.get_verbosity() <= 0
         self._references = 0
+        self._has_aborted_dut = False
         self._has_prompted = False
         self._shown_due: list[str] = []
         if isinstance(sys.stdout, io.TextIOWrapper):
@@ -84,6 +85,7 @@ class Terminal(View):
             internals.forget_reports(reporter)
 
     def _show(self, record: Record) -> None:
+        self._has_aborted_dut |= record.verdict is Verdict.ABORTED
         if record.mode is Mode.REFERENCE:
             self._references += 1
         else:
@@ -101,7 +103,10 @@ class Terminal(View):
     def summary(self, problems: Sequence[tuple[Verdict, Message]]) -> None:
         self._show_counts()
         for verdict, problem in problems:
-            self.line(f"{verdict}: {problem}", red=True, bold=True)
+            if verdict is Verdict.ABORTED and not self._has_aborted_dut:
+                self.line(f"Between DUTs, {problem}", bold=True)
+            else:
+                self.line(f"{verdict}: {problem}", red=True, bold=True)
 
     def _show_counts(self) -> None:
         verdicts = self._verdicts

@@ -53,7 +53,8 @@ def test_ctrl_c_ends_the_wait_for_a_part(tmp_path):
         with subprocess.Popen(words, env=env, stdout=subprocess.PIPE, text=True) as run:
             assert "asking\n" in iter(run.stdout.readline, "")
             run.send_signal(signal.SIGINT)
-            assert "stopped by Ctrl-C" in run.communicate(timeout=60)[0]
+            said = run.communicate(timeout=60)[0]
+    assert ("stopped by Ctrl-C" in said, "ABORTED" in said) == (True, False)
     assert run.returncode == 2
 
 

@@ -19,7 +19,7 @@ OFFLINE = [
 
 @pytest.fixture(scope="package")
 def browser():
-    expect.set_options(timeout=20_000)
+    expect.set_options(timeout=5_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
         yield browser

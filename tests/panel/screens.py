@@ -10,6 +10,10 @@ OWN_CLOCK = """
 window.keyTime = 0;
 Object.defineProperty(Event.prototype, "timeStamp", { get: () => window.keyTime });
 """
+# The panel's own policy blocks any request to another host.
+NO_OTHER_HOST = """
+addEventListener("securitypolicyviolation", (event) => { throw new Error(event.blockedURI); });
+"""
 CUT_OFF = """
 [...document.querySelectorAll("html, header, .card, #question, #nests li > *, .value:not(.text)")]
   .filter((box) => box.scrollWidth > box.clientWidth + 1 || box.scrollHeight > box.clientHeight + 1)
@@ -22,19 +26,18 @@ class Screen:
 
     def __init__(self, browser, locale):
         size = {"width": 1024, "height": 600}
-        self.page = page = browser.new_page(viewport=size, locale=locale, has_touch=True)
-        self.faults, self._home = [], ""
+        self.page = page = browser.new_page(
+            viewport=size, locale=locale, has_touch=True, reduced_motion="reduce"
+        )
+        self.faults = []
         self.status, self.alert = page.get_by_role("status"), page.get_by_role("alert")
         self.dialog = page.get_by_role("dialog")
         self.all = page.locator
-        page.set_default_timeout(20_000)
-        page.add_init_script(OWN_CLOCK)
+        page.set_default_timeout(5_000)
+        page.add_init_script(OWN_CLOCK + NO_OTHER_HOST)
         page.on("pageerror", lambda error: self.faults.append(error))
-        page.on("request", lambda to: to.url.startswith(self._home) or self.faults.append(to.url))
 
     def visit(self, url):
-        self.leave()
-        self._home = str(url).partition("?")[0]
         self.page.goto(str(url))
         expect(self.all("#station")).not_to_be_empty()
 

@@ -36,9 +36,10 @@ def test_wires(scanner):
 
 
 class Station:
-    def __init__(self, suite, *arguments, address="0"):
+    def __init__(self, suite, *arguments, address="0", simulated=True):
         self.suite = suite
-        self.process = suite.start("--unimeter-simulate", "--unimeter-panel", address, *arguments)
+        mode = ["--unimeter-simulate"] if simulated else []
+        self.process = suite.start(*mode, "--unimeter-panel", address, *arguments)
         self.said = ""
         while not (found := re.search(r"panel is at (\S+)", self.said)):
             line = self.process.stdout.readline()

@@ -144,14 +144,11 @@ def test_a_signal_or_a_time_out_shows_as_stopping(stage, en):
     en.shows("Stopping A1")
 
 
-def test_a_run_that_has_ended_says_why_beside_its_last_verdict(stage, en, zh):
-    panel = stage(en, zh)
+def test_a_run_that_is_complete_leaves_its_last_verdict(stage, zh):
+    panel = stage(zh)
     panel.test(record("A1", "FAIL"))
-    panel.display.blamed(Message("hook_failed", hook="dut_finish", detail="jam"), Verdict.ERROR)
     panel.close()
-    en.shows("Stopped Call a technician", "program failed", "FAIL A1 Set the part aside")
-    zh.shows("已停止 请联系技术员", "不合格 A1")
-    en.shows("jam", within=en.all("#messages"))
+    zh.shows("已停止", "本次运行已完成", "不合格 A1 请隔离此产品")
 
 
 def test_beside_a_handler_the_page_shows_but_takes_no_serials(stage, en, zh):
@@ -164,6 +161,8 @@ def test_beside_a_handler_the_page_shows_but_takes_no_serials(stage, en, zh):
     assert not panel.intake.ready.is_set()
     panel.test(record("A2"))
     expect(en.alert).to_be_hidden()
+    panel.test(panel.refusal("NOREAD", Message("serial_wrong", read="NOREAD", detail="")))
+    en.tells("Set the part aside")
     panel.due = Due([GOLD_IS_DUE])
     en.tells("Load reference part GOLD-1")
 

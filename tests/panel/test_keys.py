@@ -229,6 +229,8 @@ def test_a_question_is_read_to_its_end_before_it_is_answered(put, stage, en, zh)
     put(panel.controls.confirm, "\n".join(steps[:6]), tested.dut)
     for screen in (en, zh):
         screen.shows(steps[5], within=screen.dialog)
+    en.scan("A2")  # The reply takes some of the room.
+    en.shows("was ignored", within=en.alert)
     en.button("Yes").tap()
 
     answer = put(panel.controls.confirm, "\n".join(steps), tested.dut)
@@ -248,6 +250,15 @@ def test_a_question_from_a_thread_ends_with_its_dut(put, stage):
     assert panel.controls.state()["question"] is None
     with pytest.raises(NobodyError):
         answer.result(20)
+
+
+def test_the_idle_work_runs_while_the_panel_waits(put, stage):
+    panel, rounds = stage(), []
+    panel.intake.while_idle = lambda: rounds.append(1)
+    filled = put(panel.controls.fill, panel.intake)
+    until(lambda: rounds)
+    panel.intake.scan("A1")
+    assert filled.result(20)
 
 
 def test_an_abort_just_after_the_scan_is_pressed_again_for_that_dut_only(stage):

@@ -78,6 +78,7 @@ def test_the_parts_to_pull_out_are_lit_but_not_before_their_records(stage, en, z
     no_route = Message("route_unreachable", detail="db is down")
     panel.test(*(panel.refusal(f"WH001{nest}", no_route, nest=nest) for nest in "ABCD"))
     en.shows("NOT TESTED", "Call a technician")
+    expect(en.all("#messages li")).to_contain_text(["Nest A, B, C, D"])
 
 
 def test_a_tray_of_thirty_starts_with_one_key_and_fits_the_screen(stage, en, zh):
@@ -102,7 +103,7 @@ def test_a_tray_of_thirty_starts_with_one_key_and_fits_the_screen(stage, en, zh)
 def test_a_reference_part_never_leaves_with_the_good_and_is_asked_for_where_due(stage, en):
     panel = stage(en, station_file=FOUR + "\nreferences: {BAD: {every: 8 h, fails: [test_it]}}")
     panel.test(record("W0", nest="A"), record("BAD", "FAIL", nest="B", mode=Mode.REFERENCE))
-    en.tells("Pull out B")
+    en.tells("Pull out nest B")
     assert en.page.evaluate(LIT) == ["B"]
     panel.due = Due([Message("reference_due", serial="GOLD", nest="B, C")])
     en.scan("W1")

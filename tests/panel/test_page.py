@@ -5,6 +5,7 @@ import shlex
 import shutil
 import signal
 from datetime import date, timedelta
+from textwrap import dedent
 
 from playwright.sync_api import expect
 
@@ -63,7 +64,8 @@ def test_pass_fail_and_error(tmp_path, start, en):
     assert "\\d" not in en.alert.inner_text()
     outcome = station.stop()
     assert outcome.verdicts == ["PASS", "FAIL", "ERROR"]
-    en.shows("Stopped", "ERROR WH000003")
+    en.shows("Stopped", "stopped from outside this page", "ERROR WH000003")
+    assert "ABORTED" not in en.status.inner_text()
     expect(en.all("#messages li")).to_have_text([re.compile("no reply")])
 
 
@@ -107,12 +109,13 @@ def test_a_tray_is_graded_with_one_key(tmp_path, start, en):
     assert len(records) == 30
 
 
-def test_beside_a_handler_it_asks_and_shows(tmp_path, start, en):
+def test_beside_a_handler_it_asks_and_says_why_the_run_ended(tmp_path, start, en):
     conftest = """
-    parts = iter(["A1", None])
-
     def pytest_unimeter_next_dut():
-        return next(parts)
+        return "A1"
+
+    def pytest_unimeter_dut_finish():
+        raise OSError("the chute is jammed")
     """
     station = start(Suite(tmp_path, QUESTIONS, conftest=conftest), "--unimeter-handler")
     en.visit(station.url)
@@ -120,8 +123,9 @@ def test_beside_a_handler_it_asks_and_shows(tmp_path, start, en):
     en.button("Yes").tap()
     en.dialog.get_by_role("textbox").fill("blue")
     en.button("OK").tap()
-    en.shows("Stopped", "The run is complete", "PASS A1")
-    assert station.process.wait(30) == 0
+    en.shows("Stopped Call a technician", "handler's program failed", "PASS A1")
+    en.shows("the chute is jammed", within=en.all("#messages"))
+    assert station.process.wait(30) == 3
     (only,) = station.suite.records()
     assert re.findall("said: (.*)", "\n".join(s.message for s in only.steps)) == ["yes", "blue"]
 
@@ -163,6 +167,41 @@ def test_abort_stops_the_motor_and_only_this_dut(tmp_path, start, en):
     station.state()
     assert station.stop().verdicts == ["ABORTED", "ABORTED", "PASS"]
     en.shows("Stopped Restart the station", "PASS GOOD")
+
+
+def test_abort_while_the_supply_hangs(tmp_path, start, en):
+    drivers = """
+    import os, time
+    from pytest_unimeter.drivers import Driver
+
+    class Supply(Driver):
+        is_on = False
+
+        def start(self):
+            self.is_on = True
+
+        def make_safe(self):
+            while self.is_on and not os.path.exists("timed-out"):
+                time.sleep(0.01)
+            if self.is_on:
+                raise OSError("no reply")
+    """
+    tests = """
+    def test_spin(supply, unimeter):
+        supply.start()
+        unimeter.confirm("Does it turn?")
+    """
+    suite = Suite(tmp_path, tests, "instruments: {supply: {driver: 'drivers:Supply', port: X}}")
+    (tmp_path / "drivers.py").write_text(dedent(drivers))
+    station = start(suite, simulated=False)
+    en.visit(station.url)
+    run_dut(en, "M1", "Question")
+    en.button("Abort").tap()
+    en.shows("Stopping M1", "Hands off")
+    (tmp_path / "timed-out").touch()
+    station.process.wait(30)
+    en.tells("Switch the supply off by hand")
+    assert "again" not in en.status.inner_text()
 
 
 def test_gates_and_markup_behind_a_token(tmp_path, start, en):

@@ -69,7 +69,7 @@ function testCard({ load, question, stopping, step, running, heading }) {
   const look = stopping ? "stopping" : question ? "asking" : "testing";
   return card(look, {
     serial: dut && [dut.nest && say(words.nest, dut), dut.serial].filter(Boolean).join(" · "),
-    reason: look === "testing" && step,
+    reason: look === "testing" ? step : words.reasons[look],
     tags: look === "testing" && tagsOf(dut || {}, heading),
   });
 }
@@ -98,13 +98,10 @@ function gateCard(state) {
     return lacksVariant && messageCard("held", { code: "variant_missing" });
   }
   const held = messageCard("held", gate);
-  if (gate.code !== "reference_due") return held;
+  if (gate.code !== "reference_due" || setup.source !== "scan" || !nest) return held;
   const { serial } = gate.values;
-  const { loadReference, skipNest, scanReference } = words.actions;
-  const action = setup.source !== "scan" ? loadReference
-    : intake.serials.includes(serial) ? skipNest
-    : nest && scanReference;
-  return action ? { ...held, action: say(action, { serial, nest }) } : held;
+  const action = words.actions[intake.serials.includes(serial) ? "skipNest" : "scanReference"];
+  return { ...held, action: say(action, { serial, nest }) };
 }
 
 function replyCard(reply, state, next) {
@@ -147,7 +144,8 @@ function loadAction(look, load, isFull) {
   if (look === "ABORTED") return actions.loadAborted;
   if (look === "refused" && remedies.size === 1) return [...remedies][0];
   if (!["FAIL", "refused", "checked"].includes(look)) return actions[look];
-  return nests.length > MOST_NESTS_NAMED ? actions.pullOutMany : say(actions.pullOut, { nests: nests.join(words.comma) });
+  if (nests.length > MOST_NESTS_NAMED) return actions.pullOutMany;
+  return say(nests.length > 1 ? actions.pullOut : actions.pullOutOne, { nests: nests.join(words.comma) });
 }
 
 export function binOf(dut) {

@@ -4,7 +4,7 @@ import { button, byId, element, fill, shrinkToFit } from "./dom.js";
 import { words } from "./words.js";
 
 export const SYMBOLS = {
-  PASS: "✓", FAIL: "✕", ERROR: "!", ABORTED: "■", refused: "↩", checked: "✓", alarm: "!",
+  PASS: "✓", FAIL: "✕", ERROR: "!", ABORTED: "■", refused: "↩", checked: "★", alarm: "!",
   ready: "→", changed: "→", held: "→", rejected: "↩", asking: "?", lost: "⊘", ended: "⊘",
 };
 

@@ -9,7 +9,7 @@ import { awaitsStation, beginRequest, followStation, keepReply, ownReply } from 
 import { drawCounts, drawMessages, drawNests, drawTiles } from "./results.js";
 import { closeSheet, openDetails, openKeypad, openVariants } from "./sheets.js";
 import { detailsOf, send, watch } from "./station.js";
-import { say, worded, words } from "./words.js";
+import { say, speakFor, worded, words } from "./words.js";
 
 const REPEAT_MS = 1000; // Nobody changes a part so fast, so the same scan again is the same part.
 const NOTHING = {
@@ -33,6 +33,7 @@ function show(next) {
   if (isNewTest) byId("results").scrollTop = 0;
   if (next.question || outputAlarm(next) || (isNewTest && next.setup.source !== "hook")) closeSheet();
   followStation(link.phase === "live" ? state : null, next);
+  speakFor(next.setup);
   state = next;
   startsByKey = state.intake.needsNoSerials && !state.intake.serials.length;
   link = { phase: "live", alarm: outputAlarm(state) };
@@ -66,7 +67,7 @@ function draw() {
   drawTiles(shown);
   drawNests(shown, showDetails);
   drawCounts(shown, showDetails);
-  showQuestion(state?.question);
+  showQuestion(state?.stopping ? null : state?.question);
   drawControls();
   if (link.phase !== "starting") hear();
 }

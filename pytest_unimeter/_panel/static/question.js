@@ -51,5 +51,9 @@ export function onAnswer(reply) {
     byId(id).onclick = () => byId(id).ariaDisabled !== "true" && reply(given());
   }
   text.onscroll = () => arm(isSettled);
-  addEventListener("resize", () => arm(isSettled));
+  // A reply to a scan takes room from the dialog, as a smaller window does.
+  new ResizeObserver(() => {
+    shrinkToFit(text);
+    arm(isSettled);
+  }).observe(dialog);
 }

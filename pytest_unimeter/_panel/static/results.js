@@ -14,13 +14,13 @@ export function drawMessages({ messages, problems, load }, told) {
     const { reason, action } = worded({ code, values });
     const scope = [values.nest && say(words.inNest, values), values.only_for && say(words.onlyFor, values)];
     const detail = !/^(reference|serial)_/.test(code) && values.detail;
-    const isNews = !told.includes(code) || detail || values.nest || list.length > 1;
+    const isNews = !told.includes(code) || detail || nest || values.nest || list.length > 1;
     return isNews && [look, nest, action, [reason, ...scope].filter(Boolean).join(" "), detail];
   });
   const rows = [
     ...coded("ERROR", messages.blamed.filter(({ code }) => !["run_stopped", "bad_reference_passed"].includes(code))),
-    ...load.flatMap((dut) => coded("refused", dut.refusals.filter(({ code }) =>
-      !messages.closed.some((gate) => gate.code === code)), dut.nest && say(words.nest, dut))),
+    ...refusalsIn(load, messages.closed).flatMap(({ message, nests }) =>
+      coded("refused", [message], nests.length && say(words.nest, { nest: nests.join(words.comma) }))),
     ...coded("held", messages.closed),
     ...problems.filter(({ isWorded }) => !isWorded).map(({ verdict, text }) => [verdict, "", "", text]),
     ...coded("ERROR", messages.notices),
@@ -30,6 +30,18 @@ export function drawMessages({ messages, problems, load }, told) {
     element("li", look,
       (nest || action) && element("strong", "", [nest, action].filter(Boolean).join(" · ")),
       " ", reason, detail && element("small", "", detail))));
+}
+
+// Each reason once, with the nests that it refused. A closed gate has a row of its own.
+function refusalsIn(load, closed) {
+  const found = {};
+  for (const { nest, refusals } of load) {
+    for (const message of refusals.filter(({ code }) => !closed.some((gate) => gate.code === code))) {
+      const { nests } = (found[JSON.stringify(message)] ??= { message, nests: [] });
+      if (nest) nests.push(nest);
+    }
+  }
+  return Object.values(found);
 }
 
 export function drawTiles({ tiles, more, logs, attachments, dut }) {

@@ -60,7 +60,7 @@ export default {
     starting: "Wait for the station",
     testing: "Wait",
     asking: "Answer below",
-    stopping: "Hands off until the outputs are off",
+    stopping: "Hands off the part",
     lost: "Check that the outputs are off",
     ended: "Restart the station",
     PASS: "Take the next part",
@@ -72,7 +72,6 @@ export default {
     scan: "Scan the next DUT",
     scanNest: "Scan the part in nest {nest}",
     scanReference: "Scan reference part {serial} for nest {nest}",
-    loadReference: "Load reference part {serial}",
     skipNest: "Skip nest {nest}, or tap Start",
     start: "Put the next part in, and press Enter",
     startTray: "Fill the tray, and press Enter",
@@ -80,12 +79,14 @@ export default {
     allPassed: "Take the next parts",
     ticked: "Only ✓ parts are good",
     loadAborted: "Retest all marked",
+    pullOutOne: "Pull out nest {nests}",
     pullOut: "Pull out {nests}",
     pullOutMany: "Pull out all marked",
   },
   reasons: {
     lost: "The connection to the station is lost.",
     ended: "The run is complete.",
+    stopping: "The outputs are being switched off.",
     checked: "Reference part: as expected",
     alarm: "The reference part did not give its known result.",
     orScan: "Or scan each part, from nest {nest}.",
@@ -188,5 +189,11 @@ export default {
     unsent: ["The station did not take that.", "Try again"],
     unfocused: ["Another window has the keyboard, so no scan arrives here.", "Tap here before you scan"],
     tapped_twice: ["A double tap counts once."],
+  },
+  // What to do instead, where the operator scans no serials.
+  withoutScanning: {
+    reference_due: "Load reference part {serial}",
+    serial_unreadable: SET_ASIDE,
+    serial_wrong: SET_ASIDE,
   },
 };

@@ -70,7 +70,6 @@ export default {
     scan: "请扫描下一件产品",
     scanNest: "请扫描穴位 {nest} 的产品",
     scanReference: "请为穴位 {nest} 扫描标准件 {serial}",
-    loadReference: "请放入标准件 {serial}",
     skipNest: "请跳过穴位 {nest}，或点击“开始”",
     start: "放好下一件后按回车",
     startTray: "装满料盘后按回车",
@@ -78,12 +77,14 @@ export default {
     allPassed: "请放入下一组产品",
     ticked: "仅带 ✓ 的产品合格",
     loadAborted: "请重测标出的产品",
+    pullOutOne: "请取出穴位 {nests}",
     pullOut: "请取出 {nests}",
     pullOutMany: "请取出所有标出的产品",
   },
   reasons: {
     lost: "与工位的连接已断开。",
     ended: "本次运行已完成。",
+    stopping: "正在关闭输出。",
     checked: "标准件：结果符合预期",
     alarm: "标准件的结果与预期不符。",
     orScan: "也可从穴位 {nest} 起逐件扫码。",
@@ -181,5 +182,10 @@ export default {
     unsent: ["工位未接收此操作。", "请重试"],
     unfocused: ["键盘输入被其他窗口占用，本页面收不到扫码。", "请先点击此处再扫码"],
     tapped_twice: ["连续点击只计一次。"],
+  },
+  withoutScanning: {
+    reference_due: "请放入标准件 {serial}",
+    serial_unreadable: SET_ASIDE,
+    serial_wrong: SET_ASIDE,
   },
 };

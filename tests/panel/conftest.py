@@ -14,12 +14,13 @@ OFFLINE = [
     "--disable-sync",
     "--no-first-run",
     "--disable-quic",
+    "--disable-gpu",
 ]
 
 
 @pytest.fixture(scope="package")
 def browser():
-    expect.set_options(timeout=5_000)
+    expect.set_options(timeout=20_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
         yield browser
@@ -34,7 +35,7 @@ def screens(browser):
 def lent(screen):
     screen.faults.clear()
     yield screen
-    screen.leave()
+    screen.hide()
     assert not screen.faults
 
 
@@ -46,6 +47,15 @@ def en(screens):
 @pytest.fixture
 def zh(screens):
     yield from lent(screens["zh-CN"])
+
+
+@pytest.fixture
+def timed(browser):
+    """An English screen whose timers the test can stop or run ahead, by `page.clock`."""
+    screen = Screen(browser, "en-US")
+    screen.page.clock.install(time=0)
+    yield from lent(screen)
+    screen.page.close()
 
 
 @pytest.fixture

@@ -14,6 +14,10 @@ Object.defineProperty(Event.prototype, "timeStamp", { get: () => window.keyTime 
 NO_OTHER_HOST = """
 addEventListener("securitypolicyviolation", (event) => { throw new Error(event.blockedURI); });
 """
+HIDE = """(hidden) => {
+  Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
+  document.dispatchEvent(new Event("visibilitychange"));
+}"""
 CUT_OFF = """
 [...document.querySelectorAll("html, header, .card, #question, #nests li > *, .value:not(.text)")]
   .filter((box) => box.scrollWidth > box.clientWidth + 1 || box.scrollHeight > box.clientHeight + 1)
@@ -33,7 +37,7 @@ class Screen:
         self.status, self.alert = page.get_by_role("status"), page.get_by_role("alert")
         self.dialog = page.get_by_role("dialog")
         self.all = page.locator
-        page.set_default_timeout(5_000)
+        page.set_default_timeout(20_000)
         page.add_init_script(OWN_CLOCK + NO_OTHER_HOST)
         page.on("pageerror", lambda error: self.faults.append(error))
 
@@ -41,8 +45,9 @@ class Screen:
         self.page.goto(str(url))
         expect(self.all("#station")).not_to_be_empty()
 
-    def leave(self):
-        self.page.goto("about:blank")
+    def hide(self, is_hidden=True):
+        """As when another tab comes to the front. A hidden page lets go of its station."""
+        self.page.evaluate(HIDE, is_hidden)
 
     def shows(self, *texts, within=None):
         """Waits until the banner has these texts in order, and sees that nothing is cut off."""

@@ -8,7 +8,6 @@ from playwright.sync_api import expect
 from pytest_unimeter._production.intake import Job, Wanted
 from pytest_unimeter._production.messages import RefusedError
 from pytest_unimeter._production.views import NobodyError
-from tests.panel.screens import Screen
 from tests.panel.staging import record, until
 
 LINE = r"""
@@ -197,29 +196,26 @@ def test_an_answer_that_ends_in_a_serial_is_refused_whatever_its_pace(put, stage
     assert answered.result(20) == "001A2B3C4D5E"
 
 
-def test_keys_for_the_next_question_never_press_abort(put, stage, browser):
-    screen = Screen(browser, "en-US")
-    screen.page.clock.install(time=0)
-    panel = stage(screen)
+def test_keys_for_the_next_question_never_press_abort(put, stage, timed):
+    panel = stage(timed)
     panel.start(tested := record("A1"))
     first = put(panel.controls.confirm, "First?", tested.dut)
-    screen.button("Yes").tap()
+    timed.button("Yes").tap()
     assert first.result(20)
-    expect(screen.dialog).to_be_hidden()
-    screen.page.clock.pause_at(screen.page.evaluate("Date.now() / 1000 + 0.5"))
-    screen.page.keyboard.press("Tab")
-    expect(screen.button("Abort")).not_to_be_focused()
+    expect(timed.dialog).to_be_hidden()
+    timed.page.clock.pause_at(timed.page.evaluate("Date.now() / 1000 + 0.5"))
+    timed.page.keyboard.press("Tab")
+    expect(timed.button("Abort")).not_to_be_focused()
 
     second = put(panel.controls.confirm, "Second?", tested.dut)
-    expect(screen.dialog).to_contain_text("Second?")
-    screen.page.clock.run_for(250)
-    screen.page.keyboard.press("Tab")
-    screen.page.keyboard.press("Enter")
-    screen.page.clock.resume()
-    screen.settle()
-    expect(screen.button("Yes")).to_be_focused()
+    expect(timed.dialog).to_contain_text("Second?")
+    timed.page.clock.run_for(250)
+    timed.page.keyboard.press("Tab")
+    timed.page.keyboard.press("Enter")
+    timed.page.clock.resume()
+    timed.settle()
+    expect(timed.button("Yes")).to_be_focused()
     assert (second.done(), panel.interrupts.presses) == (False, 0)
-    screen.page.close()
 
 
 def test_a_question_is_read_to_its_end_before_it_is_answered(put, stage, en, zh):

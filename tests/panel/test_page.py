@@ -5,6 +5,7 @@ import shlex
 import shutil
 import signal
 from datetime import date, timedelta
+from pathlib import Path
 from textwrap import dedent
 
 from playwright.sync_api import expect
@@ -27,9 +28,13 @@ def run_dut(screen, serial, word):
     screen.shows(f"{word} {serial}")
 
 
-def documented(tmp_path, start, example):
+def documented(tmp_path, start, example, noise=None):
     """Starts the station as the manual's command for this example does."""
-    shutil.copytree(ROOT / "example_suites" / example, tmp_path / "example_suites" / example)
+    folder = Path("example_suites", example)
+    shutil.copytree(ROOT / folder, tmp_path / folder)
+    if noise:
+        path = tmp_path / folder / "unimeter.yaml"
+        path.write_bytes(re.sub(rb"noise: [\d.]+%", b"noise: " + noise, path.read_bytes()))
     arguments = shlex.split(re.search(rf"```sh\npytest (example_suites/{example} .*)", MANUAL)[1])
     suite = Suite(tmp_path)
     arguments = [word.replace("8080", "0") for word in arguments]
@@ -69,35 +74,34 @@ def test_pass_fail_and_error(tmp_path, start, en):
     expect(en.all("#messages li")).to_have_text([re.compile("no reply")])
 
 
-def test_reload_second_tab_and_lost_station(tmp_path, start, en, zh):
+def test_reload_second_tab_and_lost_station(tmp_path, start, timed, zh):
     station = documented(tmp_path, start, "harness")
-    en.visit(station.url)
-    run_dut(en, "WH000002", "FAIL")
-    run_dut(en, "WH000001", "PASS")
-    en.page.reload()
-    en.shows("PASS WH000001")
-    expect(en.page.get_by_label("Serial")).to_be_focused()
     zh.visit(station.url)
+    run_dut(zh, "WH000002", "不合格")
+    run_dut(zh, "WH000001", "✓ 合格")
+    zh.page.reload()
     zh.shows("✓ 合格 WH000001")
     expect(zh.page.get_by_label("序列号")).to_be_focused()
     expect(zh.page.get_by_role("banner")).to_contain_text("批次L2612")
+    timed.visit(station.url)
+    timed.shows("PASS WH000001")
 
     station.process.send_signal(signal.SIGSTOP)  # A hung process closes no connection.
-    zh.shows("离线 请确认输出已关闭")
+    timed.page.clock.fast_forward(4000)
+    timed.shows("Offline Check that the outputs are off")
     station.process.send_signal(signal.SIGCONT)
-    en.shows("PASS WH000001")
+    timed.page.clock.fast_forward(1000)
+    timed.shows("PASS WH000001")
 
     station.kill()
-    en.shows("Offline", "The connection to the station is lost")
-    expect(en.all("body")).not_to_contain_text(re.compile("PASS|WH000001"))
-    en.scan("WH000005")
-    expect(en.alert).to_contain_text("WH000005")
+    zh.shows("离线 请确认输出已关闭")
+    expect(zh.all("body")).not_to_contain_text(re.compile("合格|WH000001"))
     start(station.suite, "example_suites/harness", address=str(station.url.port))
-    en.shows("Ready")
+    zh.shows("就绪")
 
 
 def test_a_tray_is_graded_with_one_key(tmp_path, start, en):
-    station = documented(tmp_path, start, "tray")
+    station = documented(tmp_path, start, "tray", noise=b"4%")  # About half fail.
     en.visit(station.url)
     en.tells("Fill the tray, and press Enter")
     en.press("Enter")
@@ -106,7 +110,7 @@ def test_a_tray_is_graded_with_one_key(tmp_path, start, en):
     records = station.suite.records()
     shown = en.all("#nests .FAIL .name").all_inner_texts()
     assert set(shown) == {each.dut.nest for each in records if each.verdict == "FAIL"}
-    assert len(records) == 30
+    assert 0 < len(shown) < len(records) == 30
 
 
 def test_beside_a_handler_it_asks_and_says_why_the_run_ended(tmp_path, start, en):

@@ -2,7 +2,11 @@
 
 import socket
 
+import pytest
+
 from pytest_unimeter._panel.duts import LISTED_DUTS
+from pytest_unimeter._production.messages import RefusedError
+from tests.panel.staging import reading, record
 from tests.suites import Suite
 
 PLAIN = "def test_it(): pass"
@@ -39,6 +43,25 @@ def test_only_the_panels_own_page_drives_it(tmp_path, start):
     )
     assert station.state()["dut"] is None
     assert "Traceback" not in station.stop().text
+
+
+def test_what_a_script_could_read_in_the_first_release_is_still_there(stage):
+    panel = stage(station_file="serial_pattern: 'A.'")
+    panel.test(record("A1", "FAIL", reading(), *record("A1", "ERROR").cases))
+    state = panel.controls.state()
+    with pytest.raises(RefusedError) as refused:
+        panel.controls.take_scan(state["turn"], "B1")
+    refusal = panel.controls.shown_refusal(refused.value.message)
+    assert refusal.items() >= {"reason": "wrong", "read": "B1", "expected": "A."}.items()
+    for shown, keys in [
+        (state, "turn ready question step counts yield notices closed warnings more"),
+        (state["heading"], "station part revision lot operator simulated bench"),
+        (state["dut"], "serial attempt verdict bin binName"),
+        (state["listed"][0], "key serial verdict time report"),
+        (state["tiles"][0], "name verdict result value low high position"),
+        (state["problems"][0], "text verdict"),
+    ]:
+        assert shown.keys() >= set(keys.split())
 
 
 def test_reports_are_plain_text_and_only_for_listed_duts(tmp_path, start):

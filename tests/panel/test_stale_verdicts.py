@@ -6,11 +6,6 @@ from playwright.sync_api import expect
 from pytest_unimeter._production.intake import Wanted
 from tests.panel.staging import record
 
-# This is how the page hears that it is hidden or shown. Hidden, it lets go of the station.
-HIDE = """(hidden) => {
-  Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
-  document.dispatchEvent(new Event("visibilitychange"));
-}"""
 FOCUS = "(has) => { document.hasFocus = () => has; dispatchEvent(new Event('blur')); }"
 
 
@@ -54,9 +49,9 @@ def test_a_scan_hangs_on_its_way_and_is_then_lost(passed, en):
 
 
 def test_a_scan_while_the_connection_is_down(passed, en):
-    en.page.evaluate(HIDE, True)
+    en.hide()
     en.scan("A2")
-    en.page.evaluate(HIDE, False)
+    en.hide(False)
     en.shows("PASS A1")
     assert en.is_dimmed()
     en.page.reload()
@@ -98,6 +93,6 @@ def test_a_state_that_the_page_cannot_draw(passed, en):
     en.page.evaluate("async () => delete (await import('./static/words.js')).words.results")
     passed.test(record("A2", "FAIL"))
     expect(en.status).to_contain_text("Offline")
-    en.leave()
+    en.hide()
     assert en.faults
     en.faults.clear()

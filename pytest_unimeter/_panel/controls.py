@@ -96,6 +96,8 @@ class Controls(Operator, View):
             if label := self._intake.scan(text):
                 self._confirm_change(label.kind)
             else:
+                if self._station.nests:
+                    self._display.warn_if_passed_over(text)
                 self._follow_intake()
 
     def take_misread(self, turn: str, text: str) -> None:

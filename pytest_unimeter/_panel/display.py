@@ -105,6 +105,13 @@ class Display(View):
         with self.changing():
             self._reply = message
 
+    def warn_if_passed_over(self, scanned: str) -> None:
+        """An operator who missed a refusal has gone on to the next part, one nest too early."""
+        with self.changing():
+            refused = self._reply and self._reply.values.get("read")
+            if refused and scanned.strip() not in refused:
+                self._notices.append(Message("scan_passed_over", read=refused))
+
     def find(self, key: str) -> Finished | None:
         """A DUT that the page shows or lists."""
         with self.lock:

@@ -59,6 +59,7 @@ _OTHERS = {
     "not_now": "the station is busy, so nothing has changed.",
     "read_twice": "{read} was read twice, and counts once.",
     "scan_mixed": "{read} holds keys that were pressed before the scan. Scan it again.",
+    "scan_passed_over": "{read} was refused, and another serial took its nest. Check each nest.",
     "choice_barcode": "{read} is a serial, not a lot, an operator or a variant.",
     "lot_changed": "the lot is now {value}.",
     "operator_changed": "the operator is now {value}.",

@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
@@ -65,8 +66,15 @@ def start():
         yield start
 
 
+@pytest.fixture(scope="package")
+def background():
+    """A server takes a while to stop, and the next test need not wait for that."""
+    with ThreadPoolExecutor() as threads:
+        yield threads
+
+
 @pytest.fixture
-def stage(tmp_path):
+def stage(tmp_path, background):
     """Starts a `StagedPanel`, and shows it on the screens that are given."""
 
     def stage(*screens, **options):
@@ -75,5 +83,6 @@ def stage(tmp_path):
             screen.visit(panel.url)
         return panel
 
-    with ExitStack() as stack:
-        yield stage
+    stack = ExitStack()
+    yield stage
+    background.submit(stack.close)

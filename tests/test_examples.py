@@ -78,7 +78,7 @@ def test_a_shorted_motor_is_never_powered(tmp_path):
     arguments = ["--unimeter-simulate", f"--unimeter-archive={tmp_path}", *duts("SM00002")]
     run_pytest(EXAMPLES / "motor", *arguments)
     with open_reader(str(tmp_path)) as reader:
-        (record,) = reader.history("SM00002")
+        (record,) = reader.life("SM00002")
     assert [(step.name, step.verdict) for step in record.steps] == [("test_running", None)]
 
 
@@ -96,7 +96,7 @@ def test_through_a_real_port(tmp_path, name, protocol, server_class):
         outcome = run_pytest(EXAMPLES / name, *arguments, env=variables)
     assert (outcome.verdicts, outcome.status) == (["PASS", "PASS"], 0)
     with open_reader(str(tmp_path)) as reader:
-        assert [record.shippable for record in reader.history(serial)] == [True, True]
+        assert [record.shippable for record in reader.life(serial)] == [True, True]
 
 
 def test_the_demo(tmp_path):

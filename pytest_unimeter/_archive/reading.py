@@ -110,10 +110,6 @@ class Reader:
         """Every attempt of a serial, real or simulated, and every repair, from first to last."""
         return [event.decoded() for event in self.events([serial])]
 
-    def history(self, serial: str) -> list[Record]:
-        """The attempts in a serial's `life`."""
-        return [each for each in self.life(serial) if isinstance(each, Record)]
-
     def edited(self, serial: str) -> list[str]:
         """Name the records and repairs of a serial that no longer match their hash."""
         return [

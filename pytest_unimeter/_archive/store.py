@@ -126,14 +126,6 @@ class Archive:
             )
         return digest
 
-    def begin(self, record: Record) -> Record:
-        """As `begin_load`, for one DUT."""
-        return self.begin_load([record])[0]
-
-    def complete(self, record: Record) -> Record:
-        """As `complete_load`, for one DUT."""
-        return self.complete_load([record])[0]
-
     def begin_load(self, records: Sequence[Record]) -> list[Record]:
         """Commit that some attempts have started, and return them with their numbers."""
         with self._writer.writing():

@@ -77,10 +77,22 @@ def attempt(serial="WH000001", cases=None, *, day=0, lot=None, simulated=False, 
     return replace(record, **changes)
 
 
+def begin(archive, record):
+    return archive.begin_load([record])[0]
+
+
+def complete(archive, record):
+    return archive.complete_load([record])[0]
+
+
+def store(archive, record):
+    return complete(archive, begin(archive, record))
+
+
 def fill(folder, records):
     with Archive(folder) as archive:
         digest = archive.keep_sources(SOURCES)
-        return [archive.complete(archive.begin(replace(each, digest=digest))) for each in records]
+        return [store(archive, replace(each, digest=digest)) for each in records]
 
 
 def varied():

@@ -22,6 +22,7 @@ from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._archive.store import DATABASE, Archive
 from pytest_unimeter._archive.syncing import Sync
 from pytest_unimeter._model.errors import ArchiveError
+from pytest_unimeter._model.records import Record
 from tests.archive.samples import (
     attempt,
     edit,
@@ -58,8 +59,8 @@ def files(folder):
 def verdicts(location, serial):
     """As `history` gives them, which must be as `export` and `stats` get them."""
     with open_reader(location) as reader:
-        history, selection = reader.history(serial), Filter(serial=serial)
-        assert history == list(reader.records(selection))
+        history = [each for each in reader.life(serial) if isinstance(each, Record)]
+        assert history == list(reader.records(Filter(serial=serial)))
     return [each.verdict for each in history]
 
 

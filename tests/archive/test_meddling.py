@@ -15,11 +15,18 @@ from pytest_unimeter._archive.store import DATABASE, Archive
 from pytest_unimeter._archive.syncing import Sync
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Mode, Verdict
-from tests.archive.samples import MARCH, attempt, edit, examples, faults, fill, stored
-
-
-def store(archive, serial="WH000001"):
-    return archive.complete(archive.begin(attempt(serial)))
+from tests.archive.samples import (
+    MARCH,
+    attempt,
+    begin,
+    complete,
+    edit,
+    examples,
+    faults,
+    fill,
+    store,
+    stored,
+)
 
 
 def elsewhere(code, *arguments):
@@ -50,12 +57,12 @@ def test_a_backup_that_is_copied_over_a_running_archive_stops_each_station(folde
     with Archive(folder) as busy, Archive(folder) as idle:
         backup = back_up(folder, tmp_path / "backup")
         for _ in range(since):
-            store(busy)
-        begun = busy.begin(attempt())
+            store(busy, attempt())
+        begun = begin(busy, attempt())
         copy(backup / DATABASE, folder / DATABASE)
-        for write in (lambda: busy.complete(begun), lambda: store(idle), lambda: store(busy)):
+        for write, archive in ((complete, busy), (store, idle), (store, busy)):
             with pytest.raises(ArchiveError, match=r"replaced.*restore-a-backup"):
-                write()
+                write(archive, begun)
 
 
 def test_an_older_copy_of_the_file_is_noticed_too(folder, tmp_path):
@@ -65,16 +72,16 @@ def test_an_older_copy_of_the_file_is_noticed_too(folder, tmp_path):
     with Archive(folder) as archive:
         copy(older, folder / DATABASE)
         with pytest.raises(ArchiveError, match="replaced"):
-            store(archive)
+            store(archive, attempt())
 
 
 @pytest.mark.usefixtures("frequent_checkpoints")
 def test_stations_take_each_others_checkpoints_for_what_they_are(folder):
     with Archive(folder) as first, Archive(folder) as second:
-        written = [store(each) for each in [*[first] * 7, second] * 5]
+        written = [store(each, attempt()) for each in [*[first] * 7, second] * 5]
         assert (folder / f"{DATABASE}-wal").stat().st_size < 2 * writer.LOG_BYTES
         edit(folder, "PRAGMA wal_checkpoint")
-        written += [store(first), store(second)]
+        written += [store(first, attempt()), store(second, attempt())]
     assert stored(folder) == written
 
 
@@ -107,22 +114,22 @@ def test_a_station_goes_on_after_its_own_hook_copied_the_archive(
     folder, tmp_path, is_in_mid_attempt
 ):
     with Archive(folder) as archive:
-        written = [store(archive)]
+        written = [store(archive, attempt())]
         for turn in range(2):
-            begun = archive.begin(attempt()) if is_in_mid_attempt else None
+            begun = begin(archive, attempt()) if is_in_mid_attempt else None
             shutil.copytree(folder, tmp_path / f"copy{turn}")
             read = "c = sqlite3.connect(sys.argv[1]); c.execute('SELECT * FROM head'); c.close()"
             elsewhere(read, folder / DATABASE)
-            written.append(archive.complete(begun or archive.begin(attempt())))
+            written.append(complete(archive, begun or begin(archive, attempt())))
     assert stored(folder) == written
     assert faults(folder) == []
 
 
 def test_a_deleted_log_costs_a_lone_station_no_record(folder):
     with Archive(folder) as archive:
-        written = [store(archive)]
+        written = [store(archive, attempt())]
         (folder / f"{DATABASE}-wal").unlink()
-        written.append(store(archive))
+        written.append(store(archive, attempt()))
     assert stored(folder) == written
 
 
@@ -132,9 +139,9 @@ def test_an_attempt_that_a_backup_cut_in_two_counts_once(
     folder, tmp_path, database, use, backup_first
 ):
     with Archive(folder) as archive:
-        begun = archive.begin(attempt())
+        begun = begin(archive, attempt())
         backup = back_up(folder, tmp_path / "backup")
-        written = archive.complete(begun)
+        written = complete(archive, begun)
     assert use(backup) == []
     if use is faults:
         assert stored(backup) == []
@@ -150,11 +157,11 @@ def test_an_attempt_that_a_backup_cut_in_two_counts_once(
 def test_a_wait_for_another_programs_lock_can_be_given_up(folder):
     answers = iter([False, True, True])
     with Archive(folder, lambda: next(answers)) as archive:
-        begun = archive.begin(attempt())
+        begun = begin(archive, attempt())
         with closing(sqlite3.connect(folder / DATABASE)) as other:
             other.execute("BEGIN IMMEDIATE")
             with pytest.raises(ArchiveError, match="Close the program"):
-                archive.complete(replace(begun, verdict=Verdict.ABORTED))
+                complete(archive, replace(begun, verdict=Verdict.ABORTED))
             with pytest.raises(ArchiveError, match="Close the program"):
                 Archive(folder, lambda: next(answers))
     assert list(answers) == []
@@ -165,7 +172,7 @@ def test_a_station_waits_until_another_program_lets_go(folder):
     with closing(sqlite3.connect(folder / DATABASE)) as other:
         other.execute("BEGIN IMMEDIATE")
         with Archive(folder, other.rollback) as archive:
-            assert store(archive).report.exists()
+            assert store(archive, attempt()).report.exists()
 
 
 def test_records_from_the_future_count_until_a_bench_run_vouches_for_the_clock(folder):
@@ -189,7 +196,7 @@ def test_the_documented_way_to_restore_a_backup(tmp_path, monkeypatch):
     written = fill(folder, [attempt()])
     back_up(folder, tmp_path / "backup")
     with Archive(folder) as crashed:
-        store(crashed, "LOST")
+        store(crashed, attempt("LOST"))
         shutil.copytree(folder, "as-it-crashed")
     shutil.rmtree(folder)
     shutil.move("as-it-crashed", folder)

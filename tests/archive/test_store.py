@@ -23,11 +23,14 @@ from tests.archive.samples import (
     AWKWARD_SERIALS,
     SOURCES,
     attempt,
+    begin,
+    complete,
     edit,
     faults,
     fill,
     routed,
     step,
+    store,
     stored,
     varied,
     wire,
@@ -40,7 +43,7 @@ def station(folder, code, tracer=()):
     preamble = """
         import os, pathlib, sys
         from pytest_unimeter._archive import reports
-        from tests.archive.samples import Archive, attempt
+        from tests.archive.samples import Archive, attempt, begin, store
         archive = Archive(pathlib.Path(sys.argv[1]))
     """
     source = textwrap.dedent(preamble) + textwrap.dedent(code)
@@ -120,16 +123,16 @@ def test_any_serial_gets_a_file_of_its_own_that_windows_allows(folder):
     assert len({record.report.name.lower() for record in written}) == len(AWKWARD_SERIALS)
     with open_reader(folder) as reader:
         for record in written:
-            assert reader.history(record.dut.serial) == [record]
+            assert reader.life(record.dut.serial) == [record]
             assert record.report.parent == folder / "2026-03-01"
             assert re.fullmatch(r"\d{6}_[\w-]{1,60}\.xml", record.report.name, re.ASCII)
 
 
 def test_an_attempt_cannot_be_completed_twice(folder):
     with Archive(folder) as archive:
-        first = archive.complete(archive.begin(attempt(cases=[wire(value=1.0)])))
+        first = store(archive, attempt(cases=[wire(value=1.0)]))
         with pytest.raises(ArchiveError, match="not open"):
-            archive.complete(replace(first, verdict=Verdict.PASS))
+            complete(archive, replace(first, verdict=Verdict.PASS))
     assert stored(folder) == [first]
     assert faults(folder) == []
 
@@ -162,16 +165,16 @@ def test_the_latest_reference_is_of_this_station_and_part(folder):
 
 
 def test_only_the_attempt_of_a_dead_process_is_aborted(folder):
-    with station(folder, "archive.begin(attempt('A')); print(flush=True); input()") as other:
+    with station(folder, "begin(archive, attempt('A')); print(flush=True); input()") as other:
         other.stdout.readline()
         with Archive(folder) as archive:
-            own = archive.begin(attempt("A"))
+            own = begin(archive, attempt("A"))
             assert archive.recover() == []
             other.kill()
             other.wait()
             [aborted] = archive.recover()
             assert archive.recover() == []
-            archive.complete(own)
+            complete(archive, own)
     assert [(each.dut.attempt, each.verdict) for each in stored(folder)] == [
         (1, Verdict.ABORTED),
         (2, Verdict.PASS),
@@ -189,7 +192,7 @@ def test_only_the_attempt_of_a_dead_process_is_aborted(folder):
     ids=["before the commit", "after the commit"],
 )
 def test_a_death_while_storing_leaves_record_and_report_agreeing(folder, dying, verdict):
-    code = f"die = lambda _: os._exit(9)\n{dying}\narchive.complete(archive.begin(attempt()))"
+    code = f"die = lambda _: os._exit(9)\n{dying}\nstore(archive, attempt())"
     with station(folder, code) as other:
         assert other.wait() == 9
     assert list(folder.glob("*/*.xml")) == []
@@ -201,7 +204,7 @@ def test_a_death_while_storing_leaves_record_and_report_agreeing(folder, dying, 
 
 
 def test_processes_that_create_and_share_an_archive_number_attempts_once(folder):
-    code = "for _ in range(40): archive.recover(); archive.complete(archive.begin(attempt()))"
+    code = "for _ in range(40): archive.recover(); store(archive, attempt())"
     others = [station(folder, code) for _ in range(3)]
     for other in others:
         other.communicate()
@@ -272,11 +275,11 @@ def test_a_load_is_on_the_disk_after_one_sync_and_before_its_reports_appear(fold
 
 def test_a_report_that_cannot_be_written_leaves_an_error_and_no_pass(folder):
     with Archive(folder) as archive:
-        begun = archive.begin(attempt())
+        begun = begin(archive, attempt())
         (folder / "2026-03-01").write_text("not a folder")
         for record in (begun, as_error(begun)):
             with pytest.raises(ArchiveError, match="may write to the folder"):
-                archive.complete(record)
+                complete(archive, record)
     (folder / "2026-03-01").unlink()
     assert recover(folder) == []
     [record] = stored(folder)
@@ -297,9 +300,9 @@ def files_limited_to(size):
 @pytest.mark.parametrize("room", [100, 10_000], ids=["for nothing", "for the report alone"])
 def test_a_full_disk_leaves_no_pass(folder, room):
     with Archive(folder) as archive:
-        begun = archive.begin(attempt())
+        begun = begin(archive, attempt())
         with files_limited_to(room), pytest.raises(ArchiveError, match="disk has room"):
-            archive.complete(begun)
+            complete(archive, begun)
         assert files_saying_pass(folder) == []
     assert [record.verdict for record in recover(folder)] == [Verdict.ABORTED]
 
@@ -326,10 +329,10 @@ def test_a_record_stands_when_only_the_renaming_of_its_report_fails(folder, monk
 )
 def test_a_database_that_is_taken_from_a_running_station_is_noticed(folder, meddle):
     with Archive(folder) as archive:
-        begun = archive.begin(attempt())
+        begun = begin(archive, attempt())
         meddle(folder)
         with pytest.raises(ArchiveError, match="deleted, moved or replaced"):
-            archive.complete(begun)
+            complete(archive, begun)
     assert files_saying_pass(folder) == []
 
 
@@ -398,9 +401,9 @@ def test_a_load_is_stored_whole_or_not_at_all(folder):
 
 def test_a_record_may_be_completed_under_another_digest(folder):
     with Archive(folder) as archive:
-        begun = archive.begin(attempt(digest=archive.keep_sources(SOURCES)))
+        begun = begin(archive, attempt(digest=archive.keep_sources(SOURCES)))
         digest = archive.keep_sources({**SOURCES, "late.csv": b"CH,Max"})
-        archive.complete(replace(begun, digest=digest))
+        complete(archive, replace(begun, digest=digest))
     assert [each.digest for each in stored(folder)] == [digest]
     assert faults(folder) == []
 

@@ -8,6 +8,8 @@ from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Attachment
 from tests.archive.samples import (
     attempt,
+    begin,
+    complete,
     edit,
     faults,
     fill,
@@ -118,9 +120,9 @@ def test_a_repair_may_be_the_end_of_the_chain_but_not_vanish_from_it(folder, wri
 
 def test_a_running_station_is_no_fault(folder, written):
     with Archive(folder) as archive:
-        begun = archive.begin(attempt())
+        begun = begin(archive, attempt())
         assert faults(folder) == []
-        assert archive.complete(begun).report.exists()
+        assert complete(archive, begun).report.exists()
 
 
 def test_reading_a_damaged_record_points_to_verify(folder, written):

@@ -40,15 +40,13 @@ import atexit, sys
 peak = lambda: open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
 atexit.register(lambda: print(peak(), file=sys.stderr))
 """
-# Version 1.0 runs this too, with its own copy of `shift`, which draws the same readings.
+# Version 1.0 runs this too, with its own `fill` and `shift`, which draws the same readings.
 FILL = """
 import sys
 from pathlib import Path
-from pytest_unimeter._archive.store import Archive
 from tests.analysis.samples import shift
-with Archive(Path(sys.argv[1])) as archive:
-    for record in shift(int(sys.argv[2])):
-        archive.complete(archive.begin(record))
+from tests.archive.samples import fill
+fill(Path(sys.argv[1]), shift(int(sys.argv[2])))
 """
 
 

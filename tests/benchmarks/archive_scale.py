@@ -46,7 +46,8 @@ def grow(folder, first, size):
             blank = attempt(f"WH{number:06}", [], started=started, digest=digest)
             done = attempt(cases=scans[number % len(scans)])
             wall_before, cpu_before = time.perf_counter(), time.process_time()
-            archive.complete(replace(archive.begin(blank), cases=done.cases, verdict=done.verdict))
+            (begun,) = archive.begin_load([blank])
+            archive.complete_load([replace(begun, cases=done.cases, verdict=done.verdict)])
             if number >= size - TIMED_DUTS:
                 waits.append(time.perf_counter() - wall_before)
                 cpu += time.process_time() - cpu_before

@@ -16,10 +16,12 @@ from pytest_unimeter._cli.main import main
 from tests.archive.samples import (
     SOURCES,
     attempt,
+    begin,
     edit,
     examples,
     faults,
     fill,
+    store,
     stored,
     varied,
     wire,
@@ -113,7 +115,7 @@ def test_history_of_an_unknown_serial():
 def test_history_writes_out_the_sources_inside_the_folder():
     with Archive(FOLDER) as archive:
         digest = archive.keep_sources({**SOURCES, "../../a.csv": b"a", "C:\\b.csv": b"b"})
-        archive.complete(archive.begin(attempt("A", digest=digest)))
+        store(archive, attempt("A", digest=digest))
     assert digest[:12] in unimeter("history A --sources then").stderr
     place = Path("then", digest[:12])
     found = {path.relative_to(place).as_posix(): path.read_bytes() for path in place.rglob("*.*")}
@@ -217,7 +219,7 @@ def test_a_repeated_option_is_pointed_out(option):
 
 def test_verify_repairs_what_a_crash_left_and_fails_for_an_edit(written):
     with Archive(FOLDER) as archive:
-        archive.begin(attempt("CUT"))
+        begin(archive, attempt("CUT"))
     written[0].report.unlink()
     aborted, rebuilt, total = unimeter("verify").stdout.splitlines()
     assert aborted == "Repaired: CUT, attempt 1, was cut short and is now ABORTED."
@@ -300,7 +302,7 @@ def test_the_examples_of_the_archive_page():
         unimeter(line)
     [backup] = examples("archive.md", "python")
     with Archive(FOLDER) as live:
-        live.complete(live.begin(attempt("LIVE", day=9)))
+        store(live, attempt("LIVE", day=9))
         exec(backup, {})
     assert stored("backup")[-1].dut.serial == "LIVE"
     assert faults("backup") == []

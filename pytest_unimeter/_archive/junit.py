@@ -30,11 +30,12 @@ _ERRORS = (Verdict.ERROR, Verdict.ABORTED)
 
 def properties(record: Record) -> dict[str, str]:
     features = features_in_use(record)
+    last_numbers: dict[str, int] = {}
     for given, value in _listed(record):
-        name, number = visible(given), 1
+        name = plain = visible(given)
         while name in features:
-            number += 1
-            name = f"{visible(given)}#{number}"
+            last_numbers[plain] = last_numbers.get(plain, 1) + 1
+            name = f"{plain}#{last_numbers[plain]}"
         features[name] = value
     found = facts(record, taken=features) | features
     return {name: visible(as_text(fact)) for name, fact in found.items()}

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from pytest_unimeter._cli.collecting import NO_TESTS, complaint_of, run_collection
+from pytest_unimeter._cli.tables_in_calls import tables_in_calls
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.channels import format_channels, parse_channels
@@ -87,9 +88,10 @@ def check(
 
 
 def _review_limits(station: Station, say: Callable[[str], None]) -> bool:
-    done = run_collection(station, [station.path.parent])
+    done, suite = run_collection(station, [station.path.parent])
     if is_right := done.returncode in (0, NO_TESTS):
         limits = done.stdout.partition(REVIEW_HEADING)[2].strip("\n").partition("\n\n")[0]
+        limits = "\n".join([*limits.splitlines(), *(tables_in_calls(suite) if suite else ())])
         say(f"{REVIEW_HEADING}\n{limits}" if limits else "No test beside it has limits.")
     else:
         say(complaint_of(done))

@@ -31,35 +31,36 @@ def collect_suite(path: Path) -> tuple[Station, CollectedSuite]:
 
 def collect(station: Station, tests: Path | None = None) -> CollectedSuite:
     """By default, the tests beside the station file or else those that pytest finds from here."""
-    with tempfile.TemporaryDirectory() as scratch:
-        handed_over = Path(scratch, "collected")
-        done = run_collection(station, [tests or station.path.parent], handed_over)
-        if done.returncode == NO_TESTS and not tests:
-            done = run_collection(station, [], handed_over)
-        if done.returncode == NO_TESTS:
-            place = f"in {tests}" if tests else f"beside {station.path}"
-            raise ConfigError(f"there are no tests {place}. Check the path.")
-        if done.returncode or not handed_over.exists():
-            raise ConfigError(f"pytest cannot collect the suite.\n{complaint_of(done)}")
-        collected: CollectedSuite = pickle.loads(handed_over.read_bytes())
-    return collected
+    done, suite = run_collection(station, [tests or station.path.parent])
+    if done.returncode == NO_TESTS and not tests:
+        done, suite = run_collection(station, [])
+    if done.returncode == NO_TESTS:
+        place = f"in {tests}" if tests else f"beside {station.path}"
+        raise ConfigError(f"there are no tests {place}. Check the path.")
+    if done.returncode or not suite:
+        raise ConfigError(f"pytest cannot collect the suite.\n{complaint_of(done)}")
+    return suite
 
 
 def run_collection(
-    station: Station, paths: Sequence[Path], handed_over: Path | None = None
-) -> subprocess.CompletedProcess[str]:
+    station: Station, paths: Sequence[Path]
+) -> tuple[subprocess.CompletedProcess[str], CollectedSuite | None]:
+    """How pytest ended, and the suite if it got that far."""
     command = [sys.executable, "-m", "pytest", "--collect-only", "-qq", "--color=no"]
     # A shuffled order could put a test before one that it requires.
     command += ["-p", "no:cacheprovider", "-p", "no:randomly"]
-    return subprocess.run(
-        [*command, f"--unimeter-station={station.path}", *paths],
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        env={**os.environ, "PYTHONIOENCODING": "utf-8", HANDOVER_VARIABLE: str(handed_over or "")},
-        encoding="utf-8",
-        errors="replace",
-        check=False,
-    )
+    with tempfile.TemporaryDirectory() as scratch:
+        handed_over = Path(scratch, "collected")
+        done = subprocess.run(
+            [*command, f"--unimeter-station={station.path}", *paths],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            env={**os.environ, "PYTHONIOENCODING": "utf-8", HANDOVER_VARIABLE: str(handed_over)},
+            encoding="utf-8",
+            errors="replace",
+            check=False,
+        )
+        return done, pickle.loads(handed_over.read_bytes()) if handed_over.exists() else None
 
 
 def complaint_of(done: subprocess.CompletedProcess[str]) -> str:

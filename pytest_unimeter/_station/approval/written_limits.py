@@ -21,14 +21,14 @@ def limits_in(name: str, content: bytes, units: Mapping[str, Sequence[str]]) -> 
 
 def texts_in(code: bytes) -> set[str]:
     """The texts that are written in Python code, any of which may name a file."""
-    constants = (node.value for node in _nodes(code) if isinstance(node, ast.Constant))
+    constants = (node.value for node in nodes_in(code) if isinstance(node, ast.Constant))
     return {value for value in constants if isinstance(value, str)}
 
 
 def _in_code(code: bytes) -> dict[str, str]:
     """The keywords of each call of `measure` and `record`, as they are written."""
     found: dict[str, str] = {}
-    for function in (each for each in _nodes(code) if isinstance(each, ast.FunctionDef)):
+    for function in (each for each in nodes_in(code) if isinstance(each, ast.FunctionDef)):
         for node in ast.walk(function):
             match node:
                 case ast.Call(
@@ -46,16 +46,18 @@ def _in_table(name: str, data: bytes, units: Mapping[str, Sequence[str]]) -> dic
             table = LimitTable(name, data, instruments=units, by_name=by_name)
             terms = Terms({}, is_for_record=by_name)
             names = table.names if by_name else [None]
-            return dict(_in_words(row) for each in names for row in table.rows(terms, each))
+            return dict(row_in_words(row) for each in names for row in table.rows(terms, each))
     return {}
 
 
-def _in_words(row: Row) -> tuple[str, str]:
+def row_in_words(row: Row) -> tuple[str, str]:
+    """What a row is for, and its limits."""
     words = row.instrument, f"CH{row.channel}" if row.channel else None, row.name
     return " ".join(filter(None, words)), row.limits.describe(row.limits.unit or "")
 
 
-def _nodes(code: bytes) -> list[ast.AST]:
+def nodes_in(code: bytes) -> list[ast.AST]:
+    """Code that is not valid Python has none."""
     try:
         with warnings.catch_warnings(action="ignore"):
             return list(ast.walk(ast.parse(code)))

@@ -99,8 +99,7 @@ def _from_table(
         if all(not wanted or row.channel in wanted for wanted in (declaration.channels, scanned)):
             label = row.name or declaration.label
             targets.append(Target(instrument, row.channel, row.limits, label))
-    ignored = ", ".join(" ".join(title.split()) for title in table.ignored)
-    return Coverage(targets, ignored and f"{table.name}, ignored columns: {ignored}")
+    return Coverage(targets, table.note)
 
 
 def _require_scanned(declaration: Declaration, scanned: tuple[int, ...] | None) -> None:

@@ -73,6 +73,12 @@ class LimitTable:
         """Those of the rows that have one."""
         return list(filter(None, map(_name, self._readers())))
 
+    @property
+    def note(self) -> str:
+        """Which columns were ignored, for whoever checks the limits; "" if none was."""
+        ignored = ", ".join(" ".join(title.split()) for title in self.ignored)
+        return ignored and f"{self.name}, ignored columns: {ignored}"
+
     def rows(self, terms: Terms, name: str | None = None) -> tuple[Row, ...]:
         """Every row, in the table's order; or the one row of this `name`."""
         if (key := (name, repr(terms))) not in self._read:

@@ -6,4 +6,4 @@ instruments:
   scanner:
     model: UT3515-S30
     port: ${UNIMETER_PORT:-COM3}
-    simulate: {value: 100 Ω, noise: 1.1%}
+    simulate: {value: 100 Ω, noise: 1.7%}

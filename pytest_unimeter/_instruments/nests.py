@@ -44,6 +44,9 @@ class Nests:
         self.has_select_hook = False
         self._phase, self._nest, self._pauses = Phase.BETWEEN, "", 0
 
+    def trust_select_hook(self) -> None:
+        self.has_select_hook = True
+
     def begin(self, phase: Phase, nest: str = "") -> None:
         self._phase, self._nest = phase, nest
 

@@ -58,7 +58,7 @@ class Unimeter:
             declaration = declare({"instrument": instrument, **limits}, test.folder, where)
             context = test.context.for_call(declaration, bench)
             plan = self._planner.plan([declaration], context, self.dut.variant)
-            refuse_shared_readings(plan, self._run.station, bench, together=False)
+            refuse_shared_readings(plan, self._run.station, together=False)
             taken = evidence.take(plan)
         elif marked and all(instrument in (None, each.instrument.name) for each in marked):
             taken = evidence.take_marked()

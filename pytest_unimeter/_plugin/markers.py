@@ -124,7 +124,7 @@ class MarkerReader:
         plans = {name: self._planner.plan(declarations, context, name) for name in tabled}
         with located(where):
             for plan in plans.values():
-                refuse_shared_readings(plan, self._station, self._bench, together=together)
+                refuse_shared_readings(plan, self._station, together=together)
         return PlannedTest(
             where=where,
             folder=item.path.parent,

@@ -169,7 +169,8 @@ class StationSession(View):
             raise ConfigError(
                 "--unimeter-handler needs the hook pytest_unimeter_next_dut. Add it to conftest.py."
             )
-        run.bench.has_select_hook = self._runner.has_hook("select_nest")
+        if self._runner.has_hook("select_nest"):
+            run.bench.trust_select_hook()
         return MarkerReader(session.items, run, self._planner).suite()
 
     def _test(
@@ -180,7 +181,7 @@ class StationSession(View):
             if options.trace:
                 run.bench.trace(stack.enter_context(trace_file(options.trace)))
             archive = stack.enter_context(Archive(options.archive, run.is_out_of_patience))
-            intake = Intake(run.station, options.job, suite.variants)
+            intake = Intake(run.station, options.job, suite.variants, run.bench.while_idle)
             if options.panel is not None:
                 self._open_panel(options.panel, intake, stack)
             self._terminal.take_over()
@@ -197,8 +198,7 @@ class StationSession(View):
             from pytest_unimeter._panel.panel import Panel
 
         panel = Panel(address, run.station, run.options, intake, run.interrupts)
-        run.operator = stack.enter_context(panel).controls
-        run.views += [panel.controls, panel.display]
+        run.hand_to(stack.enter_context(panel).controls, [panel.controls, panel.display])
         self._terminal.line(f"The operator's panel is at {panel.url}", bold=True)
 
 

@@ -75,6 +75,10 @@ class Attempt:
         """Keep something beside the cases. A measurement here is a try that `retries` replaced."""
         self._unjudged.append(data)
 
+    def begin(self, numbered: Record) -> None:
+        """Take the opening as the archive has stored it, with the attempt's number."""
+        self.opening = numbered
+
     def add(self, cases: Iterable[AnyCase]) -> list[AnyCase]:
         """Nothing is ever replaced: a name that comes again gets a number."""
         with self._lock:

@@ -53,7 +53,13 @@ class Intake:
     Each method that changes something raises `RefusedError` where it does not.
     """
 
-    def __init__(self, station: Station, job: Job, variants: Collection[str]) -> None:
+    def __init__(
+        self,
+        station: Station,
+        job: Job,
+        variants: Collection[str],
+        while_idle: Callable[[], bool] = bool,
+    ) -> None:
         """`variants` are those that can be chosen. Where there are none, any name will do."""
         self.job = job
         self.nests = nests_of(station)
@@ -62,7 +68,7 @@ class Intake:
         self.serials: tuple[str | None, ...] = ()
         """Those scanned so far, in the order of the nests. None leaves its nest empty."""
         self.ready = threading.Event()
-        self.while_idle: Callable[[], bool] = bool
+        self.while_idle = while_idle
         """The main thread calls this between short waits for `ready`, while it returns True."""
         self._station = station
         self._is_waiting = False

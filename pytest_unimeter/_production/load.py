@@ -55,7 +55,7 @@ class Load:
         with self._storing():
             numbered = self._at.recorder.begin([attempt.opening for attempt in self._attempts])
             for attempt, opening in zip(self._attempts, numbered, strict=True):
-                attempt.opening = opening
+                attempt.begin(opening)
         for view in self._at.views:
             view.started([attempt.dut for attempt in self._attempts])
 

@@ -3,7 +3,6 @@
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.quantities import CELSIUS
 from pytest_unimeter._model.records import Measurement
-from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station import Station
 from pytest_unimeter._station.judging import Check
 from pytest_unimeter._station.plan import Plan
@@ -15,7 +14,7 @@ def is_of_the_station(judged: Check | Measurement, station: Station) -> bool:
     return bool(judged.blame) or is_temperature
 
 
-def refuse_shared_readings(plan: Plan, station: Station, bench: Bench, *, together: bool) -> None:
+def refuse_shared_readings(plan: Plan, station: Station, *, together: bool) -> None:
     for trigger in plan if station.nests else ():
         name = trigger.instrument.name
         if trigger.instrument.is_divided:
@@ -26,7 +25,7 @@ def refuse_shared_readings(plan: Plan, station: Station, bench: Bench, *, togeth
                 "none. Measure it in a test without that marker."
             )
         of_parts = (check for check in trigger.checks if not is_of_the_station(check, station))
-        if not bench.has_select_hook and any(of_parts):
+        if not trigger.instrument.nests.has_select_hook and any(of_parts):
             raise ConfigError(
                 f"the nests do not divide {name}, so one reading would pass them all. Switch it to "
                 'each nest in the hook pytest_unimeter_select_nest, or use blame="station".'

@@ -36,7 +36,7 @@ class Run:
         self, station: Station, options: Options, operator: Operator, views: Sequence[View]
     ) -> None:
         self.station, self.options = station, options
-        self.operator, self.views = operator, [*views]
+        self.operator, self.views = operator, views
         instruments = station.instruments.values()
         self.bench = Bench(instruments, simulated=options.simulated, nests=station.nests)
         self.interrupts = Interrupts(partial(self.bench.stop_and_ban, "the DUT was aborted"))
@@ -55,6 +55,10 @@ class Run:
     @property
     def under_test(self) -> Sequence[Attempt]:
         return self._load.under_test if self._load else ()
+
+    def hand_to(self, operator: Operator, views: Sequence[View]) -> None:
+        """From now on this operator gives the serials and answers, and these views see the run."""
+        self.operator, self.views = operator, [*self.views, *views]
 
     def fault(self, name: str, message: str, detail: str) -> None:
         """A failure outside any test spoils the DUTs under test, or else the run."""
@@ -138,7 +142,6 @@ class Run:
         def due() -> Due:
             return at.gates.due(intake.job.variant) if self.options.production else Due()
 
-        intake.while_idle = self.bench.while_idle
         loads = Feed(at, intake, self.operator).loads()
         while not self._is_ending and not self.interrupts.ends_run:
             at.gates.refresh()

@@ -44,24 +44,12 @@ class Bench:
     ) -> None:
         self.configs = {each.name: each for each in configs}
         self.simulated = simulated
-        self._has_select_hook = False
         self.instruments: dict[str, Instrument] = {}
         self._nests = nests or {}
         self.simulations: dict[str, Simulation] = {}
         self._ports: dict[str, Port] = {}
         for config in self.configs.values():
             self.instruments[config.name] = self._instrument(config)
-
-    @property
-    def has_select_hook(self) -> bool:
-        """Whether the suite switches the instruments that no nest divides to each nest in turn."""
-        return self._has_select_hook
-
-    @has_select_hook.setter
-    def has_select_hook(self, has_it: bool) -> None:
-        self._has_select_hook = has_it
-        for instrument in self.instruments.values():
-            instrument.nests.has_select_hook = has_it
 
     @property
     def has_outputs(self) -> bool:
@@ -96,6 +84,11 @@ class Bench:
             instrument.adopt(
                 {row: new for row, new in instrument.choices().items() if old.get(row) != new}
             )
+
+    def trust_select_hook(self) -> None:
+        """The suite switches the instruments that no nest divides to each nest in turn."""
+        for instrument in self.instruments.values():
+            instrument.nests.trust_select_hook()
 
     def require_ports(self) -> None:
         for each in self.configs.values():

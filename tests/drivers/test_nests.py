@@ -138,7 +138,7 @@ def test_an_undivided_meter_needs_the_hook_and_shows_the_dut_whose_turn_it_is(tm
     with pytest.raises(InstrumentError, match="pytest_unimeter_select_nest"):
         meter.driver.measure()
     assert (len(bench.take_faults()), values(take(meter))) == (1, {None: 7})
-    bench.has_select_hook = True
+    bench.trust_select_hook()
     bench.begin_turn("A")
     assert meter.driver.measure().value == 5
 
@@ -146,7 +146,7 @@ def test_an_undivided_meter_needs_the_hook_and_shows_the_dut_whose_turn_it_is(tm
 def test_the_first_loads_hooks_may_read_as_later_ones_do(tmp_path):
     instruments = "{scanner: {model: UT3515-S10}, meter: {model: AT515, simulate: 5}}"
     bench = bench_of(tmp_path, f"{NESTS}instruments: {instruments}", simulated=True)
-    bench.has_select_hook = True
+    bench.trust_select_hook()
     assert bench.instruments["meter"].driver.measure().value == 5
 
 

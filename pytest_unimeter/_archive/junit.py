@@ -13,7 +13,7 @@ from pytest_unimeter._archive.facts import as_text, facts, features_in_use
 from pytest_unimeter._archive.fields import IN_REPORT, field_types
 from pytest_unimeter._archive.formats import timestamp
 from pytest_unimeter._model.records import Measurement, Record, Step, Verdict
-from pytest_unimeter._model.text import visible
+from pytest_unimeter._model.text import UniqueNames, visible
 
 CLOSING = b"</testsuites>\n"
 
@@ -30,13 +30,8 @@ _ERRORS = (Verdict.ERROR, Verdict.ABORTED)
 
 def properties(record: Record) -> dict[str, str]:
     features = features_in_use(record)
-    last_numbers: dict[str, int] = {}
-    for given, value in _listed(record):
-        name = plain = visible(given)
-        while name in features:
-            last_numbers[plain] = last_numbers.get(plain, 1) + 1
-            name = f"{plain}#{last_numbers[plain]}"
-        features[name] = value
+    names = UniqueNames()
+    features |= {names.claim(visible(name)): value for name, value in _listed(record)}
     found = facts(record, taken=features) | features
     return {name: visible(as_text(fact)) for name, fact in found.items()}
 

@@ -114,3 +114,18 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error(SPELL_OUT, _spell_out)
+
+
+class UniqueNames:
+    """Owns the names that are taken. One that comes again gets a number: "x", "x#2", "x#3"."""
+
+    def __init__(self) -> None:
+        self._last_number: dict[str, int] = {}
+
+    def claim(self, wanted: str) -> str:
+        name = wanted
+        while name in self._last_number:
+            self._last_number[wanted] += 1
+            name = f"{wanted}#{self._last_number[wanted]}"
+        self._last_number[name] = 1
+        return name

@@ -17,6 +17,7 @@ from pytest_unimeter._model.records import (
     Verdict,
     worst,
 )
+from pytest_unimeter._model.text import UniqueNames
 from pytest_unimeter._production.messages import Message
 
 Case = Measurement | Step
@@ -50,7 +51,7 @@ class Attempt:
         """Whether a test that passed says something of this very part."""
         self._unjudged: list[Log | Attachment | Measurement] = []
         self._cases: dict[str, Case] = {}
-        self._repeats: dict[str, int] = {}
+        self._names = UniqueNames()
         self._tell = tell
         self._lock = threading.Lock()
         self._started = time.perf_counter()
@@ -129,9 +130,7 @@ class Attempt:
         )
 
     def _kept(self, case: AnyCase) -> AnyCase:
-        name = case.name
-        while case.name in self._cases:
-            self._repeats[name] = self._repeats.get(name, 1) + 1
-            case = replace(case, name=f"{name}#{self._repeats[name]}")
-        self._cases[case.name] = case
+        if (name := self._names.claim(case.name)) != case.name:
+            case = replace(case, name=name)
+        self._cases[name] = case
         return case

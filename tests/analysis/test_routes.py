@@ -83,7 +83,8 @@ def test_a_failure_stands_though_other_tests_pass_on_another_station(tmp_path):
 
 def test_a_serial_of_two_parts_is_two_units(tmp_path):
     found = as_json(survey_of(tmp_path, [attempt(cases=BAD, part="P1"), attempt(part="P2")]))
-    assert (yields(found), found["rolled_yield"]) == ((2, 0.5, 0.5), None)
+    assert yields(found) == (2, 0.5, 0.5)
+    assert found["rolled_yield"] is None
     assert [each["rolled_yield"] for each in found["operations"]] == [0, 1]
 
 
@@ -98,11 +99,10 @@ def test_products_with_the_same_limits_and_other_bins_stand_apart(tmp_path, fact
     whole = survey_of(tmp_path, minutes_apart(*records))
     # Each mean lies 5.25 mΩ inside a limit, and each moving range is 0.5 mΩ.
     cpk = approx(5.25 / (3 * 0.5 / 1.128))
-    assert [(each[fact], each["cpk"]) for each in as_json(whole)["measurements"]] == [
-        ("A", cpk),
-        ("B", cpk),
-    ]
-    assert re.findall(r"Bin 1 \(grade (.)\) +(\d+)", as_text(whole)) == [("A", "10"), ("B", "10")]
+    found = as_json(whole)["measurements"]
+    bins = re.findall(r"Bin 1 \(grade (.)\) +(\d+)", as_text(whole))
+    assert ([each["cpk"] for each in found], bins) == ([cpk, cpk], [("A", "10"), ("B", "10")])
+    assert [each[fact] for each in found] == ["A", "B"]
     assert "Limits changed" not in as_text(whole)
 
 

@@ -178,8 +178,8 @@ def test_the_few_numbers_of_an_isolation_test_give_no_index(tmp_path):
 def test_a_drift_is_flagged_though_cpk_is_high(tmp_path):
     survey = survey_of(tmp_path, one_each([0.1 + n / 5000 + n % 2 / 2000 for n in range(30)]))
     [found] = as_json(survey)["measurements"]
-    assert (found["cpk"] > 4, found["unstable"]) == (True, True)
     assert re.search("Unstable +test_wires:CH1", as_text(survey))
+    assert (found["cpk"] > 4, found["unstable"]) == (True, True)
     assert survey.whole.series[0].grade == "marginal"
 
 
@@ -195,7 +195,8 @@ def test_what_is_read_while_a_check_of_the_station_misses_does_not_count(figures
             attempt("A", [wire(2, **supply), wire(1, 0.101)]),
         )
     )
-    assert (yields(found), found["pareto"], found["station_errors"]) == ((1, 1, 1), [], 1)
+    assert (yields(found), found["pareto"]) == ((1, 1, 1), [])
+    assert found["station_errors"] == 1
     assert [(each["name"], each["mean"], each["failures"]) for each in found["measurements"]] == [
         ("test_supply", 0.2, 1),
         ("test_wires:CH1", 0.101, 0),

@@ -2,14 +2,18 @@
 
 import random
 import re
+import sqlite3
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
+from pytest_unimeter._archive.store import DATABASE
 from pytest_unimeter._model.records import Verdict
 from tests.archive.samples import faults, stored
 from tests.outside import ROOT
+from tests.suites import Suite, duts
 
 KILLS = 20
 
@@ -77,3 +81,17 @@ def test_stations_that_share_an_archive_number_each_attempt_once(folder, tmp_pat
     found = sorted((record.dut.attempt, record.verdict) for record in stored(folder))
     assert found == [(number, Verdict.PASS) for number in range(1, 91)]
     assert faults(folder) == []
+
+
+def test_a_signal_ends_a_station_that_waits_for_another_programs_lock(tmp_path):
+    suite = Suite(tmp_path, "def test_a(unimeter): unimeter.confirm('Does it turn?')")
+    with suite.start("--unimeter-simulate", *duts("A")) as station:
+        output = ""
+        while "[y/n]" not in output:
+            output += (character := station.stdout.read(1))
+            assert character, output
+        with closing(sqlite3.connect(suite.archive / DATABASE)) as other:
+            other.execute("BEGIN IMMEDIATE")
+            station.terminate()
+            output = station.communicate(timeout=20)[0]  # The usual wait for the lock is 30 s.
+    assert (station.returncode, "database is locked" in output) == (2, True)

@@ -9,6 +9,7 @@ from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._station.limits.tables.row_limits import Terms
 from pytest_unimeter._station.limits.tables.table import LimitTable
 from tests.outside import ROOT
+from tests.station.simulated import SCANNER
 
 WIRES = {1: (0.09, 0.11), 2: (0.95, 1.05)}
 HEAD = "channel,low,high\n"
@@ -231,7 +232,19 @@ def test_a_lopsided_tolerance_has_one_unit(tolerance, expected):
 )
 def test_a_comparison_is_honoured(cells, low, high, exclusive):
     (row,) = read(f"Channel,Units,Low Limit,High Limit,Comparison Type\n1,Ohm,{cells}")
-    assert (ends([row]), row.limits.exclusive) == ({1: (low, high)}, exclusive)
+    assert ends([row]) == {1: (low, high)}
+    assert row.limits.exclusive == exclusive
+
+
+def test_an_open_wire_is_not_measured_on_the_scanner_that_the_marker_names(station):
+    harness = station(1, SCANNER, others=f"right: {{model: {SCANNER}, simulate: open}}")
+    harness.write("wires.csv", "instrument,channel,high\nmeter,1,2 Ω\nright,7,2 Ω")
+    marker = {"table": "wires.csv", "instrument": "meter"}
+    taken = harness.measure(marker, instruments=("meter", "right"))
+    assert [(each.instrument, each.result) for each in taken] == [
+        ("meter", "PASS"),
+        ("right", "OVERLOAD"),
+    ]
 
 
 @pytest.mark.parametrize("titles", ["From Pin,To Pin", "From,To", "Lot,Slot"])

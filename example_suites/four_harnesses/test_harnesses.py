@@ -1,3 +1,8 @@
+"""Four harnesses in the nests of one fixture, tested with one scan.
+
+Run: pytest example_suites/four_harnesses --unimeter-simulate --unimeter-dut WH0001
+"""
+
 import pytest
 
 

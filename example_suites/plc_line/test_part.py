@@ -1,3 +1,8 @@
+"""Resistors that a PLC feeds and sorts. To play the PLC, first start `python plc.py R00001`.
+
+Run: pytest example_suites/plc_line --unimeter-simulate --unimeter-handler
+"""
+
 import pytest
 
 

@@ -1,4 +1,7 @@
-"""A lamp on a supply of your own. Press Ctrl-C while it warms up, and the supply goes off."""
+"""A lamp on a supply of your own. Press Ctrl-C while it warms up, and the supply goes off.
+
+Run: pytest example_suites/power_source --unimeter-simulate --unimeter-dut LP0001
+"""
 
 import os
 import time

@@ -1,4 +1,7 @@
-"""A choke, on an instrument that is wrapped from PyMeasure."""
+"""A choke, on an instrument that is wrapped from PyMeasure.
+
+Run: pytest example_suites/pymeasure_lcr --unimeter-simulate --unimeter-dut CK0001
+"""
 
 import pytest
 

@@ -1,4 +1,7 @@
-"""Three windings on one meter, through a relay board."""
+"""Three windings on one meter, through a relay board.
+
+Run: pytest example_suites/relay_board --unimeter-simulate --unimeter-dut ST0001
+"""
 
 import pytest
 

@@ -1,4 +1,7 @@
-"""Grade two trays: pytest example_suites/tray --unimeter-count 60"""
+"""Grade two trays of thirty resistors, each with one scan. Enter starts a tray.
+
+Run: pytest example_suites/tray --unimeter-simulate --unimeter-count 60
+"""
 
 import pytest
 

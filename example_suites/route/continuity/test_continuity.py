@@ -1,3 +1,8 @@
+"""The first operation of a heater's route, with a retry and a marginal band.
+
+Run: pytest example_suites/route/continuity --unimeter-simulate --unimeter-dut HT0001
+"""
+
 import pytest
 
 

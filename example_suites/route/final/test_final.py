@@ -1,3 +1,8 @@
+"""The last operation of a heater's route. It refuses a unit that has not passed the other two.
+
+Run: pytest example_suites/route/final --unimeter-simulate --unimeter-dut HT0001
+"""
+
 import pytest
 
 

@@ -1,3 +1,8 @@
+"""The second operation of a heater's route. It refuses a unit that has not passed continuity.
+
+Run: pytest example_suites/route/isolation --unimeter-simulate --unimeter-dut HT0001
+"""
+
 import pytest
 
 

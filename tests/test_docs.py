@@ -7,24 +7,31 @@ import subprocess
 import sys
 from functools import partial
 from pathlib import Path
+from unittest.mock import Mock, call
 
 import pytest
 import yaml
 
 import pytest_unimeter
+from pytest_unimeter import connect
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station_file import load_station
+from pytest_unimeter.drivers import ScpiDriver
+from tests.drivers.devices import served
 from tests.manual import DOCS, sections_of
 from tests.outside import ROOT
 from tests.settings_table import settings_table
 from tests.suites import environment
+from tests.wire.bare import AnyMeter, Board
 
 PAGES = {"README.md": ROOT / "README.md"} | {
     path.relative_to(DOCS).as_posix(): path for path in sorted(DOCS.rglob("*.md"))
 }
+DRIVER_PAGE = "how-to/write-a-driver.md"
 
 # pytest's header and its closing rule, and our line on where the reports are.
 NEVER_SHOWN = re.compile(r"\A=+ test session(.*\n)*?collected .*\n|^=+ .* =+$|^Reports: .*", re.M)
+FILE_NAME = re.compile(r"# (\S+/\S+)\n")
 
 
 def text_of(page):
@@ -44,6 +51,12 @@ def examples(language, words):
     ]
 
 
+def files_of(page):
+    """The blocks that start with their file's name, less that line. The last of a name counts."""
+    found = (FILE_NAME.match(body) for _, body in blocks(page))
+    return {named[1]: named.string[named.end() :] for named in found if named}
+
+
 def status_for(command, shown):
     """The one that a comment such as `# Exits 4.` gives, or else that of the worst verdict."""
     if stated := re.search(r"# Exits (\d)", command):
@@ -53,9 +66,14 @@ def status_for(command, shown):
 
 
 def run(words, folder):
+    """As a shell would, where a command may end in `< FILE`."""
+    scans = ""
+    if "<" in words:
+        *words, _, name = words
+        scans = (folder / name).read_text(encoding="utf-8")
     program = shutil.which(words[0], path=Path(sys.executable).parent)
     env = environment(PYTEST_PLUGINS="pytest_unimeter._plugin.entry", PYTHONUNBUFFERED="1")
-    streams = {"input": "", "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    streams = {"input": scans, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     return subprocess.run([program, *words[1:]], cwd=folder, env=env, encoding="utf-8", **streams)
 
 
@@ -92,10 +110,8 @@ def test_a_pages_commands_print_what_it_shows(tmp_path, page):
     ignored = shutil.ignore_patterns("unimeter-results")
     shutil.copytree(ROOT / "example_suites", tmp_path / "example_suites", ignore=ignored)
     for language, body in blocks(page):
-        if named := re.match(r"# (\S+/\S+)\n", body):
+        if named := FILE_NAME.match(body):
             path, content = tmp_path / named[1], body[named.end() :]
-            if named[1].startswith("example_suites"):
-                assert path.read_text(encoding="utf-8") == content
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(content, encoding="utf-8")
         for session in re.split(r"(?m)^\$ ", body)[1:] if language == "console" else ():
@@ -106,7 +122,23 @@ def test_a_pages_commands_print_what_it_shows(tmp_path, page):
             assert is_shown(printed, shown), f"$ {command}\n{printed}"
 
 
-@pytest.mark.parametrize("body", examples("yaml", "instruments:"))
+@pytest.mark.parametrize("page", [page for page in PAGES if "# example_suites/" in text_of(page)])
+def test_a_page_shows_an_example_suite_as_it_is(page):
+    """It may leave out the file's opening docstring."""
+    for name, shown in files_of(page).items():
+        if name.startswith("example_suites/"):
+            whole = (ROOT / name).read_text(encoding="utf-8")
+            assert shown in (whole, whole.partition('"""\n\n')[2]), name
+
+
+def test_each_example_suite_says_how_to_run_it():
+    for path in (ROOT / "example_suites").rglob("test_*.py"):
+        folder = path.parent.relative_to(ROOT).as_posix()
+        opening = rf'""".+\n\nRun: pytest {folder} --unimeter-simulate '
+        assert re.match(opening, path.read_text(encoding="utf-8")), path
+
+
+@pytest.mark.parametrize("body", [each for each in examples("yaml", "") if each.id != "ci.md"])
 def test_a_station_file_loads(tmp_path, body):
     (tmp_path / "unimeter.yaml").write_text(body, encoding="utf-8")
     beside = next(blocks(page) for page in PAGES if body in text_of(page))
@@ -114,6 +146,46 @@ def test_a_station_file_loads(tmp_path, body):
     (tmp_path / "drivers.py").write_text("".join(drivers), encoding="utf-8")
     station = load_station(tmp_path / "unimeter.yaml")
     assert Bench(station.instruments.values(), simulated=True).open() == []
+
+
+def test_the_how_tos_driver_keeps_the_contract(tmp_path):
+    meter = AnyMeter()
+    meter.replies["READ?"] = "+2.2E0"
+    with served(meter) as server:
+        for name, content in files_of(DRIVER_PAGE).items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            content = content.replace("socket://10.0.0.5:5025", server.port)
+            (tmp_path / name).write_text(content, encoding="utf-8")
+        (command,) = re.findall(r"`(python -m pytest .*?)`", text_of(DRIVER_PAGE))
+        done = run(shlex.split(command), tmp_path)
+    assert done.returncode == 0, done.stdout
+    assert "CONF:FRES" in meter.heard
+
+
+def driver_in_the_how_to(name):
+    (body,) = (body for _, body in blocks(DRIVER_PAGE) if f"class {name}(" in body)
+    names = {"ScpiDriver": ScpiDriver}
+    exec(body, names)
+    return names[name]
+
+
+def test_the_how_tos_scanner_and_modbus_device():
+    meter, board = AnyMeter(), Board()
+    meter.replies["MEAS:FRES? (@107)"] = "+2.2E0"
+    with served(meter) as server, connect(driver_in_the_how_to("Mux"), server.port) as mux:
+        assert mux.scan([7]) == {7: 2.2}
+    hygrometer = driver_in_the_how_to("Hygrometer")
+    with served(board) as server, connect(hygrometer, server.port) as device:
+        assert device.measure() == 25.7  # The board's registers hold 0x0101.
+
+
+def test_the_how_tos_wrapped_library(monkeypatch):
+    maker = Mock(**{"Tester.return_value.current": 0.002})
+    monkeypatch.setitem(sys.modules, "maker", maker)
+    with connect(driver_in_the_how_to("Hipot"), "COM7", options={"ramp": "2"}) as hipot:
+        assert hipot.measure() == 0.002
+    assert maker.mock_calls[0] == call.Tester("COM7", ramp=2.0)
+    assert maker.mock_calls[-2:] == [call.Tester().stop(), call.Tester().close()]
 
 
 @pytest.mark.parametrize("body", examples("python", "pytest_unimeter.connect("))

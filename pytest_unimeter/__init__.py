@@ -12,7 +12,7 @@ _HOMES = {
     "UT3515": "_instruments.families.ut3515",
     "AT515": "_instruments.families.at515",
     "AT670x": "_instruments.families.at670x",
-    "METRAHit": "_instruments.families.metrahit",
+    "METRAHit": "_instruments.families.metrahit.driver",
     "Reading": "_model.readings",
     "Unimeter": "_plugin.fixture",
     "Dut": "_model.records",
@@ -27,7 +27,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from pytest_unimeter._instruments.families.at515 import AT515 as AT515
     from pytest_unimeter._instruments.families.at670x import AT670x as AT670x
-    from pytest_unimeter._instruments.families.metrahit import METRAHit as METRAHit
+    from pytest_unimeter._instruments.families.metrahit.driver import METRAHit as METRAHit
     from pytest_unimeter._instruments.families.ut3510 import UT3510 as UT3510
     from pytest_unimeter._instruments.families.ut3515 import UT3515 as UT3515
     from pytest_unimeter._model.errors import ConfigError as ConfigError

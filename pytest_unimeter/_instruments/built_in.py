@@ -7,10 +7,11 @@ from typing import ClassVar
 from pytest_unimeter._instruments.driver import Driver
 from pytest_unimeter._instruments.roles import Roles
 from pytest_unimeter._instruments.setup import Setup
-from pytest_unimeter._model.errors import unknown
+from pytest_unimeter._model.errors import WireError, unknown
 from pytest_unimeter._model.readings import Reading
 
 _FACTS = ("model", "protocol", "identity")
+"""The public attributes that may be assigned although they are no settings."""
 
 
 class BuiltInDriver(Driver, ABC):
@@ -21,6 +22,7 @@ class BuiltInDriver(Driver, ABC):
 
     def __init__(self, setup: Setup) -> None:
         self._setup, self._link = setup, setup.link
+        # Each `Setting` looks in the driver's dictionary, under its own name, for the `Setup`.
         vars(self).update(dict.fromkeys(setup.table, setup))
         self.model, self.protocol = setup.model, setup.protocol
         setup.serve(self.open, self._roles())
@@ -49,4 +51,11 @@ class BuiltInDriver(Driver, ABC):
             return {name: row.read(self._setup) for name, row in table if self.protocol in row.ways}
 
     @abstractmethod
-    def _roles(self) -> Roles: ...
+    def _roles(self) -> Roles:
+        """The functions by which the `Instrument` works this driver."""
+
+
+def wrong_model(named: str, expected: str) -> WireError:
+    """The error for an instrument that names itself as another model than the station file's."""
+    cause = f"it says that it is {named}, not {expected}"
+    return WireError(cause, "Correct the model or the port in the station file")

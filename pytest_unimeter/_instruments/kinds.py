@@ -27,7 +27,7 @@ class Kind(ABC, Generic[T]):
 
     @abstractmethod
     def parse(self, given: object) -> T:
-        """Raises ConfigError."""
+        """The value that a user's text or number stands for. A wrong one raises ConfigError."""
 
     def same(self, wanted: T, found: T) -> bool:
         """Whether what was read back shows that `wanted` was taken."""
@@ -75,9 +75,12 @@ class Coded(Kind[T]):
 
 
 class Choice(Coded[T]):
-    """Maps each value to its SCPI mnemonics ("HOLD|MANual": the first is sent) and Modbus code."""
+    """One of a few values. The table gives them in the order of their Modbus codes, from 0.
 
-    def __init__(self, table: Mapping[T, tuple[str, int | None]], width: int = 1) -> None:
+    Each has its SCPI mnemonics, such as "HOLD|MANual", of which the first is sent.
+    """
+
+    def __init__(self, table: Mapping[T, str], width: int = 1) -> None:
         self.table, self.width, self.description = table, width, ", ".join(map(str, table))
 
     def parse(self, given: object) -> T:
@@ -87,31 +90,28 @@ class Choice(Coded[T]):
         raise unknown("value", given, map(str, self.table))
 
     def to_text(self, value: T) -> str:
-        return short_form(self.table[value][0].split("|")[0])
+        return short_form(self.table[value].split("|")[0])
 
     def from_text(self, text: str) -> T:
-        for value, (mnemonics, _) in self.table.items():
+        for value, mnemonics in self.table.items():
             if any(matches_mnemonic(each, text) for each in mnemonics.split("|")):
                 return value
         raise ValueError(text)
 
     def to_words(self, value: T) -> list[int]:
-        if (code := self.table[value][1]) is None:
-            raise ConfigError(f"Modbus cannot select {value!r}. Use the protocol scpi.")
-        return _integer_words(code, self.width)
+        return _integer_words(list(self.table).index(value), self.width)
 
     def from_words(self, words: Sequence[int]) -> T:
-        for value, (_, code) in self.table.items():
-            if code == _integer(words):
-                return value
-        raise ValueError(words)
+        if (code := words_to_integer(words)) >= len(self.table):
+            raise ValueError(words)
+        return list(self.table)[code]
 
 
 class Switch(Choice[bool]):
     """On or off."""
 
     def __init__(self, width: int = 1) -> None:
-        super().__init__({False: ("OFF|0", 0), True: ("ON|1", 1)}, width)
+        super().__init__({False: "OFF|0", True: "ON|1"}, width)
         self.description = "on, off"
 
     def parse(self, given: object) -> bool:
@@ -147,7 +147,7 @@ class Whole(Coded[int]):
         return _integer_words(value, self.width)
 
     def from_words(self, words: Sequence[int]) -> int:
-        return _integer(words)
+        return words_to_integer(words)
 
 
 class Real(Coded[float]):
@@ -200,5 +200,6 @@ def _integer_words(value: int, width: int) -> list[int]:
     return list(divmod(value, 0x10000))[-width:]
 
 
-def _integer(words: Sequence[int]) -> int:
+def words_to_integer(words: Sequence[int]) -> int:
+    """The number that adjacent registers hold, with the highest word first."""
     return sum(word << 16 * place for place, word in enumerate(reversed(words)))

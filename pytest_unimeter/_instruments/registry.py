@@ -9,7 +9,6 @@ import pkgutil
 import re
 import sys
 import traceback
-from collections.abc import Iterator
 from importlib.machinery import PathFinder
 from pathlib import Path
 
@@ -43,20 +42,22 @@ def find_model(given: str) -> str:
 
 def find_driver(given: str) -> tuple[str, type[Driver]]:
     """The spelling and the driver of any model, built in or installed."""
-    offered = []
-    for model, reference in _offers():
+    # Ours come first: no package can replace them, and finding them reads no metadata.
+    for model in MODELS:
         if alike(model, given):
-            if model in MODELS:
-                return model, driver_class(model)
-            offered.append((model, reference))
-    if len(references := {reference for _, reference in offered}) > 1:
+            return model, driver_class(model)
+    from importlib.metadata import entry_points
+
+    installed = entry_points(group=ENTRY_POINT_GROUP)
+    offered = [each for each in installed if alike(each.name, given)]
+    if len(references := {each.value for each in offered}) > 1:
         raise ConfigError(
             f"several packages offer the model {quoted(given)}. "
             f"Choose one with `driver`: {' or '.join(sorted(references))}."
         )
     if not offered:
-        raise unknown("model", given, (model for model, _ in _offers()))
-    return offered[0][0], load_driver(offered[0][1])
+        raise unknown("model", given, [*MODELS, *(each.name for each in installed)])
+    return offered[0].name, load_driver(offered[0].value)
 
 
 def load_driver(reference: str, folder: Path | None = None) -> type[Driver]:
@@ -104,14 +105,6 @@ def check_address(model: str, address: int, driver: type[Driver] | None = None) 
 
 def data_bits(driver: type[Driver], baud: int) -> int:
     return 6 if baud in interface_of(driver).six_bit_bauds else 8
-
-
-def _offers() -> Iterator[tuple[str, str]]:
-    """Ours come first: no package can replace them, and finding them reads no metadata."""
-    yield from MODELS.items()
-    from importlib.metadata import entry_points
-
-    yield from ((each.name, each.value) for each in entry_points(group=ENTRY_POINT_GROUP))
 
 
 def _prefer(folder: Path, package: str) -> None:

@@ -100,7 +100,7 @@ class Setting(Generic[T]):
 
 
 class Row(Setting[T]):
-    """A setting of SCPI, Modbus or both. A bare header or address is coded as its kind says."""
+    """A setting of SCPI, Modbus or both. Given a header or address, its kind codes the value."""
 
     def __init__(
         self,

@@ -102,6 +102,13 @@ class Setup:
                 self._greeted_at = self.link.faults
             yield
 
+    @contextmanager
+    def ready_over(self, kind: type[L], purpose: str) -> Iterator[L]:
+        """As `ready`, for a `purpose` that only this kind of link can serve."""
+        link = self.speaking(kind, purpose)
+        with self.ready():
+            yield link
+
     def confirm(self) -> None:
         """Get ready, and set it up again if someone has changed it. That is asked once a second.
 

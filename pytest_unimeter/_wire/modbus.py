@@ -18,6 +18,7 @@ from pytest_unimeter._wire.link import QUERY_SECONDS, Link, Wiring
 T = TypeVar("T")
 
 _READ_COILS, _READ_REGISTERS, _WRITE_COIL, _WRITE_REGISTER, _ECHO_TEST = 1, 3, 5, 6, 8
+_WRITE_REGISTERS = 0x10
 _READS = (_READ_COILS, _READ_REGISTERS)
 _MIRRORED = (_WRITE_COIL, _WRITE_REGISTER, _ECHO_TEST)
 """The functions whose reply is a copy of the request."""
@@ -150,6 +151,11 @@ class ModbusLink(Link):
                     raise
                 write = partial(self._bus.write_register, functioncode=_WRITE_REGISTER)
                 self._exchange(what, allowed, lambda: write(register, words[0]))
+
+    def write_blind(self, register: int, word: int) -> None:
+        """Write one register with no fence or wait, to a device that may hear but not answer."""
+        fields = (self._address, _WRITE_REGISTERS, register, 1, 2, word)
+        self.port.send(with_crc(struct.pack(">BBHHBH", *fields)))
 
     def read_coils(self, coil: int, count: int, seconds: float = QUERY_SECONDS) -> list[bool]:
         with self.operation():

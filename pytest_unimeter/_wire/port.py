@@ -77,9 +77,13 @@ class Port:
         """Drop all input so far, and return it."""
         while self._read(0):
             pass
-        dropped = bytes(self.received)
+        return self.take_received()
+
+    def take_received(self) -> bytes:
+        """Consume what has arrived, without looking for more."""
+        taken = bytes(self.received)
         self.received.clear()
-        return dropped
+        return taken
 
     def keep_silent(self, seconds: float) -> None:
         """Wait until `seconds` have passed since the last byte arrived."""

@@ -3,8 +3,9 @@
 import re
 from typing import ClassVar
 
+from pytest_unimeter._instruments.built_in import wrong_model
 from pytest_unimeter._instruments.families.two_protocols import ScpiOrModbus
-from pytest_unimeter._model.errors import WireError, quoted
+from pytest_unimeter._model.errors import quoted
 
 # The manuals list only the first, and an AT4532 is known to ignore the second.
 IDENTITY_QUERIES = ("IDN?", "*IDN?")
@@ -21,8 +22,5 @@ class Applent(ScpiOrModbus):
         identity = super()._identify()
         named = identity.split(",")[0].strip()
         if identity and not self._model_field.search(named):
-            raise WireError(
-                f"it says that it is {quoted(named)}, not an {self.model}",
-                "Correct the model or the port in the station file",
-            )
+            raise wrong_model(quoted(named), f"an {self.model}")
         return identity

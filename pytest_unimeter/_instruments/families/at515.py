@@ -7,27 +7,24 @@ from decimal import Decimal
 from typing import ClassVar, Literal
 
 from pytest_unimeter._instruments.driver import Interface
-from pytest_unimeter._instruments.families import applent, ohmmeter
+from pytest_unimeter._instruments.families import applent, ohmmeter, sorting_meter, two_protocols
 from pytest_unimeter._instruments.families.applent import Applent
-from pytest_unimeter._instruments.families.ohmmeter import BinLimits, Range, RangeSetting, Spans
-from pytest_unimeter._instruments.families.sorting_meter import SortingMeter, mode_row, nominal_row
-from pytest_unimeter._instruments.families.two_protocols import (
-    Registers,
-    language_row,
-    page_row,
-    scpi_or_modbus,
-)
+from pytest_unimeter._instruments.families.ohmmeter import BinLimits, RangeSetting, Spans
+from pytest_unimeter._instruments.families.sorting_meter import SortingMeter
+from pytest_unimeter._instruments.families.two_protocols import language_row, page_row, upload_row
 from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
-from pytest_unimeter._instruments.roles import Capability, Keeping, Roles
+from pytest_unimeter._instruments.roles import Capability, Keeping
 from pytest_unimeter._instruments.settings import Row, Scope, Target, Values, command, registers
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM, PERCENT
 from pytest_unimeter._model.readings import Reading
 from pytest_unimeter._wire.floats import words_to_decimals
+from pytest_unimeter._wire.modbus import ModbusLink
 from pytest_unimeter._wire.scpi import Dialect
 
 Speed = Literal["slow", "medium", "fast", "ultra", "ultra_no_display"]
 Trigger = Literal["internal", "manual", "external", "bus"]
+Upload = Literal["fetch", "auto"]
 Page = Literal["test", "setup", "comparator", "system", "info"]
 
 # Section 11.1. 2200 and 2400 give the same with swapped words, and 2200 may trigger as well.
@@ -41,20 +38,22 @@ _FULL_SCALES = tuple(Decimal("0.01").scaleb(number) for number in range(12))  # 
 _DIALECT = Dialect(
     applent.IDENTITY_QUERIES, applent.IDENTITY, ohmmeter.RESULT_LINE, handshakes=True
 )
+_INTERFACE = Interface(two_protocols.scpi_or_modbus(_DIALECT, harmless=0x3110))
+_MODBUS_SPEEDS = Choice[Speed | None]({"slow": "SLOW", "medium": "MEDium", "fast": "FAST"})
 _SPEEDS = Choice[Speed | None](
-    {
-        "slow": ("SLOW", 0),
-        "medium": ("MEDium", 1),
-        "fast": ("FAST", 2),
-        "ultra": ("ULTRa", None),
-        "ultra_no_display": ("ULTN", None),
-    }
+    {**_MODBUS_SPEEDS.table, "ultra": "ULTRa", "ultra_no_display": "ULTN"}
 )
+
+
+def _encode_speed(speed: Speed | None) -> list[int]:
+    if speed not in _MODBUS_SPEEDS.table:
+        raise ConfigError(f"Modbus cannot select {speed!r}. Use the protocol scpi.")
+    return _MODBUS_SPEEDS.to_words(speed)
 
 
 def _decode_speed(words: Sequence[int]) -> Speed | None:
     with suppress(ValueError):
-        return _SPEEDS.from_words(words)
+        return _MODBUS_SPEEDS.from_words(words)
     return None  # The panel has two speeds for which the manual gives no code.
 
 
@@ -66,10 +65,12 @@ def _encode_bin_count(count: int) -> list[int]:
 
 def _fill_bins(target: Target, spans: Spans) -> Spans:
     """Modbus has no bin count, so what an earlier job left in the other bins would pass parts."""
-    return spans + spans[-1:] * (_BINS - len(spans) if target.protocol == "modbus" else 0)
+    if target.protocol == "scpi":
+        return spans
+    return spans + spans[-1:] * (_BINS - len(spans))
 
 
-class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT, harmless=0x3110))):
+class AT515(Applent, SortingMeter, interface=_INTERFACE):
     """An AT515 DC resistance meter."""
 
     units = (OHM,)
@@ -88,7 +89,7 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT, 
         _SPEEDS,
         "Faster readings are noisier; the last two need SCPI",
         scpi="FUNC:RATE",
-        register=registers(0x3002, 1, _SPEEDS.to_words, _decode_speed),
+        register=registers(0x3002, 1, _encode_speed, _decode_speed),
     )
     temperature_compensation = Row(
         Switch(), "Whether the meter corrects readings by its own probe", scpi="FUNC:TC"
@@ -103,13 +104,7 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT, 
         "The temperature that readings are corrected to",
         scpi="FUNC:TC:REFE",
     )
-    beeper = Row(
-        Choice[Literal["off", "pass", "fail"]](
-            {"off": ("OFF", None), "pass": ("GD", None), "fail": ("NG", None)}
-        ),
-        "When the comparator beeps",
-        scpi="COMP:BEEP",
-    )
+    beeper = sorting_meter.beeper_row("GD", "NG", register=None, width=1)
     language = language_row(0x3005)
     page: Row[Page] = page_row(
         {
@@ -122,26 +117,16 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT, 
     )
     trigger = Row(
         Choice[Trigger](
-            {
-                "internal": ("INTernal", 0),
-                "manual": ("MANual", 1),
-                "external": ("EXTernal", 2),
-                "bus": ("BUS", 3),
-            }
+            {"internal": "INTernal", "manual": "MANual", "external": "EXTernal", "bus": "BUS"}
         ),
         "What starts a reading",
         scpi="TRIG:SOUR",
         register=0x3008,
         scope=Scope.MEASURING,
     )
-    upload = Row(
-        Choice[Literal["fetch", "auto"]]({"fetch": ("FETCH", None), "auto": ("AUTO", None)}),
-        "The send mode: whether results are sent unasked",
-        scpi=_upload_command,
-        scope=Scope.MEASURING,
-    )
-    comparator_mode = mode_row(("ABS", "PER", "SEQ"), 0x3101, width=1)
-    nominal = nominal_row(0x3102)
+    upload: Row[Upload] = upload_row(_upload_command, {"fetch": "FETCH", "auto": "AUTO"})
+    comparator_mode = sorting_meter.mode_row(("ABS", "PER", "SEQ"), 0x3101, width=1)
+    nominal = sorting_meter.nominal_row(0x3102)
     bin_limits = BinLimits(_BINS, register=0x3110, admit=_fill_bins, sparing=True)
     bin_count = Row(
         Whole(0, _BINS, note=f"(Modbus: 0 or {_BINS})"),
@@ -171,7 +156,7 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT, 
             if self.protocol == "modbus":
                 return Reading(self._read_value(_LATEST, ohmmeter.READING_SECONDS), OHM)
             self._setup.hold({AT515.upload: "fetch"})
-            result = self._scpi().query("FETC?", ohmmeter.parse_result, result=True)
+            result = ohmmeter.fetch_over_scpi(self._scpi())
             return self._reading(result.value, result.bin)
 
     def lock_keys(self, locked: bool = True) -> None:
@@ -183,17 +168,8 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT, 
 
     def save(self) -> None:
         """Write the settings to the meter's flash memory, which wears. Modbus only."""
-        bus = self._modbus("saving")
-        with self._setup.ready():
+        with self._setup.ready_over(ModbusLink, "saving") as bus:
             bus.write(_SAVE, [1], _SAVING_SECONDS)
-
-    def open(self) -> str:
-        """Identify the meter, and stop it from sending results unasked."""
-        identity = self._identify()
-        if self.protocol == "scpi":
-            self._scpi().send_and_fence(f"{self._upload_command} FETCH")
-        self._note_trigger()
-        return identity
 
     def close(self) -> None:
         """Give the panel its trigger source and its keys back."""
@@ -216,11 +192,10 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT, 
             raise WireError(f"its verdict is {high:04X}{low:04X}, which the manual does not list")
         return low > 0
 
-    def _roles(self) -> Roles:
-        keeping = Keeping(self._is_unchanged, self._check, self._changing, can_wait=self._can_wait)
-        return super()._roles()._replace(keeping=keeping)
+    def _keeping(self) -> Keeping:
+        return super()._keeping()._replace(check=self._check, changing=self._changing)
 
-    def _setting_block(self) -> Registers:
+    def _setting_block(self) -> two_protocols.Registers:
         return range(0x3000, 0x3003)
 
     def _check(self, values: Values) -> None:
@@ -236,19 +211,6 @@ class AT515(Applent, SortingMeter, interface=Interface(scpi_or_modbus(_DIALECT, 
                 self._setup.wanted.pop(AT515.bin_limits, None)
         yield
 
-    def _range_setting(self, values: Values) -> RangeSetting:
-        return AT515.range
-
     def _capability(self, values: Values) -> Capability:
-        chosen: Range = values[AT515.range]
-        reach = (
-            Decimal(0) if chosen == "nominal" else _FULL_SCALES[-1 if chosen == "auto" else chosen]
-        )
-        return Capability(self.units, reach, bool(values.get(AT515.temperature_compensation)))
-
-    def _highest_scale(self) -> Decimal:
-        return _FULL_SCALES[-1]
-
-    def _zero_once(self) -> None:
-        self._scpi("zeroing")
-        self._zeroing_dialogue("CORR:SHOR", "pass", channel_count=1)
+        compensates = bool(values.get(AT515.temperature_compensation))
+        return Capability(self.units, self._reach(values[AT515.range]), compensates)

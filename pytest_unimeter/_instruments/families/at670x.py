@@ -45,6 +45,7 @@ class AT670x(SupplySettings, interface=_INTERFACE):
         self._is_cut_short = False
         """Whether recovering from a fault has stopped a motor that the user takes to be running."""
         self._changed_at = float("-inf")
+        """When the output last changed. A reading waits for `settling_time` from then."""
 
     def start(self) -> None:
         """Start the motor, once the settings have been read back. Never repeated."""
@@ -59,12 +60,12 @@ class AT670x(SupplySettings, interface=_INTERFACE):
     def pause(self) -> None:
         """Pause a running motor. It may stay energised."""
         with self._setup.ready():
-            self._require_uncut()
+            self._refuse_if_cut_short()
             if (self._output.state() or self._asked_for) != "running":
                 return
             self._setup.hold({AT670x.trigger: "bus"})
             self._output.command("paused")
-            self._note("paused")
+            self._note_state("paused")
             if self._output.state_other_than(["running"]) == "running":
                 raise WireError("it did not pause", "Check its display")
 
@@ -93,7 +94,7 @@ class AT670x(SupplySettings, interface=_INTERFACE):
                     )
             clock.sleep(_POLL_SECONDS)
         with self._link.operation():
-            self._require_uncut()
+            self._refuse_if_cut_short()
 
     def measure(self, unit: Literal["A", "V"] = "A") -> Reading:
         """The present current, or voltage."""
@@ -141,7 +142,7 @@ class AT670x(SupplySettings, interface=_INTERFACE):
             link.try_again()
             with link.operation():
                 self._output.stop()
-            self._note("stopped")
+            self._note_state("stopped")
             self._setup.wanted[AT670x.trigger] = self._setup.held[AT670x.trigger] = "bus"
             # The motor is off, which is what counts. After a fault, `open` returns the alarm.
             with suppress(InstrumentError), link.operation():
@@ -183,7 +184,7 @@ class AT670x(SupplySettings, interface=_INTERFACE):
 
     def _start_once(self) -> None:
         with self._link.operation():
-            self._note("running")
+            self._note_state("running")
             self._output.command("running")
             if self._output.state() in ("running", None):
                 return
@@ -191,28 +192,28 @@ class AT670x(SupplySettings, interface=_INTERFACE):
             seconds = SHOWING_SECONDS if is_endless else _SHORT_MOVE_SECONDS
             state = self._output.state_other_than(["stopped", "paused"], seconds)
             if state == "paused" or (state == "stopped" and is_endless):
-                hint = ". If the motor did run, set `reports_state: off`" * (
-                    self.protocol == "modbus"
-                )
-                raise WireError("it did not start", f"Check its display{hint}")
+                remedy = "Check its display"
+                if self.protocol == "modbus":
+                    remedy += ". If the motor did run, set `reports_state: off`"
+                raise WireError("it did not start", remedy)
             if state == "running":
-                self._note("running")  # The current settles from now on.
+                self._note_state("running")  # The current settles from now on.
 
-    def _note(self, state: State) -> None:
+    def _note_state(self, state: State) -> None:
         if (self._asked_for, state) != ("stopped", "stopped"):
             self._changed_at = self._link.port.clock.now()
         self._asked_for, self._is_cut_short = state, False
 
-    def _require_uncut(self) -> None:
+    def _refuse_if_cut_short(self) -> None:
         if self._is_cut_short:
             raise WireError(
                 "the motor was stopped to recover from a fault", "Call start() or stop() first"
             )
 
     def _read(self, alarm_limits: Span | None) -> list[Reading]:
-        self._require_uncut()
+        self._refuse_if_cut_short()
         clock = self._link.port.clock
-        if self.protocol == "scpi":  # Section 9.7.1 sets both conditions.
+        if self.protocol == "scpi":  # Section 9.7.1: FETCH? needs this upload mode and this page.
             self._setup.hold({AT670x.upload: "fetch"})
             if self._scpi().query("DISP:PAGE?", str.casefold) != "meas":
                 self._setup.write(AT670x.page, "test")

@@ -1,6 +1,5 @@
 """Switching an AT670x's output: the commands, and a stop that survives a faulty line."""
 
-import struct
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Literal
@@ -10,7 +9,7 @@ from pytest_unimeter._instruments.kinds import Choice
 from pytest_unimeter._instruments.settings import Row
 from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.errors import SilenceError, WireError
-from pytest_unimeter._wire.modbus import RefusalError, with_crc
+from pytest_unimeter._wire.modbus import ModbusLink, RefusalError
 from pytest_unimeter._wire.scpi import ScpiLink
 
 State = Literal["stopped", "running", "paused"]
@@ -21,7 +20,7 @@ SHOWING_SECONDS = 1.0
 _TRIGGER_REGISTER, _STATE_REGISTER = 0x2018, 0x3000
 # SCPI lists ON first, yet code 0 is the stop. PULSE is the manual's word for a pause.
 _STATE = Row(
-    Choice[State]({"stopped": ("OFF", 0), "running": ("ON", 1), "paused": ("PULSE", 2)}),
+    Choice[State]({"stopped": "OFF", "running": "ON", "paused": "PULSE"}),
     scpi="FUNC:STATE",
     register=_STATE_REGISTER,
 )
@@ -70,6 +69,7 @@ class Output:
         _STATE.write(self._setup, state)
 
     def stop(self) -> None:
+        """Stop the motor and confirm it. After each failure, a stop is also sent blind."""
         failures: list[WireError] = []
         # One silence may be a lost reply. Two are a dead supply.
         while len(failures) < _STOP_ATTEMPTS and _silences(failures) < 2:
@@ -109,7 +109,7 @@ class Output:
             raise WireError(f"it says that it is {state}", "Check its display")
 
     def _stop_blind(self, reopen: bool) -> None:
-        """With a broken receive wire no fence succeeds, yet the supply still hears."""
+        """Stop without a fence: if the receive wire is broken, the supply still hears."""
         link, port = self._link, self._link.port
         if reopen:
             port.close()  # A socket can be dead without saying so.
@@ -117,11 +117,10 @@ class Output:
             if isinstance(link, ScpiLink):
                 link.send_blind("FUNC:TRIG BUS")
                 link.send_blind("FUNC:STATE OFF")
-            else:
+            elif isinstance(link, ModbusLink):
                 for register, code in ((_TRIGGER_REGISTER, 1), (_STATE_REGISTER, 0)):
                     port.clock.sleep(_BREATH_SECONDS)  # Any reply must pass before the next frame.
-                    fields = (link.wiring.address or 1, 0x10, register, 1, 2, code)
-                    port.send(with_crc(struct.pack(">BBHHBH", *fields)))
+                    link.write_blind(register, code)
         port.clock.sleep(_BREATH_SECONDS)
         link.distrust()
 

@@ -64,7 +64,7 @@ def _values(bus: ModbusLink) -> Sample:
 
 
 def _verdict(bus: ModbusLink) -> bool | None:
-    try:  # Section 11.1 gives it two registers, but two bytes.
+    try:  # Section 11.1 gives the verdict two registers, yet only two bytes.
         words = bus.read(_VERDICT, 2)
     except RefusalError:
         words = bus.read(_VERDICT, 1)
@@ -74,7 +74,8 @@ def _verdict(bus: ModbusLink) -> bool | None:
 
 
 def _checked(sample: Sample) -> Sample:
-    for value, most, unit in ((sample[0], _MOST_VOLTS, "V"), (sample[1], _MOST_AMPERES, "A")):
+    volts, amperes, _ = sample
+    for value, most, unit in ((volts, _MOST_VOLTS, "V"), (amperes, _MOST_AMPERES, "A")):
         if not value.is_finite() or (value and not _SMALLEST <= abs(value) <= most):
             raise WireError(
                 f"it sent {value:.6g} {unit}, which it cannot have measured",
@@ -88,6 +89,7 @@ def alarm_span(limits: Limits) -> Span | None:
     low, high = limits.outer.low or Decimal(0), limits.outer.high
     if len(limits.bands) > 1 or high is None or not 0 <= low <= high <= ALARM_LIMIT.high:
         return None
+    # The alarm holds whole milliamperes.
     return None if low * 1000 % 1 or high * 1000 % 1 else (float(low), float(high))
 
 
@@ -99,6 +101,7 @@ class AlarmLoan:
         self.span: Span | None = None
         """The test's limits that the alarm holds just now."""
         self._found: Span | None = None
+        """The limits that the alarm had before the loan; None while there is no loan."""
 
     def load(self, span: Span) -> None:
         setup, alarm, limits = self._setup, SupplySettings.alarm, SupplySettings.current_limits

@@ -1,13 +1,13 @@
 """The settings of an AT670x. Sections are those of its Chinese user manual."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Literal, TypeVar
 
 from pytest_unimeter._instruments.families.applent import Applent
-from pytest_unimeter._instruments.families.two_protocols import language_row, page_row
+from pytest_unimeter._instruments.families.two_protocols import language_row, page_row, upload_row
 from pytest_unimeter._instruments.kinds import Choice, Described, Real, Switch, Whole
 from pytest_unimeter._instruments.settings import (
     HostSetting,
@@ -27,10 +27,12 @@ T = TypeVar("T")
 
 Mode = Literal["single", "continuous", "preset", "count", "back_and_forth"]
 Page = Literal["test", "setup", "system", "info", "file", "lan"]
+Upload = Literal["fetch", "auto"]
 Span = tuple[float, float]
 Beat = int | str | None
 
 ALARM_LIMIT = Real(0, 3, "A", step=0.001)
+_SWITCH = Switch()
 _COUNT = Whole(1, 49999)
 _PERIOD = Whole(1, 49999, width=2, unit="s")
 _LOWER, _UPPER = Row(ALARM_LIMIT, scpi="FUNC:LOWER"), Row(ALARM_LIMIT, scpi="FUNC:UPPER")
@@ -38,12 +40,8 @@ _LIMITS = 0x2013
 _LIMITS_ARE = f'a pair or "LOW to HIGH", within {ALARM_LIMIT.description}'
 _MODE_AND_BEAT = (0x2005, 0x2006)
 _FLOAT_ONE = 0x3F80
+"""The high word of 1.0 as a float. No period that is held as an integer comes near it."""
 _CLOCK_SLACK = timedelta(seconds=5)
-
-
-def _words(*rows: tuple[T, str]) -> Choice[T]:
-    """The Modbus codes follow the order of the SCPI words."""
-    return Choice({value: (word, code) for code, (value, word) in enumerate(rows)})
 
 
 def _is_float(words: Sequence[int]) -> bool:
@@ -58,7 +56,7 @@ def _decode_period(words: Sequence[int]) -> int:
 
 
 def _period_row(meaning: str, scpi: str, address: int) -> Row[int]:
-    """Its four bytes are of a type that the manual does not give, so they are written as found."""
+    """The manual does not say if a period is an integer or a float, so it is written as found."""
     as_integer = registers(address, 2, _PERIOD.to_words, _decode_period)
 
     def write(target: Target, seconds: int) -> None:
@@ -70,10 +68,15 @@ def _period_row(meaning: str, scpi: str, address: int) -> Row[int]:
     return Row(_PERIOD, meaning, scpi=scpi, register=as_integer._replace(write=write))
 
 
-def _mode_or_beat(kind: Choice[T | None], *, is_mode: bool) -> Way[T | None]:
-    """The names of registers 2005 and 2006 are lost, and a swap could start an endless move.
+def _picked_by(pick: Callable[[Target], Way[T]]) -> Way[T]:
+    """A way that depends on the supply at hand, and so is picked at each read and write."""
+    return Way(lambda at: pick(at).read(at), lambda at, value: pick(at).write(at, value))
 
-    So neither is touched until the user says which is which.
+
+def _mode_or_beat(kind: Choice[T | None], *, is_mode: bool) -> Way[T | None]:
+    """The manual does not say which of the registers 2005 and 2006 is the mode and which the beat.
+
+    A swap could start an endless move, so neither is touched until the user has said.
     """
 
     def placed(target: Target) -> Way[T | None]:
@@ -82,10 +85,7 @@ def _mode_or_beat(kind: Choice[T | None], *, is_mode: bool) -> Way[T | None]:
         address = int(stated, 16) if is_mode else sum(_MODE_AND_BEAT) - int(stated, 16)
         return registers(address, 1, kind.to_words, kind.from_words)
 
-    return Way(
-        lambda target: placed(target).read(target),
-        lambda target, value: placed(target).write(target, value),
-    )
+    return _picked_by(placed)
 
 
 class _Beats(Choice[Beat]):
@@ -102,14 +102,16 @@ class _Beats(Choice[Beat]):
         return wanted == found or (wanted in (1, 2) and isinstance(found, str))
 
 
-_BEATS = _Beats({0: ("0|B1-1", 0), 1: ("1", 1), 2: ("2", 2)})
+_BEATS = _Beats({0: "0|B1-1", 1: "1", 2: "2"})
 _BEAT = command("FUNC:BEAT", _BEATS.to_text, _BEATS.from_text)
-_MODES: Choice[Mode | None] = _words(
-    ("single", "SING"),
-    ("continuous", "CONT"),
-    ("preset", "SETVAL"),
-    ("count", "COUNT"),
-    ("back_and_forth", "CWCCW"),
+_MODES = Choice[Mode | None](
+    {
+        "single": "SING",
+        "continuous": "CONT",
+        "preset": "SETVAL",
+        "count": "COUNT",
+        "back_and_forth": "CWCCW",
+    }
 )
 
 
@@ -153,15 +155,15 @@ def _write_limits(target: Target, span: Span) -> None:
     target.speaking(ModbusLink).write(_LIMITS, floats_to_words(*span))
 
 
-def _key_beep(target: Target) -> Row[bool]:
+def _key_beep(target: Target) -> Way[bool]:
     """Section 9.6.3 spells the command in two ways, so each unit is asked which it knows."""
     if "key beep" not in target.notes:
         try:
-            (row := Row(Switch(), scpi="SYST:BEEP")).read(target)
+            (way := command("SYST:BEEP", _SWITCH.to_text, _SWITCH.from_text)).read(target)
         except WireError:
-            (row := Row(Switch(), scpi="SYST:KEYBEEP")).read(target)
-        target.notes["key beep"] = row
-    known: Row[bool] = target.notes["key beep"]
+            (way := command("SYST:KEYBEEP", _SWITCH.to_text, _SWITCH.from_text)).read(target)
+        target.notes["key beep"] = way
+    known: Way[bool] = target.notes["key beep"]
     return known
 
 
@@ -173,7 +175,7 @@ def _parse_time(given: object) -> datetime:
 
 
 class SupplySettings(Applent):
-    """Sections 9.5, 9.6 and 11.1. None of these can start the motor."""
+    """The supply's settings, from sections 9.5, 9.6 and 11.1. None can start the motor."""
 
     max_voltage = HostSetting(
         Real(0, 60, "V"),
@@ -190,10 +192,10 @@ class SupplySettings(Applent):
         "modbus",
     )
     reports_state = HostSetting(
-        Switch(), True, "Whether register 3000 shows that the motor runs; default on", "modbus"
+        _SWITCH, True, "Whether register 3000 shows that the motor runs; default on", "modbus"
     )
     mode_register = HostSetting(
-        Choice[str | None]({f"{each:X}": ("", None) for each in _MODE_AND_BEAT}),
+        Choice[str | None]({f"{each:X}": "" for each in _MODE_AND_BEAT}),
         None,
         "The register that holds `mode`; the other holds `beat`",
         "modbus",
@@ -219,7 +221,7 @@ class SupplySettings(Applent):
     )
     pulse_count = Row(_COUNT, "The pulses of a counted move", scpi="FUNC:PULSECNT", register=0x2007)
     direction = Row[Literal["cw", "ccw"]](
-        _words(("cw", "CW"), ("ccw", "CCW")), "Clockwise or not", scpi="FUNC:DIR", register=0x2008
+        Choice({"cw": "CW", "ccw": "CCW"}), "Clockwise or not", scpi="FUNC:DIR", register=0x2008
     )
     cw_steps = Row(_COUNT, "Steps forward", scpi="FUNC:CWSTEPS", register=0x2009)
     cw_rest_steps = Row(
@@ -230,7 +232,7 @@ class SupplySettings(Applent):
         _COUNT, "The rest after the steps back", scpi="FUNC:CCWSTOPSTEPS", register=0x200C
     )
     intermittent = Row(
-        Switch(),
+        _SWITCH,
         "Whether a started motor works and idles in turn",
         scpi="FUNC:WORKSTATE",
         register=0x200D,
@@ -246,22 +248,15 @@ class SupplySettings(Applent):
         },
     )
     alarm = Row(
-        Switch(), "Whether the supply judges the current", scpi="FUNC:ALARM", register=0x2012
+        _SWITCH, "Whether the supply judges the current", scpi="FUNC:ALARM", register=0x2012
     )
     volume = Row[Literal["off", "low", "high"]](
-        _words(("off", "OFF"), ("low", "LOW"), ("high", "HIGH")),
+        Choice({"off": "OFF", "low": "LOW", "high": "HIGH"}),
         "The beeper's volume",
         scpi="FUNC:VOLUME",
         register=0x2017,
     )
-    key_beep = Row(
-        Switch(),
-        "Whether keys beep",
-        scpi=Way(
-            lambda target: _key_beep(target).read(target),
-            lambda target, is_on: _key_beep(target).write(target, is_on),
-        ),
-    )
+    key_beep = Row(_SWITCH, "Whether keys beep", scpi=_picked_by(_key_beep))
     language = language_row()
     clock = Setting(
         Described("a datetime, or ISO text", _parse_time, lambda a, b: abs(a - b) <= _CLOCK_SLACK),
@@ -286,18 +281,12 @@ class SupplySettings(Applent):
         }
     )
     trigger = Row[Literal["manual", "bus"]](
-        _words(("manual", "MAN"), ("bus", "BUS")),
+        Choice({"manual": "MAN", "bus": "BUS"}),
         "Who may start and stop the motor",
         scpi="FUNC:TRIG",
         register=0x2018,
         scope=Scope.MEASURING,
     )
-    upload = Row[Literal["fetch", "auto"]](
-        _words(("fetch", "FETCH"), ("auto", "AUTO")),
-        "Whether results are sent unasked",
-        scpi="SYST:RESULT",  # It is spelt in full, as SYST:RE? is the factory reset.
-        scope=Scope.MEASURING,
-    )
-    handshake = Row(
-        Switch(), "Whether commands are echoed", scpi="SYST:SHAK", scope=Scope.MEASURING
-    )
+    # The header is spelt in full, as SYST:RE? is the factory reset.
+    upload: Row[Upload] = upload_row("SYST:RESULT", {"fetch": "FETCH", "auto": "AUTO"})
+    handshake = Row(_SWITCH, "Whether commands are echoed", scpi="SYST:SHAK", scope=Scope.MEASURING)

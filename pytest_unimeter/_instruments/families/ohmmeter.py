@@ -1,4 +1,4 @@
-"""What the UNI-T and Applent resistance meters have in common."""
+"""The results, ranges and bins of the UNI-T and Applent resistance meters."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -59,6 +59,7 @@ class Result(NamedTuple):
     value: Decimal
     bin: int | None
     has_other_field: bool = False
+    """Whether the line has a field that is neither the value nor the bin."""
 
 
 def parse_result(line: str) -> Result:
@@ -75,14 +76,19 @@ def parse_bin_count(reply: str) -> int:
     return Whole(0, 10).from_text(re.sub("-BINS?$", "", reply.upper().replace("OFF", "0")))
 
 
+def fetch_over_scpi(link: ScpiLink) -> Result:
+    """The latest result, without a trigger."""
+    return link.query("FETC?", parse_result, result=True)
+
+
 def trigger_over_scpi(link: ScpiLink, seconds: float) -> Result:
     """Trigger once, then fetch the same result again, since a line has no checksum."""
     triggered = link.query_sole_result("TRG", parse_result, "TRIG:SOUR?", seconds)
-    fetched = link.query("FETC?", parse_result, result=True)
+    fetched = fetch_over_scpi(link)
     bins = {triggered.bin, fetched.bin} - {None}
     require_confirmed(len(bins) < 2 and is_same_value(triggered.value, fetched.value))
     if triggered.value != fetched.value:  # One has a digit more, which may be the line's doing.
-        require_confirmed(link.query("FETC?", parse_result, result=True) == fetched)
+        require_confirmed(fetch_over_scpi(link) == fetched)
     return fetched._replace(bin=next(iter(bins), None))
 
 
@@ -128,10 +134,10 @@ def span_of(band: Band, open_end: float) -> Span:
 def bin_in(spans: Iterable[Span], reading: Reading) -> int:
     """The bin that a comparator with these limits gives a reading; 0 for none."""
     value = reading.value
-    fits = (
-        n for n, (low, high) in enumerate(spans, 1) if value is not None and low <= value <= high
-    )
-    return next(fits, 0)
+    for position, (low, high) in enumerate(spans, 1):
+        if value is not None and low <= value <= high:
+            return position
+    return 0
 
 
 def ranging_nominal(limits: Iterable[Limits]) -> float:
@@ -159,6 +165,10 @@ def same_span(wanted: Span, found: Span) -> bool:
     return LIMIT.same(wanted[0], found[0]) and LIMIT.same(wanted[1], found[1])
 
 
+def _same_spans(wanted: Spans, found: Spans) -> bool:
+    return all(map(same_span, wanted, found))
+
+
 class RangeSetting(Setting[Range]):
     """The range mode and the range number as one setting, since either undoes the other."""
 
@@ -169,7 +179,7 @@ class RangeSetting(Setting[Range]):
         way = Way(self._read, self._write)
         kind = Described[Range](f"auto, nominal, {number.kind.description}{by_scale}", self._parse)
         super().__init__(kind, meaning, dict.fromkeys(number.ways, way))
-        self.number, self._mode, self._full_scales = number, mode, full_scales
+        self.number, self._mode, self.full_scales = number, mode, full_scales
 
     def parse(self, target: Target, given: object) -> Range:
         try:
@@ -184,7 +194,7 @@ class RangeSetting(Setting[Range]):
         if (word := str(given).strip().casefold()) in ("auto", "nominal"):
             return "auto" if word == "auto" else "nominal"
         value, unit = parse_quantity(given)
-        return self._full_scales.index(value) if unit else self.number.kind.parse(given)
+        return self.full_scales.index(value) if unit else self.number.kind.parse(given)
 
     def _read(self, target: Target) -> Range:
         mode = self._mode.read(target)
@@ -197,14 +207,14 @@ class RangeSetting(Setting[Range]):
 
 
 def range_mode(scpi: str, register: int, width: int) -> Row[str]:
-    modes = {"auto": ("AUTO", 0), "hold": ("HOLD|MANual", 1), "nominal": ("NOMinal", 2)}
+    modes = {"auto": "AUTO", "hold": "HOLD|MANual", "nominal": "NOMinal"}
     return Row(Choice(modes, width), scpi=scpi, register=register)
 
 
 class BinLimits(Setting[Spans]):
     """The limits of the first bins, in the units of the comparator's mode.
 
-    SCPI takes a query for each bin. With `sparing`, only the bins last written are read.
+    SCPI takes a query for each bin. With `sparing`, only the bins that were last written are read.
     """
 
     def __init__(
@@ -214,9 +224,7 @@ class BinLimits(Setting[Spans]):
         admit: Callable[[Target, Spans], Spans] = lambda target, spans: spans,
         sparing: bool = False,
     ) -> None:
-        kind = Described(
-            f"up to {count} pairs", self._parse, lambda *both: all(map(same_span, *both))
-        )
+        kind = Described(f"up to {count} pairs", self._parse, _same_spans)
         ways = {
             "scpi": Way(self._query, self._send),
             "modbus": registers(register, 4 * count, spans_to_words, words_to_spans),

@@ -14,21 +14,27 @@ from pytest_unimeter._instruments.roles import Capability, Comparing, Keeping, M
 from pytest_unimeter._instruments.settings import Row, Scope, Setting, Values
 from pytest_unimeter._instruments.setup import NotTakenError
 from pytest_unimeter._model.errors import InstrumentError, WireError, quoted
-from pytest_unimeter._model.limits import Band, Limits
+from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import OHM
 from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._wire.modbus import RefusalError
 
 ComparatorMode = Literal["SEQ", "ABS", "PER"]
+Beeper = Literal["off", "pass", "fail"]
 
 _HOTTEST_CELSIUS = Decimal(300)
 _COMPARATOR = ("bin_count", "comparator_mode", "bin_limits", "channel_limits", "nominal")
 _PANEL = ("beeper", "key_beep", "language")
 
 
+def beeper_row(passed: str, failed: str, register: int | None, width: int) -> Row[Beeper]:
+    kind = Choice[Beeper]({"off": "OFF", "pass": passed, "fail": failed}, width)
+    return Row(kind, "When the comparator beeps", scpi="COMP:BEEP", register=register)
+
+
 def mode_row(by_code: Sequence[ComparatorMode], register: int, width: int) -> Row[ComparatorMode]:
     return Row(
-        Choice({mode: (mode, code) for code, mode in enumerate(by_code)}, width),
+        Choice({mode: mode for mode in by_code}, width),
         "Whether limits are direct, or deviations from the nominal in Ω or %",
         scpi="COMP:MODE",
         register=register,
@@ -50,6 +56,7 @@ class SortingMeter(ScpiOrModbus):
     """A resistance meter. It loads a test's limits into its comparator, and checks its verdicts."""
 
     # Each family fills these in, since they share no register and no code.
+    range: RangeSetting
     trigger: Row[Any]
     upload: Row[Any]
     comparator_mode: Row[ComparatorMode]
@@ -59,13 +66,14 @@ class SortingMeter(ScpiOrModbus):
 
     _upload_command: ClassVar[str]
     _found_trigger: str | None = None
+    """The trigger source that the panel had, which `close` gives back."""
     _open_end = ohmmeter.OPEN_END
+    """What the comparator is given for a missing limit."""
 
     def next_upload(self, seconds: float = ohmmeter.READING_SECONDS) -> str:
         """The next line that the meter sends unasked, under `upload`. SCPI only."""
-        return self._scpi("uploads").reply(
-            self._upload_command, str, seconds, result=True, at_least=True
-        )
+        link = self._scpi("uploads")
+        return link.reply(self._upload_command, str, seconds, result=True, at_least=True)
 
     def range_in_use(self) -> int:
         """The number of the present range, also where the meter chose it."""
@@ -78,6 +86,15 @@ class SortingMeter(ScpiOrModbus):
             self._zero_once()
             ohmmeter.require_zeroed(self.measure().exact)
 
+    def open(self) -> str:
+        """Identify the meter, and stop it from sending results unasked."""
+        self._require_model(identity := self._identify())
+        if self.protocol == "scpi":
+            # This is not read back, as the first edition of UNI-T's manual lacks the command.
+            self._scpi().send_and_fence(f"{self._upload_command} FETCH")
+        self._found_trigger = self._found_trigger or self.trigger
+        return identity
+
     def close(self) -> None:
         """Give the panel its trigger source back."""
         if self._found_trigger and self._setup.is_ready:
@@ -87,11 +104,14 @@ class SortingMeter(ScpiOrModbus):
     def _roles(self) -> Roles:
         verbs = ("measure", "scan", "fetch", "measure_raw", "next_upload")
         measuring = Measuring(self._trigger, self._capability, verbs)
-        keeping = Keeping(self._is_unchanged, can_wait=self._can_wait)
-        return Roles(measuring, keeping, Comparing(self._load_limits, self._with_verdicts))
+        comparing = Comparing(self._load_limits, self._with_checked_verdicts)
+        return Roles(measuring, self._keeping(), comparing)
+
+    def _keeping(self) -> Keeping:
+        return Keeping(self._is_unchanged, can_wait=self._can_wait)
 
     def _can_wait(self) -> list[Setting[Any]]:
-        """The comparator cannot change a reading, unless it picks the range.
+        """The comparator's settings cannot change a reading, unless they pick the range.
 
         No manual says for sure whether the nominal alone does that, or the mode and limits too.
         """
@@ -102,7 +122,8 @@ class SortingMeter(ScpiOrModbus):
         wanted = self._setup.wanted
         return bool(wanted[self._range_setting(wanted)] == "nominal")
 
-    def _with_verdicts(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+    def _with_checked_verdicts(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+        """A verdict that does not fit the loaded limits has the comparator's settings read back."""
         spans = self._setup.held.get(type(self).bin_limits, ())
         for reading in readings:
             due = ohmmeter.bin_in(spans, reading)
@@ -110,17 +131,24 @@ class SortingMeter(ScpiOrModbus):
                 self._setup.require_unchanged()
         return readings
 
+    def _require_model(self, identity: str) -> None:
+        """Refuse another model, in a family whose `_identify` has not done so already."""
+
     @abstractmethod
     def _capability(self, values: Values) -> Capability: ...
 
-    @abstractmethod
-    def _range_setting(self, values: Values) -> RangeSetting: ...
+    def _range_setting(self, values: Values) -> RangeSetting:
+        """The setting that holds the range under these values, for a meter that has several."""
+        return type(self).range
 
-    @abstractmethod
-    def _zero_once(self) -> None: ...
+    def _highest_scale(self) -> Decimal:
+        return type(self).range.full_scales[-1]
 
-    @abstractmethod
-    def _highest_scale(self) -> Decimal: ...
+    def _reach(self, chosen: ohmmeter.Range) -> Decimal:
+        """The largest resistance that a range can read; 0 where the nominal picks the range."""
+        if chosen == "nominal":
+            return Decimal(0)
+        return self._highest_scale() if chosen == "auto" else type(self).range.full_scales[chosen]
 
     def _unit(self) -> str:
         return OHM
@@ -130,9 +158,6 @@ class SortingMeter(ScpiOrModbus):
             return ohmmeter.checked(value, _HOTTEST_CELSIUS, unit)
         reach = self._capability(self._setup.held).reach
         return ohmmeter.checked(value, reach or self._highest_scale())
-
-    def _note_trigger(self) -> None:
-        self._found_trigger = self._found_trigger or self.trigger
 
     def _trigger(self, points: Collection[Point]) -> Sequence[Reading]:
         return [self.measure()]
@@ -172,15 +197,16 @@ class SortingMeter(ScpiOrModbus):
         (bands,) = (each.bands for each in limits.values())
         if len(bands) > meter.bin_limits.count:
             return {}
-        spans = meter.bin_limits.parse(self._setup, [self._span_of(band) for band in bands])
+        ends = [ohmmeter.span_of(band, self._open_end) for band in bands]
+        spans = meter.bin_limits.parse(self._setup, ends)
         return {meter.bin_limits: spans, meter.bin_count: len(spans)}
 
-    def _span_of(self, band: Band) -> ohmmeter.Span:
-        return ohmmeter.span_of(band, self._open_end)
+    def _zero_once(self) -> None:
+        self._zeroing_dialogue("CORR:SHOR", "pass", channel_count=1)
 
     def _zeroing_dialogue(self, command: str, success: str, channel_count: int) -> None:
         """Zero over SCPI. The meter answers with a refusal, or a start line and the outcome."""
-        link = self._scpi()
+        link = self._scpi("zeroing")
         line = link.query(command, str, ohmmeter.ZEROING_SECONDS, at_least=True)
         if "zero start" in line.casefold():
             line = link.reply(command, str, ohmmeter.ZEROING_SECONDS * channel_count, at_least=True)

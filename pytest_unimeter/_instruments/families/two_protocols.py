@@ -25,13 +25,17 @@ _DISPLAY_CHARACTERS = 30
 
 
 def language_row(register: int | None = None, width: int = 1) -> Row[Language]:
-    kind = Choice[Language]({"english": ("ENGLISH|EN", 0), "chinese": ("CHINESE|CN", 1)}, width)
+    kind = Choice[Language]({"english": "ENGLISH|EN", "chinese": "CHINESE|CN"}, width)
     return Row(kind, "The display's language", scpi="SYST:LANG", register=register)
 
 
 def page_row(mnemonics: Mapping[T, str]) -> Row[T]:
-    kind = Choice({page: (mnemonic, None) for page, mnemonic in mnemonics.items()})
-    return Row(kind, "The page on the display", scpi="DISP:PAGE", scope=Scope.PASSING)
+    return Row(Choice(mnemonics), "The page on the display", scpi="DISP:PAGE", scope=Scope.PASSING)
+
+
+def upload_row(header: str, mnemonics: Mapping[T, str]) -> Row[T]:
+    meaning = "Whether results are sent unasked"
+    return Row(Choice(mnemonics), meaning, scpi=header, scope=Scope.MEASURING)
 
 
 def scpi_or_modbus(dialect: Dialect, harmless: int) -> dict[str, Callable[[Wiring], Link]]:

@@ -4,37 +4,27 @@ import math
 import re
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
+from pytest_unimeter._instruments.built_in import wrong_model
 from pytest_unimeter._instruments.driver import Interface
-from pytest_unimeter._instruments.families import ohmmeter
+from pytest_unimeter._instruments.families import ohmmeter, sorting_meter, two_protocols
 from pytest_unimeter._instruments.families.ohmmeter import BinLimits, RangeSetting
-from pytest_unimeter._instruments.families.sorting_meter import SortingMeter, mode_row, nominal_row
-from pytest_unimeter._instruments.families.two_protocols import (
-    Registers,
-    language_row,
-    page_row,
-    scpi_or_modbus,
-)
-from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
-from pytest_unimeter._instruments.roles import Capability, Roles
-from pytest_unimeter._instruments.settings import (
-    Row,
-    Scope,
-    Setting,
-    Target,
-    Values,
-    command,
-    registers,
-)
+from pytest_unimeter._instruments.families.sorting_meter import SortingMeter
+from pytest_unimeter._instruments.families.two_protocols import language_row, page_row, upload_row
+from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole, words_to_integer
+from pytest_unimeter._instruments.roles import Capability, Keeping
+from pytest_unimeter._instruments.settings import Row, Scope, Target, Values, command, registers
 from pytest_unimeter._model.errors import ConfigError, WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM
 from pytest_unimeter._model.readings import Reading
 from pytest_unimeter._wire.floats import words_to_decimals
-from pytest_unimeter._wire.scpi import NUMBER, Dialect
+from pytest_unimeter._wire.scpi import NUMBER, Dialect, ScpiLink
 
 Function = Literal["R", "RT", "T", "LPR", "LPRT"]
 Speed = Literal["slow", "medium", "fast", "high"]
+Trigger = Literal["internal", "external"]
+Upload = Literal["fetch", "auto", "auto_channel"]
 Page = Literal["test", "setup", "comparator", "file", "system", "info"]
 
 # Section 4.1. Every integer there is 32 bits wide.
@@ -56,7 +46,7 @@ _DIALECT = Dialect(
     identity=re.compile(r"UNI-T|UT35\d\d", re.I),
     result=re.compile(rf"(CH *\d+ *, *{NUMBER} *,.*|{NUMBER} *,.*BIN.*)", re.I | re.A),
 )
-LINKS = scpi_or_modbus(_DIALECT, harmless=0x020A)
+LINKS = two_protocols.scpi_or_modbus(_DIALECT, harmless=0x020A)
 
 _DELAY = Real(0, 9.9, "s", step=0.1, words="0, or 0.1 s to 9.9 s")
 _LPR_NUMBER = Whole(0, 3, _WIDE)
@@ -72,6 +62,10 @@ def _admit_delay(target: Target, seconds: float) -> float:
     return seconds
 
 
+def _value_in(words: list[int], swapped: bool) -> Decimal:
+    return words_to_decimals(words[::-1] if swapped else words)[0]
+
+
 class UT3510(SortingMeter, interface=Interface(LINKS)):
     """A UT3513+ or UT3516+ micro-ohm meter."""
 
@@ -85,10 +79,7 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
     _upload_command = "SYST:UPLOAD"
 
     function = Row(
-        Choice[Function](
-            {"R": ("R", 0), "RT": ("RT", 1), "T": ("T", 2), "LPR": ("LPR", 3), "LPRT": ("LPRT", 4)},
-            _WIDE,
-        ),
+        Choice[Function]({"R": "R", "RT": "RT", "T": "T", "LPR": "LPR", "LPRT": "LPRT"}, _WIDE),
         "Resistance, temperature, low-power resistance, or two at once",
         scpi="FUNC:IMP",
         register=0x0212,
@@ -117,15 +108,7 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
         ohmmeter.range_mode("FUNC:LPR:RANG:MODE", 0x0210, _WIDE),
     )
     speed = Row(
-        Choice[Speed](
-            {
-                "slow": ("SLOW", 0),
-                "medium": ("MEDium", 1),
-                "fast": ("FAST", 2),
-                "high": ("HIGH", 3),
-            },
-            _WIDE,
-        ),
+        Choice[Speed]({"slow": "SLOW", "medium": "MEDium", "fast": "FAST", "high": "HIGH"}, _WIDE),
         "Faster readings are noisier",
         scpi="FUNC:RATE",
         register=0x0214,
@@ -137,14 +120,7 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
         register=0x021C,
         admit=_admit_delay,
     )
-    beeper = Row(
-        Choice[Literal["off", "pass", "fail"]](
-            {"off": ("OFF", 0), "pass": ("OK|PASS", 1), "fail": ("NG|FAIL", 2)}, _WIDE
-        ),
-        "When the comparator beeps",
-        scpi="COMP:BEEP",
-        register=0x0218,
-    )
+    beeper = sorting_meter.beeper_row("OK|PASS", "NG|FAIL", 0x0218, _WIDE)
     zero_adjust = Row(
         Switch(_WIDE), "Whether zeroing is allowed (0 ADJ)", scpi="SYST:SETZ", register=0x023E
     )
@@ -161,24 +137,17 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
         }
     )
     trigger = Row(
-        Choice[Literal["internal", "external"]](
-            {"internal": ("INTernal", 0), "external": ("EXTernal", 1)}, _WIDE
-        ),
+        Choice[Trigger]({"internal": "INTernal", "external": "EXTernal"}, _WIDE),
         "What starts a reading",
         scpi="TRIG:SOUR",
         register=0x021A,
         scope=Scope.MEASURING,
     )
-    upload = Row(
-        Choice[Literal["fetch", "auto", "auto_channel"]](
-            {"fetch": ("FETCH", None), "auto": ("AUTO", None), "auto_channel": ("AUTOCH", None)}
-        ),
-        "Whether results are sent unasked",
-        scpi=_upload_command,
-        scope=Scope.MEASURING,
+    upload: Row[Upload] = upload_row(
+        _upload_command, {"fetch": "FETCH", "auto": "AUTO", "auto_channel": "AUTOCH"}
     )
-    comparator_mode = mode_row(("SEQ", "ABS", "PER"), 0x0220, _WIDE)
-    nominal = nominal_row(0x0222)
+    comparator_mode = sorting_meter.mode_row(("SEQ", "ABS", "PER"), 0x0220, _WIDE)
+    nominal = sorting_meter.nominal_row(0x0222)
     bin_limits = BinLimits(6, register=0x0224)
     bin_count = Row(
         Whole(0, 6, _WIDE),
@@ -198,10 +167,8 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
             bus = self._modbus("swapped words")
             words = bus.read(_TRIGGER_SWAPPED if swapped else _TRIGGER, 2, seconds)
             latest = bus.read_values(_LATEST, 4)
-            triggered, fetched = words_to_decimals(
-                [*(words[::-1] if swapped else words), *latest[:2]]
-            )
-            reading = self._reading(fetched, latest[2] << 16 | latest[3])
+            triggered, fetched = _value_in(words, swapped), _value_in(latest[:2], swapped=False)
+            reading = self._reading(fetched, words_to_integer(latest[2:]))
             ohmmeter.require_confirmed(math.isclose(triggered, fetched, rel_tol=_SAME_WITHIN))
             return reading
 
@@ -209,16 +176,13 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
         """The latest result, without a trigger. It may belong to the part before."""
         with self._setup.ready():
             if self.protocol == "scpi" and not swapped:
-                return self._from_line(
-                    self._scpi().query("FETC?", ohmmeter.parse_result, result=True)
-                )
+                return self._from_line(ohmmeter.fetch_over_scpi(self._scpi()))
             words = self._modbus("swapped words").read(_LATEST_SWAPPED if swapped else _LATEST, 2)
-            return self._reading(words_to_decimals(words[::-1] if swapped else words)[0], None)
+            return self._reading(_value_in(words, swapped), None)
 
     def measure_raw(self) -> list[str]:
         """Trigger once and return the reply's fields as text, for RT and LPRT. SCPI only."""
-        link = self._scpi("raw results")
-        with self._setup.ready():
+        with self._setup.ready_over(ScpiLink, "raw results") as link:
             line = link.query("TRG", str, self._arm(), result=True)
             link.distrust()
             return [field.strip() for field in line.split(",")]
@@ -228,31 +192,20 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
         self._scpi("the factory reset").send("SYST:RESET ON")
         self._setup.forget()
 
-    def open(self) -> str:
-        """Identify the meter, and stop it from sending results unasked."""
-        identity = self._identify()
+    def _require_model(self, identity: str) -> None:
         named = _MODEL.search(identity)
         if named and not self._may_be_called(named[0].upper()):
-            raise WireError(
-                f"it says that it is a {named[0]}, not a {self.model}",
-                "Correct the model or the port in the station file",
-            )
-        if self.protocol == "scpi":
-            # This is not read back, as the first edition of the manual lacks the command.
-            self._scpi().send_and_fence("SYST:UPLOAD FETCH")
-        self._note_trigger()
-        return identity
+            raise wrong_model(f"a {named[0]}", f"a {self.model}")
 
-    def _roles(self) -> Roles:
-        roles = super()._roles()
-        return roles._replace(keeping=roles.keeping._replace(dormant=self._unused_ranges))
+    def _keeping(self) -> Keeping:
+        return super()._keeping()._replace(dormant=self._unused_ranges)
 
-    def _setting_block(self) -> Registers:
-        """From the range to the trigger delay. The range's number counts only while it is held."""
+    def _setting_block(self) -> two_protocols.Registers:
+        """The block ends with the trigger delay. It has the range's number only if that is held."""
         is_held = isinstance(self._setup.wanted[UT3510.range], int)
         return range(0x020A if is_held else 0x020C, 0x021E)
 
-    def _unused_ranges(self, values: Values) -> list[Setting[Any]]:
+    def _unused_ranges(self, values: Values) -> list[RangeSetting]:
         """The manual wants a setting to suit the function, so the other range may be refused."""
         function = values[UT3510.function]
         users = {UT3510.range: ("R", "RT"), UT3510.lpr_range: ("LPR", "LPRT")}
@@ -286,12 +239,9 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
         return UT3510.lpr_range if values[UT3510.function].startswith("LPR") else UT3510.range
 
     def _capability(self, values: Values) -> Capability:
-        function, chosen = values[UT3510.function], values[UT3510.range]
-        if function != "R" or chosen == "nominal":  # The manual gives no full scales for these.
+        if (function := values[UT3510.function]) != "R":  # The manual has full scales for R alone.
             return Capability((_UNIT_OF.get(function, OHM),))
-        return Capability(
-            (OHM,), self._highest_scale() if chosen == "auto" else _FULL_SCALES[chosen]
-        )
+        return Capability((OHM,), self._reach(values[UT3510.range]))
 
     def _highest_scale(self) -> Decimal:
         return _FULL_SCALES[_highest_range(self.model)]
@@ -304,13 +254,10 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
     def _zero_once(self) -> None:
         self._allow_zeroing()
         if self.protocol == "scpi":
-            self._zeroing_dialogue("CORR:SHOR", "pass", channel_count=1)
+            super()._zero_once()
             return
-        status = self._modbus().read(_ZERO, 2, self._zeroing_seconds(), at_least=True)
+        seconds = ohmmeter.ZEROING_SECONDS * max(self.channel_count, 1)
+        status = self._modbus().read(_ZERO, 2, seconds, at_least=True)
         if any(status):  # The manual gives both 1 and FFFF for a failure.
-            raise ohmmeter.zeroing_failed(
-                "0 ADJ is off" if status == [0, 2] else "the meter says so"
-            )
-
-    def _zeroing_seconds(self) -> float:
-        return ohmmeter.ZEROING_SECONDS * max(self.channel_count, 1)
+            why = "0 ADJ is off" if status == [0, 2] else "the meter says so"
+            raise ohmmeter.zeroing_failed(why)

@@ -12,14 +12,8 @@ from pytest_unimeter._instruments.families.ut3510 import LINKS, UT3510
 from pytest_unimeter._instruments.families.ut3515_channels import all_channels, checked_channels
 from pytest_unimeter._instruments.families.ut3515_scans import ModbusScans, scan_over_scpi
 from pytest_unimeter._instruments.kinds import Choice, Real
-from pytest_unimeter._instruments.roles import Comparing, Roles, Scanning
-from pytest_unimeter._instruments.settings import (
-    HostSetting,
-    Row,
-    Scope,
-    Setting,
-    Values,
-)
+from pytest_unimeter._instruments.roles import Roles, Scanning
+from pytest_unimeter._instruments.settings import HostSetting, Row, Scope, Setting, Values
 from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.channels import format_channels, spans
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
@@ -33,12 +27,12 @@ Channels = int | str | Iterable[int]
 _PROMPT = re.compile(r"now it.s ch *(\d\d?)", re.I | re.A)
 
 
-class UT3515(UT3510, interface=Interface(dict(reversed(LINKS.items())))):
+class UT3515(UT3510, interface=Interface({"modbus": LINKS["modbus"], "scpi": LINKS["scpi"]})):
     """A UT3515 scanning micro-ohm meter. Its default protocol is Modbus."""
 
     scan_mode = Row(
         # It is set by words, since 0 means "scan" to FUNC:SCAN and "single" to this command.
-        Choice[Literal["scan", "single"]]({"scan": ("SCAN", None), "single": ("SINGLE", None)}),
+        Choice[Literal["scan", "single"]]({"scan": "SCAN", "single": "SINGLE"}),
         "Whether a trigger measures every enabled channel or one",
         scpi="SYST:MODE",
         scope=Scope.MEASURING,
@@ -56,6 +50,7 @@ class UT3515(UT3510, interface=Interface(dict(reversed(LINKS.items())))):
         super().__init__(setup)
         self.channel_count = len(all_channels(setup))
         self._verdicts_show_switches: bool | None = None
+        """Whether a channel that is switched off loses its verdict; None until that is known."""
         if isinstance(setup.link, ModbusLink):
             self._modbus_scans = ModbusScans(setup.link, self.channel_count)
 
@@ -97,9 +92,8 @@ class UT3515(UT3510, interface=Interface(dict(reversed(LINKS.items())))):
 
     def zero_step(self, action: Literal["begin", "zero", "skip", "cancel"]) -> int | None:
         """One move of the channel-by-channel dialogue: the channel up next, or None. SCPI only."""
-        link = self._scpi("the zeroing dialogue")
         commands = {"begin": "", "zero": ":START", "skip": ":SKIP", "cancel": ":CLOSE"}
-        with self._setup.ready():
+        with self._setup.ready_over(ScpiLink, "the zeroing dialogue") as link:
             if action == "begin":
                 self._allow_zeroing()
                 self.scan_mode = "scan"
@@ -112,9 +106,8 @@ class UT3515(UT3510, interface=Interface(dict(reversed(LINKS.items())))):
             return int(prompt[1]) if prompt else None
 
     def _roles(self) -> Roles:
-        comparing = Comparing(self._load_limits, self._with_checked_verdicts)
         scanning = Scanning(("enabled_channels", "channel_limits"), ("zero_step",))
-        return super()._roles()._replace(comparing=comparing, scanning=scanning)
+        return super()._roles()._replace(scanning=scanning)
 
     def _channels(self, given: Channels | None) -> tuple[int, ...]:
         return checked_channels(self._setup, all_channels(self._setup) if given is None else given)
@@ -125,17 +118,17 @@ class UT3515(UT3510, interface=Interface(dict(reversed(LINKS.items())))):
     def _comparator_for(self, limits: Mapping[Point, Limits]) -> Values:
         if self.protocol == "scpi" or any(len(each.bands) > 1 for each in limits.values()):
             return {}  # SCPI has no channel limits, and a channel has one bin.
-        wanted = {point.channel: self._span_of(each.outer) for point, each in limits.items()}
+        end = self._open_end
+        wanted = {at.channel: ohmmeter.span_of(each.outer, end) for at, each in limits.items()}
         kept = self._setup.held.get(UT3515.channel_limits, {})
         return {UT3515.channel_limits: {**kept, **wanted}, UT3510.bin_count: 1}
 
     def _zero_spans(self, channels: tuple[int, ...]) -> None:
         self._allow_zeroing()
         for first, last in spans(channels):
+            command = f"CORR:SHOR:SELECT {first},{last}"
             try:
-                self._zeroing_dialogue(
-                    f"CORR:SHOR:SELECT {first},{last}", "clear ok", last - first + 1
-                )
+                self._zeroing_dialogue(command, "clear ok", last - first + 1)
             except BaseException:
                 # The meter may still be zeroing, and would not answer a fence.
                 self._link.port.send(b"CORR:SHOR:CLOSE\n")
@@ -147,7 +140,7 @@ class UT3515(UT3510, interface=Interface(dict(reversed(LINKS.items())))):
         self._setup.hold({UT3515.enabled_channels: channels})
 
     def _may_be_called(self, name: str) -> bool:
-        """The manual's only identity is the UT3516+'s. A scanner that gives it has channels."""
+        """A scanner may call itself a UT3516+, as in the manual. Only its channels then tell."""
         if name == "UT3516+":
             with suppress(WireError):
                 ut3515_channels.query_switch(self._scpi(), self.channel_count)
@@ -161,8 +154,10 @@ class UT3515(UT3510, interface=Interface(dict(reversed(LINKS.items())))):
         return is_unchanged
 
     def _can_wait(self) -> list[Setting[Any]]:
-        """Over Modbus, `_scan` sees to the switches."""
-        return [*super()._can_wait(), *[UT3515.enabled_channels] * (self.protocol == "modbus")]
+        if self.protocol == "scpi":
+            return super()._can_wait()
+        # Over Modbus, `_scan` has the channels' switches read back before it trusts a value.
+        return [*super()._can_wait(), UT3515.enabled_channels]
 
     def _scan(self, channels: tuple[int, ...]) -> list[Reading]:
         seconds = self._arm()

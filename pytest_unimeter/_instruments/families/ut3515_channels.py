@@ -1,7 +1,7 @@
 """The settings that a UT3515 has for each channel: its switch, and its comparator's limits."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from pytest_unimeter._instruments.families import ohmmeter
 from pytest_unimeter._instruments.families.ohmmeter import Span
@@ -12,7 +12,7 @@ from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._wire.modbus import ModbusLink
 from pytest_unimeter._wire.scpi import ScpiLink
 
-# Section 4.1.
+# The registers are from section 4.1 of the programming manual, V1.1.
 _FIRST_LIMIT = 0x02A0
 # The manual's example writes the switch to 02A0, which is CH1's low limit: shorts would pass.
 _SWITCHES = 0x0320
@@ -32,9 +32,8 @@ def checked_channels(target: Target, given: object) -> tuple[int, ...]:
 
 
 def _read_switches(target: Target) -> tuple[int, ...]:
-    switches = target.speaking(ModbusLink).read_values(
-        _SWITCHES, len(all_channels(target)), width=1
-    )
+    count = len(all_channels(target))
+    switches = target.speaking(ModbusLink).read_values(_SWITCHES, count, width=1)
     return tuple(channel for channel, is_on in enumerate(switches, 1) if is_on)
 
 
@@ -88,28 +87,25 @@ def _same_limits(wanted: Mapping[int, Span], found: Mapping[int, Span]) -> bool:
 
 def _read_limits(target: Target) -> Mapping[int, Span]:
     found: dict[int, Span] = {}
-    for block in _limit_blocks(all_channels(target)):
-        words = target.speaking(ModbusLink).read_values(
-            _FIRST_LIMIT + 4 * (block[0] - 1), 4 * len(block)
-        )
+    for register, block in _limit_blocks(all_channels(target)):
+        words = target.speaking(ModbusLink).read_values(register, 4 * len(block))
         found.update(zip(block, ohmmeter.words_to_spans(words), strict=True))
     return found
 
 
 def _write_limits(target: Target, limits: Mapping[int, Span]) -> None:
     held = target.held.get(LIMITS, {})
-    for block in _limit_blocks(n for n, span in limits.items() if held.get(n) != span):
+    for register, block in _limit_blocks(n for n, span in limits.items() if held.get(n) != span):
         words = ohmmeter.spans_to_words(limits[channel] for channel in block)
-        target.speaking(ModbusLink).write(_FIRST_LIMIT + 4 * (block[0] - 1), words)
+        target.speaking(ModbusLink).write(register, words)
 
 
-def _limit_blocks(channels: Iterable[int]) -> list[range]:
-    """Runs of adjacent channels whose limits fit into one frame."""
-    return [
-        range(start, min(start + _LIMITS_IN_A_FRAME, last + 1))
-        for first, last in spans(channels)
-        for start in range(first, last + 1, _LIMITS_IN_A_FRAME)
-    ]
+def _limit_blocks(channels: Iterable[int]) -> Iterator[tuple[int, range]]:
+    """Each run of adjacent channels whose limits fit into one frame, after its first register."""
+    for first, last in spans(channels):
+        for start in range(first, last + 1, _LIMITS_IN_A_FRAME):
+            end = min(start + _LIMITS_IN_A_FRAME, last + 1)
+            yield _FIRST_LIMIT + 4 * (start - 1), range(start, end)
 
 
 ENABLED = Setting(

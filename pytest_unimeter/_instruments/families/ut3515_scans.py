@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 from pytest_unimeter._instruments.families import ohmmeter
 from pytest_unimeter._instruments.families.two_protocols import COMPARATOR_HINT
+from pytest_unimeter._instruments.kinds import words_to_integer
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._wire.floats import words_to_decimals
 from pytest_unimeter._wire.modbus import ModbusLink
 from pytest_unimeter._wire.scpi import NUMBER, ScpiLink
 
-# Section 4.1.
+# These registers and verdict codes are from section 4.1.
 _VALUES, _SCAN, _VERDICTS = 0x0250, 0x028C, 0x0290
 _OFF, _PASS = 0, 1
 _LOOKS = 2
+"""How many times a run looks for values that came late."""
 _LONGEST_WAIT_SECONDS = 10.0
 
 _MOST_COPIES = 4 * 30
@@ -66,18 +68,18 @@ class ModbusScans:
 
     def verdicts(self) -> dict[int, bool]:
         """Whether each channel that has a verdict has passed."""
-        words, count = self._bus.read(_VERDICTS, 4), self._channel_count
-        bits = words[0] << 48 | words[1] << 32 | words[2] << 16 | words[3]
+        bits, count = words_to_integer(self._bus.read(_VERDICTS, 4)), self._channel_count
         if bits >> 2 * count:
             raise WireError(
                 f"its verdicts are for more than {count} channels",
                 f"Check the model in the station file. {COMPARATOR_HINT}",
             )
+        # Each channel has two bits, and the last channel has the lowest.
         codes = {n: bits >> 2 * (count - n) & 3 for n in range(1, count + 1)}
         return {n: code == _PASS for n, code in codes.items() if code != _OFF}
 
     def look_for_late_values(self) -> None:
-        """Call it between two DUTs."""
+        """Between two DUTs, see whether the last scan's last value has changed since its read."""
         if self._last and self._looks_left:
             self._looks_left -= 1
             if self._bus.read(self._last.register, 2) != self._last.words:

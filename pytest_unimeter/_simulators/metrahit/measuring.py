@@ -7,10 +7,11 @@ from pytest_unimeter._instruments.families.metrahit.digits import split
 from pytest_unimeter._instruments.families.metrahit.functions import (
     ANY,
     FUNCTIONS,
+    NAMED,
     OVERLOAD,
     Display,
     Function,
-    find_function,
+    function_name,
 )
 from pytest_unimeter._model.quantities import CELSIUS, OHM
 from pytest_unimeter._simulators.scene import Terminals
@@ -34,7 +35,7 @@ _OVERRANGE = 31 / 30
 
 def switch_position(terminals: Terminals) -> Function:
     """Where an operator would have turned the rotary switch for this scene."""
-    if function := find_function(terminals.part.knobs.get("function", ANY), ANY):
+    if function := NAMED.get(function_name(terminals.part.knobs.get("function", ANY), ANY)):
         return function
     unit = terminals.unit()
     if unit in ("A", "W") and abs(terminals.value("A", USUAL["A"])) > _MOST_MILLIAMPS:

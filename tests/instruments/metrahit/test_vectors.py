@@ -7,7 +7,7 @@ import pytest
 from pytest_unimeter import InstrumentError
 from pytest_unimeter._instruments.families.metrahit import frames
 from pytest_unimeter._instruments.families.metrahit.blocks import BlockParser
-from pytest_unimeter._instruments.families.metrahit.functions import find_function
+from pytest_unimeter._instruments.families.metrahit.functions import NAMED, function_name
 from tests.instruments.metrahit import vectors
 from tests.instruments.metrahit.rigs import ASK_STATUS, ASK_VALUE, Rig, asking, sealed, sending
 from tests.outside import shared
@@ -38,7 +38,7 @@ def test_a_block_is_decoded_and_measured(row):
     text, model, function, result, unit, *flags = row
     function = function.removesuffix(" range")
     (block,) = BlockParser().feed(bytes.fromhex(text))
-    assert block.display.function == find_function(function)
+    assert block.display.function == NAMED[function_name(function)]
     assert block.display.flags - {"fuse"} == set(flags)
     if unit:
         assert block.display.scaled()[0] == Decimal(result)

@@ -9,16 +9,16 @@ _BURST_SECONDS = 0.5
 _BURSTS_FROM_INTERVAL = 10
 _WANDER_FRACTION = 0.001
 _WANDER_COUNTS = 100
-"""Of six digits: one step of the coarsest display, that of capacitance."""
+"""One step of the coarsest display, that of capacitance, in counts of the sixth digit."""
 
 
 class Agreement:
-    """Weighs the blocks of one quantity, as they come after a flush."""
+    """Owns the latest blocks of one quantity, and picks a value once they agree on it."""
 
     def __init__(self) -> None:
         self.agreed: Block | None = None
         self.heard = 0
-        """Counts the blocks that were news."""
+        """Counts the blocks that were no mere repeat of an earlier one."""
         self._latest: deque[Block] = deque(maxlen=3)
         self._burst_ends = float("-inf")
 
@@ -29,7 +29,7 @@ class Agreement:
         if _may_come_thrice(block):
             self._burst_ends = now + _BURST_SECONDS
         self.heard += 1
-        if self.heard > 1:  # The first may have been measured before the flush.
+        if self.heard > 1:  # The first may have been measured before the input was dropped.
             self._latest.append(block)
             self.agreed = self.agreed or self._twin() or self._median()
 

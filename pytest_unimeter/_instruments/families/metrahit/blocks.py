@@ -18,13 +18,14 @@ START, FAST_START, CONTINUATION = 0x00, 0x10, 0x30
 ANONYMOUS = 0xD
 """The device code of an 18S, which every model may borrow for its short blocks."""
 FLAGS = {"fuse": 0, "low battery": 1, "beep": 2, "ZERO": 3, "DATA": 4, "manual range": 7}
-"""Bits of the two special characters, the first lowest."""
+"""The bit of each flag in a block's two special characters, of which the first is the lower."""
 INTERVALS = (0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300, 600)
-"""In seconds, by code."""
+"""The seconds from one value to the next, by their code."""
 
 _SETTINGS_LENGTH, _FAST_LENGTH, _STORE_LENGTH, _NORMAL_LENGTH = 5, 6, 10, 13
 _SERIES = {each.device_code: each for each in SERIES}
 _POWER_VOLTS = COMPANIONS[0x1D]
+# The SI232's stored blocks code their functions by another table. Here its codes map to the usual.
 _TABLE_A = {
     **{a: FUNCTIONS[b] for a, b in {1: 3, 2: 2, 3: 1, 4: 8, 5: 0xF, 7: 9, 8: 4, 9: 6}.items()},
     **{a: FUNCTIONS[b] for a, b in {0xA: 5, 0xB: 7, 0xC: 0xC, 0xD: 0xA}.items()},
@@ -41,21 +42,23 @@ class Block(NamedTuple):
 
     display: Display
     series: Series | None
-    """None for an anonymous block."""
+    """The models that can have sent it; None for an anonymous block."""
     interval: float | None
-    """In seconds. None where the block does not tell, or the meter sends on DATA."""
+    """The seconds between values; None if the block does not tell, or the meter sends on DATA."""
     shares_settings: bool = False
     """Whether an earlier fast value took its function and flags from the same bytes."""
 
 
 class BlockParser:
-    """Takes bytes in any pieces. A byte out of place costs the block and the fast settings."""
+    """Owns the block that has begun, and takes its bytes in any pieces.
+
+    A byte out of place costs that block, and the settings that fast values share.
+    """
 
     def __init__(self) -> None:
         self._nibbles: list[int] = []
-        """Of the block that has begun."""
         self._settings: list[int] = []
-        """Empty unless that block is a fast value."""
+        """The settings block that the present fast value belongs to; empty for any other block."""
         self._settings_used = False
 
     def feed(self, data: bytes) -> list[Block]:

@@ -48,12 +48,12 @@ def to_date(content: Sequence[int]) -> date:
 
 
 def from_counts(counts: int) -> list[int]:
-    """DP and six digits, with the point after the last, as levels and references are set."""
+    """A level or reference: a byte for its sign and its decimal point, and then six digits."""
     return [(_MINUS if counts < 0 else 0) | 5, *split(abs(counts), 6)]
 
 
 def from_number(number: Decimal) -> list[int]:
-    """DP and six digits, for a positive X.XXXXX times a power of ten."""
+    """A positive X.XXXXX times a power of ten: a byte for that power, and then six digits."""
     exponent = number.adjusted()
     return [exponent & 0x1F, *split(int(number.scaleb(5 - exponent)), 6)]
 

@@ -1,11 +1,16 @@
-"""The driver: to measuring, it adds the meter's menu, modes and memory."""
+"""The METRAHit's driver. To the measuring of `Meter`, it adds the menu, modes and memory."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from pytest_unimeter._instruments.families.metrahit import digits, menu, transfers
 from pytest_unimeter._instruments.families.metrahit.frames import Command
-from pytest_unimeter._instruments.families.metrahit.functions import CODES, Function, find_function
+from pytest_unimeter._instruments.families.metrahit.functions import (
+    CODES,
+    NAMED,
+    Function,
+    function_name,
+)
+from pytest_unimeter._instruments.families.metrahit.links import CommandLink
 from pytest_unimeter._instruments.families.metrahit.menu import STORING, TRIGGER, option, toggle
 from pytest_unimeter._instruments.families.metrahit.meter import Meter
 from pytest_unimeter._instruments.kinds import Real, Whole
@@ -20,7 +25,7 @@ _QUANTITIES = {
     "events": 10,
     "continuity": 11,
 }
-"""Table CMF."""
+"""The code of each quantity that has trigger levels, from table CMF."""
 _HYSTERESES = ("0", *(str(step * 10**n) for n in range(4) for step in (1, 2, 5)), "10000", "all")
 _FREQUENCIES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _USER_FREQUENCY = 10
@@ -38,7 +43,7 @@ class MemoryUse(NamedTuple):
 
 
 class METRAHit(Meter):
-    """A METRAHit 22S/M to 29S. All that follows needs the protocol bidirectional."""
+    """A METRAHit 22S/M to 29S. Its menu, modes and memory need the protocol bidirectional."""
 
     rate = menu.rate("The time between values that are sent or stored")
     hysteresis = option(STORING, 3, _HYSTERESES, "The change, in digits, that memory mode stores")
@@ -66,8 +71,7 @@ class METRAHit(Meter):
 
     def select_function(self, function: str, full_scale: Value | None = None) -> None:
         """Ask the meter for a function, and for a range or else autoranging. Reads both back."""
-        wanted = find_function(function)
-        assert wanted
+        wanted = NAMED[function_name(function)]
         code = None if full_scale is None else _range_code(wanted, full_scale)
         with self._setup.ready():
             parameters = [0, 0, 0, CODES[wanted], code or 0, 0, 0, code is not None]
@@ -82,8 +86,7 @@ class METRAHit(Meter):
 
     def mode(self) -> str:
         """The mode that the meter is in."""
-        link = menu.commands(self._setup, "its mode")
-        with self._setup.ready():
+        with self._setup.ready_over(CommandLink, "its mode") as link:
             # The mode's answer looks like a status, so a value keeps the last status apart from it.
             link.ask(Command.VALUE)
             code = link.ask(Command.STATUS, [1])[2]
@@ -108,8 +111,7 @@ class METRAHit(Meter):
     def trigger_level(self, side: str, quantity: str) -> int:
         """The "high" or "low" level for a quantity, as the display's six digits."""
         page = menu.pick("side", side, _LEVELS), menu.pick("quantity", quantity, _QUANTITIES)
-        menu.commands(self._setup, "trigger levels")
-        with self._setup.ready():
+        with self._setup.ready_over(CommandLink, "trigger levels"):
             try:
                 return int(digits.to_number(menu.read_page(self._setup, *page)))
             except ValueError:
@@ -119,8 +121,7 @@ class METRAHit(Meter):
         """The range in use decides where the point stands in `counts`."""
         page, code = menu.pick("side", side, _LEVELS), menu.pick("quantity", quantity, _QUANTITIES)
         counts = Whole(-999_999, 999_999).parse(counts)
-        menu.commands(self._setup, "trigger levels")
-        with self._setup.ready():
+        with self._setup.ready_over(CommandLink, "trigger levels"):
             menu.write_page(self._setup, page, [code, *digits.from_counts(counts)])
             if (found := self.trigger_level(side, quantity)) != counts:
                 raise WireError(
@@ -142,8 +143,7 @@ class METRAHit(Meter):
         if delay is not None:
             with located("delay"):
                 pages.append([2, *digits.from_number(parse_number(_DELAY.parse(delay)))])
-        menu.commands(self._setup, "the generator")
-        with self._setup.ready():
+        with self._setup.ready_over(CommandLink, "the generator"):
             for content in pages:
                 menu.write_page(self._setup, menu.GENERATOR, content)
 
@@ -174,11 +174,6 @@ class METRAHit(Meter):
     def erase_memory(self) -> None:
         """Erase every stored value."""
         self._ask("its memory", Command.ERASE)
-
-    def _ask(self, purpose: str, command: Command, parameters: Sequence[int] = ()) -> bytes:
-        link = menu.commands(self._setup, purpose)
-        with self._setup.ready():
-            return link.ask(command, parameters)
 
     def _transfer(self, kind: int, page: int = 0) -> bytes:
         """Asking again is safe: the meter keeps a block until it is asked for the other."""

@@ -63,7 +63,7 @@ class Status(NamedTuple):
     range_code: int
     manual_range: bool
     battery: float
-    """In volts."""
+    """The battery's voltage."""
 
 
 def masked(data: bytes | bytearray) -> bytes:
@@ -72,7 +72,7 @@ def masked(data: bytes | bytearray) -> bytes:
 
 
 def sealed(body: bytes) -> bytes:
-    """With the checksum that makes all bytes sum to 0 modulo 64."""
+    """The body, with the checksum that makes all bytes sum to 0 modulo 64."""
     return body + bytes([-sum(body) % 64])
 
 

@@ -16,13 +16,13 @@ FAHRENHEIT_RANGE = 4
 
 
 class Series(NamedTuple):
-    """The wire does not tell an S from an M."""
+    """The models that look alike on the wire, which does not tell an S from an M."""
 
     name: str
     device_code: int
-    """In send mode."""
+    """How it names itself in send mode."""
     type_code: int
-    """In the status answer."""
+    """How it names itself in the status answer."""
 
 
 SERIES = (
@@ -44,9 +44,9 @@ class Range(NamedTuple):
     """The scale of the digits in one measuring range."""
 
     exponent: int
-    """Of the lowest of six digits."""
+    """The power of ten of the lowest of the six digits."""
     full_scale: Decimal = Decimal(0)
-    """0 where it is not known."""
+    """The end of the range; 0 where that is not known."""
 
 
 Ranges = Mapping[int, Range]
@@ -80,9 +80,9 @@ class Function:
     name: str
     unit: str = ""
     ranges: Ranges = field(default_factory=dict, compare=False)
-    """By the codes of send mode and TR_3. Empty where no scale is known."""
+    """Its ranges, by the codes of send mode and of table TR_3; none where no scale is known."""
     finer_ranges: Ranges | None = field(default=None, compare=False)
-    """By the codes of TR_2, where those differ."""
+    """Its ranges by the codes of table TR_2, where those differ."""
 
     @property
     def status_ranges(self) -> Ranges:
@@ -110,6 +110,7 @@ FUNCTIONS = {
     0x12: Function("temperature", CELSIUS, dict.fromkeys((0, FAHRENHEIT_RANGE), Range(-2))),
 }
 CODES = {function: code for code, function in FUNCTIONS.items()}
+NAMED = {function.name: function for function in CODES}
 
 COMPANIONS = {
     0x1B: Function("mA of the power", "A", _MILLIAMPS),
@@ -133,13 +134,12 @@ def function_with(code: int) -> Function:
     return FUNCTIONS.get(code) or Function(_UNSCALED.get(code, f"function {code:02X}"))
 
 
-def find_function(given: object, *others: str) -> Function | None:
-    """The function of this name, however it is spaced. None for a name among `others`."""
-    names = {**dict.fromkeys(others), **{each.name: each for each in CODES}}
-    for name, function in names.items():
+def function_name(given: object, *others: str) -> str:
+    """A function's name, or one of `others`, as we spell it. Case and spaces are ignored."""
+    for name in (*others, *NAMED):
         if _squeezed(name) == _squeezed(str(given)):
-            return function
-    raise unknown("function", given, names)
+            return name
+    raise unknown("function", given, (*others, *NAMED))
 
 
 def _squeezed(name: str) -> str:
@@ -154,12 +154,12 @@ class Display:
     range_code: int
     negative: bool
     digits: tuple[int, ...]
-    """Six, lowest first."""
+    """The six digits, the lowest first."""
     flags: frozenset[str] = frozenset()
 
     @property
     def counts(self) -> int | None:
-        """None where the display shows a word."""
+        """The digits as one signed number; None where the display shows a word."""
         if max(self.digits) > 9:
             return None
         size: int = sum(digit * 10**place for place, digit in enumerate(self.digits))

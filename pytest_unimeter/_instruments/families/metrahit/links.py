@@ -17,16 +17,11 @@ _BLOCK_SECONDS = 3.0
 _GAP_SECONDS = 1.0
 _READINGS_TO_SETTLE = 10
 _MAIN = ""
-
-
-def _take_input(link: Link) -> bytes:
-    data = bytes(link.port.received)
-    link.port.received.clear()
-    return data
+"""The key of the displayed value. A power's voltage and current go by their units."""
 
 
 class CommandLink(Link):
-    """The bidirectional protocol."""
+    """The conversation in the bidirectional protocol. Its fence is the status request."""
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
@@ -85,7 +80,7 @@ class CommandLink(Link):
         clock = self.port.clock
         deadline = clock.now() + seconds
         while self.port.receive(deadline):
-            if (content := finder.feed(_take_input(self))) is not None:
+            if (content := finder.feed(self.port.take_received())) is not None:
                 return content
             if finder.saw_corrupt:
                 deadline = min(deadline, clock.now() + _STRAGGLER_SECONDS)
@@ -95,7 +90,7 @@ class CommandLink(Link):
 
 
 class SendLink(Link):
-    """Send mode. It never writes, since any byte stops the meter's sending for 5 s."""
+    """Listens to a meter in send mode. It never writes: any byte stops the sending for 5 s."""
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
@@ -106,7 +101,7 @@ class SendLink(Link):
         self._parser = BlockParser()
 
     def any_block(self) -> Block:
-        """The next block, which nothing has borne out."""
+        """The next block, although no other has confirmed it."""
         self.fence()
         return self._next_blocks(self.port.clock.now())[0]
 
@@ -153,7 +148,7 @@ class SendLink(Link):
             if clock.now() - quiet_since > _GAP_SECONDS:
                 self._parser = BlockParser()
             quiet_since = clock.now()
-            if blocks := self._parser.feed(_take_input(self)):
+            if blocks := self._parser.feed(self.port.take_received()):
                 return blocks
         error = self.silence("listening", seconds)
         error.cause = f"no whole block came within {seconds:.2g} s"

@@ -22,7 +22,7 @@ DURATION, TEMPERATURE, CLIP, REFERENCE, GENERATOR = 0xA, 0xB, 0xC, 0xD, 0x12
 """Pages: the first parameter of commands 4 and 5."""
 FIRST_RATE_CODE = 5
 
-_DECIBELS = 6  # Table CMF.
+_DECIBELS = 6  # This is the code of that quantity in table CMF.
 _CLOCK_SLACK = timedelta(seconds=3)
 
 

@@ -4,19 +4,19 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from decimal import Decimal
 
-from pytest_unimeter._instruments.built_in import BuiltInDriver
+from pytest_unimeter._instruments.built_in import BuiltInDriver, wrong_model
 from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.families.metrahit import frames, menu
 from pytest_unimeter._instruments.families.metrahit.blocks import Block
 from pytest_unimeter._instruments.families.metrahit.frames import Command, RefusalError, Status
 from pytest_unimeter._instruments.families.metrahit.functions import (
     ANY,
-    CODES,
     FAHRENHEIT_RANGE,
+    NAMED,
     Display,
     Function,
     Ranges,
-    find_function,
+    function_name,
     series_of,
 )
 from pytest_unimeter._instruments.families.metrahit.links import CommandLink, SendLink
@@ -36,11 +36,6 @@ _INTERFACE = Interface(
 _POWER_UNITS = ("W", "V", "A")
 
 
-def _parse_function(given: object) -> str:
-    function = find_function(given, ANY)
-    return function.name if function else ANY
-
-
 def _permission(meaning: str) -> HostSetting[bool]:
     return HostSetting(Switch(), False, meaning, SEND)
 
@@ -51,7 +46,7 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
     units = ("V", "A", OHM, "F", "Hz", "W", "dB", CELSIUS)
 
     function = HostSetting(
-        Described(", ".join([ANY, *(each.name for each in CODES)]), _parse_function),
+        Described(", ".join([ANY, *NAMED]), lambda given: function_name(given, ANY)),
         ANY,
         "What the meter must be on; checked on every reading, and never selected",
         BIDIRECTIONAL,
@@ -80,15 +75,12 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
 
     def flags(self) -> frozenset[str]:
         """What the display shows beside the value, such as "ZERO". Send mode only."""
-        link = self._setup.speaking(SendLink, "the display's flags")
-        with self._setup.ready():
+        with self._setup.ready_over(SendLink, "the display's flags") as link:
             return link.agreed_blocks()[0].display.flags
 
     def status(self) -> Status:
         """The model, firmware, switch position, function, range and battery voltage."""
-        link = menu.commands(self._setup, "its status")
-        with self._setup.ready():
-            return frames.parse_status(link.ask(Command.STATUS))
+        return frames.parse_status(self._ask("its status", Command.STATUS))
 
     def open(self) -> str:
         """Wake the meter, or hear from it, and see that it is the right model."""
@@ -99,11 +91,16 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
         # One block that names another model may have only a flipped bit, so more must agree.
         if block.series not in (None, series_of(self.model)):
             block = self._link.agreed_blocks()[0]
-        return self._sender(block)
+        return self._identity_in(block)
 
     def _roles(self) -> Roles:
         verbs = ("measure", "measure_all", "read_buffer", "read_memory")
         return Roles(Measuring(self._trigger, self._capability, verbs), Keeping(self._is_unchanged))
+
+    def _ask(self, purpose: str, command: Command, parameters: Sequence[int] = ()) -> bytes:
+        link = menu.commands(self._setup, purpose)
+        with self._setup.ready():
+            return link.ask(command, parameters)
 
     def _is_unchanged(self) -> bool:
         # In send mode the meter holds nothing for us, and every block says who sent it.
@@ -114,24 +111,17 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
         return self._read({point.unit for point in points})
 
     def _capability(self, values: Values) -> Capability:
-        function = find_function(values.get(Meter.function, ANY), ANY)
-        ohms = function or find_function(OHM)
-        scales = ohms.ranges.values() if ohms and ohms.unit == OHM else ()
-        reach = max((each.full_scale for each in scales), default=Decimal(0))
-        if not function:
-            return Capability(self.units, reach)
+        if not (function := NAMED.get(values.get(Meter.function, ANY))):
+            return Capability(self.units, _reach(NAMED["ohm"]))
         has_companions = function.unit == "W" and self.protocol == SEND
-        return Capability(_POWER_UNITS if has_companions else (function.unit,), reach)
+        return Capability(_POWER_UNITS if has_companions else (function.unit,), _reach(function))
 
-    def _sender(self, block: Block) -> str:
+    def _identity_in(self, block: Block) -> str:
         return self._require_model(f"METRAHit {block.series.name}") if block.series else ""
 
     def _require_model(self, named: str) -> str:
         if named != f"METRAHit {series_of(self.model).name}":
-            raise WireError(
-                f"it says that it is a {named}, not a {self.model}",
-                "Correct the model or the port in the station file",
-            )
+            raise wrong_model(f"a {named}", f"a {self.model}")
         return named
 
     def _require_function(self, function: Function) -> None:
@@ -146,7 +136,7 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
             if not isinstance(self._link, SendLink):
                 return [self._ask_for_reading()]
             blocks = self._link.agreed_blocks(units, self._require_function)
-            self._sender(blocks[0])
+            self._identity_in(blocks[0])
             self._require_function(blocks[0].display.function)
             return [self._heard(block.display) for block in blocks]
 
@@ -225,6 +215,13 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
                 f"its clip transformer is set to {found}",
                 f"Change that in its menu, or set `clip: {found}`",
             )
+
+
+def _reach(function: Function) -> Decimal:
+    """The largest resistance that a function can read; 0 if it reads something else."""
+    if function.unit != OHM:
+        return Decimal(0)
+    return max(each.full_scale for each in function.ranges.values())
 
 
 def _reading(display: Display, ranges: Ranges | None = None) -> Reading:

@@ -16,12 +16,12 @@ OVERHEAD = 10
 
 _HEAD = 8
 _MOST_BYTES = 512
-"""The manual gives the buffer about 400."""
+"""The longest data that is awaited. The manual gives the buffer about 400 bytes."""
 _OMIT_FIRST, _OMIT_LAST, _HALF_BYTE = 0x08, 0x10, 0x20
 
 
 class WrongModeError(WireError):
-    """Asking again would not help."""
+    """The meter is in the wrong mode for a transfer, so asking again would not help."""
 
 
 class Buffered(NamedTuple):
@@ -41,7 +41,7 @@ def with_parity(nibble: int) -> int:
 
 
 class TransferFinder(AnswerFinder):
-    """Its content is the first three bytes after the address, and then the verified data."""
+    """Finds a long answer. It gives the three bytes after the address, then the verified data."""
 
     longest = OVERHEAD + 2 * _MOST_BYTES
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -93,10 +94,8 @@ def _limits(
 
 
 def _number(given: object, unit: str | None, limits: Limits) -> Decimal | None:
-    """A value, read as its limits were. None for SCPI's code for an overload."""
-    if isinstance(given, float | int) and 1e19 <= abs(given) < 9.905e37:  # 9.91E37 is its NaN.
-        if given < 0 and limits.overload_passes:
-            raise ConfigError("a negative overload is no open circuit. Check the sense leads.")
+    """A value, read as its limits were. None for an overload."""
+    if _is_overload(given, limits):
         return None
     if isinstance(given, bool):
         raise ConfigError(f"{given} is not a number. Judge it with equals=True.")
@@ -105,6 +104,19 @@ def _number(given: object, unit: str | None, limits: Limits) -> Decimal | None:
     if value is None or reader.unit not in (None, limits.unit):
         raise ConfigError(f"{quoted(given)} has no place among these limits. Give it their unit.")
     return value
+
+
+def _is_overload(given: object, limits: Limits) -> bool:
+    """Whether a number, or a reply's text, is a code for an overload, such as 1E20 or 9.9E37."""
+    try:
+        number = float(given) if isinstance(given, Real | Decimal | str) else 0
+    except (ValueError, OverflowError):
+        return False
+    if not 1e19 <= abs(number) < 9.905e37:  # 9.91E37 is SCPI's NaN.
+        return False
+    if number < 0 and limits.overload_passes:
+        raise ConfigError("a negative overload is no open circuit. Check the sense leads.")
+    return True
 
 
 def _judge_reading(check: Check, reading: Reading) -> Measurement:
@@ -118,6 +130,8 @@ def _judge_reading(check: Check, reading: Reading) -> Measurement:
     )
     if exact is not None and (not exact.is_finite() or is_scpi_nan(exact)):
         raise ConfigError(f"{exact} is not a number. Check the instrument.")
+    if _is_overload(reading.exact, check.limits):
+        exact = None
     judged = check.judge(exact)
     if judged.result is Result.PASS and (doubt := check.false_pass(exact, full_scale)):
         return check.error(check.about(f"{doubt[0]}. {doubt[1]}."))

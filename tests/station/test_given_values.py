@@ -137,6 +137,19 @@ def test_a_reading_keeps_its_unit_and_its_range(bench, value, keywords, result, 
     assert (taken.result, taken.value) == (result, number)
 
 
+@pytest.mark.parametrize(
+    "code", [1e20, "+1.0000E+20\n", Decimal("1e20"), np.float32(1e20), "9.9E37", reading("9.9e37")]
+)
+def test_an_overloads_code_is_no_value_in_any_type(bench, code):
+    taken = bench.record("isolation", code, low="1 MΩ")
+    assert (taken.result, taken.value) == ("OVERLOAD", None)
+
+
+@pytest.mark.parametrize("code", ["-1E20", reading("1e20"), reading("-1e20", full_scale="2e6")])
+def test_an_overloads_code_that_proves_no_open_circuit(bench, code):
+    assert bench.record("isolation", code, low="1 MΩ", overload="pass").result == "ERROR"
+
+
 def test_a_bare_limit_is_doubted_only_beside_another_prefix_than_that_of_its_unit(bench):
     bench.record("it", 100, "mV", low="90 mV", high=110)
     assert bench.doubts == []

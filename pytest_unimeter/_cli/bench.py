@@ -22,8 +22,8 @@ from pytest_unimeter._station.bench import Bench, trace_file
 from pytest_unimeter._station.config.nearest_station import STATION_FILE
 from pytest_unimeter._station.config.station import Station
 from pytest_unimeter._station.config.station_file import find_station
+from pytest_unimeter._station.instrument_fit import check_channel
 from pytest_unimeter._station.judging import REVIEW_HEADING
-from pytest_unimeter._station.plan import check_channel
 from pytest_unimeter._wire.lines import adapters
 
 _FILE = click.Path(dir_okay=False, path_type=Path)

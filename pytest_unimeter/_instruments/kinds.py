@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 from pytest_unimeter._model.errors import ConfigError, quoted, unknown
 from pytest_unimeter._model.quantities import format_quantity, parse_in, parse_quantity, symbol
 from pytest_unimeter._wire.floats import floats_to_words, words_to_decimals
-from pytest_unimeter._wire.scpi import matches_mnemonic, parse_number, short_form
+from pytest_unimeter._wire.scpi_text import matches_mnemonic, parse_number, short_form
 
 T = TypeVar("T")
 

@@ -56,7 +56,7 @@ class Keeping(NamedTuple):
     dormant: Callable[[Values], Collection[Setting[Any]]] = lambda values: ()
     """The settings that have no effect under these values. The instrument may refuse them, so
     they are not read back, and are written again once they come into use."""
-    can_wait: Callable[[], Collection[Setting[Any]]] = tuple
+    can_wait: Callable[[], Collection[Setting[Any]]] = lambda: ()
     """The settings that need no reading back before a DUT. Either they cannot change a reading,
     or the driver has them read back before it trusts one."""
 

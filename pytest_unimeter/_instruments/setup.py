@@ -17,7 +17,7 @@ from pytest_unimeter._model.errors import (
     unknown,
 )
 from pytest_unimeter._wire.link import Link, Wiring
-from pytest_unimeter._wire.modbus import RefusalError
+from pytest_unimeter._wire.modbus_frames import RefusalError
 
 T = TypeVar("T")
 L = TypeVar("L", bound=Link)

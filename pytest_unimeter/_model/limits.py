@@ -35,11 +35,11 @@ class Limits:
     """The bins as applied, after any guard band. Plain limits are one bin."""
     stated: tuple[Band, ...]
     unit: str | None = None
-    """None where every number was bare."""
+    """The unit that the values named; None where every number was bare."""
     nominal: Decimal | None = None
     overload_passes: bool = False
     exclusive: str | None = None
-    """A key of `EXCLUDED`. It holds for every bin."""
+    """The limits on which a value fails, in every bin, as a key of `EXCLUDED`."""
     marginal: Band | None = None
     """A value that passes outside this band is marginal."""
     terms: tuple[Term, ...] = field(default=(), compare=False)
@@ -90,15 +90,15 @@ def describe_span(
     unit: str,
     exclusive: str | None = None,
 ) -> str:
-    """Such as "90 mΩ to 110 mΩ", "at most 5 V" or "above 1 MΩ"."""
-    excluded, alone = EXCLUDED[exclusive], low is None or high is None
-    ends = (
-        (low, "above " if "low" in excluded else "at least " * alone),
-        (high, "below " if "high" in excluded else "at most " * alone),
-    )
-    return " to ".join(
-        word + format_quantity(end, unit, 9) for end, word in ends if end is not None
-    )
+    """Two limits in words, such as "90 mΩ to 110 mΩ", "at most 5 V" or "above 1 MΩ"."""
+    excluded, ends = EXCLUDED[exclusive], []
+    if low is not None:
+        word = "at least " if high is None else ""
+        ends.append(("above " if "low" in excluded else word) + format_quantity(low, unit, 9))
+    if high is not None:
+        word = "at most " if low is None else ""
+        ends.append(("below " if "high" in excluded else word) + format_quantity(high, unit, 9))
+    return " to ".join(ends)
 
 
 def make_limits(

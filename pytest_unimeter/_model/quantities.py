@@ -36,7 +36,7 @@ KNOWN_UNITS = frozenset(_UNITS.values())
 _TAKES_PREFIX = {OHM, "V", "A", "F", "Hz", "W", "s"}
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9}
 _OWN_PREFIXES = {**_PREFIXES, "f": -15, "c": -2, "d": -1, "h": 2, "T": 12}
-"""Before a unit that is not in `_UNITS`, as in hPa and cm."""
+"""The prefixes that may stand before a unit that is not in `_UNITS`, as in hPa and cm."""
 _PREFIX_SHOWN = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _SYMBOLS = {OHM: "Ω", CELSIUS: "°C"}
 _SECONDS_IN = {"min": 60, "h": 3600, "d": 86400}
@@ -58,9 +58,9 @@ class Quantity(NamedTuple):
     """A value, with any prefix worked in."""
 
     value: Decimal
-    """In the base unit."""
+    """The value in the base unit."""
     unit: str | None
-    """None for a bare number."""
+    """The base unit; None for a bare number."""
 
 
 class Written(NamedTuple):
@@ -186,7 +186,8 @@ def _parse_text(given: str, own_units: Sequence[str | None]) -> Written:
         text = f"{comma[1]}.{comma[2]}{comma[3]}"
     if coded := _LETTER_AS_POINT.fullmatch(text):  # IEC 60062, as in 4k7, 0R1 and 3V3.
         whole, letter, fraction, rest = coded.groups()
-        if (whole or letter in "Rr") and letter + fraction + rest not in own_units:  # Not "2m3".
+        # Where m3 is an own unit, "2m3" is two of those, and not 2.3 mΩ.
+        if (whole or letter in "Rr") and letter + fraction + rest not in own_units:
             implied = "ohm" if letter in "mkKMG" else ""
             suffix = rest if letter in "Rr" and parse_unit(rest) == (0, OHM) else letter + rest
             text = f"{whole}.{fraction}{suffix}{'' if rest else implied}"

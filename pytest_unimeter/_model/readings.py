@@ -30,7 +30,7 @@ class Reading:
     bin: int | None = None
     """The bin that the comparator chose, where it tells."""
     full_scale: Decimal | None = None
-    """Of the range that overloaded, where the instrument tells."""
+    """The end of the range that overloaded, where the instrument tells."""
 
     @property
     def value(self) -> float | None:

@@ -12,11 +12,11 @@ from typing import Self
 from pytest_unimeter._model.errors import ConfigError, quoted
 
 LARGEST_ATTACHMENT = 20_000_000
-"""In bytes."""
+"""The most bytes that one attachment may have."""
 
 
 class Verdict(StrEnum):
-    """In rising order: the later one wins, within a DUT and across a run."""
+    """How a case or an attempt ended. The later one in this list wins, in a DUT and in a run."""
 
     PASS = "PASS"
     FAIL = "FAIL"
@@ -77,12 +77,12 @@ class Dut:
     """Its place in a fixture that holds several."""
 
 
-@dataclass(frozen=True, kw_only=True)  # Without slots, for the sake of `amended`.
+@dataclass(frozen=True, kw_only=True)  # It has no slots, since `amended` copies its dictionary.
 class Measurement:
     """One judged value. Numbers are in the base unit."""
 
     name: str
-    """Unique in the record and the same for every DUT, such as "test_wires:CH7"."""
+    """A name that is unique in the record and the same for every DUT, such as "test_wires:CH7"."""
     module: str
     result: Result
     unit: str
@@ -107,7 +107,7 @@ class Measurement:
     raw: float | None = None
     temperature: float | None = None
     coefficient: float | None = None
-    """Per °C. With `raw` and `temperature`, what a correction to 20 °C started from."""
+    """The change per °C. It corrected `raw`, which was read at `temperature`, to 20 °C."""
     blame: str | None = None
     """"station" where a miss is the station's fault."""
     message: str = ""
@@ -212,14 +212,14 @@ class Record:
     dut: Dut
     mode: Mode
     started: datetime
-    """In UTC."""
+    """When the attempt began, in UTC."""
     station: str
     version: str
-    """Of pytest-unimeter."""
+    """The version of pytest-unimeter that made the record."""
     part: str | None = None
     revision: str | None = None
     digest: str = ""
-    """Of the suite's files, the station file and the limit tables."""
+    """A hash of the suite's files, the station file and the limit tables."""
     instruments: tuple[InstrumentInfo, ...] = ()
     verdict: Verdict = Verdict.ABORTED
     """An attempt is ABORTED until it has been completed."""
@@ -271,7 +271,7 @@ class Record:
 
     @property
     def fail_bin(self) -> int | None:
-        """Of a FAIL: that of the first failed measurement that has one."""
+        """For a FAIL, the fail bin of the first failed measurement that has one."""
         if self.verdict is not Verdict.FAIL:
             return None
         failed = (each for each in self.measurements if each.verdict is Verdict.FAIL)
@@ -301,6 +301,6 @@ class Repair:
 
     serial: str
     at: datetime
-    """In UTC."""
+    """When the repair was noted, in UTC."""
     by: str
     note: str

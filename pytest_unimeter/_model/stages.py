@@ -15,7 +15,7 @@ _NO_TEST = "unimeter"
 
 
 def name_of_test(case_name: str) -> str:
-    """ "test_wires[left]" for the measurement or step "test_wires[left]:CH7"."""
+    """The test that a case belongs to: "test_wires[left]" for "test_wires[left]:CH7"."""
     return found[0] if (found := _TEST.match(case_name)) else case_name
 
 
@@ -56,7 +56,8 @@ class Stage(NamedTuple):
         if earlier.operation is not None:
             return self.operation == earlier.operation
         # Without an operation's name, a hipot test and a final test must be told apart otherwise.
-        return self.station == earlier.station or frozenset() < earlier.names <= self.names
+        has_run_the_same = bool(earlier.names) and earlier.names <= self.names
+        return self.station == earlier.station or has_run_the_same
 
 
 def failure_of(record: Record) -> Stage:

@@ -122,7 +122,8 @@ class AT670xSimulator(ScpiOrModbusDevice):
         if name == "output":
             if self.state["source"] != BUS or (value == PAUSED and not self.running):
                 return
-            self.starts += value == RUNNING
+            if value == RUNNING:
+                self.starts += 1
             self._started_at = None
             if value != self.state["output"]:
                 self._old_state = (self._shown_state(), self.now + _SHOWING_SECONDS[int(value)])
@@ -163,7 +164,9 @@ class AT670xSimulator(ScpiOrModbusDevice):
         if not self.state["alarm"]:
             return 0
         amperes = self._amperes()
-        return 2 if amperes < self.state["low"] else 3 if amperes > self.state["high"] else 1
+        if amperes < self.state["low"]:
+            return 2
+        return 3 if amperes > self.state["high"] else 1
 
     def _fetch_text(self, given: list[str]) -> str:
         if self.state["page"] or self.state["upload"]:

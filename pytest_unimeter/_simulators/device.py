@@ -13,7 +13,7 @@ _SIMULATORS = {
     "UT351": ("ut3510", "UT3510Simulator"),
     "AT515": ("at515", "AT515Simulator"),
     "AT670": ("at670x", "AT670xSimulator"),
-    "METRAHit": ("metrahit", "METRAHitSimulator"),
+    "METRAHit": ("metrahit.simulator", "METRAHitSimulator"),
 }
 
 

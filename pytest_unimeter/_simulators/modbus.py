@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from pytest_unimeter._wire.modbus import has_crc, with_crc
+from pytest_unimeter._wire.modbus_frames import has_crc, with_crc
 
 BAD_FUNCTION, BAD_REGISTER, BAD_COUNT, BAD_VALUE = 1, 2, 3, 4
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 
-from pytest_unimeter._wire.scpi import matches_mnemonic
+from pytest_unimeter._wire.scpi_text import matches_mnemonic
 
 Handler = Callable[[list[str]], str | None]
 """Takes the parameters, and returns any reply without its line end."""
@@ -72,10 +72,10 @@ class ScpiServer:
         path = ""
         try:
             for command in re.findall(r'(?:"[^"]*"|[^;])+', line):
-                header, rest, *_ = *re.split("[ ,]", command.strip(), maxsplit=1), ""
+                header, *rest = re.split("[ ,]", command.strip(), maxsplit=1)
                 header = header[1:] if header.startswith(":") else path + header
                 path = header[: header.rfind(":") + 1]
-                given = [each.strip() for each in re.findall(r'(?:"[^"]*"|[^,])+', rest)]
+                given = [each.strip() for each in re.findall(r'(?:"[^"]*"|[^,])+', "".join(rest))]
                 if (reply := self._find(header)(given)) is not None:
                     return reply  # A query ends the line, as an error does.
         except CommandError as error:

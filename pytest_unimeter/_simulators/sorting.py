@@ -46,10 +46,12 @@ class SortingDevice(ScpiOrModbusDevice):
     def result_fields(self, value: float, verdict: str, is_triggered: bool) -> list[str]:
         """A value and the comparator's verdict on it, as this firmware writes them."""
         style = "+.5e" if is_triggered and self.firmware == "extra_digit" else "+.4e"
-        fields = {"no_bin": [], "extra_field": [verdict, "+0.0"]}.get(
-            self.firmware or "", [verdict]
-        )
-        return [self.reading_text(value, style), *fields]
+        fields = [self.reading_text(value, style)]
+        if self.firmware != "no_bin":
+            fields.append(verdict)
+        if self.firmware == "extra_field":
+            fields.append("+0.0")
+        return fields
 
     def commands(self) -> Mapping[str, Handler]:
         return {"COMParator:BIN": self._set_bin, "COMParator:BIN?": self._bin_text}

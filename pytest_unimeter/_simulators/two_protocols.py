@@ -16,8 +16,8 @@ from pytest_unimeter._simulators.device import Device
 from pytest_unimeter._simulators.modbus import BAD_VALUE, ModbusError, ModbusServer, Register
 from pytest_unimeter._simulators.scpi import CommandError, Handler, ScpiServer
 from pytest_unimeter._wire.floats import floats_to_words
-from pytest_unimeter._wire.modbus import with_crc
-from pytest_unimeter._wire.scpi import ERROR_CODES, matches_mnemonic
+from pytest_unimeter._wire.modbus_frames import with_crc
+from pytest_unimeter._wire.scpi_text import ERROR_CODES, matches_mnemonic
 
 ON_OFF = ("OFF|0", "ON|1")
 OVERLOAD = 1e20
@@ -180,7 +180,9 @@ class ScpiOrModbusDevice(Device):
     def _field_commands(self) -> dict[str, Handler]:
         commands: dict[str, Handler] = {}
         for name, field in self.fields.items():
-            for header in field.header.split("|") if field.header else ():
+            if not field.header:
+                continue
+            for header in field.header.split("|"):
                 commands[header] = partial(self.set_from_text, name)
                 commands[f"{header}?"] = partial(self._field_text, name)
         return commands

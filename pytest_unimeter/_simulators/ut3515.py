@@ -10,7 +10,7 @@ from pytest_unimeter._simulators.scpi import Handler
 from pytest_unimeter._simulators.two_protocols import OVERLOAD, Field
 from pytest_unimeter._simulators.ut3510 import FETCH, UPLOAD_EACH, UT3510Simulator
 from pytest_unimeter._wire.floats import floats_to_words
-from pytest_unimeter._wire.modbus import with_crc
+from pytest_unimeter._wire.modbus_frames import with_crc
 
 _VERDICTS = ("OFF", "PASS", "LOW", "HIGH")
 _CLOSED = "Set-Zero Already Closed."

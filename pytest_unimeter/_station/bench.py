@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from functools import partial
@@ -116,8 +116,9 @@ class Bench:
 
     def claim_ports(self) -> list[InstrumentError]:
         """Open each real port and send nothing. Gives the errors of ports that are in use."""
-        real = () if self.simulated else self.instruments.values()
-        errors = self._each(methodcaller("claim_port"), real)
+        if self.simulated:
+            return []
+        errors = self._each(methodcaller("claim_port"), self.instruments.values())
         return [error for error in errors if isinstance(error, PortInUseError)]
 
     def open(self) -> list[InstrumentError]:
@@ -157,7 +158,7 @@ class Bench:
         if simulation := self.simulations.get(name):
             simulation.short()
 
-    def make_safe(self, *, sparing: Iterable[str] = ()) -> list[InstrumentError]:
+    def make_safe(self, *, sparing: Container[str] = ()) -> list[InstrumentError]:
         """Switch off every output, even if one fails. None that a hook has started is spared."""
         every = self.instruments.values()
         outputs = (each for each in every if each.may_be_on or each.name not in sparing)
@@ -168,7 +169,7 @@ class Bench:
         for instrument in self.instruments.values():
             instrument.ban_starts(why)
 
-    def stop_and_ban(self, why: str, *, sparing: Iterable[str] = ()) -> list[InstrumentError]:
+    def stop_and_ban(self, why: str, *, sparing: Container[str] = ()) -> list[InstrumentError]:
         """End the turn, ban starts, and switch off every output."""
         self.ban_starts(why)
         for instrument in self.instruments.values():
@@ -186,8 +187,9 @@ class Bench:
     def _each(
         self, act: Callable[[Instrument], None], instruments: Iterable[Instrument]
     ) -> list[InstrumentError]:
+        """Act on every instrument, even if one fails, and return the errors."""
         errors = []
-        # Outputs first, so that no silent meter keeps a motor waiting.
+        # Outputs come first, so that no silent meter keeps a motor waiting.
         for instrument in sorted(instruments, key=lambda each: each.stop_rank):
             try:
                 act(instrument)
@@ -196,8 +198,9 @@ class Bench:
         return errors
 
     def _begin_phase(self, phase: Phase, nest: str = "") -> None:
-        for instrument in self.instruments.values() if self._nests else ():
-            instrument.begin_phase(phase, nest)
+        if self._nests:
+            for instrument in self.instruments.values():
+                instrument.begin_phase(phase, nest)
 
     def _instrument(self, config: InstrumentConfig) -> Instrument:
         name, model, driver = config.name, config.model, config.driver

@@ -14,7 +14,7 @@ class CollectedSuite(NamedTuple):
     """What is known of a suite before any of its tests has run."""
 
     checks: Mapping[str | None, Sequence[Check]]
-    """Those of its markers, by variant. Under None are those that every variant has."""
+    """The checks that its markers ask for, by variant. Those under None hold for every variant."""
     files: Mapping[Path, bytes]
     """Its sources, by their resolved paths."""
     units: Mapping[str, Sequence[str]]

@@ -27,7 +27,7 @@ class Caller(NamedTuple):
 
     context: Context
     folder: Path
-    """Of the test's file, where its limit tables are."""
+    """The folder of the test's file, where its limit tables are."""
     variant: str | None
     where: str
     """The file and line of the call."""
@@ -45,8 +45,8 @@ def judge_value(
     where = f"{caller.where}: unimeter.record({quoted(name)})"
     given = {keyword: each for keyword, each in keywords.items() if each is not None}
     with located(where):
-        for keyword in keywords.keys() - {*RECORD_KEYWORDS, *_TEXT_KEYWORDS}:
-            raise unknown("keyword", keyword, (*RECORD_KEYWORDS, *_TEXT_KEYWORDS, "unit"))
+        if wrong := keywords.keys() - {*RECORD_KEYWORDS, *_TEXT_KEYWORDS}:
+            raise unknown("keyword", min(wrong), (*RECORD_KEYWORDS, *_TEXT_KEYWORDS, "unit"))
     expected = {keyword: given.pop(keyword) for keyword in _TEXT_KEYWORDS if keyword in given}
     declaration = declare(given, caller.folder, where)
     fields: dict[str, Any] = {
@@ -185,5 +185,5 @@ def _is_bool(value: object) -> bool:
 
 
 def _as_text(value: object) -> str:
-    """Of a member of a `str` enum, its value rather than its name."""
+    """Text or a bool as a record keeps it. A member of a `str` enum gives its value."""
     return str.__str__(value) if isinstance(value, str) else str(bool(value)).lower()

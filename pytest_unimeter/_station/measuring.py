@@ -64,7 +64,8 @@ class Measurer:
             for share in waiting:
                 share.judge(readings, comparator="on" if compared else "off", seconds=seconds)
 
-        self._give_temperature([share for share in shares if share.needs_temperature])
+        if to_correct := [share for share in shares if share.needs_temperature]:
+            self._give_temperature(to_correct)
         try:
             while waiting := [share for share in shares if not share.is_done]:
                 taken, _ = instrument.take(points, compare, meanwhile=judge)
@@ -77,7 +78,7 @@ class Measurer:
 
     def _give_temperature(self, shares: Sequence[Share]) -> None:
         try:
-            celsius = self._celsius(shares[0].trigger) if shares else None
+            celsius = self._celsius(shares[0].trigger)
             for share in shares:
                 share.celsius = celsius
         except InstrumentError as error:

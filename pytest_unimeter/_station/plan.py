@@ -1,10 +1,8 @@
 """From a test's declarations to its plan: one trigger of each instrument, and what to judge."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
 from typing import NamedTuple
 
 from pytest_unimeter._instruments.instrument import Instrument
@@ -12,10 +10,12 @@ from pytest_unimeter._instruments.settings import Values
 from pytest_unimeter._model.channels import format_channels
 from pytest_unimeter._model.errors import ConfigError, located
 from pytest_unimeter._model.limits import Band, Limits
-from pytest_unimeter._model.quantities import OHM, RATIO, format_quantity, split_unit, symbol
+from pytest_unimeter._model.quantities import OHM, RATIO, split_unit, symbol
 from pytest_unimeter._model.readings import Point
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station import Station
+from pytest_unimeter._station.drafts import Draft, closer, unique_names
+from pytest_unimeter._station.instrument_fit import check_channel, check_open_circuit, unit_for
 from pytest_unimeter._station.judging import Check
 from pytest_unimeter._station.limits.coverage import Scope, Target, cover
 from pytest_unimeter._station.limits.declarations import Declaration
@@ -23,7 +23,7 @@ from pytest_unimeter._station.limits.slips import doubts_about
 from pytest_unimeter._station.limits.table_cache import Tables
 
 _PARAMETERS = re.compile(r"\[.*\]$|\(.*\)$")
-"""What ends a place such as "test_it.py:7: test_gain[1 kHz]"."""
+"""Matches the parameters at the end of a place, such as "test_it.py:7: test_gain[1 kHz]"."""
 
 
 class Trigger(NamedTuple):
@@ -62,38 +62,6 @@ class Context:
         return self if scans and not declaration.channels else replace(self, channels=None)
 
 
-@dataclass
-class _Draft:
-    """A check that has no name yet, and that closer limits may still replace."""
-
-    declaration: Declaration
-    instrument: Instrument
-    points: tuple[Point, ...]
-    """One, or those of a spread."""
-    limits: Limits
-    label: str | None
-    coverage: frozenset[int | None]
-    """Every channel of its instrument that its declaration covers."""
-    note: str
-    is_spread: bool = False
-
-    @property
-    def channel(self) -> int | None:
-        return None if self.is_spread else self.points[0].channel
-
-    @property
-    def channels(self) -> list[int]:
-        return [point.channel for point in self.points if point.channel]
-
-
-# What is added to a name, in turn, while it is not unique.
-_QUALIFIERS: tuple[Callable[[_Draft], object], ...] = (
-    lambda draft: draft.points[0].channel and f"CH{format_channels(draft.channels)}",
-    lambda draft: draft.points[0].unit,
-    lambda draft: draft.instrument.name,
-)
-
-
 class Planner:
     """Makes each test's plan. Owns the limit tables that plans and recorded values have read."""
 
@@ -108,11 +76,12 @@ class Planner:
         self._single = [
             name for name, nests in self._wiring.items() if set(map(len, nests.values())) == {1}
         ]
+        """The scanners of which each nest has one channel."""
 
     def plan(
         self, declarations: Sequence[Declaration], context: Context, variant: str | None
     ) -> Plan:
-        drafts: dict[object, _Draft] = {}
+        drafts: dict[object, Draft] = {}
         for declaration in declarations:
             doubts: list[str] = []
             with located(declaration.where):
@@ -120,16 +89,16 @@ class Planner:
                     if not draft.is_spread:
                         doubts += doubts_about(draft.limits, draft.points[0].unit)
                     key = (draft.instrument.name, draft.points, draft.label)
-                    drafts[key] = _closer(drafts[key], draft) if key in drafts else draft
-            for message in doubts[:1]:
-                self.doubt(declaration.where, message)
+                    drafts[key] = closer(drafts[key], draft) if key in drafts else draft
+            if doubts:
+                self.doubt(declaration.where, doubts[0])
         with located(declarations[0].where):
             _require_limits(list(drafts.values()), context.channels)
         ordered = sorted(drafts.values(), key=lambda draft: (draft.is_spread, draft.channel or 0))
         groups = {id(declaration): group for group, declaration in enumerate(declarations)}
         checks: dict[Instrument, list[Check]] = {}
-        for draft, name in zip(ordered, _names(ordered, context.test), strict=True):
-            check = _check(draft, name, context.module, groups[id(draft.declaration)])
+        for draft, name in zip(ordered, unique_names(ordered, context.test), strict=True):
+            check = draft.as_check(name, context.module, groups[id(draft.declaration)])
             checks.setdefault(draft.instrument, []).append(check)
         notes = tuple(dict.fromkeys(draft.note for draft in ordered if draft.note))
         return tuple(self._trigger(instrument, each, notes) for instrument, each in checks.items())
@@ -146,7 +115,7 @@ class Planner:
 
     def _drafts(
         self, declaration: Declaration, context: Context, variant: str | None
-    ) -> list[_Draft]:
+    ) -> list[Draft]:
         instruments = self._bench.instruments
         # A relay board that the test also uses cannot be the one that the limits are for.
         candidates = [name for name in context.instruments if instruments[name].units]
@@ -160,7 +129,7 @@ class Planner:
         coverage = {instrument: frozenset(channels) for instrument, channels in covered.items()}
         points = [self._point(declaration, target, context) for target in targets]
         drafts = [
-            _Draft(declaration, instrument, (point,), limits, label, coverage[instrument], note)
+            Draft(declaration, instrument, (point,), limits, label, coverage[instrument], note)
             for (instrument, _, limits, label), point in zip(targets, points, strict=True)
             if limits
         ]
@@ -172,7 +141,7 @@ class Planner:
             label = f"{declaration.label}:spread" if declaration.label else "spread"
             spread, ordered = Limits(bands, bands, RATIO), tuple(sorted(points))
             drafts.append(
-                _Draft(declaration, instrument, ordered, spread, label, channels, note, True)
+                Draft(declaration, instrument, ordered, spread, label, channels, note, True)
             )
         return drafts
 
@@ -187,10 +156,10 @@ class Planner:
                     "Count channels within the nest, from 1; or give the nest more of them."
                 )
         check_channel(instrument, channel)
-        unit = _unit(instrument, limits, settings)
+        unit = unit_for(instrument, limits, settings)
         self._check_correction(declaration, instrument, unit, settings)
         if limits and limits.overload_passes:
-            _check_open_circuit(declaration, instrument, limits, unit, settings)
+            check_open_circuit(declaration, instrument, limits, unit, settings)
         return Point(channel, unit)
 
     def _check_correction(
@@ -236,102 +205,9 @@ def _suits_a_comparator(check: Check) -> bool:
     return is_raw and not (limits.overload_passes or limits.exclusive or check.retries)
 
 
-def _closer(one: _Draft, other: _Draft) -> _Draft:
-    if one.declaration.distance != other.declaration.distance:
-        return min(one, other, key=lambda draft: draft.declaration.distance)
-    if one.coverage < other.coverage or other.coverage < one.coverage:
-        return min(one, other, key=lambda draft: len(draft.coverage))
-    # A table that names its instruments may be given once for each of them.
-    twin = replace(one.declaration, instrument=other.declaration.instrument)
-    if twin.table and twin == other.declaration != one.declaration:
-        return one
-    what = f"channel {one.channel}" if one.channel else "the same value"
-    raise ConfigError(
-        f"two limits side by side cover {what}, so one would be ignored. "
-        "Merge them, or give each a name=."
-    )
-
-
-def check_channel(instrument: Instrument, channel: int | None) -> None:
-    count, model = instrument.channel_count, instrument.driver.model
-    if channel is None and count:
-        raise ConfigError(
-            f'{instrument.name} is a scanner. Add @pytest.mark.channels("1-{count}").'
-        )
-    if channel is not None and channel > count:
-        remedy = f"Use 1 to {count}" if count else "Remove the channels"
-        raise ConfigError(f"the {model} has no channel {channel}. {remedy}.")
-
-
-def _unit(instrument: Instrument, limits: Limits | None, settings: Values) -> str:
-    unit, possible = limits and limits.unit, instrument.units_under(settings)
-    if not unit and len(possible) == 1:
-        return possible[0]
-    if unit not in instrument.units:
-        units = ", ".join(map(symbol, instrument.units))
-        problem = f"cannot measure {symbol(unit)}" if unit else "measures several quantities"
-        raise ConfigError(f"{instrument.name} {problem}. Give the limits in one of: {units}.")
-    return unit
-
-
-def _check_open_circuit(
-    declaration: Declaration, instrument: Instrument, limits: Limits, unit: str, settings: Values
-) -> None:
-    """Refuse `overload="pass"` where an overload would not prove the low limit."""
-    if declaration.retries:
-        raise ConfigError(
-            'with overload="pass", a retry would pass a short whose probe slips off. '
-            "Remove retries=."
-        )
-    reach: Decimal | None = instrument.reach(settings)
-    if reach is None:  # A user's driver tells its range only with each reading.
-        return
-    if unit != OHM:
-        raise ConfigError('overload="pass" is for an open circuit. Give the limit in Ω.')
-    if reach < (low := limits.outer.low or Decimal(0)):
-        known = f"ends at {format_quantity(reach, OHM)}" if reach else "has no known end"
-        raise ConfigError(
-            f"an overload does not prove {format_quantity(low, OHM)}, as the range of "
-            f"{instrument.name} {known}. Choose a higher range, or a lower limit."
-        )
-
-
-def _require_limits(drafts: Sequence[_Draft], scanned: tuple[int, ...] | None) -> None:
+def _require_limits(drafts: Sequence[Draft], scanned: tuple[int, ...] | None) -> None:
     covered = {point.channel for draft in drafts for point in draft.points}
     if bare := set(scanned or ()) - covered:
         for draft in drafts:
             check_channel(draft.instrument, max(bare))
         raise ConfigError(f"channel {format_channels(bare)} has no limits. Add them, or drop it.")
-
-
-def _names(drafts: Sequence[_Draft], test: str) -> list[str]:
-    own = (draft.label or (draft.channel and f"CH{draft.channel}") for draft in drafts)
-    names = [f"{test}:{each}" if each else test for each in own]
-    for qualifier in _QUALIFIERS:
-        extras = list(map(qualifier, drafts))
-        kinds = Counter(name for name, _ in set(zip(names, extras, strict=True)))
-        names = [
-            f"{name}:{extra}" if extra and kinds[name] > 1 else name
-            for name, extra in zip(names, extras, strict=True)
-        ]
-    return names
-
-
-def _check(draft: _Draft, name: str, module: str, group: int) -> Check:
-    declaration = draft.declaration
-    return Check(
-        name=name,
-        module=module,
-        limits=draft.limits,
-        unit=RATIO if draft.is_spread else draft.points[0].unit,
-        label=draft.label,
-        blame=declaration.blame,
-        instrument=draft.instrument.name,
-        channel=draft.channel,
-        points=draft.points,
-        coefficient=None if draft.is_spread else declaration.coefficient,
-        settle=declaration.settle,
-        fail_bins=declaration.fail_bins,
-        retries=declaration.retries,
-        group=group,
-    )

@@ -17,18 +17,19 @@ from pytest_unimeter._instruments.families.metrahit.blocks import BlockParser
 from pytest_unimeter._instruments.families.metrahit.functions import SERIES, Series, series_of
 from pytest_unimeter._instruments.registry import MODELS
 from pytest_unimeter._model.errors import WireError
-from pytest_unimeter._wire.modbus import has_crc, with_crc
+from pytest_unimeter._wire.modbus_frames import has_crc, with_crc
 from pytest_unimeter._wire.port import Port
 
 T = TypeVar("T")
 
-# The likeliest first. No manual of ours lists the last two.
+# The likeliest come first. Our instruments' manuals list only the first six.
 BAUD_RATES = (9600, 115200, 19200, 38400, 57600, 1200, 4800, 2400)
+_LISTED_RATES = 6
 _METRAHIT_BAUD_RATES = (9600, 19200, 38400)
 _SIX_BIT_BAUD = 8192
 _SLOW_BELOW_BAUD = 9600
 _SCPI_ADDRESSES = range(1, 16)
-"""Only the AT670x has them, and it has none of the slow baud rates."""
+"""Only the AT670x has addresses under SCPI, and it has none of the slow baud rates."""
 
 _LISTENING_SECONDS = 1.2
 _REPLY_SECONDS = 0.25
@@ -58,7 +59,7 @@ class Found(NamedTuple):
     baud: int
     address: int | None
     models: tuple[str, ...]
-    """All of ours that fit, the likeliest first; none for another maker's."""
+    """All of our models that fit, the likeliest first; none for another maker's."""
     identity: str = ""
     echo: bool = False
 
@@ -87,12 +88,13 @@ def probe(
 
 def _tries(bauds: tuple[int, ...]) -> Iterator[tuple[str, int, Callable[["Prober"], list[Found]]]]:
     # Listening comes first, since any byte stops a METRAHit's sending for 5 s.
-    for baud in (bauds[0], _SIX_BIT_BAUD)[: len(bauds)]:
-        yield "Listening", baud, Prober.listen
+    yield "Listening", bauds[0], Prober.listen
+    if len(bauds) > 1:  # A port that has no baud rate of its own is tried at one alone.
+        yield "Listening", _SIX_BIT_BAUD, Prober.listen
     for baud in bauds:
         yield "Trying SCPI and address 1", baud, Prober.ask_the_usual
     yield "Trying a METRAHit that was asleep", bauds[0], Prober.ask_metrahit
-    for baud in bauds[:6]:
+    for baud in bauds[:_LISTED_RATES]:
         yield "Trying the other addresses", baud, Prober.ask_other_addresses
 
 
@@ -144,8 +146,10 @@ class Prober:
 
     def _ask_scpi_addresses(self, addresses: range) -> list[Found]:
         """A reply does not say whose it is, so each address gets time to answer."""
+        if self._port.baud < _SLOW_BELOW_BAUD:
+            return []
         found = []
-        for address in addresses if self._port.baud >= _SLOW_BELOW_BAUD else ():
+        for address in addresses:
             self._port.discard()
             request = b"addr %02d;:IDN?\n" % address
             identity = self._ask(request, _identity, _BETWEEN_COMMANDS_SECONDS, _IDENTITY_BYTES)
@@ -177,7 +181,9 @@ class Prober:
 
         if has(*_UNI_T_RANGE):
             return _uni_t(lambda channel: has(_FIRST_CHANNEL_SWITCH + channel - 1)) or _METERS
-        return ("AT515",) if has(*_AT515_MODE) else _SUPPLIES if has(*_AT670X_TRIGGER) else ()
+        if has(*_AT515_MODE):
+            return ("AT515",)
+        return _SUPPLIES if has(*_AT670X_TRIGGER) else ()
 
     def _models(self, identity: str) -> tuple[str, ...]:
         def has(channel: int) -> bool:

@@ -45,6 +45,7 @@ class Share:
         self.needs_temperature = any(check.coefficient is not None for check in trigger.checks)
         self.celsius: Decimal | None = None
         self._open = dict(enumerate(trigger.checks))
+        """The checks that have no final measurement yet, by their places in the trigger."""
         self._judged: dict[int, Measurement] = {}
         self._tries: list[Measurement] = []
         self._retried = 0
@@ -92,7 +93,7 @@ class Share:
         self._open = {}
 
     def _groups_to_retry(self) -> set[int]:
-        """Those that missed and have a try left. After a fault, nothing is tried again."""
+        """The groups that missed and have a try left. After a fault, nothing is tried again."""
         missed = {
             check.group
             for at, check in self._open.items()
@@ -163,10 +164,10 @@ class Share:
         )
 
 
-def _moved(before: Reading, now: Reading, share: Decimal) -> bool:
+def _moved(before: Reading, now: Reading, fraction: Decimal) -> bool:
     if before.exact is None or now.exact is None:
         return before.exact != now.exact
-    return abs(now.exact - before.exact) > share * abs(now.exact)
+    return abs(now.exact - before.exact) > fraction * abs(now.exact)
 
 
 def _contradiction(check: Check, reading: Reading, judged: Measurement) -> tuple[str, str] | None:

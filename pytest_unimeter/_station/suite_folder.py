@@ -24,7 +24,7 @@ DATA_ENDINGS = (
     *(".json", ".yaml", ".yml", ".toml", ".ini", ".cfg", ".xml", ".py"),
 )
 LARGEST_DATA = 2_000_000
-"""In bytes."""
+"""The most bytes of a file that are kept."""
 _CHANGES_BY_ITSELF = {"log", "logs", "result", "results", "serials"}
 _SECRET = {
     "secret",
@@ -40,7 +40,7 @@ _SECRET = {
 
 
 def could_hold_limits(path: Path, station: Station) -> bool:
-    """By its name and place alone. `path` is resolved.
+    """Whether a file might hold limits, going by its name and place alone. `path` is resolved.
 
     Outside the suite's folder, libraries read all kinds of files for themselves, so there only
     the usual formats of data count.

@@ -1,4 +1,4 @@
-"""Modbus RTU. minimalmodbus builds and checks the frames; this finds them among the noise."""
+"""The conversation with a Modbus RTU device. minimalmodbus builds and checks the frames."""
 
 import itertools
 import random
@@ -14,66 +14,27 @@ import minimalmodbus
 
 from pytest_unimeter._model.errors import SilenceError, WireError
 from pytest_unimeter._wire.link import QUERY_SECONDS, Link, Wiring
+from pytest_unimeter._wire.modbus_frames import (
+    ECHO_TEST,
+    READ_COILS,
+    READ_REGISTERS,
+    WRITE_REGISTER,
+    WRITE_REGISTERS,
+    CorruptError,
+    Framer,
+    RefusalError,
+    UnsupportedError,
+    frames_in,
+    reply_shape,
+    with_crc,
+)
 
 T = TypeVar("T")
 
-_READ_COILS, _READ_REGISTERS, _WRITE_COIL, _WRITE_REGISTER, _ECHO_TEST = 1, 3, 5, 6, 8
-_WRITE_REGISTERS = 0x10
-_READS = (_READ_COILS, _READ_REGISTERS)
-_MIRRORED = (_WRITE_COIL, _WRITE_REGISTER, _ECHO_TEST)
-"""The functions whose reply is a copy of the request."""
-_FENCES = {_ECHO_TEST: 0.5, _READ_REGISTERS: 0.25, _READ_COILS: 0.25}
+_FENCES = {ECHO_TEST: 0.5, READ_REGISTERS: 0.25, READ_COILS: 0.25}
 """The functions that can set a fence, the best first, and their shares of the first time-out."""
 _FENCE_LENGTH = 8
-_NOT_SUPPORTED = 1
-_EXCEPTION_BIT = 0x80
-_EXCEPTION_LENGTH = 5
-_EXCEPTIONS = {
-    1: "the function is not supported",
-    2: "the register does not exist",
-    3: "the count is wrong",
-    4: "the value is not allowed, or the instrument could not act",
-}
-_STRAGGLER_SECONDS = 0.5
 _nonces = itertools.count(random.SystemRandom().getrandbits(16))
-
-
-class RefusalError(WireError):
-    """A Modbus exception reply."""
-
-
-class _UnsupportedError(RefusalError):
-    """The device does not have the function."""
-
-
-class _CorruptError(WireError):
-    """Enough bytes came for a reply, but they hold none."""
-
-
-def with_crc(body: bytes) -> bytes:
-    crc: bytes = minimalmodbus._calculate_crc(body)  # noqa: SLF001 (its version is capped)
-    return body + crc
-
-
-def has_crc(frame: bytes) -> bool:
-    return with_crc(frame[:-2]) == frame
-
-
-def _frames(data: bytes | bytearray, header: bytes, size: int) -> Iterator[bytes]:
-    """Every valid frame of this beginning and size."""
-    start = -1
-    while (start := data.find(header, start + 1)) >= 0:
-        frame = bytes(data[start : start + size])
-        if len(frame) == size and has_crc(frame):
-            yield frame
-
-
-def _shape(request: bytes) -> bytes:
-    """The function and byte count that begin the reply to a read; empty for other requests."""
-    if not request or request[1] not in _READS:
-        return b""
-    count = int.from_bytes(request[4:6])
-    return bytes((request[1], (count + 7) // 8 if request[1] == _READ_COILS else 2 * count))
 
 
 class ModbusLink(Link):
@@ -86,7 +47,7 @@ class ModbusLink(Link):
     def __init__(self, wiring: Wiring, harmless_register: int = 0) -> None:
         self._address = wiring.address or 1
         super().__init__(replace(wiring, address=self._address))
-        self._framer = _Framer(self)
+        self._framer = Framer(self)
         self._bus = minimalmodbus.Instrument(self._framer, self._address)
         self._bus.clear_buffers_before_each_transaction = False
         self._prefetched: dict[int, int] = {}
@@ -130,9 +91,10 @@ class ModbusLink(Link):
         They are read one by one from a device that has twice refused to give them together.
         """
         with self.operation():
-            for _ in range(0 if self._reads_singly or count == width else 2):
-                with suppress(RefusalError):
-                    return self.read(register, count)
+            if not self._reads_singly and count != width:
+                for _ in range(2):
+                    with suppress(RefusalError):
+                        return self.read(register, count)
             starts = range(register, register + count, width)
             words = [word for start in starts for word in self.read(start, width)]
             self._reads_singly |= count > width
@@ -146,15 +108,15 @@ class ModbusLink(Link):
             allowed = self.allowance(seconds, 17 + 2 * len(words))
             try:
                 self._exchange(what, allowed, lambda: self._bus.write_registers(register, [*words]))
-            except _UnsupportedError:
+            except UnsupportedError:
                 if len(words) != 1:
                     raise
-                write = partial(self._bus.write_register, functioncode=_WRITE_REGISTER)
+                write = partial(self._bus.write_register, functioncode=WRITE_REGISTER)
                 self._exchange(what, allowed, lambda: write(register, words[0]))
 
     def write_blind(self, register: int, word: int) -> None:
         """Write one register with no fence or wait, to a device that may hear but not answer."""
-        fields = (self._address, _WRITE_REGISTERS, register, 1, 2, word)
+        fields = (self._address, WRITE_REGISTERS, register, 1, 2, word)
         self.port.send(with_crc(struct.pack(">BBHHBH", *fields)))
 
     def read_coils(self, coil: int, count: int, seconds: float = QUERY_SECONDS) -> list[bool]:
@@ -162,7 +124,7 @@ class ModbusLink(Link):
             bits = self._read(
                 f"the read of coil {coil:04X}",
                 self.allowance(seconds, 14 + count // 8),
-                lambda: self._bus.read_bits(coil, count, _READ_COILS),
+                lambda: self._bus.read_bits(coil, count, READ_COILS),
             )
             return list(map(bool, bits))
 
@@ -186,9 +148,10 @@ class ModbusLink(Link):
     def prefetched(self, block: range) -> Iterator[None]:
         """Read the block once, if the device allows, and answer the reads inside it from that."""
         try:
-            with suppress(RefusalError):
-                words = [] if self._reads_singly else self.read(block.start, len(block))
-                self._prefetched.update(zip(block, words, strict=False))
+            if not self._reads_singly:
+                with suppress(RefusalError):
+                    words = self.read(block.start, len(block))
+                    self._prefetched.update(zip(block, words, strict=False))
             yield
         finally:
             self._prefetched.clear()
@@ -215,20 +178,20 @@ class ModbusLink(Link):
             self._framer.expect("the echo test or a read", seconds)
             raise self._framer.failure(_FENCE_LENGTH)
         # The device may only just have been switched on, so the echo test gets another try.
-        if found != _ECHO_TEST:
-            found = self._first_answered({_ECHO_TEST: seconds / 2}) or found
+        if found != ECHO_TEST:
+            found = self._first_answered({ECHO_TEST: seconds / 2}) or found
         return found
 
     def _first_answered(self, seconds_by_function: Mapping[int, float]) -> int | None:
         for function, seconds in seconds_by_function.items():
-            with suppress(SilenceError, _CorruptError):
+            with suppress(SilenceError, CorruptError):
                 self._fence_by(function, seconds)
                 return function
         return None
 
     def _fence_by(self, function: int, seconds: float) -> None:
         """A refusal is a fence too, unless it may be the late one of an earlier request."""
-        if function == _ECHO_TEST:
+        if function == ECHO_TEST:
             what, first, second, length = "the echo test", 0, next(_nonces) & 0xFFFF, _FENCE_LENGTH
         else:
             what, (first, second, length) = "a test read", self._unmistakable_read(function)
@@ -245,11 +208,11 @@ class ModbusLink(Link):
 
     def _unmistakable_read(self, function: int) -> tuple[int, int, int]:
         """The start, count and reply length of a read whose reply is like none that is due."""
-        taken = {*self._fence_shapes, self._framer.last_reply[1:3], _shape(self._unanswered)}
+        taken = {*self._fence_shapes, self._framer.last_reply[1:3], reply_shape(self._unanswered)}
         first, counts = (0, range(1, 34, 8))
-        if function == _READ_REGISTERS:
+        if function == READ_REGISTERS:
             first, counts = self._harmless_register, range(1, 6)
-        shapes = {n: _shape(struct.pack(">BBHH", 0, function, first, n)) for n in counts}
+        shapes = {n: reply_shape(struct.pack(">BBHH", 0, function, first, n)) for n in counts}
         count = next(n for n in counts if shapes[n] not in taken)
         self._fence_shapes.append(shapes[count])
         return first, count, 5 + shapes[count][1]
@@ -262,7 +225,7 @@ class ModbusLink(Link):
         if self._framer.may_be_a_copy:
             taken = self._framer.last_reply
             self.fence()
-            others = _frames(self._framer.skipped, taken[:3], len(taken))
+            others = frames_in(self._framer.skipped, taken[:3], len(taken))
             if any(other != taken for other in others):
                 raise WireError(f"two different replies to {what}")
         return list(values)
@@ -281,117 +244,3 @@ class ModbusLink(Link):
         finally:
             self._unanswered = self._framer.unanswered
             self._has_replied |= not self._unanswered
-
-
-class _Framer:
-    """The serial object that minimalmodbus talks to. It hands over only whole, valid replies."""
-
-    is_open = True
-
-    def __init__(self, link: Link) -> None:
-        self._link = link
-        self._port = link.port
-        self.port = link.port.name
-        self.baudrate = link.port.baud
-        self.echoes = link.wiring.echo
-        """Whether the adapter returns what it sends.
-
-        Seeing an echo sets it too, so that a stop can be confirmed although `echo` was left out.
-        """
-        self.last_reply = b""
-        self.may_be_a_copy = False
-        """Whether the last reply was the same as the one before it."""
-        self.skipped = b""
-        """The input that was passed over just before and after the last request."""
-        self.unanswered = b""
-        """The last request, until its reply has come."""
-        self._request = b""
-        self.expect("", 0)
-
-    def open(self) -> None:
-        """The port opens itself."""
-
-    def close(self) -> None:
-        """The port outlives its links."""
-
-    def expect(self, what: str, seconds: float, miscounted: bool = False) -> None:
-        """Say what the next request is called in messages, and how long its reply may take."""
-        self._what, self._seconds, self._miscounted = what, seconds, miscounted
-
-    def write(self, request: bytes) -> None:
-        # Modbus parts frames by 3.5 characters of 11 bits, and by no less than 1.75 ms.
-        self._port.keep_silent(max(38.5 / self.baudrate, 0.00175))
-        self.skipped = self._port.discard()
-        self._request = self.unanswered = request
-        self._port.send(request)
-
-    def read(self, length: int) -> bytes:
-        port, request = self._port, self._request
-        deadline = port.clock.now() + self._seconds
-        echo_due = self.echoes and bool(self.unanswered)
-        has_input = bool(port.received)
-        while has_input or port.receive(deadline):
-            has_input = False
-            if (echo := port.received.find(request)) >= 0 and echo_due:
-                self._skip(echo)
-                del port.received[: len(request)]
-                echo_due = False
-            elif echo >= 0 and request[1] not in _MIRRORED:
-                self.echoes = True
-                raise WireError(
-                    "the adapter returns what it sends", "Set `echo: true` for this instrument"
-                )
-            if not echo_due and (reply := self._take_reply(length)):
-                return reply
-            if not echo_due and self._has_begun(length):
-                rest = port.seconds_for(length) + _STRAGGLER_SECONDS
-                deadline = min(deadline, port.clock.now() + rest)
-        raise self.failure(length, echo_due)
-
-    def _headers(self, length: int) -> list[tuple[bytes, int]]:
-        """How each acceptable reply begins, and its length."""
-        address, function = self._request[:2]
-        refusal = bytes((address, function | _EXCEPTION_BIT)), _EXCEPTION_LENGTH
-        if function not in _READS:
-            return [(self._request[:6], length), refusal]
-        counts = [length - 5, (length - 5) // 2] if self._miscounted else [length - 5]
-        return [*((bytes((address, function, count)), length) for count in counts), refusal]
-
-    def _has_begun(self, length: int) -> bool:
-        return any(header in self._port.received for header, _ in self._headers(length))
-
-    def _take_reply(self, length: int) -> bytes | None:
-        received = self._port.received
-        for header, size in self._headers(length):
-            if frame := next(_frames(received, header, size), None):
-                self._skip(received.find(frame))
-                del received[:size]
-                self.may_be_a_copy, self.last_reply = frame == self.last_reply, frame
-                self.unanswered = b""
-                return self._accepted(frame)
-        return None
-
-    def _skip(self, count: int) -> None:
-        self.skipped += self._port.received[:count]
-        del self._port.received[:count]
-
-    def _accepted(self, frame: bytes) -> bytes:
-        if frame[1] & _EXCEPTION_BIT:
-            meaning = _EXCEPTIONS.get(frame[2], "no manual lists it")
-            raise (_UnsupportedError if frame[2] == _NOT_SUPPORTED else RefusalError)(
-                f"Modbus exception {frame[2]:02X} to {self._what}: {meaning}",
-                "Check the model in the station file and the instrument's display",
-            )
-        if self._miscounted and frame[1] == _READ_REGISTERS:
-            return with_crc(frame[:2] + bytes([len(frame) - 5]) + frame[3:-2])
-        return frame
-
-    def failure(self, length: int, echo_due: bool = False) -> WireError:
-        """The error for a reply of this length that has not come in time."""
-        self.echoes = self._link.wiring.echo
-        if len(self._port.received.strip(b"\0")) >= length and not echo_due:
-            return _CorruptError(f"a corrupt reply to {self._what}")
-        error = self._link.silence(self._what, self._seconds)
-        if self.echoes:
-            error.remedy += ". `echo: true` is only for an adapter that returns what it sends"
-        return error

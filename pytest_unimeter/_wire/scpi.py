@@ -4,31 +4,14 @@ import re
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import TypeVar
 
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
 from pytest_unimeter._wire.link import QUERY_SECONDS, Link, Wiring
+from pytest_unimeter._wire.scpi_text import STATUS_LINE, parse_error
 
 T = TypeVar("T")
 
-NUMBER = r"[+-]?(?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:[eE][+-]?\d{1,3})?"
-ERROR_CODES = (
-    "no error",
-    "bad command",
-    "parameter error",
-    "missing parameter",
-    "buffer overrun",
-    "syntax error",
-    "invalid separator",
-    "invalid multiplier",
-    "numeric data error",
-    "value too long",
-    "invalid command",
-    "unknown error",
-)
-
-_STATUS = re.compile(r"\*?E(\d\d?)\b.*", re.ASCII)
 _NOT_TEXT = bytes([*range(0x21), *range(0x7F, 0x100)])
 _LINE_END = re.compile(rb"[\r\n]")
 _WORD = re.compile("[A-Za-z]{2}")
@@ -57,41 +40,6 @@ class Dialect:
 ANY_INSTRUMENT = Dialect(identity_queries=("*IDN?",))
 
 
-def parse_number(text: str) -> Decimal:
-    """A reply as a number. Like every parser of replies, it raises ValueError for other text."""
-    if not re.fullmatch(NUMBER, text := text.strip(), re.ASCII):
-        raise ValueError(text)
-    return Decimal(text)
-
-
-def parse_error(text: str) -> str | None:
-    """The reply to ERR? in words; None for no error."""
-    if status := _STATUS.fullmatch(text):
-        code = int(status[1])
-        return f"*E{code:02} {ERROR_CODES[min(code, len(ERROR_CODES) - 1)]}" if code else None
-    return None if text.casefold().startswith(ERROR_CODES[0]) else text
-
-
-def matches_mnemonic(mnemonic: str, word: str) -> bool:
-    """Whether `word` spells a mnemonic such as "MEDium", from its capitals up to its whole."""
-    word = word.upper()
-    return word.startswith(short_form(mnemonic)) and mnemonic.upper().startswith(word)
-
-
-def short_form(mnemonic: str) -> str:
-    return re.split("[a-z]", mnemonic)[0]
-
-
-def quote_text(text: str, longest: int) -> str:
-    """Text as a string parameter. There are no escapes, so what could end it is refused."""
-    if len(text) > longest or not re.fullmatch(r"[ -~]*", text) or re.search(r'[";]', text):
-        raise ConfigError(
-            f"the display cannot show {quoted(text)}. "
-            f'Use at most {longest} ASCII characters, without " or ;.'
-        )
-    return f'"{text}"'
-
-
 class ScpiLink(Link):
     """The conversation with one SCPI instrument."""
 
@@ -99,7 +47,7 @@ class ScpiLink(Link):
         super().__init__(wiring)
         self.identity = ""
         """What the instrument called itself at the last fence."""
-        self.pause: Callable[[], float] = float
+        self.pause: Callable[[], float] = lambda: 0.0
         """Gives the least time from one command to the next."""
         self._dialect = dialect
         self._identity_queries = dialect.identity_queries
@@ -108,10 +56,12 @@ class ScpiLink(Link):
         self._sent: deque[str] = deque(maxlen=64)
         self._sent_at = float("-inf")
         self._least_pause: float | None = None
+        """How long the instrument is deaf after a command; None until that has been tried."""
         self._is_mid_line = False
         self._is_known = dialect.identity is not None
+        """Whether the dialect is that of a built-in family."""
         self._may_echo = self._is_known
-        """Some makers' replies repeat an earlier command, so of those an echo must be seen."""
+        """Whether a line like a sent command is an echo. An unknown maker's may be a reply."""
         self._identities_due = 0
         """How many identity queries have gone unanswered since the last other reply."""
         self._identities_ahead = 0
@@ -334,7 +284,7 @@ class ScpiLink(Link):
     def _is_reply(self, command: str, line: str, wants_result: bool) -> bool:
         if not line or self._is_echo(line):
             return False
-        if self._is_known and _STATUS.fullmatch(line) and not command.startswith("ERR"):
+        if self._is_known and STATUS_LINE.fullmatch(line) and not command.startswith("ERR"):
             if problem := parse_error(line):
                 raise WireError(
                     f"{command!r} was answered with {problem}",

@@ -14,7 +14,7 @@ from pytest_unimeter._simulators.stage import Stage
 from pytest_unimeter._station import probing
 from pytest_unimeter._station.bench import Bench
 from pytest_unimeter._station.config.station_file import load_station
-from pytest_unimeter._wire.modbus import has_crc
+from pytest_unimeter._wire.modbus_frames import has_crc
 from pytest_unimeter._wire.port import Port
 from tests.rigs import stage_for
 from tests.wire.bare import AnyMeter

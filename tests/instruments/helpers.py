@@ -12,7 +12,7 @@ import pytest
 from pytest_unimeter._model.limits import make_limits
 from pytest_unimeter._model.readings import Point
 from pytest_unimeter._simulators.serving import PtyServer, TcpServer
-from pytest_unimeter._wire.modbus import with_crc
+from pytest_unimeter._wire.modbus_frames import with_crc
 from tests.outside import program, shared
 
 PROTOCOLS = ("scpi", "modbus")

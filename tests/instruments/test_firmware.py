@@ -8,7 +8,7 @@ from pytest_unimeter._instruments.families import ohmmeter
 from pytest_unimeter._model.errors import InstrumentError
 from pytest_unimeter._simulators.device import device_class
 from pytest_unimeter._wire.floats import floats_to_words
-from pytest_unimeter._wire.modbus import with_crc
+from pytest_unimeter._wire.modbus_frames import with_crc
 from tests.rigs import Rig
 
 both_protocols = pytest.mark.parametrize("protocol", ["scpi", "modbus"])

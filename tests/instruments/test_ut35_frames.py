@@ -8,7 +8,7 @@ import pytest
 import pytest_unimeter
 from pytest_unimeter._model.errors import InstrumentError
 from pytest_unimeter._wire.floats import floats_to_words
-from pytest_unimeter._wire.modbus import with_crc
+from pytest_unimeter._wire.modbus_frames import with_crc
 from tests.instruments.helpers import listed_frames, pymodbus_server
 from tests.outside import shared
 from tests.rigs import Rig

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from pytest_unimeter._simulators.embedded import EmbeddedPort
 from pytest_unimeter._simulators.scene import Scene
-from pytest_unimeter._wire.modbus import with_crc
+from pytest_unimeter._wire.modbus_frames import with_crc
 from pytest_unimeter._wire.port import Clock
 from tests.instruments.helpers import mbpoll, visa_session
 from tests.rigs import stage_for

@@ -4,7 +4,7 @@ from pytest_unimeter._simulators.device import Device
 from pytest_unimeter._simulators.embedded import EmbeddedPort
 from pytest_unimeter._simulators.stage import Stage
 from pytest_unimeter._wire.link import Wiring
-from pytest_unimeter._wire.modbus import with_crc
+from pytest_unimeter._wire.modbus_frames import with_crc
 
 
 class AnyMeter(Device):

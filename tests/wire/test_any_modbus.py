@@ -3,7 +3,8 @@
 import pytest
 
 from pytest_unimeter._model.errors import InstrumentError
-from pytest_unimeter._wire.modbus import ModbusLink, with_crc
+from pytest_unimeter._wire.modbus import ModbusLink
+from pytest_unimeter._wire.modbus_frames import with_crc
 from tests.rigs import part
 from tests.wire.bare import Board, wired
 

@@ -3,7 +3,7 @@
 import pytest
 
 from pytest_unimeter._model.errors import InstrumentError
-from pytest_unimeter._wire.modbus import with_crc
+from pytest_unimeter._wire.modbus_frames import with_crc
 from tests.rigs import Rig
 
 both_protocols = pytest.mark.parametrize("protocol", ["scpi", "modbus"])

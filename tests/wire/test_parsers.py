@@ -13,7 +13,7 @@ from pytest_unimeter._instruments.families import ohmmeter
 from pytest_unimeter._instruments.families.ut3515_scans import parse_channel_line
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._wire.floats import floats_to_words, words_to_decimals
-from pytest_unimeter._wire.scpi import parse_error, parse_number, quote_text
+from pytest_unimeter._wire.scpi_text import parse_error, parse_number, quote_text
 from tests.rigs import Rig
 
 REPLY_LIKE = st.text("0123456789+-.eE, BINCHnaif_*\t٣", max_size=30)

@@ -7,14 +7,14 @@ from decimal import Decimal
 from typing import ClassVar, Literal
 
 from pytest_unimeter._instruments.driver import Interface
-from pytest_unimeter._instruments.families import applent, ohmmeter, sorting_meter, two_protocols
-from pytest_unimeter._instruments.families.applent import Applent
-from pytest_unimeter._instruments.families.ohmmeter import BinLimits, RangeSetting, Spans
+from pytest_unimeter._instruments.families import ohmmeter, ohmmeter_settings, two_protocols
+from pytest_unimeter._instruments.families.applent import IDENTITY, IDENTITY_QUERIES, Applent
+from pytest_unimeter._instruments.families.ohmmeter_settings import BinLimits, RangeSetting, Spans
 from pytest_unimeter._instruments.families.sorting_meter import SortingMeter
 from pytest_unimeter._instruments.families.two_protocols import language_row, page_row, upload_row
 from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
 from pytest_unimeter._instruments.roles import Capability, Keeping
-from pytest_unimeter._instruments.settings import Row, Scope, Target, Values, command, registers
+from pytest_unimeter._instruments.settings import Row, Target, Values, registers
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM, PERCENT
 from pytest_unimeter._model.readings import Reading
@@ -27,7 +27,8 @@ Trigger = Literal["internal", "manual", "external", "bus"]
 Upload = Literal["fetch", "auto"]
 Page = Literal["test", "setup", "comparator", "system", "info"]
 
-# Section 11.1. 2200 and 2400 give the same with swapped words, and 2200 may trigger as well.
+# These are from section 11.1. Registers 2200 and 2400 give the same values with swapped words,
+# but are not used, since 2200 may trigger as well.
 _LATEST, _VERDICT, _TRIGGER = 0x2000, 0x2100, 0x2300
 _KEY_LOCK, _SAVE = 0x5001, 0x5002
 _SAVING_SECONDS = 5.0
@@ -35,9 +36,7 @@ _BINS = 10
 _FULL_SCALES = tuple(Decimal("0.01").scaleb(number) for number in range(12))  # Section 12.1.
 
 
-_DIALECT = Dialect(
-    applent.IDENTITY_QUERIES, applent.IDENTITY, ohmmeter.RESULT_LINE, handshakes=True
-)
+_DIALECT = Dialect(IDENTITY_QUERIES, IDENTITY, ohmmeter.RESULT_LINE, handshakes=True)
 _INTERFACE = Interface(two_protocols.scpi_or_modbus(_DIALECT, harmless=0x3110))
 _MODBUS_SPEEDS = Choice[Speed | None]({"slow": "SLOW", "medium": "MEDium", "fast": "FAST"})
 _SPEEDS = Choice[Speed | None](
@@ -82,7 +81,7 @@ class AT515(Applent, SortingMeter, interface=_INTERFACE):
     range = RangeSetting(
         "0 is 10 mΩ and 11 is 1 GΩ, in decades",
         Row(Whole(0, 11), scpi="FUNC:RANG", register=0x3000),
-        ohmmeter.range_mode("FUNC:RANG:MODE", 0x3001, width=1),
+        ohmmeter_settings.range_mode("FUNC:RANG:MODE", 0x3001, width=1),
         _FULL_SCALES,
     )
     speed = Row(
@@ -104,7 +103,7 @@ class AT515(Applent, SortingMeter, interface=_INTERFACE):
         "The temperature that readings are corrected to",
         scpi="FUNC:TC:REFE",
     )
-    beeper = sorting_meter.beeper_row("GD", "NG", register=None, width=1)
+    beeper = ohmmeter_settings.beeper_row("GD", "NG", register=None, width=1)
     language = language_row(0x3005)
     page: Row[Page] = page_row(
         {
@@ -115,28 +114,20 @@ class AT515(Applent, SortingMeter, interface=_INTERFACE):
             "info": "SINF|SYSTEMINFO",
         }
     )
-    trigger = Row(
-        Choice[Trigger](
-            {"internal": "INTernal", "manual": "MANual", "external": "EXTernal", "bus": "BUS"}
-        ),
-        "What starts a reading",
-        scpi="TRIG:SOUR",
-        register=0x3008,
-        scope=Scope.MEASURING,
+    trigger: Row[Trigger] = ohmmeter_settings.trigger_row(
+        {"internal": "INTernal", "manual": "MANual", "external": "EXTernal", "bus": "BUS"},
+        0x3008,
+        width=1,
     )
     upload: Row[Upload] = upload_row(_upload_command, {"fetch": "FETCH", "auto": "AUTO"})
-    comparator_mode = sorting_meter.mode_row(("ABS", "PER", "SEQ"), 0x3101, width=1)
-    nominal = sorting_meter.nominal_row(0x3102)
+    comparator_mode = ohmmeter_settings.mode_row(("ABS", "PER", "SEQ"), 0x3101, width=1)
+    nominal = ohmmeter_settings.nominal_row(0x3102)
     bin_limits = BinLimits(_BINS, register=0x3110, admit=_fill_bins, sparing=True)
-    bin_count = Row(
+    bin_count = ohmmeter_settings.bin_count_row(
         Whole(0, _BINS, note=f"(Modbus: 0 or {_BINS})"),
-        "How many bins are live; 0 switches the comparator off",
-        scpi=command(
-            "COMP:STAT", lambda n: f"{n:02}-BINS" if n else "OFF", ohmmeter.parse_bin_count
-        ),
+        lambda count: f"{count:02}-BINS" if count else "OFF",
         # The register is only on or off, so over Modbus every bin counts as live.
-        register=registers(0x3100, 1, _encode_bin_count, lambda words: _BINS if words[0] else 0),
-        scope=Scope.MEASURING,
+        registers(0x3100, 1, _encode_bin_count, lambda words: _BINS if words[0] else 0),
     )
 
     def measure(self) -> Reading:

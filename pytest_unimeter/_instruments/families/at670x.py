@@ -18,7 +18,7 @@ from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireErro
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import Value, parse_seconds
 from pytest_unimeter._model.readings import Point, Reading
-from pytest_unimeter._wire.modbus import RefusalError
+from pytest_unimeter._wire.modbus_frames import RefusalError
 from pytest_unimeter._wire.scpi import Dialect
 
 _POLL_SECONDS = 0.05

@@ -9,7 +9,8 @@ from pytest_unimeter._instruments.kinds import Choice
 from pytest_unimeter._instruments.settings import Row
 from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.errors import SilenceError, WireError
-from pytest_unimeter._wire.modbus import ModbusLink, RefusalError
+from pytest_unimeter._wire.modbus import ModbusLink
+from pytest_unimeter._wire.modbus_frames import RefusalError
 from pytest_unimeter._wire.scpi import ScpiLink
 
 State = Literal["stopped", "running", "paused"]

@@ -10,8 +10,10 @@ from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._wire.floats import words_to_decimals
-from pytest_unimeter._wire.modbus import ModbusLink, RefusalError
-from pytest_unimeter._wire.scpi import NUMBER, ScpiLink
+from pytest_unimeter._wire.modbus import ModbusLink
+from pytest_unimeter._wire.modbus_frames import RefusalError
+from pytest_unimeter._wire.scpi import ScpiLink
+from pytest_unimeter._wire.scpi_text import NUMBER
 
 RESULT_LINE = re.compile(rf"({NUMBER}) *V? *, *({NUMBER}) *A? *, *(OFF|OK|LO|HI)", re.I | re.A)
 

@@ -240,7 +240,7 @@ class SupplySettings(Applent):
     work_time = _period_row("How long it works", "FUNC:WORKTIME", 0x200E)
     idle_time = _period_row("How long it idles", "FUNC:IDLETIME", 0x2010)
     current_limits = Setting(
-        Described(_LIMITS_ARE, _parse_limits, lambda *both: all(map(ALARM_LIMIT.same, *both))),
+        Described(_LIMITS_ARE, _parse_limits, lambda a, b: all(map(ALARM_LIMIT.same, a, b))),
         "The limits of the alarm",
         {
             "scpi": Way(lambda target: (_LOWER.read(target), _UPPER.read(target)), _send_limits),

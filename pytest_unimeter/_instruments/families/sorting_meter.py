@@ -4,52 +4,23 @@ from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
-from pytest_unimeter._instruments.families import ohmmeter
-from pytest_unimeter._instruments.families.ohmmeter import BinLimits, RangeSetting
+from pytest_unimeter._instruments.families import ohmmeter, ohmmeter_settings
+from pytest_unimeter._instruments.families.ohmmeter_settings import BinLimits, RangeSetting
 from pytest_unimeter._instruments.families.two_protocols import COMPARATOR_HINT, ScpiOrModbus
-from pytest_unimeter._instruments.kinds import Choice
 from pytest_unimeter._instruments.roles import Capability, Comparing, Keeping, Measuring, Roles
-from pytest_unimeter._instruments.settings import Row, Scope, Setting, Values
+from pytest_unimeter._instruments.settings import Row, Setting, Values
 from pytest_unimeter._instruments.setup import NotTakenError
 from pytest_unimeter._model.errors import InstrumentError, WireError, quoted
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import OHM
 from pytest_unimeter._model.readings import Point, Reading
-from pytest_unimeter._wire.modbus import RefusalError
-
-ComparatorMode = Literal["SEQ", "ABS", "PER"]
-Beeper = Literal["off", "pass", "fail"]
+from pytest_unimeter._wire.modbus_frames import RefusalError
 
 _HOTTEST_CELSIUS = Decimal(300)
-_COMPARATOR = ("bin_count", "comparator_mode", "bin_limits", "channel_limits", "nominal")
-_PANEL = ("beeper", "key_beep", "language")
-
-
-def beeper_row(passed: str, failed: str, register: int | None, width: int) -> Row[Beeper]:
-    kind = Choice[Beeper]({"off": "OFF", "pass": passed, "fail": failed}, width)
-    return Row(kind, "When the comparator beeps", scpi="COMP:BEEP", register=register)
-
-
-def mode_row(by_code: Sequence[ComparatorMode], register: int, width: int) -> Row[ComparatorMode]:
-    return Row(
-        Choice({mode: mode for mode in by_code}, width),
-        "Whether limits are direct, or deviations from the nominal in Ω or %",
-        scpi="COMP:MODE",
-        register=register,
-        scope=Scope.MEASURING,
-    )
-
-
-def nominal_row(register: int) -> Row[float]:
-    return Row(
-        ohmmeter.LIMIT,
-        "The comparator's nominal, which also picks the nominal range",
-        scpi="COMP:NOM",
-        register=register,
-        scope=Scope.MEASURING,
-    )
+_COMPARATOR_ROWS = ("bin_count", "comparator_mode", "bin_limits", "channel_limits", "nominal")
+_PANEL_ROWS = ("beeper", "key_beep", "language")
 
 
 class SortingMeter(ScpiOrModbus):
@@ -59,7 +30,7 @@ class SortingMeter(ScpiOrModbus):
     range: RangeSetting
     trigger: Row[Any]
     upload: Row[Any]
-    comparator_mode: Row[ComparatorMode]
+    comparator_mode: Row[ohmmeter_settings.ComparatorMode]
     nominal: Row[float]
     bin_limits: BinLimits
     bin_count: Row[int]
@@ -67,7 +38,7 @@ class SortingMeter(ScpiOrModbus):
     _upload_command: ClassVar[str]
     _found_trigger: str | None = None
     """The trigger source that the panel had, which `close` gives back."""
-    _open_end = ohmmeter.OPEN_END
+    _open_end = ohmmeter_settings.OPEN_END
     """What the comparator is given for a missing limit."""
 
     def next_upload(self, seconds: float = ohmmeter.READING_SECONDS) -> str:
@@ -115,7 +86,7 @@ class SortingMeter(ScpiOrModbus):
 
         No manual says for sure whether the nominal alone does that, or the mode and limits too.
         """
-        names = _PANEL if self._ranges_by_nominal() else (*_COMPARATOR, *_PANEL)
+        names = _PANEL_ROWS if self._ranges_by_nominal() else (*_COMPARATOR_ROWS, *_PANEL_ROWS)
         return [self._setup.table[name] for name in names if name in self._setup.table]
 
     def _ranges_by_nominal(self) -> bool:
@@ -126,7 +97,7 @@ class SortingMeter(ScpiOrModbus):
         """A verdict that does not fit the loaded limits has the comparator's settings read back."""
         spans = self._setup.held.get(type(self).bin_limits, ())
         for reading in readings:
-            due = ohmmeter.bin_in(spans, reading)
+            due = ohmmeter_settings.bin_in(spans, reading)
             if reading.passed not in (None, due > 0) or reading.bin not in (None, due):
                 self._setup.require_unchanged()
         return readings
@@ -144,7 +115,7 @@ class SortingMeter(ScpiOrModbus):
     def _highest_scale(self) -> Decimal:
         return type(self).range.full_scales[-1]
 
-    def _reach(self, chosen: ohmmeter.Range) -> Decimal:
+    def _reach(self, chosen: ohmmeter_settings.Range) -> Decimal:
         """The largest resistance that a range can read; 0 where the nominal picks the range."""
         if chosen == "nominal":
             return Decimal(0)
@@ -173,7 +144,7 @@ class SortingMeter(ScpiOrModbus):
     def _load_limits(self, limits: Mapping[Point, Limits], compare: bool) -> bool:
         meter = type(self)
         if self._ranges_by_nominal():
-            self._setup.hold({meter.nominal: ohmmeter.ranging_nominal(limits.values())})
+            self._setup.hold({meter.nominal: ohmmeter_settings.ranging_nominal(limits.values())})
         in_ohms = all(point.unit == OHM for point in limits)
         loaded = self._comparator_for(limits) if compare and in_ohms else {}
         if not loaded:
@@ -184,7 +155,7 @@ class SortingMeter(ScpiOrModbus):
         except (RefusalError, NotTakenError) as error:
             # The manuals give no bounds for a limit, so a missing one is tried within the range.
             is_open = any(None in band[:2] for each in limits.values() for band in each.bands)
-            if not is_open or self._open_end != ohmmeter.OPEN_END:
+            if not is_open or self._open_end != ohmmeter_settings.OPEN_END:
                 error.remedy += f". {COMPARATOR_HINT}"
                 raise
             self._open_end = float(self._highest_scale())
@@ -197,7 +168,7 @@ class SortingMeter(ScpiOrModbus):
         (bands,) = (each.bands for each in limits.values())
         if len(bands) > meter.bin_limits.count:
             return {}
-        ends = [ohmmeter.span_of(band, self._open_end) for band in bands]
+        ends = [ohmmeter_settings.span_of(band, self._open_end) for band in bands]
         spans = meter.bin_limits.parse(self._setup, ends)
         return {meter.bin_limits: spans, meter.bin_count: len(spans)}
 

@@ -11,7 +11,8 @@ from pytest_unimeter._instruments.settings import HostSetting, Row, Scope
 from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._wire.link import Link, Wiring
 from pytest_unimeter._wire.modbus import ModbusLink
-from pytest_unimeter._wire.scpi import Dialect, ScpiLink, parse_error, quote_text
+from pytest_unimeter._wire.scpi import Dialect, ScpiLink
+from pytest_unimeter._wire.scpi_text import parse_error, quote_text
 
 T = TypeVar("T")
 

@@ -8,18 +8,19 @@ from typing import ClassVar, Literal
 
 from pytest_unimeter._instruments.built_in import wrong_model
 from pytest_unimeter._instruments.driver import Interface
-from pytest_unimeter._instruments.families import ohmmeter, sorting_meter, two_protocols
-from pytest_unimeter._instruments.families.ohmmeter import BinLimits, RangeSetting
+from pytest_unimeter._instruments.families import ohmmeter, ohmmeter_settings, two_protocols
+from pytest_unimeter._instruments.families.ohmmeter_settings import BinLimits, RangeSetting
 from pytest_unimeter._instruments.families.sorting_meter import SortingMeter
 from pytest_unimeter._instruments.families.two_protocols import language_row, page_row, upload_row
 from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole, words_to_integer
 from pytest_unimeter._instruments.roles import Capability, Keeping
-from pytest_unimeter._instruments.settings import Row, Scope, Target, Values, command, registers
+from pytest_unimeter._instruments.settings import Row, Target, Values, registers
 from pytest_unimeter._model.errors import ConfigError, WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM
 from pytest_unimeter._model.readings import Reading
 from pytest_unimeter._wire.floats import words_to_decimals
-from pytest_unimeter._wire.scpi import NUMBER, Dialect, ScpiLink
+from pytest_unimeter._wire.scpi import Dialect, ScpiLink
+from pytest_unimeter._wire.scpi_text import NUMBER
 
 Function = Literal["R", "RT", "T", "LPR", "LPRT"]
 Speed = Literal["slow", "medium", "fast", "high"]
@@ -27,7 +28,7 @@ Trigger = Literal["internal", "external"]
 Upload = Literal["fetch", "auto", "auto_channel"]
 Page = Literal["test", "setup", "comparator", "file", "system", "info"]
 
-# Section 4.1. Every integer there is 32 bits wide.
+# The registers are from section 4.1. Every integer there is 32 bits wide.
 _WIDE = 2
 _LATEST, _LATEST_SWAPPED = 0x0200, 0x0204
 _TRIGGER, _TRIGGER_SWAPPED = 0x0206, 0x0208
@@ -92,7 +93,7 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
             register=0x020A,
             admit=lambda target, number: Whole(0, _highest_range(target.model)).parse(number),
         ),
-        ohmmeter.range_mode("FUNC:RANG:MODE", 0x020C, _WIDE),
+        ohmmeter_settings.range_mode("FUNC:RANG:MODE", 0x020C, _WIDE),
         _FULL_SCALES,
     )
     lpr_range = RangeSetting(
@@ -105,7 +106,7 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
                 0x020E, _WIDE, lambda n: [0, n + 1], lambda words: _LPR_NUMBER.from_words(words) - 1
             ),
         ),
-        ohmmeter.range_mode("FUNC:LPR:RANG:MODE", 0x0210, _WIDE),
+        ohmmeter_settings.range_mode("FUNC:LPR:RANG:MODE", 0x0210, _WIDE),
     )
     speed = Row(
         Choice[Speed]({"slow": "SLOW", "medium": "MEDium", "fast": "FAST", "high": "HIGH"}, _WIDE),
@@ -120,7 +121,7 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
         register=0x021C,
         admit=_admit_delay,
     )
-    beeper = sorting_meter.beeper_row("OK|PASS", "NG|FAIL", 0x0218, _WIDE)
+    beeper = ohmmeter_settings.beeper_row("OK|PASS", "NG|FAIL", 0x0218, _WIDE)
     zero_adjust = Row(
         Switch(_WIDE), "Whether zeroing is allowed (0 ADJ)", scpi="SYST:SETZ", register=0x023E
     )
@@ -136,26 +137,16 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
             "info": "SINF|SYSTEMINFO",
         }
     )
-    trigger = Row(
-        Choice[Trigger]({"internal": "INTernal", "external": "EXTernal"}, _WIDE),
-        "What starts a reading",
-        scpi="TRIG:SOUR",
-        register=0x021A,
-        scope=Scope.MEASURING,
+    trigger: Row[Trigger] = ohmmeter_settings.trigger_row(
+        {"internal": "INTernal", "external": "EXTernal"}, 0x021A, _WIDE
     )
     upload: Row[Upload] = upload_row(
         _upload_command, {"fetch": "FETCH", "auto": "AUTO", "auto_channel": "AUTOCH"}
     )
-    comparator_mode = sorting_meter.mode_row(("SEQ", "ABS", "PER"), 0x0220, _WIDE)
-    nominal = sorting_meter.nominal_row(0x0222)
+    comparator_mode = ohmmeter_settings.mode_row(("SEQ", "ABS", "PER"), 0x0220, _WIDE)
+    nominal = ohmmeter_settings.nominal_row(0x0222)
     bin_limits = BinLimits(6, register=0x0224)
-    bin_count = Row(
-        Whole(0, 6, _WIDE),
-        "How many bins are live; 0 switches the comparator off",
-        scpi=command("COMP:STAT", str, ohmmeter.parse_bin_count),
-        register=0x021E,
-        scope=Scope.MEASURING,
-    )
+    bin_count = ohmmeter_settings.bin_count_row(Whole(0, 6, _WIDE), str, 0x021E)
 
     def measure(self, *, swapped: bool = False) -> Reading:
         """Trigger once. `swapped` uses the Modbus register with the words the other way round."""

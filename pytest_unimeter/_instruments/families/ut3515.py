@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.families import ohmmeter, ut3515_channels
+from pytest_unimeter._instruments.families.ohmmeter_settings import bin_in, span_of
 from pytest_unimeter._instruments.families.two_protocols import COMPARATOR_HINT
 from pytest_unimeter._instruments.families.ut3510 import LINKS, UT3510
 from pytest_unimeter._instruments.families.ut3515_channels import all_channels, checked_channels
@@ -118,8 +119,7 @@ class UT3515(UT3510, interface=Interface({"modbus": LINKS["modbus"], "scpi": LIN
     def _comparator_for(self, limits: Mapping[Point, Limits]) -> Values:
         if self.protocol == "scpi" or any(len(each.bands) > 1 for each in limits.values()):
             return {}  # SCPI has no channel limits, and a channel has one bin.
-        end = self._open_end
-        wanted = {at.channel: ohmmeter.span_of(each.outer, end) for at, each in limits.items()}
+        wanted = {at.channel: span_of(each.outer, self._open_end) for at, each in limits.items()}
         kept = self._setup.held.get(UT3515.channel_limits, {})
         return {UT3515.channel_limits: {**kept, **wanted}, UT3510.bin_count: 1}
 
@@ -193,7 +193,7 @@ class UT3515(UT3510, interface=Interface({"modbus": LINKS["modbus"], "scpi": LIN
         if judged[0].passed is None:
             return judged
         limits = self._setup.held[UT3515.channel_limits]
-        if any(each.passed != ohmmeter.bin_in([limits[each.channel]], each) for each in judged):
+        if any(each.passed != bin_in([limits[each.channel]], each) for each in judged):
             self._setup.require_unchanged()
         if self._verdicts_show_switches is None and len(judged) > 1:
             self._try_a_switch()

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
-from pytest_unimeter._instruments.families import ohmmeter
-from pytest_unimeter._instruments.families.ohmmeter import Span
+from pytest_unimeter._instruments.families import ohmmeter_settings
+from pytest_unimeter._instruments.families.ohmmeter_settings import Span, parse_span, same_span
 from pytest_unimeter._instruments.kinds import Described
 from pytest_unimeter._instruments.settings import Scope, Setting, Target, Way
 from pytest_unimeter._model.channels import parse_channels, spans
@@ -71,9 +71,7 @@ def _send_switches(target: Target, enabled: tuple[int, ...]) -> None:
 def _parse_limits(given: object) -> Mapping[int, Span]:
     if not isinstance(given, Mapping):
         raise ValueError(given)
-    return {
-        n: ohmmeter.parse_span(span) for key, span in given.items() for n in parse_channels(key)
-    }
+    return {n: parse_span(span) for key, span in given.items() for n in parse_channels(key)}
 
 
 def _admit_limits(target: Target, limits: Mapping[int, Span]) -> Mapping[int, Span]:
@@ -82,21 +80,21 @@ def _admit_limits(target: Target, limits: Mapping[int, Span]) -> Mapping[int, Sp
 
 
 def _same_limits(wanted: Mapping[int, Span], found: Mapping[int, Span]) -> bool:
-    return all(ohmmeter.same_span(span, found[channel]) for channel, span in wanted.items())
+    return all(same_span(span, found[channel]) for channel, span in wanted.items())
 
 
 def _read_limits(target: Target) -> Mapping[int, Span]:
     found: dict[int, Span] = {}
     for register, block in _limit_blocks(all_channels(target)):
         words = target.speaking(ModbusLink).read_values(register, 4 * len(block))
-        found.update(zip(block, ohmmeter.words_to_spans(words), strict=True))
+        found.update(zip(block, ohmmeter_settings.words_to_spans(words), strict=True))
     return found
 
 
 def _write_limits(target: Target, limits: Mapping[int, Span]) -> None:
     held = target.held.get(LIMITS, {})
     for register, block in _limit_blocks(n for n, span in limits.items() if held.get(n) != span):
-        words = ohmmeter.spans_to_words(limits[channel] for channel in block)
+        words = ohmmeter_settings.spans_to_words(limits[channel] for channel in block)
         target.speaking(ModbusLink).write(register, words)
 
 

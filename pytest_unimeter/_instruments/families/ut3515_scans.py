@@ -10,7 +10,8 @@ from pytest_unimeter._instruments.kinds import words_to_integer
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._wire.floats import words_to_decimals
 from pytest_unimeter._wire.modbus import ModbusLink
-from pytest_unimeter._wire.scpi import NUMBER, ScpiLink
+from pytest_unimeter._wire.scpi import ScpiLink
+from pytest_unimeter._wire.scpi_text import NUMBER
 
 # These registers and verdict codes are from section 4.1.
 _VALUES, _SCAN, _VERDICTS = 0x0250, 0x028C, 0x0290

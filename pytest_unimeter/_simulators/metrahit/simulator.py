@@ -228,7 +228,8 @@ class METRAHitSimulator(Device):
 def _gathered(spread: bytes) -> bytes:
     """A request as it was before each of its 6-bit bytes was spread over three."""
     pairs = [(byte >> 1 & 1) | (byte >> 4 & 2) for byte in spread]
-    return bytes(a | b << 2 | c << 4 for a, b, c in zip(*[iter(pairs)] * 3, strict=False))
+    triples = zip(pairs[::3], pairs[1::3], pairs[2::3], strict=False)
+    return bytes(low | middle << 2 | high << 4 for low, middle, high in triples)
 
 
 def _block(role: int, nibbles: list[int]) -> bytes:

@@ -114,7 +114,7 @@ def _clash(this: InstrumentConfig, other: InstrumentConfig) -> str | None:
     if (this.protocol, this.baud, this.echo) != (other.protocol, other.baud, other.echo):
         return "Give both the same protocol, baud and echo"
     addresses = {this.address, other.address}
-    if this.protocol == "modbus":  # The only protocol with an address that goes without saying.
+    if this.protocol == "modbus":  # Only Modbus has a default address.
         addresses = {address or 1 for address in addresses}
     return None if len(addresses) == 2 and all(addresses) else "Give each its own address"
 

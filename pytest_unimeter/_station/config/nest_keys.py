@@ -74,7 +74,7 @@ def _wiring(node: Node, instruments: Collection[str]) -> _Wiring:
 
 
 def _channels(node: Node) -> tuple[int, ...]:
-    """In the order written, which gives each its number within the nest."""
+    """The channels in their written order, which gives each its number within the nest."""
     channels = tuple(channel for item in node.items() for channel in item.read(_in_written_order))
     if not channels:
         raise node.error(f'{node.key} has no channels. Write them as "1-10,15".')

@@ -63,12 +63,12 @@ class Reference(NamedTuple):
     """A golden or known-bad part that must be tested at intervals, to prove the station."""
 
     every: float
-    """In seconds."""
+    """The most seconds from one of its tests to the next."""
     fails: frozenset[str]
-    """Empty for a golden part."""
+    """The names of what must fail; empty for a golden part."""
     variant: str | None
     only_for: frozenset[str] = frozenset()
-    """Empty where it is needed for every variant."""
+    """The variants that need it; empty where all do."""
 
     def holds_up(self, variant: str | None) -> bool:
         """Whether a DUT must wait while this reference is due. One of no known variant must."""
@@ -104,12 +104,12 @@ class Station:
     revision: str | None = None
     serial_pattern: re.Pattern[str] | None = None
     temperature: str | Decimal | None = None
-    """An instrument's name, or °C."""
+    """The name of the instrument that measures the temperature, or a fixed one in °C."""
     references: Mapping[str, Reference] = field(default_factory=dict)
     max_attempts: int | None = None
     strict: bool = False
     dut_timeout: float | None = None
-    """In seconds."""
+    """The most seconds that one DUT may take."""
     operation: str | None = None
     after: tuple[str, ...] = ()
     route_archive: str | None = field(default=None, repr=False)

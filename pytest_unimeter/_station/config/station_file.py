@@ -36,7 +36,7 @@ _STATION_KEYS = (
 
 
 def default_archive() -> Path:
-    """That of the nearest station file. Variables that only its other keys use may be unset."""
+    """The nearest station file's archive. Variables that only its other keys use may be unset."""
     if (path := nearest_station(Path.cwd())) is None:
         return Path(DEFAULT_ARCHIVE)
     keys = parse_yaml(str(path), read_file(path, "station file", _LARGEST), expand=False).keys()
@@ -44,7 +44,7 @@ def default_archive() -> Path:
 
 
 def find_station(path: Path | None) -> Station:
-    """That of a file, of the station file in a folder or, given None, of the nearest one."""
+    """The station of this file, of this folder or, given None, of the nearest station file."""
     if path is None and (path := nearest_station(Path.cwd())) is None:
         raise ConfigError(
             f"there is no {STATION_FILE} here or above. Give --station FILE, or use `init`."
@@ -131,7 +131,7 @@ def _archive(path: Path, keys: Mapping[str, Node]) -> Path:
 
 
 def archive_folder(text: str) -> Path:
-    if "://" in text:  # Not quoted back, as it may hold a password.
+    if "://" in text:  # The message does not quote it, as it may hold a password.
         raise ConfigError("a station stores to a local folder. Copy it on with `unimeter sync`.")
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path raises for an unknown user)
 
@@ -139,7 +139,7 @@ def archive_folder(text: str) -> Path:
 def _route_archive(text: str, station_file: Path) -> str:
     if text.startswith(("postgresql://", "postgres://")):
         return text
-    # Not quoted back, as it may be a mistyped address with a password.
+    # The message does not quote the text, as that may be a mistyped address with a password.
     if re.search(r"://|:.+@|password\s*=|^postgres(ql)?:", text, re.IGNORECASE):
         raise ConfigError("give a folder, or a server as postgresql://USER@HOST/DATABASE.")
     return str(station_file.absolute().parent / archive_folder(text))

@@ -33,7 +33,7 @@ class Scope(NamedTuple):
     """What a declaration can refer to."""
 
     instruments: Mapping[str, Instrument]
-    """All of the station's."""
+    """All of the station's instruments, by name."""
     candidates: Sequence[str]
     """The instruments that the test uses."""
     scanned: tuple[int, ...] | None
@@ -66,13 +66,9 @@ def cover(declaration: Declaration, scope: Scope, tables: Tables, variant: str |
     _require_scanned(declaration, scanned)
     default = 1 if instrument.name in scope.single else None
     channels: Sequence[int | None] = declaration.channels or scanned or (default,)
-    return Coverage(
-        [
-            Target(instrument, n, limits, declaration.label)
-            for n in channels
-            if n in (scanned or [n])
-        ]
-    )
+    if scanned:
+        channels = [each for each in channels if each in scanned]
+    return Coverage([Target(instrument, each, limits, declaration.label) for each in channels])
 
 
 def _from_table(

@@ -15,7 +15,7 @@ from pytest_unimeter._model.records import Result
 _FOR_EVERY_ROW = ("guard", "exclusive", "marginal")
 _VALUE_KEYWORDS = ("low", "high", "nominal", "tolerance", "bins", "overload", *_FOR_EVERY_ROW)
 RECORD_KEYWORDS = (*_VALUE_KEYWORDS, "table", "sheet", "blame", "fail_bin")
-"""Those that `unimeter.record` takes too."""
+"""The keywords of `limits` that `unimeter.record` takes too."""
 _KEYWORDS = (
     *RECORD_KEYWORDS,
     *("instrument", "channels", "name", "material", "spread", "settle", "retries"),
@@ -24,7 +24,7 @@ _VARIANT = "{variant}"
 _PER_DEGREE = {"copper": "0.00393", "aluminium": "0.00403", "aluminum": "0.00403"}
 _LARGEST_COEFFICIENT = Decimal("0.01")
 _MISSES = (Result.LOW, Result.HIGH, Result.GAP, Result.OVERLOAD, Result.MISMATCH)
-_HIGHEST_BIN = 32767  # The highest that STDF can hold.
+_HIGHEST_BIN = 32767  # STDF can hold no higher bin number.
 _MOST_RETRIES = 100
 
 
@@ -34,7 +34,7 @@ class Declaration:
 
     where: str
     distance: float
-    """0 on a parameter, 1 on the function, and more on its class and module."""
+    """How far from the test it stands: 0 on a parameter, 1 on the function, and more outside."""
     values: Mapping[str, Any]
     """The keywords of `make_limits`. They are read once the instrument's units are known."""
     table: Path | None

@@ -20,7 +20,7 @@ class Tables:
     def __init__(
         self, instruments: Mapping[str, Sequence[str]], doubt: Callable[[str], None]
     ) -> None:
-        """`instruments` gives the units of each of the station's."""
+        """`instruments` gives the units of each of the station's instruments."""
         self.sources: dict[Path, bytes] = {}
         self._instruments, self._doubt = instruments, doubt
         self._opened: dict[object, LimitTable] = {}

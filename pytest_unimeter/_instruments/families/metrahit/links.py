@@ -127,8 +127,9 @@ class SendLink(Link):
             if check and (steady := quantities[_MAIN].steady_function):
                 check(steady)
             if main := quantities[_MAIN].agreed:
-                companions = ("V", "A") if main.display.function.unit == "W" else ()
-                others = [quantities[unit].agreed for unit in companions if unit in units]
+                if main.display.function.unit != "W":
+                    return [main]
+                others = [quantities[unit].agreed for unit in ("V", "A") if unit in units]
                 if all(others):
                     return [main, *filter(None, others)]
             heard = max(each.heard for each in quantities.values())

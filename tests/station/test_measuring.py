@@ -157,7 +157,6 @@ def test_the_unit_picks_the_quantity(station):
         ("UT3516+", [{"high": 1}], {"scanned": (1,)}, "no channel 1"),
         ("UT3516+", [{"hihg": 1}], {}, "Did you mean 'high'"),
         ("UT3516+", [{"high": 1}], {"instruments": ()}, "no instrument"),
-        ("UT3516+", [{"high": 1}], {"instruments": ("a", "b")}, "instrument="),
         ("UT3516+", [{"high": "1 V"}], {}, "cannot measure V"),
         ("UT3516+", [{"low": 1}, {"high": 2}], {}, "one would be ignored"),
         ("UT3516+", [{"high": 1, "material": "copper"}], {}, "needs a temperature"),
@@ -176,6 +175,12 @@ def test_the_unit_picks_the_quantity(station):
 def test_a_plan_that_cannot_be_right(station, model, markers, context, words):
     with pytest.raises(ConfigError, match=words):
         station(1, model).plan(*markers, **context)
+
+
+def test_limits_must_say_which_of_two_meters_they_are_for(station):
+    bench = station(others="second: {model: AT515}")
+    with pytest.raises(ConfigError, match="Say which with instrument="):
+        bench.plan({"high": 1}, instruments=("meter", "second"))
 
 
 def test_no_correction_on_top_of_the_meters_own(station):

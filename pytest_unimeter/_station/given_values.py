@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limit_values import ValueReader
 from pytest_unimeter._model.limits import Limits, make_limits
-from pytest_unimeter._model.quantities import parse_unit, symbol
+from pytest_unimeter._model.quantities import parse_number, parse_unit, symbol
 from pytest_unimeter._model.readings import Reading, is_scpi_nan
 from pytest_unimeter._model.records import Measurement, Result
 from pytest_unimeter._station.judging import Check
@@ -120,22 +120,28 @@ def _is_overload(given: object, limits: Limits) -> bool:
 
 
 def _judge_reading(check: Check, reading: Reading) -> Measurement:
+    exact, full_scale = _decimal(reading.exact), _decimal(reading.full_scale)
     power, unit = parse_unit(reading.unit, check.unit) or (0, reading.unit)
     if unit != check.unit:
         raise ConfigError(
             f"{reading} is not in {symbol(check.unit)}. Set the instrument to the right function."
         )
-    exact, full_scale = (
-        each if each is None else each.scaleb(power) for each in (reading.exact, reading.full_scale)
-    )
-    if exact is not None and (not exact.is_finite() or is_scpi_nan(exact)):
-        raise ConfigError(f"{exact} is not a number. Check the instrument.")
-    if _is_overload(reading.exact, check.limits):
+    if _is_overload(exact, check.limits):
         exact = None
+    exact, full_scale = (None if n is None else n.scaleb(power) for n in (exact, full_scale))
     judged = check.judge(exact)
     if judged.result is Result.PASS and (doubt := check.false_pass(exact, full_scale)):
         return check.error(check.about(f"{doubt[0]}. {doubt[1]}."))
     return judged
+
+
+def _decimal(given: object) -> Decimal | None:
+    """A number of a `Reading`, which a user may have made from a float or from anything else."""
+    if given is None:
+        return None
+    if not (number := parse_number(given)).is_finite() or is_scpi_nan(number):
+        raise ConfigError(f"{number} is not a number. Check the instrument.")
+    return number
 
 
 def _judge_text(

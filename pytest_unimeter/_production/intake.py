@@ -132,6 +132,8 @@ class Intake:
                 raise RefusedError("label_in_load")
             value = _cleaned(value) if value else None
             if kind == "variant" and value and self.variants and value not in self.variants:
+                # Another product is coming, which must not be judged by the last one's limits.
+                self.job = self.job._replace(variant=None)
                 raise RefusedError("variant_unknown", variant=value, known=", ".join(self.variants))
             self.job = self.job._replace(**{kind: value})
 

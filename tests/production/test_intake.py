@@ -52,7 +52,12 @@ def test_a_scan_can_be_taken_back_and_an_empty_load_never_starts(intake):
 def test_labels_change_the_job_only_between_loads(intake):
     intake.scan("LOT-7")
     intake.scan("PN-X")
-    assert refusal(intake.scan, "PN-Z") == "variant_unknown"
     intake.scan("S1")
     assert refusal(intake.scan, "LOT-8") == "label_in_load"
     assert (intake.job, intake.serials) == (Job("7", "O", "X"), ("S1",))
+
+
+def test_the_label_of_an_unknown_variant_ends_the_last_one(intake):
+    intake.scan("PN-X")
+    assert refusal(intake.scan, "PN-Z") == "variant_unknown"
+    assert intake.job == Job(operator="O")

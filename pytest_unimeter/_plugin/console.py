@@ -40,7 +40,9 @@ class Console(Operator, View):
         """Whether a person types there. A pipe is taken as a script."""
 
     def fill(self, intake: Intake) -> bool:
+        asked_again = None
         while not intake.ready.is_set():
+            nest = intake.next_nest if intake.wanted is Wanted.SERIALS else None
             if (line := self._read(_prompt(intake), intake.while_idle)) is None:
                 return False
             try:
@@ -50,6 +52,12 @@ class Console(Operator, View):
                     self._terminal.line(f"The {label.kind} is now {label.value}.", bold=True)
             except RefusedError as error:
                 self._tell(f"Refused: {error}")
+                self._ring()
+                if asked_again := nest:
+                    self._tell(f"Nest {nest} is still waiting for its serial.")
+            if asked_again and intake.next_nest != asked_again:
+                self._warn_of_shift(asked_again, intake)
+                asked_again = None
         return True
 
     def confirm(self, question: str, dut: Dut) -> bool:
@@ -80,6 +88,17 @@ class Console(Operator, View):
         if self._is_live:
             self._pending = b""
             _flush(self._input.fileno())
+
+    def _warn_of_shift(self, nest: str, intake: Intake) -> None:
+        """An operator who missed the refusal has gone on to the next part, one nest too early."""
+        if intake.serials and (serial := intake.serials[-1]):
+            self._tell(f"Nest {nest} now has {serial}. If that part is elsewhere, press Ctrl-C.")
+
+    def _ring(self) -> None:
+        """The scanner beeps for any barcode, and the operator may not be looking at the screen."""
+        if self._is_live:
+            with internals.uncaptured(self._config):
+                self._terminal.ring()
 
     def _is_label(self, line: str) -> bool:
         text = unframed(line.strip())

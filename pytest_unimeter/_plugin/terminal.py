@@ -75,6 +75,10 @@ class Terminal(View):
         """Where the keyboard `echoes`, the operator's Enter ends the line."""
         self._write(self._styled(text, bold=True) + ("" if echoes else "\n"))
 
+    def ring(self) -> None:
+        with suppress(OSError, ValueError):
+            print(end="\a", flush=True)
+
     def finished(self, records: Sequence[Record]) -> None:
         for record in records:
             self._show(record)

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -72,6 +72,10 @@ class Attempt:
     def note_properties(self, properties: Iterable[tuple[str, object]]) -> None:
         self._properties.update((str(name), str(value)) for name, value in properties)
 
+    def note_run_properties(self, properties: Mapping[str, str]) -> None:
+        """Take them as they are when this DUT's turn ends, since a later nest may change them."""
+        self.opening = replace(self.opening, properties=dict(properties))
+
     def keep(self, data: Log | Attachment | Measurement) -> None:
         """Keep something beside the cases. A measurement here is a try that `retries` replaced."""
         self._unjudged.append(data)
@@ -125,7 +129,7 @@ class Attempt:
             logs=tuple(each for each in self._unjudged if isinstance(each, Log)),
             attachments=tuple(each for each in self._unjudged if isinstance(each, Attachment)),
             tries=tuple(each for each in self._unjudged if isinstance(each, Measurement)),
-            properties=dict(self._properties),
+            properties={**self.opening.properties, **self._properties},
             seconds=round(time.perf_counter() - self._started, 6),
         )
 

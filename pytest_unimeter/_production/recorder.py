@@ -34,7 +34,9 @@ class Recorder:
         """`source_files` returns the same object until a test names one more, such as a table."""
         self.archive, self.approval = archive, approval
         self._station, self._options, self._bench = station, options, bench
-        self._source_files, self._properties = source_files, properties
+        self.properties = properties
+        """What the suite has so far recorded for the whole run."""
+        self._source_files = source_files
         self._kept_files: object = None
         self._digest = ""
         self._run_id = next(generated_ids()).rpartition("-")[0]
@@ -53,6 +55,7 @@ class Recorder:
             after=station.after,
             run_id=self._run_id,
             load_id=next(self._load_ids) if station.nests else None,
+            properties=dict(self.properties),
         )
         return [self._opening(shared, seat, job) for seat in seats]
 
@@ -92,7 +95,6 @@ class Recorder:
                 digest=self._digest,
                 approved_by=self.approval.approved_by,
                 instruments=instruments,
-                properties={**self._properties, **record.properties},
             )
             for record in records
         ]

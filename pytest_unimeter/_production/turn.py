@@ -48,6 +48,7 @@ class Turn:
             for attempt in self._attempts:
                 attempt.fault("timeout", f"{timeout}. Test the DUT again.")
         for attempt in self._attempts:  # Not only once it is stored: the next nest comes first.
+            attempt.note_run_properties(at.recorder.properties)
             if attempt.is_passing and not at.interrupts.present:
                 at.doubts.note_taken(attempt.dut.variant, attempt.passed)
 

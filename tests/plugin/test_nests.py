@@ -198,3 +198,16 @@ def test_a_scanner_is_asked_again_for_the_same_nest_and_labels_change_the_job(tm
         ("BAD", "C", "1"),
         ("ONE", "B", "2"),
     ]
+
+
+def test_a_property_of_the_run_never_reaches_an_earlier_nest(tmp_path):
+    tests = """
+    def test_label(unimeter, record_testsuite_property):
+        if unimeter.dut.nest != "C":
+            record_testsuite_property("last", unimeter.dut.serial)
+            record_testsuite_property(unimeter.dut.nest, "seen")
+    """
+    suite = SuiteInProcess(tmp_path, tests, "nests: [A, B, C]")
+    suite.simulate(*duts("1", "2", "3"))
+    both = {"last": "2", "A": "seen", "B": "seen"}
+    assert [r.properties for r in suite.records()] == [{"last": "1", "A": "seen"}, both, both]

@@ -5,6 +5,7 @@ import threading
 import traceback
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import pytest
@@ -48,7 +49,7 @@ class Leftovers:
             if self._bench.readings_taken != readings:
                 code = inspect.unwrap(fixturedef.func).__code__
                 self.doubts.append(
-                    f"{code.co_filename}:{code.co_firstlineno}: the session fixture "
+                    f"{Path(code.co_filename).name}:{code.co_firstlineno}: the session fixture "
                     f"{fixturedef.argname} takes a reading, which is only the first DUT's. "
                     "Narrow its scope."
                 )

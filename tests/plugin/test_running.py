@@ -4,6 +4,7 @@ import os
 import pty
 import select
 import signal
+import threading
 from xml.etree import ElementTree
 
 import pytest
@@ -200,7 +201,9 @@ class TestAtATerminal:
         return seen
 
     @pytest.mark.parametrize("place", ["test_a()", "pytest_unimeter_dut_finish()"])
-    def test_a_scan_while_the_part_is_clamped_starts_nothing(self, tmp_path, terminal, place):
+    def test_a_scan_while_the_part_is_clamped_starts_nothing(
+        self, tmp_path, terminal, place, request
+    ):
         waiting = f"""
             import pathlib, time
             def {place}:
@@ -215,6 +218,9 @@ class TestAtATerminal:
         with suite.start(
             "-s", "--unimeter-simulate", "--unimeter-duts=-", stdin=terminal[1]
         ) as run:
+            watchdog = threading.Timer(60, run.kill)  # Else a missing prompt would hang the test.
+            watchdog.start()
+            request.addfinalizer(watchdog.cancel)
             self.read_until(run, "Scan a serial")
             os.write(terminal[0], b"A\n")
             self.read_until(run, "testing")

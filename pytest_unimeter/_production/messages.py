@@ -32,9 +32,9 @@ _REFUSALS: Mapping[Refusal, Mapping[str, str]] = {
         "route_unreachable": "the unit's route cannot be checked: {detail}",
     },
     Refusal.VARIANT: {
-        "variant_missing": "this DUT has no variant, but the suite has {known}. Give it a serial "
-        "that tells it, or --unimeter-variant; a reference part takes `variant:` in the station "
-        "file.",
+        "variant_missing": "this DUT has no variant, but the suite has {known}. Choose one by a "
+        "label, on the panel or with --unimeter-variant, unless its serial should tell it. A "
+        "reference part takes `variant:` in the station file.",
         "variant_unknown": "unknown variant {variant!r}: the suite has {known}. Check the label.",
         "variant_untabled": "{test} has no limit table for variant {variant}. Add one.",
         "variant_other": "this DUT is of variant {variant}, but the station is set to {chosen}. "

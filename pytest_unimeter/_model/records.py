@@ -259,13 +259,13 @@ class Record:
             return 0
         return max([each.bin for each in self.measurements], default=1)
 
-    @property
+    @cached_property
     def bin_name(self) -> str | None:
         position = self.bin
         names = (each.bin_name for each in self.measurements if each.bin == position)
         return next(filter(None, names), None)
 
-    @property
+    @cached_property
     def marginal(self) -> bool:
         return any(each.marginal for each in self.measurements)
 

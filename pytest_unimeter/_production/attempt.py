@@ -34,7 +34,7 @@ _UNJUDGED = (
 
 
 def any_failed(cases: Iterable[Case]) -> bool:
-    return any(case.verdict not in (Verdict.PASS, None) for case in cases)
+    return not {case.verdict for case in cases} <= {Verdict.PASS, None}
 
 
 class Attempt:
@@ -124,7 +124,7 @@ class Attempt:
         cases = tuple(self._cases.values())
         return replace(
             self.opening,
-            verdict=worst(case.verdict or Verdict.PASS for case in cases),
+            verdict=worst({case.verdict or Verdict.PASS for case in cases}),
             cases=cases,
             logs=tuple(each for each in self._unjudged if isinstance(each, Log)),
             attachments=tuple(each for each in self._unjudged if isinstance(each, Attachment)),

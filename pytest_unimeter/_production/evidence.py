@@ -40,16 +40,13 @@ class Evidence:
         self.left_out = left_out
         """Why `requires` or fail-fast keeps it from running."""
         self.cases: list[Case] = []
+        self.has_failure = False
         self._station, self._measurer, self._doubts = station, measurer, doubts
         self._body_keeps_data = False
         self._passed: set[str] = set()
         self._took_marked = self._took_reading = False
         self._skip_reason: str | None = None
         self._started = time.perf_counter()
-
-    @property
-    def has_failure(self) -> bool:
-        return any_failed(self.cases)
 
     def take_marked(self) -> list[Measurement]:
         taken = self.take(self.plan)
@@ -74,6 +71,8 @@ class Evidence:
     def add(self, cases: Sequence[AnyCase]) -> list[AnyCase]:
         added = self.attempt.add(cases)
         self.cases += added
+        if any_failed(added):
+            self.has_failure = True
         return added
 
     def step(
@@ -118,7 +117,8 @@ class Evidence:
     def start_again(self) -> None:
         """For a rerun on the bench, where the try that failed stays only as a note."""
         self.attempt.withdraw(self.cases, f"{self.test.name} was run again")
-        self.cases, self._passed, self._took_marked, self._skip_reason = [], set(), False, None
+        self.cases, self.has_failure = [], False
+        self._passed, self._took_marked, self._skip_reason = set(), False, None
 
     def conclude(self, output: str = "") -> None:
         """`output` is what the test printed."""

@@ -116,7 +116,9 @@ def test_members(name):
 @pytest.mark.parametrize("name", MODULES)
 def test_the_modules_for_drivers_authors(name):
     module = importlib.import_module(f"pytest_unimeter.{name}")
-    assert set(module.__all__) == set(MODULES[name])
+    shared = set(module.__all__) - set(MODULES[name])
+    assert shared == ({"Reading"} if name == "drivers" else set())
+    assert all(getattr(module, each) is getattr(pytest_unimeter, each) for each in shared)
     for each, members in MODULES[name].items():
         public = {n for n in dir(getattr(module, each)) if not n.startswith(("_", "test_"))}
         assert public == set(members.split())

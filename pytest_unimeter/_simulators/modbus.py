@@ -75,7 +75,9 @@ class ModbusServer:
         return bytes([function]) + payload[:4]
 
     def _touched(self, first: int, count: int, most: int) -> Iterator[tuple[int, Register]]:
-        if any(each not in self._start_of for each in range(first, first + min(count, most) or 1)):
+        if any(
+            each not in self._start_of for each in range(first, first + (min(count, most) or 1))
+        ):
             raise ModbusError(BAD_REGISTER)
         if not 1 <= count <= most:
             raise ModbusError(BAD_COUNT)

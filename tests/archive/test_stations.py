@@ -4,7 +4,6 @@ import random
 import re
 import sqlite3
 import subprocess
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -13,7 +12,7 @@ from pytest_unimeter._archive.store import DATABASE
 from pytest_unimeter._model.records import Verdict
 from tests.archive.samples import faults, stored
 from tests.outside import ROOT
-from tests.suites import Suite, duts
+from tests.suites import Suite, command, duts, environment
 
 KILLS = 20
 
@@ -21,7 +20,8 @@ KILLS = 20
 def start(folder, serials_file):
     options = ["--unimeter-simulate", "--unimeter-duts", serials_file, "--unimeter-archive", folder]
     return subprocess.Popen(
-        [sys.executable, "-um", "pytest", "-p", "no:cacheprovider", "harness", *options],
+        command("-p", "no:cacheprovider", "harness", *options),
+        env=environment(PYTHONUNBUFFERED="1"),
         cwd=ROOT / "example_suites",
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

@@ -88,6 +88,7 @@ def memory():
         anew, _ = job.ours(1000, "--unimeter-archive=anew", body=chatter)
     first, last = median(times[:1000]) * 1000, median(times[-1000:]) * 1000
     print(f"Over 50,000 DUTs that print and log: {(resident[-1] - resident[0]) / 1e6:+.1f} MB")
+    print(f"  in the second half: {(resident[-1] - resident[len(resident) // 2]) / 1e6:+.1f} MB")
     print(f"  the first thousand take {first:.2f} ms each, and the last {last:.2f} ms")
     print(f"  a new process and archive, just after that, take {median(anew) * 1000:.2f} ms")
     tenths = (median(times[start : start + 5000]) for start in range(0, len(times), 5000))

@@ -1,12 +1,14 @@
 """A measurement's histogram, and its individuals and moving-range chart."""
 
 import math
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
@@ -34,8 +36,21 @@ class Chart(NamedTuple):
     """How many readings each point stands for."""
 
 
-def control_chart(series: Series) -> Chart:
-    """Draw a series, which must have at least one value."""
+def control_charts(every: Iterable[Series]) -> Iterator[tuple[Series, Chart]]:
+    """Draw each series, which must have at least one value."""
+    with new_figure(720, 158) as figure:
+        # Making axes and their ticks takes longer than drawing in them, so all charts share these.
+        figure.add_axes((0.015, 0.19, 0.25, 0.72))
+        figure.add_axes((0, 0, 1, 1), xticks=[])
+        figure.add_axes((0, 0, 1, 1), ylabel="Range")
+        for series in every:
+            for axes in figure.axes:
+                for drawn in (*axes.lines, *axes.collections, *axes.patches, *axes.texts):
+                    drawn.remove()
+            yield series, _chart(figure, series)
+
+
+def _chart(figure: Figure, series: Series) -> Chart:
     figures, example = series.capability, series.example
     raw = np.frombuffer(series.values)
     signals = find_signals(raw, figures.mean or 0, figures.sigma_within or 0)
@@ -48,15 +63,16 @@ def control_chart(series: Series) -> Chart:
     limits = {name: limit * scale for name, limit in sides.items() if limit is not None}
     view = _view(values, list(limits.values()))
     shown = np.clip(values, *view)
-    with new_figure(720, 158) as figure:
-        _histogram(figure.add_axes((0.015, 0.19, 0.25, 0.72), xlabel=unit), shown, limits)
-        left = 0.31 + 0.006 * len(f"{view[1]:.0f}") + 0.007 * _decimals(np.ptp(shown))
-        individuals = figure.add_axes((left, 0.41, 0.95 - left, 0.56), ylabel=unit, xticks=[])
-        _individuals(individuals, shown, mean, sigma, signals, limits)
-        ranges = figure.add_axes((left, 0.12, 0.95 - left, 0.22), ylabel="Range")
-        _moving_ranges(ranges, values, sigma, signals.jump, view[1] - view[0])
-        _label_times(ranges, np.frombuffer(series.times))
-        svg = inline(figure, f"Histogram and control chart of {visible(series.name)}")
+    histogram, individuals, ranges = figure.axes
+    left = 0.31 + 0.006 * len(f"{view[1]:.0f}") + 0.007 * _decimals(np.ptp(shown))
+    histogram.set(xlabel=unit)
+    individuals.set(position=(left, 0.41, 0.95 - left, 0.56), ylabel=unit)
+    ranges.set(position=(left, 0.12, 0.95 - left, 0.22))
+    _histogram(histogram, shown, limits)
+    _individuals(individuals, shown, mean, sigma, signals, limits)
+    _moving_ranges(ranges, values, sigma, signals.jump, view[1] - view[0])
+    _label_times(ranges, np.frombuffer(series.times))
+    svg = inline(figure, f"Histogram and control chart of {visible(series.name)}")
     run_starts = np.diff(signals.run.astype(int), prepend=0) == 1
     counts = (
         int(each.sum()) for each in (signals.beyond, run_starts, signals.jump, shown != values)
@@ -119,8 +135,8 @@ def _individuals(
     limits: dict[str, float],
 ) -> None:
     control = {"LCL": mean - 3 * sigma, "UCL": mean + 3 * sigma} if sigma else {}
-    reach = 2 * np.ptp(values)
-    near = [each for each in control.values() if abs(each - np.median(values)) < reach]
+    middle, reach = np.median(values), 2 * np.ptp(values)
+    near = [each for each in control.values() if abs(each - middle) < reach]
     low, high = _padded(min([values.min(), *near]), max([values.max(), *near]))
     axes.set_ylim(low, high)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from pytest_unimeter._analysis.capability import CAPABLE, MARGINAL, Series, weakest
-from pytest_unimeter._analysis.control_chart import Chart, control_chart
+from pytest_unimeter._analysis.control_chart import Chart, control_charts
 from pytest_unimeter._analysis.grouping import Survey
 from pytest_unimeter._analysis.html_pages import render
 from pytest_unimeter._analysis.nests import Nest, compare_nests
@@ -87,8 +87,7 @@ def _current(operation: Operation) -> list[Series]:
 
 def _charts(worst_first: Iterable[Series]) -> dict[Series, Chart]:
     charts, size = {}, 0
-    for series in worst_first:
-        if size < _CHART_BYTES:
-            charts[series] = control_chart(series)
-            size += len(charts[series].svg)
+    for series, chart in control_charts(each for each in worst_first if size < _CHART_BYTES):
+        charts[series] = chart
+        size += len(chart.svg)
     return charts

@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 from pytest_unimeter._analysis import report
 from pytest_unimeter._analysis.certificate import certificate
-from pytest_unimeter._analysis.control_chart import control_chart
+from pytest_unimeter._analysis.control_chart import control_charts
 from pytest_unimeter._analysis.control_signals import find_signals
 from pytest_unimeter._analysis.drawing import AMBER
 from pytest_unimeter._model.records import Attachment, Dut, InstrumentInfo, Log, Repair, Verdict
@@ -41,7 +41,8 @@ def report_of(folder, records, **filters):
 
 
 def chart_of(values, **limits):
-    return control_chart(series_of(values, **limits))
+    ((_, drawn),) = control_charts([series_of(values, **limits)])
+    return drawn
 
 
 def text_of(page, html):
@@ -68,6 +69,16 @@ def test_signals():
     values = [0.5] * 9 + [0, -1, 3.1, -1, -0.8, -0.6, -0.4, -0.2, 0.1, -3]
     found = find_signals(np.array(values), 0, 1)
     assert [np.flatnonzero(flags).tolist() for flags in found] == [[11], [8, 17], [11, 12]]
+
+
+def test_a_chart_keeps_nothing_of_the_one_before():
+    every = [
+        series_of([1e6 + n % 7 for n in range(900)], low=None, high=2e6),
+        series_of([0.1]),
+        series_of([0.1, 0.102, 0.3, 0.099]),
+    ]
+    in_turn = dict(control_charts(every))
+    assert in_turn == {each: dict(control_charts([each]))[each] for each in every}
 
 
 def test_the_report_of_a_shift(tmp_path, page):

@@ -4,14 +4,13 @@ Filters and groups share one rule. An attempt and its readings count where they 
 counts, with all its retests, where it was first judged.
 """
 
-import gc
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 
 from pytest_unimeter._analysis.first_readings import FirstReadings
+from pytest_unimeter._analysis.garbage import without_garbage_collection
 from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._analysis.tally import Attempt, Tally
 from pytest_unimeter._analysis.wording import natural_order
@@ -61,18 +60,7 @@ def parse_groupings(text: str) -> list[str]:
     return names
 
 
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """A survey makes no reference cycles, and looking for them would take a fifth of its time."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
-@_without_garbage_collection()
+@without_garbage_collection()
 def take_survey(reader: Reader, selection: Filter, by: Sequence[str], progress: Progress) -> Survey:
     selection = replace(selection, mode=Mode.PRODUCTION)
     outlines = progress(reader.outlines(selection), reader.count(selection))

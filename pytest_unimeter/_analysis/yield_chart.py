@@ -41,7 +41,7 @@ def yield_chart(units: Sequence[Unit]) -> Markup:
     days, width = ((slots + 0.5) * step + _A_MONDAY) / _DAY, step / _DAY
     first, final = (
         100 * np.bincount(slot_of, np.array(passed, float)) / counts
-        for passed in zip(*((unit.passed_first, unit.passed_last) for unit in units), strict=True)
+        for passed in ([unit.passed_first for unit in units], [unit.passed_last for unit in units])
     )
     with new_figure(720, 190) as figure:
         rates = figure.add_axes((0.065, 0.36, 0.925, 0.53))

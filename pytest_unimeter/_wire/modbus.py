@@ -151,7 +151,7 @@ class ModbusLink(Link):
             if not self._reads_singly:
                 with suppress(RefusalError):
                     words = self.read(block.start, len(block))
-                    self._prefetched.update(zip(block, words, strict=False))
+                    self._prefetched.update(zip(block, words, strict=True))
             yield
         finally:
             self._prefetched.clear()

@@ -15,6 +15,7 @@ from pytest_unimeter._archive.junit import as_junit, properties, report_bytes, s
 from pytest_unimeter._archive.run_report import RunReport
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Dut, Log, Result, Verdict
+from pytest_unimeter._model.text import UniqueNames
 from pytest_unimeter._model.version import __version__
 from tests.archive.samples import AWKWARD_SERIALS, attempt, examples, routed, step, varied, wire
 from tests.archive.test_store import any_record, files_limited_to
@@ -145,10 +146,12 @@ def test_each_repeat_of_a_log_is_numbered_in_one_step(monkeypatch):
             looked_up.append(name)
             return super().__contains__(name)
 
-    monkeypatch.setattr(f"{properties.__module__}.features_in_use", lambda record: Watched())
+    names = UniqueNames()
+    names._last_number = Watched()
+    monkeypatch.setattr(f"{properties.__module__}.UniqueNames", lambda: names)
     found = properties(attempt(logs=(Log("x#3", 0), *(Log("x", n) for n in range(1, 100)))))
     assert [found[f"log.x{end}"] for end in ("", "#2", "#3", "#4", "#100")] == [*"1203", "99"]
-    assert len(looked_up) < 300
+    assert 100 <= len(looked_up) < 300
 
 
 def test_a_tests_property_yields_only_to_a_feature_that_is_in_use():

@@ -9,7 +9,15 @@ from pytest_unimeter._analysis.conformity import assess, not_repeated, simulator
 from pytest_unimeter._analysis.html_pages import render
 from pytest_unimeter._archive.fields import shown_notes
 from pytest_unimeter._model.quantities import RATIO, format_quantity
-from pytest_unimeter._model.records import Measurement, Mode, Record, Repair, Result
+from pytest_unimeter._model.records import (
+    Measurement,
+    Mode,
+    Record,
+    Repair,
+    Result,
+    of_part,
+    tries_before,
+)
 
 
 class Page(NamedTuple):
@@ -36,7 +44,7 @@ class Row(NamedTuple):
 def certificate(history: Sequence[Record | Repair], part: str | None = None) -> Page:
     """The page for what `assess` finds."""
     route, objections = assess(history, part)
-    shown = [each for each in history if isinstance(each, Repair) or part in (None, each.part)]
+    shown = of_part(history, part)
     skipped = [] if objections else not_repeated(history, route)
     caution = f"Since its repair, it has not been through {', '.join(skipped)}." if skipped else ""
     html = render(
@@ -62,7 +70,7 @@ def _outcome(record: Record) -> str:
 
 
 def _row(measurement: Measurement, record: Record) -> Row:
-    tries = [each for each in record.tries if each.name == measurement.name]
+    tries = tries_before(measurement, record)
     value_remarks = [f"try {at}: {_value(each)}" for at, each in enumerate(tries, 1)]
     if measurement.raw is not None:
         value_remarks.insert(0, "at 20 °C")

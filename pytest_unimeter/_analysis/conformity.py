@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from pytest_unimeter._analysis.wording import some
-from pytest_unimeter._model.records import Mode, Record, Repair, Verdict, judges
+from pytest_unimeter._model.records import Mode, Record, Repair, Verdict, judges, of_part
 from pytest_unimeter._model.stages import Stage, failure_of
 
 
@@ -22,7 +22,7 @@ def assess(history: Sequence[Record | Repair], part: str | None = None) -> Confo
 
     `part` picks the unit, which must have an attempt. Failures as other parts count all the same.
     """
-    last = [each for each in history if isinstance(each, Record) and part in (None, each.part)][-1]
+    last = [each for each in of_part(history, part) if isinstance(each, Record)][-1]
     attempts = _since_the_last_repair(history)
     if not any(each is last for each in attempts):
         return Conformity([last], ["It was repaired, and has not been tested since."])

@@ -10,7 +10,15 @@ from operator import attrgetter
 from pytest_unimeter._archive.formats import encode, record_of
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter
-from pytest_unimeter._model.records import Measurement, Record, Result, Step, Verdict, worst
+from pytest_unimeter._model.records import (
+    Measurement,
+    Record,
+    Result,
+    Step,
+    Verdict,
+    tries_before,
+    verdict_of,
+)
 from pytest_unimeter._station.collected import CollectedSuite
 from pytest_unimeter._station.config.station import Station
 from pytest_unimeter._station.judging import Check
@@ -57,19 +65,15 @@ class Rejudge:
         )
         for name in checks.keys() - {each.name for each in record.measurements}:
             notes.add((name, "it was not measured"))
-        if cases == record.cases or _verdict(record.cases) is not record.verdict:
+        if cases == record.cases or verdict_of(record.cases) is not record.verdict:
             return record
         # A miss may have kept later tests from running, and nothing says that they would pass.
         after_a_miss = dropwhile(lambda case: case.verdict in (None, Verdict.PASS), record.cases)
         left_out = [case.name for case in after_a_miss if case.verdict is None]
-        if left_out and _verdict(cases) is Verdict.PASS:
+        if left_out and verdict_of(cases) is Verdict.PASS:
             notes.update((name, "it was left out, so the verdict stays") for name in left_out)
             return record
-        return replace(record, cases=cases, verdict=_verdict(cases))
-
-
-def _verdict(cases: Iterable[Measurement | Step]) -> Verdict:
-    return worst(case.verdict or Verdict.PASS for case in cases)
+        return replace(record, cases=cases, verdict=verdict_of(cases))
 
 
 def _or_as_stored(
@@ -80,8 +84,7 @@ def _or_as_stored(
     try:
         if not (check := checks.get(stored.name)):
             raise _UnjudgedError("no marker of the suite has limits for it")
-        tries = [each for each in record.tries if each.name == stored.name]
-        again = _first_to_pass(check, [*tries, stored])
+        again = _first_to_pass(check, [*tries_before(stored, record), stored])
     except _UnjudgedError as error:
         notes.add((stored.name, str(error)))
         return stored

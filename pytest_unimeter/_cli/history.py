@@ -16,7 +16,7 @@ from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._cli.filters import DiscreetCommand, archive_option
 from pytest_unimeter._cli.output import write, writing
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
-from pytest_unimeter._model.records import Measurement, Mode, Record, Repair, Step, Verdict
+from pytest_unimeter._model.records import Measurement, Mode, Record, Repair, Step, Verdict, of_part
 from pytest_unimeter._model.text import clean_serial, visible
 
 _COLOURS = {Verdict.PASS: "green", Verdict.FAIL: "red"}
@@ -63,7 +63,7 @@ def history(
                 f"{edited[0]} was edited, so this history cannot be trusted. {_RESTORE}"
             )
         life = reader.life(serial)
-        shown = [each for each in life if isinstance(each, Repair) or part in (None, each.part)]
+        shown = of_part(life, part)
         records = [each for each in shown if isinstance(each, Record)]
         if sources:
             _write_sources(reader, records, sources)

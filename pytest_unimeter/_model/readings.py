@@ -8,6 +8,8 @@ from pytest_unimeter._model.quantities import format_quantity
 
 OVER_RANGE = 3
 """Meters read a little past their full scale, but never this many times as far."""
+LOWEST_OVERLOAD_CODE = Decimal("1e19")
+"""No reading is this large. Makers' codes for an overload, such as 1E20, lie beyond it."""
 
 
 class Point(NamedTuple):

@@ -283,6 +283,16 @@ class Record:
         return self.verdict is Verdict.PASS and is_real
 
 
+def verdict_of(cases: Iterable[Measurement | Step]) -> Verdict:
+    """The worst among at least one case. A test that was left out counts against nothing."""
+    return worst({case.verdict or Verdict.PASS for case in cases})
+
+
+def tries_before(measurement: Measurement, record: Record) -> list[Measurement]:
+    """The readings that `retries` replaced with this one, oldest first."""
+    return [each for each in record.tries if each.name == measurement.name]
+
+
 def judges(record: Record) -> bool:
     """Whether an attempt says anything of the part: it passed, or something of it failed.
 
@@ -304,3 +314,8 @@ class Repair:
     """When the repair was noted, in UTC."""
     by: str
     note: str
+
+
+def of_part(life: Iterable[Record | Repair], part: str | None) -> list[Record | Repair]:
+    """A serial's attempts as this part, or as any part for None, and all its repairs."""
+    return [each for each in life if isinstance(each, Repair) or part in (None, each.part)]

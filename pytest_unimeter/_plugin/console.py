@@ -122,7 +122,11 @@ class Console(Operator, View):
         return bool(select.select([self._input], [], [], seconds)[0])
 
     def _read(
-        self, prompt: str, while_idle: Callable[[], bool] = bool, *, always_shown: bool = False
+        self,
+        prompt: str,
+        while_idle: Callable[[], bool] = lambda: False,
+        *,
+        always_shown: bool = False,
     ) -> str | None:
         """One line; None once the input has ended."""
         if always_shown or self._is_live:

@@ -15,7 +15,7 @@ from pytest_unimeter._model.records import (
     Record,
     Step,
     Verdict,
-    worst,
+    verdict_of,
 )
 from pytest_unimeter._model.text import UniqueNames
 from pytest_unimeter._production.messages import Message
@@ -124,7 +124,7 @@ class Attempt:
         cases = tuple(self._cases.values())
         return replace(
             self.opening,
-            verdict=worst({case.verdict or Verdict.PASS for case in cases}),
+            verdict=verdict_of(cases),
             cases=cases,
             logs=tuple(each for each in self._unjudged if isinstance(each, Log)),
             attachments=tuple(each for each in self._unjudged if isinstance(each, Attachment)),

@@ -58,7 +58,7 @@ class Intake:
         station: Station,
         job: Job,
         variants: Collection[str],
-        while_idle: Callable[[], bool] = bool,
+        while_idle: Callable[[], bool] = lambda: False,
     ) -> None:
         """`variants` are those that can be chosen. Where there are none, any name will do."""
         self.job = job

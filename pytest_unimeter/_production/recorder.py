@@ -88,13 +88,8 @@ class Recorder:
             shared = len([*itertools.takewhile(lambda names: len(set(names)) == 1, levels)])
             named = {"/".join(path.parts[shared:]): content for path, content in files.items()}
             self._digest, self._kept_files = self.archive.keep_sources(named), files
-        instruments = self._bench.describe()
+        instruments, approved_by = self._bench.describe(), self.approval.approved_by
         return [
-            replace(
-                record,
-                digest=self._digest,
-                approved_by=self.approval.approved_by,
-                instruments=instruments,
-            )
+            replace(record, digest=self._digest, approved_by=approved_by, instruments=instruments)
             for record in records
         ]

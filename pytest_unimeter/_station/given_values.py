@@ -12,7 +12,7 @@ from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limit_values import ValueReader
 from pytest_unimeter._model.limits import Limits, make_limits
 from pytest_unimeter._model.quantities import parse_number, parse_unit, symbol
-from pytest_unimeter._model.readings import Reading, is_scpi_nan
+from pytest_unimeter._model.readings import LOWEST_OVERLOAD_CODE, Reading, is_scpi_nan
 from pytest_unimeter._model.records import Measurement, Result
 from pytest_unimeter._station.judging import Check
 from pytest_unimeter._station.limits.declarations import RECORD_KEYWORDS, Declaration, declare
@@ -112,7 +112,7 @@ def _is_overload(given: object, limits: Limits) -> bool:
         number = float(given) if isinstance(given, Real | Decimal | str) else 0
     except (ValueError, OverflowError):
         return False
-    if not 1e19 <= abs(number) < 9.905e37:  # 9.91E37 is SCPI's NaN.
+    if not float(LOWEST_OVERLOAD_CODE) <= abs(number) < 9.905e37:  # 9.91E37 is SCPI's NaN.
         return False
     if number < 0 and limits.overload_passes:
         raise ConfigError("a negative overload is no open circuit. Check the sense leads.")

@@ -14,7 +14,15 @@ from pytest_unimeter._archive.facts import feature_facts, own_facts
 from pytest_unimeter._archive.fields import IN_CSV, SINCE_FORMAT_2, field_types
 from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._archive.rows import storable
-from pytest_unimeter._model.records import Attachment, Log, Measurement, Record, Repair, Step
+from pytest_unimeter._model.records import (
+    Attachment,
+    Log,
+    Measurement,
+    Record,
+    Repair,
+    Step,
+    tries_before,
+)
 
 _ROWS_IN_A_GROUP = 20_000
 """How many rows are held in memory at a time."""
@@ -122,7 +130,7 @@ def _attempt_row(record: Record, repairs: Sequence[Repair]) -> list[Any]:
 def _measurement_rows(record: Record) -> Iterator[Sequence[Any]]:
     assets = {each.name: each.asset for each in record.instruments}
     for measurement in record.measurements:
-        tries = [each for each in record.tries if each.name == measurement.name]
+        tries = tries_before(measurement, record)
         asset = assets.get(measurement.instrument or "")
         yield *_field_values(measurement), asset, tries and _entries("tries", tries)
 

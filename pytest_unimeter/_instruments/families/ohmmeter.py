@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._model.quantities import OHM, format_quantity
-from pytest_unimeter._model.readings import OVER_RANGE, is_scpi_nan
+from pytest_unimeter._model.readings import LOWEST_OVERLOAD_CODE, OVER_RANGE, is_scpi_nan
 from pytest_unimeter._wire.scpi import ScpiLink
 from pytest_unimeter._wire.scpi_text import NUMBER, parse_number
 
@@ -15,7 +15,6 @@ ZEROING_SECONDS = 15.0
 RESULT_LINE = re.compile(rf"{NUMBER} *,.*BIN.*", re.I | re.A)
 """Matches a result that can be told from the reply to a setting's query."""
 
-_OVERLOAD = Decimal("1e19")
 _SMALLEST, _LARGEST = Decimal("1e-15"), Decimal("1e11")
 _ZEROED_BELOW = Decimal("0.001")
 _BIN_FIELD = re.compile(r"BIN *(\d\d?)", re.I | re.A)
@@ -24,7 +23,7 @@ _BIN_FIELD = re.compile(r"BIN *(\d\d?)", re.I | re.A)
 def checked(value: Decimal, full_scale: Decimal, unit: str = OHM) -> Decimal | None:
     """A value that a meter can have read on this range, or None for its overload code."""
     is_number = value.is_finite() and not is_scpi_nan(value)
-    if is_number and value >= _OVERLOAD:
+    if is_number and value >= LOWEST_OVERLOAD_CODE:
         return None
     if not is_number or (value and not _SMALLEST <= abs(value) <= _LARGEST):
         raise WireError(

@@ -15,11 +15,9 @@ from typing import Any
 from pytest_unimeter._instruments.driver import canonical_unit
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
 from pytest_unimeter._model.quantities import format_quantity, parse_number, symbol
-from pytest_unimeter._model.readings import OVER_RANGE, Reading, is_scpi_nan
+from pytest_unimeter._model.readings import LOWEST_OVERLOAD_CODE, OVER_RANGE, Reading, is_scpi_nan
 
 _OVERLOAD_FROM, _OVERLOAD_TO = Decimal("9.895e37"), Decimal("9.905e37")
-_LARGEST = Decimal("1e19")
-"""Makers' own codes for an overload, such as 1E20, lie beyond this."""
 _RETURN = "Have its driver return a number, or Reading(None, unit) for an overload"
 _DATA = (NoneType, numbers.Number, Collection, Enum, Reading, PathLike, type, partial)
 
@@ -120,7 +118,7 @@ def _checked(reading: Reading, units: Sequence[str], channel: int | None) -> Rea
         # An overload of an unknown range, or in the negative direction, proves no low limit.
         proven = scale if scale and not (value and value < 0) else Decimal(0)
         return Reading(None, unit, channel, full_scale=proven)
-    if abs(value) >= _LARGEST or (scale and abs(value) > OVER_RANGE * abs(scale)):
+    if abs(value) >= LOWEST_OVERLOAD_CODE or (scale and abs(value) > OVER_RANGE * abs(scale)):
         known = f" on a range of {format_quantity(scale, unit)}" if scale else ""
         raise WireError(f"it gave {value:.6g}, which it cannot have measured{known}", _RETURN)
     return Reading(value, unit, channel, full_scale=scale)

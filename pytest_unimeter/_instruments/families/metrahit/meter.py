@@ -98,8 +98,7 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
         return Roles(Measuring(self._trigger, self._capability, verbs), Keeping(self._is_unchanged))
 
     def _ask(self, purpose: str, command: Command, parameters: Sequence[int] = ()) -> bytes:
-        link = menu.commands(self._setup, purpose)
-        with self._setup.ready():
+        with self._setup.ready_over(CommandLink, purpose) as link:
             return link.ask(command, parameters)
 
     def _is_unchanged(self) -> bool:

@@ -1,32 +1,24 @@
 """The Parquet export, as DuckDB reads it, and the command that writes it and STDF."""
 
 import csv
-import shlex
 import sys
 from dataclasses import replace
 
 import duckdb
 import pytest
-from click.testing import CliRunner
 
 from pytest_unimeter._archive.exports import parquet_export
 from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._archive.store import Archive
-from pytest_unimeter._cli.main import main
 from pytest_unimeter._model.records import Attachment, Log, Repair
 from tests.archive.samples import MARCH, attempt, examples, fill, step, varied, wire
+from tests.commands import run
 
 
 @pytest.fixture(autouse=True)
 def archive(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path / "unimeter-results"
-
-
-def run(command, status=0):
-    result = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
 
 
 def query(columns, rest=""):

@@ -1,16 +1,14 @@
 import json
-import shlex
 import subprocess
 import sys
 
 import pytest
-from click.testing import CliRunner
 
 from pytest_unimeter._cli import analysis
-from pytest_unimeter._cli.main import main
 from tests.analysis.samples import WORN, shift
 from tests.analysis.test_gauge import bench_runs
 from tests.archive.samples import attempt, examples, fill, wire
+from tests.commands import run
 from tests.postgres import database, postgres  # noqa: F401
 
 
@@ -18,12 +16,6 @@ from tests.postgres import database, postgres  # noqa: F401
 def archive(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path / "results"
-
-
-def run(command, status=0):
-    result = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
 
 
 def test_the_commands_in_the_docs(tmp_path, archive):

@@ -3,16 +3,13 @@ import csv
 import io
 import json
 import re
-import shlex
 import sys
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 
 from pytest_unimeter._archive.store import Archive
 from pytest_unimeter._cli import archive as commands
-from pytest_unimeter._cli.main import main
 from tests.archive.samples import (
     SOURCES,
     attempt,
@@ -26,6 +23,7 @@ from tests.archive.samples import (
     varied,
     wire,
 )
+from tests.commands import run
 from tests.postgres import PASSWORD, database, postgres, sql
 
 __all__ = ["database", "postgres"]
@@ -40,8 +38,7 @@ def written(tmp_path, monkeypatch):
 
 
 def unimeter(line, status=0):
-    result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
-    assert result.exit_code == status, result.output
+    result = run(line, status)
     assert PASSWORD not in result.output
     return result
 

@@ -20,7 +20,8 @@ class SuiteInProcess(Suite):
             for name, value in ENVIRONMENT.items():
                 patch.setenv(name, value)
             status = pytest.main([*ONLY_OUR_PLUGIN, *map(str, arguments)])
-        for name in sys.modules.keys() - known:
+        # A package goes after its modules, since Python 3.13 needs it for their repr.
+        for name in sorted(sys.modules.keys() - known, reverse=True):
             if str(self.folder.parent) in repr(sys.modules[name]):
                 del sys.modules[name]
         return Outcome(status, shown.getvalue())

@@ -7,12 +7,12 @@ from pytest_unimeter._model.version import __version__ as __version__
 
 # pytest imports this package for every project, so each name loads on its first use.
 _HOMES = {
-    "connect": "_station.connect",
-    "UT3510": "_instruments.families.ut3510",
-    "UT3515": "_instruments.families.ut3515",
-    "AT515": "_instruments.families.at515",
-    "AT670x": "_instruments.families.at670x",
-    "METRAHit": "_instruments.families.metrahit.driver",
+    "connect": "_bench.connect",
+    "UT3510": "_families.ut3510",
+    "UT3515": "_families.ut3515",
+    "AT515": "_families.at515",
+    "AT670x": "_families.at670x",
+    "METRAHit": "_families.metrahit.driver",
     "Reading": "_model.readings",
     "Unimeter": "_plugin.fixture",
     "Dut": "_model.records",
@@ -25,11 +25,12 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from pytest_unimeter._instruments.families.at515 import AT515 as AT515
-    from pytest_unimeter._instruments.families.at670x import AT670x as AT670x
-    from pytest_unimeter._instruments.families.metrahit.driver import METRAHit as METRAHit
-    from pytest_unimeter._instruments.families.ut3510 import UT3510 as UT3510
-    from pytest_unimeter._instruments.families.ut3515 import UT3515 as UT3515
+    from pytest_unimeter._bench.connect import connect as connect
+    from pytest_unimeter._families.at515 import AT515 as AT515
+    from pytest_unimeter._families.at670x import AT670x as AT670x
+    from pytest_unimeter._families.metrahit.driver import METRAHit as METRAHit
+    from pytest_unimeter._families.ut3510 import UT3510 as UT3510
+    from pytest_unimeter._families.ut3515 import UT3515 as UT3515
     from pytest_unimeter._model.errors import ConfigError as ConfigError
     from pytest_unimeter._model.errors import InstrumentError as InstrumentError
     from pytest_unimeter._model.errors import UnimeterError as UnimeterError
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
     from pytest_unimeter._model.records import Record as Record
     from pytest_unimeter._model.records import Step as Step
     from pytest_unimeter._plugin.fixture import Unimeter as Unimeter
-    from pytest_unimeter._station.connect import connect as connect
 else:
     __all__ = list(_HOMES)
 

@@ -14,8 +14,8 @@ import yaml
 
 import pytest_unimeter
 from pytest_unimeter import connect
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.config.station_file import load_station
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter.drivers import ScpiDriver
 from tests.drivers.devices import served
 from tests.manual import DOCS, sections_of

@@ -10,6 +10,8 @@ from operator import attrgetter
 from pytest_unimeter._archive.formats import encode, record_of
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter
+from pytest_unimeter._config.station import Station
+from pytest_unimeter._measuring.judging import Check
 from pytest_unimeter._model.records import (
     Measurement,
     Record,
@@ -19,9 +21,7 @@ from pytest_unimeter._model.records import (
     tries_before,
     verdict_of,
 )
-from pytest_unimeter._station.collected import CollectedSuite
-from pytest_unimeter._station.config.station import Station
-from pytest_unimeter._station.judging import Check
+from pytest_unimeter._suite.collected import CollectedSuite
 
 
 class _UnjudgedError(Exception):

@@ -7,11 +7,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from pytest_unimeter._archive.database import open_to_read, storage_errors, stored_format
 from pytest_unimeter._archive.formats import decode, decode_repair, timestamp
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.rows import REPAIRS, sha256, storable
 from pytest_unimeter._archive.selection import Filter
+from pytest_unimeter._archive.sqlite.database import open_to_read, storage_errors, stored_format
 from pytest_unimeter._archive.tables import FolderTables, Tables
 from pytest_unimeter._model.errors import ConfigError, needs_extra
 from pytest_unimeter._model.records import Record, Repair
@@ -171,7 +171,7 @@ def open_reader(location: str | Path, patience: float | None = None) -> Iterator
     """
     if is_server(str(location)):
         with needs_extra("postgres"):
-            from pytest_unimeter._archive.server import open_server_tables
+            from pytest_unimeter._archive.postgres.server import open_server_tables
         with open_server_tables(str(location), patience) as tables:
             yield Reader(tables)
     else:

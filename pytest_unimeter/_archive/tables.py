@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from pytest_unimeter._archive.database import storage_errors
 from pytest_unimeter._archive.rows import RECORDS, REPAIRS, ChainTable, Row
-from pytest_unimeter._archive.schema import ADDED_COLUMNS
+from pytest_unimeter._archive.sqlite.database import storage_errors
+from pytest_unimeter._archive.sqlite.schema import ADDED_COLUMNS
 
 _BLANKS = ", ".join(
     f"CAST({'false' if 'false' in kind else 'NULL'} AS {kind.split()[0]}) AS {name}"

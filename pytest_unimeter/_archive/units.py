@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Event, is_server, open_reader
 from pytest_unimeter._archive.rows import storable
-from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._model.errors import ArchiveError, needs_extra
 from pytest_unimeter._model.records import Mode, Record, Verdict, judges
 
@@ -47,7 +47,7 @@ class Units:
         self._name = str(route_archive)
         if is_server(self._name):
             with needs_extra("postgres"):
-                from pytest_unimeter._archive.server import Server
+                from pytest_unimeter._archive.postgres.server import Server
             self._name = Server(self._name).name
         elif route_archive and Path(route_archive) == archive.folder:
             self._route_archive = None

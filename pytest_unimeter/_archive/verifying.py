@@ -6,15 +6,15 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from pytest_unimeter._archive import reports
-from pytest_unimeter._archive.database import can_write, storage_errors
-from pytest_unimeter._archive.details import detail_rows, details_of
 from pytest_unimeter._archive.formats import FORMAT, Body, record_of
-from pytest_unimeter._archive.live_stations import has_had_stations
+from pytest_unimeter._archive.postgres.details import detail_rows, details_of
 from pytest_unimeter._archive.reading import Reader
-from pytest_unimeter._archive.reports import Condition
+from pytest_unimeter._archive.reports import files as reports
+from pytest_unimeter._archive.reports.files import Condition
 from pytest_unimeter._archive.rows import RECORDS, REPAIRS, Row, sources_digest
-from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.sqlite.database import can_write, storage_errors
+from pytest_unimeter._archive.sqlite.live_stations import has_had_stations
+from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._archive.tables import Tables
 from pytest_unimeter._model.errors import quoted
 from pytest_unimeter._model.text import visible

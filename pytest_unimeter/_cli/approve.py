@@ -6,15 +6,15 @@ from pathlib import Path
 import click
 
 from pytest_unimeter._cli.collecting import collect
+from pytest_unimeter._config.nearest_station import STATION_FILE
+from pytest_unimeter._config.station import Station
+from pytest_unimeter._config.station_file import find_station
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._station.approval.approved_file import Approved, read_approved, write_approved
-from pytest_unimeter._station.approval.blind_spots import blind_spots
-from pytest_unimeter._station.approval.changes import changes, contents
-from pytest_unimeter._station.approval.late_files import with_late_files
-from pytest_unimeter._station.approval.snapshot import Snapshot, take_snapshot
-from pytest_unimeter._station.config.nearest_station import STATION_FILE
-from pytest_unimeter._station.config.station import Station
-from pytest_unimeter._station.config.station_file import find_station
+from pytest_unimeter._suite.approved_file import Approved, read_approved, write_approved
+from pytest_unimeter._suite.blind_spots import blind_spots
+from pytest_unimeter._suite.changes import changes, contents
+from pytest_unimeter._suite.late_files import with_late_files
+from pytest_unimeter._suite.snapshot import Snapshot, take_snapshot
 
 
 @click.command()

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pytest_unimeter._archive.exports import EXPORTS
 from pytest_unimeter._archive.reading import Filter, is_server, open_reader
 from pytest_unimeter._cli.filters import DiscreetCommand, archive_option, filter_options
 from pytest_unimeter._cli.output import write
+from pytest_unimeter._exports import EXPORTS
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra
 
 if TYPE_CHECKING:
-    from pytest_unimeter._archive.syncing import Outcome, Sync
+    from pytest_unimeter._archive.postgres.syncing import Outcome, Sync
 
 _WATCH_SECONDS = 2
 _FORMAT_OF_SUFFIX = {export.suffix: name for name, export in EXPORTS.items()}
@@ -87,7 +87,7 @@ def sync(url: str, archive: str, watch: bool, from_start: bool) -> None:
             "Run: unimeter sync postgresql://USER@HOST/DATABASE --archive DIR"
         )
     with needs_extra("postgres"):
-        from pytest_unimeter._archive.syncing import Sync
+        from pytest_unimeter._archive.postgres.syncing import Sync
     job = Sync(Path(archive), url, from_start=from_start)
     if watch:
         with suppress(KeyboardInterrupt):

@@ -10,20 +10,20 @@ from typing import Any
 
 import click
 
+from pytest_unimeter._bench.bench import Bench, trace_file
 from pytest_unimeter._cli.collecting import NO_TESTS, complaint_of, run_collection
 from pytest_unimeter._cli.tables_in_calls import tables_in_calls
+from pytest_unimeter._config.nearest_station import STATION_FILE
+from pytest_unimeter._config.station import Station
+from pytest_unimeter._config.station_file import find_station
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL
 from pytest_unimeter._instruments.instrument import Instrument
+from pytest_unimeter._measuring.instrument_fit import check_channel
+from pytest_unimeter._measuring.judging import REVIEW_HEADING
 from pytest_unimeter._model.channels import format_channels, parse_channels
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, located, unknown
 from pytest_unimeter._model.text import visible
 from pytest_unimeter._model.version import __version__
-from pytest_unimeter._station.bench import Bench, trace_file
-from pytest_unimeter._station.config.nearest_station import STATION_FILE
-from pytest_unimeter._station.config.station import Station
-from pytest_unimeter._station.config.station_file import find_station
-from pytest_unimeter._station.instrument_fit import check_channel
-from pytest_unimeter._station.judging import REVIEW_HEADING
 from pytest_unimeter._wire.lines import adapters
 
 _FILE = click.Path(dir_okay=False, path_type=Path)

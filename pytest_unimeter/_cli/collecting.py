@@ -8,11 +8,11 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from pytest_unimeter._config.nearest_station import STATION_FILE, nearest_station
+from pytest_unimeter._config.station import Station
+from pytest_unimeter._config.station_file import find_station
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._station.collected import HANDOVER_VARIABLE, CollectedSuite
-from pytest_unimeter._station.config.nearest_station import STATION_FILE, nearest_station
-from pytest_unimeter._station.config.station import Station
-from pytest_unimeter._station.config.station_file import find_station
+from pytest_unimeter._suite.collected import HANDOVER_VARIABLE, CollectedSuite
 
 NO_TESTS = 5
 """pytest's exit status."""

@@ -86,7 +86,7 @@ def archive_option(command: Command) -> Command:
 
 
 def _default_archive() -> str:
-    from pytest_unimeter._station.config.station_file import default_archive
+    from pytest_unimeter._config.station_file import default_archive
 
     return str(default_archive())
 

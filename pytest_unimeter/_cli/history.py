@@ -8,13 +8,13 @@ from pathlib import Path
 
 import click
 
-from pytest_unimeter._archive.exports.json_export import as_json
 from pytest_unimeter._archive.facts import as_text, features_in_use, own_facts
 from pytest_unimeter._archive.fields import shown_limits, shown_notes, shown_value
 from pytest_unimeter._archive.reading import Filter, Reader, open_reader
-from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._cli.filters import DiscreetCommand, archive_option
 from pytest_unimeter._cli.output import write, writing
+from pytest_unimeter._exports.json_export import as_json
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
 from pytest_unimeter._model.records import Measurement, Mode, Record, Repair, Step, Verdict, of_part
 from pytest_unimeter._model.text import clean_serial, visible
@@ -104,7 +104,7 @@ def repair(serial: str, by: str, note: str, archive: str) -> None:
         with Archive(folder) as opened:
             opened.add_repair(Repair(serial=serial, at=datetime.now(UTC), by=by, note=note))
     else:
-        from pytest_unimeter._archive.syncing import add_repair_on_server
+        from pytest_unimeter._archive.postgres.syncing import add_repair_on_server
 
         add_repair_on_server(archive, serial, by, note)
     click.echo(f"Recorded the repair of {visible(serial)}. Test it again from its first operation.")

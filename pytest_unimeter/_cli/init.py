@@ -4,12 +4,12 @@ from pathlib import Path
 
 import click
 
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.nearest_station import STATION_FILE
+from pytest_unimeter._config.station import InstrumentConfig
 from pytest_unimeter._instruments import registry
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.quantities import OHM
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.config.nearest_station import STATION_FILE
-from pytest_unimeter._station.config.station import InstrumentConfig
 
 _STATION = """\
 station: EOL-1

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
-from pytest_unimeter._archive.database import DATABASE
+from pytest_unimeter._archive.sqlite.database import DATABASE
 from pytest_unimeter._model.errors import ConfigError
 
 

@@ -6,11 +6,11 @@ from functools import partial
 
 import click
 
+from pytest_unimeter._bench import probing
+from pytest_unimeter._bench.probing import BAUD_RATES, Found, Prober
+from pytest_unimeter._config.instrument_keys import check_port
 from pytest_unimeter._model.errors import InstrumentError, WireError
 from pytest_unimeter._model.text import visible
-from pytest_unimeter._station import probing
-from pytest_unimeter._station.config.instrument_keys import check_port
-from pytest_unimeter._station.probing import BAUD_RATES, Found, Prober
 from pytest_unimeter._wire.lines import open_line
 from pytest_unimeter._wire.port import Port
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from pytest_unimeter._limits.declarations import declare
+from pytest_unimeter._limits.table_cache import Tables
+from pytest_unimeter._limits.tables.row_limits import Terms
+from pytest_unimeter._limits.tables.table import LimitTable, Row
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.text import visible
-from pytest_unimeter._station.approval.written_limits import nodes_in, row_in_words
-from pytest_unimeter._station.collected import CollectedSuite
-from pytest_unimeter._station.limits.declarations import declare
-from pytest_unimeter._station.limits.table_cache import Tables
-from pytest_unimeter._station.limits.tables.row_limits import Terms
-from pytest_unimeter._station.limits.tables.table import LimitTable, Row
+from pytest_unimeter._suite.collected import CollectedSuite
+from pytest_unimeter._suite.written_limits import nodes_in, row_in_words
 
 _POSITIONAL = {"record": ("name", "value", "unit"), "measure": ("instrument",)}
 

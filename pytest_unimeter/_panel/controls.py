@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 
+from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Dut, Record
 from pytest_unimeter._model.text import clean_serial, visible
@@ -15,7 +16,6 @@ from pytest_unimeter._production.interrupts import Interrupts
 from pytest_unimeter._production.messages import Message, RefusedError
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.views import NobodyError, Operator, View
-from pytest_unimeter._station.config.station import Station
 
 # The DUT loop waits in short steps, since on Windows a signal does not end a wait.
 _WAKE_SECONDS = 0.05

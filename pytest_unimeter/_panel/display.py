@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.records import Dut, Mode, Record, Verdict
 from pytest_unimeter._model.text import visible
 from pytest_unimeter._panel.duts import Finished, Tally, new_key, shown_dut, shown_message
@@ -15,7 +16,6 @@ from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.views import View
-from pytest_unimeter._station.config.station import Station
 
 _LISTED_NOTICES = 5
 

@@ -6,16 +6,16 @@ from typing import Self
 
 import uvicorn
 
+from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import located
-from pytest_unimeter._panel.address import Address, listen, parse_address
 from pytest_unimeter._panel.controls import Controls
 from pytest_unimeter._panel.display import Display
-from pytest_unimeter._panel.request_guard import RequestGuard
 from pytest_unimeter._panel.routes import application
 from pytest_unimeter._production.intake import Intake
 from pytest_unimeter._production.interrupts import Interrupts
 from pytest_unimeter._production.options import Options
-from pytest_unimeter._station.config.station import Station
+from pytest_unimeter._web.address import Address, listen, parse_address
+from pytest_unimeter._web.request_guard import RequestGuard
 
 _CLOSING_SECONDS = 1
 

@@ -5,10 +5,10 @@ import pickle
 from collections.abc import Mapping
 from pathlib import Path
 
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._measuring.judging import Check
 from pytest_unimeter._production.suite import Suite
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.collected import HANDOVER_VARIABLE, CollectedSuite
-from pytest_unimeter._station.judging import Check
+from pytest_unimeter._suite.collected import HANDOVER_VARIABLE, CollectedSuite
 
 
 def as_data(suite: Suite, files: Mapping[Path, bytes], bench: Bench) -> CollectedSuite:

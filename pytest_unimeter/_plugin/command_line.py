@@ -2,14 +2,14 @@
 
 import pytest
 
+from pytest_unimeter._config.serials import EMPTY_NEST, read_serials
+from pytest_unimeter._config.station import Station
+from pytest_unimeter._config.station_file import archive_folder
 from pytest_unimeter._instruments.kinds import Whole
 from pytest_unimeter._model.errors import ConfigError, located
 from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.seats import loads_in
-from pytest_unimeter._station.config.station import Station
-from pytest_unimeter._station.config.station_file import archive_folder
-from pytest_unimeter._station.serials import EMPTY_NEST, read_serials
 
 _SOURCES = ("dut", "duts", "count", "handler", "panel")
 _BESIDE_A_PANEL = (["count", "panel"], ["handler", "panel"])

@@ -8,6 +8,8 @@ from contextlib import suppress
 
 import pytest
 
+from pytest_unimeter._config.serials import EMPTY_NEST
+from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.records import Dut, Record
 from pytest_unimeter._model.text import clean_serial, decode_text, unframed
@@ -16,8 +18,6 @@ from pytest_unimeter._plugin.terminal import Terminal
 from pytest_unimeter._production.intake import Intake, Wanted
 from pytest_unimeter._production.messages import RefusedError
 from pytest_unimeter._production.views import NobodyError, Operator, View
-from pytest_unimeter._station.config.station import Station
-from pytest_unimeter._station.serials import EMPTY_NEST
 
 _ANSWERS = {"y": True, "yes": True, "n": False, "no": False}
 _LONGEST_LINE = 4096

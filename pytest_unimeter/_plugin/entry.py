@@ -10,8 +10,8 @@ from typing import Any
 import pluggy
 import pytest
 
+from pytest_unimeter._config.nearest_station import STATION_FILE, nearest_station
 from pytest_unimeter._plugin import hookspecs
-from pytest_unimeter._station.config.nearest_station import STATION_FILE, nearest_station
 
 MARKERS = (
     "limits(low, high, nominal, tolerance, bins, table, ...): what to measure, and its limits",

@@ -11,7 +11,11 @@ from typing import Any, TypeVar
 
 import pytest
 
+from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._limits.declarations import declare
+from pytest_unimeter._measuring.given_values import Caller, judge_value
+from pytest_unimeter._measuring.plan import Planner
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.quantities import Value
 from pytest_unimeter._model.readings import Reading
@@ -23,10 +27,6 @@ from pytest_unimeter._production.nest_rules import refuse_shared_readings
 from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.unjudged import attachment_of, log_of
 from pytest_unimeter._production.views import NobodyError
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.given_values import Caller, judge_value
-from pytest_unimeter._station.limits.declarations import declare
-from pytest_unimeter._station.plan import Planner
 
 Answer = TypeVar("Answer", bool, str)
 

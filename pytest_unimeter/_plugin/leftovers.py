@@ -10,9 +10,9 @@ from typing import Any
 
 import pytest
 
+from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.exceptions import Failed, describe
-from pytest_unimeter._station.bench import Bench
 
 _THREAD_SECONDS = 5
 _WORKER = "ThreadPoolExecutor"

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
+from pytest_unimeter._measuring.judging import REVIEW_HEADING
+from pytest_unimeter._measuring.limits_in_words import terms_of
+from pytest_unimeter._measuring.plan import Trigger
 from pytest_unimeter._model.channels import format_channels
 from pytest_unimeter._production.suite import Suite
-from pytest_unimeter._station.judging import REVIEW_HEADING
-from pytest_unimeter._station.limits_in_words import terms_of
-from pytest_unimeter._station.plan import Trigger
 
 Nests = Mapping[str, Mapping[str, Sequence[int]]]
 

@@ -8,6 +8,8 @@ from itertools import pairwise
 import pytest
 
 from pytest_unimeter._instruments.settings import Values
+from pytest_unimeter._limits.declarations import Declaration, declare
+from pytest_unimeter._measuring.plan import Context, Planner
 from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, unknown
 from pytest_unimeter._model.quantities import CELSIUS
@@ -17,8 +19,6 @@ from pytest_unimeter._production.evidence import doubtful_skip
 from pytest_unimeter._production.nest_rules import refuse_shared_readings
 from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.suite import PlannedTest, Suite
-from pytest_unimeter._station.limits.declarations import Declaration, declare
-from pytest_unimeter._station.plan import Context, Planner
 
 
 def count_markers(item: pytest.Item) -> int:

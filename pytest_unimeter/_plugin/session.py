@@ -7,8 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from pytest_unimeter._archive.run_report import RunReport
-from pytest_unimeter._archive.store import DATABASE, Archive
+from pytest_unimeter._archive.reports.run_report import RunReport
+from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
+from pytest_unimeter._bench.bench import trace_file
+from pytest_unimeter._config.station_file import load_station
+from pytest_unimeter._measuring.plan import Planner
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra
 from pytest_unimeter._model.records import Record, Verdict
 from pytest_unimeter._plugin.collecting import as_data, hand_over
@@ -23,16 +26,13 @@ from pytest_unimeter._plugin.runner import PytestRunner
 from pytest_unimeter._plugin.sources import Sources
 from pytest_unimeter._plugin.standard_streams import forgive_failed_writes
 from pytest_unimeter._plugin.terminal import Terminal
-from pytest_unimeter._production.approval import Approval
 from pytest_unimeter._production.intake import Intake
 from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.recorder import Recorder
 from pytest_unimeter._production.run import EXIT_STATUS, Run
 from pytest_unimeter._production.suite import Suite
 from pytest_unimeter._production.views import View
-from pytest_unimeter._station.bench import trace_file
-from pytest_unimeter._station.config.station_file import load_station
-from pytest_unimeter._station.plan import Planner
+from pytest_unimeter._suite.approval import Approval
 
 
 def start(config: pytest.Config, station_files: Collection[Path]) -> None:

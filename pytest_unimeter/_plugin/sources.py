@@ -10,10 +10,10 @@ from stat import S_ISREG
 
 import pytest
 
+from pytest_unimeter._config.station import Station
+from pytest_unimeter._limits.table_cache import Tables
 from pytest_unimeter._plugin.file_watch import is_installed, watch_files
-from pytest_unimeter._station.config.station import Station
-from pytest_unimeter._station.limits.table_cache import Tables
-from pytest_unimeter._station.suite_folder import could_hold_limits, read_data
+from pytest_unimeter._suite.folder import could_hold_limits, read_data
 
 # A suite that reads a new file for each DUT would else have ever more of them.
 _MOST_LATE_FILES = 50

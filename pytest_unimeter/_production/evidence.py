@@ -4,15 +4,15 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from pytest_unimeter._config.station import Station
+from pytest_unimeter._measuring.measuring import Measurer, Taken
+from pytest_unimeter._measuring.plan import Plan
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Attachment, Log, Measurement, Result, Step, Verdict
 from pytest_unimeter._production.attempt import AnyCase, Attempt, Case, any_failed
 from pytest_unimeter._production.doubts import Doubts
 from pytest_unimeter._production.nest_rules import is_of_the_station
 from pytest_unimeter._production.suite import PlannedTest
-from pytest_unimeter._station.config.station import Station
-from pytest_unimeter._station.measuring import Measurer, Taken
-from pytest_unimeter._station.plan import Plan
 
 STAGES = frozenset({"setup", "body", "call", "teardown"})
 """What must have passed. `call` is all of running the test, and `body` the user's function."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import islice, zip_longest
 
+from pytest_unimeter._config.serials import EMPTY_NEST, generated_ids
 from pytest_unimeter._model.errors import quoted
 from pytest_unimeter._model.text import LONGEST_SERIAL, visible
 from pytest_unimeter._production.intake import Intake, Wanted, checked_serial
@@ -10,7 +11,6 @@ from pytest_unimeter._production.messages import Message, RefusedError
 from pytest_unimeter._production.seats import Seat, given_twice, loads_in, seated
 from pytest_unimeter._production.views import Operator
 from pytest_unimeter._production.workplace import Workplace
-from pytest_unimeter._station.serials import EMPTY_NEST, generated_ids
 
 
 class Feed:

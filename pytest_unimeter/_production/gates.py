@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
-from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._archive.units import Unit, Units
+from pytest_unimeter._config.station import Reference, Station
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Mode, Record, Verdict
 from pytest_unimeter._production.intake import nests_of
 from pytest_unimeter._production.messages import Message
-from pytest_unimeter._station.config.station import Reference, Station
 
 _CALIBRATION_WARNING = timedelta(days=30)
 _CLOCK_SLACK = timedelta(days=1)

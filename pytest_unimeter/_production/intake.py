@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from enum import Enum, auto
 from typing import NamedTuple
 
+from pytest_unimeter._config.serials import EMPTY_NEST
+from pytest_unimeter._config.station import Label, Station
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.text import clean_serial, unframed
 from pytest_unimeter._production.messages import RefusedError
-from pytest_unimeter._station.config.station import Label, Station
-from pytest_unimeter._station.serials import EMPTY_NEST
 
 
 class Job(NamedTuple):

@@ -1,11 +1,11 @@
 """What keeps one reading from passing every nest."""
 
+from pytest_unimeter._config.station import Station
+from pytest_unimeter._measuring.judging import Check
+from pytest_unimeter._measuring.plan import Plan
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.quantities import CELSIUS
 from pytest_unimeter._model.records import Measurement
-from pytest_unimeter._station.config.station import Station
-from pytest_unimeter._station.judging import Check
-from pytest_unimeter._station.plan import Plan
 
 
 def is_of_the_station(judged: Check | Measurement, station: Station) -> bool:

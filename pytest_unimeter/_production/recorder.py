@@ -6,16 +6,16 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.sqlite.store import Archive
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.serials import generated_ids
+from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.records import Dut, Mode, Record
 from pytest_unimeter._model.version import __version__
-from pytest_unimeter._production.approval import Approval
 from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.seats import Seat
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.config.station import Station
-from pytest_unimeter._station.serials import generated_ids
+from pytest_unimeter._suite.approval import Approval
 
 
 class Recorder:

@@ -4,7 +4,9 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
-from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.sqlite.store import Archive
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, InstrumentError
 from pytest_unimeter._model.records import Mode, Record, Verdict, worst
 from pytest_unimeter._production.attempt import Attempt
@@ -21,8 +23,6 @@ from pytest_unimeter._production.runner import Runner, SuiteError
 from pytest_unimeter._production.suite import Suite
 from pytest_unimeter._production.views import Operator, View
 from pytest_unimeter._production.workplace import Workplace
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.config.station import Station
 
 EXIT_STATUS = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.ABORTED: 2, Verdict.ERROR: 3}
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._production.intake import nests_of
 from pytest_unimeter._production.messages import Message
-from pytest_unimeter._station.config.station import Station
 
 
 class Seat(NamedTuple):

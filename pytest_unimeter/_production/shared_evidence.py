@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
+from pytest_unimeter._measuring.measuring import Measurer
 from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._production.attempt import Attempt, Case
 from pytest_unimeter._production.evidence import Evidence
-from pytest_unimeter._station.measuring import Measurer
 
 
 class SharedEvidence:

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from pytest_unimeter._measuring.plan import Context, Plan
 from pytest_unimeter._model.records import Mode, Record
 from pytest_unimeter._production.messages import Message
-from pytest_unimeter._station.plan import Context, Plan
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

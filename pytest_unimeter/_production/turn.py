@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+from pytest_unimeter._measuring.measuring import Measurer
 from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._production.attempt import Attempt
 from pytest_unimeter._production.evidence import Evidence
@@ -11,7 +12,6 @@ from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.shared_evidence import SharedEvidence
 from pytest_unimeter._production.suite import PlannedTest
 from pytest_unimeter._production.workplace import Workplace
-from pytest_unimeter._station.measuring import Measurer
 
 _OFF_AGAIN = "outputs go off before each nest's turn. Start it in pytest_unimeter_select_nest"
 

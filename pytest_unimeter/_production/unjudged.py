@@ -9,7 +9,7 @@ from pathlib import Path
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.readings import Reading
 from pytest_unimeter._model.records import LARGEST_ATTACHMENT, Attachment, Log
-from pytest_unimeter._station.user_files import read_file
+from pytest_unimeter._sheets.user_files import read_file
 
 
 def log_of(name: str, value: object, unit: str | None) -> Log:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.station import Station
 from pytest_unimeter._production.doubts import Doubts
 from pytest_unimeter._production.gates import Gates
 from pytest_unimeter._production.interrupts import Interrupts
@@ -12,8 +14,6 @@ from pytest_unimeter._production.recorder import Recorder
 from pytest_unimeter._production.runner import Runner
 from pytest_unimeter._production.suite import Suite
 from pytest_unimeter._production.views import View
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.config.station import Station
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from pytest_unimeter._archive.reading import Filter, open_reader
-from pytest_unimeter._archive.store import DATABASE, Archive
+from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
 from pytest_unimeter._archive.verifying import Kind, findings
 from pytest_unimeter._model.records import (
     Attachment,

@@ -16,11 +16,11 @@ from pathlib import Path
 import psycopg
 import pytest
 
-from pytest_unimeter._archive.exports import EXPORTS
 from pytest_unimeter._archive.formats import decode, encode
+from pytest_unimeter._archive.postgres.syncing import Sync
 from pytest_unimeter._archive.reading import Filter, open_reader
-from pytest_unimeter._archive.store import DATABASE, Archive
-from pytest_unimeter._archive.syncing import Sync
+from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
+from pytest_unimeter._exports import EXPORTS
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Record
 from tests.archive.samples import (
@@ -135,7 +135,7 @@ def test_a_kill_in_mid_upgrade_leaves_format_1(folder):
     shutil.copytree(PLANT / "a", folder)
     dying = """if True:
         import os, pathlib, sqlite3, sys
-        from pytest_unimeter._archive.store import Archive
+        from pytest_unimeter._archive.sqlite.store import Archive
 
         def connect(*arguments, plain=sqlite3.connect, **options):
             connection = plain(*arguments, **options)

@@ -11,8 +11,14 @@ import xmlschema
 from hypothesis import given, settings
 
 from pytest_unimeter._archive.formats import decode, encode
-from pytest_unimeter._archive.junit import as_junit, properties, report_bytes, serialised, suite
-from pytest_unimeter._archive.run_report import RunReport
+from pytest_unimeter._archive.reports.junit import (
+    as_junit,
+    properties,
+    report_bytes,
+    serialised,
+    suite,
+)
+from pytest_unimeter._archive.reports.run_report import RunReport
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Dut, Log, Result, Verdict
 from pytest_unimeter._model.text import UniqueNames

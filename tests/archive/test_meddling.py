@@ -10,9 +10,9 @@ from datetime import timedelta
 
 import pytest
 
-from pytest_unimeter._archive import writer
-from pytest_unimeter._archive.store import DATABASE, Archive
-from pytest_unimeter._archive.syncing import Sync
+from pytest_unimeter._archive.postgres.syncing import Sync
+from pytest_unimeter._archive.sqlite import writer
+from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Mode, Verdict
 from tests.archive.samples import (

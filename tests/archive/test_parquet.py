@@ -7,9 +7,9 @@ from dataclasses import replace
 import duckdb
 import pytest
 
-from pytest_unimeter._archive.exports import parquet_export
 from pytest_unimeter._archive.reading import Filter, open_reader
-from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.sqlite.store import Archive
+from pytest_unimeter._exports import parquet_export
 from pytest_unimeter._model.records import Attachment, Log, Repair
 from tests.archive.samples import MARCH, attempt, examples, fill, step, varied, wire
 from tests.commands import run

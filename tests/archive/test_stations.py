@@ -8,7 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-from pytest_unimeter._archive.store import DATABASE
+from pytest_unimeter._archive.sqlite.store import DATABASE
 from pytest_unimeter._model.records import Verdict
 from tests.archive.samples import faults, stored
 from tests.outside import ROOT

@@ -8,8 +8,8 @@ import pytest
 from pystdf.IO import Parser
 from pytest import approx  # noqa: PT013
 
-from pytest_unimeter._archive.exports.stdf_export import as_stdf
 from pytest_unimeter._archive.reading import Filter, open_reader
+from pytest_unimeter._exports.stdf_export import as_stdf
 from pytest_unimeter._model.records import Attachment, Dut, Log, Mode, Result, Verdict
 from tests.archive.samples import AWKWARD_SERIALS, MARCH, attempt, fill, step, wire
 

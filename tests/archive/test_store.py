@@ -13,10 +13,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pytest_unimeter._archive import flushing, reports, shares
 from pytest_unimeter._archive.formats import decode, encode
 from pytest_unimeter._archive.reading import open_reader
-from pytest_unimeter._archive.store import DATABASE, Archive
+from pytest_unimeter._archive.reports import files as reports
+from pytest_unimeter._archive.reports import flushing
+from pytest_unimeter._archive.sqlite import shares
+from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
 from pytest_unimeter._model.errors import ArchiveError, ConfigError
 from pytest_unimeter._model.records import Attachment, Dut, Mode, Result, Verdict
 from tests.archive.samples import (
@@ -42,7 +44,7 @@ def station(folder, code, tracer=()):
     """Another process, with the archive open."""
     preamble = """
         import os, pathlib, sys
-        from pytest_unimeter._archive import reports
+        from pytest_unimeter._archive.reports import files as reports
         from tests.archive.samples import Archive, attempt, begin, store
         archive = Archive(pathlib.Path(sys.argv[1]))
     """

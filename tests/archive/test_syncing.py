@@ -5,9 +5,9 @@ from datetime import timedelta
 
 import pytest
 
-from pytest_unimeter._archive import syncing
+from pytest_unimeter._archive.postgres import syncing
+from pytest_unimeter._archive.postgres.syncing import Sync
 from pytest_unimeter._archive.reading import Filter, open_reader
-from pytest_unimeter._archive.syncing import Sync
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Mode, Verdict
 from tests.archive.samples import (

@@ -8,8 +8,8 @@ import psycopg
 import pytest
 
 from pytest_unimeter._archive import units
-from pytest_unimeter._archive.store import Archive
-from pytest_unimeter._archive.syncing import Sync, add_repair_on_server
+from pytest_unimeter._archive.postgres.syncing import Sync, add_repair_on_server
+from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._archive.units import Units
 from pytest_unimeter._model.errors import ArchiveError, ConfigError
 from pytest_unimeter._model.records import Mode, Verdict

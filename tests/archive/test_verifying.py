@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from pytest_unimeter._archive.rows import RECORDS, link_hash
-from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Attachment
 from tests.archive.samples import (

@@ -16,7 +16,7 @@ from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
-from pytest_unimeter._archive.store import DATABASE, Archive
+from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
 from pytest_unimeter._archive.units import Units
 from tests.archive.samples import MARCH, SOURCES, attempt, wire
 from tests.postgres import Postgres

@@ -1,6 +1,6 @@
 """A user's driver for the campaign. Importing it lets such a driver run against a simulator."""
 
-from pytest_unimeter._station import simulation
+from pytest_unimeter._bench import simulation
 from pytest_unimeter.drivers import ScpiDriver
 
 simulation.needs_stand_in = lambda config: False

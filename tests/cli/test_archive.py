@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._cli import archive as commands
 from tests.archive.samples import (
     SOURCES,

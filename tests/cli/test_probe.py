@@ -6,14 +6,14 @@ import json
 import pytest
 from click.testing import CliRunner
 
+from pytest_unimeter._bench import probing
+from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._cli.main import main
+from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._simulators.embedded import SkippingClock
 from pytest_unimeter._simulators.serving import PtyServer, TcpServer
 from pytest_unimeter._simulators.stage import Stage
-from pytest_unimeter._station import probing
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.config.station_file import load_station
 from pytest_unimeter._wire.modbus_frames import has_crc
 from pytest_unimeter._wire.port import Port
 from tests.rigs import stage_for

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from pytest_unimeter._archive import syncing
+from pytest_unimeter._archive.postgres import syncing
 from tests.archive.samples import PHOTO, attempt, edit, faults, fill, fill_with_a_repair
 from tests.cli.test_archive import FOLDER, rows, unimeter
 from tests.postgres import database, postgres

@@ -3,11 +3,11 @@
 import sys
 import textwrap
 
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._instruments.own.instrument import OwnInstrument
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.readings import Point
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.config.station_file import load_station
 from tests.wire.bare import wired
 
 ANYTHING = Limits((Band(0, None),), (Band(0, None),))

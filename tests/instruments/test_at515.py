@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from pytest_unimeter._instruments.families.at515 import AT515
+from pytest_unimeter._families.at515 import AT515
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._simulators.stage import faults
 from tests.instruments.helpers import (

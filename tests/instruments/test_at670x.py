@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from pytest_unimeter._instruments.families.at670x import AT670x
+from pytest_unimeter._families.at670x import AT670x
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._simulators.embedded import EmbeddedPort

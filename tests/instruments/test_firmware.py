@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from pytest_unimeter._instruments.families import ohmmeter
+from pytest_unimeter._families import ohmmeter
 from pytest_unimeter._model.errors import InstrumentError
 from pytest_unimeter._simulators.device import device_class
 from pytest_unimeter._wire.floats import floats_to_words

@@ -5,12 +5,12 @@ from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime
 
+from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._model.records import Dut, Measurement, Mode, Record, Result, Step, Verdict
 from pytest_unimeter._panel.panel import Panel
 from pytest_unimeter._production.gates import Due
 from pytest_unimeter._production.intake import Intake, Job, Wanted
 from pytest_unimeter._production.options import Options
-from pytest_unimeter._station.config.station_file import load_station
 
 
 def until(condition):

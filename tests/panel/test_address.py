@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._panel.address import Address, parse_address
+from pytest_unimeter._web.address import Address, parse_address
 
 
 @pytest.mark.parametrize(

@@ -222,7 +222,7 @@ def test_gates_and_markup_behind_a_token(tmp_path, start, en):
     """
     # This tries the rule for other addresses without listening on one.
     conftest = """
-    from pytest_unimeter._panel import address
+    from pytest_unimeter._web import address
     address.needs_token = lambda ip: True
     """
     suite = Suite(tmp_path, tests, station_file, conftest=conftest)

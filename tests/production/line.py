@@ -3,8 +3,9 @@
 import textwrap
 from pathlib import Path
 
-from pytest_unimeter._archive.store import Archive
-from pytest_unimeter._production.approval import Approval
+from pytest_unimeter._archive.sqlite.store import Archive
+from pytest_unimeter._config.station_file import load_station
+from pytest_unimeter._measuring.plan import Context
 from pytest_unimeter._production.intake import Intake, Job
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.recorder import Recorder
@@ -12,9 +13,8 @@ from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.runner import SuiteError
 from pytest_unimeter._production.suite import PlannedTest, Suite
 from pytest_unimeter._production.views import View
-from pytest_unimeter._station.collected import CollectedSuite
-from pytest_unimeter._station.config.station_file import load_station
-from pytest_unimeter._station.plan import Context
+from pytest_unimeter._suite.approval import Approval
+from pytest_unimeter._suite.collected import CollectedSuite
 
 
 def station_in(folder, text="station: S"):

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from pytest_unimeter._archive.store import Archive
+from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._production.gates import Gates
 from pytest_unimeter._production.intake import Job

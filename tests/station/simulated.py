@@ -1,11 +1,11 @@
 """A simulated station without pytest: its planner and measurer, on the real drivers."""
 
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.config.station_file import load_station
-from pytest_unimeter._station.given_values import Caller, judge_value
-from pytest_unimeter._station.limits.declarations import declare
-from pytest_unimeter._station.measuring import Measurer
-from pytest_unimeter._station.plan import Context, Planner
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.station_file import load_station
+from pytest_unimeter._limits.declarations import declare
+from pytest_unimeter._measuring.given_values import Caller, judge_value
+from pytest_unimeter._measuring.measuring import Measurer
+from pytest_unimeter._measuring.plan import Context, Planner
 
 SCANNER = "UT3515-S10"
 

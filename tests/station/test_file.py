@@ -2,9 +2,9 @@ from datetime import date
 
 import pytest
 
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.config.station_file import load_station
 
 CLEAN = """\
 station: Prüfplatz 010

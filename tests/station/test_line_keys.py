@@ -2,8 +2,8 @@
 
 import pytest
 
+from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._station.config.station_file import load_station
 
 SCANNERS = "instruments: {left: {model: UT3515-S30}, right: {model: UT3515-S10}}\n"
 PATTERN = r"serial_pattern: 'WH(?P<variant>[A-C])\d{3}'" + "\n"

@@ -1,8 +1,8 @@
 import pytest
 
+from pytest_unimeter._config.serials import read_serials
+from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._station.config.station_file import load_station
-from pytest_unimeter._station.serials import read_serials
 from tests.station.test_tables_xlsx import saved, workbook
 
 SERIALS = ["WH000001", "WH000002"]

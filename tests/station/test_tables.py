@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pytest_unimeter._limits.tables.row_limits import Terms
+from pytest_unimeter._limits.tables.table import LimitTable
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._station.limits.tables.row_limits import Terms
-from pytest_unimeter._station.limits.tables.table import LimitTable
 from tests.outside import ROOT
 from tests.station.simulated import SCANNER
 

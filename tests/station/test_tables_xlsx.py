@@ -154,7 +154,7 @@ def test_other_files(data, message):
 
 def test_csv_does_not_load_openpyxl():
     code = (
-        "import sys; from pytest_unimeter._station.limits.tables.table import LimitTable;"
+        "import sys; from pytest_unimeter._limits.tables.table import LimitTable;"
         "LimitTable('a.csv', b'channel,max\\n1,1 ohm', instruments={});"
         "sys.exit('openpyxl' in sys.modules)"
     )

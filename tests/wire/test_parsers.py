@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pytest_unimeter._instruments.families import ohmmeter
-from pytest_unimeter._instruments.families.ut3515_scans import parse_channel_line
+from pytest_unimeter._families import ohmmeter
+from pytest_unimeter._families.ut3515_scans import parse_channel_line
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._wire.floats import floats_to_words, words_to_decimals
 from pytest_unimeter._wire.scpi_text import parse_error, parse_number, quote_text

@@ -14,11 +14,11 @@ import serial.rfc2217
 from serial.tools import list_ports
 
 from pytest_unimeter import connect
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._model.errors import InstrumentError, PortInUseError
 from pytest_unimeter._simulators.serving import PtyServer, TcpServer
 from pytest_unimeter._simulators.stage import Stage
-from pytest_unimeter._station.bench import Bench
-from pytest_unimeter._station.config.station_file import load_station
 from tests.rigs import BAUD, part, stage_for
 
 both_protocols = pytest.mark.parametrize("protocol", ["scpi", "modbus"])

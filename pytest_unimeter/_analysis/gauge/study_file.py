@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from pytest_unimeter._analysis.gauge.study import Study
 from pytest_unimeter._model.errors import ConfigError, located, quoted
-from pytest_unimeter._station.sheets.cells import Content, Line, Sheet
-from pytest_unimeter._station.sheets.decimal_mark import DecimalMark
-from pytest_unimeter._station.sheets.formats import read_sheet
-from pytest_unimeter._station.sheets.titles import check_capitals, split_brackets, words_of
-from pytest_unimeter._station.user_files import read_file
+from pytest_unimeter._sheets.cells import Content, Line, Sheet
+from pytest_unimeter._sheets.decimal_mark import DecimalMark
+from pytest_unimeter._sheets.formats import read_sheet
+from pytest_unimeter._sheets.titles import check_capitals, split_brackets, words_of
+from pytest_unimeter._sheets.user_files import read_file
 
 _LARGEST_FILE = 2_000_000
 _MOST_ROWS = 20_000

@@ -10,6 +10,7 @@ from types import ModuleType
 
 import pytest
 
+from pytest_unimeter._config.nearest_station import nearest_station
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.guards.limits_in_source import SuiteSource
@@ -17,8 +18,7 @@ from pytest_unimeter._plugin.guards.missing_tests import classes_of, missing_tes
 from pytest_unimeter._plugin.guards.reruns import rerun_options, rerun_tests
 from pytest_unimeter._plugin.guards.run_order import RunOrder
 from pytest_unimeter._plugin.guards.source_slips import slips_in
-from pytest_unimeter._station.config.nearest_station import nearest_station
-from pytest_unimeter._station.suite_folder import files_of
+from pytest_unimeter._suite.folder import files_of
 
 _REMEDY = "Remove it, or add --unimeter-bench for a run that does not count."
 _OPTIONS = {

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from pytest_unimeter._instruments.families.metrahit.digits import split
-from pytest_unimeter._instruments.families.metrahit.functions import (
+from pytest_unimeter._families.metrahit.digits import split
+from pytest_unimeter._families.metrahit.functions import (
     ANY,
     FUNCTIONS,
     NAMED,

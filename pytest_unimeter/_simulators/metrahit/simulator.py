@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
-from pytest_unimeter._instruments.families.metrahit import blocks, frames, menu
-from pytest_unimeter._instruments.families.metrahit.frames import Command
-from pytest_unimeter._instruments.families.metrahit.functions import (
+from pytest_unimeter._families.metrahit import blocks, frames, menu
+from pytest_unimeter._families.metrahit.frames import Command
+from pytest_unimeter._families.metrahit.functions import (
     CODES,
     COMPANIONS,
     FAHRENHEIT_RANGE,

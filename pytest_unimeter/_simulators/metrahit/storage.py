@@ -1,8 +1,8 @@
 """What a simulated METRAHit keeps: the pages of its menu, its memory and its block-send buffer."""
 
-from pytest_unimeter._instruments.families.metrahit import menu, transfers
-from pytest_unimeter._instruments.families.metrahit.blocks import INTERVALS
-from pytest_unimeter._instruments.families.metrahit.digits import join, split
+from pytest_unimeter._families.metrahit import menu, transfers
+from pytest_unimeter._families.metrahit.blocks import INTERVALS
+from pytest_unimeter._families.metrahit.digits import join, split
 
 _BUFFER_BYTES = 400
 _WIDTH = 8

@@ -4,8 +4,8 @@ from itertools import count, cycle, repeat
 import pytest
 
 from pytest_unimeter import ConfigError, InstrumentError
+from pytest_unimeter._families.metrahit.functions import FUNCTIONS
 from pytest_unimeter._instruments import registry
-from pytest_unimeter._instruments.families.metrahit.functions import FUNCTIONS
 from tests.instruments.metrahit.rigs import (
     ASK_STATUS,
     ASK_VALUE,

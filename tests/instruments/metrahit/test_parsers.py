@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pytest_unimeter._instruments.families.metrahit import frames, transfers
-from pytest_unimeter._instruments.families.metrahit.agreement import Agreement
-from pytest_unimeter._instruments.families.metrahit.blocks import BlockParser
+from pytest_unimeter._families.metrahit import frames, transfers
+from pytest_unimeter._families.metrahit.agreement import Agreement
+from pytest_unimeter._families.metrahit.blocks import BlockParser
 from pytest_unimeter._model.errors import WireError
 from tests.instruments.metrahit import vectors
 from tests.instruments.metrahit.rigs import block, sealed

@@ -5,9 +5,9 @@ from itertools import repeat
 import pytest
 
 from pytest_unimeter import InstrumentError
-from pytest_unimeter._instruments.families.metrahit import frames
-from pytest_unimeter._instruments.families.metrahit.blocks import BlockParser
-from pytest_unimeter._instruments.families.metrahit.functions import NAMED, function_name
+from pytest_unimeter._families.metrahit import frames
+from pytest_unimeter._families.metrahit.blocks import BlockParser
+from pytest_unimeter._families.metrahit.functions import NAMED, function_name
 from tests.instruments.metrahit import vectors
 from tests.instruments.metrahit.rigs import ASK_STATUS, ASK_VALUE, Rig, asking, sealed, sending
 from tests.outside import shared

@@ -1,0 +1,1 @@
+"""The plant's PostgreSQL server, and copying records to it."""

@@ -1,0 +1,1 @@
+"""JUnit reports and their files."""

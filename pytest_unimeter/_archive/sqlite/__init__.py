@@ -1,0 +1,1 @@
+"""An archive's folder: the SQLite database that a station writes."""

@@ -1,0 +1,281 @@
+"""The archive as a station writes it: begin an attempt, complete it, and recover after a crash."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+from pytest_unimeter._archive.formats import (
+    FORMAT,
+    Body,
+    body_of,
+    decode,
+    encode,
+    repair_body,
+    serialised,
+    timestamp,
+)
+from pytest_unimeter._archive.reading import Reader
+from pytest_unimeter._archive.reports import files as reports
+from pytest_unimeter._archive.reports.files import Condition
+from pytest_unimeter._archive.reports.flushing import Flusher
+from pytest_unimeter._archive.reports.junit import report_bytes
+from pytest_unimeter._archive.rows import (
+    RECORDS,
+    REPAIRS,
+    ChainTable,
+    insertion,
+    link_hash,
+    sha256,
+    sources_digest,
+    storable,
+)
+from pytest_unimeter._archive.sqlite.database import DATABASE, is_busy, storage_errors
+from pytest_unimeter._archive.sqlite.live_stations import Presence, living
+from pytest_unimeter._archive.sqlite.writer import Writer
+from pytest_unimeter._archive.tables import FolderTables
+from pytest_unimeter._model.errors import ArchiveError, quoted
+from pytest_unimeter._model.records import Mode, Record, Repair, Step, Verdict
+
+__all__ = ["DATABASE", "Archive"]
+
+_INSERTIONS = {table: insertion(table.name, table.columns) for table in (RECORDS, REPAIRS)}
+_EARLIEST_TRUE_CLOCK = "2026"
+"""No release is older, so a record from before this year was made under a wrong clock."""
+_DIED = Step(
+    name="interrupted",
+    module="unimeter",
+    verdict=Verdict.ABORTED,
+    message="the station stopped before this attempt was stored. Test the DUT again.",
+)
+
+
+class Archive:
+    """A folder of records and reports. Several processes on one machine may share it."""
+
+    def __init__(self, folder: Path, should_give_up: Callable[[], bool] = lambda: False) -> None:
+        """While another program holds the write lock, `should_give_up` can end the wait."""
+        self.folder = folder.resolve()
+        self._is_closing = False
+        with storage_errors("open", self.folder), ExitStack() as opened:
+            is_new = not (self.folder / DATABASE).exists()
+            self._writer = Writer(self.folder, lambda: self._is_closing or should_give_up())
+            opened.callback(self._writer.close)
+            with self._writer.writing() as connection:
+                self._presence = Presence(self.folder)
+                opened.callback(self._presence.end)
+                connection.execute("UPDATE head SET flushed = flushed")  # Fails if it is read-only.
+            if is_new:
+                reports.flush_folder(self.folder.parent)
+            self._flusher = Flusher(self.folder)
+            opened.callback(self._note_flushed)
+            self._opened = opened.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """An attempt that is still open becomes ABORTED at the next start."""
+        self._is_closing = True
+        self._opened.close()
+
+    def recover(self) -> list[Record]:
+        """Put right what a crash or a power cut left, and return the attempts that it cut short."""
+        aborted = self.abort_abandoned()
+        with storage_errors("repair", self.folder):
+            unflushed = self._writer.connection.execute(
+                "SELECT report, report_hash, body FROM records "
+                "WHERE sequence > (SELECT flushed FROM head)"
+            )
+            for name, stored_hash, body in unflushed:
+                with suppress(ArchiveError):  # A damaged record is for `verify` to name.
+                    found = reports.condition(self.folder / name, stored_hash, body)
+                    if found in (Condition.MISSING, Condition.HALF_WRITTEN):
+                        reports.rebuild(self.folder / name, body)
+        return aborted
+
+    def abort_abandoned(self) -> list[Record]:
+        """Close the attempts of dead processes as ABORTED, and return them."""
+        with self._writer.writing(synced=True):
+            alive = living(self.folder)
+            attempts = self._writer.connection.execute(
+                "SELECT owner, body FROM open_attempts"
+            ).fetchall()
+            abandoned = [decode(body) for owner, body in attempts if owner not in alive]
+            aborted = [
+                self._drafted(replace(record, verdict=Verdict.ABORTED, cases=(_DIED,)))
+                for record in sorted(abandoned, key=lambda record: record.started)
+            ]
+        return [self._published(record) for record in aborted]
+
+    def keep_sources(self, files: Mapping[str, bytes]) -> str:
+        """Store a suite's files, unless they are there already, and return their digest."""
+        files = {storable(name): content for name, content in files.items()}
+        if not files:
+            return ""
+        digest = sources_digest(files)
+        with self._writer.writing():
+            self._writer.connection.executemany(
+                "INSERT OR IGNORE INTO sources VALUES (?, ?, ?)",
+                [(digest, name, content) for name, content in files.items()],
+            )
+        return digest
+
+    def begin_load(self, records: Sequence[Record]) -> list[Record]:
+        """Commit that some attempts have started, and return them with their numbers."""
+        with self._writer.writing():
+            return [self._opened_attempt(record) for record in records]
+
+    def complete_load(self, records: Sequence[Record]) -> list[Record]:
+        """Store begun attempts durably, all or none, and return them with their reports.
+
+        A record's digest may differ from the one that it was begun with.
+        If this raises, no PASS or FAIL is stored: the reports are drafted before the commit, which
+        is the last thing that can fail, and take their names only afterwards.
+        """
+        try:
+            with self._writer.writing(synced=True):
+                newest, _, flushed = self._head()
+                self._flusher.keep_up(self._writer.connection, flushed, newest)
+                stored = [self._drafted(record) for record in records]
+        except ArchiveError as error:
+            for record in records:
+                reports.discard_draft(self.folder / reports.report_name(record))
+            are_faults = all(each.verdict in (Verdict.ERROR, Verdict.ABORTED) for each in records)
+            if are_faults and not is_busy(error.__cause__):
+                # The database may still have room for the reason. The next start adds the reports.
+                with suppress(ArchiveError), self._writer.writing(synced=True):
+                    for record in records:
+                        self._append(replace(record, attachments=()))
+            raise
+        return [self._published(record) for record in stored]
+
+    def add_repair(self, repair: Repair) -> None:
+        """Store a repair durably, as the next link of the chain."""
+        with self._writer.writing(synced=True):
+            self._extend_chain(REPAIRS, repair_body(repair))
+
+    @contextmanager
+    def reader(self) -> Iterator[Reader]:
+        """Read through the station's own connection."""
+        with self._writer.reading() as connection:
+            yield Reader(FolderTables(connection, self.folder, FORMAT))
+
+    def latest_reference(
+        self,
+        serial: str,
+        *,
+        station: str,
+        part: str | None,
+        simulated: bool,
+        nest: str | None = None,
+    ) -> Record | None:
+        """The newest attempt of a reference part, in that nest, that was a PASS or a FAIL."""
+        wanted = (serial, station, part, nest, simulated, Mode.REFERENCE)
+        with self._writer.reading() as connection:
+            row = connection.execute(
+                "SELECT body, report FROM records "
+                "WHERE serial = ? AND station = ? AND part IS ? AND nest IS ? AND simulated = ? "
+                "AND mode = ? AND verdict IN ('PASS', 'FAIL') ORDER BY attempt DESC LIMIT 1",
+                [storable(value) for value in wanted],
+            ).fetchone()
+        return decode(row[0], self.folder / row[1]) if row else None
+
+    def latest_start(self, simulated: bool, after: datetime) -> datetime | None:
+        """The latest start of a record, if any is after that moment.
+
+        A bench run is how an engineer vouches for the clock, so what was stored before the
+        newest one does not count.
+        """
+        latest = "SELECT max(started) FROM records WHERE started > ? AND simulated = ?"
+        vouched = (
+            "SELECT sequence FROM records WHERE mode = ? AND simulated = ? AND +started >= ? "
+            "ORDER BY sequence DESC LIMIT 1"
+        )
+        wanted = (timestamp(after), simulated)
+        with self._writer.reading() as connection:
+            if connection.execute(latest, wanted).fetchone()[0] is None:
+                return None
+            (started,) = connection.execute(
+                f"{latest} AND +sequence >= ifnull(({vouched}), 0)",
+                (*wanted, Mode.BENCH, simulated, _EARLIEST_TRUE_CLOCK),
+            ).fetchone()
+        return datetime.fromisoformat(started) if started else None
+
+    def _opened_attempt(self, record: Record) -> Record:
+        execute, serial = self._writer.connection.execute, storable(record.dut.serial)
+        (latest,) = execute(
+            "SELECT max("
+            "(SELECT ifnull(max(attempt), 0) FROM records WHERE serial = :serial), "
+            "(SELECT ifnull(max(attempt), 0) FROM open_attempts WHERE serial = :serial))",
+            {"serial": serial},
+        ).fetchone()
+        record = replace(record, dut=replace(record.dut, attempt=latest + 1))
+        execute(
+            "INSERT INTO open_attempts VALUES (?, ?, ?, ?)",
+            (serial, record.dut.attempt, self._presence.name, encode(record)),
+        )
+        return record
+
+    def _drafted(self, record: Record) -> Record:
+        report, content = self._append(record)
+        reports.write_draft(report, content)
+        attachments = tuple(replace(each, content=None) for each in record.attachments)
+        return replace(record, report=report, attachments=attachments)
+
+    def _published(self, record: Record) -> Record:
+        """The record stands even if its draft cannot be renamed, which the next start makes up."""
+        is_there = record.report and reports.publish_draft(record.report)
+        return record if is_there else replace(record, report=None)
+
+    def _append(self, record: Record) -> tuple[Path, bytes]:
+        """Move an open attempt to the end of the chain. Returns its report's path and content."""
+        execute, dut = self._writer.connection.execute, record.dut
+        closed = execute(
+            "DELETE FROM open_attempts WHERE serial = ? AND attempt = ?",
+            (storable(dut.serial), dut.attempt),
+        )
+        if not closed.rowcount:
+            raise ArchiveError(
+                f"attempt {dut.attempt} of {quoted(dut.serial)} is not open in the "
+                f"archive {self.folder}. Test the DUT again."
+            )
+        for each in record.attachments:
+            if each.content is not None:
+                keep = "INSERT OR IGNORE INTO attachment_files VALUES (?, ?)"
+                execute(keep, (each.sha256, each.content))
+        name, content = reports.report_name(record), report_bytes(record)
+        self._extend_chain(RECORDS, body_of(record), report=name, report_hash=sha256(content))
+        return self.folder / name, content
+
+    def _extend_chain(self, table: ChainTable, body: Body, **report: str) -> None:
+        execute = self._writer.connection.execute
+        newest, previous, _ = self._head()
+        link = {"previous": previous, "sequence": newest + 1, "body": serialised(body), **report}
+        row = table.copied_from(body) | link | {"hash": link_hash(link)}
+        execute(_INSERTIONS[table], [row[name] for name in table.columns])
+        execute(
+            "UPDATE head SET sequence = ?, hash = ?, flushed = max(flushed, ?)",
+            (row["sequence"], row["hash"], self._flusher.flushed),
+        )
+
+    def _head(self) -> tuple[int, str, int]:
+        head: tuple[int, str, int] | None = self._writer.connection.execute(
+            "SELECT sequence, hash, flushed FROM head"
+        ).fetchone()
+        if head is None:
+            raise ArchiveError(f"the archive {self.folder} is damaged. Restore it from a backup.")
+        return head
+
+    def _note_flushed(self) -> None:
+        self._flusher.wait()
+        if self._flusher.flushed:
+            with suppress(ArchiveError), self._writer.writing():
+                self._writer.connection.execute(
+                    "UPDATE head SET flushed = max(flushed, ?)", (self._flusher.flushed,)
+                )

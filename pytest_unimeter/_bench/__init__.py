@@ -1,0 +1,1 @@
+"""The instruments of a run, real or simulated."""

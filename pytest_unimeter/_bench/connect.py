@@ -1,0 +1,88 @@
+"""The drivers without pytest."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.instrument_keys import BAUD, check_key, check_port
+from pytest_unimeter._config.station import GivenSetting, InstrumentConfig
+from pytest_unimeter._config.yaml_nodes import Node
+from pytest_unimeter._instruments import registry
+from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver
+from pytest_unimeter._instruments.kinds import parse_switch
+from pytest_unimeter._instruments.own.shape import check_shape
+from pytest_unimeter._model.errors import ConfigError, located
+from pytest_unimeter._model.quantities import Value, parse_seconds
+
+_HERE = "connect()"
+
+
+def connect(
+    model: str | type[Driver] | None = None,
+    port: str | None = None,
+    protocol: str | None = None,
+    *,
+    baud: int = 9600,
+    address: int | None = None,
+    timeout: Value | None = None,
+    echo: bool = False,
+    settings: Mapping[str, object] | None = None,
+    simulate: Value | bool = False,
+    driver: str | type[Driver] | None = None,
+    options: Mapping[str, object] | None = None,
+) -> Any:
+    """Open an instrument, switch any output off, apply the settings, and return its driver.
+
+    The arguments are the station file's keys, and a `driver` may also stand in the model's place.
+    `simulate` is True, or the value to measure. Use the driver in a `with` block, or `close` it.
+    """
+    model, found = _find(model, driver)
+    given = {"baud": baud != 9600, "address": address, "timeout": timeout, "echo": echo}
+    for key, value in {**given, "settings": settings, "options": options}.items():
+        if value:
+            check_key(key, found)
+    protocol = registry.find_protocol(model, protocol, found)
+    with located("baud"):
+        baud = BAUD.parse(baud)
+    with located("echo"):
+        echo = parse_switch(echo)
+    config = InstrumentConfig(
+        name=model,
+        where=_HERE,
+        model=model,
+        driver=found,
+        protocol=protocol,
+        port=check_port(port) if port and protocol != OWN_PROTOCOL else port,
+        baud=baud,
+        address=None if address is None else registry.check_address(model, address, found),
+        timeout=None if timeout is None else parse_seconds(timeout),
+        echo=echo,
+        settings={name: GivenSetting(value, _HERE) for name, value in (settings or {}).items()},
+        options={name: str(value) for name, value in (options or {}).items()},
+        simulate=None if isinstance(simulate, bool) else Node(_HERE, "simulate", str(simulate)),
+    )
+    bench = Bench([config], simulated=simulate is not False)
+    bench.require_ports()
+    instrument = bench.instruments[model]
+    try:
+        instrument.open()
+    except BaseException:
+        bench.close()
+        raise
+    instrument.close_at_exit()
+    return instrument.driver
+
+
+def _find(
+    model: str | type[Driver] | None, driver: str | type[Driver] | None
+) -> tuple[str, type[Driver]]:
+    if driver is None and isinstance(model, str) and ":" not in model:
+        return registry.find_driver(model)
+    if driver is None:
+        model, driver = None, model
+    if driver is None:
+        raise ConfigError("connect() needs a model, such as 'UT3516+', or a driver.")
+    is_text = isinstance(driver, str)
+    found = registry.load_driver(str(driver), Path.cwd()) if is_text else check_shape(driver)
+    return str(model or found.__name__), found

@@ -1,0 +1,125 @@
+"""Reading the station file's `instruments`."""
+
+import keyword
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pytest_unimeter._config.days import parse_day
+from pytest_unimeter._config.station import GivenSetting, InstrumentConfig
+from pytest_unimeter._config.yaml_nodes import Node, read_keys
+from pytest_unimeter._instruments import registry
+from pytest_unimeter._instruments.built_in import BuiltInDriver
+from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver, interface_of
+from pytest_unimeter._instruments.kinds import Whole, parse_switch
+from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
+from pytest_unimeter._model.quantities import parse_seconds
+
+BAUD = Whole(50, 4_000_000)
+
+_SCHEMES = ("usb", "socket", "rfc2217", "visa")
+_OF_OUR_WIRE = ("protocol", "baud", "address", "timeout", "echo")
+
+
+def read_instruments(listed: Mapping[str, Node], folder: Path) -> dict[str, InstrumentConfig]:
+    """`folder` is the station file's, where the modules of users' drivers may be."""
+    instruments = {name: _instrument(name, node, folder) for name, node in listed.items()}
+    _check_shared_ports(instruments)
+    return instruments
+
+
+def _instrument(name: str, node: Node, folder: Path) -> InstrumentConfig:
+    if not name.isidentifier() or keyword.iskeyword(name):
+        raise node.error(f"{quoted(name)} cannot name a fixture. Use letters, digits and _.")
+    parsers: dict[str, Callable[[str], Any]] = {
+        "protocol": lambda text: registry.find_protocol(model, text, driver),
+        "port": lambda text: text if usual == OWN_PROTOCOL else check_port(text),
+        "baud": BAUD.parse,
+        "address": lambda text: registry.check_address(model, Whole(0, 255).parse(text), driver),
+        "timeout": parse_seconds,
+        "echo": parse_switch,
+        "comparator": _comparator,
+        "asset": str,
+        "calibration_due": parse_day,
+    }
+    keys = node.keys(("model", "driver", *parsers, "settings", "options", "simulate"))
+    if "driver" in keys:
+        driver = keys["driver"].read(lambda text: registry.load_driver(text, folder))
+        model = keys["model"].text() if "model" in keys else driver.__name__
+    elif "model" in keys:
+        model, driver = keys["model"].read(registry.find_driver)
+    else:
+        raise node.error(f"{name} has no model. Add one, such as `model: UT3516+`, or a `driver`.")
+    usual = registry.find_protocol(model, None, driver)
+    for key in keys:
+        with located(keys[key].where):
+            check_key(key, driver)
+    settings, options = (keys[key].keys() if key in keys else {} for key in ("settings", "options"))
+    return InstrumentConfig(
+        name=name,
+        where=node.where,
+        model=model,
+        driver=driver,
+        settings={key: GivenSetting(each.text(), each.where) for key, each in settings.items()},
+        options={key: each.text() for key, each in options.items()},
+        simulate=keys.get("simulate"),
+        **{"protocol": usual, **read_keys(keys, parsers)},
+    )
+
+
+def check_key(key: str, driver: type[Driver]) -> None:
+    """Refuse a key that this kind of driver would ignore."""
+    is_built_in = issubclass(driver, BuiltInDriver)
+    if key == "options" and is_built_in:
+        raise ConfigError("`options` are for drivers of your own. Use `settings`.")
+    if key == "settings" and not is_built_in:
+        raise ConfigError("`settings` are for the built-in drivers. Use `options`.")
+    if key in _OF_OUR_WIRE and OWN_PROTOCOL in interface_of(driver).links:
+        raise ConfigError(
+            f"{driver.__name__} makes its own connection, so `{key}` would be ignored. "
+            "Put it under `options`, and have the driver read it."
+        )
+
+
+def check_port(text: str) -> str:
+    scheme, is_url, rest = text.partition("://")
+    if is_url and scheme not in _SCHEMES:
+        raise unknown("kind of port", f"{scheme}://", (f"{each}://" for each in _SCHEMES))
+    form = {"usb": "SERIAL", "visa": "RESOURCE"}.get(scheme, "HOST:PORT")
+    if is_url and not re.fullmatch(r".+:\d{1,5}/?(\?.*)?" if form == "HOST:PORT" else ".+", rest):
+        raise ConfigError(f"{quoted(text)} is incomplete. Write it as {scheme}://{form}.")
+    return text
+
+
+def _check_shared_ports(instruments: Mapping[str, InstrumentConfig]) -> None:
+    seen: list[InstrumentConfig] = []
+    for this in instruments.values():
+        for other in seen:
+            if this.port and this.port == other.port and (remedy := _clash(this, other)):
+                raise ConfigError(
+                    f"{this.where}: {this.name} shares {this.port} with {other.name}. {remedy}."
+                )
+        seen.append(this)
+
+
+def _clash(this: InstrumentConfig, other: InstrumentConfig) -> str | None:
+    if this.protocol == other.protocol == OWN_PROTOCOL:
+        return None  # Whether that works is up to their drivers.
+    for each in (this, other):
+        if each.protocol == OWN_PROTOCOL:
+            return f"{each.name} makes its own connection, so give it its own port"
+        if each.protocol not in interface_of(each.driver).addressed:
+            return f"Over {each.protocol} the {each.model} has no address, so give it its own port"
+    if (this.protocol, this.baud, this.echo) != (other.protocol, other.baud, other.echo):
+        return "Give both the same protocol, baud and echo"
+    addresses = {this.address, other.address}
+    if this.protocol == "modbus":  # Only Modbus has a default address.
+        addresses = {address or 1 for address in addresses}
+    return None if len(addresses) == 2 and all(addresses) else "Give each its own address"
+
+
+def _comparator(text: str) -> bool:
+    if text.casefold() not in ("auto", "off"):
+        raise unknown("value", text, ("auto", "off"))
+    return text.casefold() == "auto"

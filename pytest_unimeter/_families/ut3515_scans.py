@@ -1,0 +1,142 @@
+"""One scan of a UT3515, over each protocol. Sections are those of the programming manual, V1.1."""
+
+import re
+from decimal import Decimal
+from typing import NamedTuple
+
+from pytest_unimeter._families import ohmmeter
+from pytest_unimeter._families.two_protocols import COMPARATOR_HINT
+from pytest_unimeter._instruments.kinds import words_to_integer
+from pytest_unimeter._model.errors import WireError
+from pytest_unimeter._wire.floats import words_to_decimals
+from pytest_unimeter._wire.modbus import ModbusLink
+from pytest_unimeter._wire.scpi import ScpiLink
+from pytest_unimeter._wire.scpi_text import NUMBER
+
+# These registers and verdict codes are from section 4.1.
+_VALUES, _SCAN, _VERDICTS = 0x0250, 0x028C, 0x0290
+_OFF, _PASS = 0, 1
+_LOOKS = 2
+"""How many times a run looks for values that came late."""
+_LONGEST_WAIT_SECONDS = 10.0
+
+_MOST_COPIES = 4 * 30
+_CHANNEL_LINE = re.compile(rf"CH *(\d\d?) *, *({NUMBER}) *(?:,[ \w.+-]*){{0,2}},?", re.I | re.A)
+_ANY_RECORD = re.compile(rf"CH *(\d\d?) *, *({NUMBER})", re.I | re.A)
+
+
+class _LastValue(NamedTuple):
+    """The highest channel of the last scan, as it was read then."""
+
+    register: int
+    words: list[int]
+    read_at: float
+
+
+class ModbusScans:
+    """Scans over Modbus. It owns the doubt whether the scanner answers before its scan has ended.
+
+    Such a unit would give each part the values of the one before, and no register tells of it. So
+    before the first DUTs that come after a pause, the last value is read again. If it has changed
+    without a trigger, the next scan is read twice, with as long a pause between.
+    """
+
+    def __init__(self, bus: ModbusLink, channel_count: int) -> None:
+        self._bus, self._channel_count = bus, channel_count
+        self._last: _LastValue | None = None
+        self._looks_left = _LOOKS
+        self._pause: float | None = None
+        """How long to wait before reading a scan again, while there is reason to."""
+        self._is_early = False
+
+    def scan(self, channels: tuple[int, ...], seconds: float, least: float) -> dict[int, Decimal]:
+        """Each channel may take `seconds`. No value is read before `least` seconds have passed."""
+        bus, clock, self._last = self._bus, self._bus.port.clock, None
+        first, started = channels[0], clock.now()
+        # Section 4.2 prints this reply with a byte count of 2, and a CRC that fits.
+        if bus.read(_SCAN, 2, seconds * len(channels), miscounted=True) != [0, 1]:
+            raise WireError("it did not confirm the scan", "Set the scan mode on its panel")
+        if (remaining := started + least - clock.now()) > 0:
+            clock.sleep(remaining)
+        register, count = _VALUES + 2 * (first - 1), 2 * (channels[-1] - first + 1)
+        words = bus.read_values(register, count)
+        if self._pause is not None:
+            clock.sleep(self._pause)
+            self._require_finished(bus.read_values(register, count) == words)
+        self._last = _LastValue(register + count - 2, words[-2:], clock.now())
+        values = words_to_decimals(words)
+        return {n: values[n - first] for n in channels}
+
+    def verdicts(self) -> dict[int, bool]:
+        """Whether each channel that has a verdict has passed."""
+        bits, count = words_to_integer(self._bus.read(_VERDICTS, 4)), self._channel_count
+        if bits >> 2 * count:
+            raise WireError(
+                f"its verdicts are for more than {count} channels",
+                f"Check the model in the station file. {COMPARATOR_HINT}",
+            )
+        # Each channel has two bits, and the last channel has the lowest.
+        codes = {n: bits >> 2 * (count - n) & 3 for n in range(1, count + 1)}
+        return {n: code == _PASS for n, code in codes.items() if code != _OFF}
+
+    def look_for_late_values(self) -> None:
+        """Between two DUTs, see whether the last scan's last value has changed since its read."""
+        if self._last and self._looks_left:
+            self._looks_left -= 1
+            if self._bus.read(self._last.register, 2) != self._last.words:
+                elapsed = self._bus.port.clock.now() - self._last.read_at
+                self._pause, self._looks_left = min(elapsed, _LONGEST_WAIT_SECONDS), 0
+
+    def _require_finished(self, is_same: bool) -> None:
+        self._is_early |= not is_same
+        if self._is_early:
+            raise WireError(
+                "it confirms a scan before that has ended, so it gives the last part's values",
+                "Set `scan_time` to more than a scan takes, and test this run's DUTs again",
+            )
+        self._pause = None
+
+
+def parse_channel_line(line: str) -> tuple[int, Decimal] | None:
+    """The channel and value of "CH1, +4.5680e-03, PASS"; None for a result without a channel."""
+    if record := _CHANNEL_LINE.fullmatch(line):
+        return int(record[1]), Decimal(record[2])
+    ohmmeter.parse_result(line)
+    return None
+
+
+def scan_over_scpi(link: ScpiLink, channels: tuple[int, ...], seconds: float) -> dict[int, Decimal]:
+    # Records are sent unasked, so only a fence tells this scan's from those before it.
+    link.distrust()
+    link.send("TRG")
+    values: dict[int, Decimal] = {}
+    for _ in range(len(channels) + 1):  # TRG may add one reply of its own.
+        if record := link.reply("TRG", parse_channel_line, seconds, result=True):
+            if record[0] in values or record[0] not in channels:
+                raise WireError(f"the scan holds CH{record[0]} twice or unasked")
+            values[record[0]] = record[1]
+        if len(values) == len(channels):
+            _confirm_scan(link, values)
+            return values
+    raise WireError("its results have no channel numbers", "Use the protocol modbus")
+
+
+def _confirm_scan(link: ScpiLink, values: dict[int, Decimal]) -> None:
+    """Every further record must say the same: the first may have been old, or corrupt.
+
+    The manual does not show what FETC? gives after a scan, so any reply or none will do.
+    """
+    link.send_blind("FETC?")  # A fence would throw away the very records that are wanted.
+    link.send_blind("TRIG:SOUR?")
+    for _ in range(_MOST_COPIES):
+        line = link.reply("TRIG:SOUR?", str.upper, result=True)
+        for channel, text in _ANY_RECORD.findall(line):
+            if (first := values.get(int(channel))) is not None:
+                ohmmeter.require_confirmed(ohmmeter.is_same_value(first, Decimal(text)))
+                # The line is likelier to drop a digit than to make one up.
+                values[int(channel)] = max(first, Decimal(text), key=ohmmeter.digit_count)
+        if line.endswith("EXT"):
+            return
+        if line.endswith("INT"):
+            break
+    raise WireError("it scans without being triggered", "Leave its panel alone during a test")

@@ -1,0 +1,123 @@
+"""The columns of a limit table that have no role. None of them may change what a limit means."""
+
+import difflib
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from pytest_unimeter._limits.tables.columns import NOT_LIMITS, SYNONYMS, Column, key_of
+from pytest_unimeter._model.errors import ConfigError, quoted
+from pytest_unimeter._model.quantities import OHM, parse_quantity
+from pytest_unimeter._sheets.cells import Sheet
+from pytest_unimeter._sheets.titles import words_of
+
+_ANY_LIMIT = ("limit", "threshold", "floor", "ceiling", "grenzwert")
+_NO_MISSPELLINGS = {"lot", "slot", "log", "loop", "flow", "main", "tool", "total", "pin"}
+"""Words of wire lists that are a letter or two from low, min or tol."""
+_NOT_ZERO = r"[\W0]*[1-9].*"
+_YES, _NO = "y|yes|true|1|x|on|ja|是", "n|no|false|0|off|nein|否"
+
+
+class _Modifier(NamedTuple):
+    """A kind of column that we cannot honour: patterns for its title, and for a cell that acts."""
+
+    title: str
+    cell: str
+    remedy: str
+
+
+_MODIFIERS = (
+    _Modifier(
+        r"(lead|zero|fixture)?(offset|correction)|tare", _NOT_ZERO, "Work it into the limits"
+    ),
+    _Modifier("guard(band)?", _NOT_ZERO, "Work it into the limits, or give the marker guard="),
+    _Modifier(r"\w*exclusive|strict", f"{_YES}|low|high|both", "Use a comparison column"),
+    _Modifier(r"\w*inclusive", _NO, "Use a comparison column"),
+    _Modifier("invert(ed)?|negated?|outside", _YES, "Give the limits within which a value passes"),
+    _Modifier("enabled?|active|used?", _NO, "Remove the row"),
+    _Modifier("disabled?|skip|ignore", _YES, "Remove the row"),
+    _Modifier(
+        r"\w*(type|mode|format)",
+        "%|ppm|per|percent(age)?|rel(ative)?|dev(iation)?|delta",
+        "Give a nominal, and a tolerance such as 5%",
+    ),
+)
+
+
+def check_ignored(sheet: Sheet, columns: Mapping[str, Column]) -> list[int]:
+    """The positions of the ignored columns. Refuses one that would change a limit."""
+    taken = {column.position for column in columns.values()}
+    ignored = [
+        position
+        for position, title in enumerate(sheet.header.texts)
+        if position not in taken and (title or sheet.filled(position))
+    ]
+    for position in ignored:
+        _refuse_modifier(sheet, position)
+        if not {"low", "high"} <= columns.keys():
+            _refuse_unknown_limit(sheet, position, columns)
+    return ignored
+
+
+def doubts_about(sheet: Sheet, ignored: Sequence[int]) -> Iterator[str]:
+    """Of columns that seem to choose among the rows, although all rows apply alike."""
+    for position in ignored:
+        key, place = key_of(sheet.header.cell(position).text), sheet.place(sheet.header, position)
+        cells_differ = len(set(sheet.filled(position))) > 1
+        if key == "instrument" or (key == "scanner" and cells_differ):
+            yield (
+                f"{place}: no cell names an instrument of the station, so every row is measured "
+                "on the test's own. Write the names of the station file, or rename the column."
+            )
+        elif key in ("variant", "variants") and cells_differ:
+            yield (
+                f"{place}: every row applies to every variant. Give each variant a table, "
+                'as in table="wires_{variant}.csv", or rename the column.'
+            )
+
+
+def _refuse_modifier(sheet: Sheet, position: int) -> None:
+    key = key_of(sheet.header.cell(position).text)
+    for modifier in (each for each in _MODIFIERS if re.fullmatch(each.title, key)):
+        for row in sheet.rows:
+            if re.fullmatch(modifier.cell, text := row.cell(position).text, re.I):
+                raise ConfigError(
+                    f"{sheet.place(row, position)}: {quoted(text)} would change the row's meaning, "
+                    f"but is not applied. {modifier.remedy}; or rename the column, if it is a note."
+                )
+
+
+def _refuse_unknown_limit(sheet: Sheet, position: int, columns: Mapping[str, Column]) -> None:
+    """A limit under a title that we do not know must not leave that side open."""
+    title = sheet.header.cell(position).text
+    numbers = [text for text in sheet.filled(position) if re.match(r"\W*\d", text)]
+    if not numbers or not NOT_LIMITS.isdisjoint(words_of(title)):
+        return
+    if "tolerance" in columns:
+        looks_like_one = _resembles(sheet, title, ["tolerance"])
+    else:
+        lacking = [role for role in ("low", "high", "tolerance") if role not in columns]
+        in_ohms = re.search("ω|ohm", title.casefold()) or all(map(_is_in_ohms, numbers))
+        looks_like_one = not title or bool(in_ohms) or _resembles(sheet, title, lacking)
+    if looks_like_one:
+        raise ConfigError(
+            f"{sheet.place(sheet.header, position)}: {quoted(title)} is not a known title, but "
+            "the column looks like a limit. Call it low, high or tolerance; "
+            "or, if it is none, give the table both a low and a high column."
+        )
+
+
+def _resembles(sheet: Sheet, title: str, roles: Sequence[str]) -> bool:
+    """Whether a word of the title may be a misspelling of one of these roles."""
+    known = [*_ANY_LIMIT, *(word for role in roles for word in SYNONYMS[role].split())]
+    words = set(words_of(title)) - _NO_MISSPELLINGS
+    if len(words_of(title)) > 1 or any("from" in words_of(each) for each in sheet.header.texts):
+        words.discard("to")  # It names a wire's end, as in "To Pin".
+    return any(difflib.get_close_matches(word, known, 1, 0.75) for word in words)
+
+
+def _is_in_ohms(text: str) -> bool:
+    try:
+        return parse_quantity(text).unit == OHM
+    except ConfigError:
+        return False

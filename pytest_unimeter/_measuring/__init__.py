@@ -1,0 +1,1 @@
+"""Plans, triggers and judging: from a test's limits to its measurements."""

@@ -1,0 +1,195 @@
+"""Judging a value that a test got by its own means and gave to `unimeter.record`."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pytest_unimeter._limits.declarations import RECORD_KEYWORDS, Declaration, declare
+from pytest_unimeter._limits.slips import doubts_about
+from pytest_unimeter._measuring.judging import Check
+from pytest_unimeter._measuring.plan import Context, Planner
+from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
+from pytest_unimeter._model.limit_values import ValueReader
+from pytest_unimeter._model.limits import Limits, make_limits
+from pytest_unimeter._model.quantities import parse_number, parse_unit, symbol
+from pytest_unimeter._model.readings import LOWEST_OVERLOAD_CODE, Reading, is_scpi_nan
+from pytest_unimeter._model.records import Measurement, Result
+
+_TEXT_KEYWORDS = ("equals", "matches")
+
+
+class Caller(NamedTuple):
+    """The test that calls `unimeter.record`."""
+
+    context: Context
+    folder: Path
+    """The folder of the test's file, where its limit tables are."""
+    variant: str | None
+    where: str
+    """The file and line of the call."""
+
+
+def judge_value(
+    planner: Planner,
+    caller: Caller,
+    name: str,
+    value: object,
+    unit: str | None,
+    keywords: Mapping[str, Any],
+) -> Measurement:
+    """A value that is no reading gives an ERROR; a mistake in the keywords raises."""
+    where = f"{caller.where}: unimeter.record({quoted(name)})"
+    given = {keyword: each for keyword, each in keywords.items() if each is not None}
+    with located(where):
+        if wrong := keywords.keys() - {*RECORD_KEYWORDS, *_TEXT_KEYWORDS}:
+            raise unknown("keyword", min(wrong), (*RECORD_KEYWORDS, *_TEXT_KEYWORDS, "unit"))
+    expected = {keyword: given.pop(keyword) for keyword in _TEXT_KEYWORDS if keyword in given}
+    declaration = declare(given, caller.folder, where)
+    fields: dict[str, Any] = {
+        "name": f"{caller.context.test}:{name}",
+        "module": caller.context.module,
+        "label": str(name),
+        "blame": declaration.blame,
+    }
+    with located(where):
+        if expected:
+            if len(expected) > 1 or unit or declaration.values or declaration.table:
+                raise ConfigError("text is judged by equals= or matches= alone. Remove the rest.")
+            return _judge_text(value, expected, declaration, fields)
+        own_units = (value.unit,) if isinstance(value, Reading) and not unit else ()
+        limits = _limits(planner, caller, declaration, str(name), unit, own_units)
+        fields["unit"] = limits.unit or "".join(own_units)
+        doubts = list(doubts_about(limits, fields["unit"]))
+    for message in doubts:
+        planner.doubt(where, message)
+    check = Check(limits=limits, fail_bins=declaration.fail_bins, **fields)
+    try:
+        if isinstance(value, Reading):
+            return _judge_reading(check, value)
+        return check.judge(_number(value, unit, limits))
+    except ConfigError as error:
+        return check.error(check.about(f"is no reading: {error}"))
+
+
+def _limits(
+    planner: Planner,
+    caller: Caller,
+    declaration: Declaration,
+    name: str,
+    unit: str | None,
+    own_units: tuple[str, ...],
+) -> Limits:
+    if declaration.table is None:
+        return make_limits(**declaration.values, unit=unit, own_units=own_units)
+    from pytest_unimeter._limits.tables.row_limits import Terms
+
+    path, units = declaration.table_for(caller.variant), (unit,) if unit else own_units
+    table = planner.tables.open(path, declaration.sheet, by_name=True, units=units)
+    terms = Terms({**declaration.values, "unit": unit}, own_units, is_for_record=True)
+    return table.rows(terms, name)[0].limits
+
+
+def _number(given: object, unit: str | None, limits: Limits) -> Decimal | None:
+    """A value, read as its limits were. None for an overload."""
+    if _is_overload(given, limits):
+        return None
+    if isinstance(given, bool):
+        raise ConfigError(f"{given} is not a number. Judge it with equals=True.")
+    reader = ValueReader(unit, [limits.unit] if limits.unit and not unit else [])
+    value = reader.direct("value", given)
+    if value is None or reader.unit not in (None, limits.unit):
+        raise ConfigError(f"{quoted(given)} has no place among these limits. Give it their unit.")
+    return value
+
+
+def _is_overload(given: object, limits: Limits) -> bool:
+    """Whether a number, or a reply's text, is a code for an overload, such as 1E20 or 9.9E37."""
+    try:
+        number = float(given) if isinstance(given, Real | Decimal | str) else 0
+    except (ValueError, OverflowError):
+        return False
+    if not float(LOWEST_OVERLOAD_CODE) <= abs(number) < 9.905e37:  # 9.91E37 is SCPI's NaN.
+        return False
+    if number < 0 and limits.overload_passes:
+        raise ConfigError("a negative overload is no open circuit. Check the sense leads.")
+    return True
+
+
+def _judge_reading(check: Check, reading: Reading) -> Measurement:
+    exact, full_scale = _decimal(reading.exact), _decimal(reading.full_scale)
+    power, unit = parse_unit(reading.unit, check.unit) or (0, reading.unit)
+    if unit != check.unit:
+        raise ConfigError(
+            f"{reading} is not in {symbol(check.unit)}. Set the instrument to the right function."
+        )
+    if _is_overload(exact, check.limits):
+        exact = None
+    exact, full_scale = (None if n is None else n.scaleb(power) for n in (exact, full_scale))
+    judged = check.judge(exact)
+    if judged.result is Result.PASS and (doubt := check.false_pass(exact, full_scale)):
+        return check.error(check.about(f"{doubt[0]}. {doubt[1]}."))
+    return judged
+
+
+def _decimal(given: object) -> Decimal | None:
+    """A number of a `Reading`, which a user may have made from a float or from anything else."""
+    if given is None:
+        return None
+    if not (number := parse_number(given)).is_finite() or is_scpi_nan(number):
+        raise ConfigError(f"{number} is not a number. Check the instrument.")
+    return number
+
+
+def _judge_text(
+    value: object, expected: Mapping[str, object], declaration: Declaration, fields: dict[str, Any]
+) -> Measurement:
+    """Text is judged only by text, and a bool by a bool, since "False" and 2 are both true."""
+    equals, pattern = expected.get("equals"), None
+    if "matches" in expected:
+        pattern = _pattern(expected["matches"])
+    elif not isinstance(equals, str) and not _is_bool(equals):
+        raise ConfigError(
+            f"equals={quoted(equals)} is neither text nor a bool. Give a number low= and high=."
+        )
+    wanted = {"matches": pattern.pattern} if pattern else {"equals": _as_text(equals)}
+    unjudged = Measurement(result=Result.ERROR, unit="", **fields, **wanted)  # type: ignore[arg-type]
+    if not (_is_bool(value) if _is_bool(equals) else isinstance(value, str)):
+        kind = "a bool" if _is_bool(equals) else "text"
+        message = f"{unjudged.label} is no reading: {quoted(value)} is not {kind}. Convert it."
+        return replace(unjudged, message=message)
+    text = _as_text(value)
+    if pattern.fullmatch(text) if pattern else text == unjudged.equals:
+        return replace(unjudged, result=Result.PASS, bin=1, text=text)
+    miss = f"does not match {pattern.pattern}" if pattern else f"is not {quoted(equals)}"
+    return replace(
+        unjudged,
+        result=Result.MISMATCH,
+        text=text,
+        message=f"{unjudged.label} {quoted(value)} {miss}",
+        fail_bin=None if declaration.blame else declaration.fail_bins.get(Result.MISMATCH),
+    )
+
+
+def _pattern(given: object) -> re.Pattern[str]:
+    if not isinstance(getattr(given, "pattern", given), str):
+        raise ConfigError(f"matches={quoted(given)} is not a pattern. Give it as text.")
+    try:
+        return re.compile(given)  # type: ignore[call-overload,no-any-return]
+    except re.error as error:
+        raise ConfigError(
+            f"matches={quoted(given)} is not a pattern: {error}. Correct it."
+        ) from None
+
+
+def _is_bool(value: object) -> bool:
+    """A comparison of NumPy's numbers gives its own bool, which is no subclass of Python's."""
+    return type(value).__name__ in ("bool", "bool_")
+
+
+def _as_text(value: object) -> str:
+    """Text or a bool as a record keeps it. A member of a `str` enum gives its value."""
+    return str.__str__(value) if isinstance(value, str) else str(bool(value)).lower()

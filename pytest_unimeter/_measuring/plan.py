@@ -1,0 +1,213 @@
+"""From a test's declarations to its plan: one trigger of each instrument, and what to judge."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.station import Station
+from pytest_unimeter._instruments.instrument import Instrument
+from pytest_unimeter._instruments.settings import Values
+from pytest_unimeter._limits.coverage import Scope, Target, cover
+from pytest_unimeter._limits.declarations import Declaration
+from pytest_unimeter._limits.slips import doubts_about
+from pytest_unimeter._limits.table_cache import Tables
+from pytest_unimeter._measuring.drafts import Draft, closer, unique_names
+from pytest_unimeter._measuring.instrument_fit import check_channel, check_open_circuit, unit_for
+from pytest_unimeter._measuring.judging import Check
+from pytest_unimeter._model.channels import format_channels
+from pytest_unimeter._model.errors import ConfigError, located
+from pytest_unimeter._model.limits import Band, Limits
+from pytest_unimeter._model.quantities import OHM, RATIO, split_unit, symbol
+from pytest_unimeter._model.readings import Point
+
+_PARAMETERS = re.compile(r"\[.*\]$|\(.*\)$")
+"""Matches the parameters at the end of a place, such as "test_it.py:7: test_gain[1 kHz]"."""
+
+
+class Trigger(NamedTuple):
+    """What one instrument reads at once, and the checks that judge it."""
+
+    instrument: Instrument
+    checks: tuple[Check, ...]
+    points: Mapping[Point, Limits]
+    compare: bool
+    """Whether the instrument's comparator would judge just as the host does."""
+    wiring: Mapping[str, tuple[int, ...]]
+    """For each nest, the wired channels that serve its own; empty unless nests divide a scanner."""
+    notes: tuple[str, ...]
+    """For whoever checks the limits, such as the columns of a table that were ignored."""
+
+
+Plan = tuple[Trigger, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """What a test's other markers and its fixtures say."""
+
+    test: str
+    module: str
+    instruments: Sequence[str] = ()
+    channels: tuple[int, ...] | None = None
+    settings: Mapping[str, Values] = field(default_factory=dict)
+
+    def for_call(self, declaration: Declaration, bench: Bench) -> "Context":
+        """For `unimeter.measure(…)`, where the channels marker is only a scanner's default."""
+        named = [declaration.instrument] if declaration.instrument else self.instruments
+        scans = any(
+            bench.instruments[name].channel_count for name in named if name in bench.instruments
+        )
+        return self if scans and not declaration.channels else replace(self, channels=None)
+
+
+class Planner:
+    """Makes each test's plan. Owns the limit tables that plans and recorded values have read."""
+
+    def __init__(self, station: Station, bench: Bench, doubt: Callable[[str], None]) -> None:
+        """`doubt` is told of each form that is legal but probably wrong, and may raise."""
+        self._doubt = doubt
+        self.tables = Tables({name: each.units for name, each in bench.instruments.items()}, doubt)
+        self._station = station
+        self._bench = bench
+        self._doubted: set[tuple[str, str]] = set()
+        self._wiring = {name: _wiring(station, name) for name in bench.instruments}
+        self._single = [
+            name for name, nests in self._wiring.items() if set(map(len, nests.values())) == {1}
+        ]
+        """The scanners of which each nest has one channel."""
+
+    def plan(
+        self, declarations: Sequence[Declaration], context: Context, variant: str | None
+    ) -> Plan:
+        drafts: dict[object, Draft] = {}
+        for declaration in declarations:
+            doubts: list[str] = []
+            with located(declaration.where):
+                for draft in self._drafts(declaration, context, variant):
+                    if not draft.is_spread:
+                        doubts += doubts_about(draft.limits, draft.points[0].unit)
+                    key = (draft.instrument.name, draft.points, draft.label)
+                    drafts[key] = closer(drafts[key], draft) if key in drafts else draft
+            if doubts:
+                self.doubt(declaration.where, doubts[0])
+        with located(declarations[0].where):
+            _require_limits(list(drafts.values()), context.channels)
+        ordered = sorted(drafts.values(), key=lambda draft: (draft.is_spread, draft.channel or 0))
+        groups = {id(declaration): group for group, declaration in enumerate(declarations)}
+        checks: dict[Instrument, list[Check]] = {}
+        for draft, name in zip(ordered, unique_names(ordered, context.test), strict=True):
+            check = draft.as_check(name, context.module, groups[id(draft.declaration)])
+            checks.setdefault(draft.instrument, []).append(check)
+        notes = tuple(dict.fromkeys(draft.note for draft in ordered if draft.note))
+        return tuple(self._trigger(instrument, each, notes) for instrument, each in checks.items())
+
+    def instrument(self, name: str | None, candidates: Sequence[str]) -> Instrument:
+        """The one of this name, or else the only candidate."""
+        return Scope(self._bench.instruments, candidates, None).instrument(name)
+
+    def doubt(self, where: str, message: str) -> None:
+        """Tell of a doubtful form once, whatever parameters, names and numbers it comes with."""
+        if (form := (_PARAMETERS.sub("", where), re.sub(r"\d", "", message))) not in self._doubted:
+            self._doubt(f"{where}: {message}")
+            self._doubted.add(form)
+
+    def _drafts(
+        self, declaration: Declaration, context: Context, variant: str | None
+    ) -> list[Draft]:
+        instruments = self._bench.instruments
+        # A relay board that the test also uses cannot be the one that the limits are for.
+        candidates = [name for name in context.instruments if instruments[name].units]
+        scope = Scope(
+            instruments, candidates or context.instruments, context.channels, self._single
+        )
+        targets, note = cover(declaration, scope, self.tables, variant)
+        covered: dict[Instrument, set[int | None]] = {}
+        for target in targets:
+            covered.setdefault(target.instrument, set()).add(target.channel)
+        coverage = {instrument: frozenset(channels) for instrument, channels in covered.items()}
+        points = [self._point(declaration, target, context) for target in targets]
+        drafts = [
+            Draft(declaration, instrument, (point,), limits, label, coverage[instrument], note)
+            for (instrument, _, limits, label), point in zip(targets, points, strict=True)
+            if limits
+        ]
+        if declaration.spread is not None:
+            if len(points) < 2 or len(coverage) > 1 or None in covered[targets[0].instrument]:
+                raise ConfigError("spread= compares channels. Give it at least two of one scanner.")
+            ((instrument, channels),) = coverage.items()
+            bands = (Band(None, declaration.spread),)
+            label = f"{declaration.label}:spread" if declaration.label else "spread"
+            spread, ordered = Limits(bands, bands, RATIO), tuple(sorted(points))
+            drafts.append(
+                Draft(declaration, instrument, ordered, spread, label, channels, note, True)
+            )
+        return drafts
+
+    def _point(self, declaration: Declaration, target: Target, context: Context) -> Point:
+        """What is read for a target, once it is clear that the instrument can prove its limits."""
+        instrument, channel, limits, _ = target
+        settings = context.settings.get(instrument.name, {})
+        for nest, wired in self._wiring[instrument.name].items():
+            if (channel or 1) > len(wired):
+                raise ConfigError(
+                    f"nest {nest} has no channel {channel or 1} of {instrument.name}. "
+                    "Count channels within the nest, from 1; or give the nest more of them."
+                )
+        check_channel(instrument, channel)
+        unit = unit_for(instrument, limits, settings)
+        self._check_correction(declaration, instrument, unit, settings)
+        if limits and limits.overload_passes:
+            check_open_circuit(declaration, instrument, limits, unit, settings)
+        return Point(channel, unit)
+
+    def _check_correction(
+        self, declaration: Declaration, instrument: Instrument, unit: str, settings: Values
+    ) -> None:
+        if declaration.coefficient is None:
+            return
+        if split_unit(unit)[1] != OHM:
+            raise ConfigError(f"material= corrects resistance, not {symbol(unit)}. Remove it.")
+        if self._station.temperature is None:
+            raise ConfigError(
+                "material= needs a temperature. In the station file, add `temperature: 23 °C` "
+                "or the name of an instrument that measures it."
+            )
+        if instrument.compensates(settings):
+            raise ConfigError(
+                f"{instrument.name} already compensates for temperature, so material= would "
+                "correct twice. Switch one of them off."
+            )
+
+    def _trigger(
+        self, instrument: Instrument, checks: Sequence[Check], notes: tuple[str, ...]
+    ) -> Trigger:
+        # Spreads come last, so going backwards lets a channel's own limits replace theirs.
+        points = {point: check.limits for check in reversed(checks) for point in check.points}
+        is_plain = len(points) == len(checks) and all(map(_suits_a_comparator, checks))
+        compare = is_plain and self._bench.configs[instrument.name].comparator
+        by_channel = dict(sorted(points.items(), key=lambda item: item[0].channel or 0))
+        return Trigger(
+            instrument, tuple(checks), by_channel, compare, self._wiring[instrument.name], notes
+        )
+
+
+def _wiring(station: Station, instrument: str) -> dict[str, tuple[int, ...]]:
+    wiring = {nest: shares.get(instrument, ()) for nest, shares in station.nests.items()}
+    return wiring if any(wiring.values()) else {}
+
+
+def _suits_a_comparator(check: Check) -> bool:
+    """A comparator holds inclusive limits against one raw reading, and fails every overload."""
+    limits = check.limits
+    is_raw = len(check.points) == 1 and check.coefficient is None
+    return is_raw and not (limits.overload_passes or limits.exclusive or check.retries)
+
+
+def _require_limits(drafts: Sequence[Draft], scanned: tuple[int, ...] | None) -> None:
+    covered = {point.channel for draft in drafts for point in draft.points}
+    if bare := set(scanned or ()) - covered:
+        for draft in drafts:
+            check_channel(draft.instrument, max(bare))
+        raise ConfigError(f"channel {format_channels(bare)} has no limits. Add them, or drop it.")

@@ -1,1 +1,0 @@
-"""The station file, limit tables, measuring and the gates on production."""

@@ -1,1 +1,0 @@
-"""Approved limits: what a suite was when someone approved it, and how it differs now."""

@@ -1,0 +1,1 @@
+"""A suite's files, their digest, and its approval."""

@@ -1,0 +1,1 @@
+"""What every page that we serve needs: an address, a token and a guard."""

@@ -10,7 +10,7 @@ from operator import methodcaller
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pytest_unimeter._config.station import InstrumentConfig
+from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._instruments import registry
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver
 from pytest_unimeter._instruments.instrument import Instrument

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.instrument_config import GivenSetting, InstrumentConfig
 from pytest_unimeter._config.instrument_keys import BAUD, check_key, check_port
-from pytest_unimeter._config.station import GivenSetting, InstrumentConfig
 from pytest_unimeter._config.yaml_nodes import Node
 from pytest_unimeter._instruments import registry
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver

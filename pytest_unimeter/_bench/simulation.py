@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 
+from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._config.simulate_keys import Vocabulary, read_scene
-from pytest_unimeter._config.station import InstrumentConfig
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._model.quantities import Quantity

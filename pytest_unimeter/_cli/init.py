@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._config.nearest_station import STATION_FILE
-from pytest_unimeter._config.station import InstrumentConfig
 from pytest_unimeter._instruments import registry
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.quantities import OHM

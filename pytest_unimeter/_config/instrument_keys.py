@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pytest_unimeter._config.days import parse_day
-from pytest_unimeter._config.station import GivenSetting, InstrumentConfig
+from pytest_unimeter._config.instrument_config import GivenSetting, InstrumentConfig
 from pytest_unimeter._config.yaml_nodes import Node, read_keys
 from pytest_unimeter._instruments import registry
 from pytest_unimeter._instruments.built_in import BuiltInDriver

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from pytest_unimeter._config.station import InstrumentConfig
+from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._config.yaml_nodes import Node
 from pytest_unimeter._instruments.kinds import Whole, parse_switch
 from pytest_unimeter._model.channels import parse_channels

@@ -1,62 +1,16 @@
 """A station, as its file describes it."""
 
 import re
-import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import date
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
-from pytest_unimeter._config.yaml_nodes import Node
-from pytest_unimeter._instruments.built_in import BuiltInDriver
-from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.text import clean_serial, serial_from_scan, unframed
-
-
-class GivenSetting(NamedTuple):
-    """A setting as a user wrote it, and the file and line that a message about it names."""
-
-    value: object
-    where: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class InstrumentConfig:
-    """One entry of the station file's `instruments`."""
-
-    name: str
-    where: str
-    model: str
-    driver: type[Driver]
-    protocol: str
-    port: str | None = None
-    baud: int = 9600
-    address: int | None = None
-    timeout: float | None = None
-    echo: bool = False
-    comparator: bool = True
-    settings: Mapping[str, GivenSetting] = field(default_factory=dict)
-    options: Mapping[str, str] = field(default_factory=dict)
-    asset: str | None = None
-    calibration_due: date | None = None
-    simulate: Node | None = None
-    """Read only for a simulated run, so that a real one loads no simulator."""
-
-    @property
-    def is_built_in(self) -> bool:
-        return issubclass(self.driver, BuiltInDriver)
-
-    @property
-    def driver_files(self) -> dict[str, Path]:
-        """The modules that define a user's driver and the user's bases of it, by name."""
-        names = {base.__module__ for base in self.driver.__mro__ if issubclass(base, Driver)}
-        users = (name for name in names if not name.startswith("pytest_unimeter."))
-        files = {name: getattr(sys.modules.get(name), "__file__", None) for name in users}
-        return {name: Path(file) for name, file in files.items() if file}
 
 
 class Reference(NamedTuple):

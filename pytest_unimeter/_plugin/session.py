@@ -118,7 +118,7 @@ class StationSession(View):
             try:
                 self._test(session, suite, sources, approval)
             except ArchiveError as error:
-                run.blame(Message("station_fault", detail=error))
+                run.report_problem(Message("station_fault", detail=error))
             self._has_run = True
         return True
 
@@ -131,14 +131,14 @@ class StationSession(View):
             session.exitstatus = EXIT_STATUS[Verdict.ABORTED]  # As by pytest.exit(returncode=0).
         if not self._has_run and exitstatus:
             detail = "the run could not start, or did not finish."
-            run.blame(Message("station_fault", detail=detail))
+            run.report_problem(Message("station_fault", detail=detail))
         try:
             if self._run_report:
                 for _, problem in run.problems:
                     self._run_report.add_error(str(problem))
                 self._run_report.close()
         except ArchiveError as error:
-            run.blame(Message("station_fault", detail=error))
+            run.report_problem(Message("station_fault", detail=error))
             session.exitstatus = EXIT_STATUS[Verdict.ERROR]
 
     def pytest_unconfigure(self) -> None:

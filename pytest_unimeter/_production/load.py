@@ -6,12 +6,12 @@ from contextlib import contextmanager, suppress
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Dut, Record, Verdict
 from pytest_unimeter._production.attempt import Attempt, Case
+from pytest_unimeter._production.context import RunContext
 from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.runner import SuiteError
 from pytest_unimeter._production.seats import Seat
 from pytest_unimeter._production.turn import Turn
-from pytest_unimeter._production.workplace import Workplace
 
 
 class Load:
@@ -21,68 +21,70 @@ class Load:
     hook `dut_finish` or the hook `dut_refused`.
     """
 
-    def __init__(self, at: Workplace, seats: Sequence[Seat], job: Job) -> None:
-        self._at, self._seats, self._job = at, seats, job
-        self._attempts = [Attempt(each, self._tell) for each in at.recorder.openings(seats, job)]
+    def __init__(self, context: RunContext, seats: Sequence[Seat], job: Job) -> None:
+        self._context, self._seats, self._job = context, seats, job
+        self._attempts = [
+            Attempt(each, self._tell) for each in context.recorder.openings(seats, job)
+        ]
         self.under_test: Sequence[Attempt] = self._attempts
         """The attempts that a fault outside any test would spoil just now."""
 
     def carry_out(self) -> list[Record]:
-        at = self._at
-        at.interrupts.begin_testing()
+        context = self._context
+        context.interrupts.begin_testing()
         self._begin()
         admitted = self._admitted()
         unfinished = self._test(admitted) if admitted else []
-        if cut := at.interrupts.end_testing():
+        if cut := context.interrupts.end_testing():
             for attempt in unfinished:
                 attempt.fault("aborted", f"{cut.reason}. Test the DUT again.", "", Verdict.ABORTED)
         # A test may have read a file that is not approved.
-        if problem := at.recorder.approval.problem():
+        if problem := context.recorder.approval.problem():
             for attempt in self._attempts:
                 attempt.fault("approval", problem)
         self.under_test = ()
         records = self._store()
-        for view in at.views:
+        for view in context.views:
             view.finished(records)
         self._finish(records)
         return records
 
     def _tell(self, dut: Dut, cases: Sequence[Case]) -> None:
-        for view in self._at.views:
+        for view in self._context.views:
             view.recorded(dut, cases)
 
     def _begin(self) -> None:
         with self._storing():
-            numbered = self._at.recorder.begin([attempt.opening for attempt in self._attempts])
+            numbered = self._context.recorder.begin([attempt.opening for attempt in self._attempts])
             for attempt, opening in zip(self._attempts, numbered, strict=True):
                 attempt.begin(opening)
-        for view in self._at.views:
+        for view in self._context.views:
             view.started([attempt.dut for attempt in self._attempts])
 
     def _admitted(self) -> list[Attempt]:
-        at = self._at
+        context = self._context
         if any(attempt.has_failure for attempt in self._attempts):  # The archive has failed.
             return []
         with self._storing():
-            gated = at.gates.refusals([attempt.opening for attempt in self._attempts])
+            gated = context.gates.refusals([attempt.opening for attempt in self._attempts])
             for attempt, seat, reasons in zip(self._attempts, self._seats, gated, strict=True):
-                of_variant = at.suite.variant_refusal(attempt.opening, self._job.variant)
+                of_variant = context.suite.variant_refusal(attempt.opening, self._job.variant)
                 given = [seat.refusal] if seat.refusal else [*reasons, of_variant]
                 if reasons := [*filter(None, given)]:
                     attempt.refuse(reasons)
-                    for view in at.views:
+                    for view in context.views:
                         view.refused(attempt.dut, reasons)
         return [attempt for attempt in self._attempts if not attempt.has_failure]
 
     def _test(self, attempts: Sequence[Attempt]) -> list[Attempt]:
         """Returns the attempts that an abort, if there was one, has cut short."""
-        at = self._at
-        first, apart = at.suite.turns(has_nests=bool(at.station.nests))
+        context = self._context
+        first, apart = context.suite.turns(has_nests=bool(context.station.nests))
         turn = self._next_turn(attempts)
         with turn.in_time():
             turn.start_load()
             ready = turn.run(first)
-        if at.interrupts.present:
+        if context.interrupts.present:
             return [*attempts]
         waiting = [each for each in ready if any(t.runs_for(each.dut.variant) for t in apart)]
         while waiting and not turn.why_last:
@@ -90,7 +92,7 @@ class Load:
             with turn.in_time():
                 turn.select_nest()
                 turn.run(apart)
-            if at.interrupts.present:
+            if context.interrupts.present:
                 return waiting
             waiting = waiting[1:]
         for attempt in waiting:
@@ -99,16 +101,16 @@ class Load:
 
     def _next_turn(self, attempts: Sequence[Attempt]) -> Turn:
         self.under_test = attempts
-        return Turn(self._at, attempts)
+        return Turn(self._context, attempts)
 
     def _store(self) -> list[Record]:
-        at, attempts = self._at, self._attempts
+        context, attempts = self._context, self._attempts
         if attempts[0].dut.attempt:  # An attempt has a number only if the archive has begun it.
             with self._storing():
-                return at.recorder.complete([attempt.record() for attempt in attempts])
+                return context.recorder.complete([attempt.record() for attempt in attempts])
             # That has failed, but there may still be room for the ERRORs that say why.
             with suppress(ArchiveError):
-                return at.recorder.complete([attempt.record() for attempt in attempts])
+                return context.recorder.complete([attempt.record() for attempt in attempts])
         return [attempt.record() for attempt in attempts]
 
     def _finish(self, records: Sequence[Record]) -> None:
@@ -119,14 +121,14 @@ class Load:
 
     def _release(self, hook: str, **arguments: object) -> None:
         """Call one of the last hooks. Whatever it raises, the others still come."""
-        at = self._at
+        context = self._context
         try:
-            at.runner.call_hook(hook, clean_up=True, **arguments)
+            context.runner.call_hook(hook, clean_up=True, **arguments)
         except KeyboardInterrupt:
-            at.interrupts.abort("KeyboardInterrupt")
+            context.interrupts.abort("KeyboardInterrupt")
         except SuiteError as error:
-            at.end_run(Message("hook_failed", hook=hook, detail=error))
-        for view in at.views if at.runner.has_hook(hook) else ():
+            context.end_run(Message("hook_failed", hook=hook, detail=error))
+        for view in context.views if context.runner.has_hook(hook) else ():
             view.released()
 
     @contextmanager
@@ -136,4 +138,4 @@ class Load:
         except ArchiveError as error:
             for attempt in self._attempts:
                 attempt.fault("archive", str(error))
-            self._at.end_run(Message("not_stored"))
+            self._context.end_run(Message("not_stored"))

@@ -10,6 +10,7 @@ from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, InstrumentError
 from pytest_unimeter._model.records import Mode, Record, Verdict, worst
 from pytest_unimeter._production.attempt import Attempt
+from pytest_unimeter._production.context import RunContext
 from pytest_unimeter._production.doubts import Doubts
 from pytest_unimeter._production.feed import Feed
 from pytest_unimeter._production.gates import Due, Gates, behaved
@@ -22,7 +23,6 @@ from pytest_unimeter._production.recorder import Recorder
 from pytest_unimeter._production.runner import Runner, SuiteError
 from pytest_unimeter._production.suite import Suite
 from pytest_unimeter._production.views import Operator, View
-from pytest_unimeter._production.workplace import Workplace
 
 EXIT_STATUS = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.ABORTED: 2, Verdict.ERROR: 3}
 
@@ -71,7 +71,7 @@ class Run:
         for view in self.views:
             view.notice(message)
 
-    def blame(self, message: Message, verdict: Verdict = Verdict.ERROR) -> None:
+    def report_problem(self, message: Message, verdict: Verdict = Verdict.ERROR) -> None:
         self.problems.append((verdict, message))
         self._verdicts.add(verdict)
         for view in self.views:
@@ -81,7 +81,7 @@ class Run:
         """Let no further load start."""
         self._is_ending = True
         if why:
-            self.blame(why)
+            self.report_problem(why)
 
     def is_out_of_patience(self) -> bool:
         """After a signal, the archive's lock is awaited only long enough for another station."""
@@ -91,7 +91,7 @@ class Run:
         return time.monotonic() > self._patient_until
 
     def carry_out(self, suite: Suite, runner: Runner, recorder: Recorder, intake: Intake) -> None:
-        workplace = Workplace(
+        context = RunContext(
             station=self.station,
             options=self.options,
             bench=self.bench,
@@ -107,7 +107,7 @@ class Run:
         with self.interrupts.installed():
             try:
                 self._start_up(recorder.archive)
-                self._test_all(workplace, intake)
+                self._test_all(context, intake)
             except KeyboardInterrupt:
                 self.interrupts.abort("KeyboardInterrupt")
             except ArchiveError as error:
@@ -118,7 +118,7 @@ class Run:
             finally:
                 self._shut_down(runner)
         if cut := self.interrupts.present:
-            self.blame(Message("run_stopped", detail=cut.reason), Verdict.ABORTED)
+            self.report_problem(Message("run_stopped", detail=cut.reason), Verdict.ABORTED)
         elif not self._verdicts:
             raise ConfigError("the input ended without a serial, so nothing was tested. Give one.")
 
@@ -138,19 +138,19 @@ class Run:
         for fault in faults:
             self.notice(Message("instrument_fault", instrument=fault.instrument, detail=fault))
 
-    def _test_all(self, at: Workplace, intake: Intake) -> None:
+    def _test_all(self, context: RunContext, intake: Intake) -> None:
         def due() -> Due:
-            return at.gates.due(intake.job.variant) if self.options.production else Due()
+            return context.gates.due(intake.job.variant) if self.options.production else Due()
 
-        loads = Feed(at, intake, self.operator).loads()
+        loads = Feed(context, intake, self.operator).loads()
         while not self._is_ending and not self.interrupts.ends_run:
-            at.gates.refresh()
+            context.gates.refresh()
             for view in self.views:
                 view.waiting(due)
             if not (seats := next(loads, None)):
                 return
             self._tell_of(self.bench.take_faults())  # A hook has caught these between loads.
-            self._load = Load(at, seats, intake.job)
+            self._load = Load(context, seats, intake.job)
             self._verdicts.update([*map(self._meaning_of, self._load.carry_out())])
 
     def _meaning_of(self, record: Record) -> Verdict:
@@ -160,7 +160,7 @@ class Run:
         if behaved(self.station.references[record.dut.serial], record):
             return Verdict.PASS
         if record.verdict is Verdict.PASS:
-            self.blame(Message("bad_reference_passed", serial=record.dut.serial))
+            self.report_problem(Message("bad_reference_passed", serial=record.dut.serial))
         return record.verdict
 
     def _shut_down(self, runner: Runner) -> None:
@@ -171,9 +171,9 @@ class Run:
             runner.end_session()
         except (SuiteError, KeyboardInterrupt) as error:
             detail = f"a session fixture failed to tear down: {str(error) or repr(error)}"
-            self.blame(Message("station_fault", detail=detail))
+            self.report_problem(Message("station_fault", detail=detail))
         for fault in self.bench.close():
             has_output = self.bench.instruments[fault.instrument].has_output
             code = "output_on_at_exit" if has_output else "station_fault"
-            self.blame(Message(code, detail=fault))
+            self.report_problem(Message(code, detail=fault))
         self.interrupts.end_testing()

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from pytest_unimeter._measuring.measuring import Measurer
 from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._production.attempt import Attempt
+from pytest_unimeter._production.context import RunContext
 from pytest_unimeter._production.evidence import Evidence
 from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.shared_evidence import SharedEvidence
 from pytest_unimeter._production.suite import PlannedTest
-from pytest_unimeter._production.workplace import Workplace
 
 _OFF_AGAIN = "outputs go off before each nest's turn. Start it in pytest_unimeter_select_nest"
 
@@ -23,11 +23,11 @@ class Turn:
     and then one for each nest.
     """
 
-    def __init__(self, at: Workplace, attempts: Sequence[Attempt]) -> None:
+    def __init__(self, context: RunContext, attempts: Sequence[Attempt]) -> None:
         self._attempts = attempts
         self.why_last: str | None = None
         """Why no turn may follow this one."""
-        self._at = at
+        self._context = context
         self._ready = [*attempts]
         """The attempts for which nothing has gone wrong outside a test."""
         self._known_off: list[str] = []
@@ -36,61 +36,63 @@ class Turn:
     @contextmanager
     def in_time(self) -> Iterator[None]:
         """After the block, fixtures end and outputs go off, also if it was interrupted."""
-        at = self._at
-        with at.interrupts.time_limit(at.station.dut_timeout):
+        context = self._context
+        with context.interrupts.time_limit(context.station.dut_timeout):
             yield
-            if at.interrupts.present:  # The outputs go first, since fixtures may take long to end.
-                at.bench.stop_and_ban("the DUT was aborted", sparing=self._known_off)
+            if (
+                context.interrupts.present
+            ):  # The outputs go first, since fixtures may take long to end.
+                context.bench.stop_and_ban("the DUT was aborted", sparing=self._known_off)
             with self._guarded("teardown", self._attempts):
-                at.runner.end_fixtures()
+                context.runner.end_fixtures()
             self._stop_outputs()
-        if timeout := at.interrupts.take_timeout():
+        if timeout := context.interrupts.take_timeout():
             for attempt in self._attempts:
                 attempt.fault("timeout", f"{timeout}. Test the DUT again.")
         for attempt in self._attempts:  # Not only once it is stored: the next nest comes first.
-            attempt.note_run_properties(at.recorder.properties)
-            if attempt.is_passing and not at.interrupts.present:
-                at.doubts.note_taken(attempt.dut.variant, attempt.passed)
+            attempt.note_run_properties(context.recorder.properties)
+            if attempt.is_passing and not context.interrupts.present:
+                context.doubts.note_taken(attempt.dut.variant, attempt.passed)
 
     def start_load(self) -> None:
         """Call the hooks that clamp, and see that the instruments are as they should be."""
-        at, duts = self._at, [attempt.dut for attempt in self._attempts]
-        for name, instrument in at.bench.instruments.items():
+        context, duts = self._context, [attempt.dut for attempt in self._attempts]
+        for name, instrument in context.bench.instruments.items():
             # With nests, the tests would find the supply off again, and a high limit would pass.
             # Which verb of a user's driver starts its output is not known, so all are allowed.
-            is_too_early = at.station.nests and at.bench.configs[name].is_built_in
+            is_too_early = context.station.nests and context.bench.configs[name].is_built_in
             instrument.ban_starts(_OFF_AGAIN if is_too_early else None)
         with self._guarded("start", self._attempts):
-            at.runner.call_hook("load_start", duts=duts)
+            context.runner.call_hook("load_start", duts=duts)
         for attempt in self._ready:
             with self._guarded("start", [attempt]):
-                at.runner.call_hook("dut_start", dut=attempt.dut)
+                context.runner.call_hook("dut_start", dut=attempt.dut)
         if self._ready:
-            with self._guarded("start", self._ready), at.interrupts.allowed():
+            with self._guarded("start", self._ready), context.interrupts.allowed():
                 self._connect({dut.nest: dut.serial for dut in duts})
 
     def select_nest(self) -> None:
         (attempt,) = self._attempts
         with self._guarded("select", self._attempts):
-            self._at.bench.begin_turn(attempt.dut.nest)
-            self._at.runner.call_hook("select_nest", dut=attempt.dut)
+            self._context.bench.begin_turn(attempt.dut.nest)
+            self._context.runner.call_hook("select_nest", dut=attempt.dut)
 
     def run(self, tests: Sequence[PlannedTest]) -> list[Attempt]:
         """Run the tests on those DUTs for which all was prepared, and return these."""
-        at, ready = self._at, self._ready
+        context, ready = self._context, self._ready
         due = [test for test in tests if any(test.runs_for(each.dut.variant) for each in ready)]
         with self._guarded("tests", ready):
             for test, following in zip(due, [*due[1:], None], strict=False):
                 self._run_test(test, following)
-                if at.interrupts.present:
+                if context.interrupts.present:
                     break
-                if stop := at.runner.wants_to_stop:
+                if stop := context.runner.wants_to_stop:
                     self._stop_early(stop, is_last=following is None)
                     break
         return self._ready
 
     def _connect(self, serials: Mapping[str | None, str]) -> None:
-        bench = self._at.bench
+        bench = self._context.bench
         if errors := bench.begin_load(serials):
             for attempt in self._ready:
                 attempt.instrument_faults("connect", errors)
@@ -102,28 +104,30 @@ class Turn:
             bench.begin_together()
 
     def _run_test(self, test: PlannedTest, following: PlannedTest | None) -> None:
-        at, station = self._at, self._at.station
-        measurer = Measurer(at.bench, station.temperature)
+        context, station = self._context, self._context.station
+        measurer = Measurer(context.bench, station.temperature)
         each_dut = [
-            Evidence(test, attempt, station, measurer, at.doubts, self._why_left_out(test, attempt))
+            Evidence(
+                test, attempt, station, measurer, context.doubts, self._why_left_out(test, attempt)
+            )
             for attempt in self._ready
             if test.runs_for(attempt.dut.variant)
         ]
         evidence = SharedEvidence(each_dut, self._ready, measurer) if test.together else each_dut[0]
-        for view in at.views:
+        for view in context.views:
             view.running(test.name, [each.attempt.dut for each in each_dut])
-        output = at.runner.run_test(evidence, following)
-        for error in at.bench.take_faults():  # These count even if the test has caught them.
+        output = context.runner.run_test(evidence, following)
+        for error in context.bench.take_faults():  # These count even if the test has caught them.
             if not any(case.message == str(error) for case in evidence.cases):
                 evidence.step(Verdict.ERROR, str(error), error.trace, error.instrument)
-        if not at.interrupts.present:
+        if not context.interrupts.present:
             for each in each_dut:
                 each.conclude(output)
 
     def _why_left_out(self, test: PlannedTest, attempt: Attempt) -> str | None:
-        if self._at.options.fail_fast and attempt.has_failure:
+        if self._context.options.fail_fast and attempt.has_failure:
             return "an earlier test did not pass, and --unimeter-fail-fast is given"
-        required = self._at.suite.required_by(test, attempt.dut.variant)
+        required = self._context.suite.required_by(test, attempt.dut.variant)
         missing = [name for name in required if name not in attempt.passed]
         return f"it requires {missing[0]}, which did not pass" if missing else None
 
@@ -133,15 +137,17 @@ class Turn:
         for attempt in self._ready:
             if not is_last and not attempt.has_failure:
                 attempt.fault("tests", self.why_last)
-        self._at.end_run(None if is_for_a_failure else Message("run_failed", detail=why))
+        self._context.end_run(None if is_for_a_failure else Message("run_failed", detail=why))
 
     def _stop_outputs(self) -> None:
-        at = self._at
-        if errors := at.bench.stop_and_ban("the DUT's tests have ended", sparing=self._known_off):
+        context = self._context
+        if errors := context.bench.stop_and_ban(
+            "the DUT's tests have ended", sparing=self._known_off
+        ):
             for attempt in self._attempts:
                 attempt.instrument_faults("stop", errors)
             self.why_last = "it was not tested to the end, since an output may still be on."
-            at.end_run(Message("output_on"))
+            context.end_run(Message("output_on"))
 
     @contextmanager
     def _guarded(self, name: str, attempts: Sequence[Attempt]) -> Iterator[None]:
@@ -151,12 +157,12 @@ class Turn:
             yield
         except KeyboardInterrupt as error:
             raised = error
-            self._at.interrupts.abort("KeyboardInterrupt")
+            self._context.interrupts.abort("KeyboardInterrupt")
         except Exception as error:
             raised = error
             for attempt in attempts:
                 attempt.fault(name, str(error) or repr(error), traceback.format_exc())
-        caught = [each for each in self._at.bench.take_faults() if str(each) != str(raised)]
+        caught = [each for each in self._context.bench.take_faults() if str(each) != str(raised)]
         for attempt in attempts:
             attempt.instrument_faults(name, caught)
         if raised or caught:

@@ -17,7 +17,7 @@ from pytest_unimeter._production.views import View
 
 
 @dataclass(frozen=True, kw_only=True)
-class Workplace:
+class RunContext:
     """The run's parts, each with an owner of its own. It holds no state itself."""
 
     station: Station

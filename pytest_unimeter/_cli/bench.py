@@ -12,7 +12,6 @@ import click
 
 from pytest_unimeter._bench.bench import Bench, trace_file
 from pytest_unimeter._cli.collecting import NO_TESTS, complaint_of, run_collection
-from pytest_unimeter._cli.tables_in_calls import tables_in_calls
 from pytest_unimeter._config.nearest_station import STATION_FILE
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._config.station_file import find_station
@@ -88,10 +87,9 @@ def check(
 
 
 def _review_limits(station: Station, say: Callable[[str], None]) -> bool:
-    done, suite = run_collection(station, [station.path.parent])
+    done, _ = run_collection(station, [station.path.parent])
     if is_right := done.returncode in (0, NO_TESTS):
         limits = done.stdout.partition(REVIEW_HEADING)[2].strip("\n").partition("\n\n")[0]
-        limits = "\n".join([*limits.splitlines(), *(tables_in_calls(suite) if suite else ())])
         say(f"{REVIEW_HEADING}\n{limits}" if limits else "No test beside it has limits.")
     else:
         say(complaint_of(done))

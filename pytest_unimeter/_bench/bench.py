@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from functools import partial
 from operator import methodcaller
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._instruments import registry
@@ -18,6 +19,7 @@ from pytest_unimeter._instruments.nests import Phase
 from pytest_unimeter._instruments.own.instrument import OwnInstrument
 from pytest_unimeter._instruments.own.stand_in import StandIn
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, PortInUseError, located
+from pytest_unimeter._model.readings import Turns
 from pytest_unimeter._model.records import InstrumentInfo
 from pytest_unimeter._wire.lines import open_line
 from pytest_unimeter._wire.link import Wiring
@@ -48,8 +50,16 @@ class Bench:
         self._nests = nests or {}
         self.simulations: dict[str, Simulation] = {}
         self._ports: dict[str, Port] = {}
+        self.stray_threads: Final[set[threading.Thread]] = set()
+        """The threads that have outlived their turn, which no instrument serves."""
         for config in self.configs.values():
             self.instruments[config.name] = self._instrument(config)
+            self.instruments[config.name].stray_threads = self.stray_threads
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the run was asked to simulate, or an instrument is `unimeter simulate`."""
+        return self.simulated or any(each.is_simulated for each in self.instruments.values())
 
     @property
     def has_outputs(self) -> bool:
@@ -128,6 +138,13 @@ class Bench:
         """Read back at most one setting that the last DUT did not wait for. False once all are."""
         return any(instrument.while_idle() for instrument in self.instruments.values())
 
+    def begin_start_hooks(self) -> None:
+        """Begin a load's first turn."""
+        Turns.advance()
+        if self._nests:
+            for instrument in self.instruments.values():
+                instrument.nests.begin(Phase.STARTING)
+
     def begin_load(self, serials: Mapping[str | None, str]) -> list[InstrumentError]:
         """Get ready for these DUTs, by nest. Without nests, the only key is None."""
         self._begin_phase(Phase.BETWEEN)
@@ -145,6 +162,7 @@ class Bench:
     def begin_turn(self, nest: str | None) -> None:
         """From now on channels count within this nest, and outputs may start."""
         if nest is not None:
+            Turns.advance()
             self._begin_phase(Phase.TURN, nest)
             for simulation in self.simulations.values():
                 simulation.begin_turn(nest)
@@ -172,6 +190,7 @@ class Bench:
     def stop_and_ban(self, why: str, *, sparing: Container[str] = ()) -> list[InstrumentError]:
         """End the turn, ban starts, and switch off every output."""
         self.ban_starts(why)
+        Turns.advance()
         for instrument in self.instruments.values():
             instrument.end_turn()
         return self.make_safe(sparing=sparing)
@@ -181,6 +200,7 @@ class Bench:
         try:
             return self._each(methodcaller("release"), self.instruments.values())
         finally:
+            Turns.end()
             for port in self._ports.values():
                 port.close()
 

@@ -15,6 +15,8 @@ _MISSING = object()
 class Keeper(Protocol):
     """The `Instrument` that keeps the driver in service."""
 
+    def note_use(self) -> None: ...
+
     def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any: ...
 
     def attribute(self, name: str) -> Any: ...
@@ -47,6 +49,7 @@ class Handle:
         driver, keeper = self.__driver, self.__keeper
         if name.startswith("_"):
             return getattr(driver, name)
+        keeper.note_use()
         declared = inspect.getattr_static(driver, name, _MISSING)
         if name == "channel_count" or (name == "identity" and declared is _MISSING):
             return getattr(keeper, name)
@@ -65,6 +68,7 @@ class Handle:
         return functools.wraps(member)(lambda *args, **keys: keeper.call(name, verb, *args, **keys))
 
     def __setattr__(self, name: str, value: object) -> None:
+        self.__keeper.note_use()
         self.__keeper.assign(name, value)
 
     def __delattr__(self, name: str) -> None:

@@ -1,8 +1,9 @@
 """A driver in service: what a station does with an instrument, whatever its model."""
 
 import atexit
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
@@ -48,6 +49,10 @@ class Instrument:
         """Whether users' code may have started its output since the last confirmed stop."""
         self.readings_taken = 0
         """Counts the calls by which users' code took a reading."""
+        self.uses = 0
+        """Counts every use by users' code or by a plan."""
+        self.stray_threads: Container[threading.Thread] = ()
+        """The threads that have outlived their turn."""
         self._faults: deque[InstrumentError] = deque(maxlen=_MOST_FAULTS)
         self._start_ban: str | None = None
 
@@ -57,6 +62,11 @@ class Instrument:
     @property
     def identity(self) -> str:
         return self._setup.identity
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether it has turned out to be `unimeter simulate`."""
+        return "SIMULATED" in self.identity
 
     @property
     def is_divided(self) -> bool:
@@ -175,8 +185,18 @@ class Instrument:
         self.nests.begin(Phase.BETWEEN)
         self._begin_anew(is_under_test=False)
 
+    def note_use(self) -> None:
+        """Count a use. Its refusal is not kept as a fault, since the present DUT is innocent."""
+        if threading.current_thread() in self.stray_threads:
+            raise ConfigError(
+                f"this thread may not use {self.name}, since its DUT's tests have ended. "
+                "Join it in the test that starts it."
+            )
+        self.uses += 1
+
     def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
         """Carry out a user's call of one of the driver's methods, by the station's rules."""
+        self.note_use()
         with self._explaining_nests(keep=True):
             if name in self._roles.measuring.verbs:
                 self.nests.admit_reading()
@@ -210,6 +230,7 @@ class Instrument:
         `meanwhile` gets the same before the comparator's verdicts are fetched, so that its work
         fills the silent period that Modbus demands.
         """
+        self.note_use()
         if not self._is_renumbered:
             return self._take_wired(limits, compare, meanwhile)
 

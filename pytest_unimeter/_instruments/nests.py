@@ -24,6 +24,8 @@ class Phase(Enum):
 
     BETWEEN = auto()
     """No test of a DUT runs: this is a hook of the load, or a session fixture."""
+    STARTING = auto()
+    """The start hooks run, once for all nests."""
     TOGETHER = auto()
     """The `together` tests run, once for all nests."""
     TURN = auto()
@@ -88,6 +90,8 @@ class Nests:
         """Refuse a reading by users' code that might be taken for another nest's."""
         if self.phase is Phase.TOGETHER:
             raise NestError("the body of a `together` test may not take a reading", _IN_A_TEST)
+        if self.phase is Phase.STARTING:
+            raise NestError("a start hook serves every nest, so it may not read", _IN_A_TEST)
         if self.is_divided:
             self.channels()
         elif self.wiring and not self.has_select_hook:

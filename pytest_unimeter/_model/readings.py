@@ -1,15 +1,39 @@
 """What an instrument measured, before anyone judged it."""
 
-from dataclasses import dataclass
+import math
+import numbers
+import operator
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
-from pytest_unimeter._model.quantities import format_quantity
+from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._model.quantities import format_quantity, parse_number, symbol
+
+T = TypeVar("T")
 
 OVER_RANGE = 3
 """Meters read a little past their full scale, but never this many times as far."""
 LOWEST_OVERLOAD_CODE = Decimal("1e19")
 """No reading is this large. Makers' codes for an overload, such as 1E20, lie beyond it."""
+
+
+class Turns:
+    """Owns the stamp of the present turn, which every new `Reading` takes."""
+
+    stamp: bytes | None = None
+    """None outside a station. It is random, so that a pickled reading fits no later run."""
+
+    @classmethod
+    def advance(cls) -> None:
+        """Make every reading so far stale."""
+        cls.stamp = os.urandom(8)
+
+    @classmethod
+    def end(cls) -> None:
+        cls.stamp = None
 
 
 class Point(NamedTuple):
@@ -19,9 +43,39 @@ class Point(NamedTuple):
     unit: str
 
 
-@dataclass(frozen=True, slots=True)
+def _on_number(function: Callable[..., T]) -> Callable[..., T]:
+    """A method that applies `function` to the reading's number."""
+    return lambda self, *others: function(float(self), *others)
+
+
+def _arithmetic(function: Callable[[Any, Any], T]) -> tuple[Callable[..., T], Callable[..., T]]:
+    """An operator that gives a plain number, and its reflection."""
+
+    def forward(self: "Reading", other: Any) -> Any:
+        return function(float(self), float(other)) if _is_number(other) else NotImplemented
+
+    def reflected(self: "Reading", other: Any) -> Any:
+        return function(float(other), float(self)) if _is_number(other) else NotImplemented
+
+    return forward, reflected
+
+
+def _comparison(function: Callable[[float, float], bool]) -> Callable[..., bool]:
+    def compare(self: "Reading", other: Any) -> Any:
+        if not _is_number(other):
+            return NotImplemented
+        return function(float(self), float(self._operand(other)))
+
+    return compare
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Reading:
-    """One value from an instrument: `Reading(value, unit, channel=…, full_scale=…)`."""
+    """One value from an instrument: `Reading(value, unit, channel=…, full_scale=…)`.
+
+    It works as its number, unless it is an overload. Sums, differences, `abs` and negation keep
+    the unit; other arithmetic gives plain numbers.
+    """
 
     exact: Decimal | None
     """The value as the instrument shows it, in the base unit; None for an overload."""
@@ -33,6 +87,13 @@ class Reading:
     """The bin that the comparator chose, where it tells."""
     full_scale: Decimal | None = None
     """The end of the range that overloaded, where the instrument tells."""
+    _turn: bytes | None = field(default_factory=lambda: Turns.stamp, repr=False, kw_only=True)
+
+    def __new__(cls, *fields: object, **keywords: object) -> Any:
+        # statistics.mean() makes its result by calling the items' class with a bare fraction.
+        if len(fields) == 1 and not keywords and isinstance(fields[0], numbers.Rational):
+            return float(fields[0])
+        return object.__new__(cls)
 
     @property
     def value(self) -> float | None:
@@ -42,9 +103,91 @@ class Reading:
     def overload(self) -> bool:
         return self.exact is None
 
+    @property
+    def is_stale(self) -> bool:
+        """Whether it was made in another turn than the present one, so not of this DUT."""
+        return Turns.stamp not in (None, self._turn)
+
     def __str__(self) -> str:
         shown = "overload" if self.exact is None else format_quantity(self.exact, self.unit, 7)
         return shown if self.channel is None else f"CH{self.channel} {shown}"
+
+    def __format__(self, spec: str) -> str:
+        return format(float(self), spec) if spec else str(self)
+
+    def __bool__(self) -> NoReturn:
+        raise ConfigError(
+            f"the reading {self} is neither true nor false. "
+            "Give it limits with unimeter.record, or compare it with a number."
+        )
+
+    def __float__(self) -> float:
+        return float(self._number())
+
+    def __hash__(self) -> int:
+        return hash(self.value)
+
+    def __add__(self, other: Any) -> "Reading":
+        return self._sum(operator.add, other)
+
+    def __sub__(self, other: Any) -> "Reading":
+        return self._sum(operator.sub, other)
+
+    def __rsub__(self, other: Any) -> "Reading":
+        return self._sum(lambda own, others: others - own, other)
+
+    def __neg__(self) -> "Reading":
+        return Reading(-self._number(), self.unit, _turn=self._turn)
+
+    def __pos__(self) -> "Reading":
+        return Reading(self._number(), self.unit, _turn=self._turn)
+
+    def __abs__(self) -> "Reading":
+        return Reading(abs(self._number()), self.unit, _turn=self._turn)
+
+    __radd__ = __add__
+    __mul__, __rmul__ = _arithmetic(operator.mul)
+    __truediv__, __rtruediv__ = _arithmetic(operator.truediv)
+    __floordiv__, __rfloordiv__ = _arithmetic(operator.floordiv)
+    __mod__, __rmod__ = _arithmetic(operator.mod)
+    __divmod__, __rdivmod__ = _arithmetic(divmod)
+    __pow__, __rpow__ = _arithmetic(operator.pow)
+    __eq__, __ne__ = _comparison(operator.eq), _comparison(operator.ne)
+    __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
+    __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
+    __int__, __trunc__, __round__ = _on_number(int), _on_number(math.trunc), _on_number(round)
+    __floor__, __ceil__ = _on_number(math.floor), _on_number(math.ceil)
+    as_integer_ratio = _on_number(float.as_integer_ratio)
+
+    def _number(self) -> Decimal:
+        if self.exact is None:
+            raise ConfigError(
+                f"the reading is an overload ({symbol(self.unit)}), so it has no number. "
+                "Judge it with unimeter.record, or look at its .overload first."
+            )
+        return parse_number(self.exact)
+
+    def _operand(self, other: object) -> Decimal:
+        """The number of something that is added to this reading or compared with it."""
+        if not isinstance(other, Reading):
+            return parse_number(int(other) if isinstance(other, bool) else other)
+        if symbol(other.unit) != symbol(self.unit):
+            raise ConfigError(f"{self} and {other} are in different units. Use their .value.")
+        return other._number()  # noqa: SLF001
+
+    def _sum(self, function: Callable[[Decimal, Decimal], Decimal], other: object) -> Any:
+        if not _is_number(other):
+            return NotImplemented
+        older = other if isinstance(other, Reading) and other.is_stale else self
+        exact = function(self._number(), self._operand(other))
+        return Reading(exact, self.unit, _turn=older._turn)  # noqa: SLF001
+
+
+numbers.Real.register(Reading)  # pytest.approx compares only what is registered as a number.
+
+
+def _is_number(other: object) -> bool:
+    return isinstance(other, numbers.Real | Decimal)
 
 
 def is_scpi_nan(value: Decimal) -> bool:

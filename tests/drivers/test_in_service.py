@@ -265,7 +265,9 @@ def test_any_verb_that_gives_a_number_counts_as_a_reading(rig):
 )
 def test_what_measure_may_give(rig, given, exact, full_scale):
     rig.gives = given
-    assert take(rig.instrument) == [Reading(exact and Decimal(exact), "A", full_scale=full_scale)]
+    (reading,) = take(rig.instrument)
+    assert (reading.exact, reading.unit) == (exact and Decimal(exact), "A")
+    assert (reading.passed, reading.full_scale) == (None, full_scale)
 
 
 @pytest.mark.parametrize(

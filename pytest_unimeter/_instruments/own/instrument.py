@@ -104,7 +104,8 @@ class OwnInstrument(Instrument):
         if not self._is_made and not hasattr(self._driver, name):
             self.call(name, lambda: None)  # Its `__init__` or `open` may make the attribute.
         member = getattr(self._driver, name)
-        if self.is_divided and self.nests.phase is not Phase.BETWEEN and results.is_tool(member):
+        is_in_a_test = self.nests.phase in (Phase.TOGETHER, Phase.TURN)
+        if self.is_divided and is_in_a_test and results.is_tool(member):
             with self._explaining_nests(keep=True):
                 raise NestError(
                     f"its attribute {name} counts wired channels, so it could reach another nest",

@@ -17,7 +17,7 @@ from pytest_unimeter._instruments.setup import RestoredError, Setup
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import OHM
-from pytest_unimeter._model.readings import Point, Reading
+from pytest_unimeter._model.readings import Point, Reading, map_readings
 from pytest_unimeter._wire.link import Wiring
 
 _CLOSED = "it has been closed"
@@ -209,6 +209,8 @@ class Instrument:
             if self._gave_a_reading(name, result):
                 self.nests.admit_reading()
                 self.readings_taken += 1
+            if self.has_output:
+                return map_readings(lambda each: replace(each, from_output=True), result)
             return result
 
     def attribute(self, name: str) -> Any:

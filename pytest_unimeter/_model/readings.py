@@ -87,6 +87,8 @@ class Reading:
     """The bin that the comparator chose, where it tells."""
     full_scale: Decimal | None = None
     """The end of the range that overloaded, where the instrument tells."""
+    from_output: bool = field(default=False, repr=False, kw_only=True)
+    """Whether the instrument has an output, so that it reads 0 if that is off or has tripped."""
     _turn: bytes | None = field(default_factory=lambda: Turns.stamp, repr=False, kw_only=True)
 
     def __new__(cls, *fields: object, **keywords: object) -> Any:
@@ -137,13 +139,13 @@ class Reading:
         return self._sum(lambda own, others: others - own, other)
 
     def __neg__(self) -> "Reading":
-        return Reading(-self._number(), self.unit, _turn=self._turn)
+        return self._derived(-self._number())
 
     def __pos__(self) -> "Reading":
-        return Reading(self._number(), self.unit, _turn=self._turn)
+        return self._derived(self._number())
 
     def __abs__(self) -> "Reading":
-        return Reading(abs(self._number()), self.unit, _turn=self._turn)
+        return self._derived(abs(self._number()))
 
     __radd__ = __add__
     __mul__, __rmul__ = _arithmetic(operator.mul)
@@ -178,12 +180,28 @@ class Reading:
     def _sum(self, function: Callable[[Decimal, Decimal], Decimal], other: object) -> Any:
         if not _is_number(other):
             return NotImplemented
-        older = other if isinstance(other, Reading) and other.is_stale else self
-        exact = function(self._number(), self._operand(other))
-        return Reading(exact, self.unit, _turn=older._turn)  # noqa: SLF001
+        return self._derived(function(self._number(), self._operand(other)), other)
+
+    def _derived(self, exact: Decimal, other: object = None) -> "Reading":
+        """A result that is stale, or from an output, if either of its operands is."""
+        other = other if isinstance(other, Reading) else self
+        turn = other._turn if other.is_stale else self._turn  # noqa: SLF001
+        from_output = self.from_output or other.from_output
+        return Reading(exact, self.unit, from_output=from_output, _turn=turn)
 
 
 numbers.Real.register(Reading)  # pytest.approx compares only what is registered as a number.
+
+
+def map_readings(change: Callable[[Reading], Reading], result: Any) -> Any:
+    """A verb's result with each reading changed, also those in plain lists, tuples and dicts."""
+    if isinstance(result, Reading):
+        return change(result)
+    if type(result) in (list, tuple):
+        return type(result)(map_readings(change, each) for each in result)
+    if type(result) is dict:
+        return {key: map_readings(change, each) for key, each in result.items()}
+    return result
 
 
 def _is_number(other: object) -> bool:

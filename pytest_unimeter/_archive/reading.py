@@ -110,6 +110,18 @@ class Reader:
         """Every attempt of a serial, real or simulated, and every repair, from first to last."""
         return [event.decoded() for event in self.events([serial])]
 
+    def other_spellings(self, serials: Collection[str], *, simulated: bool) -> dict[str, str]:
+        """For each serial that has one, a tested serial that differs only in letter case."""
+        query = (
+            f"SELECT serial FROM {self.tables.attempts} WHERE lower(serial) = lower(?) "
+            "AND serial <> ? AND simulated = ? AND mode = 'production' AND refused IS NULL LIMIT 1"
+        )
+        return {
+            serial: other
+            for serial in serials
+            for (other,) in self.tables.rows(query, [storable(serial)] * 2 + [simulated])
+        }
+
     def edited(self, serial: str) -> list[str]:
         """Name the records and repairs of a serial that no longer match their hash."""
         return [

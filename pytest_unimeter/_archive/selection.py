@@ -7,7 +7,7 @@ from operator import attrgetter
 
 from pytest_unimeter._archive.formats import timestamp
 from pytest_unimeter._archive.rows import asset_lines, storable
-from pytest_unimeter._model.records import Mode, Record, Verdict
+from pytest_unimeter._model.records import Mode, Record, Verdict, has_property
 
 _EXACT = {
     **{name: attrgetter(name) for name in ("part", "operation", "station", "verdict", "mode")},
@@ -44,7 +44,7 @@ class Filter:
             all(getattr(self, name) in (None, read(record)) for name, read in _EXACT.items())
             and (self.since or record.started) <= record.started <= (self.until or record.started)
             and self.asset in (None, *(each.asset for each in record.instruments))
-            and all(record.properties.get(name) == value for name, value in self.properties)
+            and all(has_property(record, name, value) for name, value in self.properties)
         )
 
     def as_sql(self) -> tuple[str, list[object]]:
@@ -54,7 +54,7 @@ class Filter:
             ("started >= ?", self.since and timestamp(self.since)),
             ("started <= ?", self.until and timestamp(self.until)),
             (_HOLDS.format("assets"), None if self.asset is None else asset_lines([self.asset])),
-            *((_HOLDS.format("body"), ":".join(map(json.dumps, each))) for each in self.properties),
+            *((_HOLDS.format("body"), f":{json.dumps(value)}") for _, value in self.properties),
         ]
         given = [(condition, value) for condition, value in conditions if value is not None]
         return " AND ".join(each for each, _ in given) or "1 = 1", [value for _, value in given]

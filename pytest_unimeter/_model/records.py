@@ -1,6 +1,7 @@
 """The immutable record of one attempt. Reports, terminal, panel and statistics are views of it."""
 
 import hashlib
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -10,9 +11,15 @@ from pathlib import Path
 from typing import Self
 
 from pytest_unimeter._model.errors import ConfigError, quoted
+from pytest_unimeter._model.grades import bin_of
+from pytest_unimeter._model.text import UniqueNames
 
 LARGEST_ATTACHMENT = 20_000_000
 """The most bytes that one attachment may have."""
+LARGEST_ATTACHMENTS = 100_000_000
+"""The most bytes that the attachments of one attempt may have together."""
+LONGEST_TEXT = 100_000
+"""The most characters of a judged text, a log, a property, or a case's message or detail."""
 
 
 class Verdict(StrEnum):
@@ -60,6 +67,7 @@ class Refusal(StrEnum):
     ROUTE = "route"
     VARIANT = "variant"
     SERIAL = "serial"
+    SUITE = "suite"
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +83,19 @@ class Dut:
     simulated: bool = False
     nest: str | None = None
     """Its place in a fixture that holds several."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Curve:
+    """What a measurement keeps of a curve. Its `value` is the smallest margin to the mask."""
+
+    samples: str
+    """The SHA-256 of the record's attachment that holds the samples, as CSV."""
+    x_unit: str
+    mask: tuple[tuple[float, float | None, float | None], ...]
+    """The x, low and high of each row."""
+    worst: tuple[float, float] | None = None
+    """The x and y of the sample with the smallest margin."""
 
 
 @dataclass(frozen=True, kw_only=True)  # It has no slots, since `amended` copies its dictionary.
@@ -132,6 +153,7 @@ class Measurement:
     """The bin that the limits give to this miss. None where it passed."""
     stated_bins: tuple[tuple[float | None, float | None, str | None], ...] = ()
     """As `bins`, before a guard band narrowed them."""
+    curve: Curve | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -192,6 +214,79 @@ class Attachment:
             )
         return cls(name, hashlib.sha256(content).hexdigest(), len(content), content)
 
+    def check_room(self, earlier: Iterable[Self]) -> None:
+        """Refuses to take an attempt's attachments past `LARGEST_ATTACHMENTS`."""
+        if self.size + sum(each.size for each in earlier) > LARGEST_ATTACHMENTS:
+            raise ConfigError(
+                f"with {quoted(self.name)}, this DUT's attachments are larger than "
+                f"{LARGEST_ATTACHMENTS // 10**6} MB. Keep them elsewhere, and log where."
+            )
+
+
+def check_length(what: str, text: str) -> None:
+    """Refuses a text that is longer than `LONGEST_TEXT`. `what` names it, as "the log 'boot'"."""
+    if len(text) > LONGEST_TEXT:
+        raise ConfigError(
+            f"{what} has {len(text):,} characters, and the most is {LONGEST_TEXT:,}. "
+            "Keep it with unimeter.attach."
+        )
+
+
+def shortened(text: str) -> str:
+    """A traceback or a test's output, less its middle if it is longer than `LONGEST_TEXT`."""
+    if len(text) <= LONGEST_TEXT:
+        return text
+    kept = LONGEST_TEXT // 2 - 50
+    return f"{text[:kept]}\n… {len(text) - 2 * kept:,} characters left out …\n{text[-kept:]}"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Component:
+    """A part that was built into the DUT."""
+
+    name: str
+    """What the test called it, such as "cell". Several components may share a name."""
+    serial: str
+    part: str | None = None
+    lot: str | None = None
+    bin: int | None = None
+    bin_name: str | None = None
+    """With `part`, `lot` and `bin`, from the component's own record, if it has one."""
+    unique: bool = True
+    """False for the label of a reel or batch, which many units may hold."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Void:
+    """A statement that an attempt was a mistake, such as a wrong scan, and counts for nothing."""
+
+    serial: str
+    attempt: int
+    station: str
+    started: datetime
+    """With `serial`, `attempt` and `station`, this names the attempt in any archive."""
+    at: datetime
+    """When the void was noted, in UTC."""
+    by: str
+    note: str
+
+    @classmethod
+    def of(cls, record: "Record", *, at: datetime, by: str, note: str) -> Self:
+        dut, station, started = record.dut, record.station, record.started
+        return cls(
+            serial=dut.serial,
+            attempt=dut.attempt,
+            station=station,
+            started=started,
+            at=at,
+            by=by,
+            note=note,
+        )
+
+    def applies_to(self, record: "Record") -> bool:
+        named = record.dut.serial, record.dut.attempt, record.station, record.started
+        return named == (self.serial, self.attempt, self.station, self.started)
+
 
 @dataclass(frozen=True, slots=True)
 class InstrumentInfo:
@@ -226,7 +321,7 @@ class Record:
     cases: tuple[Measurement | Step, ...] = ()
     """In the order in which they happened."""
     properties: Mapping[str, str] = field(default_factory=dict)
-    """What tests added with `record_property`."""
+    """What tests added with `record_property`. A name's second value is under "name#2"."""
     seconds: float = 0.0
     report: Path | None = None
     """The JUnit file; None if it could not be stored."""
@@ -244,6 +339,13 @@ class Record:
     tries: tuple[Measurement, ...] = ()
     """What `retries` took again, oldest first, each named as the measurement that replaced it."""
     attachments: tuple[Attachment, ...] = ()
+    route: tuple[str, ...] = ()
+    """Every operation that the unit must pass, in order."""
+    components: tuple[Component, ...] = ()
+    must_fail: tuple[str, ...] | None = None
+    """For a reference check, the names of the cases that had to fail. Empty for a golden part."""
+    void: Void | None = None
+    """Set by whoever reads the archive. A void is stored by itself, later than its attempt."""
 
     @cached_property
     def measurements(self) -> tuple[Measurement, ...]:
@@ -254,16 +356,23 @@ class Record:
         return tuple(case for case in self.cases if isinstance(case, Step))
 
     @cached_property
-    def bin(self) -> int:
+    def grade(self) -> tuple[int, str | None]:
+        """`bin` and `bin_name`. A record from the archive keeps those that it was stored with."""
         if self.verdict is not Verdict.PASS:
-            return 0
-        return max([each.bin for each in self.measurements], default=1)
+            return 0, None
+        return bin_of(
+            ([name for _, _, name in each.bins] or [each.bin_name], each.bin)
+            for each in self.measurements
+            if each.bins or each.bin_name
+        )
 
-    @cached_property
+    @property
+    def bin(self) -> int:
+        return self.grade[0]
+
+    @property
     def bin_name(self) -> str | None:
-        position = self.bin
-        names = (each.bin_name for each in self.measurements if each.bin == position)
-        return next(filter(None, names), None)
+        return self.grade[1]
 
     @cached_property
     def marginal(self) -> bool:
@@ -278,9 +387,29 @@ class Record:
         return next((each.fail_bin for each in failed if each.fail_bin is not None), None)
 
     @property
+    def misbehaved(self) -> bool:
+        """Whether this is a reference check that gave the wrong PASS or FAIL."""
+        if self.must_fail is None or self.verdict not in (Verdict.PASS, Verdict.FAIL):
+            return False
+        failed = {case.name for case in self.cases if case.verdict is Verdict.FAIL}
+        return failed != set(self.must_fail)
+
+    @property
     def shippable(self) -> bool:
         is_real = self.mode is Mode.PRODUCTION and not self.dut.simulated
-        return self.verdict is Verdict.PASS and is_real
+        return self.verdict is Verdict.PASS and is_real and not self.void
+
+
+def numbered_properties(given: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Keep each different value of a name: as "cell", "cell#2" and so on."""
+    names = UniqueNames()
+    return {names.claim(name): value for name, value in dict.fromkeys(given)}
+
+
+def has_property(record: Record, name: str, value: str) -> bool:
+    """Whether this is any of the values that were recorded under that name."""
+    holders = (key for key, each in record.properties.items() if each == value)
+    return any(name in (key, re.sub(r"#\d+\Z", "", key)) for key in holders)
 
 
 def verdict_of(cases: Iterable[Measurement | Step]) -> Verdict:

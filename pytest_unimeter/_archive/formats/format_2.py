@@ -16,6 +16,8 @@ from typing import Any
 
 from pytest_unimeter._model.records import (
     Attachment,
+    Component,
+    Curve,
     Dut,
     InstrumentInfo,
     Log,
@@ -34,8 +36,13 @@ FORMAT = 2
 
 Body = dict[str, Any]
 
-_NOT_STORED = ("report", "content")
-_LISTS = {"instruments": InstrumentInfo, "logs": Log, "attachments": Attachment}
+_NOT_STORED = ("report", "content", "void")
+_LISTS = {
+    "instruments": InstrumentInfo,
+    "logs": Log,
+    "attachments": Attachment,
+    "components": Component,
+}
 
 
 @lru_cache(maxsize=1)  # Storing one record asks several times.
@@ -101,6 +108,10 @@ def _by_column(measurements: Sequence[Measurement]) -> Body:
             each[name] = values
         elif values[0] != default:
             same[name] = values[0]
+    if "curve" in same:
+        same["curve"] = _stated(same["curve"])
+    if "curve" in each:
+        each["curve"] = tuple(curve and _stated(curve) for curve in each["curve"])
     return {"count": len(measurements), "same": same, "each": each}
 
 
@@ -168,6 +179,11 @@ _RESTORERS: dict[str, Callable[[Any], object]] = {
     "refused": Refusal,
     "result": Result,
     "after": tuple,
+    "route": tuple,
+    "must_fail": tuple,
+    "curve": lambda curve: curve and Curve(**_restored(Curve, curve)),
+    "mask": _bins,
+    "worst": tuple,
     "bins": _bins,
     "stated_bins": _bins,
     **{name: _list_of(model) for name, model in _LISTS.items()},

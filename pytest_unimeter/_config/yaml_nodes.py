@@ -101,9 +101,12 @@ class _Parser:
     def __init__(self, name: str, text: str, expand: bool) -> None:
         self._name, self._expands = name, expand
         self._variables: list[re.Match[str]] = []
-        lines = re.split(r"\r\n|\r|\n", _VARIABLE.sub(self._stand_in, text).rstrip("\x1a"))
-        tidy = "\n".join(self._tidy(line, number) for number, line in enumerate(lines, 1))
-        self._events: Iterator[yaml.Event] = yaml.parse(tidy, yaml.BaseLoader)
+        if indented := re.search(r"^ *\t[ \t]*[^#\s]", text, re.M):
+            line = text.count("\n", 0, indented.start()) + 1
+            raise ConfigError(f"{name}:{line}: it is indented with a tab. Use spaces.")
+        # PyYAML refuses the tabs that YAML allows, and takes pasted no-break spaces for letters.
+        spaced = re.sub("[\t\xa0]", " ", _VARIABLE.sub(self._stand_in, text))
+        self._events: Iterator[yaml.Event] = yaml.parse(spaced, yaml.BaseLoader)
 
     def document(self) -> Node:
         try:
@@ -125,12 +128,6 @@ class _Parser:
                 "Write one, with at least a key such as `station: EOL-1`."
             )
         return documents[0]
-
-    def _tidy(self, line: str, number: int) -> str:
-        line = line.replace("\xa0", " ").rstrip()
-        if re.match(r" *\t\s*[^#\s]", line):
-            raise ConfigError(f"{self._name}:{number}: it is indented with a tab. Use spaces.")
-        return line.replace("\t", " ")
 
     def _stand_in(self, variable: re.Match[str]) -> str:
         self._variables.append(variable)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._limits.declarations import Declaration
+from pytest_unimeter._limits.judged_rows import TableUse
 from pytest_unimeter._limits.table_cache import Tables
 from pytest_unimeter._model.channels import format_channels
 from pytest_unimeter._model.errors import ConfigError, unknown
@@ -27,10 +28,11 @@ class Coverage(NamedTuple):
     targets: list[Target]
     note: str = ""
     """Which columns of its table were ignored, for whoever checks the limits."""
+    use: TableUse | None = None
 
 
-class Scope(NamedTuple):
-    """What a declaration can refer to."""
+class InstrumentLookup(NamedTuple):
+    """The instruments and channels that a declaration can refer to."""
 
     instruments: Mapping[str, Instrument]
     """All of the station's instruments, by name."""
@@ -55,16 +57,18 @@ class Scope(NamedTuple):
         return self.instruments[name]
 
 
-def cover(declaration: Declaration, scope: Scope, tables: Tables, variant: str | None) -> Coverage:
+def cover(
+    declaration: Declaration, lookup: InstrumentLookup, tables: Tables, variant: str | None
+) -> Coverage:
     if declaration.table is not None:
-        return _from_table(declaration, scope, tables, variant)
-    instrument = scope.instrument(declaration.instrument)
+        return _from_table(declaration, lookup, tables, variant)
+    instrument = lookup.instrument(declaration.instrument)
     limits = None
     if declaration.values or declaration.spread is None:
         limits = make_limits(**declaration.values, own_units=instrument.units)
-    scanned = scope.scanned if instrument.channel_count else None
+    scanned = lookup.scanned if instrument.channel_count else None
     _require_scanned(declaration, scanned)
-    default = 1 if instrument.name in scope.single else None
+    default = 1 if instrument.name in lookup.single else None
     channels: Sequence[int | None] = declaration.channels or scanned or (default,)
     if scanned:
         channels = [each for each in channels if each in scanned]
@@ -72,30 +76,31 @@ def cover(declaration: Declaration, scope: Scope, tables: Tables, variant: str |
 
 
 def _from_table(
-    declaration: Declaration, scope: Scope, tables: Tables, variant: str | None
+    declaration: Declaration, lookup: InstrumentLookup, tables: Tables, variant: str | None
 ) -> Coverage:
     from pytest_unimeter._limits.tables.row_limits import Terms
 
-    is_clear = declaration.instrument is not None or len(scope.candidates) == 1
-    own = scope.instrument(declaration.instrument) if is_clear else None
+    is_clear = declaration.instrument is not None or len(lookup.candidates) == 1
+    own = lookup.instrument(declaration.instrument) if is_clear else None
     # A meter has no channel by which to choose a row, so `name=` chooses.
     name = declaration.label if own and not own.channel_count else None
-    table = tables.open(declaration.table_for(variant), declaration.sheet, by_name=bool(name))
-    units = () if table.names_instruments else scope.instrument(declaration.instrument).units
+    table = tables.open(declaration, variant, by_name=bool(name))
+    units = () if table.names_instruments else lookup.instrument(declaration.instrument).units
     rows = table.rows(Terms(declaration.values, tuple(units)), name)
     if missing := set(declaration.channels or ()) - {row.channel or 0 for row in rows}:
         raise ConfigError(f"{table.name} has no channel {format_channels(missing)}. Add its row.")
-    _require_scanned(declaration, scope.scanned)
-    targets = []
+    _require_scanned(declaration, lookup.scanned)
+    targets, taken = [], []
     for row in rows:
-        instrument = scope.instrument(row.instrument or declaration.instrument)
+        instrument = lookup.instrument(row.instrument or declaration.instrument)
         if instrument.channel_count and not row.channel:
             raise ConfigError(f"{row.place}: {instrument.name} is a scanner. Give the channel.")
-        scanned = scope.scanned if instrument.channel_count else None
+        scanned = lookup.scanned if instrument.channel_count else None
         if all(not wanted or row.channel in wanted for wanted in (declaration.channels, scanned)):
             label = row.name or declaration.label
             targets.append(Target(instrument, row.channel, row.limits, label))
-    return Coverage(targets, table.note)
+            taken.append(row.number)
+    return Coverage(targets, table.note, table.use(taken, is_partial=declaration.is_partial))
 
 
 def _require_scanned(declaration: Declaration, scanned: tuple[int, ...] | None) -> None:

@@ -14,7 +14,8 @@ from pytest_unimeter._model.records import Result
 
 _FOR_EVERY_ROW = ("guard", "exclusive", "marginal")
 _VALUE_KEYWORDS = ("low", "high", "nominal", "tolerance", "bins", "overload", *_FOR_EVERY_ROW)
-RECORD_KEYWORDS = (*_VALUE_KEYWORDS, "table", "sheet", "blame", "fail_bin")
+_BESIDE_TABLE = ("sheet", "columns", "partial")
+RECORD_KEYWORDS = (*_VALUE_KEYWORDS, "table", *_BESIDE_TABLE, "blame", "fail_bin")
 """The keywords of `limits` that `unimeter.record` takes too."""
 _KEYWORDS = (
     *RECORD_KEYWORDS,
@@ -39,6 +40,10 @@ class Declaration:
     """The keywords of `make_limits`. They are read once the instrument's units are known."""
     table: Path | None
     sheet: str | None
+    columns: tuple[tuple[str, str | None], ...]
+    """Pairs of a role, such as "low", and the title of its column; None where there is none."""
+    is_partial: bool
+    """Whether the table also serves others, so that this suite need not judge all its rows."""
     instrument: str | None
     channels: tuple[int, ...] | None
     label: str | None
@@ -91,6 +96,8 @@ def declare(
             spread=_fraction(given, "spread"),
             settle=_fraction(given, "settle"),
             sheet=_text(given, "sheet"),
+            columns=_columns(given.get("columns", {})),
+            is_partial=_partial(given.get("partial", False)),
             instrument=_text(given, "instrument"),
             blame=_text(given, "blame"),
             retries=_whole("retries", given.get("retries", 0), 0, _MOST_RETRIES),
@@ -102,9 +109,23 @@ def _values(given: Mapping[str, object]) -> dict[str, object]:
     values = {keyword: given[keyword] for keyword in _VALUE_KEYWORDS if keyword in given}
     if "table" in given and (others := values.keys() - set(_FOR_EVERY_ROW)):
         raise ConfigError(f"table= cannot go with {min(others)}=. Put that in the table.")
-    if "sheet" in given and "table" not in given:
-        raise ConfigError("sheet= needs a table=. Add one.")
+    if "table" not in given and (strays := given.keys() & _BESIDE_TABLE):
+        raise ConfigError(f"{min(strays)}= needs a table=. Add one.")
     return values
+
+
+def _columns(given: object) -> tuple[tuple[str, str | None], ...]:
+    if isinstance(given, Mapping) and all(isinstance(each, str | None) for each in given.values()):
+        return tuple(given.items())
+    raise ConfigError(
+        f'columns={quoted(given)} names no titles. Write it as {{"low": "gain_min"}}.'
+    )
+
+
+def _partial(given: object) -> bool:
+    if not isinstance(given, bool):
+        raise ConfigError(f"partial={quoted(given)} is not a bool. Write partial=True.")
+    return given
 
 
 def _text(given: Mapping[str, object], keyword: str) -> str | None:

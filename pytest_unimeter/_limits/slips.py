@@ -1,36 +1,25 @@
-"""Limits that can be read, but that do not say what their author is likely to mean."""
-
-from collections.abc import Iterator
+"""Refusing limits that can be read, but may not say what their author means."""
 
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.limit_values import Term
 from pytest_unimeter._model.limits import Limits
-from pytest_unimeter._model.quantities import (
-    CELSIUS,
-    OHM,
-    format_quantity,
-    split_unit,
-    symbol,
-)
+from pytest_unimeter._model.quantities import CELSIUS, OHM, format_quantity, split_unit, symbol
 
 
-def doubts_about(limits: Limits, unit: str) -> Iterator[str]:
-    """What is probably wrong with limits for a value in `unit`. What is surely wrong raises."""
+def refuse_slips(limits: Limits, unit: str) -> None:
+    """`unit` is that of the value which the limits judge."""
     for term in limits.terms:
         if term.lacks_unit and not term.is_bare:
             _check_lone_prefix(term, unit)
     bare = [term for term in limits.terms if term.is_bare and term.value]
     prefixed = [term for term in limits.terms if term.is_prefixed]
     if bare and split_unit(unit)[1] == OHM and (wide := _wider_than_nominal(limits, bare)):
-        problem = (
+        raise ConfigError(
             f"the tolerance {quoted(wide.given)} means {format_quantity(wide.value, unit)}, which "
-            f"is more than the nominal, so a short would pass. Add % or a unit."
+            "is more than the nominal, so a short would pass. Add % or a unit."
         )
-        if any(term.keyword == "nominal" for term in prefixed):
-            raise ConfigError(problem)
-        yield problem
-    elif bare and prefixed:
-        yield (
+    if bare and prefixed:
+        raise ConfigError(
             f"{bare[0].keyword}={quoted(bare[0].given)} stands beside {quoted(prefixed[0].given)}, "
             f"but means {format_quantity(bare[0].value, unit)}. Write it with its unit."
         )

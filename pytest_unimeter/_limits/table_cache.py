@@ -3,45 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pytest_unimeter._sheets.user_files import read_file
+from pytest_unimeter._limits.declarations import Declaration
+from pytest_unimeter._sheets.user_files import check_size, read_file
 
 if TYPE_CHECKING:
     from pytest_unimeter._limits.tables.table import LimitTable
 
-_LARGEST_TABLE = 2_000_000
+_WHAT, _LARGEST = "limit table", 2_000_000
 
 
 class Tables:
     """Owns the bytes of every table that was read, so that all DUTs meet the same limits."""
 
-    def __init__(
-        self, instruments: Mapping[str, Sequence[str]], doubt: Callable[[str], None]
-    ) -> None:
+    def __init__(self, instruments: Mapping[str, Sequence[str]]) -> None:
         """`instruments` gives the units of each of the station's instruments."""
         self.sources: dict[Path, bytes] = {}
-        self._instruments, self._doubt = instruments, doubt
+        self.read: Callable[[Path], bytes] = partial(read_file, what=_WHAT, largest=_LARGEST)
+        """Once the suite is collected, this is replaced by a function that knows its sources."""
+        self._instruments = instruments
         self._opened: dict[object, LimitTable] = {}
 
     def open(
-        self, path: Path, sheet: str | None, *, by_name: bool, units: tuple[str, ...] = ()
+        self,
+        declared: Declaration,
+        variant: str | None,
+        *,
+        by_name: bool,
+        units: Sequence[str] = (),
     ) -> LimitTable:
         """`by_name` says that a row will be looked up by its name, so it needs no channel."""
         from pytest_unimeter._limits.tables.table import LimitTable
 
-        if path not in self.sources:
-            self.sources[path] = read_file(path, "limit table", _LARGEST_TABLE)
-        if (key := (path, sheet, by_name, units)) not in self._opened:
+        path = declared.table_for(variant)
+        if (key := (path, declared.sheet, declared.columns, by_name, *units)) not in self._opened:
+            if path not in self.sources:
+                self.sources[path] = check_size(self.read(path), path, _WHAT, _LARGEST)
             self._opened[key] = LimitTable(
-                path.name,
+                path,
                 self.sources[path],
-                sheet=sheet,
+                sheet=declared.sheet,
+                columns=dict(declared.columns),
                 instruments=self._instruments,
                 units=units,
                 by_name=by_name,
             )
-        for message in self._opened[key].doubts:
-            self._doubt(message)
         return self._opened[key]

@@ -26,7 +26,6 @@ class Draft:
     label: str | None
     coverage: frozenset[int | None]
     """Every channel of its instrument that its declaration covers."""
-    note: str
     is_spread: bool = False
 
     @property
@@ -54,6 +53,7 @@ class Draft:
             fail_bins=declaration.fail_bins,
             retries=declaration.retries,
             group=group,
+            on_output=self.instrument.has_output and not self.is_spread,
         )
 
 

@@ -9,17 +9,23 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pytest_unimeter._limits.declarations import RECORD_KEYWORDS, Declaration, declare
-from pytest_unimeter._limits.slips import doubts_about
+from pytest_unimeter._limits.judged_rows import JudgedRows
+from pytest_unimeter._limits.slips import refuse_slips
+from pytest_unimeter._limits.table_cache import Tables
 from pytest_unimeter._measuring.judging import Check
 from pytest_unimeter._measuring.plan import Context, Planner
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limit_values import ValueReader
 from pytest_unimeter._model.limits import Limits, make_limits
-from pytest_unimeter._model.quantities import parse_number, parse_unit, symbol
+from pytest_unimeter._model.quantities import has_prefix, parse_number, power_between, symbol
 from pytest_unimeter._model.readings import LOWEST_OVERLOAD_CODE, Reading, is_scpi_nan
 from pytest_unimeter._model.records import Measurement, Result
 
 _TEXT_KEYWORDS = ("equals", "matches")
+_BOOLS = {"true": True, "false": False}
+
+_ForText = Mapping[str, object]
+"""`equals` or `matches`, in place of limits."""
 
 
 class Caller(NamedTuple):
@@ -31,6 +37,7 @@ class Caller(NamedTuple):
     variant: str | None
     where: str
     """The file and line of the call."""
+    rows: JudgedRows = JudgedRows()
 
 
 def judge_value(
@@ -56,41 +63,68 @@ def judge_value(
         "blame": declaration.blame,
     }
     with located(where):
-        if expected:
-            if len(expected) > 1 or unit or declaration.values or declaration.table:
-                raise ConfigError("text is judged by equals= or matches= alone. Remove the rest.")
-            return _judge_text(value, expected, declaration, fields)
-        own_units = (value.unit,) if isinstance(value, Reading) and not unit else ()
-        limits = _limits(planner, caller, declaration, str(name), unit, own_units)
-        fields["unit"] = limits.unit or "".join(own_units)
-        doubts = list(doubts_about(limits, fields["unit"]))
-    for message in doubts:
-        planner.doubt(where, message)
-    check = Check(limits=limits, fail_bins=declaration.fail_bins, **fields)
-    try:
-        if isinstance(value, Reading):
-            return _judge_reading(check, value)
-        return check.judge(_number(value, unit, limits))
-    except ConfigError as error:
-        return check.error(check.about(f"is no reading: {error}"))
+        if expected and (len(expected) > 1 or declaration.values or declaration.table):
+            raise ConfigError("equals= or matches= judges a value alone. Remove the other limits.")
+        if declaration.table:
+            limits = _from_table(planner.tables, caller, declaration, str(name), value, unit)
+        else:
+            limits = _from_keywords({**declaration.values, **expected}, value, unit)
+        if not isinstance(limits, Limits):
+            return _judge_text(value, limits, declaration, fields)
+        fields["unit"] = limits.unit or "".join(_own_units(value, unit))
+        refuse_slips(limits, fields["unit"])
+    on_output = isinstance(value, Reading) and value.from_output
+    check = Check(limits=limits, fail_bins=declaration.fail_bins, on_output=on_output, **fields)
+    return _judge_number(check, value, unit)
 
 
-def _limits(
-    planner: Planner,
+def _from_keywords(given: Mapping[str, Any], value: object, unit: str | None) -> Limits | _ForText:
+    if _is_number(given.get("equals")):
+        given = dict.fromkeys(("low", "high"), given["equals"])
+    if given.keys().isdisjoint(_TEXT_KEYWORDS):
+        return make_limits(**given, unit=unit, own_units=_own_units(value, unit))
+    if unit:
+        raise ConfigError("text has no unit. Remove unit=, or give equals= a number.")
+    return given
+
+
+def _from_table(
+    tables: Tables,
     caller: Caller,
-    declaration: Declaration,
+    declared: Declaration,
     name: str,
+    value: object,
     unit: str | None,
-    own_units: tuple[str, ...],
-) -> Limits:
-    if declaration.table is None:
-        return make_limits(**declaration.values, unit=unit, own_units=own_units)
+) -> Limits | _ForText:
     from pytest_unimeter._limits.tables.row_limits import Terms
 
-    path, units = declaration.table_for(caller.variant), (unit,) if unit else own_units
-    table = planner.tables.open(path, declaration.sheet, by_name=True, units=units)
-    terms = Terms({**declaration.values, "unit": unit}, own_units, is_for_record=True)
+    own_units = _own_units(value, unit)
+    table = tables.open(declared, caller.variant, by_name=True, units=[unit] if unit else own_units)
+    row = table.named(name)
+    caller.rows.add([table.use([row.number], is_partial=declared.is_partial)])
+    if (text := row.equals()) and not _is_number(value):
+        return {"equals": _BOOLS.get(text.lower(), text) if _is_bool(value) else text}
+    terms = Terms({**declared.values, "unit": unit}, own_units, is_for_record=True)
     return table.rows(terms, name)[0].limits
+
+
+def _own_units(value: object, unit: str | None) -> tuple[str, ...]:
+    """Without `unit`, the limits may be written in a reading's own, such as mm."""
+    return (value.unit,) if isinstance(value, Reading) and not unit else ()
+
+
+def _judge_number(check: Check, value: object, unit: str | None) -> Measurement:
+    try:
+        if isinstance(value, Reading):
+            exact, full_scale = _converted(value, check)
+        else:
+            exact, full_scale = _number(value, unit, check.limits), None
+    except ConfigError as error:
+        return check.error(check.about(f"cannot be judged: {error}"))
+    judged = check.judge(exact)
+    if unproven := check.why_unproven(judged.result, exact, full_scale):
+        return check.error(check.about("{}. {}.".format(*unproven)))
+    return judged
 
 
 def _number(given: object, unit: str | None, limits: Limits) -> Decimal | None:
@@ -103,6 +137,12 @@ def _number(given: object, unit: str | None, limits: Limits) -> Decimal | None:
     value = reader.direct("value", given)
     if value is None or reader.unit not in (None, limits.unit):
         raise ConfigError(f"{quoted(given)} has no place among these limits. Give it their unit.")
+    is_prefixed = has_prefix(limits.unit or "") or any(term.is_prefixed for term in limits.terms)
+    if is_prefixed and not unit and reader.terms[0].is_bare:
+        raise ConfigError(
+            f"{quoted(given)} has no unit, and its limits have a prefix: "
+            f"{limits.describe(limits.unit or '')}. Add unit=, with the unit that the value is in."
+        )
     return value
 
 
@@ -119,20 +159,21 @@ def _is_overload(given: object, limits: Limits) -> bool:
     return True
 
 
-def _judge_reading(check: Check, reading: Reading) -> Measurement:
+def _converted(reading: Reading, check: Check) -> tuple[Decimal | None, Decimal | None]:
+    """The value and full scale of a reading, in the unit of the check."""
+    if reading.is_stale:
+        raise ConfigError(
+            f"{reading} was read before this DUT's turn. Take the reading in the test, or in a "
+            "fixture that is not cached."
+        )
     exact, full_scale = _decimal(reading.exact), _decimal(reading.full_scale)
-    power, unit = parse_unit(reading.unit, check.unit) or (0, reading.unit)
-    if unit != check.unit:
+    if (power := power_between(reading.unit, check.unit)) is None:
         raise ConfigError(
             f"{reading} is not in {symbol(check.unit)}. Set the instrument to the right function."
         )
     if _is_overload(exact, check.limits):
         exact = None
-    exact, full_scale = (None if n is None else n.scaleb(power) for n in (exact, full_scale))
-    judged = check.judge(exact)
-    if judged.result is Result.PASS and (doubt := check.false_pass(exact, full_scale)):
-        return check.error(check.about(f"{doubt[0]}. {doubt[1]}."))
-    return judged
+    return exact and exact.scaleb(power), full_scale and full_scale.scaleb(power)
 
 
 def _decimal(given: object) -> Decimal | None:
@@ -145,21 +186,19 @@ def _decimal(given: object) -> Decimal | None:
 
 
 def _judge_text(
-    value: object, expected: Mapping[str, object], declaration: Declaration, fields: dict[str, Any]
+    value: object, expected: _ForText, declaration: Declaration, fields: dict[str, Any]
 ) -> Measurement:
     """Text is judged only by text, and a bool by a bool, since "False" and 2 are both true."""
     equals, pattern = expected.get("equals"), None
     if "matches" in expected:
         pattern = _pattern(expected["matches"])
     elif not isinstance(equals, str) and not _is_bool(equals):
-        raise ConfigError(
-            f"equals={quoted(equals)} is neither text nor a bool. Give a number low= and high=."
-        )
+        raise ConfigError(f"equals={quoted(equals)} is no text, number or bool. Give one of those.")
     wanted = {"matches": pattern.pattern} if pattern else {"equals": _as_text(equals)}
     unjudged = Measurement(result=Result.ERROR, unit="", **fields, **wanted)  # type: ignore[arg-type]
     if not (_is_bool(value) if _is_bool(equals) else isinstance(value, str)):
         kind = "a bool" if _is_bool(equals) else "text"
-        message = f"{unjudged.label} is no reading: {quoted(value)} is not {kind}. Convert it."
+        message = f"{unjudged.label} cannot be judged: {quoted(value)} is not {kind}. Convert it."
         return replace(unjudged, message=message)
     text = _as_text(value)
     if pattern.fullmatch(text) if pattern else text == unjudged.equals:
@@ -183,6 +222,10 @@ def _pattern(given: object) -> re.Pattern[str]:
         raise ConfigError(
             f"matches={quoted(given)} is not a pattern: {error}. Correct it."
         ) from None
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real | Decimal) and not _is_bool(value)
 
 
 def _is_bool(value: object) -> bool:

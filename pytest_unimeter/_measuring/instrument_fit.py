@@ -5,6 +5,8 @@ from decimal import Decimal
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._instruments.settings import Values
 from pytest_unimeter._limits.declarations import Declaration
+from pytest_unimeter._measuring.drafts import Draft
+from pytest_unimeter._measuring.judging import LOW_LIMIT_REMEDY
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import OHM, format_quantity, symbol
@@ -31,6 +33,25 @@ def unit_for(instrument: Instrument, limits: Limits | None, settings: Values) ->
         problem = f"cannot measure {symbol(unit)}" if unit else "measures several quantities"
         raise ConfigError(f"{instrument.name} {problem}. Give the limits in one of: {units}.")
     return unit
+
+
+def check_output(draft: Draft, *, is_call: bool) -> None:
+    """An output that is off or has tripped reads 0, which must pass only where that is meant."""
+    declared, name = draft.declaration, draft.instrument.name
+    if not draft.limits.passes_zero:
+        return
+    if declared.retries or declared.settle is not None:
+        keyword = "retries" if declared.retries else "settle"
+        raise ConfigError(
+            f"with {keyword}=, a part that trips the output of {name} would pass on the next "
+            f"reading, of 0. Remove {keyword}=, or give a low limit above 0."
+        )
+    # A call is already under way, so a miss may as well fail the part. `Check` refuses its pass.
+    if draft.limits.outer.low is None and not is_call:
+        raise ConfigError(
+            f"a high limit alone would pass while the output of {name} is off or has tripped. "
+            f"{LOW_LIMIT_REMEDY}."
+        )
 
 
 def check_open_circuit(

@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import Any
 
 from pytest_unimeter._model.limits import Band, Limits, outer_band
-from pytest_unimeter._model.quantities import OHM, format_quantity, split_unit
+from pytest_unimeter._model.quantities import OHM, format_quantity, split_unit, why_impossible
 from pytest_unimeter._model.readings import Point
 from pytest_unimeter._model.records import Measurement, Result, amended
 
 REVIEW_HEADING = "Limits, as they were understood:"
+LOW_LIMIT_REMEDY = "Add a low limit that a good part reaches, or low=0 if 0 is meant to pass"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +35,8 @@ class Check:
     retries: int = 0
     group: int = 0
     """Shared by the checks of one `limits`, which `retries` takes again together."""
+    on_output: bool = False
+    """Whether the value comes from an instrument that has an output."""
 
     def judge(self, value: Decimal | None, **more: Any) -> Measurement:
         """Judge a finite value, or an overload (None). `more` are fields of the measurement."""
@@ -58,22 +61,32 @@ class Check:
     def error(self, message: str, **more: Any) -> Measurement:
         return amended(self._unjudged, message=message, **more)
 
-    def false_pass(
+    def why_unproven(
+        self, result: Result, value: Decimal | None, full_scale: Decimal | None
+    ) -> tuple[str, str] | None:
+        """The cause and remedy, if a value that was judged so proves nothing about the part."""
+        if value is not None and (cause := why_impossible(value, self.unit)):
+            return cause, "Check the sensor, and how the driver decodes the reply"
+        return self._false_pass(value, full_scale) if result is Result.PASS else None
+
+    def _false_pass(
         self, value: Decimal | None, full_scale: Decimal | None
     ) -> tuple[str, str] | None:
-        """For a reading that passed: the cause and remedy, if it proves nothing about the part."""
         low = self.limits.outer.low
         if value is None:
             if not full_scale:
-                return "overloads a range of unknown size", "Give the reading its full_scale"
+                return "overloads a range of unknown size", "Give it as a Reading with full_scale="
             if low is None or low <= full_scale:
                 return None
             shown = format_quantity(full_scale, self.unit)
             return f"overloads a range of only {shown}", "Choose a range that reaches the low limit"
-        # Crossed sense leads negate a reading, which a high limit alone would then pass.
-        is_reversed = value < 0 and low is None and not self.limits.outer.holds(-value)
-        if is_reversed and split_unit(self.unit)[1] == OHM:
-            shown = format_quantity(value, self.unit)
+        if low is not None or not self.limits.passes_zero:
+            return None
+        shown, (power, base) = format_quantity(value, self.unit), split_unit(self.unit)
+        if self.on_output:
+            return f"reads {shown}, but an output that is off would pass too", LOW_LIMIT_REMEDY
+        # A meter's offset takes a short just below zero. Crossed sense leads take it far below.
+        if base == OHM and (value.scaleb(power) < -1 or not self.limits.outer.holds(-value)):
             return f"reads {shown}, far below zero", "Check the sense leads"
         return None
 

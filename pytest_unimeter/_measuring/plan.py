@@ -1,7 +1,6 @@
 """From a test's declarations to its plan: one trigger of each instrument, and what to judge."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -9,21 +8,24 @@ from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._instruments.settings import Values
-from pytest_unimeter._limits.coverage import Scope, Target, cover
+from pytest_unimeter._limits.coverage import Coverage, InstrumentLookup, Target, cover
 from pytest_unimeter._limits.declarations import Declaration
-from pytest_unimeter._limits.slips import doubts_about
+from pytest_unimeter._limits.judged_rows import TableUse
+from pytest_unimeter._limits.slips import refuse_slips
 from pytest_unimeter._limits.table_cache import Tables
 from pytest_unimeter._measuring.drafts import Draft, closer, unique_names
-from pytest_unimeter._measuring.instrument_fit import check_channel, check_open_circuit, unit_for
+from pytest_unimeter._measuring.instrument_fit import (
+    check_channel,
+    check_open_circuit,
+    check_output,
+    unit_for,
+)
 from pytest_unimeter._measuring.judging import Check
 from pytest_unimeter._model.channels import format_channels
 from pytest_unimeter._model.errors import ConfigError, located
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.quantities import OHM, RATIO, split_unit, symbol
 from pytest_unimeter._model.readings import Point
-
-_PARAMETERS = re.compile(r"\[.*\]$|\(.*\)$")
-"""Matches the parameters at the end of a place, such as "test_it.py:7: test_gain[1 kHz]"."""
 
 
 class Trigger(NamedTuple):
@@ -38,9 +40,15 @@ class Trigger(NamedTuple):
     """For each nest, the wired channels that serve its own; empty unless nests divide a scanner."""
     notes: tuple[str, ...]
     """For whoever checks the limits, such as the columns of a table that were ignored."""
+    uses: tuple[TableUse, ...]
+    """The rows of tables that the whole plan judges."""
 
 
 Plan = tuple[Trigger, ...]
+
+
+def table_uses(plan: Plan) -> tuple[TableUse, ...]:
+    return plan[0].uses if plan else ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +60,7 @@ class Context:
     instruments: Sequence[str] = ()
     channels: tuple[int, ...] | None = None
     settings: Mapping[str, Values] = field(default_factory=dict)
+    is_call: bool = False
 
     def for_call(self, declaration: Declaration, bench: Bench) -> "Context":
         """For `unimeter.measure(…)`, where the channels marker is only a scanner's default."""
@@ -59,19 +68,17 @@ class Context:
         scans = any(
             bench.instruments[name].channel_count for name in named if name in bench.instruments
         )
-        return self if scans and not declaration.channels else replace(self, channels=None)
+        channels = self.channels if scans and not declaration.channels else None
+        return replace(self, channels=channels, is_call=True)
 
 
 class Planner:
     """Makes each test's plan. Owns the limit tables that plans and recorded values have read."""
 
-    def __init__(self, station: Station, bench: Bench, doubt: Callable[[str], None]) -> None:
-        """`doubt` is told of each form that is legal but probably wrong, and may raise."""
-        self._doubt = doubt
-        self.tables = Tables({name: each.units for name, each in bench.instruments.items()}, doubt)
+    def __init__(self, station: Station, bench: Bench) -> None:
+        self.tables = Tables({name: each.units for name, each in bench.instruments.items()})
         self._station = station
         self._bench = bench
-        self._doubted: set[tuple[str, str]] = set()
         self._wiring = {name: _wiring(station, name) for name in bench.instruments}
         self._single = [
             name for name, nests in self._wiring.items() if set(map(len, nests.values())) == {1}
@@ -82,54 +89,45 @@ class Planner:
         self, declarations: Sequence[Declaration], context: Context, variant: str | None
     ) -> Plan:
         drafts: dict[object, Draft] = {}
+        coverages = []
         for declaration in declarations:
-            doubts: list[str] = []
             with located(declaration.where):
-                for draft in self._drafts(declaration, context, variant):
-                    if not draft.is_spread:
-                        doubts += doubts_about(draft.limits, draft.points[0].unit)
+                coverages.append(cover(declaration, self._lookup(context), self.tables, variant))
+                for draft in self._drafts(declaration, coverages[-1], context):
                     key = (draft.instrument.name, draft.points, draft.label)
                     drafts[key] = closer(drafts[key], draft) if key in drafts else draft
-            if doubts:
-                self.doubt(declaration.where, doubts[0])
         with located(declarations[0].where):
             _require_limits(list(drafts.values()), context.channels)
         ordered = sorted(drafts.values(), key=lambda draft: (draft.is_spread, draft.channel or 0))
         groups = {id(declaration): group for group, declaration in enumerate(declarations)}
         checks: dict[Instrument, list[Check]] = {}
         for draft, name in zip(ordered, unique_names(ordered, context.test), strict=True):
+            if draft.instrument.has_output and not draft.is_spread:
+                with located(draft.declaration.where):
+                    check_output(draft, is_call=context.is_call)
             check = draft.as_check(name, context.module, groups[id(draft.declaration)])
             checks.setdefault(draft.instrument, []).append(check)
-        notes = tuple(dict.fromkeys(draft.note for draft in ordered if draft.note))
-        return tuple(self._trigger(instrument, each, notes) for instrument, each in checks.items())
+        return tuple(self._trigger(*each, coverages) for each in checks.items())
 
     def instrument(self, name: str | None, candidates: Sequence[str]) -> Instrument:
         """The one of this name, or else the only candidate."""
-        return Scope(self._bench.instruments, candidates, None).instrument(name)
+        return InstrumentLookup(self._bench.instruments, candidates, None).instrument(name)
 
-    def doubt(self, where: str, message: str) -> None:
-        """Tell of a doubtful form once, whatever parameters, names and numbers it comes with."""
-        if (form := (_PARAMETERS.sub("", where), re.sub(r"\d", "", message))) not in self._doubted:
-            self._doubt(f"{where}: {message}")
-            self._doubted.add(form)
-
-    def _drafts(
-        self, declaration: Declaration, context: Context, variant: str | None
-    ) -> list[Draft]:
-        instruments = self._bench.instruments
+    def _lookup(self, context: Context) -> InstrumentLookup:
+        instruments, used = self._bench.instruments, context.instruments
         # A relay board that the test also uses cannot be the one that the limits are for.
-        candidates = [name for name in context.instruments if instruments[name].units]
-        scope = Scope(
-            instruments, candidates or context.instruments, context.channels, self._single
-        )
-        targets, note = cover(declaration, scope, self.tables, variant)
+        candidates = [name for name in used if instruments[name].units] or used
+        return InstrumentLookup(instruments, candidates, context.channels, self._single)
+
+    def _drafts(self, declaration: Declaration, found: Coverage, context: Context) -> list[Draft]:
+        targets = found.targets
         covered: dict[Instrument, set[int | None]] = {}
         for target in targets:
             covered.setdefault(target.instrument, set()).add(target.channel)
         coverage = {instrument: frozenset(channels) for instrument, channels in covered.items()}
         points = [self._point(declaration, target, context) for target in targets]
         drafts = [
-            Draft(declaration, instrument, (point,), limits, label, coverage[instrument], note)
+            Draft(declaration, instrument, (point,), limits, label, coverage[instrument])
             for (instrument, _, limits, label), point in zip(targets, points, strict=True)
             if limits
         ]
@@ -140,9 +138,7 @@ class Planner:
             bands = (Band(None, declaration.spread),)
             label = f"{declaration.label}:spread" if declaration.label else "spread"
             spread, ordered = Limits(bands, bands, RATIO), tuple(sorted(points))
-            drafts.append(
-                Draft(declaration, instrument, ordered, spread, label, channels, note, True)
-            )
+            drafts.append(Draft(declaration, instrument, ordered, spread, label, channels, True))
         return drafts
 
     def _point(self, declaration: Declaration, target: Target, context: Context) -> Point:
@@ -158,6 +154,8 @@ class Planner:
         check_channel(instrument, channel)
         unit = unit_for(instrument, limits, settings)
         self._check_correction(declaration, instrument, unit, settings)
+        if limits:
+            refuse_slips(limits, unit)
         if limits and limits.overload_passes:
             check_open_circuit(declaration, instrument, limits, unit, settings)
         return Point(channel, unit)
@@ -181,16 +179,17 @@ class Planner:
             )
 
     def _trigger(
-        self, instrument: Instrument, checks: Sequence[Check], notes: tuple[str, ...]
+        self, instrument: Instrument, checks: Sequence[Check], coverages: Sequence[Coverage]
     ) -> Trigger:
         # Spreads come last, so going backwards lets a channel's own limits replace theirs.
         points = {point: check.limits for check in reversed(checks) for point in check.points}
         is_plain = len(points) == len(checks) and all(map(_suits_a_comparator, checks))
         compare = is_plain and self._bench.configs[instrument.name].comparator
         by_channel = dict(sorted(points.items(), key=lambda item: item[0].channel or 0))
-        return Trigger(
-            instrument, tuple(checks), by_channel, compare, self._wiring[instrument.name], notes
-        )
+        notes = tuple(dict.fromkeys(each.note for each in coverages if each.note))
+        uses = tuple(each.use for each in coverages if each.use)
+        wiring = self._wiring[instrument.name]
+        return Trigger(instrument, tuple(checks), by_channel, compare, wiring, notes, uses)
 
 
 def _wiring(station: Station, instrument: str) -> dict[str, tuple[int, ...]]:

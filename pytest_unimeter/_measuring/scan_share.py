@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from pytest_unimeter._measuring.judging import Check
 from pytest_unimeter._measuring.plan import Trigger
 from pytest_unimeter._model.errors import InstrumentError
-from pytest_unimeter._model.quantities import format_quantity
+from pytest_unimeter._model.quantities import format_quantity, why_impossible
 from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._model.records import Measurement, Result, amended
 
@@ -153,8 +153,7 @@ class Share:
 
     def _trusted(self, judged: Measurement, check: Check, reading: Reading) -> Measurement:
         """The measurement as it was judged, or as an ERROR if there is reason to doubt it."""
-        passed = judged.result is Result.PASS
-        doubt = passed and check.false_pass(reading.exact, reading.full_scale)
+        doubt = check.why_unproven(judged.result, reading.exact, reading.full_scale)
         if not (doubt := doubt or _contradiction(check, reading, judged)):
             return judged
         error = self.trigger.instrument.fault(check.about(doubt[0]), doubt[1])
@@ -189,6 +188,8 @@ def _spread(check: Check, taken: list[Reading], fields: dict[str, Any]) -> Measu
     detail = ", ".join(map(str, taken))
     if len(values) < len(taken):
         return check.judge(None, detail=detail, **fields)
+    if cause := next(filter(None, (why_impossible(each, taken[0].unit) for each in values)), None):
+        return check.error(check.about(f"has a channel that {cause}. Check the instrument."))
     if (mean := sum(values) / Decimal(len(values))) <= 0:
         return check.error(check.about(f"has no meaning, as the mean is not positive: {detail}"))
     return check.judge((max(values) - min(values)) / mean, detail=detail, **fields)

@@ -13,6 +13,7 @@ from pytest_unimeter._model.quantities import (
     parse_written,
     symbol,
 )
+from pytest_unimeter._model.readings import Reading
 
 
 class Term(NamedTuple):
@@ -70,6 +71,8 @@ class ValueReader:
         return fraction, offset
 
     def _absolute(self, keyword: str, given: object) -> Decimal:
+        if isinstance(given, Reading):
+            given = f"{float(given)} {given.unit}"
         number, power, unit = parse_written(given, *self._own_units)
         if unit == PERCENT and PERCENT not in self._own_units:
             raise ConfigError(f"{quoted(given)} is a percentage. Use nominal= with tolerance=.")

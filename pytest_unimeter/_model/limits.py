@@ -49,6 +49,10 @@ class Limits:
     def outer(self) -> Band:
         return outer_band(self.bands)
 
+    @property
+    def passes_zero(self) -> bool:
+        return self.judge(Decimal(0))[0] is Result.PASS
+
     def judge(self, value: Decimal | None) -> tuple[Result, int]:
         """The result and bin of a finite value, or of an overload (None)."""
         if value is None:

@@ -52,6 +52,11 @@ _LETTER_AS_POINT = re.compile(r"(\d*)([pnuµmkKMGRrV])(\d+)\s*(\D*)", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"([+-]?\d+),(\d+)([^,.]*)", re.ASCII)
 _LONGEST_TEXT = 64
 _LARGEST_EXPONENT = 30
+_ABSOLUTE_ZERO = Decimal("-273.15")
+_FINEST = Decimal("1e-24")
+"""No instrument resolves less, in any unit. A float whose words are swapped often gives less."""
+_PREFIXED_UNIT = re.compile(r"[pnuµμmchkMG](m|g|[lL]|H|S|T|N|N·?m|J|C|K|Pa|bar|[AW]h|VA)(\W.*)?")
+"""Units that we keep as they are written, but that a reader sees a prefix in."""
 
 
 class Quantity(NamedTuple):
@@ -145,6 +150,30 @@ def split_unit(unit: str) -> tuple[int, str]:
         if base:
             return power, base
     return 0, unit
+
+
+def has_prefix(unit: str) -> bool:
+    return bool(split_unit(unit)[0] or _PREFIXED_UNIT.fullmatch(unit))
+
+
+def power_between(unit: str, wanted: str) -> int | None:
+    """The power of ten that turns a value in `unit` into one in `wanted`; None if there is none."""
+    if unit == wanted:
+        return 0
+    for base in (wanted, unit, unit[1:]):
+        own, other = parse_unit(unit, base), parse_unit(wanted, base)
+        if own and other and own[1] and own[1] == other[1]:
+            return own[0] - other[0]
+    return None
+
+
+def why_impossible(value: Decimal, unit: str) -> str | None:
+    """What is wrong with a value that nature does not allow."""
+    if value and unit and abs(value) < _FINEST:
+        return f"reads {value:.3g} {symbol(unit)}, which is less than any instrument resolves"
+    if value < _ABSOLUTE_ZERO and split_unit(unit)[1] == CELSIUS:
+        return f"reads {format_quantity(value, unit)}, which is below absolute zero"
+    return None
 
 
 def _compact(text: str) -> str:

@@ -1,7 +1,8 @@
-"""Users' text: decoded as it was saved, checked as a serial, and shown without surprises."""
+"""Users' text: decoded, checked as a serial, and shown without surprises."""
 
 import codecs
 import re
+import unicodedata
 
 from pytest_unimeter._model.errors import ConfigError, quoted
 
@@ -19,12 +20,6 @@ _IN_ASCII = {
     "σ": "sigma",
     "×": "x",
 }
-_BOMS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Not all that str.strip() takes, since that includes the GS1 separator, which is part of a serial.
 _PADDING = " \t\r\n\v\f\xa0\u3000\ufeff"
 _NO_READ = re.compile(r"\W*(no[ _-]?(read|code)|bad[ _-]?read|read[ _-]?error)\W*|[?\0- ]+", re.I)
@@ -32,33 +27,16 @@ _UNSHOWABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uff
 
 
 def decode_text(data: bytes) -> str:
-    """Decode a file saved as UTF-8, UTF-16, or in a Windows code page that we can tell."""
-    marked = next((encoding for bom, encoding in _BOMS if data.startswith(bom)), None)
-    if marked or b"\0" in data:
-        text = _decoded(data, marked or _byte_order(data))
-    elif (text := _decoded(data, "utf-8")) is None:
-        from pytest_unimeter._model.code_pages import decode_code_page
-
-        text = decode_code_page(data)
-    if text is None or "\0" in text:
-        raise ConfigError("this is not text, or its encoding is unclear. Save it as UTF-8.")
-    return text.lstrip("\ufeff")
-
-
-def _decoded(data: bytes, encoding: str) -> str | None:
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return None
-
-
-def _byte_order(data: bytes) -> str:
-    """The encoding of data that has zero bytes, but no byte order mark."""
-    # In UTF-16, each digit, separator and line end has a zero byte, always on the same side.
-    big, little = data[::2].count(0), data[1::2].count(0)
-    if max(big, little) < max(2, len(data) / 8, 2 * min(big, little)):
-        return "utf-8"
-    return "utf-16-be" if big > little else "utf-16-le"
+    """The text of a file in UTF-8, with or without a byte order mark."""
+    text = data.decode("utf-8-sig", "surrogateescape")
+    # UTF-16 can be valid UTF-8, but then it is full of NUL characters.
+    if fault := re.search("[\0\udc80-\udcff]", text):
+        line = text.count("\n", 0, fault.start()) + 1
+        raise ConfigError(
+            f"line {line} is not UTF-8 text. Save the file as UTF-8; "
+            "in Excel, as CSV UTF-8 or as XLSX."
+        )
+    return text
 
 
 def visible(text: str, keep: str = "") -> str:
@@ -71,8 +49,12 @@ def visible(text: str, keep: str = "") -> str:
 
 
 def alike(one: str, other: str) -> bool:
-    """Whether two names differ at most in case and spaces."""
-    return "".join(one.split()).casefold() == "".join(other.split()).casefold()
+    """Whether two names differ at most in case, spaces and Unicode's form of their letters."""
+    return folded(one) == folded(other)
+
+
+def folded(name: str) -> str:
+    return unicodedata.normalize("NFC", "".join(name.split()).casefold())
 
 
 def clean_serial(scanned: str) -> str:

@@ -68,7 +68,7 @@ class StationSession(View):
         self._terminal = Terminal(config, options, [*station.nests])
         console = Console(config, station, self._terminal)
         self._run = run = Run(station, options, console, [console, self._terminal, self])
-        self._planner = Planner(station, run.bench, run.doubts.raise_or_show)
+        self._planner = Planner(station, run.bench)
         self._runner = runner = PytestRunner(config, run)
         self._properties: dict[str, str] = {}
         self._has_run = False

@@ -29,8 +29,9 @@ class DecimalMark:
         }
         telling = {each: marks[0] for each in numerals if len(marks := _possible(each)) == 1}
         marks_seen = set(telling.values())
-        # The decimal mark by which to read a number such as 1.250 or 1,250; "" to refuse it.
-        if marks_seen == {"."} or (not marks_seen and sheet.separator != ";"):
+        # These are the decimal marks by which to read 1.250 and 1,250; "" refuses the number.
+        # Where the comma is the decimal mark, programs put something else between the cells.
+        if marks_seen == {"."} or (not marks_seen and sheet.separator == ","):
             self._for_point = "."
         else:
             # Among decimal commas, a lone 1.250 is as likely a slip as it is a thousand and more.

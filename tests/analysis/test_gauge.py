@@ -81,10 +81,10 @@ def test_a_significant_interaction_is_kept(study_of):
         (lines("{},{},10000000.{:02}"), "utf-8", 0.01),
         (
             ["Study;;", "", *lines("{1};x;{0};0,{2:02}", " Operator ;Note;PART;Value")],
-            "utf-16",
+            "utf-8",
             0.01,
         ),
-        (lines("{}\t{}\t{} µOhm", "part\toperator\tvalue"), "cp1252", 1e-6),
+        (lines("{}\t{}\t{} µOhm", "part\toperator\tvalue"), "utf-8", 1e-6),
         (lines(header="part,operator,value (mΩ)"), "utf-8-sig", 1e-3),
         (lines(header="part,operator,value [mm]"), "utf-8", 1),
     ],
@@ -95,6 +95,14 @@ def test_files_as_they_come(study_of, rows, encoding, scale):
 
 LAYOUTS = {
     "other titles": (lines(header="Part No.,Appraiser,Response"), 1),
+    "any title for the only numbers": (
+        lines("{},{},2026-03-01,{},ok", "Parts,Operators,Day,Gap,Note"),
+        1,
+    ),
+    "an operator in two spellings": (
+        [*(each.replace("B", "Zoë") for each in lines()[:-1]), "2,ZOE\u0308,27"],
+        1,
+    ),
     "trials in columns": (
         ["Operator,Part,Measurement1,Measurement2,Range"]
         + [f"{operator},{part},{a},{b},2" for (part, operator), (a, b) in CROSSING.items()],
@@ -154,6 +162,7 @@ def test_readings_that_never_differ_say_nothing_of_the_gauge(study_of):
         (lines(header="part,who,value"), "row 1: no column gives the operator"),
         (["Operator,1,2", "A,9,11"], "no column gives the part"),
         (["Operator,Trial,1,2a,3", "A,1,9,9,9"], r"column D \(2a\): this column stands among"),
+        (lines("{},{},{},23", "part,operator,gap,heat"), "no column gives the value"),
         (["a,b,c"], "no row names the columns"),
         (lines()[:1], "no readings follow"),
         (["Operator,Part,T1,T2", "A,1,9,"], r"row 2, column D \(T2\): nothing is given"),

@@ -99,20 +99,47 @@ def test_tries_marginal_and_fail_bins_reach_the_record_of_their_own_nest(tmp_pat
     }
 
 
-def test_a_bare_number_is_one_notice_and_under_strict_stops_the_run(tmp_path):
+def test_a_bare_number_beside_a_prefix_stops_the_run_even_without_strict(tmp_path):
     tests = """
-        @pytest.mark.parametrize("side", ["left", "right"])
         @pytest.mark.limits(channels=1, low="90 mΩ", high=110)
-        def test_wire(scanner, side):
+        def test_wire(scanner):
             pass
     """
-    suite = SuiteInProcess(tmp_path, tests, SCANNER)
-    lenient = suite.simulate(*duts("A", "B"))
-    assert (lenient.verdicts, lenient.text.count("high=110 stands beside")) == (["PASS"] * 2, 1)
-    suite.write("unimeter.yaml", f"strict: true\n{SCANNER}")
-    strict = suite.simulate(*duts("A"))
-    assert (strict.status, strict.verdicts) == (4, [])
-    assert "test_it.py:3" in strict.text
+    outcome = SuiteInProcess(tmp_path, tests, f"strict: false\n{SCANNER}").simulate(*duts("A"))
+    assert (outcome.status, outcome.verdicts) == (4, [])
+    assert "test_it.py:3: test_wire: high=110 stands beside" in outcome.text
+
+
+@pytest.mark.parametrize(
+    "call",
+    ["unimeter.measure(supply, {})", "unimeter.record('load', supply.measure(), {})"],
+)
+@pytest.mark.parametrize(
+    ("limits", "verdict"),
+    [("high='0.3 A'", "FAIL"), ("high='0.4 A'", "ERROR"), ("low=0, high='0.4 A'", "PASS")],
+)
+def test_in_a_call_a_high_limit_alone_on_an_output_can_only_fail(tmp_path, call, limits, verdict):
+    station = """
+        instruments:
+          supply: {model: AT6702, simulate: 350 mA, settings: {voltage: 12 V, current: 1 A}}
+    """
+    tests = f"def test_load(supply, unimeter):\n    supply.start()\n    {call.format(limits)}"
+    outcome = SuiteInProcess(tmp_path, tests, station).simulate(*duts("A"))
+    assert outcome.verdicts == [verdict]
+    assert ("or low=0 if 0 is meant to pass" in outcome.text) == (verdict == "ERROR")
+
+
+@pytest.mark.parametrize(
+    ("unit", "value", "high"),
+    [("ohm", -1e5, "1 MΩ"), ("ohm", 2e-41, "1 Ω"), ("degC", -100_000, "60 °C")],
+)
+def test_a_value_that_nature_does_not_allow_is_an_error(tmp_path, unit, value, high):
+    probe = f"class Probe(Driver):\n    units = ({unit!r},)\n    def measure(self): return {value}"
+    tests = f"@pytest.mark.limits(high={high!r})\ndef test_it(probe): pass"
+    station = "instruments: {probe: {driver: 'bench:Probe'}}"
+    suite = SuiteInProcess(tmp_path, tests, station, bench=f"{OWN_DRIVERS}\n{probe}")
+    assert suite.run(*duts("A")).verdicts == ["ERROR"]
+    assert " reads " in suite.records()[0].measurements[0].message
 
 
 def test_limits_are_read_in_the_units_of_an_own_driver(tmp_path):

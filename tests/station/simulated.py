@@ -3,6 +3,7 @@
 from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._limits.declarations import declare
+from pytest_unimeter._limits.judged_rows import JudgedRows
 from pytest_unimeter._measuring.given_values import Caller, judge_value
 from pytest_unimeter._measuring.measuring import Measurer
 from pytest_unimeter._measuring.plan import Context, Planner
@@ -20,10 +21,10 @@ class Simulated:
         self.loaded = load_station(path)
         self.bench = Bench(self.loaded.instruments.values(), simulated=True)
         self.device = self.bench.simulations["meter"].stage.device
-        self.doubts = []
-        self.planner = Planner(self.loaded, self.bench, self.doubts.append)
+        self.planner = Planner(self.loaded, self.bench)
         self.measurer = Measurer(self.bench, self.loaded.temperature)
         self.tries = []
+        self.rows = JudgedRows()
 
     def write(self, name, text):
         (self.folder / name).write_text(text, encoding="utf-8")
@@ -40,7 +41,7 @@ class Simulated:
         return [each for part in taken for each in part.measurements]
 
     def record(self, name, value, unit=None, **keywords):
-        caller = Caller(Context(test="t", module="m"), self.folder, "A", "test_it.py:7")
+        caller = Caller(Context(test="t", module="m"), self.folder, "A", "test_it.py:7", self.rows)
         return judge_value(self.planner, caller, name, value, unit, keywords)
 
     def script(self, *scans):

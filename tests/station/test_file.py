@@ -33,15 +33,12 @@ def load(tmp_path, content):
     [
         CLEAN,
         CLEAN.encode("utf-8-sig"),
-        CLEAN.encode("utf-16"),
-        CLEAN.encode("utf-16-le"),
-        CLEAN.encode("cp1252"),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", " \t\n"),
         CLEAN.replace(": ", ":\t"),
         CLEAN.replace("  ", "\xa0\xa0"),
-        f"---\n{CLEAN}\x1a",
+        f"---\n{CLEAN}",
     ],
 )
 def test_values_are_read_as_typed_however_the_file_was_saved(tmp_path, saved):
@@ -129,9 +126,10 @@ def test_a_mistake_names_its_line_and_remedy(tmp_path, line, words):
         ("", "0 YAML documents"),
         ("a: [", "not valid YAML"),
         ("a: \x01", "not valid YAML"),
+        (CLEAN.encode("cp1252"), "line 1 is not UTF-8"),
         ("#" * 1_000_001, "larger than 1 MB"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_file_that_is_no_station(tmp_path, content, words):
     with pytest.raises(ConfigError, match=words):

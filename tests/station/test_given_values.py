@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._model.readings import Reading
+from pytest_unimeter._model.readings import Reading, Turns
 
 TABLE = """\
 Parameter,Min,Max,Unit,Comparison
@@ -69,7 +69,7 @@ def test_a_mismatch_says_what_was_expected_and_takes_a_fail_bin(bench):
     ("keywords", "words"),
     [
         ({"equals": None}, "limits are missing"),
-        ({"equals": 3}, "neither text nor a bool"),
+        ({"equals": b"3"}, "no text, number or bool"),
         ({"equals": "a", "matches": "a"}, "alone"),
         ({"equals": "a", "high": 1}, "alone"),
         ({"matches": "("}, "not a pattern"),
@@ -95,7 +95,7 @@ def test_a_mistake_in_the_call_raises_with_its_place(bench, keywords, words):
         ("Ripple", "30 mV", None, ("PASS", 0.03, "V", 0.05)),
         ("ripple", reading("0.06", "V"), None, ("HIGH", 0.06, "V", 0.05)),
         ("gap", 0.3, "mm", ("PASS", 0.3, "mm", 0.4)),
-        ("gap", 0.5, None, ("HIGH", 0.5, "mm", 0.4)),
+        ("gap", "0.5 mm", None, ("HIGH", 0.5, "mm", 0.4)),
         ("gap", 0.0003, "m", ("PASS", 0.0003, "m", 0.0004)),
         ("choke", 0.004, "H", ("LOW", 0.004, "H", 0.0052)),
         ("errors", 4, None, ("HIGH", 4, "", 3)),
@@ -123,6 +123,16 @@ def test_a_row_that_cannot_judge_the_value(bench, name, unit, words):
         (reading("0.1"), {"unit": "mΩ", "high": 90}, "HIGH", 0.1),
         (reading("0.2", "mA"), {"high": "150 µA"}, "HIGH", 0.2),
         (reading("0.2", "mA"), {"unit": "A", "high": 0.001}, "PASS", 0.0002),
+        (reading("0.02", "A"), {"unit": "mA", "high": 1}, "HIGH", 0.02),
+        (reading("0.006", "H"), {"unit": "mH", "high": 5}, "HIGH", 6),
+        (reading("600", "µm"), {"unit": "mm", "high": 1}, "PASS", 0.6),
+        (reading("-1e5"), {"high": "1 MΩ"}, "ERROR", None),
+        (reading("-0.002"), {"high": "1 MΩ"}, "PASS", -0.002),
+        (reading("-50"), {"low": -60, "high": 60}, "PASS", -50),
+        (reading("2e-41"), {"high": 1}, "ERROR", None),
+        (reading("-1e5", "degC"), {"high": 60}, "ERROR", None),
+        (reading("-274", "degC"), {"low": 0}, "ERROR", None),
+        (reading("-196", "degC"), {"high": -190}, "PASS", -196),
         (reading("0.1", "V"), {"high": "1 Ω"}, "ERROR", None),
         (reading("0.1", "V"), {"unit": "A", "high": 1}, "ERROR", None),
         (reading("-5"), {"high": 1}, "ERROR", None),
@@ -147,19 +157,94 @@ def test_a_reading_keeps_its_unit_and_its_range(bench, value, keywords, result, 
     "code", [1e20, "+1.0000E+20\n", Decimal("1e20"), np.float32(1e20), "9.9E37", reading("9.9e37")]
 )
 def test_an_overloads_code_is_no_value_in_any_type(bench, code):
-    taken = bench.record("isolation", code, low="1 MΩ")
+    taken = bench.record("isolation", code, "Ω", low="1 MΩ")
     assert (taken.result, taken.value) == ("OVERLOAD", None)
 
 
-@pytest.mark.parametrize("code", ["-1E20", reading("1e20"), reading("-1e20", full_scale="2e6")])
+@pytest.mark.parametrize(
+    "code", [9.9e37, "1E20", "-1E20", reading("1e20"), reading("-1e20", full_scale="2e6")]
+)
 def test_an_overloads_code_that_proves_no_open_circuit(bench, code):
     assert bench.record("isolation", code, low="1 MΩ", overload="pass").result == "ERROR"
 
 
-def test_a_bare_limit_is_doubted_only_beside_another_prefix_than_that_of_its_unit(bench):
-    bench.record("it", 100, "mV", low="90 mV", high=110)
-    assert bench.doubts == []
-    assert bench.record("it", 5, "V", low="90 mV", high=110).result == "PASS"
-    bench.record("again", 5, "V", low="91 mV", high=120)
-    (doubt,) = bench.doubts
-    assert doubt.startswith("test_it.py:7: unimeter.record('it'): high=110 stands beside")
+def test_a_bare_limit_is_refused_only_beside_another_prefix_than_that_of_its_unit(bench):
+    assert bench.record("it", 100, "mV", low="90 mV", high=110).result == "PASS"
+    with pytest.raises(ConfigError, match=r"unimeter.record\('it'\): high=110 stands beside"):
+        bench.record("it", 5, "V", low="90 mV", high=110)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "keywords"),
+    [
+        ("leak", 0.02, {"high": "50 mA"}),
+        ("leak", "0.02", {"high": "50m"}),
+        ("ripple", 0.03, {"table": "limits_A.csv"}),
+        ("gap", 0.3, {"table": "limits_A.csv"}),
+    ],
+)
+def test_a_bare_value_needs_a_unit_where_its_limits_have_a_prefix(bench, name, value, keywords):
+    taken = bench.record(name, value, **keywords)
+    assert (taken.result, taken.value) == ("ERROR", None)
+    assert "Add unit=" in taken.message
+    assert bench.record("rail", 3.3, low="3.2 V", high="3.4 V").result == "PASS"
+
+
+@pytest.mark.parametrize(
+    ("value", "equals", "verdict"),
+    [
+        (3, 3, "PASS"),
+        (np.int32(3), 3.0, "PASS"),
+        (4, 3, "FAIL"),
+        (2**60 + 1, 2**60, "FAIL"),
+        (0, 0, "PASS"),
+        (True, 1, "ERROR"),
+        (None, 0, "ERROR"),
+    ],
+)
+def test_a_number_that_must_be_equal(bench, value, equals, verdict):
+    assert bench.record("count", value, equals=equals).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "verdict"),
+    [
+        ("mode", "run", "PASS"),
+        ("firmware", "2.4.1", "PASS"),
+        ("firmware", "2.4.10", "FAIL"),
+        ("firmware", None, "ERROR"),
+        ("locked", True, "PASS"),
+        ("locked", False, "FAIL"),
+        ("cells", 8, "PASS"),
+        ("cells", 7, "FAIL"),
+        ("rail", 3.5, "FAIL"),
+    ],
+)
+def test_a_table_with_comments_and_a_column_equals(bench, name, value, verdict):
+    lines = ["# name,low,high,equals,unit", "mode,,,run,", "# rails", "rail,3.2,3.4,,V"]
+    lines += ["# identity", "firmware,,,2.4.1,", "locked,,,TRUE,", "cells,,,8,"]
+    bench.write("board.csv", "\n".join(lines))
+    assert bench.record(name, value, table="board.csv").verdict == verdict
+
+
+def test_a_reading_of_an_earlier_turn_is_not_judged(bench, monkeypatch):
+    monkeypatch.setattr(Turns, "stamp", b"first")
+    kept = reading("0.1")
+    assert bench.record("it", kept, high=1).result == "PASS"
+    Turns.advance()
+    for value in (kept, reading("0.1") + kept):
+        assert "before this DUT's turn" in bench.record("it", value, high=1).message
+
+
+def test_a_reading_keeps_its_unit_as_a_limit(bench):
+    assert bench.record("it", 20, "mV", high=reading("0.05", "V")).result == "PASS"
+    assert bench.record("it", 20, "mV", low=reading("0.05", "V")).result == "LOW"
+
+
+def test_a_table_whose_titles_name_the_quantity(bench):
+    bench.write("gain.csv", "band,gain_min_db,gain_max_db\nlow,17.5,22.0\nmid,16.0,21.0\n")
+    with pytest.raises(ConfigError, match="add columns="):
+        bench.record("low", 17, "dB", table="gain.csv")
+    columns = {"name": "band", "low": "gain_min_db", "high": "gain_max_db"}
+    taken = bench.record("low", 17, table="gain.csv", columns=columns)
+    assert (taken.result, taken.low, taken.high, taken.unit) == ("LOW", 17.5, 22, "dB")

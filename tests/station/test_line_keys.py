@@ -33,7 +33,7 @@ def test_a_route(load, tmp_path):
     assert load("after: hipot\napproval: required").after == ("hipot",)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize(
     ("written", "kept"),
     [

@@ -32,7 +32,7 @@ def test_on_and_beside_a_limit(station, model, protocol, value, limits, result):
 
 
 def test_a_guard_band_keeps_both_sets_of_limits(station):
-    (taken,) = station(0.10999).measure({"low": 0.09, "high": 0.11, "guard": "20 µΩ"})
+    (taken,) = station(0.10999).measure({"low": "90 mΩ", "high": "110 mΩ", "guard": "20 µΩ"})
     assert (taken.result, taken.comparator) == ("HIGH", "on")
     assert (taken.low, taken.high, taken.stated_low, taken.stated_high) == (
         0.09002,
@@ -140,7 +140,7 @@ def test_spreads_over_different_channels_all_apply(station):
 def test_the_unit_picks_the_quantity(station):
     supply = station("350 mA", "AT6702", more="settings: {voltage: 12 V, current: 1 A}")
     supply.bench.instruments["meter"].driver.start()
-    taken = supply.measure({"low": "11 V"}, {"high": "0.4 A"})
+    taken = supply.measure({"low": "11 V"}, {"low": 0, "high": "0.4 A"})
     assert [(each.name, each.value) for each in taken] == [("t:V", 12), ("t:A", 0.35)]
 
 

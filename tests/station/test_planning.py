@@ -31,13 +31,9 @@ def test_a_bare_tolerance_that_would_pass_a_short_is_refused(station, limits):
         ({"high": "2 kΩ", "marginal": (None, 1.9)}, "marginal=1.9 stands beside"),
     ],
 )
-def test_a_bare_number_beside_a_prefix_is_doubted_and_keeps_its_meaning(station, limits, words):
-    meter = station()
-    (trigger,) = meter.plan(limits)
-    (doubt,) = meter.doubts
-    assert doubt.startswith("here: ")
-    assert words in doubt
-    assert len(trigger.checks) == 1
+def test_a_bare_number_beside_a_prefix_is_refused(station, limits, words):
+    with pytest.raises(ConfigError, match=f"^here: .*{words}"):
+        station().plan(limits)
 
 
 @pytest.mark.parametrize(
@@ -50,16 +46,31 @@ def test_a_bare_number_beside_a_prefix_is_doubted_and_keeps_its_meaning(station,
         {"nominal": 100, "tolerance": 5},
     ],
 )
-def test_clear_limits_are_not_doubted(station, limits):
-    meter = station()
-    meter.plan(limits)
-    assert meter.doubts == []
+def test_clear_limits_are_taken(station, limits):
+    (trigger,) = station().plan(limits)
+    assert len(trigger.checks) == 1
 
 
-def test_a_wide_bare_tolerance_on_a_voltage_is_only_doubted(station):
-    supply = station(model="AT6702")
-    supply.plan({"nominal": "100 mV", "tolerance": 5})
-    assert len(supply.doubts) == 1
+@pytest.mark.parametrize(
+    ("limits", "words"),
+    [
+        ({"high": "1 A"}, "a high limit alone would pass while the output of meter is off"),
+        ({"high": "1 A", "retries": 1}, "Remove retries="),
+        ({"low": 0, "high": "1 A", "retries": 1}, "Remove retries="),
+        ({"low": "-1 A", "high": "1 A", "settle": "1%"}, "Remove settle="),
+    ],
+)
+def test_limits_that_a_dead_output_would_pass_are_refused(station, limits, words):
+    with pytest.raises(ConfigError, match=f"^here: .*{words}"):
+        station(model="AT6702").plan(limits)
+
+
+@pytest.mark.parametrize(
+    "limits", [{"low": 0, "high": "1 A"}, {"low": "0.1 A", "retries": 1, "settle": "1%"}]
+)
+def test_an_output_takes_limits_that_say_whether_0_passes(station, limits):
+    (trigger,) = station(model="AT6702").plan(limits)
+    assert len(trigger.checks) == 1
 
 
 class TestInstrumentColumn:
@@ -81,7 +92,6 @@ class TestInstrumentColumn:
             ("t:W31", "right", "OVERLOAD"),
             ("t:Shield", "bond", "HIGH"),
         }
-        assert harness.doubts == []
 
     def test_a_scanners_row_needs_a_channel(self, harness):
         harness.write("wires.csv", self.TABLE + "right,,W32,2 Ω")
@@ -96,13 +106,11 @@ class TestInstrumentColumn:
         ("title", "cells"),
         [("Instrument", "UT3515 UT3515"), ("Scanner", "1 2"), ("Variant", "A B")],
     )
-    def test_a_column_that_chooses_nothing_is_doubted(self, harness, title, cells):
+    def test_a_column_that_chooses_nothing_is_refused(self, harness, title, cells):
         rows = "".join(f"{n},2 Ω,{cell}\n" for n, cell in enumerate(cells.split(), 1))
         harness.write("wires.csv", f"channel,high,{title}\n{rows}")
-        taken = harness.measure({"table": "wires.csv"})
-        assert [each.instrument for each in taken] == ["meter", "meter"]
-        (doubt,) = harness.doubts
-        assert doubt.startswith(f"wires.csv, row 1, column C ({title}): ")
+        with pytest.raises(ConfigError, match=rf"wires.csv, row 1, column C \({title}\): "):
+            harness.plan({"table": "wires.csv"})
 
 
 def test_a_meter_takes_the_row_that_the_marker_names(station):

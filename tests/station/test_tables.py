@@ -1,8 +1,10 @@
 import re
 from decimal import Decimal
+from itertools import product
+from pathlib import Path
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from pytest_unimeter._limits.tables.row_limits import Terms
@@ -12,11 +14,12 @@ from tests.outside import ROOT
 from tests.station.simulated import SCANNER
 
 WIRES = {1: (0.09, 0.11), 2: (0.95, 1.05)}
+UNITS = {"left": ["ohm"], "right": ["ohm"]}
 HEAD = "channel,low,high\n"
 
 
-def read_table(name, data, sheet=None, **keywords):
-    table = LimitTable(name, data, sheet=sheet, instruments={"left": ["ohm"], "right": ["ohm"]})
+def read_table(name, data, sheet=None, columns=None, **keywords):
+    table = LimitTable(Path(name), data, sheet=sheet, columns=columns or {}, instruments=UNITS)
     return table.rows(Terms(keywords, ("ohm",)))
 
 
@@ -80,23 +83,44 @@ def test_every_spelling_gives_the_same_limits(text):
     assert ends(read(text)) == WIRES
 
 
+def test_a_table_in_a_code_page_is_refused_rather_than_read_as_another_language():
+    text = "channel,name,low,high,unit\n1,접지 저항,90,110,mOhm"
+    assert read(text, "utf-8-sig")[0].name == "접지 저항"
+    with pytest.raises(ConfigError, match=r"wires\.csv: line 2 is not UTF-8.*CSV UTF-8 or as XLSX"):
+        read(text, "cp949")
+
+
 @pytest.mark.parametrize(
-    ("encoding", "name", "unit"),
+    ("titles", "columns"),
     [
-        ("utf-8-sig", "Größe", "µΩ"),
-        ("utf-16", "电源", "µΩ"),
-        ("utf-16-le", "电源", "µΩ"),
-        ("utf-16-be", "Tür", "µΩ"),
-        ("cp1252", "Prüfung", "µOhm"),
-        ("gbk", "电源", "μΩ"),
-        ("cp1250", "Przewód główny", "µOhm"),
-        ("cp1251", "Питание", "uOhm"),
-        ("cp932", "電源線", "μΩ"),
+        ("wire,cold_min_mohm,cold_max_mohm,max", {"low": "cold_min_mohm", "high": "COLD_MAX_MOHM"}),
+        ("wire,Von (mΩ),Bis (mΩ),hot (Ω)", {"low": "Von (mΩ)", "high": "Bis (mΩ)"}),
+        ("wire,max (mΩ),min (mΩ),ch", {"low": "max (mΩ)", "high": "min (mΩ)"}),
     ],
 )
-def test_encodings(encoding, name, unit):
-    (row,) = read(f"channel,name,nominal,tolerance\n1,{name},500 {unit},±10%\n", encoding)
-    assert (row.name, ends([row])) == (name, {1: (0.00045, 0.00055)})
+def test_columns_names_the_titles_and_wins_over_those_that_we_know(titles, columns):
+    text = f"Harness\n{titles}\n1,90,110,7\n2,950,1050,8"
+    assert ends(read(text, columns={"channel": "wire", **columns})) == WIRES
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({}, 'add columns={"channel": "…", "low": "…", "high": "…"} beside table='),
+        ({"low": "Cold (min)"}, "add columns={'high': 'Cold (max)'} beside table="),
+        ({"low": "Cold (min)", "high": "Cold (mx)"}, "'Cold (mx)'. Did you mean 'Cold (max)'?"),
+        ({"low": "Kalt"}, "Check the titles in columns={'low': 'Kalt'}"),
+        ({"min": "Cold (min)"}, "unknown key of columns 'min'"),
+    ],
+)
+def test_a_title_that_is_not_settled_gets_the_edit(columns, message):
+    with pytest.raises(ConfigError, match=re.escape(message)):
+        read("channel,Cold (min),Cold (max),unit\n1,90,110,mΩ", columns=columns)
+
+
+def test_columns_can_say_that_a_side_has_no_limit():
+    columns = {"low": "Cold (min)", "high": None}
+    assert ends(read("channel,Cold (min),Cold (max)\n1,1 Ω,2 Ω", columns=columns)) == {1: (1, None)}
 
 
 @pytest.mark.parametrize("nothing", ["", "-", "N/A", "n/a", "—", "∞"])
@@ -128,6 +152,8 @@ def test_a_one_sided_table_may_have_other_numbers():
         ("channel;low;high\n1;0.5 Ω;1,000 Ω\n2;0,5 Ω;", "row 2, column C (high): the comma"),
         ("channel;low;high\n1;0,5 Ω;1.250 Ω", "row 2, column C (high): the point"),
         ("channel;low\n1;1.250 Ω", "row 2, column B (low): the point"),
+        ("channel\tlow\n1\t1.250 Ω", "row 2, column B (low): the point"),
+        ("ch,low,high,equals\n1,1 Ω,2 Ω,OK", "column D (equals): the row also has limits"),
         (HEAD + "1,1.2.3 Ω,", "row 2, column B (low): cannot read '1.2.3'"),
         (HEAD + "1,90 MOHM,110 MOHM", "row 2, column B (low): 'MOHM' could mean"),
         ("channel,max,unit\n1,90,MOHM", "row 2, column C (unit): 'MOHM' could mean"),
@@ -264,11 +290,12 @@ def test_a_text_file_has_no_sheets():
 
 @given(
     st.lists(st.decimals("0.001", "9999999", places=3), min_size=1, max_size=4),
-    st.sampled_from([",", ";", "\t"]),
-    st.sampled_from([",.", ".,", " ,", "'."]),
+    st.sampled_from([(",", ",."), *product(";\t|", [",.", ".,", " ,", "'."])]),
     st.booleans(),
 )
-def test_a_number_in_any_locale_is_read_rightly_or_refused(numbers, separator, marks, grouped):
+@example([Decimal(1250)], ("\t", ".,"), True)
+def test_a_number_in_any_locale_is_read_rightly_or_refused(numbers, locale, grouped):
+    separator, marks = locale
     written = [f"{each.normalize():{',' * grouped}f}" for each in numbers]
     cells = [each.translate(str.maketrans(",.", marks)) for each in written]
     lines = [f'{channel}{separator}"{cell}"' for channel, cell in enumerate(cells, 1)]
@@ -277,9 +304,7 @@ def test_a_number_in_any_locale_is_read_rightly_or_refused(numbers, separator, m
     except ConfigError:
         assert any(re.fullmatch(r"\d{1,3}[.,]\d{3}", cell) for cell in cells)
     else:
-        # Without semicolons or any comma, nothing hints that a point is not a decimal point.
-        no_hint = marks == ".," and separator != ";" and "," not in "".join(cells)
-        assert no_hint or [row.limits.outer.high for row in rows] == numbers
+        assert [row.limits.outer.high for row in rows] == numbers
 
 
 @given(st.text(',;"\n\r 10.-%Ωmk/±e\x0c', max_size=30))

@@ -155,7 +155,8 @@ def test_other_files(data, message):
 def test_csv_does_not_load_openpyxl():
     code = (
         "import sys; from pytest_unimeter._limits.tables.table import LimitTable;"
-        "LimitTable('a.csv', b'channel,max\\n1,1 ohm', instruments={});"
+        "from pathlib import Path; data = b'channel,max\\n1,1 ohm';"
+        "LimitTable(Path('a.csv'), data, columns={}, instruments={});"
         "sys.exit('openpyxl' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -1,12 +1,13 @@
 """Reading a Gauge R&R study from a spreadsheet, with its readings in one column or in several."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._analysis.gauge.study import Study
 from pytest_unimeter._model.errors import ConfigError, located, quoted
+from pytest_unimeter._model.text import folded
 from pytest_unimeter._sheets.cells import Content, Line, Sheet
 from pytest_unimeter._sheets.decimal_mark import DecimalMark
 from pytest_unimeter._sheets.formats import read_sheet
@@ -28,6 +29,10 @@ _NUMBERED = re.compile(r"([^\W\d]*)\d{1,3}")
 _SUMMARY = re.compile(
     r"(\w+ )?(totals?|sum|average|avg|mean|range|std ?dev|x-?bar)\W*|summe|mittelwert|合计|平均值?",
     re.I,
+)
+_REMEDY = (
+    "Give the columns part, operator and value; in place of value, there may be "
+    "a numbered column for each trial."
 )
 
 
@@ -55,6 +60,7 @@ def from_file(path: Path) -> Study:
     sheet.check_shape(layout.readings)
     mark = DecimalMark(sheet, layout.readings)
     study = Study(path.name)
+    spellings: dict[str, str] = {}
     for row, column, part, operator in _readings(sheet, rows, layout):
         with located(sheet.place(row, column)):
             study.bare_unit = _bare_unit(units[column], row, layout)
@@ -63,7 +69,7 @@ def from_file(path: Path) -> Study:
                 text = quoted(row.cell(column).text)
                 raise ConfigError(f"{text} is not in the unit of the rows above. Use one unit.")
         study.unit = unit
-        study.trials[part, operator].append(value)
+        study.trials[part, spellings.setdefault(folded(operator), operator)].append(value)
     return study
 
 
@@ -76,14 +82,12 @@ def _read_sheet(path: Path) -> Sheet:
     if sheet := read_sheet(path.name, data, nearly):
         missing = " or the ".join(_missing(sheet.header.texts))
         problem = f"{sheet.place(sheet.header)}: no column gives the {missing}"
-    raise ConfigError(
-        f"{problem}. Give the columns part, operator and value; in place of value, there may be "
-        "a numbered column for each trial."
-    )
+    raise ConfigError(f"{problem}. {_REMEDY}")
 
 
 def _is_header(titles: Sequence[str]) -> bool:
-    return not _missing(titles)
+    """The value's column may have any title, since `_layout` can find it by its numbers."""
+    return _missing(titles) in ([], ["value"]) and len(titles) > 2
 
 
 def _missing(titles: Sequence[str]) -> list[str]:
@@ -132,6 +136,7 @@ def _layout(sheet: Sheet) -> _Layout:
             )
     columns = {role: positions[0] for role, positions in found.items() if positions}
     readings = [columns["value"]] if "value" in columns else _numbered(titles)
+    readings = readings or [_lone_numbers(sheet, columns.values())]
     if len({_key(titles[at]) for at in readings}) < len(readings):
         raise ConfigError(f"{sheet.place(sheet.header)}: a title is repeated. Number each once.")
     for at in range(readings[0], readings[-1]):
@@ -141,6 +146,23 @@ def _layout(sheet: Sheet) -> _Layout:
                 "not numbered as they are. Rename it, or move it."
             )
     return _Layout(columns, readings)
+
+
+def _lone_numbers(sheet: Sheet, taken: Collection[int]) -> int:
+    """The only further column that is mostly numbers."""
+    found = [
+        at
+        for at in range(len(sheet.header.texts))
+        if at not in taken and 2 * sum(map(_is_number, sheet.filled(at))) > len(sheet.filled(at))
+    ]
+    if len(found) != 1:
+        raise ConfigError(f"{sheet.place(sheet.header)}: no column gives the value. {_REMEDY}")
+    return found[0]
+
+
+def _is_number(text: str) -> bool:
+    """With or without a unit. A date or a time is none."""
+    return bool(re.fullmatch(r"[-−+]?[\d.,]*\d([eE][-+]?\d+)?\D*", text))
 
 
 def _has_digits(sheet: Sheet, column: int) -> bool:

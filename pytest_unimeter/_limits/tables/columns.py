@@ -1,12 +1,12 @@
 """What the columns of a limit table mean, going by their titles."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from pytest_unimeter._limits.tables.comparisons import is_comparison, is_range_code
-from pytest_unimeter._model.errors import ConfigError, located
+from pytest_unimeter._model.errors import ConfigError, located, unknown
 from pytest_unimeter._model.quantities import parse_unit
 from pytest_unimeter._model.text import alike
 from pytest_unimeter._sheets.cells import Cell, Sheet
@@ -27,9 +27,11 @@ SYNONYMS = {
     "tolerance": "tolerance tol toleranz tolérance 公差 容差",
     "name": "name label signal signalname wirename netname channelname bezeichnung 名称",
     "unit": "unit units uom einheit unité 单位",
+    "equals": "equals",
     "overload": "overload",
     "comparison": "comparison comparisontype comparisonoperator comptype compop vergleich",
 }
+_ROLES = (*SYNONYMS, "scale", "instrument")
 _ROLE_OF = {word: role for role, words in SYNONYMS.items() for word in words.split()}
 _FILLERS = {
     *("limit", "limits", "lim", "spec", "specification", "value", "resistance", "r"),
@@ -56,41 +58,68 @@ class Column(NamedTuple):
     """What the title holds besides the column's name, such as "mΩ" of "Max (mΩ)"."""
 
 
-def is_header(titles: Sequence[str], units: Sequence[str], *, by_name: bool) -> bool:
-    """`units` are the instruments' own, which a title may end in."""
-    roles = {_meaning(title, units)[0] for title in titles}
-    keys = [key_of(title) for title in titles]
-    has_name = "name" in roles or any(re.fullmatch(_NAME_TITLES, key) for key in keys)
-    has_channel = "channel" in roles or (has_name and "instrument" in keys)
-    return (has_name if by_name else has_channel) and not roles.isdisjoint(VALUES)
+class Vocabulary:
+    """Tells what a title means: first by the user's `columns=`, then by the titles that we know."""
+
+    def __init__(self, given: Mapping[str, str | None], units: Sequence[str]) -> None:
+        """`units` are the instruments' and the call's own, which a title may end in."""
+        for role in given.keys() - set(_ROLES):
+            raise unknown("key of columns", role, _ROLES)
+        self.given, self.units = given, units
+
+    def meaning(self, title: str) -> tuple[str | None, str]:
+        """The role of a column, and the unit in its title."""
+        name, unit = self._split(" ".join(title[:_LONGEST_TITLE].split()))
+        for role, own in self.given.items():
+            if own and alike(own, title):
+                return role, unit if role in VALUES and not _role(unit) else ""
+        known = _role(name)
+        return (None, "") if known in self.given else (known, unit if known else "")
+
+    def is_header(self, titles: Sequence[str], *, by_name: bool) -> bool:
+        roles = {self.meaning(title)[0] for title in titles}
+        keys = [key_of(title) for title in titles]
+        has_name = "name" in roles or any(re.fullmatch(_NAME_TITLES, key) for key in keys)
+        has_channel = "channel" in roles or (has_name and "instrument" in {*keys, *roles})
+        return (has_name if by_name else has_channel) and not roles.isdisjoint((*VALUES, "equals"))
+
+    def _split(self, title: str) -> tuple[str, str]:
+        if _role(title):
+            return title, ""
+        name, unit = split_brackets(title)
+        last = _LAST_WORD.fullmatch(title)
+        if name == title and last and _looks_like_a_unit(last[2], self.units):
+            return last[1], last[2]
+        return name, unit
 
 
-def join_units_row(sheet: Sheet, units: Sequence[str]) -> Sheet:
+def join_units_row(sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
     """Move a row that holds only units, right below the header, into the titles."""
     first = sheet.rows[0].cells if sheet.rows else ()
     if not first or any(cell.fault or re.search(r"\d", cell.text) for cell in first):
         return sheet
-    titles = list(sheet.header.cells)
+    titles, units = list(sheet.header.cells), vocabulary.units
     for position, title in enumerate(titles):
-        role, unit = _meaning(title.text, units)
+        role, unit = vocabulary.meaning(title.text)
         below = sheet.rows[0].cell(position).text.strip("()[]")
         if role in VALUES and below and _looks_like_a_unit(below, units) and unit in ("", below):
             titles[position] = Cell(title.text if unit else f"{title.text} ({below})")
-        elif role in VALUES and below.strip("-"):
+        elif role in (*VALUES, "equals") and below.strip("-"):
             return sheet
     return replace(sheet, header=sheet.header._replace(cells=tuple(titles)), rows=sheet.rows[1:])
 
 
 def find_columns(
-    sheet: Sheet, units: Sequence[str], instruments: Collection[str], *, by_name: bool
+    sheet: Sheet, vocabulary: Vocabulary, instruments: Collection[str], *, by_name: bool
 ) -> dict[str, Column]:
     """The columns that matter, by role. "low unit" is the role of a title such as Min unit."""
     columns: dict[str, Column] = {}
     for position, title in enumerate(sheet.header.texts):
-        role, unit = _meaning(title, units)
-        role = role or _role_by_cells(title, sheet.filled(position), instruments)
+        role, unit = vocabulary.meaning(title)
         if role is None:
-            continue
+            role = _role_by_cells(title, sheet.filled(position), instruments)
+            if role is None or role in vocabulary.given:
+                continue
         if role not in columns or (role == "name" and title.lower() == "name"):
             columns[role] = Column(position, unit)
         elif role != "name":
@@ -99,6 +128,10 @@ def find_columns(
         if role in VALUES:
             with located(sheet.place(sheet.header, position)):
                 check_capitals(title, unit)
+    for role, own in vocabulary.given.items():
+        if own is not None and role not in columns:
+            with located(f"{sheet.place(sheet.header)}: columns="):
+                raise unknown(f"title for {role}", own, filter(None, sheet.header.texts))
     scale = columns.get("scale")
     if scale and "unit" not in columns and _holds_only_ohms("", sheet.filled(scale.position)):
         del columns["scale"]  # It holds the whole unit.
@@ -153,19 +186,6 @@ def _fall_back(
     for position, title in enumerate(sheet.header.texts):
         if role not in columns and position not in taken and fits(title, sheet.filled(position)):
             columns[role] = Column(position)
-
-
-def _meaning(title: str, units: Sequence[str]) -> tuple[str | None, str]:
-    """The role of a column, and the unit in its title."""
-    title = " ".join(title[:_LONGEST_TITLE].split())
-    if role := _role(title):
-        return role, ""
-    name, unit = split_brackets(title)
-    if name != title:
-        return _role(name), unit
-    if (split := _LAST_WORD.fullmatch(title)) and _looks_like_a_unit(split[2], units):
-        return _role(split[1]), split[2]
-    return None, ""
 
 
 def _role(title: str) -> str | None:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from pytest_unimeter._limits.tables.columns import NOT_LIMITS, SYNONYMS, Column, key_of
@@ -44,8 +44,8 @@ _MODIFIERS = (
 )
 
 
-def check_ignored(sheet: Sheet, columns: Mapping[str, Column]) -> list[int]:
-    """The positions of the ignored columns. Refuses one that would change a limit."""
+def check_ignored(sheet: Sheet, columns: Mapping[str, Column], given: Collection[str]) -> list[int]:
+    """The positions of the ignored columns. `given` are the roles that `columns=` has settled."""
     taken = {column.position for column in columns.values()}
     ignored = [
         position
@@ -54,26 +54,26 @@ def check_ignored(sheet: Sheet, columns: Mapping[str, Column]) -> list[int]:
     ]
     for position in ignored:
         _refuse_modifier(sheet, position)
-        if not {"low", "high"} <= columns.keys():
-            _refuse_unknown_limit(sheet, position, columns)
+        _refuse_selector(sheet, position)
+        if not {"low", "high"} <= (roles := {*columns, *given}):
+            _refuse_unknown_limit(sheet, position, roles)
     return ignored
 
 
-def doubts_about(sheet: Sheet, ignored: Sequence[int]) -> Iterator[str]:
-    """Of columns that seem to choose among the rows, although all rows apply alike."""
-    for position in ignored:
-        key, place = key_of(sheet.header.cell(position).text), sheet.place(sheet.header, position)
-        cells_differ = len(set(sheet.filled(position))) > 1
-        if key == "instrument" or (key == "scanner" and cells_differ):
-            yield (
-                f"{place}: no cell names an instrument of the station, so every row is measured "
-                "on the test's own. Write the names of the station file, or rename the column."
-            )
-        elif key in ("variant", "variants") and cells_differ:
-            yield (
-                f"{place}: every row applies to every variant. Give each variant a table, "
-                'as in table="wires_{variant}.csv", or rename the column.'
-            )
+def _refuse_selector(sheet: Sheet, position: int) -> None:
+    """Refuse a column that seems to choose among the rows, although all rows apply alike."""
+    key, place = key_of(sheet.header.cell(position).text), sheet.place(sheet.header, position)
+    cells_differ = len(set(sheet.filled(position))) > 1
+    if key == "instrument" or (key == "scanner" and cells_differ):
+        raise ConfigError(
+            f"{place}: no cell names an instrument of the station. "
+            "Write the names of the station file, or rename the column."
+        )
+    if key in ("variant", "variants") and cells_differ:
+        raise ConfigError(
+            f"{place}: every row would apply to every variant. Give each variant a table, "
+            'as in table="wires_{variant}.csv", or rename the column.'
+        )
 
 
 def _refuse_modifier(sheet: Sheet, position: int) -> None:
@@ -87,23 +87,24 @@ def _refuse_modifier(sheet: Sheet, position: int) -> None:
                 )
 
 
-def _refuse_unknown_limit(sheet: Sheet, position: int, columns: Mapping[str, Column]) -> None:
+def _refuse_unknown_limit(sheet: Sheet, position: int, roles: Collection[str]) -> None:
     """A limit under a title that we do not know must not leave that side open."""
     title = sheet.header.cell(position).text
     numbers = [text for text in sheet.filled(position) if re.match(r"\W*\d", text)]
     if not numbers or not NOT_LIMITS.isdisjoint(words_of(title)):
         return
-    if "tolerance" in columns:
+    lacking = [role for role in ("low", "high", "tolerance") if role not in roles]
+    if "tolerance" in roles:
         looks_like_one = _resembles(sheet, title, ["tolerance"])
     else:
-        lacking = [role for role in ("low", "high", "tolerance") if role not in columns]
         in_ohms = re.search("ω|ohm", title.casefold()) or all(map(_is_in_ohms, numbers))
         looks_like_one = not title or bool(in_ohms) or _resembles(sheet, title, lacking)
     if looks_like_one:
         raise ConfigError(
             f"{sheet.place(sheet.header, position)}: {quoted(title)} is not a known title, but "
-            "the column looks like a limit. Call it low, high or tolerance; "
-            "or, if it is none, give the table both a low and a high column."
+            "the column looks like a limit. Call it low, high or tolerance, or add "
+            f"columns={{{lacking[0]!r}: {quoted(title)}}} beside table=. "
+            "If the table has no such limit, give None there in place of the title."
         )
 
 

@@ -44,6 +44,7 @@ class RowReader:
         self, sheet: Sheet, columns: Mapping[str, Column], mark: DecimalMark, line: Line
     ) -> None:
         self._sheet, self._columns, self._mark, self._line = sheet, columns, mark, line
+        self.number = line.number
 
     def place(self, *roles: str) -> str:
         positions = (self._columns[role].position for role in roles if role in self._columns)
@@ -58,12 +59,30 @@ class RowReader:
         is_nothing = _NOTHING.fullmatch(text) or text.lower() in _INFINITE.get(role, ())
         return "" if is_nothing else text
 
+    def check_cells(self) -> None:
+        for role in self._columns:
+            if fault := self.cell(role).fault:
+                raise ConfigError(f"{self.place(role)}: {fault}")
+
+    def equals(self) -> str:
+        """The text that the row expects; "" where it has limits instead."""
+        if (text := self.text("equals")) and any(map(self.text, VALUES)):
+            raise ConfigError(f"{self.place('equals')}: the row also has limits. Keep one of them.")
+        if self.cell("equals").number_format not in (None, "General", "@"):
+            raise ConfigError(
+                f"{self.place('equals')}: the cell holds {text}, but may show other digits. "
+                "Format it as text, and retype it."
+            )
+        return text
+
     def limits(self, terms: Terms) -> Limits:
         terms = self._with_units(terms)
         if unit := self.text("unit"):
             with located(self.place("unit")):
                 _scale(unit, terms)
         given = {role: self._value(role, terms) for role in VALUES if self.text(role)}
+        if self.equals():
+            given = dict.fromkeys(("low", "high"), self._value("equals", terms))
         overload = self.text("overload").lower() or None
         if overload not in (None, "pass", "fail"):
             with located(self.place("overload")):

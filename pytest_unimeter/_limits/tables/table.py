@@ -1,17 +1,14 @@
 """A limit table: which of its rows are limits, and for which instrument, channel and name."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
-from pytest_unimeter._limits.tables.columns import (
-    VALUES,
-    find_columns,
-    is_header,
-    join_units_row,
-)
-from pytest_unimeter._limits.tables.ignored_columns import check_ignored, doubts_about
+from pytest_unimeter._limits.judged_rows import TableUse
+from pytest_unimeter._limits.tables.columns import VALUES, Vocabulary, find_columns, join_units_row
+from pytest_unimeter._limits.tables.ignored_columns import check_ignored
 from pytest_unimeter._limits.tables.row_limits import RowReader, Terms
 from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
@@ -36,6 +33,7 @@ class Row(NamedTuple):
     limits: Limits
     place: str
     """Such as "wires.csv, row 7"."""
+    number: int
 
 
 class LimitTable:
@@ -43,51 +41,57 @@ class LimitTable:
 
     def __init__(
         self,
-        name: str,
+        path: Path,
         data: bytes,
         *,
         sheet: str | None = None,
+        columns: Mapping[str, str | None],
         instruments: Mapping[str, Sequence[str]],
         units: Sequence[str] = (),
         by_name: bool = False,
     ) -> None:
         """`instruments` gives the units of each of the station's; titles may also use `units`."""
         units = [*units, *(unit for own in instruments.values() for unit in own)]
-        self._instruments = instruments
-        self._sheet = join_units_row(_open(name, data, sheet, units, by_name), units)
-        self._columns = find_columns(self._sheet, units, instruments, by_name=by_name)
-        ignored = check_ignored(self._sheet, self._columns)
+        vocabulary = Vocabulary(columns, units)
+        self._path, self._instruments = path.resolve(), instruments
+        self._sheet = join_units_row(_open(path.name, data, sheet, vocabulary, by_name), vocabulary)
+        self._columns = find_columns(self._sheet, vocabulary, instruments, by_name=by_name)
+        ignored = check_ignored(self._sheet, self._columns, columns)
         numeric = [self._columns[role].position for role in VALUES if role in self._columns]
         self._sheet.check_shape(numeric)
         self._mark = DecimalMark(self._sheet, numeric)
         self._check_title_rows()
         self._read: dict[object, tuple[Row, ...]] = {}
+        self._found: dict[str, RowReader] = {}
+        # A cell that stands alone in its row is a heading, and holds no limit that could be judged.
+        filled = (line for line in self._sheet.rows if sum(map(bool, line.texts)) > 1)
+        readers = (self._reader(line) for line in filled if not self._is_remark(line))
+        self._subjects = {reader.number: _subject(reader) for reader in readers}
         self.name = self._sheet.name
         self.names_instruments = "instrument" in self._columns
-        self.doubts = list(doubts_about(self._sheet, ignored))
-        self.ignored = [self._sheet.header.cell(at).text or column_letters(at) for at in ignored]
-        """The titles of the columns that have no role; for one without a title, its letter."""
+        titles = (self._sheet.header.cell(at).text or column_letters(at) for at in ignored)
+        listed = " ".join(", ".join(titles).split())
+        self.note = listed and f"{self.name}, ignored columns: {listed}"
+        """For whoever checks the limits; "" if no column was ignored."""
 
-    @property
-    def names(self) -> list[str]:
-        """Those of the rows that have one."""
-        return list(filter(None, map(_name, self._readers())))
-
-    @property
-    def note(self) -> str:
-        """Which columns were ignored, for whoever checks the limits; "" if none was."""
-        ignored = ", ".join(" ".join(title.split()) for title in self.ignored)
-        return ignored and f"{self.name}, ignored columns: {ignored}"
+    def use(self, taken: Iterable[int], *, is_partial: bool) -> TableUse:
+        return TableUse(self._path, self.name, self._subjects, frozenset(taken), is_partial)
 
     def rows(self, terms: Terms, name: str | None = None) -> tuple[Row, ...]:
         """Every row, in the table's order; or the one row of this `name`."""
         if (key := (name, repr(terms))) not in self._read:
-            self._read[key] = self._all(terms) if name is None else (self._named(name, terms),)
+            self._read[key] = (
+                self._all(terms)
+                if name is None
+                else (self._row(self.named(name), terms, needs_channel=False),)
+            )
         return self._read[key]
 
     def _all(self, terms: Terms) -> tuple[Row, ...]:
         rows: dict[object, Row] = {}
         for reader in self._readers():
+            if reader.text("equals") and not reader.text("channel"):
+                continue  # It is for `unimeter.record`.
             row = self._row(reader, terms, needs_channel=not self.names_instruments)
             if (key := (row.instrument, row.channel or row.name)) in rows:
                 what = f"channel {row.channel}" if row.channel else f"the name {quoted(row.name)}"
@@ -101,20 +105,23 @@ class LimitTable:
             raise ConfigError(f"{place}: no rows follow the header. Add the limits.")
         return tuple(rows.values())
 
-    def _named(self, name: str, terms: Terms) -> Row:
+    def named(self, name: str) -> RowReader:
         """Where no row is spelt just so, case and spaces do not matter."""
-        readers = [(_name(reader) or "", reader) for reader in self._readers()]
-        found = [reader for own, reader in readers if own == name]
-        found = found or [reader for own, reader in readers if alike(own, name)]
-        if not found:
-            with located(self.name):
-                raise unknown("row", name, self.names)
-        if len(found) > 1:
-            raise ConfigError(
-                f"{found[1].place('name')}: {quoted(name)} is repeated from {found[0].place()}. "
-                "Keep one row for each name."
-            )
-        return self._row(found[0], terms, needs_channel=False)
+        if name not in self._found:
+            readers = [(_name(reader) or "", reader) for reader in self._readers()]
+            found = [reader for own, reader in readers if own == name]
+            found = found or [reader for own, reader in readers if alike(own, name)]
+            if not found:
+                with located(self.name):
+                    raise unknown("row", name, (own for own, _ in readers if own))
+            if found[1:]:
+                raise ConfigError(
+                    f"{found[1].place('name')}: {quoted(name)} is repeated from "
+                    f"{found[0].place()}. Keep one row for each name."
+                )
+            found[0].check_cells()
+            self._found[name] = found[0]
+        return self._found[name]
 
     def _reader(self, line: Line) -> RowReader:
         return RowReader(self._sheet, self._columns, self._mark, line)
@@ -123,9 +130,7 @@ class LimitTable:
         return (self._reader(line) for line in self._sheet.rows if not self._is_remark(line))
 
     def _row(self, reader: RowReader, terms: Terms, *, needs_channel: bool) -> Row:
-        for role in self._columns:
-            if fault := reader.cell(role).fault:
-                raise ConfigError(f"{reader.place(role)}: {fault}")
+        reader.check_cells()
         channel = instrument = None
         if needs_channel or reader.text("channel"):
             with located(reader.place("channel")):
@@ -135,7 +140,8 @@ class LimitTable:
                 instrument = self._instrument(reader.cell("instrument").text)
             if not terms.is_for_record:
                 terms = terms._replace(own_units=tuple(self._instruments[instrument]))
-        return Row(instrument, channel, _name(reader), reader.limits(terms), reader.place())
+        limits = reader.limits(terms)
+        return Row(instrument, channel, _name(reader), limits, reader.place(), reader.number)
 
     def _instrument(self, text: str) -> str:
         similar = [name for name in self._instruments if alike(name, text)]
@@ -169,15 +175,27 @@ class LimitTable:
         )
 
 
-def _open(name: str, data: bytes, sheet: str | None, units: Sequence[str], by_name: bool) -> Sheet:
-    header_test = partial(is_header, units=units, by_name=by_name)
-    content = Content("limits", header_test, _MOST_ROWS, "Pick one with sheet=")
+def _open(
+    name: str, data: bytes, sheet: str | None, vocabulary: Vocabulary, by_name: bool
+) -> Sheet:
+    is_header = partial(vocabulary.is_header, by_name=by_name)
+    content = Content("limits", is_header, _MOST_ROWS, "Pick one with sheet=")
     if found := read_sheet(name, data, content, sheet):
         return found
+    key = "name" if by_name else "channel"
+    given = f" Check the titles in columns={vocabulary.given}." if vocabulary.given else ""
     raise ConfigError(
-        f"{name}{f', sheet {sheet}' if sheet else ''}: no row names the columns. Add a header with "
-        f"{'name' if by_name else 'channel'}, then low and high, or nominal and tolerance."
+        f"{name}{f', sheet {sheet}' if sheet else ''}: no row names the columns.{given} The header "
+        f"needs {key}, then low and high, or nominal and tolerance. For other titles, add "
+        f'columns={{"{key}": "…", "low": "…", "high": "…"}} beside table=.'
     )
+
+
+def _subject(reader: RowReader) -> str:
+    """What a row is for, such as "right CH7 Ground"."""
+    channel = reader.text("channel")
+    words = reader.text("instrument"), "CH" * channel.isdigit() + channel, _name(reader)
+    return " ".join(filter(None, words)) or "it has no name"
 
 
 def _name(reader: RowReader) -> str | None:

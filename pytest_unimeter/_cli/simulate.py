@@ -10,6 +10,7 @@ from pytest_unimeter._simulators.device import device_class
 from pytest_unimeter._simulators.scene import Part, Scene, parse_value
 from pytest_unimeter._simulators.serving import PtyServer, TcpServer
 from pytest_unimeter._simulators.stage import Stage
+from pytest_unimeter._wire.claims import mark_as_simulator
 
 
 @click.command()
@@ -32,16 +33,22 @@ def simulate(
     baud: int | None,
     tcp: int | None,
 ) -> None:
-    """Serve a simulated instrument until Ctrl-C. The first line printed is its port."""
+    """Serve a simulated instrument until Ctrl-C. The first line printed is its port.
+
+    A run that uses it is stored as simulated.
+    """
     model = registry.find_model(model)
     if address is not None:
         registry.check_address(model, address)
     with located("--value"):
         part = Part() if value is None else Part({None: (parse_value(value),)})
     device = device_class(model)(model, registry.find_protocol(model, protocol), address)
+    device.mark_identity()
     stage = Stage(device, Scene(part))
     server = PtyServer(stage, baud) if tcp is None else TcpServer(stage, tcp, baud)
+    mark = mark_as_simulator(server.port)  # Not every protocol has an identity.
     click.echo(server.port)
     with suppress(KeyboardInterrupt):
         server.serve()
     server.close()
+    mark.release()

@@ -57,7 +57,7 @@ class AT515Simulator(SortingDevice):
     def commands(self) -> Mapping[str, Handler]:
         return {
             **super().commands(),
-            "IDN?": lambda _: "AT515,REV A1.0,SIMULATED,Applent Instruments Inc.",
+            "IDN?": lambda _: f"AT515,REV A1.0,{self.serial_number},Applent Instruments Inc.",
             "FUNCtion:RANGe": partial(self.set_range, "range", 0, 11),
             "TRIGger": self._trigger_silently,
             "TRIGger:IMMediate": self._trigger_silently,

@@ -80,7 +80,7 @@ class AT670xSimulator(ScpiOrModbusDevice):
 
     def commands(self) -> Mapping[str, Handler]:
         return {
-            "IDN?": lambda _: f"{self.model},A1.00,SIMULATED,APPLENT INSTRUMENTS LTD.",
+            "IDN?": lambda _: f"{self.model},A1.00,{self.serial_number},APPLENT INSTRUMENTS LTD.",
             "FETCh?": self._fetch_text,
             "READing?": self._fetch_text,
             "DISPlay:LINE?": lambda _: self.text or "NULL",
@@ -104,8 +104,8 @@ class AT670xSimulator(ScpiOrModbusDevice):
 
     @property
     def firmwares(self) -> tuple[str, ...]:
-        of_registers = ["no_state"] if self.protocol == "modbus" else []
-        return (*super().firmwares, "slow_state", "fixed_alarm", *of_registers)
+        of_protocol = "no_state" if self.protocol == "modbus" else "last_comma"
+        return (*super().firmwares, "slow_state", "fixed_alarm", of_protocol)
 
     def accepts(self, name: str, value: float) -> bool:
         return not (self.firmware == "fixed_alarm" and self.running and name in ("low", "high"))
@@ -144,7 +144,9 @@ class AT670xSimulator(ScpiOrModbusDevice):
 
     def result_line(self) -> str:
         volts = self.reading_text(self._volts(), ".2f")
-        return f"{volts}V,{self.reading_text(self._amperes(), '.3f')}A,{_VERDICTS[self._verdict()]}"
+        amperes = self.reading_text(self._amperes(), ".3f")
+        end = "," if self.firmware == "last_comma" else ""
+        return f"{volts}V,{amperes}A,{_VERDICTS[self._verdict()]}{end}"
 
     def _shown_state(self) -> int:
         if self.firmware == "slow_state" and self.now < self._old_state[1]:

@@ -27,6 +27,7 @@ class Device(ABC):
         self.model = model
         self.protocol = protocol
         self.address = address
+        self.serial_number = "0000001"
         self.terminals = Terminals()
         self.ailment: str | None = None
         """One of `ailments`, while it is staged."""
@@ -46,6 +47,10 @@ class Device(ABC):
     def firmwares(self) -> tuple[str, ...]:
         """The other ways in which a unit might behave and still fit its manual."""
         return ()
+
+    def mark_identity(self) -> None:
+        """Say SIMULATED in the identity. Unmarked, it stands for a real instrument in our tests."""
+        self.serial_number = "SIMULATED"
 
     @abstractmethod
     def receive(self, data: bytes) -> bytes:

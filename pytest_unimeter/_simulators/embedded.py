@@ -29,6 +29,7 @@ class EmbeddedPort(Port):
     def attach(self, stage: Stage) -> None:
         if self.stages:
             stage.always_echoes = False  # The adapter echoes once, however many share it.
+        stage.device.mark_identity()
         self.stages.append(stage)
         if stage.scene.paced:
             self.clock = Clock()

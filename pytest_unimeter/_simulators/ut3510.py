@@ -30,6 +30,7 @@ class UT3510Simulator(SortingDevice):
     def make_fields(self) -> Mapping[str, Field]:
         speeds = ("SLOW", "MEDIUM|MEDium", "FAST", "HIGH")
         counts = ("0|OFF", *(f"{n}|{n}-BIN" for n in "123456"))
+        longest_delay = 10 if self.protocol == "scpi" else 9.9
         return {
             "range": Field(5, "FUNCtion:RANGe", 0x020A, low=0, high=self._top_range),
             "range_mode": Field(AUTO, "FUNCtion:RANGe:MODE", 0x020C, RANGE_MODES),
@@ -40,7 +41,7 @@ class UT3510Simulator(SortingDevice):
             "language": Field(0, "SYSTem:LANGuage", 0x0216, ("ENGLISH|EN", "CHINESE|CN")),
             "beeper": Field(0, "COMParator:BEEP", 0x0218, ("OFF", "OK|PASS", "NG|FAIL")),
             "external": Field(0, "TRIGger:SOURce", 0x021A, ("INT", "EXT")),
-            "delay": Field(0.0, "TRIGger:DELAy", 0x021C, low=0, high=10),
+            "delay": Field(0.0, "TRIGger:DELAy", 0x021C, low=0, high=longest_delay),
             "bins": Field(0, "COMParator:STATe", 0x021E, counts),
             "mode": Field(SEQ, "COMParator:MODE", 0x0220, ("SEQ", "ABS", "PER")),
             "nominal": Field(1.0, "COMParator:NOMinal", 0x0222, reply="{:+.4E}"),
@@ -129,7 +130,7 @@ class UT3510Simulator(SortingDevice):
 
     def _identity(self, given: list[str]) -> str:
         model = "UT3516+" if self.firmware == "meter_identity" else self.model
-        return f"UNI-T,{model},SIMULATED,REV V3.37"
+        return f"UNI-T,{model},{self.serial_number},REV V3.37"
 
     def _triggered_words(self) -> list[int]:
         value = self.trigger()

@@ -147,12 +147,6 @@ class UT3515(UT3510, interface=Interface({"modbus": LINKS["modbus"], "scpi": LIN
                 return True
         return super()._may_be_called(name)
 
-    def _is_unchanged(self) -> bool:
-        is_unchanged = super()._is_unchanged()
-        if is_unchanged and self.protocol == "modbus":
-            self._modbus_scans.look_for_late_values()
-        return is_unchanged
-
     def _can_wait(self) -> list[Setting[Any]]:
         if self.protocol == "scpi":
             return super()._can_wait()
@@ -169,7 +163,9 @@ class UT3515(UT3510, interface=Interface({"modbus": LINKS["modbus"], "scpi": LIN
             # A channel that was switched off keeps the last part's value.
             if not (self._verdicts_show_switches and self._setup.held.get(UT3510.bin_count)):
                 self._setup.catch_up([UT3515.enabled_channels])
-            values = self._modbus_scans.scan(channels, seconds, UT3515.scan_time.read(self._setup))
+            scan_time = UT3515.scan_time.read(self._setup)
+            delay = self._setup.held[UT3510.trigger_delay]
+            values = self._modbus_scans.scan(channels, scan_time, delay)
         return [Reading(self._checked(values[n]), unit, n) for n in channels]
 
     def _with_verdicts(self, readings: Sequence[Reading]) -> Sequence[Reading]:

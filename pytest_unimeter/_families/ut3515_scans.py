@@ -2,10 +2,11 @@
 
 import re
 from decimal import Decimal
-from typing import NamedTuple
+from functools import partial
 
 from pytest_unimeter._families import ohmmeter
 from pytest_unimeter._families.two_protocols import COMPARATOR_HINT
+from pytest_unimeter._families.ut3515_timing import ScanTiming
 from pytest_unimeter._instruments.kinds import words_to_integer
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._wire.floats import words_to_decimals
@@ -16,54 +17,36 @@ from pytest_unimeter._wire.scpi_text import NUMBER
 # These registers and verdict codes are from section 4.1.
 _VALUES, _SCAN, _VERDICTS = 0x0250, 0x028C, 0x0290
 _OFF, _PASS = 0, 1
-_LOOKS = 2
-"""How many times a run looks for values that came late."""
-_LONGEST_WAIT_SECONDS = 10.0
 
 _MOST_COPIES = 4 * 30
 _CHANNEL_LINE = re.compile(rf"CH *(\d\d?) *, *({NUMBER}) *(?:,[ \w.+-]*){{0,2}},?", re.I | re.A)
 _ANY_RECORD = re.compile(rf"CH *(\d\d?) *, *({NUMBER})", re.I | re.A)
 
 
-class _LastValue(NamedTuple):
-    """The highest channel of the last scan, as it was read then."""
-
-    register: int
-    words: list[int]
-    read_at: float
-
-
 class ModbusScans:
-    """Scans over Modbus. It owns the doubt whether the scanner answers before its scan has ended.
-
-    Such a unit would give each part the values of the one before, and no register tells of it. So
-    before the first DUTs that come after a pause, the last value is read again. If it has changed
-    without a trigger, the next scan is read twice, with as long a pause between.
-    """
+    """Triggers scans over Modbus, and reads their values and verdicts."""
 
     def __init__(self, bus: ModbusLink, channel_count: int) -> None:
-        self._bus, self._channel_count = bus, channel_count
-        self._last: _LastValue | None = None
-        self._looks_left = _LOOKS
-        self._pause: float | None = None
-        """How long to wait before reading a scan again, while there is reason to."""
-        self._is_early = False
+        self._bus, self._channel_count, self._timing = bus, channel_count, ScanTiming(bus)
 
-    def scan(self, channels: tuple[int, ...], seconds: float, least: float) -> dict[int, Decimal]:
-        """Each channel may take `seconds`. No value is read before `least` seconds have passed."""
-        bus, clock, self._last = self._bus, self._bus.port.clock, None
-        first, started = channels[0], clock.now()
-        # Section 4.2 prints this reply with a byte count of 2, and a CRC that fits.
-        if bus.read(_SCAN, 2, seconds * len(channels), miscounted=True) != [0, 1]:
-            raise WireError("it did not confirm the scan", "Set the scan mode on its panel")
-        if (remaining := started + least - clock.now()) > 0:
-            clock.sleep(remaining)
-        register, count = _VALUES + 2 * (first - 1), 2 * (channels[-1] - first + 1)
-        words = bus.read_values(register, count)
-        if self._pause is not None:
-            clock.sleep(self._pause)
-            self._require_finished(bus.read_values(register, count) == words)
-        self._last = _LastValue(register + count - 2, words[-2:], clock.now())
+    def scan(
+        self, channels: tuple[int, ...], scan_time: float, trigger_delay: float
+    ) -> dict[int, Decimal]:
+        """No value is read before `scan_time` has passed since the trigger."""
+        bus, clock, first = self._bus, self._bus.port.clock, channels[0]
+        read = partial(bus.read_values, _VALUES + 2 * (first - 1), 2 * (channels[-1] - first + 1))
+
+        def trigger_and_read() -> list[int]:
+            started = clock.now()
+            seconds = len(channels) * (ohmmeter.READING_SECONDS + trigger_delay)
+            # Section 4.2 prints this reply with a byte count of 2, and a CRC that fits.
+            if bus.read(_SCAN, 2, seconds, miscounted=True) != [0, 1]:
+                raise WireError("it did not confirm the scan", "Set the scan mode on its panel")
+            if (remaining := started + scan_time - clock.now()) > 0:
+                clock.sleep(remaining)
+            return read()
+
+        words = self._timing.watch(trigger_and_read, read, channels, scan_time, trigger_delay)
         values = words_to_decimals(words)
         return {n: values[n - first] for n in channels}
 
@@ -78,23 +61,6 @@ class ModbusScans:
         # Each channel has two bits, and the last channel has the lowest.
         codes = {n: bits >> 2 * (count - n) & 3 for n in range(1, count + 1)}
         return {n: code == _PASS for n, code in codes.items() if code != _OFF}
-
-    def look_for_late_values(self) -> None:
-        """Between two DUTs, see whether the last scan's last value has changed since its read."""
-        if self._last and self._looks_left:
-            self._looks_left -= 1
-            if self._bus.read(self._last.register, 2) != self._last.words:
-                elapsed = self._bus.port.clock.now() - self._last.read_at
-                self._pause, self._looks_left = min(elapsed, _LONGEST_WAIT_SECONDS), 0
-
-    def _require_finished(self, is_same: bool) -> None:
-        self._is_early |= not is_same
-        if self._is_early:
-            raise WireError(
-                "it confirms a scan before that has ended, so it gives the last part's values",
-                "Set `scan_time` to more than a scan takes, and test this run's DUTs again",
-            )
-        self._pause = None
 
 
 def parse_channel_line(line: str) -> tuple[int, Decimal] | None:

@@ -16,6 +16,10 @@ _VERDICTS = ("OFF", "PASS", "LOW", "HIGH")
 _CLOSED = "Set-Zero Already Closed."
 _NO_DIALOGUE = "Please Open The Set-Zero First"
 _NO_ZERO_ADJUST = "Please Open OADJ First"
+_FIRMWARES = {
+    "scpi": ("meter_identity",),
+    "modbus": ("kept_verdicts", "all_verdicts", "early_answer"),
+}
 _SCAN_SECONDS = 0.5
 _SCAN_REQUEST = bytes.fromhex("03 028C 0002")
 
@@ -28,6 +32,7 @@ class UT3515Simulator(UT3510Simulator):
         self.values = dict.fromkeys(self.channels, OVERLOAD)
         self.miscounts = False
         """Whether the reply to a scan has the byte count of 2 that the manual prints."""
+        self._last_scanned: list[int] = []
         self._zeroing: int | None = None
         self._scanned: Terminals | None = None
         self._under_way: tuple[float, dict[int, float]] | None = None
@@ -82,8 +87,7 @@ class UT3515Simulator(UT3510Simulator):
 
     @property
     def firmwares(self) -> tuple[str, ...]:
-        own = ["meter_identity"] if self.protocol == "scpi" else ["all_verdicts", "early_answer"]
-        return (*super().firmwares, *own)
+        return (*super().firmwares, *_FIRMWARES[self.protocol])
 
     def meddle(self) -> None:
         super().meddle()
@@ -131,7 +135,8 @@ class UT3515Simulator(UT3510Simulator):
         return [n for n in self.channels if self.state[f"on{n}"]]
 
     def _sense_all(self) -> None:
-        self.values.update({n: self.sense(n) for n in self._enabled()})
+        self._last_scanned = self._enabled()
+        self.values.update({n: self.sense(n) for n in self._last_scanned})
 
     def _scan_words(self) -> list[int]:
         self.triggers += 1
@@ -147,8 +152,14 @@ class UT3515Simulator(UT3510Simulator):
         is_this_part = self._scanned in (None, self.terminals)
         return (self.reading_words if is_this_part else floats_to_words)(self.values[n])
 
+    def _has_verdict(self, n: int) -> bool:
+        """The manual does not say if a channel that is off loses it at once, later, or never."""
+        if self.firmware == "kept_verdicts":
+            return n in self._last_scanned
+        return bool(self.state[f"on{n}"]) or self.firmware == "all_verdicts"
+
     def _verdict(self, n: int) -> int:
-        if not (self.state["bins"] and (self.state[f"on{n}"] or self.firmware == "all_verdicts")):
+        if not (self.state["bins"] and self._has_verdict(n)):
             return 0
         value = self.compared(self.values[n])
         if value < self.state[f"channel_low{n}"]:

@@ -44,14 +44,18 @@ def wait_idly(rig):
     return calls
 
 
-def test_thirty_channels_take_one_more_exchange_than_the_bare_loop():
-    rig, traffic = running("UT3515-S30", "modbus", EVERY), []
+@pytest.mark.parametrize(
+    ("firmware", "exchanges", "extra_bytes"), [(None, 4, 49), ("kept_verdicts", 5, 49 + 73)]
+)
+def test_what_thirty_channels_add_to_the_bare_loop(firmware, exchanges, extra_bytes):
+    """A scanner that keeps the verdict of a channel that is off has its switches read too."""
+    rig, traffic = running("UT3515-S30", "modbus", EVERY, firmware), []
     rig.port.tracer = traffic.append
     rig.next_dut("1")
     rig.test()
     frames = [entry.split(maxsplit=3)[3].split() for entry in traffic]
 
-    assert (len(frames), sum(map(len, frames))) == (8, BARE_LOOP_BYTES + 49)
+    assert (len(frames), sum(map(len, frames))) == (2 * exchanges, BARE_LOOP_BYTES + extra_bytes)
 
 
 def test_a_scpi_reading_takes_eight_exchanges():
@@ -73,7 +77,7 @@ def test_a_range_changed_just_before_the_dut_is_restored(model, protocol, channe
     assert {each.value for each in rig.test()} == {1.5}
 
 
-@pytest.mark.parametrize("firmware", [None, "all_verdicts"])
+@pytest.mark.parametrize("firmware", [None, "kept_verdicts", "all_verdicts"])
 @pytest.mark.parametrize("compare", [True, False])
 @pytest.mark.parametrize("channel", [7, 30])
 def test_a_channel_switched_off_never_keeps_the_last_parts_value(firmware, compare, channel):

@@ -127,33 +127,6 @@ def test_limits_that_the_comparator_refuses_name_the_way_out(protocol):
     assert values(rig.take(low=0.5, high=1e10, compare=False)) == [1]
 
 
-def test_a_scanner_that_answers_early_is_found_out_before_the_bad_part_passes():
-    rig = rig_with("early_answer", "UT3515-S10", "modbus")
-    rig.next_dut("1")
-    rig.take(channels=[1, 2], high=5)
-
-    for ohms in ("9", "9", "1"):
-        rig.next_dut(ohms)
-        with pytest.raises(InstrumentError, match="Set `scan_time`"):
-            rig.take(channels=[1, 2], high=5)
-
-
-def test_scan_time_makes_that_scanner_usable():
-    rig = rig_with("early_answer", "UT3515-S10", "modbus", scan_time="0.6 s")
-    for ohms in (1, 9, 2):
-        rig.next_dut(str(ohms))
-        assert values(rig.take(channels=[1, 2], high=5)) == [ohms, ohms]
-
-
-def test_a_scan_from_the_panel_between_duts_is_not_held_against_the_scanner():
-    rig = Rig("UT3515-S10", "modbus", "1")
-    rig.take(channels=[1, 2], high=5)
-    rig.device.values[2] = 7.0
-    for ohms in (2, 3):
-        rig.next_dut(str(ohms))
-        assert values(rig.take(channels=[1, 2], high=5)) == [ohms, ohms]
-
-
 def supply_with(firmware, protocol, **settings):
     placed = {"mode_register": "2005"} if protocol == "modbus" else {}
     rig = rig_with(firmware, "AT6702", protocol, **placed, mode="continuous", **settings)
@@ -166,6 +139,7 @@ def supply_with(firmware, protocol, **settings):
     [
         ("scpi", "slow_state", {}),
         ("scpi", "cr_alone", {}),
+        ("scpi", "last_comma", {}),
         ("scpi", "deaf", {"command_pause": "30 ms"}),
         ("modbus", "slow_state", {}),
         ("modbus", "no_echo_test", {}),

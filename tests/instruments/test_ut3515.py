@@ -50,7 +50,8 @@ def test_only_the_wanted_channels_are_switched_on(protocol):
 
 def test_a_steady_scan_is_one_trigger_and_two_block_reads():
     rig = opened("modbus")
-    rig.take(channels=ALL, low=0.09, high=0.11)
+    for _ in range(2):  # A run's first two scans are watched for late values.
+        rig.take(channels=ALL, low=0.09, high=0.11)
     trace = []
     rig.port.tracer = trace.append
 

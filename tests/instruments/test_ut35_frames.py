@@ -179,6 +179,7 @@ def test_the_drivers_limits_land_in_the_manuals_registers():
 def test_a_scan_takes_either_reply_without_a_wait(reply):
     rig = scripted("UT3515-S30", "CH1")
     rig.script[REQUEST["scan"]] = reply
+    rig.driver.scan_time = "1 ms"  # The scripted value never changes, so it shows no timing.
 
     assert rig.driver.measure(1).exact == Decimal("99.98753")
     assert rig.seconds_of(rig.driver.measure) < 0.02

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pytest_unimeter._families.metrahit import digits, menu, transfers
-from pytest_unimeter._families.metrahit.frames import Command
+from pytest_unimeter._families.metrahit.frames import Command, Diagnostics
 from pytest_unimeter._families.metrahit.functions import (
     CODES,
     NAMED,
@@ -69,29 +69,45 @@ class METRAHit(Meter):
 
     _next_buffer = transfers.EVEN
 
-    def select_function(self, function: str, full_scale: Value | None = None) -> None:
-        """Ask the meter for a function, and for a range or else autoranging. Reads both back."""
+    def select_function(
+        self, function: str, full_scale: Value | None = None, *, voltage_range: Value | None = None
+    ) -> None:
+        """Ask the meter for a function, and for a range or else autoranging. Reads both back.
+
+        A frequency with a `full_scale` also takes the `voltage_range` of its input.
+        """
         wanted = NAMED[function_name(function)]
         code = None if full_scale is None else _range_code(wanted, full_scale)
+        if voltage_range is not None and (wanted.unit != "Hz" or code is None):
+            raise ConfigError("voltage_range is for a frequency with a full_scale. Leave it out.")
+        volts = 0 if voltage_range is None else _range_code(NAMED["V AC"], voltage_range)
         with self._setup.ready():
-            parameters = [0, 0, 0, CODES[wanted], code or 0, 0, 0, code is not None]
+            parameters = [0, 0, 0, CODES[wanted], code or 0, volts, 0, code is not None]
             self._ask("selecting a function", Command.FUNCTION, parameters)
             status = self.status()
             if status.function != wanted.name:
                 raise WireError(
                     f"it stayed on {status.function}", f"Turn the rotary switch to {wanted.name}"
                 )
-            if (status.range_code if status.manual_range else None) != code:
+            is_taken = (status.range_code if status.manual_range else None) == code
+            if voltage_range is not None:
+                is_taken &= status.voltage_range == float(wanted.voltage_ranges[volts].full_scale)
+            if not is_taken:
                 raise WireError("it did not take the range", "Choose the range on the meter")
+
+    def recognise_function(self) -> None:
+        """Let the meter pick the function by what is at its terminals, as on AUTO."""
+        self._ask("recognising a function", Command.FUNCTION, [*[0] * 8, 1])
 
     def mode(self) -> str:
         """The mode that the meter is in."""
-        with self._setup.ready_over(CommandLink, "its mode") as link:
-            # The mode's answer looks like a status, so a value keeps the last status apart from it.
-            link.ask(Command.VALUE)
-            code = link.ask(Command.STATUS, [1])[2]
-            link.distrust()
-            return _MODE_NAMES.get(code, f"code {code}")
+        code = self._second_status("its mode")[2]
+        return _MODE_NAMES.get(code, f"code {code}")
+
+    def diagnostics(self) -> Diagnostics:
+        """The firmware's internal version, and the meter's count of the requests that it got."""
+        minor, major, _, count, *_ = self._second_status("its diagnostics")
+        return Diagnostics(f"{major}.{minor}", count)
 
     def set_mode(self, mode: str) -> None:
         """Enter normal, send, block send, memory or pc test mode; or switch off, or reset."""
@@ -174,6 +190,14 @@ class METRAHit(Meter):
     def erase_memory(self) -> None:
         """Erase every stored value."""
         self._ask("its memory", Command.ERASE)
+
+    def _second_status(self, purpose: str) -> bytes:
+        with self._setup.ready_over(CommandLink, purpose) as link:
+            # Its answer looks like the first status, so a value keeps the last of those apart.
+            link.ask(Command.VALUE)
+            content = link.ask(Command.STATUS, [1])
+            link.distrust()
+            return content
 
     def _transfer(self, kind: int, page: int = 0) -> bytes:
         """Asking again is safe: the meter keeps a block until it is asked for the other."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from pytest_unimeter._families.metrahit.functions import SERIES, Display, function_with
+from pytest_unimeter._families.metrahit.functions import SERIES, Display, Ranges, function_with
 from pytest_unimeter._model.errors import WireError
 
 LENGTH = 14
@@ -64,6 +64,18 @@ class Status(NamedTuple):
     manual_range: bool
     battery: float
     """The battery's voltage."""
+    voltage_range: float | None
+    """The full scale of the voltage under a power or a frequency; None for other functions."""
+    current_range: float | None
+    """The full scale of the current under a power; None for other functions."""
+
+
+class Diagnostics(NamedTuple):
+    """The meter's second status, for a bug report."""
+
+    internal_firmware: str
+    requests_received: int
+    """How many requests have arrived whole, modulo 64."""
 
 
 def masked(data: bytes | bytearray) -> bytes:
@@ -135,14 +147,21 @@ def parse_value(content: bytes) -> tuple[Display, bool]:
 
 
 def parse_status(content: bytes) -> Status:
-    minor, major, switch, function, scale, _, _, battery, kind = content
+    minor, major, switch, code, scale, volts, amperes, battery, kind = content
+    function = function_with(code)
     series = next((each.name for each in SERIES if each.type_code == kind & 0x1F), f"type {kind}")
     return Status(
         f"METRAHit {series}",
         f"{major}.{minor}",
         switch,
-        function_with(function).name,
+        function.name,
         scale & 7,
         bool(scale & MANUAL_RANGE),
         battery / 10,
+        _full_scale(function.voltage_ranges, volts),
+        _full_scale(function.current_ranges, amperes),
     )
+
+
+def _full_scale(ranges: Ranges, code: int) -> float | None:
+    return float(ranges[code & 7].full_scale) if code & 7 in ranges else None

@@ -83,6 +83,10 @@ class Function:
     """Its ranges, by the codes of send mode and of table TR_3; none where no scale is known."""
     finer_ranges: Ranges | None = field(default=None, compare=False)
     """Its ranges by the codes of table TR_2, where those differ."""
+    voltage_ranges: Ranges = field(default_factory=dict, compare=False)
+    """For a power or a frequency, the ranges of the voltage behind it, by the codes of TR_2."""
+    current_ranges: Ranges = field(default_factory=dict, compare=False)
+    """For a power, likewise those of the current."""
 
     @property
     def status_ranges(self) -> Ranges:
@@ -100,10 +104,10 @@ FUNCTIONS = {
     0x08: Function("ohm", OHM, _decades(-3, 6)),
     0x09: Function("capacitance", "F", _decades(-14, 7)),
     0x0A: Function("dB", "dB", dict.fromkeys(_VOLTS, Range(-3))),
-    0x0B: Function("Hz AC+DC", "Hz", _HERTZ),
-    0x0C: Function("Hz AC", "Hz", _HERTZ),
-    0x0D: Function("W (mA)", "W", _WATTS),
-    0x0E: Function("W (A)", "W", _WATTS),
+    0x0B: Function("Hz AC+DC", "Hz", _HERTZ, voltage_ranges=_VOLTS),
+    0x0C: Function("Hz AC", "Hz", _HERTZ, voltage_ranges=_VOLTS),
+    0x0D: Function("W (mA)", "W", _WATTS, voltage_ranges=_VOLTS, current_ranges=_MILLIAMPS_TR_2),
+    0x0E: Function("W (A)", "W", _WATTS, voltage_ranges=_VOLTS, current_ranges=_AMPS_TR_2),
     0x0F: Function("diode", "V", _DIODE),
     0x10: Function("diode with buzzer", "V", _DIODE),
     0x11: Function("ohm with buzzer", OHM, _decades(-3, 1)),

@@ -26,6 +26,8 @@ class CommandLink(Link):
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
         self.address = 1 if wiring.address is None else wiring.address
+        self.pause: Callable[[], float] = lambda: 0.0
+        """Gives the least time from an answer to the next request."""
         self._fence_answer = b""
 
     def ask(self, command: Command, parameters: Sequence[int] = (), echoed: int = 0) -> bytes:
@@ -46,7 +48,7 @@ class CommandLink(Link):
         """Send a request, and wait for nothing."""
         with self.operation():
             self.get_in_step()
-            self.port.send(frames.request(self.address, command, parameters))
+            self._send(command, parameters)
 
     def wake(self) -> Status:
         """The status, from a meter that may be asleep."""
@@ -61,7 +63,7 @@ class CommandLink(Link):
         deadline = clock.now() + seconds
         finder = AnswerFinder(self.address, Command.STATUS)
         while (remaining := deadline - clock.now()) > 0:
-            self.port.send(frames.request(self.address, Command.STATUS))
+            self._send(Command.STATUS)
             if answer := self._await(finder, what, min(remaining, QUERY_SECONDS)):
                 self._fence_answer = answer
                 return
@@ -74,7 +76,13 @@ class CommandLink(Link):
             f"{self.address} and {self.port.baud} baud, and that the cable carries DTR and RTS. "
             f"{PROBE_HINT}"
         )
+        if self._fence_answer:
+            error.remedy += ". If it drops commands that come quickly, set `command_pause: 250 ms`"
         return error
+
+    def _send(self, command: Command, parameters: Sequence[int] = ()) -> None:
+        self.port.keep_silent(self.pause())
+        self.port.send(frames.request(self.address, command, parameters))
 
     def _await(self, finder: AnswerFinder, what: str, seconds: float) -> bytes | None:
         clock = self.port.clock

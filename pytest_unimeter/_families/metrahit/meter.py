@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
 from pytest_unimeter._families.metrahit import frames, menu
 from pytest_unimeter._families.metrahit.blocks import Block
@@ -24,6 +25,7 @@ from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.kinds import Described, Real, Switch
 from pytest_unimeter._instruments.roles import Capability, Keeping, Measuring, Roles
 from pytest_unimeter._instruments.settings import HostSetting, Values
+from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM
 from pytest_unimeter._model.readings import Point, Reading
@@ -55,6 +57,12 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
     min_battery = HostSetting(
         Real(0, 6.3, "V"), 2.3, "Below this, readings are refused; 2.3 V by default", BIDIRECTIONAL
     )
+    command_pause = HostSetting(
+        Real(0, 1, "s"),
+        0.0,
+        "The least time between commands, for a unit that drops them; default 0",
+        BIDIRECTIONAL,
+    )
     allow_zero = _permission("Accept readings while ZERO is on")
     allow_data = _permission("Accept readings while DATA is on")
     assume_celsius = _permission("Take temperatures as °C from a model that may not signal °F")
@@ -64,6 +72,11 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
     clip = option(
         menu.CLIP, 0, ("off", "mA", "A"), "The clip transformer; must be off unless it is set here"
     )
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        if isinstance(setup.link, CommandLink):
+            setup.link.pause = partial(Meter.command_pause.read, setup)
 
     def measure(self) -> Reading:
         """Take one new reading, in the unit of the meter's function."""

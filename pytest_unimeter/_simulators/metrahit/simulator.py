@@ -1,5 +1,6 @@
 """A simulated METRAHit's two protocols."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
@@ -12,6 +13,7 @@ from pytest_unimeter._families.metrahit.functions import (
     FAHRENHEIT_RANGE,
     FUNCTIONS,
     FUSE,
+    OPEN,
     Display,
     Function,
     series_of,
@@ -26,6 +28,7 @@ _NORMAL, _SEND, _BLOCK_SEND, _OFF, _RESET = 0, 1, 2, 5, 6
 _MODE_BITS = {_NORMAL: 0x01, _SEND: 0x02, _BLOCK_SEND: 0x04, 4: 0x10, 7: 0x20}
 _REQUEST_LENGTH = 3 * frames.LENGTH
 _PAUSE_SECONDS = 5.0
+_DEAF_SECONDS = 0.2
 _TRIPLET_SECONDS = 0.2
 _FAST_VALUES = 10
 _FAST_FUNCTIONS = ("V DC", "mA DC", "A DC")
@@ -51,16 +54,24 @@ class METRAHitSimulator(Device):
         self._meddled_with: Terminals | None = None
         self._blocks_sent = 0
         self._next_block = 0.0
+        self._deaf_until = -math.inf
         self.power_cycle()
 
     @property
     def ailments(self) -> tuple[str, ...]:
         return ("fuse", "low_battery", *(() if self.protocol == menu.SEND else ("old_data",)))
 
+    @property
+    def firmwares(self) -> tuple[str, ...]:
+        return () if self.protocol == menu.SEND else ("deaf",)
+
     def power_cycle(self) -> None:
         self._mode = _SEND if self.protocol == menu.SEND else _NORMAL
         self._selected: Function | None = None
         self._held_range: int | None = None
+        self._held_voltage_range: int | None = None
+        self._recognises = False
+        self._requests_received = 0
         self._request = b""
         self._was_spoken_to = False
 
@@ -74,11 +85,14 @@ class METRAHitSimulator(Device):
         if self._mode == _OFF:  # Traffic wakes the meter, but too late for this request.
             self.power_cycle()
             return b""
+        if self.firmware == "deaf" and self.now < self._deaf_until:
+            return b""
         self._request += data
         answers = b""
         while len(self._request) >= _REQUEST_LENGTH:
             spread, self._request = self._request[:_REQUEST_LENGTH], self._request[_REQUEST_LENGTH:]
             answers += self._answer(_gathered(spread))
+            self._deaf_until = self.now + _DEAF_SECONDS
         return answers
 
     def silence(self) -> bytes:
@@ -152,6 +166,7 @@ class METRAHitSimulator(Device):
             return self._refusal(2)
         if request[1:3] != frames.REQUEST_MARK:
             return self._refusal(4)
+        self._requests_received = (self._requests_received + 1) % 64
         command, parameters = request[3], request[4:-1]
         if command == Command.TRANSFER:
             return self.memory.transfer(self._own_address, parameters, self._mode == _BLOCK_SEND)
@@ -171,8 +186,10 @@ class METRAHitSimulator(Device):
                 return self.memory.use()
             case Command.ERASE:
                 self.memory.stored = b""
+            case Command.STATUS if parameters[0]:
+                return bytes([3, 2, _MODE_BITS[self._mode], self._requests_received])
             case Command.STATUS:
-                return bytes([0, 0, _MODE_BITS[self._mode]]) if parameters[0] else self._status()
+                return self._status()
             case Command.SET:
                 self.pages.write(parameters)
             case Command.GET:
@@ -192,7 +209,18 @@ class METRAHitSimulator(Device):
         code = CODES[display.function]
         scale = _in_tr_2(display) | (0 if self._held_range is None else frames.MANUAL_RANGE)
         battery = 20 if self.ailment == "low_battery" else 29
-        return bytes([7, 1, _SWITCH[code], code, scale, 0, 0, battery, self._series.type_code])
+        inputs = self._input_ranges(display)
+        return bytes([7, 1, _SWITCH[code], code, scale, *inputs, battery, self._series.type_code])
+
+    def _input_ranges(self, display: Display) -> tuple[int, int]:
+        """The range codes of the voltage and the current behind a power or a frequency."""
+        function = display.function
+        if not function.voltage_ranges:
+            return 0, 0
+        volts = self._show(COMPANIONS[0x1D], self._held_voltage_range).range_code
+        if not function.current_ranges:
+            return volts, 0
+        return volts, _in_tr_2(self._show(FUNCTIONS[0x04 if function is FUNCTIONS[0x0D] else 0x06]))
 
     def _value(self) -> bytes:
         self.readings_sent += 1
@@ -200,6 +228,8 @@ class METRAHitSimulator(Device):
         scale = _in_tr_2(display) if self.value_ranges_in_tr_2 else display.range_code
         scale |= display.negative << 3 | (0 if self.ailment == "old_data" else frames.FRESH)
         digits = (FUSE,) * 6 if self.ailment == "fuse" else display.digits
+        if self._recognises and math.isinf(self.terminals.value(display.function.unit, 0)):
+            digits = (OPEN,) * 6
         return bytes([CODES[display.function], scale, *digits])
 
     def _enter(self, mode: int, repeated: int) -> None:
@@ -213,7 +243,11 @@ class METRAHitSimulator(Device):
             self.memory.restart_buffer()
 
     def _select(self, parameters: bytes) -> None:
-        code, scale, _, _, is_manual = parameters[3:8]
+        code, scale, volts, _, is_manual, recognises = parameters[3:]
+        self._recognises = bool(recognises)
+        if recognises:
+            self._selected = self._held_range = self._held_voltage_range = None
+            return
         function = FUNCTIONS.get(code)
         if not function or (is_manual and scale not in function.status_ranges):
             raise RequestError(5)
@@ -222,7 +256,11 @@ class METRAHitSimulator(Device):
         ]
         if is_manual and not fitting:
             raise RequestError(5)
+        holds_volts = is_manual and function.unit == "Hz"
+        if holds_volts and volts not in function.voltage_ranges:
+            raise RequestError(5)
         self._selected, self._held_range = function, fitting[0] if is_manual else None
+        self._held_voltage_range = volts if holds_volts else None
 
 
 def _gathered(spread: bytes) -> bytes:

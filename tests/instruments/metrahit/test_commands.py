@@ -5,7 +5,7 @@ from datetime import date, datetime, time
 import pytest
 
 from pytest_unimeter import ConfigError, InstrumentError
-from tests.instruments.metrahit.rigs import MODEL, Rig, asking, sealed, tripled
+from tests.instruments.metrahit.rigs import ASK_STATUS, MODEL, Rig, asking, sealed, tripled
 
 WRITES = [
     ("rate", "50 ms", "0.05 s", "02 05 3f 3f 3f 3f 3f 3f 3f"),
@@ -33,6 +33,12 @@ WRITES = [
 CALLS = [
     (lambda meter: meter.select_function("ohm"), "07 00 00 00 08 00 00 00 00"),
     (lambda meter: meter.select_function("mA DC", "30 mA"), "07 00 00 00 04 05 00 00 01"),
+    (
+        lambda meter: meter.select_function("Hz AC", "30 kHz", voltage_range="300 V"),
+        "07 00 00 00 0c 02 03 00 01",
+    ),
+    (lambda meter: meter.recognise_function(), "07 00 00 00 00 00 00 00 00 01"),
+    (lambda meter: meter.diagnostics(), "03 01"),
     (lambda meter: meter.set_mode("memory"), "06 07 07"),
     (lambda meter: meter.set_trigger_level("low", "ohm", -1234), "04 05 02 25 04 03 02 01 00 00"),
     (lambda meter: meter.set_generator(20), "04 12 00 01 04 00 02 00 00"),
@@ -83,6 +89,9 @@ def test_send_mode_takes_no_commands(call):
         lambda meter: meter.select_function("any"),
         lambda meter: meter.select_function("mA DC", "1 mA"),
         lambda meter: meter.select_function("dB", 0),
+        lambda meter: meter.select_function("Hz AC", voltage_range="3 V"),
+        lambda meter: meter.select_function("V AC", "3 V", voltage_range="3 V"),
+        lambda meter: meter.select_function("Hz AC", "30 kHz", voltage_range="5 V"),
         lambda meter: meter.set_mode("erase"),
         lambda meter: meter.set_trigger_level("high", "V", 10**6),
         lambda meter: meter.set_generator(1, pulses=0),
@@ -138,6 +147,47 @@ def test_a_function_that_is_not_taken_is_an_error():
         rig.driver.select_function("ohm")
     with pytest.raises(InstrumentError, match="did not take the range"):
         rig.driver.select_function("V DC", 3)
+
+
+def test_a_voltage_range_that_is_not_taken_is_an_error():
+    rig = asking()
+    rig.script[ASK_STATUS] = sealed("01 27 3f 03 07 01 02 0c 22 01 00 1d 0e")
+    with pytest.raises(InstrumentError, match="did not take the range"):
+        rig.driver.select_function("Hz AC", "30 kHz", voltage_range="300 V")
+
+
+def test_the_status_gives_the_ranges_behind_a_power():
+    rig = asking("0.4 W", "20 V", "20 mA")
+    assert rig.driver.status()[-2:] == (30, 0.03)
+    rig.script[ASK_STATUS] = sealed("01 27 3f 03 07 01 0a 0e 05 03 02 1d 0e")
+    assert rig.driver.status()[-2:] == (300, 10)
+
+
+def test_the_second_status():
+    rig = asking()
+    first, second = rig.driver.diagnostics(), rig.driver.diagnostics()
+    assert second.requests_received > first.requests_received
+    rig.script[tripled("07 2b 3f 03 01")] = sealed("01 27 3f 03 05 01 20 2a")
+    assert (rig.driver.diagnostics(), rig.driver.mode()) == (("1.5", 42), "memory")
+
+
+def test_a_meter_that_recognises_its_function_gives_no_reading_of_nothing():
+    rig = asking("1 kΩ")
+    rig.driver.select_function("V DC")
+    rig.driver.recognise_function()
+    assert str(rig.driver.measure()) == "1 kΩ"
+    rig.connect("open")
+    with pytest.raises(InstrumentError, match="shows OPEN"):
+        rig.driver.measure()
+
+
+def test_a_meter_that_is_deaf_after_each_answer_is_told_of_command_pause():
+    rig = asking("3 V")
+    rig.device.firmware = "deaf"
+    with pytest.raises(InstrumentError, match="set `command_pause: 250 ms`"):
+        rig.driver.measure()
+    rig.driver.command_pause = "250 ms"
+    assert rig.driver.measure().value == 3
 
 
 def test_a_held_range_overloads():

@@ -1,11 +1,10 @@
 """Any input, whole or split, gives a right value or our own error, in bounded memory."""
 
 import pickle
-from contextlib import suppress
 from decimal import Decimal
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from pytest_unimeter._families.metrahit import frames, transfers
@@ -45,10 +44,6 @@ def test_any_stream_gives_the_same_blocks_however_it_is_split(data, size):
     parser = BlockParser()
     blocks = [each for piece in pieces(data, size) for each in parser.feed(piece)]
     assert blocks == BlockParser().feed(data)
-    for each in blocks:
-        with suppress(WireError):
-            value, _ = each.display.scaled()
-            assert value is None or abs(value) < 10**8
 
 
 @given(noise, st.integers(0, 310_000), st.integers(0, 4), st.booleans())
@@ -109,13 +104,26 @@ def test_no_flipped_bit_gives_a_value_outside_what_was_measured(make, wander):
             assert true[1].counts <= got.counts <= true[-1].counts
 
 
+def outcome(finder, data, size=4096):
+    try:
+        return found(finder, data, size)
+    except WireError as error:
+        return error
+
+
 @given(noise, sizes)
-def test_any_input_gives_a_checked_answer_or_our_error(data, size):
-    with suppress(WireError):
-        if content := found(frames.AnswerFinder(1, 8), data, size):
-            assert sealed(f"01 27 3f 08 {content.hex()}") in frames.masked(data)
-    with suppress(WireError):
-        assert found(transfers.TransferFinder(1, transfers.EVEN), data, size) is None
+@example(b"\x31" + ANSWER, 3)
+@example(bytes.fromhex(vectors.NO_VALUES[-1][0]), 3)
+def test_any_input_gives_only_an_answer_or_refusal_that_it_holds(data, size):
+    content, held = outcome(frames.AnswerFinder(1, 8), data, size), frames.masked(data)
+    if isinstance(content, WireError):
+        windows = (held[start : start + 14] for start in range(len(held) - 13))
+        assert any(each[0] == 1 and each[1] % 16 == sum(each) % 64 == 0 for each in windows)
+    elif content is None:
+        assert ANSWER not in held
+    else:
+        assert sealed(f"01 27 3f 08 {content.hex()}") in held
+    assert not isinstance(outcome(transfers.TransferFinder(1, transfers.EVEN), data, size), bytes)
 
 
 @given(st.binary(max_size=40).map(lambda data: frames.masked(data).replace(b"\1", b"")), sizes)
@@ -125,13 +133,18 @@ def test_answers_are_found_after_noise(data, size):
     assert transfers.parse_buffer(content) == (b"\x12\xff", False, False)
 
 
-@given(st.binary(min_size=9, max_size=9).map(frames.masked))
-def test_any_content_is_a_value_or_our_error(content):
-    assert frames.parse_status(content).battery == content[7] / 10
-    with suppress(WireError):
-        value, used = frames.parse_value(content)[0].scaled()
-        shown = "".join(f"{byte & 15:X}" for byte in reversed(content[3:]))
-        assert "A" in shown if value is None else abs(value) == Decimal(f"{shown}e{used.exponent}")
+@given(st.integers(0, 63), st.lists(st.integers(0, 9) | st.integers(0, 63), min_size=6, max_size=6))
+def test_any_volts_are_read_as_their_digits_show_or_refused(scale, digits):
+    display, _ = frames.parse_value(bytes([8, 1, scale, *digits]))
+    shown = "".join(f"{byte & 15:X}" for byte in reversed(digits))
+    if scale & 7 > 4 or max(shown) > "A":
+        with pytest.raises(WireError):
+            display.scaled()
+    elif "A" in shown:
+        assert display.scaled()[0] is None
+    else:
+        sign = "-" if scale & 8 else ""
+        assert display.scaled()[0] == Decimal(f"{sign}{shown}e{(scale & 7) - 6}")
 
 
 def test_no_flipped_bit_passes_the_checks_of_an_answer():

@@ -71,7 +71,7 @@ def test_the_status_of_all_meters():
     rig = Rig("METRAHit 24S", "bidirectional", "12 V", address=0)
     request = bytes.fromhex(vectors.READ_STATUS_OF_ALL)
     assert rig.device.receive(request).hex(" ") == vectors.STATUS
-    assert rig.driver.status() == ("METRAHit 24S/M", "1.7", 4, "V DC", 2, False, 2.9)
+    assert rig.driver.status() == ("METRAHit 24S/M", "1.7", 4, "V DC", 2, False, 2.9, None, None)
     assert set(rig.requests) == {request}
     assert rig.driver.identity == "METRAHit 24S/M, firmware 1.7"
 

@@ -20,6 +20,7 @@ from pytest_unimeter._model.quantities import CELSIUS, OHM, PERCENT
 from pytest_unimeter._model.readings import Reading
 from pytest_unimeter._wire.floats import words_to_decimals
 from pytest_unimeter._wire.modbus import ModbusLink
+from pytest_unimeter._wire.modbus_frames import RefusalError
 from pytest_unimeter._wire.scpi import Dialect
 
 Speed = Literal["slow", "medium", "fast", "ultra", "ultra_no_display"]
@@ -30,7 +31,7 @@ Page = Literal["test", "setup", "comparator", "system", "info"]
 # These are from section 11.1. Registers 2200 and 2400 give the same values with swapped words,
 # but are not used, since 2200 may trigger as well.
 _LATEST, _VERDICT, _TRIGGER = 0x2000, 0x2100, 0x2300
-_KEY_LOCK, _SAVE = 0x5001, 0x5002
+_VERSION, _KEY_LOCK, _SAVE, _PULSE = 0x0000, 0x5001, 0x5002, 0x5010
 _SAVING_SECONDS = 5.0
 _BINS = 10
 _FULL_SCALES = tuple(Decimal("0.01").scaleb(number) for number in range(12))  # Section 12.1.
@@ -67,6 +68,13 @@ def _fill_bins(target: Target, spans: Spans) -> Spans:
     if target.protocol == "scpi":
         return spans
     return spans + spans[-1:] * (_BINS - len(spans))
+
+
+def _version_in(words: Sequence[int]) -> str:
+    """The manual does not say how the four bytes are coded, so they may be no text."""
+    data = b"".join(word.to_bytes(2) for word in words)
+    is_text = data.isascii() and data.decode().isprintable()
+    return f"firmware {data.decode().strip() if is_text else data.hex().upper()}"
 
 
 class AT515(Applent, SortingMeter, interface=_INTERFACE):
@@ -150,6 +158,12 @@ class AT515(Applent, SortingMeter, interface=_INTERFACE):
             result = ohmmeter.fetch_over_scpi(self._scpi())
             return self._reading(result.value, result.bin)
 
+    def pulse_trigger(self) -> None:
+        """Trigger as the handler port's pin does. Nothing tells when it is done. Modbus only."""
+        with self._setup.ready_over(ModbusLink, "the handler's pulse") as bus:
+            self._setup.hold({AT515.trigger: "external"})
+            bus.write(_PULSE, [1])
+
     def lock_keys(self, locked: bool = True) -> None:
         """Lock the panel's keys until `close`, or unlock them. Modbus only."""
         bus = self._modbus("the key lock")
@@ -168,6 +182,13 @@ class AT515(Applent, SortingMeter, interface=_INTERFACE):
         if self._has_locked_keys:
             with suppress(InstrumentError):
                 self.lock_keys(False)
+
+    def _identify(self) -> str:
+        identity = super()._identify()
+        if self.protocol == "modbus":
+            with suppress(RefusalError):  # The scan is illegible here, so this may be no register.
+                return _version_in(self._modbus().read(_VERSION, 2))
+        return identity
 
     def _read_value(self, register: int, seconds: float) -> Decimal | None:
         bus = self._modbus()

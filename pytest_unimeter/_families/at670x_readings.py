@@ -15,7 +15,8 @@ from pytest_unimeter._wire.modbus_frames import RefusalError
 from pytest_unimeter._wire.scpi import ScpiLink
 from pytest_unimeter._wire.scpi_text import NUMBER
 
-RESULT_LINE = re.compile(rf"({NUMBER}) *V? *, *({NUMBER}) *A? *, *(OFF|OK|LO|HI)", re.I | re.A)
+# Other Applent instruments end their results with a comma.
+RESULT_LINE = re.compile(rf"({NUMBER}) *V? *, *({NUMBER}) *A? *, *(OFF|OK|LO|HI) *,?", re.I | re.A)
 
 _VALUES, _VERDICT = 0x1000, 0x1004
 _PASSED = {"OFF": None, "OK": True, "LO": False, "HI": False}  # In the order of their codes.

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from pytest_unimeter._model.errors import WireError
-from pytest_unimeter._model.quantities import OHM, format_quantity
+from pytest_unimeter._model.quantities import CELSIUS, OHM, format_quantity
 from pytest_unimeter._model.readings import LOWEST_OVERLOAD_CODE, OVER_RANGE, is_scpi_nan
 from pytest_unimeter._wire.scpi import ScpiLink
 from pytest_unimeter._wire.scpi_text import NUMBER, parse_number
@@ -16,6 +16,8 @@ RESULT_LINE = re.compile(rf"{NUMBER} *,.*BIN.*", re.I | re.A)
 """Matches a result that can be told from the reply to a setting's query."""
 
 _SMALLEST, _LARGEST = Decimal("1e-15"), Decimal("1e11")
+# Zeroing can leave a short a little below 0 Ω, but some Applent meters send -1e5 for an open input.
+_LOWEST = {OHM: Decimal(-1), CELSIUS: Decimal("-273.15")}
 _ZEROED_BELOW = Decimal("0.001")
 _BIN_FIELD = re.compile(r"BIN *(\d\d?)", re.I | re.A)
 
@@ -34,6 +36,11 @@ def checked(value: Decimal, full_scale: Decimal, unit: str = OHM) -> Decimal | N
         raise WireError(
             f"it sent {value:.6g}, far beyond its range of {format_quantity(full_scale, unit)}",
             "Check the sense leads, the range, and the model in the station file",
+        )
+    if value < _LOWEST[unit]:
+        raise WireError(
+            f"it sent {format_quantity(value, unit)}, which no part can have",
+            "Check that the part is connected, and that the sense leads are not crossed",
         )
     return value
 

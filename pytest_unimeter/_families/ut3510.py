@@ -49,7 +49,8 @@ _DIALECT = Dialect(
 )
 LINKS = two_protocols.scpi_or_modbus(_DIALECT, harmless=0x020A)
 
-_DELAY = Real(0, 9.9, "s", step=0.1, words="0, or 0.1 s to 9.9 s")
+_DELAY = Real(0, 10, "s", step=0.1, words="0, or 0.1 s to 10 s (Modbus: 9.9 s)")
+_LONGEST_MODBUS_DELAY = 9.9
 _LPR_NUMBER = Whole(0, 3, _WIDE)
 
 
@@ -58,7 +59,7 @@ def _highest_range(model: str) -> int:
 
 
 def _admit_delay(target: Target, seconds: float) -> float:
-    if 0 < seconds < 0.1:
+    if 0 < seconds < 0.1 or (target.protocol == "modbus" and seconds > _LONGEST_MODBUS_DELAY):
         raise _DELAY.refusal(seconds)
     return seconds
 

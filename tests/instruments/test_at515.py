@@ -215,6 +215,8 @@ def test_no_flipped_bit_gives_a_wrong_value(query):
         rig.script[query] = (int.from_bytes(line) ^ 1 << bit).to_bytes(len(line))
         with suppress(InstrumentError):
             assert rig.driver.measure().value == 99.651
+    rig.script[query] = line
+    assert rig.driver.measure().value == 99.651
 
 
 @pytest.mark.parametrize("model", ["AT515", "UT3516+"])
@@ -235,8 +237,8 @@ def run_dut(rig, ohms, **part):
     except InstrumentError:
         reading = None
     assert rig.device.triggers - triggers <= 1
-    assert not reading or (reading.value, reading.passed) == (ohms, 99 <= ohms <= 101)
-    return bool(reading)
+    assert reading is None or (reading.value, reading.passed) == (ohms, 99 <= ohms <= 101)
+    return reading is not None
 
 
 def warm_rig(protocol, is_warm):

@@ -5,7 +5,14 @@ from decimal import Decimal
 import pytest
 
 import pytest_unimeter
-from tests.instruments.helpers import listed_frames, mbpoll, pymodbus_server, take, visa_session
+from tests.instruments.helpers import (
+    frame,
+    listed_frames,
+    mbpoll,
+    pymodbus_server,
+    take,
+    visa_session,
+)
 from tests.rigs import Rig, stage_for
 
 # Chapters 10 and 11, with the misprints mended.
@@ -56,6 +63,7 @@ def test_the_simulator_answers_each_frame(name):
         ("unlock", lambda meter: meter.lock_keys(False), None),
         ("lock", lambda meter: meter.lock_keys(), None),
         ("save", lambda meter: meter.save(), None),
+        ("pulse", lambda meter: meter.pulse_trigger(), None),
     ],
 )
 def test_the_driver_sends_and_understands_the_frame(name, call, expected):
@@ -63,6 +71,26 @@ def test_the_driver_sends_and_understands_the_frame(name, call, expected):
     request, rig.script[request] = BYTES[name]
     assert call(rig.driver) == expected
     assert rig.requests.count(request) == 1
+
+
+def test_the_handlers_pulse_triggers_once():
+    rig = Rig("AT515", "modbus", 5)
+    rig.driver.pulse_trigger()
+    assert (rig.device.triggers, rig.driver.fetch().value) == (1, 5)
+
+
+@pytest.mark.parametrize(
+    ("reply", "identity"),
+    [
+        ("01 03 04 41 31 2E 30", "firmware A1.0"),
+        ("01 03 04 00 01 00 A5", "firmware 000100A5"),
+        ("01 83 02", ""),
+    ],
+)
+def test_the_version_register_is_the_identity_over_modbus(reply, identity):
+    rig = Rig("AT515", "modbus", 5)
+    rig.script[bytes.fromhex("01 03 00 00 00 02 C4 0B")] = frame(reply)
+    assert (rig.driver.measure().value, rig.driver.identity) == (5, identity)
 
 
 def test_the_printed_verdict_is_a_fail():

@@ -175,14 +175,15 @@ def test_a_wandering_current_gives_the_median_of_three():
 @pytest.mark.parametrize("position", [0, 1])
 def test_no_flipped_bit_gives_a_wrong_value(position):
     rig = running("scpi")
-    line = b"11.95V,0.316A,OK"
+    line, read = b"11.95V,0.316A,OK", set()
     for bit in range(8 * len(line)):
         lines = [line] * 3
         lines[position] = (int.from_bytes(line) ^ 1 << bit).to_bytes(len(line))
         rig.device.result_line = iter(each.decode("latin-1") for each in lines).__next__
         rig.driver.stop()
         with suppress(InstrumentError):
-            assert [each.value for each in rig.driver.measure_both()] == [11.95, 0.316]
+            read.add(tuple(each.value for each in rig.driver.measure_both()))
+    assert read == {(11.95, 0.316)}
 
 
 @pytest.mark.parametrize("line", [b"1e20V,0.1A,OFF\n", b"12V,9999A,OFF\n", b"12\xa3\xd6,1A,OK\n"])

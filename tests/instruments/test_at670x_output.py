@@ -211,7 +211,7 @@ def run_dut(rig, amperes, **part):
     if part.get("fault") not in ("dead", "busy"):
         rig.control.make_safe()
     assert (rig.device.starts - starts <= 1, rig.device.running) == (True, False)
-    return bool(reading)
+    return reading is not None
 
 
 def warm_rig(protocol, is_warm):

@@ -30,3 +30,12 @@ def test_a_value_far_beyond_the_range_is_no_resistance(model, protocol, sent, he
     assert reading_of(model, protocol, 2.25, range=held).value == 2.25
     with pytest.raises(InstrumentError, match="far beyond its range"):
         reading_of(model, protocol, sent, range=held)
+
+
+@pytest.mark.parametrize("held", ["auto", "nominal", 6])
+def test_a_siblings_code_for_an_open_input_is_no_resistance(model, protocol, held):
+    assert reading_of(model, protocol, -0.002, range=held).value == -0.002
+    with pytest.raises(InstrumentError, match=r"no part can have|far beyond its range"):
+        reading_of(model, protocol, -1e5, range=held)
+    with pytest.raises(InstrumentError, match="it sent -2 Ω, which no part can have"):
+        reading_of(model, protocol, -2.0, range=held)

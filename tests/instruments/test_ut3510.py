@@ -122,7 +122,7 @@ def test_each_spelling_of_a_reply_is_understood(query, reply, name, value):
         ("UT3516+", "range", "3 Ω"),
         ("UT3516+", "lpr_range", 4),
         ("UT3516+", "trigger_delay", "50 ms"),
-        ("UT3516+", "trigger_delay", 10),
+        ("UT3516+", "trigger_delay", 10.1),
         ("UT3516+", "speed", "fast;SYST:RESET ON"),
         ("UT3516+", "bin_count", 7),
         ("UT3516+", "bin_limits", [(1, 2)] * 7),
@@ -389,3 +389,24 @@ def test_closing_gives_the_panel_its_trigger_back(protocol):
     rig.driver.close()
 
     assert rig.device.runs_free
+
+
+def test_only_scpi_has_a_trigger_delay_of_ten_seconds():
+    rig = Rig("UT3516+", "scpi")
+    rig.script[b"TRIG:DELA?\n"] = b"0\n"
+    rig.control.open()
+    rig.script[b"TRIG:DELA?\n"] = b"10.0\n"
+    rig.driver.trigger_delay = "10 s"
+
+    assert b"TRIG:DELA 10\n" in rig.requests
+    assert rig.device.state["delay"] == 10
+    with pytest.raises(ConfigError, match=r"Modbus: 9\.9 s"):
+        Rig("UT3516+", "modbus").driver.trigger_delay = "10 s"
+
+
+def test_a_temperature_below_absolute_zero_is_an_error():
+    meter = Rig("UT3516+", "modbus", "-300 °C").driver
+    meter.function = "T"
+
+    with pytest.raises(InstrumentError, match="no part can have"):
+        meter.measure()

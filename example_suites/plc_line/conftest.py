@@ -20,7 +20,8 @@ def pytest_unimeter_next_dut():
         words = plc.read_holding_registers(REQUEST, count=ANSWERED + 1).registers
         if words[REQUEST] != words[ANSWERED]:
             asked.append(words[REQUEST])
-            return struct.pack(">8H", *words[SERIAL:ANSWERED]).rstrip(b"\0").decode("latin-1")
+            text = struct.pack(">8H", *words[SERIAL:ANSWERED]).decode("latin-1")
+            return text.partition("\0")[0]  # After a NUL may come the end of a longer serial.
         if words[SHIFT_OVER]:
             return None
         time.sleep(0.02)

@@ -18,8 +18,11 @@ async def play(serials):
     server = ModbusTcpServer(registers, address=("127.0.0.1", int(os.getenv("PLC_PORT", "5020"))))
     await server.serve_forever(background=True)
     print("The PLC is on port", server.transport.sockets[0].getsockname()[1], flush=True)
+    text = bytearray(16)
     for number, serial in enumerate(serials, 1):
-        words = struct.unpack(">8H", serial.encode().ljust(16, b"\0"))
+        # Like many a PLC, it ends a string with a NUL, and leaves the older characters after that.
+        text[: len(serial) + 1] = serial.encode() + b"\0"
+        words = struct.unpack_from(">8H", text)
         await server.async_setValues(1, HOLDING, SERIAL, list(words))
         await server.async_setValues(1, HOLDING, REQUEST, [number])
         while (answer := await server.async_getValues(1, HOLDING, ANSWERED, 3))[0] != number:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import cycle
+from itertools import cycle, pairwise
 
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError, quoted
@@ -38,8 +38,19 @@ def serials_in_table(name: str, data: bytes, station: Station) -> list[tuple[str
     sheet.check_shape([])
     rows = _without_footer(sheet.rows, column)
     _check_title_rows(sheet, column, rows)
+    refuse_gaps(f"{sheet.name}, row ", [row.number for row in (sheet.header, *rows)], station)
     _check_nests(sheet, rows, list(station.nests))
     return [(place := sheet.place(row, column), _text(place, row.cell(column))) for row in rows]
+
+
+def refuse_gaps(place: str, filled_lines: Sequence[int], station: Station) -> None:
+    """A blank line may mean an empty nest or nothing, so the later nests are unclear."""
+    for above, below in pairwise(filled_lines if len(station.nests) > 1 else ()):
+        if below > above + 1:
+            raise ConfigError(
+                f"{place}{above + 1}: this line has no serial. "
+                "Write - there to leave a nest empty, or remove the line."
+            )
 
 
 def _is_header(titles: Sequence[str]) -> bool:

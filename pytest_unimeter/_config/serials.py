@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pytest_unimeter._config.serial_tables import serials_in_table
+from pytest_unimeter._config.serial_tables import refuse_gaps, serials_in_table
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError, located, quoted
 from pytest_unimeter._model.text import decode_text, unframed
@@ -28,7 +28,7 @@ def read_serials(path: Path, station: Station) -> list[str]:
     may_be_a_table = is_workbook(data) or path.suffix.lower() in _TABLE_SUFFIXES
     table = serials_in_table(str(path), data, station) if may_be_a_table else None
     serials = []
-    for place, text in _lines(path, data) if table is None else table:
+    for place, text in _lines(path, data, station) if table is None else table:
         with located(place):
             if _ROUNDED_BY_EXCEL.fullmatch(text.strip()):
                 raise ConfigError(
@@ -42,12 +42,13 @@ def read_serials(path: Path, station: Station) -> list[str]:
     return serials
 
 
-def _lines(path: Path, data: bytes) -> list[tuple[str, str]]:
+def _lines(path: Path, data: bytes, station: Station) -> list[tuple[str, str]]:
     """The place and text of each line of a plain list that is not blank."""
     with located(str(path)):
         # Not splitlines(), which also breaks at a GS1 separator.
         lines = re.split(r"\r\n|\r|\n", decode_text(data).rstrip("\x1a"))
     filled = {number: line for number, line in enumerate(lines, 1) if unframed(line).strip()}
+    refuse_gaps(f"{path}:", [0, *filled], station)
     if path.suffix.lower() in _TABLE_SUFFIXES and all(map(_QUOTED.fullmatch, filled.values())):
         filled = {number: _QUOTED.sub(r"\1", line) for number, line in filled.items()}
     return [(f"{path}:{number}", line) for number, line in filled.items()]

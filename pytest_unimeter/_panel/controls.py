@@ -10,29 +10,17 @@ from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Dut, Record
 from pytest_unimeter._model.text import clean_serial, visible
 from pytest_unimeter._panel.display import Display
-from pytest_unimeter._panel.duts import new_key, shortened, shown_message
+from pytest_unimeter._panel.duts import new_key, shown_message
 from pytest_unimeter._production.intake import Intake, Job, Wanted
 from pytest_unimeter._production.interrupts import Interrupts
 from pytest_unimeter._production.messages import Message, RefusedError
 from pytest_unimeter._production.options import Options
-from pytest_unimeter._production.views import NobodyError, Operator, View
+from pytest_unimeter._production.views import ComponentRequest, NobodyError, Operator, View
 
 # The DUT loop waits in short steps, since on Windows a signal does not end a wait.
 _WAKE_SECONDS = 0.05
 # An honest answer could end in a shorter serial by chance.
 _TELLING_LENGTH = 6
-# What scripts know these codes as.
-_REASONS = {
-    "serial_wrong": "wrong",
-    "serial_unreadable": "unreadable",
-    "station_busy": "busy",
-    "read_twice": "busy",
-    "station_unready": "unready",
-    "question_closed": "late",
-    "answer_unusable": "unusable",
-    "answer_barcode": "barcode",
-    "test_over": "over",
-}
 _SOURCES = {Wanted.SERIALS: "scan", Wanted.START: "start", Wanted.NOTHING: "hook"}
 # These leave no doubt whose verdict is on show, so they do not dim it.
 _HARMLESS = ("read_twice", "not_now")
@@ -80,6 +68,9 @@ class Controls(Operator, View):
     def ask(self, question: str, dut: Dut) -> str:
         return self._put(_Question("ask", str(question), dut))
 
+    def scan_component(self, request: ComponentRequest, dut: Dut) -> str:
+        return self._put(_Question("ask", request.name, dut))
+
     def started(self, duts: Sequence[Dut]) -> None:
         with self._display.lock:
             # Abort does nothing while the loop has not yet taken the load up, so press it again.
@@ -96,18 +87,17 @@ class Controls(Operator, View):
             if label := self._intake.scan(text):
                 self._confirm_change(label.kind)
             else:
-                if self._station.nests:
-                    self._display.warn_if_passed_over(text)
                 self._follow_intake()
 
     def take_misread(self, turn: str, text: str) -> None:
-        """Refuse a scan that came on top of other keys, as only the page can tell."""
+        """Refuse a scan that came on top of other keys, or while the page was offline."""
         with self._replying(turn, text, unready="station_unready"):
+            self._intake.miss(text)
             raise RefusedError("scan_mixed", read=text)
 
     def take_choice(self, turn: str, kind: str, text: str, source: str) -> None:
         """Set the lot, operator or variant. `source` is "scanner" or "person"."""
-        with self._replying(turn):
+        with self._replying(turn, text if source == "scanner" else None):
             if kind not in Job._fields:
                 raise RefusedError("not_now")
             if label := self._intake.label_in(text) if text.strip() else None:
@@ -146,6 +136,7 @@ class Controls(Operator, View):
                 raise RefusedError("answer_unusable")
             serials = [question.dut.serial, *(dut.serial for dut in self._display.under_test)]
             if question.kind == "ask" and any(self._holds_barcode(answer, s) for s in serials):
+                self._intake.miss(answer)
                 raise RefusedError("answer_barcode", read=answer)
             self._questions.pop(key).answers.put(answer)
 
@@ -157,14 +148,7 @@ class Controls(Operator, View):
             self._interrupts.press_button()
 
     def shown_refusal(self, message: Message) -> dict[str, object]:
-        """The code and values for the page, beside the reason that scripts know."""
-        pattern = self._station.serial_pattern if message.code == "serial_wrong" else None
-        return shown_message(message) | {
-            "reason": _REASONS.get(message.code, message.code),
-            "read": visible(shortened(message.values.get("read", ""))),
-            "expected": visible(pattern.pattern) if pattern else "",
-            "isNote": message.code in _HARMLESS,
-        }
+        return shown_message(message) | {"isNote": message.code in _HARMLESS, "isKept": True}
 
     def revision(self) -> object:
         """Something cheap that differs whenever `state` would. Some facts change unannounced."""
@@ -215,6 +199,8 @@ class Controls(Operator, View):
             try:
                 if turn != display.turn or not self._intake.is_open:
                     code = self._reply_during_test(scanned) if display.under_test else unready
+                    if scanned and code != "read_twice":
+                        self._intake.miss(scanned)
                     raise RefusedError(code, read=scanned)
                 yield
             except RefusedError as error:

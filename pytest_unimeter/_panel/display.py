@@ -60,8 +60,6 @@ class Display(View):
         with self.changing():
             if message not in self._blamed:
                 self._blamed.append(message)
-            if verdict is Verdict.ERROR:
-                self._notices.append(message)
 
     def waiting(self, due: Callable[[], Due]) -> None:
         with self.changing():
@@ -105,13 +103,6 @@ class Display(View):
         with self.changing():
             self._reply = message
 
-    def warn_if_passed_over(self, scanned: str) -> None:
-        """An operator who missed a refusal has gone on to the next part, one nest too early."""
-        with self.changing():
-            refused = self._reply and self._reply.values.get("read")
-            if refused and scanned.strip() not in refused:
-                self._notices.append(Message("scan_passed_over", read=refused))
-
     def find(self, key: str) -> Finished | None:
         """A DUT that the page shows or lists."""
         with self.lock:
@@ -132,7 +123,7 @@ class Display(View):
                 "step": self._step and visible(self._step),
                 "running": [dut.nest for dut in self._running],
                 "reply": self._reply and shown_message(self._reply),
-                **self._messages(),
+                "messages": self._messages(),
                 **self._tally.counts(job.lot),
             }
             facts = self.under_test, self._finished, [*self._cases], [*self._tally.listed]
@@ -154,13 +145,8 @@ class Display(View):
         }
 
     def _messages(self) -> dict[str, object]:
-        """The page words the codes. The English beside them is for scripts."""
-        kinds = {"notices": self._notices, **self.due()._asdict()}
-        english = {kind: [visible(str(each)) for each in told] for kind, told in kinds.items()}
-        kinds["notices"] = [each for each in self._notices if each not in self._blamed]
-        kinds["blamed"] = self._blamed
-        coded = {kind: [*map(shown_message, told)] for kind, told in kinds.items()}
-        return {**english, "messages": coded}
+        kinds = {"notices": self._notices, "blamed": self._blamed, **self.due()._asdict()}
+        return {kind: [*map(shown_message, told)] for kind, told in kinds.items()}
 
     def _results(
         self,

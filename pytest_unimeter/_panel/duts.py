@@ -17,14 +17,10 @@ def new_key() -> str:
     return secrets.token_hex(8)
 
 
-def shortened(scanned: str) -> str:
-    return scanned if len(scanned) <= LONGEST_SERIAL else f"{scanned[:LONGEST_SERIAL]}…"
-
-
 def shown_message(message: Message) -> dict[str, object]:
     """The code and the values, from which the page words it."""
     values = {
-        name: visible(shortened(value) if name == "read" else value)
+        name: visible(value[:LONGEST_SERIAL] if name == "read" else value)
         for name, value in message.values.items()
     }
     return {"code": message.code, "values": values}

@@ -1,10 +1,12 @@
 """The operator at the terminal: serials from a barcode scanner, Enter, and answers."""
 
+import math
 import os
 import sys
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from io import FileIO
 
 import pytest
 
@@ -12,12 +14,12 @@ from pytest_unimeter._config.serials import EMPTY_NEST
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.records import Dut, Record
-from pytest_unimeter._model.text import clean_serial, decode_text, unframed
+from pytest_unimeter._model.text import clean_serial, unframed
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.terminal import Terminal
 from pytest_unimeter._production.intake import Intake, Wanted
 from pytest_unimeter._production.messages import RefusedError
-from pytest_unimeter._production.views import NobodyError, Operator, View
+from pytest_unimeter._production.views import ComponentRequest, NobodyError, Operator, View
 
 _ANSWERS = {"y": True, "yes": True, "n": False, "no": False}
 _LONGEST_LINE = 4096
@@ -37,27 +39,30 @@ class Console(Operator, View):
         config.add_cleanup(self._input.close)
         self._pending = b""
         self._is_live = self._input.isatty()
-        """Whether a person types there. A pipe is taken as a script."""
+        """Whether a person types there, as against a pipe."""
+        self._missed: list[str] = []
+        """The scans that came during the last load."""
+        self._pipes_serials = False
+        self._early_bytes: float = 0
+        """How much of the pipe's input was already waiting when the last load ended."""
 
     def fill(self, intake: Intake) -> bool:
-        asked_again = None
+        self._pipes_serials = intake.wanted is Wanted.SERIALS and not self._is_live
+        with self._watching_variant(intake):
+            while self._missed:
+                intake.miss(self._missed.pop())
         while not intake.ready.is_set():
-            nest = intake.next_nest if intake.wanted is Wanted.SERIALS else None
-            if (line := self._read(_prompt(intake), intake.while_idle)) is None:
+            is_early, before = self._early_bytes > 0, intake.serials
+            is_shown = intake.wanted is Wanted.START and not self._pending
+            line = self._read(_prompt(intake), intake.while_idle, always_shown=is_shown)
+            if line is None:
                 return False
-            try:
-                if intake.wanted is Wanted.START and not self._is_label(line):
-                    intake.start()
-                elif line.strip() and (label := intake.scan(line)):
-                    self._terminal.line(f"The {label.kind} is now {label.value}.", bold=True)
-            except RefusedError as error:
-                self._tell(f"Refused: {error}")
-                self._ring()
-                if asked_again := nest:
-                    self._tell(f"Nest {nest} is still waiting for its serial.")
-            if asked_again and intake.next_nest != asked_again:
-                self._warn_of_shift(asked_again, intake)
-                asked_again = None
+            if line.strip():
+                with self._watching_variant(intake):
+                    self._scan(line, intake)
+                intake.came_early |= is_early and intake.serials != before
+            elif intake.wanted is Wanted.START:
+                intake.start()
         return True
 
     def confirm(self, question: str, dut: Dut) -> bool:
@@ -67,32 +72,66 @@ class Console(Operator, View):
 
     def ask(self, question: str, dut: Dut) -> str:
         self._drop_typed_ahead()
-        about = f"Nest {dut.nest}, {dut.serial}: " if dut.nest else ""
-        while (line := self._read(f"{about}{question} ", always_shown=True)) is not None:
+        while True:
             with suppress(ConfigError):
-                if not self._station.is_barcode(answer := clean_serial(line), dut.serial):
+                answer = clean_serial(self._reply_to(question, dut))
+                if not self._station.is_barcode(answer, dut.serial):
                     return answer
                 self._tell(f"{quoted(answer)} is a barcode, not an answer.")
-        raise NobodyError("There is nobody to ask. Run from a terminal, or with --unimeter-panel.")
+                self._missed.append(answer)
+
+    def scan_component(self, request: ComponentRequest, dut: Dut) -> str:
+        if request.refusal:
+            self._tell(f"Refused: {request.refusal}")
+            self._ring()
+        # In a row of one kind, the operator may scan the next while the last is looked up.
+        if request.refusal or request.name not in [name for name, _ in request.taken[-1:]]:
+            self._drop_typed_ahead()
+        while not (scanned := unframed(self._reply_to(f"Scan {request.name}:", dut))):
+            pass
+        return scanned
 
     def finished(self, records: Sequence[Record]) -> None:
-        self._drop_typed_ahead()
+        self.released()
 
     def released(self) -> None:
+        """A serial that is waiting now would start at once, on the part that is still there."""
         self._drop_typed_ahead()
+        if self._pipes_serials:
+            if len(self._pending) < _LONGEST_LINE and self._has_input():
+                self._receive()
+            # Behind a full buffer, any number of serials may be waiting.
+            is_full = len(self._pending) >= _LONGEST_LINE
+            self._early_bytes = math.inf if is_full else len(self._pending)
+
+    def _reply_to(self, question: str, dut: Dut) -> str:
+        about = f"Nest {dut.nest}, {dut.serial}: " if dut.nest else ""
+        if (line := self._read(f"{about}{question} ", always_shown=True)) is None:
+            raise NobodyError(
+                "There is nobody to ask. Run from a terminal, or with --unimeter-panel."
+            )
+        return line
+
+    def _scan(self, line: str, intake: Intake) -> None:
+        try:
+            if label := intake.scan(line):
+                self._terminal.line(f"The {label.kind} is now {label.value}.", bold=True)
+        except RefusedError as error:
+            self._tell(f"Refused: {error}")
+            self._ring()
+
+    @contextmanager
+    def _watching_variant(self, intake: Intake) -> Iterator[None]:
+        variant = intake.job.variant
+        yield
+        if variant and not intake.job.variant:
+            self._tell(f"The variant is no longer {variant}. Scan the variant's label again.")
 
     def _drop_typed_ahead(self) -> None:
-        """A serial scanned during a test would start at once, on the part that is still there."""
-        if self._is_live and (self._has_input() or self._pending):
-            self._tell("What was typed or scanned during the test is ignored.")
-        if self._is_live:
+        if self._is_live and (typed := self._pending + _typed_ahead(self._input)):
             self._pending = b""
-            _flush(self._input.fileno())
-
-    def _warn_of_shift(self, nest: str, intake: Intake) -> None:
-        """An operator who missed the refusal has gone on to the next part, one nest too early."""
-        if intake.serials and (serial := intake.serials[-1]):
-            self._tell(f"Nest {nest} now has {serial}. If that part is elsewhere, press Ctrl-C.")
+            self._missed += [_decoded(line) for line in typed.splitlines() if line.strip()]
+            self._tell("What was typed or scanned during the test is ignored.")
 
     def _ring(self) -> None:
         """The scanner beeps for any barcode, and the operator may not be looking at the screen."""
@@ -100,26 +139,35 @@ class Console(Operator, View):
             with internals.uncaptured(self._config):
                 self._terminal.ring()
 
-    def _is_label(self, line: str) -> bool:
-        text = unframed(line.strip())
-        return any(pattern.fullmatch(text) for pattern in self._station.labels.values())
-
     def _tell(self, message: str) -> None:
         with internals.uncaptured(self._config):
             self._terminal.line(message, yellow=True)
 
     def _has_input(self, seconds: float = 0) -> bool:
-        """Whether input comes within so long. Windows cannot tell of a pipe, so there it may."""
+        """Whether input, or its end, comes within so long."""
         if sys.platform == "win32":
+            import _winapi
             import msvcrt
 
-            if not self._is_live or msvcrt.kbhit():
+            handle = msvcrt.get_osfhandle(self._input.fileno())
+            try:
+                has_input = msvcrt.kbhit() if self._is_live else _winapi.PeekNamedPipe(handle)[0]
+            except OSError:  # It is a file, or a pipe that has ended.
                 return True
-            time.sleep(seconds)
-            return bool(msvcrt.kbhit())
+            time.sleep(0 if has_input else seconds)
+            return bool(has_input)
         import select
 
         return bool(select.select([self._input], [], [], seconds)[0])
+
+    def _receive(self) -> bool:
+        """Wait for more input. Returns False once it has ended."""
+        try:
+            data = self._input.read(_LONGEST_LINE)
+        except OSError:  # The terminal has hung up.
+            data = b""
+        self._pending = self._pending[-_LONGEST_LINE:] + data
+        return bool(data)
 
     def _read(
         self,
@@ -135,17 +183,12 @@ class Console(Operator, View):
         while b"\n" not in self._pending and b"\r" not in self._pending:
             while not self._has_input(_IDLE_STEP_SECONDS) and while_idle():
                 pass
-            try:
-                data = self._input.read(_LONGEST_LINE)
-            except OSError:  # The terminal has hung up.
-                data = b""
-            if not data:
-                line, self._pending = self._pending, b""
-                return _decoded(line) if line else None
-            self._pending = self._pending[-_LONGEST_LINE:] + data
-        line = self._pending.splitlines(keepends=True)[0]
+            if not self._receive():
+                break
+        line = b"".join(self._pending.splitlines(keepends=True)[:1])
         self._pending = self._pending[len(line) :]
-        return _decoded(line)
+        self._early_bytes -= len(line)
+        return _decoded(line) if line else None
 
 
 def _prompt(intake: Intake) -> str:
@@ -157,20 +200,28 @@ def _prompt(intake: Intake) -> str:
 
 
 def _decoded(line: bytes) -> str:
-    try:
-        return decode_text(line)
-    except ConfigError:
-        return line.decode(errors="replace")
+    return line.decode("utf-8-sig", errors="replace")
 
 
-def _flush(descriptor: int) -> None:
+def _typed_ahead(keyboard: FileIO) -> bytes:
+    """Take all that has been typed at a terminal, even a line without its Enter."""
     if sys.platform == "win32":
         import msvcrt
 
+        typed = b""
         while msvcrt.kbhit():
-            msvcrt.getwch()
-    else:
-        import termios
+            typed += msvcrt.getch()
+        return typed
+    import termios
 
-        with suppress(termios.error):
-            termios.tcflush(descriptor, termios.TCIFLUSH)
+    try:
+        usual, at_once = termios.tcgetattr(keyboard), termios.tcgetattr(keyboard)
+        at_once[3] &= ~termios.ICANON
+        at_once[6][termios.VMIN] = at_once[6][termios.VTIME] = 0
+        termios.tcsetattr(keyboard, termios.TCSANOW, at_once)
+        try:
+            return keyboard.read(_LONGEST_LINE)
+        finally:
+            termios.tcsetattr(keyboard, termios.TCSAFLUSH, usual)
+    except (OSError, termios.error):  # The terminal has hung up.
+        return b""

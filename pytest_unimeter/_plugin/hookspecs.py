@@ -15,15 +15,20 @@ if TYPE_CHECKING:
     from pytest_unimeter._model.records import Dut, Record
 
 
-def pytest_unimeter_wait_for_dut(instruments: Mapping[str, Any]) -> None:
-    """With --unimeter-count: block until the next part is in place. By default, wait for Enter."""
+def pytest_unimeter_wait_for_dut(
+    serials: Sequence[str | None], instruments: Mapping[str, Any]
+) -> None:
+    """With a list, a pipe or a count: block until the next load is in place.
+
+    `serials` has one for each nest, or None. Without this hook, the station waits for Enter.
+    """
 
 
 @pytest.hookspec(firstresult=True)
 def pytest_unimeter_next_dut(instruments: Mapping[str, Any]) -> str | Sequence[str | None] | None:
     """With --unimeter-handler: wait for the next part, and return its serial.
 
-    With nests, return a list, with None for an empty nest. Return None to end the run.
+    With nests, return one for each nest, or None for an empty one. None alone ends the run.
     """
 
 

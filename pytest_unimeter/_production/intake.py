@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -67,10 +67,17 @@ class Intake:
         self.wanted = Wanted.NOTHING
         self.serials: tuple[str | None, ...] = ()
         """Those scanned so far, in the order of the nests. None leaves its nest empty."""
+        self.came_early = False
+        """Whether one of them was already waiting on a pipe when the last load ended."""
         self.ready = threading.Event()
+        self.on_changeover: Callable[[Job], None] = lambda job: None
         self.while_idle = while_idle
         """The main thread calls this between short waits for `ready`, while it returns True."""
         self._station = station
+        self._job_of_load = job
+        self._is_nest_in_doubt = False
+        self._offered: str | None = None
+        """While the next nest is in doubt, the serial that a second scan would put there."""
         self._is_waiting = False
         self._lock = threading.RLock()
 
@@ -98,6 +105,7 @@ class Intake:
         with self._lock:
             self.ready.clear()
             self.wanted, self.serials, self._is_waiting = wanted, (), True
+            self.came_early = False
         try:
             yield
         finally:
@@ -106,6 +114,75 @@ class Intake:
 
     def scan(self, text: str) -> Label | None:
         """Take a label, which is returned, or else the next nest's serial."""
+        with self._lock:
+            try:
+                return self._take(text)
+            except RefusedError as error:
+                self.miss(text)
+                if error.message.code == "nest_in_doubt":
+                    self._offered = error.message.values["read"]
+                raise
+
+    def miss(self, text: str) -> None:
+        """Note a scan that was not taken, even during a load. The operator may not have noticed."""
+        station, label, is_serial = self._station, None, False
+        with suppress(ConfigError):
+            label = station.label_in(text)
+            is_serial = unframed(text) == EMPTY_NEST or bool(station.check_serial(text))
+        with self._lock:
+            # Another product may be coming, which must not be judged by the last one's limits.
+            if "variant" in station.labels and (
+                label.kind == "variant" if label else not is_serial
+            ):
+                self._change(self.job._replace(variant=None))
+            # The operator may go on to the next part, whose serial must not get this one's nest.
+            if len(self.nests) > 1 and not label:
+                self._is_nest_in_doubt, self._offered = True, None
+
+    def label_in(self, text: str) -> Label | None:
+        cleaned = _cleaned(text)
+        try:
+            return self._station.label_in(cleaned)
+        except ConfigError as error:
+            raise RefusedError("label_unclear", read=cleaned, detail=error) from None
+
+    def choose(self, kind: str, value: str | None) -> None:
+        """Set the "lot", "operator" or "variant". None clears it."""
+        with self._between_loads():
+            value = _cleaned(value) if value else None
+            job = self.job._replace(**{kind: value})
+            refusal = None
+            if any(self.serials) and job != self._job_of_load:
+                refusal = RefusedError("label_in_load")
+            elif kind == "variant" and value and self.variants and value not in self.variants:
+                known = ", ".join(self.variants)
+                refusal = RefusedError("variant_unknown", variant=value, known=known)
+            if refusal:
+                if kind == "variant":
+                    self._change(self.job._replace(variant=None))
+                raise refusal
+            self._change(job)
+
+    def skip(self) -> None:
+        """Leave the next nest empty."""
+        with self._between_loads():
+            if self.wanted is not Wanted.SERIALS:
+                raise RefusedError("scan_unwanted")
+            self._fill(None)
+
+    def take_back(self) -> None:
+        """Undo the last scan or skip."""
+        with self._between_loads():
+            self.serials, self._is_nest_in_doubt = self.serials[:-1], False
+
+    def start(self) -> None:
+        """Test what has been scanned, with the other nests empty, or else parts without serials."""
+        with self._between_loads():
+            if any(self.serials) or (self.may_go_without_serials and not self.serials):
+                self._is_nest_in_doubt = False
+                self.ready.set()
+
+    def _take(self, text: str) -> Label | None:
         with self._between_loads():
             cleaned = _cleaned(text)
             if label := self.label_in(cleaned):
@@ -118,46 +195,19 @@ class Intake:
                 self._fill(checked_serial(self._station, cleaned))
             return label
 
-    def label_in(self, text: str) -> Label | None:
-        cleaned = _cleaned(text)
-        try:
-            return self._station.label_in(cleaned)
-        except ConfigError as error:
-            raise RefusedError("label_unclear", read=cleaned, detail=error) from None
-
-    def choose(self, kind: str, value: str | None) -> None:
-        """Set the "lot", "operator" or "variant". None clears it."""
-        with self._between_loads():
-            if any(self.serials):
-                raise RefusedError("label_in_load")
-            value = _cleaned(value) if value else None
-            if kind == "variant" and value and self.variants and value not in self.variants:
-                # Another product is coming, which must not be judged by the last one's limits.
-                self.job = self.job._replace(variant=None)
-                raise RefusedError("variant_unknown", variant=value, known=", ".join(self.variants))
-            self.job = self.job._replace(**{kind: value})
-
-    def skip(self) -> None:
-        """Leave the next nest empty."""
-        with self._between_loads():
-            if self.wanted is not Wanted.SERIALS:
-                raise RefusedError("scan_unwanted")
-            self._fill(None)
-
-    def take_back(self) -> None:
-        """Undo the last scan or skip."""
-        with self._between_loads():
-            self.serials = self.serials[:-1]
-
-    def start(self) -> None:
-        """Test what has been scanned, with the other nests empty, or else parts without serials."""
-        with self._between_loads():
-            if any(self.serials) or (self.may_go_without_serials and not self.serials):
-                self.ready.set()
+    def _change(self, job: Job) -> None:
+        if job != self.job:
+            self.job = job
+            self.on_changeover(job)
 
     def _fill(self, serial: str | None) -> None:
         if serial and serial in self.serials:
             raise RefusedError("serial_twice", serial=serial)
+        if serial and self._is_nest_in_doubt and serial != self._offered:
+            raise RefusedError("nest_in_doubt", read=serial, nest=self.next_nest)
+        if not any(self.serials):
+            self._job_of_load = self.job
+        self._is_nest_in_doubt = False
         self.serials += (serial,)
         if len(self.serials) == len(self.nests) and not any(self.serials):
             self.serials = ()

@@ -40,11 +40,21 @@ _REFUSALS: Mapping[Refusal, Mapping[str, str]] = {
         "variant_other": "this DUT is of variant {variant}, but the station is set to {chosen}. "
         "Set the part aside, or change the station's variant.",
     },
+    Refusal.SUITE: {
+        "suite_changed": "{file} has changed since the station started. "
+        "Start the station again, and test this part once more.",
+    },
     Refusal.SERIAL: {
         "serial_unreadable": "{detail}",
         "serial_wrong": "{detail}",
         "serial_twice": "{serial} is twice in one load. Give each nest its own part's serial.",
-        "serials_too_many": "{count} serials came for {room} nests. Give one for each nest.",
+        "serials_miscounted": "{count} entries came for {room} nests. "
+        "Give one for each nest, with None for an empty one.",
+        "serial_repeated": "{serial} has just had its verdict, so this may be another part. "
+        "Have the handler read each part's serial anew.",
+        "serial_case": "the archive has {stored}, which differs from {serial} only in letter case. "
+        "Check Caps Lock, and scan again. If {stored} was the mistake, `unimeter void` it; "
+        "if both are right, give the station a serial_pattern.",
     },
 }
 _OTHERS = {
@@ -52,14 +62,24 @@ _OTHERS = {
     "label_unclear": "{detail}",
     "label_in_load": "a load is partly scanned. Finish it, or take its scans back, first.",
     "scan_unwanted": "the station takes no serials here. Scan a label, or wait for the handler.",
+    "nest_in_doubt": "{read} was not taken, since the scan before it was not. "
+    "If {read} is in nest {nest}, scan it once more.",
     "station_busy": "a DUT is under test. Wait for its verdict.",
+    # Why a component's scan is asked for again.
+    "component_unreadable": "{detail}",
+    "component_pattern": "read {read}, but expected a {name} like {pattern}. Scan its own label.",
+    "component_own": "{read} is this unit's own serial. Scan the {name}.",
+    "component_twice": "{read} is already in this unit. Scan the next {name}.",
+    "component_taken": "{read} is already in {unit}. Set it aside, and take another {name}.",
+    "component_unknown": "{read} has not been tested as {part}. "
+    "Set it aside, and take another {name}.",
+    "component_unfit": "{read} is not released. Set it aside, and take another {name}. {detail}",
     # Replies that only the panel gives.
     "station_unready": "the station was not ready. Scan it again.",
     "start_unready": "the station was not ready. Start the part again.",
     "not_now": "the station is busy, so nothing has changed.",
     "read_twice": "{read} was read twice, and counts once.",
     "scan_mixed": "{read} holds keys that were pressed before the scan. Scan it again.",
-    "scan_passed_over": "{read} was refused, and another serial took its nest. Check each nest.",
     "choice_barcode": "{read} is a serial, not a lot, an operator or a variant.",
     "lot_changed": "the lot is now {value}.",
     "operator_changed": "the operator is now {value}.",
@@ -73,6 +93,8 @@ _OTHERS = {
     "Production stops after that day.",
     "crash_recovered": "Attempt {attempt} of {serial} was cut short by a crash.",
     "instrument_fault": "{detail}",
+    "job_kept": "As before the restart, the lot is {lot} and the operator is {operator}.",
+    "variant_not_kept": "The variant was changed before the restart. Choose it again.",
     "suite_doubt": "Notice: {detail}",
     # Problems, which spoil the run's exit status.
     "bad_reference_passed": "a known-bad reference part passed. Have the station checked.",
@@ -83,6 +105,10 @@ _OTHERS = {
     "run_stopped": "the run was ended: {detail}.",
     "run_failed": "the run was ended: {detail}",
     "station_fault": "{detail}",
+}
+TERMINAL_ONLY = {
+    "next_parts": "Next: {parts}",
+    "serial_early": "Dropped: {parts}. It came before the last part was finished.",
 }
 _KINDS = {code: kind for kind, codes in _REFUSALS.items() for code in codes}
 ENGLISH = {code: text for codes in (*_REFUSALS.values(), _OTHERS) for code, text in codes.items()}
@@ -101,7 +127,9 @@ class Message:
 
     def __str__(self) -> str:
         in_nest = f" in nest {self.values['nest']}" if "nest" in self.values else ""
-        return ENGLISH[self.code].format(in_nest=in_nest, **self.values)
+        return (ENGLISH.get(self.code) or TERMINAL_ONLY[self.code]).format(
+            in_nest=in_nest, **self.values
+        )
 
     @property
     def refusal(self) -> Refusal | None:

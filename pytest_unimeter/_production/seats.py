@@ -17,6 +17,9 @@ class Seat(NamedTuple):
     refusal: Message | None = None
     """Why a handler's serial cannot be taken. The handler must still get its answer."""
 
+    def __str__(self) -> str:
+        return f"{self.serial} in nest {self.nest}" if self.nest else self.serial
+
 
 def seated(serials: Sequence[str | None], station: Station) -> list[Seat]:
     """Fill the nests in order. None leaves a nest empty."""

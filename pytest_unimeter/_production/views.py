@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 from pytest_unimeter._model.errors import UnimeterError
 from pytest_unimeter._model.records import Dut, Measurement, Record, Step, Verdict
@@ -12,6 +14,17 @@ from pytest_unimeter._production.messages import Message
 
 class NobodyError(UnimeterError):
     """There is nobody to ask."""
+
+
+class ComponentRequest(NamedTuple):
+    """What a test wants scanned, to build it into the DUT."""
+
+    name: str
+    taken: Sequence[tuple[str, str]] = ()
+    """The name and serial of each component that this attempt has so far."""
+    refusal: Message | None = None
+    """Why the last scan was not taken."""
+    image: Path | None = None
 
 
 class View:
@@ -61,3 +74,7 @@ class Operator(ABC):
     @abstractmethod
     def ask(self, question: str, dut: Dut) -> str:
         """An answer that is not empty, and not `Station.is_barcode`."""
+
+    @abstractmethod
+    def scan_component(self, request: ComponentRequest, dut: Dut) -> str:
+        """One scan, which is not blank. The caller judges it, and may ask again."""

@@ -106,6 +106,25 @@ def test_a_label_changes_the_job_between_duts_and_a_new_lot_counts_anew(stage, e
     expect(en.all("#counts dd").nth(1)).to_have_text("1")
 
 
+def test_a_variants_label_that_is_not_taken_clears_the_variant(stage, en, zh):
+    panel = stage(en, zh, station_file=LINE, variants=["L", "R"])
+    en.scan("PN-L")
+    en.shows("Variant: L", within=en.alert)
+    panel.start(first := record("WH000001"))
+    en.scan("PN-R")
+    en.shows("was ignored", within=en.alert)
+    panel.finish(first)
+    zh.tells("请选择型号")
+
+    en.scan("PN-L")
+    en.shows("Variant: L", within=en.alert)
+    en.hide()
+    en.scan("PN-R")
+    en.hide(False)
+    zh.tells("请选择型号")
+    assert panel.intake.job.variant is None
+
+
 def test_the_job_changes_by_touch(stage, en, zh):
     panel = stage(en, zh, station_file=LINE, variants=["L", "R"])
     zh.all("#facts .variant").tap()

@@ -2,12 +2,11 @@
 
 import re
 
-import pytest
 from playwright.sync_api import expect
 
 from pytest_unimeter._model.records import Mode, Result
 from pytest_unimeter._production.gates import Due
-from pytest_unimeter._production.messages import Message, RefusedError
+from pytest_unimeter._production.messages import Message
 from tests.panel.staging import reading, record, until
 
 FOUR = "nests: [A, B, C, D]\nlabels: {lot: 'LOT-(.+)'}"
@@ -50,16 +49,19 @@ def test_each_nest_is_asked_for_in_turn_and_can_be_skipped_or_taken_back(stage, 
     assert "Pass" not in en.all("#nests").inner_text()
 
 
-def test_a_refusal_that_the_operator_scans_past_stays_on_show(stage, en):
-    panel = stage(en, station_file=FOUR)
-    turn = panel.controls.state()["turn"]
-    for refused, taken in [("W1", "W1"), ("W2", "W3")]:
-        with pytest.raises(RefusedError):
-            panel.controls.take_scan("an earlier turn", refused)
-        panel.controls.take_scan(turn, taken)
-    panel.controls.take_scan(turn, "W4")
-    en.tells("Scan the part in nest D")
-    expect(en.all("#messages li")).to_have_text([re.compile("Check each nest's serial “W2”")])
+def test_an_operator_who_scans_past_a_refusal_fills_no_nest(stage, en, zh):
+    panel = stage(en, zh, station_file=FOUR)
+    for text in ("W1", "NOREAD", "W3"):
+        en.scan(text)
+    en.tells("Is W3 in nest B? Scan it again")
+    en.scan("W3", after=0.3)  # The scanner's echo.
+    for text in ("W4", "W2"):
+        en.scan(text)
+    zh.tells("W2 在穴位 B 吗？请再扫一次")
+    assert panel.intake.serials == ("W1",)
+    for text in ("W2", "W3", "W4"):
+        en.scan(text)
+    assert panel.scanned() == ("W1", "W2", "W3", "W4")
 
 
 def test_the_parts_to_pull_out_are_lit_but_not_before_their_records(stage, en, zh):

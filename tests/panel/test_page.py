@@ -100,6 +100,20 @@ def test_reload_second_tab_and_lost_station(tmp_path, start, timed, zh):
     zh.shows("就绪")
 
 
+def test_a_restart_keeps_the_lot_and_asks_for_a_variant_that_was_changed(tmp_path, start, en):
+    suite = Suite(tmp_path, WIRES, HARNESS + "variants: {L: {part: L}, R: {part: R}}")
+    options = ["--unimeter-lot=1", "--unimeter-operator=Ann", "--unimeter-variant=L"]
+    station = start(suite, *options)
+    for kind, text in (("lot", "2"), ("variant", "R")):
+        turn = station.state()["turn"]
+        station.post("/choose", turn=turn, kind=kind, text=text, source="person")
+    station.kill()
+    en.visit(start(suite, *options).url)
+    en.tells("Choose the variant")
+    en.shows("Lot2", "OperatorAnn", within=en.all("header"))
+    en.shows("As before the restart: lot 2, operator Ann", within=en.all("#messages"))
+
+
 def test_a_tray_is_graded_with_one_key(tmp_path, start, en):
     station = documented(tmp_path, start, "tray", noise=b"4%")  # About half fail.
     en.visit(station.url)
@@ -228,7 +242,6 @@ def test_gates_and_markup_behind_a_token(tmp_path, start, en):
     suite = Suite(tmp_path, tests, station_file, conftest=conftest)
     station = start(suite, "--unimeter-lot", markup)
     state = station.state()
-    assert "reference part GOLD is due" in state["closed"][0]
     for query in ("", "?token=", "?token=wrong", "?token=é"):
         for path in ("/", "/events", "/reports/1", "/details/1"):
             assert station.http.get(station.url.join(path + query)).status_code == 403

@@ -2,19 +2,15 @@
 
 import socket
 
-import pytest
-
 from pytest_unimeter._panel.duts import LISTED_DUTS
-from pytest_unimeter._production.messages import RefusedError
-from tests.panel.staging import reading, record
 from tests.suites import Suite
 
-PLAIN = "def test_it(): pass"
+PLAIN = "def test_it(unimeter): unimeter.record('x', 1, high=2)"
 
 
 def reason(response):
     assert response.status_code == 409
-    return response.json()["reason"]
+    return response.json()["code"]
 
 
 def test_only_the_panels_own_page_drives_it(tmp_path, start):
@@ -37,31 +33,12 @@ def test_only_the_panels_own_page_drives_it(tmp_path, start):
         assert sent.status_code == 400
     assert station.scan("X" * 70000).status_code == 400
     for text in (" ", "X" * 201, "X\n1", "X\0"):
-        assert reason(station.scan(text)) == "unreadable"
+        assert reason(station.scan(text)) == "serial_unreadable"
     assert (
         "frame-ancestors 'none'" in station.http.get(station.url).headers["content-security-policy"]
     )
     assert station.state()["dut"] is None
     assert "Traceback" not in station.stop().text
-
-
-def test_what_a_script_could_read_in_the_first_release_is_still_there(stage):
-    panel = stage(station_file="serial_pattern: 'A.'")
-    panel.test(record("A1", "FAIL", reading(), *record("A1", "ERROR").cases))
-    state = panel.controls.state()
-    with pytest.raises(RefusedError) as refused:
-        panel.controls.take_scan(state["turn"], "B1")
-    refusal = panel.controls.shown_refusal(refused.value.message)
-    assert refusal.items() >= {"reason": "wrong", "read": "B1", "expected": "A."}.items()
-    for shown, keys in [
-        (state, "turn ready question step counts yield notices closed warnings more"),
-        (state["heading"], "station part revision lot operator simulated bench"),
-        (state["dut"], "serial attempt verdict bin binName"),
-        (state["listed"][0], "key serial verdict time report"),
-        (state["tiles"][0], "name verdict result value low high position"),
-        (state["problems"][0], "text verdict"),
-    ]:
-        assert shown.keys() >= set(keys.split())
 
 
 def test_reports_are_plain_text_and_only_for_listed_duts(tmp_path, start):
@@ -105,22 +82,22 @@ def test_nothing_reaches_a_later_dut_or_question(tmp_path, start):
     first_turn = station.state()["turn"]
     station.scan("A")
     first = question()
-    assert reason(station.post("/answer", key=first["key"], text="maybe")) == "unusable"
+    assert reason(station.post("/answer", key=first["key"], text="maybe")) == "answer_unusable"
     assert station.post("/answer", key=first["key"], text="yes").is_success
     second = question(after=first)
-    assert reason(station.post("/answer", key=first["key"], text="no")) == "late"
-    assert reason(station.post("/scan", turn=first_turn, text="B")) == "busy"
+    assert reason(station.post("/answer", key=first["key"], text="no")) == "question_closed"
+    assert reason(station.post("/scan", turn=first_turn, text="B")) == "station_busy"
     station.post("/answer", key=second["key"], text="yes")
 
     in_hook = station.state(lambda state: state["dut"].get("verdict"))
-    assert reason(station.post("/scan", turn=in_hook["turn"], text="C")) == "unready"
-    assert reason(station.post("/abort", turn=in_hook["turn"])) == "over"
+    assert reason(station.post("/scan", turn=in_hook["turn"], text="C")) == "station_unready"
+    assert reason(station.post("/abort", turn=in_hook["turn"])) == "test_over"
     (tmp_path / "unclamped").touch()
     station.state()
-    assert reason(station.post("/scan", turn=first_turn, text="D")) == "unready"
+    assert reason(station.post("/scan", turn=first_turn, text="D")) == "station_unready"
     station.scan("E")
     question()
-    assert reason(station.post("/abort", turn=first_turn)) == "over"
+    assert reason(station.post("/abort", turn=first_turn)) == "test_over"
     station.stop()
     records = station.suite.records()
     assert [(r.dut.serial, r.verdict) for r in records] == [("A", "PASS"), ("E", "ABORTED")]

@@ -32,7 +32,7 @@ def test_the_plc_gets_a_pass_bin_a_fail_bin_an_error_or_a_refusal(tmp_path):
         "R00002": "good, but not for shipping, bin 2",
         "R00003": "bad, bin 13",
         "R00004": "error, bin 0",
-        "NOREAD": "refused, bin 0",
+        "NO-LABEL-FOUND": "refused, bin 0",
         "R00005": "good, but not for shipping, bin 1",
     }
     with plc(*answers) as (process, env):

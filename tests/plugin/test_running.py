@@ -104,7 +104,7 @@ def test_wrong_or_no_serials_exit_4(tmp_path, arguments):
 
 def test_a_list_shows_progress_on_a_console_without_omega(tmp_path):
     suite = Suite(tmp_path, WIRE, PATTERNED)
-    (tmp_path / "list.txt").write_bytes("S1\r\nS2\r\n".encode("utf-16"))
+    (tmp_path / "list.txt").write_bytes("S1\r\nS2\r\n".encode("utf-8-sig"))
     outcome = suite.simulate(
         "--unimeter-duts=list.txt", "--color=yes", env={"PYTHONIOENCODING": "ascii"}
     )
@@ -211,9 +211,8 @@ class TestAtATerminal:
                 while not pathlib.Path("go").exists():
                     time.sleep(0.01)
         """
-        suite = Suite(tmp_path, waiting)
-        if place != "test_a()":
-            suite = Suite(tmp_path, "def test_a(): pass", conftest=waiting)
+        tests, conftest = (waiting, "") if place == "test_a()" else ("", waiting)
+        suite = Suite(tmp_path, tests, conftest=conftest, test_wire=WIRE)
         os.write(terminal[0], b"\n")  # An Enter during start-up.
         with suite.start(
             "-s", "--unimeter-simulate", "--unimeter-duts=-", stdin=terminal[1]
@@ -237,7 +236,7 @@ class TestAtATerminal:
 @pytest.mark.parametrize("option", ["-v", "-s"])
 def test_a_closed_standard_output_changes_no_verdict(tmp_path, option):
     conftest = "def pytest_unimeter_dut_finish(): print('unclamped', flush=True)"
-    suite = Suite(tmp_path, "def test_a(): print('x' * 99999)", conftest=conftest)
+    suite = Suite(tmp_path, WIRE.replace("pass", "print('x' * 99999)"), conftest=conftest)
     with suite.start("--unimeter-simulate", option, *duts("A", "B")) as run:
         run.stdout.close()
     assert (run.returncode, [each.verdict for each in suite.records()]) == (0, ["PASS", "PASS"])

@@ -26,18 +26,32 @@ def refusal(act, *arguments):
     return raised.value.message.code
 
 
-def test_a_refused_scan_never_moves_a_serial_to_another_nest(intake):
+@pytest.mark.parametrize(
+    ("text", "code"), [("S1", "serial_twice"), ("S22", "serial_wrong"), ("\0", "serial_unreadable")]
+)
+def test_after_a_refusal_a_nest_takes_only_a_serial_that_comes_twice(intake, text, code):
     intake.scan("S1")
-    assert [refusal(intake.scan, text) for text in ("S1", "S22", "\0")] == [
-        "serial_twice",
-        "serial_wrong",
-        "serial_unreadable",
-    ]
-    assert intake.next_nest == "B"
-    intake.scan("-")
+    assert refusal(intake.scan, text) == code
+    assert {refusal(intake.scan, each) for each in ("S3", "S2", "S3", "S2")} == {"nest_in_doubt"}
+    intake.scan("S2")
     intake.scan("S3")
-    assert (intake.serials, intake.ready.is_set()) == (("S1", None, "S3"), True)
+    assert (intake.serials, intake.ready.is_set()) == (("S1", "S2", "S3"), True)
     assert refusal(intake.scan, "S4") == refusal(intake.choose, "lot", "2") == "station_busy"
+
+
+def test_the_nest_of_a_refused_scan_can_be_skipped(intake):
+    refusal(intake.scan, "S11")
+    for text in ("-", "S2"):
+        intake.scan(text)
+    assert intake.serials == (None, "S2")
+
+
+def test_a_scan_during_the_last_load_puts_the_first_nest_in_doubt(intake):
+    for text in ("S1", "S2", "S3"):
+        intake.scan(text)
+    refusal(intake.scan, "S4")
+    with intake.open(Wanted.SERIALS):
+        assert refusal(intake.scan, "S5") == refusal(intake.scan, "S4") == "nest_in_doubt"
 
 
 def test_a_scan_can_be_taken_back_and_an_empty_load_never_starts(intake):
@@ -57,7 +71,29 @@ def test_labels_change_the_job_only_between_loads(intake):
     assert (intake.job, intake.serials) == (Job("7", "O", "X"), ("S1",))
 
 
-def test_the_label_of_an_unknown_variant_ends_the_last_one(intake):
+@pytest.mark.parametrize(
+    ("earlier", "text", "variant"),
+    [
+        ([], "PN-Z", None),
+        ([], "PN_Y", None),
+        ([], "NOREAD", None),
+        (["S1"], "PN-Y", None),
+        (["S1", "S2", "S3"], "PN-Y", None),
+        (["S1"], "S1", "X"),
+        (["S1"], "LOT-1", "X"),
+        (["S1", "S2", "S3"], "S4", "X"),
+    ],
+)
+def test_a_refused_scan_that_may_be_a_variants_label_clears_it(intake, earlier, text, variant):
+    for each in ("PN-X", *earlier):
+        intake.scan(each)
+    refusal(intake.scan, text)
+    assert intake.job == Job(operator="O", variant=variant)
+
+
+def test_a_load_that_has_lost_its_variant_gets_only_that_one_back(intake):
+    for text in ("PN-X", "S1"):
+        intake.scan(text)
+    assert refusal(intake.scan, "PN-Y") == refusal(intake.scan, "PN-Y") == "label_in_load"
     intake.scan("PN-X")
-    assert refusal(intake.scan, "PN-Z") == "variant_unknown"
-    assert intake.job == Job(operator="O")
+    assert intake.job.variant == "X"

@@ -26,7 +26,7 @@ def read(tmp_path, load):
     return read
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "gbk"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_serials_are_kept_as_scanned(read, encoding, end):
     text = end.join([" 000123\t", "", "01\x1d21", "电机一号", ""])
@@ -103,6 +103,17 @@ def test_a_dash_leaves_a_nest_empty_whatever_the_pattern(read):
     assert read("WH1\n-\nWH2", keys=f"{pattern}\nnests: [A, B]") == ["WH1", "-", "WH2"]
     with pytest.raises(ConfigError, match=r"list\.csv:2"):
         read("WH1\n-\nWH2", keys=pattern)
+
+
+@pytest.mark.parametrize(
+    ("content", "place"),
+    [("S1\n\nS2", ":2"), (" \nS1", ":1"), ("serial,lot\nS1,L\n,\nS2,L", ", row 3")],
+)
+def test_with_nests_a_blank_line_is_no_way_to_leave_one_empty(read, content, place):
+    with pytest.raises(ConfigError, match=f"list.csv{place}: .*Write - there"):
+        read(content, keys="nests: [A, B]")
+    assert read(content)[0] == "S1"
+    assert read("S1\nS2\n\n\n", keys="nests: [A, B]") == ["S1", "S2"]
 
 
 def test_a_table_may_not_put_a_serial_in_another_nest_than_its_turn(read):

@@ -94,7 +94,7 @@ function gateCard(state) {
   const gate = messages.closed.find(({ values }) =>
     (!values.only_for || heading.variant) && (!values.nest || values.nest.split(", ").includes(nest)));
   if (!gate) {
-    const lacksVariant = setup.needsVariant && !heading.variant && !intake.serials.length;
+    const lacksVariant = setup.needsVariant && !heading.variant;
     return lacksVariant && messageCard("held", { code: "variant_missing" });
   }
   const held = messageCard("held", gate);
@@ -110,7 +110,8 @@ function replyCard(reply, state, next) {
   if (reply.code === "serial_wrong" && state?.setup.example) {
     made.reason += ` ${say(words.reasons.example, state.setup)}`;
   }
-  const goesFirst = next?.look === "held" || state?.intake.serials.length;
+  if (reply.code === "nest_in_doubt") return made;
+  const goesFirst = next?.look === "held" || state?.setup.nests.length;
   return next && (goesFirst || !made.action) ? { ...made, action: next.action } : made;
 }
 

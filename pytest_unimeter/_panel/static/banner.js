@@ -24,8 +24,8 @@ export function drawHeading({ heading, setup, intake }, onChange) {
     if (choices.includes(kind)) return button(kind, () => onChange(kind), ...parts);
     return heading[kind] && element("p", "", ...parts);
   }));
-  const mayChange = intake.isOpen && !intake.serials.some(Boolean);
-  for (const each of byId("facts").querySelectorAll("button")) each.disabled = !mayChange;
+  const mayChange = (kind) => !intake.serials.some(Boolean) || (kind === "variant" && !heading.variant);
+  for (const each of byId("facts").querySelectorAll("button")) each.disabled = !(intake.isOpen && mayChange(each.className));
 }
 
 export function drawBanner({ status, reply }, isDoubted) {

@@ -23,6 +23,7 @@ let link = { phase: "starting" }; // Whether the station answers, and its alarm,
 let startsByKey = false; // Whether Enter alone starts a load, as the station last said.
 let isWorkedHere = false; // A page that only hangs on the wall needs no focus.
 let lastScan = {};
+const unsentScans = [];
 let startedAt = -Infinity;
 let abortedIn = null; // The turn in which Abort was pressed here.
 let hear;
@@ -37,6 +38,8 @@ function show(next) {
   state = next;
   startsByKey = state.intake.needsNoSerials && !state.intake.serials.length;
   link = { phase: "live", alarm: outputAlarm(state) };
+  // The station must hear of a scan that it missed, which may have been a variant's label or a nest's serial.
+  for (const text of unsentScans.splice(0)) send("misread", { turn: "", text });
   if (abortedIn && abortedIn !== state.turn) {
     abortedIn = null;
     if (!state.load.some(({ verdict }) => verdict === "ABORTED")) tell({ code: "test_over", isNote: true });
@@ -109,9 +112,11 @@ function act(path, body = {}) {
     const refusal = link.phase === "live"
       ? await send(path, { turn, ...body })
       : { code: "text" in body ? "station_unready" : "unsent", values: { read: body.text } };
-    if (refusal?.isNote || (refusal && !refusal.reason)) tell(refusal);
-    // A refused scan may be tried again at once, but its echo must not start on the part just tested.
-    if (refusal && !refusal.isNote && refusal.reason !== "busy") lastScan = {};
+    if (!refusal) return;
+    if (refusal.isNote || !refusal.isKept) tell(refusal);
+    if (!refusal.isKept && body.text) unsentScans.push(body.text);
+    // A refused scan may be tried again at once, unless the scanner's echo could do harm.
+    if (!refusal.isNote && !["station_busy", "nest_in_doubt"].includes(refusal.code)) lastScan = {};
   });
 }
 

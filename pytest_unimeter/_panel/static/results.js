@@ -23,7 +23,7 @@ export function drawMessages({ messages, problems, load }, told) {
       coded("refused", [message], nests.length && say(words.nest, { nest: nests.join(words.comma) }))),
     ...coded("held", messages.closed),
     ...problems.filter(({ isWorded }) => !isWorded).map(({ verdict, text }) => [verdict, "", "", text]),
-    ...coded("ERROR", messages.notices),
+    ...messages.notices.flatMap((each) => coded(each.code.endsWith("_kept") ? "warning" : "ERROR", [each])),
     ...coded("warning", messages.warnings),
   ].filter(Boolean);
   fill("messages", rows, () => rows.map(([look, nest, action, reason, detail]) =>

@@ -3,6 +3,7 @@
 const TECHNICIAN = "Call a technician";
 const SET_ASIDE = "Set the part aside";
 const SCAN_AGAIN = "Scan it again";
+const ANOTHER = "Set it aside, and take another";
 const SWITCH_OFF = "Switch the supply off by hand";
 
 export default {
@@ -148,16 +149,27 @@ export default {
     variant_unknown: ["This station tests {known}, but not {variant}.", "Check the label"],
     variant_untabled: ["{test} has no limits for variant {variant}.", TECHNICIAN],
     variant_other: ["This part is variant {variant}, but the station is set to {chosen}.", SET_ASIDE],
+    suite_changed: ["The test program has changed: {file}. Test this part again afterwards.", "Restart the station"],
     serial_unreadable: ["“{read}” could not be read as a serial.", SCAN_AGAIN],
     serial_wrong: ["“{read}” is not a serial of this product.", "Scan the part's own label"],
     serial_twice: ["{serial} came twice in one load.", "Check the parts' labels"],
-    serials_too_many: ["{count} serials came for {room} nests.", TECHNICIAN],
+    serials_miscounted: ["{count} serials came for {room} nests.", TECHNICIAN],
+    serial_repeated: ["{serial} came twice running, so this may be another part.", SET_ASIDE],
+    serial_case: ["“{serial}” differs from “{stored}” only in letter case.", "Check Caps Lock, and scan again"],
+
+    component_unreadable: ["“{read}” could not be read.", SCAN_AGAIN],
+    component_pattern: ["“{read}” is not a label of {name}.", "Scan its own label"],
+    component_own: ["{read} is this unit's own serial.", "Scan {name}"],
+    component_twice: ["{read} is already in this unit.", "Scan the next one"],
+    component_taken: ["{read} is already in {unit}.", ANOTHER],
+    component_unknown: ["{read} has not been tested as {part}.", ANOTHER],
+    component_unfit: ["{read} is not released.", ANOTHER],
 
     label_unclear: ["The station cannot tell what the label “{read}” means.", TECHNICIAN],
     label_in_load: ["A load is partly scanned. Finish it or take its scans back, then change over."],
     scan_unwanted: ["This station takes no serials by scan."],
     scan_mixed: ["“{read}” holds keys that were pressed before the scan.", SCAN_AGAIN],
-    scan_passed_over: ["“{read}” was refused, and the next scan took its nest.", "Check each nest's serial"],
+    nest_in_doubt: ["The scan before it was refused. If it is in another nest, scan the part in nest {nest}.", "Is {read} in nest {nest}? Scan it again"],
     station_busy: ["“{read}” came while a test was running, and was ignored.", SCAN_AGAIN],
     station_unready: ["“{read}” came before the station was ready.", SCAN_AGAIN],
     start_unready: ["The station was not ready, so this part is not tested.", "Press Enter again"],
@@ -175,6 +187,8 @@ export default {
     calibration_soon: ["The calibration of {instrument} is due on {due}.", "Tell a technician"],
     crash_recovered: ["A crash cut attempt {attempt} of {serial} short.", "Test {serial} again"],
     instrument_fault: ["{instrument} is not ready.", "Check its power and cable"],
+    job_kept: ["As before the restart: lot {lot}, operator {operator}.", "Check the heading"],
+    variant_not_kept: ["The variant was changed before the restart.", "Choose the variant"],
     suite_doubt: ["The test program may have a mistake.", "Tell the test engineer"],
 
     bad_reference_passed: ["A known-bad reference part passed.", TECHNICIAN],
@@ -196,5 +210,6 @@ export default {
     reference_due: "Load reference part {serial}",
     serial_unreadable: SET_ASIDE,
     serial_wrong: SET_ASIDE,
+    serial_case: SET_ASIDE,
   },
 };

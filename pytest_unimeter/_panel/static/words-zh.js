@@ -3,6 +3,7 @@
 const TECHNICIAN = "请联系技术员";
 const SET_ASIDE = "请隔离此产品";
 const SCAN_AGAIN = "请重新扫描";
+const ANOTHER = "请隔离该部件，另取一个";
 const SWITCH_OFF = "请立即手动关闭电源";
 
 export default {
@@ -142,16 +143,27 @@ export default {
     variant_unknown: ["本工位可测 {known}，不可测 {variant}。", "请核对标签"],
     variant_untabled: ["{test} 没有型号 {variant} 的限值。", TECHNICIAN],
     variant_other: ["此产品型号为 {variant}，但工位设定为 {chosen}。", SET_ASIDE],
+    suite_changed: ["测试程序已更改：{file}。重启后请重测此产品。", "请重新启动工位"],
     serial_unreadable: ["“{read}”无法识别为序列号。", SCAN_AGAIN],
     serial_wrong: ["“{read}”不是本产品的序列号。", "请扫描产品自身的条码"],
     serial_twice: ["{serial} 在同一组中出现了两次。", "请核对各产品的条码"],
-    serials_too_many: ["收到 {count} 个序列号，但只有 {room} 个穴位。", TECHNICIAN],
+    serials_miscounted: ["收到 {count} 个序列号，但有 {room} 个穴位。", TECHNICIAN],
+    serial_repeated: ["{serial} 连续出现两次，当前可能是另一件产品。", SET_ASIDE],
+    serial_case: ["“{serial}”与“{stored}”仅大小写不同。", "请检查大写锁定键后重新扫描"],
+
+    component_unreadable: ["“{read}”无法识别。", SCAN_AGAIN],
+    component_pattern: ["“{read}”不是 {name} 的条码。", "请扫描该部件自身的条码"],
+    component_own: ["{read} 是本产品自身的序列号。", "请扫描 {name}"],
+    component_twice: ["{read} 已装入本产品。", "请扫描下一个"],
+    component_taken: ["{read} 已装入 {unit}。", ANOTHER],
+    component_unknown: ["{read} 没有作为 {part} 的测试记录。", ANOTHER],
+    component_unfit: ["{read} 尚未放行。", ANOTHER],
 
     label_unclear: ["工位无法确定标签“{read}”的含义。", TECHNICIAN],
     label_in_load: ["本组尚未扫完。请先扫完或撤销，再进行切换。"],
     scan_unwanted: ["本工位不通过扫码接收序列号。"],
     scan_mixed: ["“{read}”中混入了扫码前按下的按键。", SCAN_AGAIN],
-    scan_passed_over: ["“{read}”被拒绝，下一次扫码占用了它的穴位。", "请核对各穴位的序列号"],
+    nest_in_doubt: ["上一次扫码已被拒绝。如果它在其他穴位，请扫描穴位 {nest} 的产品。", "{read} 在穴位 {nest} 吗？请再扫一次"],
     station_busy: ["扫描“{read}”时正在测试，本次扫描已忽略。", SCAN_AGAIN],
     station_unready: ["扫描“{read}”时工位尚未就绪。", SCAN_AGAIN],
     start_unready: ["工位尚未就绪，此产品未经测试。", "请再按一次回车"],
@@ -169,6 +181,8 @@ export default {
     calibration_soon: ["{instrument} 的校准将于 {due} 到期。", "请告知技术员"],
     crash_recovered: ["{serial} 的第 {attempt} 次测试因程序崩溃而中断。", "请重新测试 {serial}"],
     instrument_fault: ["{instrument} 未就绪。", "请检查其电源和线缆"],
+    job_kept: ["沿用重启前的设置：批次 {lot}，操作员 {operator}。", "请核对页首信息"],
+    variant_not_kept: ["重启前曾切换过型号。", "请选择型号"],
     suite_doubt: ["测试程序可能有误。", "请告知测试工程师"],
 
     bad_reference_passed: ["不良标准件被判为合格。", TECHNICIAN],
@@ -188,5 +202,6 @@ export default {
     reference_due: "请放入标准件 {serial}",
     serial_unreadable: SET_ASIDE,
     serial_wrong: SET_ASIDE,
+    serial_case: SET_ASIDE,
   },
 };

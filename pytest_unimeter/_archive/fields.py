@@ -7,22 +7,13 @@ from pytest_unimeter._model.limits import describe_span
 from pytest_unimeter._model.quantities import format_quantity
 from pytest_unimeter._model.records import Log, Measurement
 
-_GUARD_AND_CORRECTION = ("stated_low", "stated_high", "raw", "temperature", "coefficient")
-_JUDGEMENT = ("value", "unit", "low", "high", "result", "bin")
-
-SINCE_FORMAT_2 = (
+MEASUREMENT_FIELDS = (
+    *("value", "unit", "low", "high", "result", "bin", "channel", "instrument", "bin_name"),
+    *("comparator", "stated_low", "stated_high", "raw", "temperature", "coefficient", "blame"),
     *("text", "equals", "matches", "wired_channel", "exclusive"),
     *("marginal", "marginal_low", "marginal_high", "fail_bin"),
 )
-"""Every view has these at its end. Before them each keeps the order that users' programs know."""
-
-IN_REPORT = (
-    *(*_JUDGEMENT, "channel", "instrument", "bin_name", "comparator"),
-    *(*_GUARD_AND_CORRECTION, "blame", *SINCE_FORMAT_2),
-)
-IN_CSV = ("name", "channel", *_JUDGEMENT, "bin_name", *_GUARD_AND_CORRECTION, "blame", "instrument")
-"""The export's own columns stand between these and `SINCE_FORMAT_2`."""
-ON_SERVER = ("name", "instrument", "channel", *_JUDGEMENT, "blame", *SINCE_FORMAT_2)
+"""What reports and exports give beside a measurement's name. A report's hash covers this order."""
 
 _DIGITS = 7
 _ON_A_LIMIT = {"low": "the low limit", "high": "the high limit", "both": "either limit"}

@@ -9,7 +9,7 @@ from functools import lru_cache
 from operator import attrgetter
 
 from pytest_unimeter._archive.facts import Fact, as_text, feature_facts, own_facts
-from pytest_unimeter._archive.fields import IN_CSV, SINCE_FORMAT_2, shown_value
+from pytest_unimeter._archive.fields import MEASUREMENT_FIELDS, shown_value
 from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._model.records import Record, Repair
 from pytest_unimeter._model.text import visible
@@ -17,13 +17,11 @@ from pytest_unimeter._model.text import visible
 _ATTEMPT_COLUMNS = (
     *("started", "serial", "attempt", "verdict", "dut_bin", "mode", "simulated", "station"),
     *("part", "revision", "variant", "lot", "operator"),
-)
-_LATER_ATTEMPT_COLUMNS = (
     *("operation", "after", "nest", "load_id", "run_id", "refused", "approved_by"),
     *("dut_marginal", "dut_fail_bin", "logs", "attachments", "repairs"),
 )
-_MEASUREMENT_COLUMNS = (*IN_CSV, "asset", *SINCE_FORMAT_2, "tries")
-_before_asset, _after_asset = attrgetter(*IN_CSV), attrgetter(*SINCE_FORMAT_2)
+_MEASUREMENT_COLUMNS = ("name", *MEASUREMENT_FIELDS, "asset", "tries")
+_field_values = attrgetter("name", *MEASUREMENT_FIELDS)
 _BETWEEN_ENTRIES = " | "
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _EXCEL_WOULD_CHANGE = re.compile(
@@ -39,15 +37,13 @@ _EXCEL_WOULD_CHANGE = re.compile(
 
 def as_csv(reader: Reader, selection: Filter) -> Iterator[bytes]:
     """A row for each measurement, and one for an attempt that has none."""
-    titles = (*_ATTEMPT_COLUMNS, *_MEASUREMENT_COLUMNS, *_LATER_ATTEMPT_COLUMNS)
     # Without a byte order mark, Excel takes the file for the local code page.
-    yield codecs.BOM_UTF8 + _csv_lines([titles])
+    yield codecs.BOM_UTF8 + _csv_lines([(*_ATTEMPT_COLUMNS, *_MEASUREMENT_COLUMNS)])
     for record, repairs in reader.with_repairs(selection):
         attempt = _attempt_facts(record, repairs)
-        first = _cells(attempt[name] for name in _ATTEMPT_COLUMNS)
-        last = _cells(attempt[name] for name in _LATER_ATTEMPT_COLUMNS)
+        shared = _cells(attempt[name] for name in _ATTEMPT_COLUMNS)
         rows = list(_measurement_rows(record)) or [[None] * len(_MEASUREMENT_COLUMNS)]
-        yield _csv_lines(first + _cells(row) + last for row in rows)
+        yield _csv_lines(shared + _cells(row) for row in rows)
 
 
 def _attempt_facts(record: Record, repairs: Iterable[Repair]) -> dict[str, Fact]:
@@ -75,7 +71,7 @@ def _measurement_rows(record: Record) -> Iterator[Sequence[object]]:
         tries.setdefault(earlier.name, []).append(shown_value(earlier) or earlier.result)
     for each in record.measurements:
         tried = _BETWEEN_ENTRIES.join(tries[each.name]) if each.name in tries else None
-        yield *_before_asset(each), assets.get(each.instrument or ""), *_after_asset(each), tried
+        yield *_field_values(each), assets.get(each.instrument or ""), tried
 
 
 def _cells(values: Iterable[object]) -> list[object]:

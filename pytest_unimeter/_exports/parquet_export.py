@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow.parquet import ParquetWriter
 
 from pytest_unimeter._archive.facts import feature_facts, own_facts
-from pytest_unimeter._archive.fields import IN_CSV, SINCE_FORMAT_2, field_types
+from pytest_unimeter._archive.fields import MEASUREMENT_FIELDS, field_types
 from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._archive.rows import storable
 from pytest_unimeter._model.records import (
@@ -64,7 +64,7 @@ _OF_ATTEMPT = {
     "properties": pa.map_(_TEXT, _TEXT),
     **{name: _list_type(name) for name in ("steps", "logs", "attachments", "repairs")},
 }
-_FIELDS = (*IN_CSV, *SINCE_FORMAT_2)
+_FIELDS = ("name", *MEASUREMENT_FIELDS)
 _OF_MEASUREMENT = {**_typed(Measurement, _FIELDS), "asset": _TEXT, "tries": _list_type("tries")}
 _SCHEMA = pa.schema(_OF_ATTEMPT | _OF_MEASUREMENT)
 _field_values = attrgetter(*_FIELDS)

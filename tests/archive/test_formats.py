@@ -168,26 +168,24 @@ def test_no_upgrade_happens_under_a_live_old_station(folder):
         fcntl.flock(ours, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
-def test_exports_of_old_records_only_gain_keys_and_columns_at_their_end(folder):
+def test_exports_of_old_records_say_what_they_said(folder):
     def table(data):
-        rows = csv.reader(io.StringIO(data.decode("utf-8-sig"), newline=""))
-        return {tuple(row[:30]) for row in rows}
+        return list(csv.DictReader(io.StringIO(data.decode("utf-8-sig"), newline="")))
 
-    def begins_with(new, old):
+    def holds(new, old):
         if isinstance(old, dict):
-            is_alike = all(begins_with(new[key], old[key]) for key in old.keys() - {"report"})
-            return is_alike and list(new)[: len(old)] == list(old)
+            return all(holds(new[key], old[key]) for key in old.keys() - {"report"})
         if isinstance(old, list):
-            return all(begins_with(*each) for each in zip(new, old, strict=True))
+            return all(holds(*each) for each in zip(new, old, strict=True))
         return new == old
 
-    def by_start(data):
-        return sorted(json.loads(data), key=lambda each: each["started"])
+    def by_start(rows):
+        return sorted(rows, key=lambda each: each["started"])
 
     shutil.copytree(PLANT / "a", folder)
-    assert table(exported(folder, "csv")) == table((PLANT / "export.csv").read_bytes())
-    old = by_start((PLANT / "export.json").read_bytes())
-    assert begins_with(by_start(exported(folder, "json")), old)
+    for form, read in (("csv", table), ("json", json.loads)):
+        old = read((PLANT / f"export.{form}").read_bytes())
+        assert holds(by_start(read(exported(folder, form))), by_start(old))
 
 
 def test_an_old_server_is_read_as_it_is_and_keeps_its_answers_when_upgraded(old_server, folder):

@@ -5,7 +5,7 @@ from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
-from pytest_unimeter._archive.fields import ON_SERVER, SINCE_FORMAT_2, field_types
+from pytest_unimeter._archive.fields import field_types
 from pytest_unimeter._archive.rows import storable
 from pytest_unimeter._model.records import (
     Attachment,
@@ -16,17 +16,23 @@ from pytest_unimeter._model.records import (
     Step,
 )
 
+_MEASUREMENT_IN_FORMAT_1 = (
+    *("name", "instrument", "channel", "value", "unit", "low", "high", "result", "bin", "blame"),
+)
+_MEASUREMENT = (
+    *(*_MEASUREMENT_IN_FORMAT_1, "text", "equals", "matches", "wired_channel", "exclusive"),
+    *("marginal", "marginal_low", "marginal_high", "fail_bin"),
+)
 DETAILS: dict[str, tuple[type, tuple[str, ...]]] = {
-    "measurements": (Measurement, ON_SERVER),
+    "measurements": (Measurement, _MEASUREMENT),
     "steps": (Step, ("name", "verdict", "message")),
     "instruments": (InstrumentInfo, ("name", "model", "identity", "asset", "calibration_due")),
     "logs": (Log, ("name", "value", "unit", "text")),
-    "tries": (Measurement, ON_SERVER),
+    "tries": (Measurement, _MEASUREMENT),
     "attachments": (Attachment, ("name", "sha256", "size")),
 }
 """Each is named after an attribute of `Record`, and its columns after those of the entries."""
 
-_IN_FORMAT_1 = ("measurements", "steps", "instruments")
 _SQL_TYPES = {int: "integer", float: "double precision", bool: "boolean DEFAULT false"}
 
 _storable_text = lru_cache(maxsize=1024)(storable)
@@ -36,10 +42,8 @@ def details_of(stored_format: int) -> dict[str, Sequence[str]]:
     """The tables that a server of that format has, with their columns."""
     if stored_format > 1:
         return {table: columns for table, (_, columns) in DETAILS.items()}
-    return {
-        table: [name for name in DETAILS[table][1] if name not in SINCE_FORMAT_2]
-        for table in _IN_FORMAT_1
-    }
+    unchanged = {table: DETAILS[table][1] for table in ("steps", "instruments")}
+    return {"measurements": _MEASUREMENT_IN_FORMAT_1, **unchanged}
 
 
 def column_definitions(table: str) -> list[str]:

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 import junit_xml
 
 from pytest_unimeter._archive.facts import as_text, facts, features_in_use
-from pytest_unimeter._archive.fields import IN_REPORT, field_types
+from pytest_unimeter._archive.fields import MEASUREMENT_FIELDS, field_types
 from pytest_unimeter._archive.formats import timestamp
 from pytest_unimeter._model.records import Measurement, Record, Step, Verdict
 from pytest_unimeter._model.text import UniqueNames, visible
@@ -18,7 +18,7 @@ from pytest_unimeter._model.text import UniqueNames, visible
 CLOSING = b"</testsuites>\n"
 
 _DECLARATION = b'<?xml version="1.0" encoding="utf-8"?>\n'
-_CONDITIONS = tuple(name for name in IN_REPORT if name != "value")
+_CONDITIONS = tuple(name for name in MEASUREMENT_FIELDS if name != "value")
 _conditions = attrgetter(*_CONDITIONS)
 # A percent sign alone stays, since it is a unit.
 _BREAKS_A_PAIR = re.compile(r"""[\s="'\\]|%(?=[0-9A-Fa-f]{2})""")

@@ -15,8 +15,6 @@ from pytest_unimeter._archive.reports.junit import (
     as_junit,
     properties,
     report_bytes,
-    serialised,
-    suite,
 )
 from pytest_unimeter._archive.reports.run_report import RunReport
 from pytest_unimeter._model.errors import ArchiveError
@@ -65,7 +63,6 @@ def test_reports_are_valid_and_junitparser_reads_them(record):
 @given(any_record)
 def test_any_text_gives_a_valid_report_that_is_green_only_for_a_pass(record):
     report = valid_report(record)
-    assert serialised(suite(record)) == ElementTree.tostring(suite(record), "unicode").encode()
     is_green = not report.findall("*/failure") + report.findall("*/error")
     assert is_green == (record.verdict is Verdict.PASS)
 
@@ -179,12 +176,6 @@ def test_the_pairs_of_text_and_of_the_newer_limits():
         "text": "1.2 <b>",
         "matches": r"1\.\d",
     }
-
-
-def test_markup_in_any_text_is_written_as_elementtree_writes_it():
-    text = "<a & 'b'>\"\r\n\t]]>"
-    element = suite(attempt(text, [step(Verdict.FAIL, name=text, message=text, detail=text)]))
-    assert serialised(element) == ElementTree.tostring(element, "unicode").encode()
 
 
 def test_control_characters_are_spelled_out():

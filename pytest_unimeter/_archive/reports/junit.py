@@ -1,11 +1,10 @@
 """A record as a JUnit report that is valid under both junit-10.xsd and Surefire's schema."""
 
-import html
 import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from operator import attrgetter
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, tostring
 
 import junit_xml
 
@@ -22,9 +21,6 @@ _CONDITIONS = tuple(name for name in MEASUREMENT_FIELDS if name != "value")
 _conditions = attrgetter(*_CONDITIONS)
 # A percent sign alone stays, since it is a unit.
 _BREAKS_A_PAIR = re.compile(r"""[\s="'\\]|%(?=[0-9A-Fa-f]{2})""")
-_IN_AN_ATTRIBUTE = str.maketrans(
-    {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\n": "&#10;"}
-)
 _ERRORS = (Verdict.ERROR, Verdict.ABORTED)
 
 
@@ -64,25 +60,7 @@ def opening(**totals: int) -> bytes:
 
 
 def serialised(element: Element) -> bytes:
-    """The bytes of ElementTree's `tostring`, which would take a quarter of a DUT's storing."""
-    return _markup(element).encode()
-
-
-def _markup(element: Element) -> str:
-    tag, text, tail = element.tag, element.text, element.tail or ""
-    attributes = "".join(map(_attribute, element.items()))
-    content = html.escape(text, quote=False) if text else ""
-    if len(element):
-        content += "".join(map(_markup, element))
-    if content:
-        return f"<{tag}{attributes}>{content}</{tag}>{tail}"
-    return f"<{tag}{attributes} />{tail}"
-
-
-@lru_cache(maxsize=1024)
-def _attribute(pair: tuple[str, str]) -> str:
-    name, value = pair
-    return f' {name}="{value.translate(_IN_AN_ATTRIBUTE)}"'
+    return tostring(element, encoding="unicode").encode()
 
 
 def suite(record: Record) -> Element:

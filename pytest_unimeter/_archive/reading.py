@@ -19,6 +19,8 @@ from pytest_unimeter._model.records import Record, Repair
 __all__ = ["Event", "Filter", "Reader", "is_server", "open_reader"]
 
 _EVERYTHING = Filter()
+# The last is user:password@host, which a Windows path such as C:\\a@b is not.
+_MISWRITTEN_URL = re.compile(r"://|password=|^postgres(ql)?:|^(?![A-Za-z]:[/\\])[^:/\\]*:.*@")
 
 
 class Event(NamedTuple):
@@ -166,7 +168,7 @@ def _repairs_just_before(record: Record, life: Iterable[Record | Repair]) -> lis
 def is_server(location: str) -> bool:
     if location.startswith(("postgresql://", "postgres://")):
         return True
-    if re.search("://|password=|^postgres(ql)?:", location):
+    if _MISWRITTEN_URL.search(location):
         # The text is not repeated, as it may hold a password.
         raise ConfigError(
             "an archive is a folder or a PostgreSQL server. "

@@ -362,13 +362,14 @@ def test_a_file_is_no_folder_for_an_archive(folder):
         Archive(folder)
 
 
-def test_a_network_share_is_refused_but_a_copy_on_it_can_be_read(tmp_path, monkeypatch):
+@pytest.mark.parametrize("kind", ["cifs", "9p", "drvfs", "vboxsf", "virtiofs"])
+def test_a_network_share_is_refused_but_a_copy_on_it_can_be_read(tmp_path, monkeypatch, kind):
     share = tmp_path / "plant share"
     written = fill(share / "copy", [attempt()])
     live = Archive(share / "live")
     mounts = tmp_path / "mounts"
     point = str(share).replace(" ", r"\040")
-    mounts.write_text(f"/dev/a / ext4 rw 0 0\n//nas {point} cifs rw\nb {point}/disk ext4 rw\n")
+    mounts.write_text(f"/dev/a / ext4 rw 0 0\n//nas {point} {kind} rw\nb {point}/disk ext4 rw\n")
     table = shares.mounted_file_systems(mounts)
     monkeypatch.setattr(shares, "mounted_file_systems", lambda: table)
     with pytest.raises(ArchiveError, match=r"network share.*unimeter sync.*unimeter export"):

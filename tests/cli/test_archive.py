@@ -255,6 +255,8 @@ def test_sync_fails_for_an_edited_record(database):
         ("sync postgresql://{1}/postgres --archive postgresql://tester:{0}@{1}/postgres", 4),
         ("export --archive 'host=127.0.0.1 password={0}'", 4),
         ("export --archive postgresql:/tester:{0}@{1}/postgres", 4),
+        ("export --archive tester:{0}@{1}/postgres", 4),
+        ("history A --archive t:{0}@{1}/postgres", 4),
         ("verify postgresql://tester:{0}@{1}/postgres", 2),
     ],
 )

@@ -6,7 +6,8 @@ from pathlib import Path
 
 _NETWORK_FILE_SYSTEMS = re.compile(
     r"nfs4?|cifs|smb3|smbfs|afpfs|webdav|davfs|afs|ceph|lustre|glusterfs"
-    r"|fuse\.(sshfs|glusterfs|rclone|s3fs|gvfsd-fuse|ceph-fuse)"
+    r"|9p|drvfs|vboxsf|virtiofs|vmhgfs|prl_fs"  # A host's folder, seen from a virtual machine.
+    r"|fuse\.(vmhgfs-fuse|sshfs|glusterfs|rclone|s3fs|gvfsd-fuse|ceph-fuse)"
 )
 _DRIVE_REMOTE = 4
 

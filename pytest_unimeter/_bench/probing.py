@@ -17,7 +17,8 @@ from pytest_unimeter._families.metrahit.blocks import BlockParser
 from pytest_unimeter._families.metrahit.functions import SERIES, Series, series_of
 from pytest_unimeter._instruments.registry import MODELS
 from pytest_unimeter._model.errors import WireError
-from pytest_unimeter._wire.modbus_frames import has_crc, with_crc
+from pytest_unimeter._wire.lines import SerialSettings
+from pytest_unimeter._wire.modbus_frames import has_crc, is_from_a_gateway, with_crc
 from pytest_unimeter._wire.port import Port
 
 T = TypeVar("T")
@@ -26,7 +27,9 @@ T = TypeVar("T")
 BAUD_RATES = (9600, 115200, 19200, 38400, 57600, 1200, 4800, 2400)
 _LISTED_RATES = 6
 _METRAHIT_BAUD_RATES = (9600, 19200, 38400)
-_SIX_BIT_BAUD = 8192
+_SIX_BITS = SerialSettings(8192, data_bits=6)
+_EVEN_PARITY = [SerialSettings(baud, parity="even") for baud in (19200, 9600)]
+"""What the Modbus standard asks of a device as it leaves the factory."""
 _SLOW_BELOW_BAUD = 9600
 _SCPI_ADDRESSES = range(1, 16)
 """Only the AT670x has addresses under SCPI, and it has none of the slow baud rates."""
@@ -36,6 +39,10 @@ _REPLY_SECONDS = 0.25
 _BETWEEN_COMMANDS_SECONDS = 0.16
 _NEXT_ADDRESS_SECONDS = 0.04
 _PATIENT_SECONDS = 1.0
+_GATEWAY_SECONDS = 2.0
+_MODBUS_ADDRESSES = range(1, 100)
+_NO_GATEWAY = 255
+"""The address of a Modbus TCP device that is reached directly."""
 _IDENTITY_BYTES, _MODBUS_REPLY_BYTES = 64, 9
 
 _METERS = ("UT3516+", "UT3513+")
@@ -49,7 +56,7 @@ _FIRST_CHANNEL_SWITCH = 0x0320
 _IDENTITY = re.compile(
     r"(?:UNI-T|UT35\d\d|AT\d{3})[ -~]*(?=[\r\n])|^[A-Za-z][ -~]*(?:,[ -~]*){3}(?=\r?$)", re.M
 )
-_MODBUS_REPLY = re.compile(rb"(?=([\x01-\xf7](?:\x83...|\x03\x02....|\x03\x04......)))", re.S)
+_MODBUS_REPLY = re.compile(rb"(?=([\x01-\xff](?:\x83...|\x03\x02....|\x03\x04......)))", re.S)
 
 
 class Found(NamedTuple):
@@ -62,40 +69,48 @@ class Found(NamedTuple):
     """All of our models that fit, the likeliest first; none for another maker's."""
     identity: str = ""
     echo: bool = False
+    parity: str = "none"
 
 
 def probe(
-    open_port: Callable[[int, int], Port], bauds: Iterable[int], progress: Callable[[str], None]
+    open_port: Callable[[SerialSettings], Port],
+    bauds: Iterable[int],
+    progress: Callable[[str], None],
 ) -> list[Found]:
-    """What answers at the first settings at which anything does.
-
-    `open_port` takes a baud rate and the data bits. `progress` hears of each try.
-    """
-    bauds = tuple(bauds)
-    for what, baud, attempt in _tries(bauds):
-        progress(f"{what} at {baud} baud" if len(bauds) > 1 else what)
-        with closing(open_port(baud, 6 if baud == _SIX_BIT_BAUD else 8)) as port:
+    """What answers at the first settings at which anything does. `progress` hears of each try."""
+    rates = [SerialSettings(baud) for baud in bauds]
+    for what, settings, attempt in _tries(rates):
+        progress(f"{what} at {settings}" if len(rates) > 1 else what)
+        with closing(open_port(settings)) as port:
             try:
                 port.discard()
             except WireError:
-                if baud == bauds[0]:
+                if settings == rates[0]:
                     raise
-                continue  # Not every adapter can do every baud rate, or six data bits.
+                continue  # Not every adapter can do every baud rate, a parity or six data bits.
             if found := attempt(Prober(port)):
                 return found
     return []
 
 
-def _tries(bauds: tuple[int, ...]) -> Iterator[tuple[str, int, Callable[["Prober"], list[Found]]]]:
+def _tries(
+    rates: list[SerialSettings],
+) -> Iterator[tuple[str, SerialSettings, Callable[["Prober"], list[Found]]]]:
+    is_serial = len(rates) > 1  # A port that has no baud rate of its own is tried at one alone.
+    even_parity = _EVEN_PARITY if is_serial else []
     # Listening comes first, since any byte stops a METRAHit's sending for 5 s.
-    yield "Listening", bauds[0], Prober.listen
-    if len(bauds) > 1:  # A port that has no baud rate of its own is tried at one alone.
-        yield "Listening", _SIX_BIT_BAUD, Prober.listen
-    for baud in bauds:
-        yield "Trying SCPI and address 1", baud, Prober.ask_the_usual
-    yield "Trying a METRAHit that was asleep", bauds[0], Prober.ask_metrahit
-    for baud in bauds[:_LISTED_RATES]:
-        yield "Trying the other addresses", baud, Prober.ask_other_addresses
+    yield "Listening", rates[0], Prober.listen
+    if is_serial:
+        yield "Listening", _SIX_BITS, Prober.listen
+    for settings in rates:
+        yield "Trying SCPI and address 1", settings, Prober.ask_the_usual
+    yield "Trying a METRAHit that was asleep", rates[0], Prober.ask_metrahit
+    for settings in even_parity:
+        yield "Trying SCPI and address 1", settings, Prober.ask_the_usual
+    for settings in rates[:_LISTED_RATES]:
+        yield "Trying the other addresses", settings, Prober.ask_other_addresses
+    for settings in even_parity:
+        yield "Trying the other addresses", settings, Prober.ask_modbus
 
 
 class Prober:
@@ -115,13 +130,13 @@ class Prober:
         if not found and (found := self._ask_scpi_addresses(_SCPI_ADDRESSES[:1])):
             found += self._ask_scpi_addresses(_SCPI_ADDRESSES[1:])
         if not found and self._modbus_addresses([1]):
-            found = self._ask_modbus()
+            found = self.ask_modbus()
         if not found and self._port.baud in _METRAHIT_BAUD_RATES:
             found = self.ask_metrahit()
         return found
 
     def ask_other_addresses(self) -> list[Found]:
-        if found := self._ask_modbus():
+        if found := self.ask_modbus():
             return found
         # The first query only ends the Modbus noise in a SCPI instrument's buffer.
         self._ask(b"IDN?\n", _identity, _BETWEEN_COMMANDS_SECONDS)
@@ -144,6 +159,15 @@ class Prober:
         series = next((each for each in SERIES if each.type_code == answer[12] & 0x1F), None)
         return [self._found("bidirectional", answer[0], _metrahits(series))]
 
+    def ask_modbus(self) -> list[Found]:
+        asked = _MODBUS_ADDRESSES if self._port.baud >= _SLOW_BELOW_BAUD else _MODBUS_ADDRESSES[:15]
+        addresses = self._modbus_addresses(asked)
+        if len(addresses) == len(asked):  # It is one device, which ignores the address.
+            addresses = addresses[:1]
+        if not addresses and self._port.numbers_requests:
+            addresses = self._modbus_addresses([_NO_GATEWAY])
+        return [self._found("modbus", each, self._modbus_models(each)) for each in addresses]
+
     def _ask_scpi_addresses(self, addresses: range) -> list[Found]:
         """A reply does not say whose it is, so each address gets time to answer."""
         if self._port.baud < _SLOW_BELOW_BAUD:
@@ -157,19 +181,27 @@ class Prober:
                 found.append(self._found("scpi", address, self._models(identity), identity))
         return found
 
-    def _ask_modbus(self) -> list[Found]:
-        highest = 99 if self._port.baud >= _SLOW_BELOW_BAUD else 15
-        addresses = self._modbus_addresses(range(1, highest + 1))
-        return [self._found("modbus", each, self._modbus_models(each)) for each in addresses]
-
     def _modbus_addresses(self, addresses: Iterable[int]) -> list[int]:
         """Those that answer, if only with an exception. A late reply still says whose it is."""
         self._port.discard()
         requests = [_modbus_read(address, *_UNI_T_RANGE) for address in addresses]
+        if self._port.numbers_requests:
+            self._ask_in_turn(requests)
+        else:
+            for request in requests:
+                self._ask(request, lambda heard: None, _NEXT_ADDRESS_SECONDS, _MODBUS_REPLY_BYTES)
+            self._await(lambda heard: None, _REPLY_SECONDS)
+        replies = _modbus_replies(requests, self._port.received)
+        return sorted({frame[0] for frame in replies if not is_from_a_gateway(frame)})
+
+    def _ask_in_turn(self, requests: list[bytes]) -> None:
+        """Modbus TCP drops a late reply. A gateway is slow to say that an address is vacant."""
+        seconds = _GATEWAY_SECONDS
         for request in requests:
-            self._ask(request, lambda heard: None, _NEXT_ADDRESS_SECONDS, _MODBUS_REPLY_BYTES)
-        self._await(lambda heard: None, _REPLY_SECONDS)
-        return sorted({frame[0] for frame in _modbus_replies(requests, self._port.received)})
+            self._port.send(request)
+            deadline = self._port.clock.now() + seconds
+            if not self._port.receive(deadline):
+                seconds = _REPLY_SECONDS  # This one says nothing of a vacant address.
 
     def _modbus_models(self, address: int) -> tuple[str, ...]:
         def has(register: int, count: int = 1) -> bool:
@@ -204,7 +236,8 @@ class Prober:
         self, protocol: str, address: int | None, models: tuple[str, ...], identity: str = ""
     ) -> Found:
         echo = self._echoes and protocol == "modbus"  # The other protocols need no setting for it.
-        return Found(protocol, self._port.baud, address, models, identity, echo)
+        settings = self._port.settings
+        return Found(protocol, settings.baud, address, models, identity, echo, settings.parity)
 
     def _ask(
         self, request: bytes, find: Callable[[bytes], T], seconds: float, reply_bytes: int = 0

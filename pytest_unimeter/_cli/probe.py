@@ -11,8 +11,9 @@ from pytest_unimeter._bench.probing import BAUD_RATES, Found, Prober
 from pytest_unimeter._config.instrument_keys import check_port
 from pytest_unimeter._model.errors import InstrumentError, WireError
 from pytest_unimeter._model.text import visible
-from pytest_unimeter._wire.lines import open_line
-from pytest_unimeter._wire.port import Port
+from pytest_unimeter._wire.lines import SerialSettings
+from pytest_unimeter._wire.port import real_port
+from pytest_unimeter._wire.port_names import is_modbus_tcp
 
 _JSON_KEYS = ("protocol", "baud", "address", "models")
 _NAMES = {"UT3515": "scanner", "AT670": "supply", "METRAHit": "dmm"}
@@ -21,7 +22,8 @@ Nothing answered on {port}. The likely causes are:
 - the instrument is off, or on another port (see `unimeter ports`);
 - its panel has another interface selected, or the address 0;
 - the cable is crossed where it should be straight, or RS-485's A and B are swapped;
-- it speaks neither SCPI nor Modbus RTU, or it uses a parity bit."""
+- it speaks neither SCPI nor Modbus, or it has odd parity, or even parity at an unusual baud rate;
+- on a network, it needs modbus-tcp:// in place of socket://, or the reverse."""
 
 
 @click.command()
@@ -36,7 +38,7 @@ def probe(context: click.Context, port: str, as_json: bool) -> None:
     except WireError as error:
         raise InstrumentError("probe", port, error.cause, error.remedy) from None
     if as_json:
-        click.echo(json.dumps([{key: getattr(each, key) for key in _JSON_KEYS} for each in found]))
+        click.echo(json.dumps(list(map(_as_json, found))))
     elif found:
         click.echo("instruments:")
         for each in found:
@@ -46,19 +48,22 @@ def probe(context: click.Context, port: str, as_json: bool) -> None:
         context.exit(3)
 
 
-def _search(name: str) -> list[Found]:
-    def open_port(baud: int, data_bits: int = 8) -> Port:
-        return Port(name, baud, partial(open_line, name, baud, data_bits))
+def _as_json(found: Found) -> dict[str, object]:
+    keys = _JSON_KEYS if found.parity == "none" else (*_JSON_KEYS, "parity")
+    return {key: getattr(found, key) for key in keys}
 
-    if name.startswith("visa://"):  # On GPIB or USB, only SCPI can be spoken.
-        with closing(open_port(BAUD_RATES[0])) as port:
-            return Prober(port).ask_scpi()
+
+def _search(name: str) -> list[Found]:
+    open_port = partial(real_port, name)
+    if name.startswith("visa://") or is_modbus_tcp(name):  # Each of these carries one protocol.
+        with closing(open_port(SerialSettings(BAUD_RATES[0]))) as port:
+            return Prober(port).ask_modbus() if is_modbus_tcp(name) else Prober(port).ask_scpi()
     bauds = BAUD_RATES if _has_baud_rate(name) else BAUD_RATES[:1]
     return probing.probe(open_port, bauds, lambda what: click.echo(f"{what} ...", err=True))
 
 
 def _has_baud_rate(port: str) -> bool:
-    return not port.startswith(("socket://", "visa://"))
+    return not port.startswith(("socket://", "visa://", "modbus-tcp://"))
 
 
 def _lines(found: Found, port: str, is_alone: bool) -> list[str]:
@@ -73,6 +78,8 @@ def _lines(found: Found, port: str, is_alone: bool) -> list[str]:
     keys.append(f"port: {port}")
     if _has_baud_rate(port):
         keys.append(f"baud: {found.baud}")
+    if found.parity != "none":
+        keys.append(f"parity: {found.parity}")
     if found.address is not None:
         keys.append(f"address: {found.address}")
     if found.echo:

@@ -15,11 +15,16 @@ from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver, interface_
 from pytest_unimeter._instruments.kinds import Whole, parse_switch
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.quantities import parse_seconds
+from pytest_unimeter._wire.lines import PARITIES
+from pytest_unimeter._wire.port_names import is_modbus_tcp
 
 BAUD = Whole(50, 4_000_000)
+STOP_BITS = Whole(1, 2)
 
-_SCHEMES = ("usb", "socket", "rfc2217", "visa")
-_OF_OUR_WIRE = ("protocol", "baud", "address", "timeout", "echo")
+_SCHEMES = ("usb", "socket", "rfc2217", "modbus-tcp", "visa")
+_OF_A_LINE = ("protocol", "baud", "parity", "stop_bits", "echo")
+"""The keys on which the instruments of one port must agree."""
+_OF_OUR_WIRE = (*_OF_A_LINE, "address", "timeout")
 
 
 def read_instruments(listed: Mapping[str, Node], folder: Path) -> dict[str, InstrumentConfig]:
@@ -33,9 +38,11 @@ def _instrument(name: str, node: Node, folder: Path) -> InstrumentConfig:
     if not name.isidentifier() or keyword.iskeyword(name):
         raise node.error(f"{quoted(name)} cannot name a fixture. Use letters, digits and _.")
     parsers: dict[str, Callable[[str], Any]] = {
-        "protocol": lambda text: registry.find_protocol(model, text, driver),
+        "protocol": lambda text: protocol_on(port, model, text, driver),
         "port": lambda text: text if usual == OWN_PROTOCOL else check_port(text),
         "baud": BAUD.parse,
+        "parity": parse_parity,
+        "stop_bits": STOP_BITS.parse,
         "address": lambda text: registry.check_address(model, Whole(0, 255).parse(text), driver),
         "timeout": parse_seconds,
         "echo": parse_switch,
@@ -51,7 +58,9 @@ def _instrument(name: str, node: Node, folder: Path) -> InstrumentConfig:
         model, driver = keys["model"].read(registry.find_driver)
     else:
         raise node.error(f"{name} has no model. Add one, such as `model: UT3516+`, or a `driver`.")
-    usual = registry.find_protocol(model, None, driver)
+    port = keys["port"].text() if "port" in keys else None
+    with located(keys.get("port", node).where):
+        usual = protocol_on(port, model, None, driver)
     for key in keys:
         with located(keys[key].where):
             check_key(key, driver)
@@ -66,6 +75,22 @@ def _instrument(name: str, node: Node, folder: Path) -> InstrumentConfig:
         simulate=keys.get("simulate"),
         **{"protocol": usual, **read_keys(keys, parsers)},
     )
+
+
+def protocol_on(port: str | None, model: str, given: str | None, driver: type[Driver]) -> str:
+    """The protocol that is given, or else the driver's usual one on this port."""
+    protocol = registry.find_protocol(model, given, driver)
+    if not is_modbus_tcp(port or "") or protocol in ("modbus", OWN_PROTOCOL):
+        return protocol
+    if given is None and "modbus" in interface_of(driver).links:
+        return "modbus"
+    raise ConfigError(f"a modbus-tcp:// port cannot carry {protocol}. Use socket://HOST:PORT.")
+
+
+def parse_parity(text: str) -> str:
+    if (parity := str(text).casefold()) not in PARITIES:
+        raise unknown("parity", text, PARITIES)
+    return parity
 
 
 def check_key(key: str, driver: type[Driver]) -> None:
@@ -111,8 +136,8 @@ def _clash(this: InstrumentConfig, other: InstrumentConfig) -> str | None:
             return f"{each.name} makes its own connection, so give it its own port"
         if each.protocol not in interface_of(each.driver).addressed:
             return f"Over {each.protocol} the {each.model} has no address, so give it its own port"
-    if (this.protocol, this.baud, this.echo) != (other.protocol, other.baud, other.echo):
-        return "Give both the same protocol, baud and echo"
+    if differing := [key for key in _OF_A_LINE if getattr(this, key) != getattr(other, key)]:
+        return f"Give both the same {' and '.join(differing)}"
     addresses = {this.address, other.address}
     if this.protocol == "modbus":  # Only Modbus has a default address.
         addresses = {address or 1 for address in addresses}

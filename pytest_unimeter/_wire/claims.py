@@ -11,11 +11,10 @@ import sys
 import threading
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 
 from pytest_unimeter._model.errors import BusyError
-from pytest_unimeter._wire.port_names import identify
+from pytest_unimeter._wire.port_names import identify, is_modbus_tcp
 
 _Release = Callable[[], object]
 
@@ -53,7 +52,7 @@ class Claim:
 def claim_instrument(port: str, address: int | None = None) -> Claim:
     """Claim what is on a port, under every spelling of that port."""
     # Only Modbus TCP lets two programs share a gateway, each with a device of its own.
-    device = f" {address or 1}" if port.startswith("modbus-tcp://") else ""
+    device = f" {address or 1}" if is_modbus_tcp(port) else ""
     return Claim(f"instrument {identify(port)}{device}")
 
 
@@ -116,6 +115,7 @@ elif sys.platform == "linux":
 
 else:
     import fcntl
+    from contextlib import suppress
 
     def _take(key: str, manner: int = fcntl.LOCK_EX) -> _Release | None:
         # Each user has a TMPDIR of their own on macOS. Any user may lock a file that they can read.

@@ -1,4 +1,4 @@
-"""Lines: the byte pipes that a port can open. Those of VISA are in visa.py."""
+"""Lines: the byte pipes that a port can open. VISA and Modbus TCP have files of their own."""
 
 import errno
 import re
@@ -18,13 +18,15 @@ else:
 
     LINE_ERRORS = (OSError, termios.error)  # termios.error is not an OSError.
 
+PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
+
 _OPENING_ERRORS: tuple[type[Exception], ...] = (*LINE_ERRORS, ValueError)
 
 # Changing a serial port's time-out reconfigures it (100 ms over RFC 2217), so it is set once,
 # and a long wait is made of short ones. Arriving bytes end a wait at once.
 _POLL_SECONDS = 0.02
 _WRITE_SECONDS = 2.0
-_CHUNK = 4096
+_CHUNK = 65536
 
 # On Windows, pyserial keeps the system's error only as text within its own message.
 _WINDOWS_ERROR = re.compile(r"""Error\(\d+, ['"](?P<reason>.*)['"], None, (?P<code>\d+)\)""")
@@ -38,10 +40,30 @@ _AS_ERRNO = {
 }
 _REMEDIES: dict[int | None, str] = {
     errno.EACCES: "Give this user access to it; on Linux, join the group dialout",
-    errno.EINVAL: "The adapter refuses this baud rate or frame. Correct `baud`, or change adapter",
+    errno.EINVAL: "The adapter refuses this baud rate, parity or stop bit. Try another adapter",
     errno.EIO: "The adapter has failed. Unplug it and plug it in again, or update its driver",
     errno.ENOENT: "Plug in the adapter; `unimeter ports` lists the ports",
 }
+
+
+class SerialSettings(NamedTuple):
+    """The speed of a serial line, and the bits of each character."""
+
+    baud: int
+    data_bits: int = 8
+    parity: str = "none"
+    """One of `PARITIES`."""
+    stop_bits: int = 1
+
+    def __str__(self) -> str:
+        parity = "no" if self.parity == "none" else self.parity
+        stop_bits = " and 2 stop bits" if self.stop_bits == 2 else ""
+        return f"{self.baud} baud with {parity} parity{stop_bits}"
+
+    @property
+    def bits_per_byte(self) -> int:
+        """With the start bit, and for eight data bits, which is the most."""
+        return 9 + (self.parity != "none") + self.stop_bits
 
 
 class Line(Protocol):
@@ -70,17 +92,15 @@ def adapters() -> list[Adapter]:
     return sorted(Adapter(each.device, each.description, each.serial_number) for each in found)
 
 
-def open_line(url: str, baud: int, data_bits: int = 8) -> Line:
-    """Open a port by its name or URL, for this process alone."""
-    if url.startswith("visa://"):
-        from pytest_unimeter._wire.visa import open_resource
-
-        return open_resource(url.removeprefix("visa://"), baud)
+def open_serial(url: str, settings: SerialSettings) -> Line:
+    """Open a port that pyserial reaches, by its name or URL, for this process alone."""
     try:
         device = serial.serial_for_url(
             _find_adapter(url) if url.startswith("usb://") else url,
-            baudrate=baud,
-            bytesize=data_bits,
+            baudrate=settings.baud,
+            bytesize=settings.data_bits,
+            parity=PARITIES[settings.parity],
+            stopbits=settings.stop_bits,
             timeout=_POLL_SECONDS,
             write_timeout=None if url.startswith("rfc2217://") else _WRITE_SECONDS,
             exclusive=True,
@@ -88,6 +108,14 @@ def open_line(url: str, baud: int, data_bits: int = 8) -> Line:
     except _OPENING_ERRORS as error:
         raise _explain(url, error) from error
     return _SocketLine(device) if url.startswith("socket://") else _SerialLine(device)
+
+
+def open_line(url: str, baud: int, data_bits: int = 8) -> Line:
+    if url.startswith("visa://"):
+        from pytest_unimeter._wire.visa import open_resource
+
+        return open_resource(url.removeprefix("visa://"), SerialSettings(baud))
+    return open_serial(url, SerialSettings(baud, data_bits))
 
 
 def _find_adapter(url: str) -> str:

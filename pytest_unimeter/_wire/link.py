@@ -14,6 +14,7 @@ from pytest_unimeter._model.errors import (
     WireError,
 )
 from pytest_unimeter._wire.port import Port
+from pytest_unimeter._wire.port_names import may_be_serial
 
 QUERY_SECONDS = 1.0
 PROBE_HINT = "`unimeter probe` finds what is on a port"
@@ -79,6 +80,11 @@ class Link(ABC):
         """Forget the time-out after which this link gave up."""
         self._silence = None
 
+    @property
+    def is_in_step(self) -> bool:
+        """Whether no fault has come since the last fence."""
+        return self._fenced_at == self.port.disturbances
+
     def distrust(self) -> None:
         """Set a fence before the next request."""
         self._fenced_at = None
@@ -97,7 +103,7 @@ class Link(ABC):
     def get_in_step(self) -> None:
         """Call before each request. Input that nobody asked for also calls for a fence."""
         unasked = self.port.discard().strip(b"\0\r\n ")
-        if self._sets_fences and (unasked or self._fenced_at != self.port.disturbances):
+        if self._sets_fences and (unasked or not self.is_in_step):
             self.fence()
             self._fenced_at = self.port.disturbances
 
@@ -115,9 +121,10 @@ class Link(ABC):
         """The error for a request that got no reply, or only a part of one."""
         wiring = self.wiring
         address = "" if wiring.address is None else f", address {wiring.address}"
-        speed = "" if self.port.name.startswith("visa://") else f" at {self.port.baud} baud"
+        speed = f" at {self.port.settings}" if may_be_serial(self.port.name) else ""
+        whole = "whole " if self.port.received else ""
         return SilenceError(
-            f"no {'whole ' if self.port.received else ''}reply to {request} within {seconds:.2g} s",
+            f"no {whole}reply to {request} within {float(f'{seconds:.2g}'):g} s",
             "Check the power and the cable, and that the instrument is set to "
             f"{wiring.protocol}{speed}{address}. {PROBE_HINT}",
         )

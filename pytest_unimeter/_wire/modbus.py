@@ -1,4 +1,4 @@
-"""The conversation with a Modbus RTU device. minimalmodbus builds and checks the frames."""
+"""The conversation with a Modbus device. minimalmodbus builds and checks the frames."""
 
 import itertools
 import random
@@ -7,8 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import minimalmodbus
 
@@ -22,6 +21,7 @@ from pytest_unimeter._wire.modbus_frames import (
     WRITE_REGISTERS,
     CorruptError,
     Framer,
+    GatewayError,
     RefusalError,
     UnsupportedError,
     frames_in,
@@ -31,18 +31,20 @@ from pytest_unimeter._wire.modbus_frames import (
 
 T = TypeVar("T")
 
-_FENCES = {ECHO_TEST: 0.5, READ_REGISTERS: 0.25, READ_COILS: 0.25}
+FENCES = {ECHO_TEST: 0.5, READ_REGISTERS: 0.25, READ_COILS: 0.25}
 """The functions that can set a fence, the best first, and their shares of the first time-out."""
 _FENCE_LENGTH = 8
 _nonces = itertools.count(random.SystemRandom().getrandbits(16))
 
 
 class ModbusLink(Link):
-    """The conversation with one Modbus RTU device.
+    """The conversation with one Modbus device.
 
     Its fence is the echo test. For a device that ignores that, it is a read of up to five
     registers from `harmless_register`, or else of the first coils.
     """
+
+    _fences: ClassVar[Mapping[int, float]] = FENCES
 
     def __init__(self, wiring: Wiring, harmless_register: int = 0) -> None:
         self._address = wiring.address or 1
@@ -111,38 +113,12 @@ class ModbusLink(Link):
             except UnsupportedError:
                 if len(words) != 1:
                     raise
-                write = partial(self._bus.write_register, functioncode=WRITE_REGISTER)
-                self._exchange(what, allowed, lambda: write(register, words[0]))
+                self._write_one(register, words[0], seconds)
 
     def write_blind(self, register: int, word: int) -> None:
         """Write one register with no fence or wait, to a device that may hear but not answer."""
         fields = (self._address, WRITE_REGISTERS, register, 1, 2, word)
         self.port.send(with_crc(struct.pack(">BBHHBH", *fields)))
-
-    def read_coils(self, coil: int, count: int, seconds: float = QUERY_SECONDS) -> list[bool]:
-        with self.operation():
-            bits = self._read(
-                f"the read of coil {coil:04X}",
-                self.allowance(seconds, 14 + count // 8),
-                lambda: self._bus.read_bits(coil, count, READ_COILS),
-            )
-            return list(map(bool, bits))
-
-    def write_coils(
-        self, coil: int, states: Sequence[bool], seconds: float = QUERY_SECONDS
-    ) -> None:
-        """Write one coil by function 05, or several by 0F."""
-        with self.operation():
-            what, bits = f"the write to coil {coil:04X}", list(map(int, states))
-            allowed = self.allowance(seconds, 18 + len(bits) // 8)
-            if len(bits) != 1:
-                self._exchange(what, allowed, lambda: self._bus.write_bits(coil, bits))
-                return
-            # An adapter's echo looks like the reply to function 05, but not like that to a read.
-            if not self._has_replied:
-                with suppress(RefusalError):
-                    self.read_coils(coil, 1)
-            self._exchange(what, allowed, lambda: self._bus.write_bit(coil, bits[0]))
 
     @contextmanager
     def prefetched(self, block: range) -> Iterator[None]:
@@ -158,22 +134,34 @@ class ModbusLink(Link):
 
     def try_again(self) -> None:
         super().try_again()
-        self._framer.echoes = self.wiring.echo
+        self._framer.forget_echoes()
 
     def fence(self) -> None:
         allowed = self.allowance(QUERY_SECONDS, 2 * _FENCE_LENGTH)
-        if self._fence_function is None:
+        if self.port.numbers_requests:
+            # Only a gateway can still err, by giving its device's late reply the next number.
+            if self._unanswered:
+                with suppress(SilenceError, CorruptError):
+                    self._fence_by(READ_REGISTERS, allowed)
+        elif self._fence_function is None:
             self._fence_function = self._find_fence(allowed)
         else:
             self._fence_by(self._fence_function, allowed)
         self._unanswered = b""
 
+    def _write_one(self, register: int, word: int, seconds: float) -> None:
+        self._exchange(
+            f"the write to register {register:04X}",
+            self.allowance(seconds, 16),
+            lambda: self._bus.write_register(register, word, functioncode=WRITE_REGISTER),
+        )
+
     def _find_fence(self, seconds: float) -> int:
         """Set the best fence that the device answers, and return its function."""
         heard = self.port.last_arrival
-        found = self._first_answered({each: seconds * part for each, part in _FENCES.items()})
+        found = self._first_answered({each: seconds * part for each, part in self._fences.items()})
         if found is None and self.port.last_arrival > heard:  # It is there, but slow or garbled.
-            found = self._first_answered(dict.fromkeys(_FENCES, seconds))
+            found = self._first_answered(dict.fromkeys(self._fences, seconds))
         if found is None:
             self._framer.expect("the echo test or a read", seconds)
             raise self._framer.failure(_FENCE_LENGTH)
@@ -184,8 +172,14 @@ class ModbusLink(Link):
 
     def _first_answered(self, seconds_by_function: Mapping[int, float]) -> int | None:
         for function, seconds in seconds_by_function.items():
-            with suppress(SilenceError, CorruptError):
+            try:
                 self._fence_by(function, seconds)
+            except GatewayError:
+                if function != ECHO_TEST:  # A gateway says this too if the device only ignores it.
+                    raise
+            except (SilenceError, CorruptError):
+                continue
+            else:
                 return function
         return None
 
@@ -210,7 +204,7 @@ class ModbusLink(Link):
         """The start, count and reply length of a read whose reply is like none that is due."""
         taken = {*self._fence_shapes, self._framer.last_reply[1:3], reply_shape(self._unanswered)}
         first, counts = (0, range(1, 34, 8))
-        if function == READ_REGISTERS:
+        if function != READ_COILS:
             first, counts = self._harmless_register, range(1, 6)
         shapes = {n: reply_shape(struct.pack(">BBHH", 0, function, first, n)) for n in counts}
         count = next(n for n in counts if shapes[n] not in taken)
@@ -222,7 +216,7 @@ class ModbusLink(Link):
     ) -> list[int]:
         """A reply that equals the one before may be its copy, with the true one still to come."""
         values = self._exchange(what, seconds, call, miscounted)
-        if self._framer.may_be_a_copy:
+        if self._framer.may_be_a_copy and not self.port.numbers_requests:
             taken = self._framer.last_reply
             self.fence()
             others = frames_in(self._framer.skipped, taken[:3], len(taken))

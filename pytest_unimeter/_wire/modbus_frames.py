@@ -4,23 +4,15 @@ from collections.abc import Iterator
 
 import minimalmodbus
 
-from pytest_unimeter._model.errors import WireError
+from pytest_unimeter._model.errors import SilenceError, WireError
 from pytest_unimeter._wire.link import Link
 
-READ_COILS, READ_REGISTERS, WRITE_COIL, WRITE_REGISTER, ECHO_TEST = 1, 3, 5, 6, 8
-WRITE_REGISTERS = 0x10
-_READS = (READ_COILS, READ_REGISTERS)
+READ_COILS, READ_DISCRETE_INPUTS, READ_REGISTERS, READ_INPUT_REGISTERS = _READS = 1, 2, 3, 4
+WRITE_COIL, WRITE_REGISTER, ECHO_TEST, WRITE_REGISTERS = 5, 6, 8, 0x10
 _MIRRORED = (WRITE_COIL, WRITE_REGISTER, ECHO_TEST)
 """The functions whose reply is a copy of the request."""
-_NOT_SUPPORTED = 1
 _EXCEPTION_BIT = 0x80
 _EXCEPTION_LENGTH = 5
-_EXCEPTIONS = {
-    1: "the function is not supported",
-    2: "the register does not exist",
-    3: "the count is wrong",
-    4: "the value is not allowed, or the instrument could not act",
-}
 _STRAGGLER_SECONDS = 0.5
 
 
@@ -34,6 +26,36 @@ class UnsupportedError(RefusalError):
 
 class CorruptError(WireError):
     """Enough bytes came for a reply, but they hold none."""
+
+
+class GatewayError(SilenceError):
+    """A gateway has answered in the place of a device that it cannot reach."""
+
+
+_CHECK_THE_MODEL = "Check the model in the station file and the instrument's display"
+_WAIT = "Give it time to finish before the next request"
+_CHECK_THE_GATEWAY = "Check `address`, the device's power and cable, and the gateway's settings"
+# Modbus Application Protocol 1.1b3, section 7. UNI-T and Applent use 04 for a value out of range.
+_EXCEPTIONS: dict[int, tuple[type[WireError], str, str]] = {
+    0x01: (UnsupportedError, "the function is not supported", _CHECK_THE_MODEL),
+    0x02: (RefusalError, "the register does not exist", _CHECK_THE_MODEL),
+    0x03: (RefusalError, "the count or the value is wrong", _CHECK_THE_MODEL),
+    0x04: (RefusalError, "the value is not allowed, or the device has failed", _CHECK_THE_MODEL),
+    0x05: (WireError, "the device acknowledges the request, but needs long for it", _WAIT),
+    0x06: (WireError, "the device is busy", _WAIT),
+    0x08: (RefusalError, "the device's memory has a parity error", "Have the device serviced"),
+    0x0A: (GatewayError, "the gateway has no path to the device", _CHECK_THE_GATEWAY),
+    0x0B: (GatewayError, "the gateway's target device failed to respond", _CHECK_THE_GATEWAY),
+}
+_MAKERS_OWN = RefusalError, "it is the maker's own code", "Look it up in the device's manual"
+
+
+def is_from_a_gateway(reply: bytes) -> bool:
+    return bool(reply[1] & _EXCEPTION_BIT) and _meaning(reply[2])[0] is GatewayError
+
+
+def _meaning(exception: int) -> tuple[type[WireError], str, str]:
+    return _EXCEPTIONS.get(exception, _MAKERS_OWN)
 
 
 def with_crc(body: bytes) -> bytes:
@@ -59,7 +81,8 @@ def reply_shape(request: bytes) -> bytes:
     if not request or request[1] not in _READS:
         return b""
     count = int.from_bytes(request[4:6])
-    return bytes((request[1], (count + 7) // 8 if request[1] == READ_COILS else 2 * count))
+    is_bits = request[1] in (READ_COILS, READ_DISCRETE_INPUTS)
+    return bytes((request[1], (count + 7) // 8 if is_bits else 2 * count))
 
 
 class Framer:
@@ -72,7 +95,7 @@ class Framer:
         self._port = link.port
         self.port = link.port.name
         self.baudrate = link.port.baud
-        self.echoes = link.wiring.echo
+        self.echoes = self._is_set_to_echo = link.wiring.echo and not link.port.numbers_requests
         """Whether the adapter returns what it sends.
 
         Seeing an echo sets it too, so that a stop can be confirmed although `echo` was left out.
@@ -97,9 +120,13 @@ class Framer:
         """Say what the next request is called in messages, and how long its reply may take."""
         self._what, self._seconds, self._miscounted = what, seconds, miscounted
 
+    def forget_echoes(self) -> None:
+        self.echoes = self._is_set_to_echo
+
     def write(self, request: bytes) -> None:
-        # Modbus parts frames by 3.5 characters of 11 bits, and by no less than 1.75 ms.
-        self._port.keep_silent(max(38.5 / self.baudrate, 0.00175))
+        if not self._port.numbers_requests:
+            # RTU parts frames by 3.5 characters of 11 bits or more, and by no less than 1.75 ms.
+            self._port.keep_silent(max(38.5 / self.baudrate, self._port.seconds_for(3.5), 0.00175))
         self.skipped = self._port.discard()
         self._request = self.unanswered = request
         self._port.send(request)
@@ -156,18 +183,17 @@ class Framer:
 
     def _accepted(self, frame: bytes) -> bytes:
         if frame[1] & _EXCEPTION_BIT:
-            meaning = _EXCEPTIONS.get(frame[2], "no manual lists it")
-            raise (UnsupportedError if frame[2] == _NOT_SUPPORTED else RefusalError)(
-                f"Modbus exception {frame[2]:02X} to {self._what}: {meaning}",
-                "Check the model in the station file and the instrument's display",
-            )
+            kind, meaning, remedy = _meaning(frame[2])
+            if not issubclass(kind, RefusalError):  # The true reply may yet follow.
+                self.unanswered = self._request
+            raise kind(f"Modbus exception {frame[2]:02X} to {self._what}: {meaning}", remedy)
         if self._miscounted and frame[1] == READ_REGISTERS:
             return with_crc(frame[:2] + bytes([len(frame) - 5]) + frame[3:-2])
         return frame
 
     def failure(self, length: int, echo_due: bool = False) -> WireError:
         """The error for a reply of this length that has not come in time."""
-        self.echoes = self._link.wiring.echo
+        self.forget_echoes()
         if len(self._port.received.strip(b"\0")) >= length and not echo_due:
             return CorruptError(f"a corrupt reply to {self._what}")
         error = self._link.silence(self._what, self._seconds)

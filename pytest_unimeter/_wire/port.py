@@ -3,17 +3,21 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import ClassVar
 
 from pytest_unimeter._model.errors import WireError
-from pytest_unimeter._wire.lines import LINE_ERRORS, Line
+from pytest_unimeter._wire.lines import LINE_ERRORS, Line, SerialSettings, open_serial
+from pytest_unimeter._wire.port_names import is_modbus_tcp
 
 Tracer = Callable[[str], None]
 
-_BITS_PER_BYTE = 10
 _WAKING_SECONDS = 0.0003
 _TRACE_ENTRIES = 12
-_LARGEST_BACKLOG = 1 << 20
+_YIELD_SECONDS = 1.0
+"""How long a wait for a reply may keep another thread from switching an output off."""
 
 
 class Clock:
@@ -37,6 +41,8 @@ class Port:
     It opens the line when it is first used, and again after the line has failed.
     """
 
+    is_simulated: ClassVar[bool] = False
+
     def __init__(
         self,
         name: str,
@@ -45,7 +51,10 @@ class Port:
         clock: Clock | None = None,
     ) -> None:
         self.name = name
-        self.baud = baud
+        self.settings = SerialSettings(baud)
+        self.numbers_requests = False
+        """Whether the line itself drops every reply but that to the latest request."""
+        self.largest_backlog = 1 << 20
         self.clock = clock or Clock()
         self.lock = threading.RLock()
         self.received = bytearray()
@@ -56,11 +65,26 @@ class Port:
         self._line: Line | None = None
         self.tracer: Tracer | None = None
         self._recent: deque[tuple[str, bytes]] = deque(maxlen=_TRACE_ENTRIES)
-        self.last_arrival = float("-inf")
+        self.last_arrival = self._last_departure = float("-inf")
+        self._stopping_threads: list[int] = []
+
+    @property
+    def baud(self) -> int:
+        return self.settings.baud
+
+    @contextmanager
+    def stopping(self) -> Iterator[None]:
+        """While this thread switches an output off, no other holds the port for a slow reply."""
+        self._stopping_threads.append(threading.get_ident())
+        try:
+            yield
+        finally:
+            self._stopping_threads.remove(threading.get_ident())
 
     def send(self, data: bytes) -> None:
         line = self._opened()
         self._note(">", data)
+        self._last_departure = self.clock.now()
         try:
             line.write(data)
         except LINE_ERRORS as error:
@@ -69,6 +93,8 @@ class Port:
     def receive(self, deadline: float) -> bool:
         """Add to `received` what arrives next. False once the deadline has passed."""
         while (remaining := deadline - self.clock.now()) > 0:
+            if self._stopping_threads:
+                self._yield_to_a_stop()
             if self._read(remaining):
                 return True
         return False
@@ -91,7 +117,7 @@ class Port:
             self.clock.sleep(remaining)
 
     def seconds_for(self, byte_count: float) -> float:
-        return byte_count * _BITS_PER_BYTE / self.baud
+        return byte_count * self.settings.bits_per_byte / self.baud
 
     def recent_exchanges(self) -> str:
         return "\n".join(f"{direction} {_show(data)}" for direction, data in self._recent)
@@ -103,6 +129,11 @@ class Port:
             self.disturbances += 1
             if line is not None:
                 line.close()
+
+    def _yield_to_a_stop(self) -> None:
+        is_slow = self.clock.now() > self._last_departure + _YIELD_SECONDS
+        if is_slow and threading.get_ident() not in self._stopping_threads:
+            raise WireError("a reply was given up, to switch an output off", "Test the DUT again")
 
     def _opened(self) -> Line:
         if self._line is None:
@@ -119,7 +150,7 @@ class Port:
             self.last_arrival = self.clock.now()
             self._note("<", data)
             self.received += data
-            if len(self.received) > _LARGEST_BACKLOG:
+            if len(self.received) > self.largest_backlog:
                 self.close()
                 raise WireError("the port floods with data", "Check what is connected to it")
         return bool(data)
@@ -135,6 +166,26 @@ class Port:
         if direction == "<" and self._recent and self._recent[-1][0] == "<":
             data = self._recent.pop()[1] + data
         self._recent.append((direction, data[-512:]))
+
+
+def real_port(name: str, settings: SerialSettings) -> Port:
+    """The port of this name or URL. Nothing is opened yet."""
+    port = Port(name, settings.baud, partial(_open_line, name, settings))
+    port.settings, port.numbers_requests = settings, is_modbus_tcp(name)
+    return port
+
+
+def _open_line(name: str, settings: SerialSettings) -> Line:
+    scheme, _, rest = name.partition("://")
+    if scheme == "visa":
+        from pytest_unimeter._wire.visa import open_resource
+
+        return open_resource(rest, settings)
+    if is_modbus_tcp(name):
+        from pytest_unimeter._wire.modbus_tcp import ModbusTcpLine
+
+        return ModbusTcpLine(open_serial(f"socket://{rest}", settings))
+    return open_serial(name, settings)
 
 
 def _show(data: bytes) -> str:

@@ -14,6 +14,23 @@ def is_visa_resource(port: str) -> bool:
     return port.startswith("visa://") or bool(_VISA.fullmatch(port))
 
 
+def is_modbus_tcp(port: str) -> bool:
+    return port.startswith("modbus-tcp://")
+
+
+def may_be_serial(port: str) -> bool:
+    """Whether a baud rate and a parity can be what is wrong. A socket may lead to a gateway."""
+    if port.startswith("visa://"):
+        return port.upper().startswith("VISA://ASRL")
+    return not is_modbus_tcp(port)
+
+
+def carries_messages(port: str) -> bool:
+    """Whether it is GPIB, USBTMC, VXI-11 or HiSLIP, and no stream of bytes."""
+    is_stream = may_be_serial(port) or port.upper().endswith("SOCKET")
+    return port.startswith("visa://") and not is_stream
+
+
 def identify(port: str) -> str:
     """One text for all the spellings of a port. Any text that is no port stands for itself."""
     port = port.removeprefix("visa://")

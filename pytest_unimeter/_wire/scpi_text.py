@@ -22,6 +22,26 @@ ERROR_CODES = (
 )
 STATUS_LINE = re.compile(r"\*?E(\d\d?)\b.*", re.ASCII)
 """Matches an error code, as in "*E01 Bad command"."""
+_STRING = re.compile(r""""[^"]*"|'[^']*'""")
+_ERROR_NUMBER = re.compile(r'"?[+-]?(\d+)', re.ASCII)
+
+
+def headers_in(line: str) -> list[str]:
+    """The header of each command and query of a line: VOLT and *OPC? for "volt 5;*OPC?"."""
+    parts = (part.split() for part in _STRING.sub("", line).upper().split(";"))
+    # A few instruments put the question mark after a space or a parameter.
+    return [words[0] + "?" * ("?" in "".join(words[1:])) for words in parts if words]
+
+
+def is_error_reply(reply: str) -> bool:
+    """Whether this can have come from an error queue."""
+    return bool(_ERROR_NUMBER.match(reply)) or means_no_error(reply)
+
+
+def means_no_error(reply: str) -> bool:
+    if number := _ERROR_NUMBER.match(reply):
+        return not number[1].strip("0")
+    return reply.strip('"').casefold().startswith(ERROR_CODES[0])
 
 
 def parse_number(text: str) -> Decimal:

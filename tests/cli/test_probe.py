@@ -35,16 +35,19 @@ EVERY_PAIR = [
 class Bus:
     """Instruments at one baud rate, on a line whose waits take no time."""
 
-    def __init__(self, *stages, baud=9600, is_heard=True):
+    def __init__(self, *stages, baud=9600, parity="none", is_heard=True):
+        self.parity = parity
         self.stages, self.baud, self.is_heard = stages, baud, is_heard
         self.clock, self.sent, self.arrived = SkippingClock(), [], b""
 
     def probe(self):
         return probing.probe(self.open, probing.BAUD_RATES, lambda what: None)
 
-    def open(self, baud, data_bits):
-        self.is_in_tune = self.baud in (baud, None)
-        return Port("bus", baud, lambda: self, self.clock)
+    def open(self, settings):
+        self.is_in_tune = self.baud in (settings.baud, None) and self.parity == settings.parity
+        port = Port("bus", settings.baud, lambda: self, self.clock)
+        port.settings = settings
+        return port
 
     def write(self, data):
         self.sent.append(data)
@@ -115,7 +118,7 @@ def test_results_that_come_unasked_are_no_instrument_of_their_own():
     stage = stage_for("UT3515-S10", "scpi", "1")
     stage.device.state["upload"] = 2
 
-    assert [each[::3] for each in Bus(stage).probe()] == [("scpi", ("UT3515-S10",))]
+    assert [each[:4:3] for each in Bus(stage).probe()] == [("scpi", ("UT3515-S10",))]
 
 
 @pytest.mark.parametrize(("addresses", "seconds"), [([7], 60), ([1, 7], 17)])
@@ -195,7 +198,7 @@ def test_an_adapter_that_refuses_a_setting_is_probed_at_the_others():
 
     bus = Bus(stage_for("AT515", "scpi"))
     open_port = bus.open
-    bus.open = lambda baud, bits: open_port(baud, bits) if bits == 8 else Port("", baud, refuse)
+    bus.open = lambda each: open_port(each) if each.data_bits == 8 else Port("", 8192, refuse)
 
     assert bus.probe()[0].models == ("AT515",)
 
@@ -208,7 +211,7 @@ def test_the_lines_that_it_prints_are_a_station_file_that_works(tmp_path, no_lis
 
         assert (result.exit_code, bench.open(), bench.close()) == (0, [], [])
     assert "baud: 115200" in result.stdout
-    assert "at 9600 baud ..." in result.stderr
+    assert "at 9600 baud with no parity ..." in result.stderr
 
 
 def test_a_bus_behind_an_echoing_adapter(tmp_path, monkeypatch):

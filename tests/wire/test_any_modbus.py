@@ -3,15 +3,15 @@
 import pytest
 
 from pytest_unimeter._model.errors import InstrumentError
-from pytest_unimeter._wire.modbus import ModbusLink
-from pytest_unimeter._wire.modbus_frames import with_crc
+from pytest_unimeter._wire.any_modbus import AnyModbusLink
+from pytest_unimeter._wire.modbus_frames import READ_COILS, with_crc
 from tests.rigs import part
 from tests.wire.bare import Board, wired
 
 
 def linked(echo=False, **manners):
     stage, wiring = wired(Board(**manners), "modbus", echo)
-    return stage, ModbusLink(wiring)
+    return stage, AnyModbusLink(wiring)
 
 
 def read_registers(link, count):
@@ -19,7 +19,9 @@ def read_registers(link, count):
 
 
 def read_coils(link, count):
-    return sum(bit << place for place, bit in enumerate(link.read_coils(0, 8 * count)[:8]))
+    return sum(
+        bit << place for place, bit in enumerate(link.read_bits(READ_COILS, 0, 8 * count)[:8])
+    )
 
 
 @pytest.mark.parametrize("echo", [False, True])
@@ -114,7 +116,16 @@ def test_coils_are_framed_as_the_modbus_specification_shows():
     stage, link = linked()
     stage.device.value = 0xCD
 
-    assert link.read_coils(0x13, 8) == [True, False, True, True, False, False, True, True]
+    assert link.read_bits(READ_COILS, 0x13, 8) == [
+        True,
+        False,
+        True,
+        True,
+        False,
+        False,
+        True,
+        True,
+    ]
     link.write_coils(0xAC, [True])
     link.write_coils(0x13, [1, 0, 1, 1, 0, 0, 1, 1, 1, 0])
 

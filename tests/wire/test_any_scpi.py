@@ -3,7 +3,7 @@
 import pytest
 
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
-from pytest_unimeter._wire.scpi import ScpiLink
+from pytest_unimeter._wire.any_scpi import AnyScpiLink
 from tests.rigs import part
 from tests.wire.bare import AnyMeter, wired
 
@@ -11,7 +11,11 @@ from tests.wire.bare import AnyMeter, wired
 def linked(meter=None, **wiring):
     stage, wiring = wired(meter or AnyMeter(), **wiring)
     stage.connect(part("1"))
-    return stage, ScpiLink(wiring)
+    return stage, AnyScpiLink(wiring, "\n", "*IDN?")
+
+
+def read(link):
+    return float(link.query("READ?"))
 
 
 def hold_back(stage, monkeypatch):
@@ -33,11 +37,11 @@ def hold_back(stage, monkeypatch):
 def test_the_identity_is_learnt_and_then_costs_nothing(identity, end):
     stage, link = linked(AnyMeter(identity, end))
 
-    assert (link.query("READ?", float), link.identity) == (1, identity)
+    assert (read(link), link.identity) == (1, identity)
     stage.connect(part("2"))
-    assert link.query("READ?", float) == 2
+    assert read(link) == 2
     assert stage.device.heard == ["*IDN?", "*IDN?", "READ?", "READ?"]
-    assert link.query("*idn?", str) == identity
+    assert link.query("*idn?") == identity
 
 
 @pytest.mark.parametrize("echo", [False, True])
@@ -46,11 +50,11 @@ def test_a_missed_reply_never_belongs_to_the_next_part(fault, echo):
     stage, link = linked(echo=echo)
     stage.connect(part("1", fault=fault), "a")
     with pytest.raises(InstrumentError):
-        link.query("READ?", float)
+        read(link)
 
     for value in (2, 3):
         stage.connect(part(str(value)))
-        assert link.query("READ?", float) == value
+        assert read(link) == value
 
 
 def test_a_late_result_in_words_is_not_learnt_as_the_identity():
@@ -59,32 +63,32 @@ def test_a_late_result_in_words_is_not_learnt_as_the_identity():
     stage.connect(part("1", fault="late", fault_at=1))
     stage.receive(b"RESULT?\n")  # The program before asked, and did not wait.
 
-    assert (link.query("READ?", float), link.identity) == (1, "ACME,DMM-1,7,1.0")
+    assert (read(link), link.identity) == (1, "ACME,DMM-1,7,1.0")
 
 
 def test_a_doubled_reply_is_not_the_next_parts():
     stage, link = linked()
     stage.connect(part("1", fault="doubled"))
-    assert link.query("READ?", float) == 1
+    assert read(link) == 1
     stage.connect(part("2"))
 
     with pytest.raises(InstrumentError, match="two different replies"):
-        link.query("READ?", float)
-    assert [link.query("READ?", float) for _ in range(2)] == [2, 2]
+        read(link)
+    assert [read(link) for _ in range(2)] == [2, 2]
 
 
 def test_the_late_answer_to_one_fence_does_not_end_the_next(monkeypatch):
     stage, link = linked()
-    link.query("READ?", float)
+    read(link)
     link.distrust()
     # The first fence times out, the second takes its answer, and the reading times out behind both.
     hold_back(stage, monkeypatch).extend([0, 1, 0, 1, 2, 2])
     for _ in range(2):
         with pytest.raises(InstrumentError, match="no reply"):
-            link.query("READ?", float)
+            read(link)
     stage.connect(part("2"))
 
-    assert link.query("READ?", float) == 2
+    assert read(link) == 2
 
 
 def test_a_query_that_was_only_sent_leaves_no_reply_behind():
@@ -93,18 +97,18 @@ def test_a_query_that_was_only_sent_leaves_no_reply_behind():
     link.send("READ?")
     stage.connect(part("2"))
 
-    assert link.query("READ?", float) == 2
+    assert read(link) == 2
 
 
 def test_another_instrument_on_the_port_costs_one_error():
     stage, link = linked()
-    link.query("READ?", float)
+    read(link)
     stage.device.replies["*IDN?"] = "ACME,DMM-1,8,1.0"
     link.distrust()
 
     with pytest.raises(InstrumentError, match=r"no reply to '\*IDN\?'"):
-        link.query("READ?", float)
-    assert (link.query("READ?", float), link.identity) == (1, "ACME,DMM-1,8,1.0")
+        read(link)
+    assert (read(link), link.identity) == (1, "ACME,DMM-1,8,1.0")
 
 
 @pytest.mark.parametrize("reply", ["VOLT 5", "E1", ",".join(["+1.00000000E+00"] * 400)])
@@ -113,7 +117,7 @@ def test_replies_of_other_makers_are_not_mistaken_for_noise(reply):
     stage.device.replies["VOLT?"] = reply
     link.send("VOLT 5\n")
 
-    assert link.query("VOLT?", str) == reply
+    assert link.query("VOLT?") == reply
 
 
 @pytest.mark.parametrize("command", ["DISP 'A\nOUTP ON'", "RANG 5 Ω"])

@@ -71,7 +71,7 @@ def test_harmless_noise_costs_neither_the_dut_nor_a_wait(protocol, fault):
 def test_silence_over_modbus_names_the_address_and_the_probe(address, named):
     rig = Rig("UT3516+", "modbus", address=address, fault="dead")
 
-    with pytest.raises(InstrumentError, match=rf"115200 baud, address {named}\. `unimeter probe`"):
+    with pytest.raises(InstrumentError, match=rf"no parity, address {named}\. `unimeter probe`"):
         rig.driver.measure()
 
 

@@ -90,15 +90,30 @@ def test_neighbouring_floats_keep_their_order(bits):
     assert lower < higher
 
 
+def measured_from(line):
+    """None for an error."""
+    rig = Rig("UT3516+", "scpi", "1.2345")
+    rig.script[b"TRG\n"] = line
+    try:
+        return rig.driver.measure().exact
+    except InstrumentError:
+        return None
+
+
 @given(
     st.integers(0, len(LINE)), st.integers(0, 3), st.binary(max_size=6) | REPLY_LIKE.map(str.encode)
 )
 def test_a_damaged_scpi_reply_gives_the_true_value_or_an_error(place, cut, inserted):
-    rig = Rig("UT3516+", "scpi", "1.2345")
-    rig.script[b"TRG\n"] = LINE[:place] + inserted + LINE[place + cut :]
+    assert measured_from(LINE[:place] + inserted + LINE[place + cut :]) in (Decimal("1.2345"), None)
 
-    with suppress(InstrumentError):
-        assert rig.driver.measure().exact == Decimal("1.2345")
+
+@pytest.mark.parametrize("line", [LINE, b"\0\xff" + LINE, LINE.replace(b"\n", b" \r\n")])
+def test_noise_around_a_scpi_reply_is_no_error(line):
+    assert measured_from(line) == Decimal("1.2345")
+
+
+def test_a_changed_digit_is_an_error():
+    assert measured_from(LINE.replace(b"1.2", b"1.3")) is None
 
 
 @given(st.binary(max_size=12), st.binary(max_size=12))

@@ -3,7 +3,6 @@
 import socket
 import sys
 from contextlib import closing, contextmanager
-from functools import partial
 
 import pytest
 import pyvisa
@@ -13,10 +12,10 @@ from pytest_unimeter import connect
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._simulators.serving import PtyServer, TcpServer
 from pytest_unimeter._simulators.stage import Stage
-from pytest_unimeter._wire.lines import open_line
+from pytest_unimeter._wire.any_scpi import AnyScpiLink
+from pytest_unimeter._wire.lines import SerialSettings
 from pytest_unimeter._wire.link import Wiring
-from pytest_unimeter._wire.port import Port
-from pytest_unimeter._wire.scpi import ScpiLink
+from pytest_unimeter._wire.port import real_port
 from tests.rigs import part, stage_for
 from tests.wire.bare import AnyMeter
 
@@ -38,8 +37,8 @@ def pure_python_library(monkeypatch):
 @contextmanager
 def visa_link(resource):
     url = f"visa://{resource}"
-    with closing(Port(url, 9600, partial(open_line, url, 9600))) as port:
-        yield ScpiLink(Wiring("meter", port, "scpi", timeout=20))
+    with closing(real_port(url, SerialSettings(9600))) as port:
+        yield AnyScpiLink(Wiring("meter", port, "scpi", timeout=20), "\n", "*IDN?")
 
 
 def resource_of(server):
@@ -52,7 +51,7 @@ def times_out(link, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(link, "allowance", lambda *sizes, **rest: 0.05)
         with pytest.raises(InstrumentError, match="no reply to 'READ"):
-            link.query("READ?", float)
+            float(link.query("READ?"))
 
 
 @pytest.mark.parametrize("serve", [TcpServer, PtyServer])
@@ -60,11 +59,11 @@ def test_a_late_reply_on_a_stream_never_belongs_to_the_next_part(serve, monkeypa
     stage = Stage(meter := AnyMeter())
     meter.value = lambda: meter.readings_sent
     with serve(stage) as server, visa_link(resource_of(server)) as link:
-        assert link.query("READ?", float) == 1
+        assert float(link.query("READ?")) == 1
         stage.connect(part(fault="late"))
         times_out(link, monkeypatch)
 
-        assert link.query("READ?", float) == 3
+        assert float(link.query("READ?")) == 3
 
 
 def test_a_built_in_driver_works_over_visa():
@@ -82,7 +81,7 @@ def test_pyvisa_sim(resource, tmp_path, monkeypatch):
 
     with visa_link(resource) as link:
         link.send("CONF:VOLT")
-        assert [link.query("READ?", float) for _ in range(2)] == [1.5, 1.5]
+        assert [float(link.query("READ?")) for _ in range(2)] == [1.5, 1.5]
         assert link.identity == "ACME,DMM-1,7,1.0"
 
 
@@ -122,12 +121,12 @@ def test_gpib_is_read_only_when_a_reply_is_due(monkeypatch):
 
     with visa_link("GPIB0::22::INSTR") as link:
         link.send("CONF:VOLT")
-        assert link.query("READ?", float) == 1
+        assert float(link.query("READ?")) == 1
         meter.value, meter.is_slow = 2, True
         times_out(link, monkeypatch)
         meter.value, meter.is_slow = 3, False
 
-        assert link.query("READ?", float) == 3
+        assert float(link.query("READ?")) == 3
     assert meter.errors == []
 
 

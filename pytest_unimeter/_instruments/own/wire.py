@@ -7,14 +7,20 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from pytest_unimeter._model.errors import InstrumentError, WireError
+from pytest_unimeter._wire.checked_scpi import CheckedScpiLink, QueueError
 from pytest_unimeter._wire.link import Link
-from pytest_unimeter._wire.scpi import ScpiLink
 
 T = TypeVar("T")
 L = TypeVar("L", bound=Link)
 
 _MAY_CATCH = ("open", "close")
 """The methods that may try a request which the instrument need not know."""
+_PROVE_NO_READING = ("open", "set_up", "make_safe")
+"""The methods that run whether or not a test measures."""
+
+
+class EarlierErrorsError(WireError):
+    """A stop was accepted, but the error queue held entries from before it. The output is off."""
 
 
 @dataclass
@@ -22,9 +28,9 @@ class _Step:
     """One run of one of the driver's methods."""
 
     name: str
-    is_reading: bool
     faults: list[InstrumentError] = field(default_factory=list)
-    has_sent_a_stop: bool = False
+    stops: list[Callable[[], object]] = field(default_factory=list)
+    """The commands of `make_safe`, each as a call that sends it again."""
 
 
 class _Running(threading.local):
@@ -39,62 +45,95 @@ class Wire(Generic[L]):
     def __init__(self, link: L, admit_write: Callable[[], None]) -> None:
         """`admit_write` raises if a thread of the driver's own may not write just now."""
         self.link = link
+        self._scpi = link if isinstance(link, CheckedScpiLink) else None
         self._admit_write = admit_write
         self._running = _Running()
-        self._reads_to_measure = self._has_read_for_dut = False
+        self._is_in_use = False
+        """False for a driver that makes its own connection."""
+        self._has_replied_in_turn = False
 
-    def begin_dut(self) -> None:
-        self._has_read_for_dut = False
+    @property
+    def identity(self) -> str:
+        return self._scpi.identity if self._scpi else ""
+
+    @property
+    def error_queue(self) -> str | None:
+        """The query that reads it, or "none". None where the protocol has no such thing."""
+        if not (scpi := self._scpi):
+            return None
+        return scpi.error_query if scpi.has_error_queue else "none"
+
+    @property
+    def is_stopping(self) -> bool:
+        """Whether this thread is in `make_safe`."""
+        step = self._running.step
+        return step is not None and step.name == "make_safe"
+
+    def resynchronise(self) -> None:
+        """Drop any reply that is still on its way, such as one to a query that was only sent."""
+        self._is_in_use = True
+        with self.link.operation():
+            self.link.distrust()
+            self.link.get_in_step()
+
+    def begin_turn(self) -> None:
+        self._has_replied_in_turn = False
+
+    begin_dut = begin_turn
 
     @contextmanager
     def step(self, name: str, *, is_reading: bool) -> Iterator[None]:
         """Surround one of the driver's methods. A fault that it catches is raised all the same."""
-        outer, step = self._running.step, _Step(name, is_reading)
+        if name == "open" and self._scpi:
+            self._scpi.forget_error_queue()
+        outer, step = self._running.step, _Step(name)
         self._running.step = step
-        try:
-            yield
-        finally:
-            self._running.step = outer
-        if step.faults and name not in _MAY_CATCH:
-            raise step.faults[0]
-        if step.has_sent_a_stop:  # Only a reply shows that the instrument is still there.
-            with self.link.operation():
-                self.link.get_in_step()
-        if is_reading and self._reads_to_measure and not self._has_read_for_dut:
+        with self.link.port.stopping() if self.is_stopping else nullcontext():
+            try:
+                yield
+            finally:
+                self._running.step = outer
+            if step.faults and name not in _MAY_CATCH:
+                raise step.faults[0]
+            self._is_in_use |= self.link.is_in_step
+            if self._scpi and (self._is_in_use or step.stops):
+                _check_commands(self._scpi, step)
+        if is_reading and self._is_in_use and not self._has_replied_in_turn:
             raise WireError(
-                f"{name}() did not ask the instrument, so its value is an earlier DUT's",
-                "Have its driver take a new reading each time",
+                f"{name}() did not ask the instrument in this turn, so its value may be stale",
+                "Have the driver ask the instrument, or the test call the verb that does",
             )
 
-    def read(self, request: Callable[[], T]) -> T:
+    def read(self, request: Callable[[], T], *, proves_a_reading: bool = True) -> T:
+        """Run a request that has a reply. It gives None for a time-out that is no fault."""
         step = self._running.step
         reply = self._noting_faults(request)
-        if not step or step.name != "make_safe":
-            self._has_read_for_dut = True
-            self._reads_to_measure |= bool(step and step.is_reading)
+        if proves_a_reading and reply is not None and not (step and step.name in _PROVE_NO_READING):
+            self._has_replied_in_turn = True
         return reply
 
-    def write(self, request: Callable[[], None]) -> None:
+    def write(self, request: Callable[[], T]) -> T:
+        """Run a request that changes the instrument."""
         step = self._running.step
         with self.link.port.lock:  # A stop that follows a ban must wait for this write.
             if not step:
                 self._admit_write()
-            if step and step.name == "make_safe":
-                step.has_sent_a_stop = True
-                self._write_stop(request)
-            else:
-                self._noting_faults(request)
+            elif self.is_stopping:
+                step.stops.append(request)
+            return request()
 
-    def _write_stop(self, request: Callable[[], None]) -> None:
-        """An instrument that cannot be heard may still hear, so no fault holds up the next write.
+    def write_or_stop(self, request: Callable[[], None]) -> None:
+        """Like `write`, but in `make_safe` a fault is kept for its end.
 
-        A SCPI command has no reply to confuse, so it does not wait for a fence at all.
+        An instrument that cannot be heard may still hear, so no fault holds up the next write.
         """
-        link = self.link
-        for manner in (link.unfenced if isinstance(link, ScpiLink) else nullcontext, link.unfenced):
-            link.try_again()
+        if not self.is_stopping:
+            self._noting_faults(lambda: self.write(request))
+            return
+        for manner in (nullcontext, self.link.unfenced):
+            self.link.try_again()
             with suppress(InstrumentError), manner():
-                self._noting_faults(request)
+                self._noting_faults(lambda: self.write(request))
                 return
 
     def _noting_faults(self, request: Callable[[], T]) -> T:
@@ -104,3 +143,29 @@ class Wire(Generic[L]):
             if step := self._running.step:
                 step.faults.append(error)
             raise
+
+
+def _check_commands(link: CheckedScpiLink, step: _Step) -> None:
+    if step.name == "open":
+        link.find_error_queue()
+    elif step.stops:
+        _check_stop(link, step.stops)
+    elif step.name not in ("make_safe", "close"):  # A query would undo the SYST:LOC of a `close`.
+        link.check()
+
+
+def _check_stop(link: CheckedScpiLink, stops: list[Callable[[], object]]) -> None:
+    """A stop cannot wait for the queue to be emptied first, so an entry may be older than it."""
+    with link.operation():
+        is_explained = link.may_hold_known_entries
+        try:
+            link.check()
+        except QueueError as error:
+            earlier = error
+        else:
+            return
+        for stop in stops:
+            stop()
+        link.check()
+    if not is_explained:
+        raise EarlierErrorsError(earlier.cause, earlier.remedy)

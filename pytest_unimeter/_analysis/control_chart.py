@@ -1,20 +1,29 @@
 """A measurement's histogram, and its individuals and moving-range chart."""
 
 import math
-from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from pytest_unimeter._analysis.capability import D2, Series
 from pytest_unimeter._analysis.control_signals import D4, Flags, Signals, Values, find_signals
-from pytest_unimeter._analysis.drawing import AMBER, BLUE, GREY, PALE_BLUE, RED, inline, new_figure
+from pytest_unimeter._analysis.drawing import (
+    AMBER,
+    BLUE,
+    GREY,
+    LETTER,
+    PALE_BLUE,
+    RED,
+    Drawing,
+    Point,
+    Scale,
+    Tick,
+    ticks,
+    ticks_side_by_side,
+)
+from pytest_unimeter._analysis.periods import Zone
 from pytest_unimeter._model.quantities import engineering_scale
 from pytest_unimeter._model.text import visible
 
@@ -22,6 +31,8 @@ _MOST_POINTS = 300
 """Longer series are drawn as this many spans, each with its mean and extremes."""
 _BARS = 48
 _SHARE_OF_A_SPAN_IN_RUNS = 0.1
+_RESOLUTION = 1e-12
+"""Values that differ by less than this share of their size are drawn as equal."""
 
 
 class Chart(NamedTuple):
@@ -36,61 +47,68 @@ class Chart(NamedTuple):
     """How many readings each point stands for."""
 
 
-def control_charts(every: Iterable[Series]) -> Iterator[tuple[Series, Chart]]:
-    """Draw each series, which must have at least one value."""
-    with new_figure(720, 158) as figure:
-        # Making axes and their ticks takes longer than drawing in them, so all charts share these.
-        figure.add_axes((0.015, 0.19, 0.25, 0.72))
-        figure.add_axes((0, 0, 1, 1), xticks=[])
-        figure.add_axes((0, 0, 1, 1), ylabel="Range")
-        for series in every:
-            for axes in figure.axes:
-                for drawn in (*axes.lines, *axes.collections, *axes.patches, *axes.texts):
-                    drawn.remove()
-            yield series, _chart(figure, series)
-
-
-def _chart(figure: Figure, series: Series) -> Chart:
+def control_chart(series: Series, zone: Zone = UTC) -> Chart:
+    """The series must have at least one value."""
     figures, example = series.capability, series.example
     raw = np.frombuffer(series.values)
     signals = find_signals(raw, figures.mean or 0, figures.sigma_within or 0)
-    typical = float(np.median(np.abs(raw))) or example.high or example.low or 0
+    typical = _quantile(np.sort(np.abs(raw)), 0.5) or example.high or example.low or 0
     power, unit = engineering_scale(typical, visible(series.unit))
-    scale = 10.0**-power
-    values, mean = raw * scale, (figures.mean or 0) * scale
-    sigma = (figures.sigma_within or 0) * scale
+    factor = 10.0**-power
+    values, mean = raw * factor, (figures.mean or 0) * factor
+    sigma = (figures.sigma_within or 0) * factor
     sides = {"LSL": example.low, "USL": example.high}
-    limits = {name: limit * scale for name, limit in sides.items() if limit is not None}
-    view = _view(values, list(limits.values()))
-    shown = np.clip(values, *view)
-    histogram, individuals, ranges = figure.axes
-    left = 0.31 + 0.006 * len(f"{view[1]:.0f}") + 0.007 * _decimals(np.ptp(shown))
-    histogram.set(xlabel=unit)
-    individuals.set(position=(left, 0.41, 0.95 - left, 0.56), ylabel=unit)
-    ranges.set(position=(left, 0.12, 0.95 - left, 0.22))
-    _histogram(histogram, shown, limits)
-    _individuals(individuals, shown, mean, sigma, signals, limits)
-    _moving_ranges(ranges, values, sigma, signals.jump, view[1] - view[0])
-    _label_times(ranges, np.frombuffer(series.times))
-    svg = inline(figure, f"Histogram and control chart of {visible(series.name)}")
-    run_starts = np.diff(signals.run.astype(int), prepend=0) == 1
-    counts = (
-        int(each.sum()) for each in (signals.beyond, run_starts, signals.jump, shown != values)
-    )
-    beyond, runs, jumps, off_scale = counts
-    return Chart(svg, beyond, runs, jumps, off_scale, math.ceil(len(values) / _MOST_POINTS))
+    limits = {name: limit * factor for name, limit in sides.items() if limit is not None}
+    in_order = np.sort(values)
+    view = _view(in_order, list(limits.values()))
+    shown, in_order = values.clip(*view), in_order.clip(*view)
+
+    drawing = Drawing(720, 158)
+    _histogram(drawing, in_order, limits, unit)
+    control = {"LCL": mean - 3 * sigma, "UCL": mean + 3 * sigma} if sigma else {}
+    up = Scale(*_extent(in_order, control), 93, 5)
+    ranges = np.minimum(np.abs(np.diff(values, prepend=values[0])), view[1] - view[0])
+    limit = D4 * D2 * sigma
+    up_ranges = Scale(0, 1.12 * max(ranges.max(), min(limit, view[1] - view[0])) or 1, 139, 104)
+    marks, range_marks = ticks(up.low, up.high, 6), ticks(0, up_ranges.high, 3)
+    left = 222 + LETTER * max(len(label) for _, label in marks + range_marks)
+    across = Scale(-0.5 - len(values) / 200, len(values) * 1.005 - 0.5, left, 684)
+
+    individuals = _Plot(drawing, across, up, len(values))
+    individuals.frame(unit, marks, {**control, "Mean": mean})
+    _individuals(individuals, shown, mean, signals, limits)
+    moving = _Plot(drawing, across, up_ranges, len(values))
+    moving.frame("Range", range_marks, {"UCL": limit, "Mean": D2 * sigma} if sigma else {})
+    moving.trace(ranges, start=1)
+    moving.mark_worst(ranges, signals.jump, ranges)
+    drawing.level_axis(across, 139, _time_marks(np.frombuffer(series.times), zone))
+
+    svg = drawing.svg(f"Histogram and control chart of {visible(series.name)}")
+    run_starts = signals.run[1:] > signals.run[:-1]
+    flags = signals.beyond, run_starts, signals.jump, shown != values
+    beyond, runs, jumps, off_scale = (int(np.count_nonzero(each)) for each in flags)
+    return Chart(svg, beyond, runs, jumps, off_scale, individuals.span)
 
 
-def _decimals(extent: float) -> int:
-    return max(0, math.ceil(-math.log10(extent / 5))) if extent else 2
+def _quantile(in_order: Values, share: float) -> float:
+    """The nearest value. NumPy's own function takes longer than the rest of a small chart."""
+    return float(in_order[round(share * (len(in_order) - 1))])
 
 
-def _view(values: Values, limits: list[float]) -> tuple[float, float]:
+def _view(in_order: Values, limits: list[float]) -> tuple[float, float]:
     """How far the axes may reach, so that one wild reading does not flatten all the others."""
-    anchors = [*np.percentile(values, [10, 90]), *limits]
+    anchors = [_quantile(in_order, 0.1), _quantile(in_order, 0.9), *limits]
     low, high = min(anchors), max(anchors)
-    reach = (high - low) * (0.5 if len(limits) == 2 else 3) or np.ptp(values) or _sliver(high)
+    reach = (high - low) * (0.5 if len(limits) == 2 else 3)
+    reach = reach or float(in_order[-1] - in_order[0]) or _sliver(high)
     return low - reach, high + reach
+
+
+def _extent(in_order: Values, control: dict[str, float]) -> tuple[float, float]:
+    """The values, and those of the control limits that are near them."""
+    low, middle, high = (_quantile(in_order, share) for share in (0, 0.5, 1))
+    near = [each for each in control.values() if abs(each - middle) < 2 * (high - low)]
+    return _padded([low, high, *near])
 
 
 def _sliver(value: float) -> float:
@@ -98,131 +116,114 @@ def _sliver(value: float) -> float:
     return abs(value) / 100 or 1
 
 
-def _padded(low: float, high: float) -> tuple[float, float]:
-    margin = (high - low) * 0.08 or _sliver(high)
+def _padded(values: list[float]) -> tuple[float, float]:
+    low, high = min(values), max(values)
+    margin = (high - low) * 0.08 if high - low > abs(high) * _RESOLUTION else _sliver(high)
     return low - margin, high + margin
 
 
-def _histogram(axes: Axes, values: Values, limits: dict[str, float]) -> None:
-    low, high = _padded(
-        min([values.min(), *limits.values()]), max([values.max(), *limits.values()])
-    )
-    width = (high - low) / _BARS
+def _histogram(drawing: Drawing, in_order: Values, limits: dict[str, float], unit: str) -> None:
+    smallest, largest = float(in_order[0]), float(in_order[-1])
+    across = Scale(*_padded([smallest, largest, *limits.values()]), 11, 191)
+    width = (across.high - across.low) / _BARS
     # A bar takes a whole number of the meter's digits, or the histogram looks like a comb.
-    gaps = np.diff(np.unique(values))
-    digit = gaps.min() if len(gaps) > 2 and gaps.min() < 4 * width else width
+    gaps = np.diff(in_order)
+    gaps = gaps[gaps > 0]
+    digit = float(gaps.min()) if len(gaps) > 2 and gaps.min() < 4 * width else width
     width = digit * max(1, round(width / digit))
-    start = values.min() - digit / 2
-    counts = np.bincount(((values - start) // width).astype(int))
-    axes.stairs(
-        counts, start + width * np.arange(len(counts) + 1), fill=True, color=BLUE, alpha=0.8
-    )
-    axes.set(xlim=(low, high), ylim=(0, counts.max() * 1.05), yticks=[])
-    axes.spines["left"].set_visible(False)
-    is_wordy = len(f"{high:.0f}") + _decimals(high - low) > 5
-    axes.xaxis.set_major_locator(MaxNLocator(3 if is_wordy else 6, steps=[1, 2, 5, 10]))
+    start = smallest - digit / 2
+    counts: list[int] = np.bincount(((in_order - start) // width).astype(int)).tolist()
+    up = Scale(0, max(counts) * 1.05, 128, 14)
+    outline: list[Point] = []
+    for bar, (before, count) in enumerate(zip([0, *counts], [*counts, 0], strict=True)):
+        if count != before:
+            edge = across(start + bar * width)
+            outline += [(edge, up(before)), (edge, up(count))]
+    drawing.area(outline, BLUE)
+    drawing.level_axis(across, 128, ticks_side_by_side(across, 7))
+    drawing.text((101, 151), unit)
     for name, limit in limits.items():
-        axes.axvline(limit, color=RED, lw=1)
-        axes.text(limit, 1.03, name, color=RED, ha="center", transform=axes.get_xaxis_transform())
+        drawing.line([(across(limit), 128), (across(limit), 14)], RED, 1)
+        drawing.text((across(limit), 8), name, colour=RED)
+
+
+class _Plot:
+    """Readings in their order. It cuts them into at most `_MOST_POINTS` spans of equal length."""
+
+    def __init__(self, drawing: Drawing, across: Scale, up: Scale, count: int) -> None:
+        self._drawing, self._across, self._up = drawing, across, up
+        self.span = math.ceil(count / _MOST_POINTS)
+        self._starts = np.arange(0, count, self.span)
+        self._sizes = np.minimum(self.span, count - self._starts)
+        self._middles = self._starts + (self._sizes - 1) / 2
+
+    def frame(self, title: str, marks: list[Tick], levels: dict[str, float]) -> None:
+        drawing, up = self._drawing, self._up
+        drawing.upright_axis(up, self._across.start, marks)
+        drawing.text((210, (up.start + up.end) / 2), title, upright=True)
+        labelled: list[float] = []
+        for name, level in levels.items():
+            is_drawn = self.rule(level, GREY, "" if name == "Mean" else "3 2")
+            if is_drawn and all(abs(up(level) - other) > 8 for other in labelled):
+                drawing.text((self._across.end + 4, up(level)), name, "start")
+                labelled.append(up(level))
+
+    def rule(self, level: float, colour: str, dashes: str = "") -> bool:
+        """Returns whether the level is within the plot."""
+        if is_within := self._up.low < level < self._up.high:
+            ends = [(x, self._up(level)) for x in (self._across.start, self._across.end)]
+            self._drawing.line(ends, colour, 0.6, dashes)
+        return is_within
+
+    def trace(self, values: Values, start: int = 0) -> None:
+        """`start` is the first reading that has a value."""
+        if self.span > 1:
+            lows, highs = (each.reduceat(values, self._starts) for each in (np.minimum, np.maximum))
+            band = self._points(self._middles, lows) + self._points(self._middles, highs)[::-1]
+            self._drawing.area(band, PALE_BLUE)
+        points = self._points(self._middles, self._means(values))[start // self.span :]
+        self._drawing.line(points, BLUE, 0.8)
+        if len(values) <= 80:
+            self._drawing.dots(points, BLUE, 3)
+
+    def mark_worst(self, values: Values, flags: Flags, excess: Values) -> None:
+        """Put a red dot on the worst flagged reading of each span."""
+        flagged = np.flatnonzero(flags)
+        worst_last = flagged[np.argsort(excess[flagged])].tolist()
+        if worst := list({at // self.span: at for at in worst_last}.values()):
+            self._dots(self._points(np.array(worst, float), values[worst]), RED)
+
+    def mark_runs(self, values: Values, flags: Flags) -> None:
+        """Chance alone puts a run into most long spans, so mark only those full of them."""
+        if flags.any():
+            is_full = self._means(flags.astype(float)) > _SHARE_OF_A_SPAN_IN_RUNS
+            self._dots(self._points(self._middles[is_full], self._means(values)[is_full]), AMBER)
+
+    def _dots(self, points: list[Point], colour: str) -> None:
+        self._drawing.dots(points, colour, 3.6 if len(points) < 60 else 2.4)
+
+    def _means(self, values: Values) -> Values:
+        means: Values = np.add.reduceat(values, self._starts) / self._sizes
+        return means
+
+    def _points(self, positions: Values, values: Values) -> list[Point]:
+        across, up = map(self._across, positions.tolist()), map(self._up, values.tolist())
+        return list(zip(across, up, strict=True))
 
 
 def _individuals(
-    axes: Axes,
-    values: Values,
-    mean: float,
-    sigma: float,
-    signals: Signals,
-    limits: dict[str, float],
+    plot: _Plot, values: Values, mean: float, signals: Signals, limits: dict[str, float]
 ) -> None:
-    control = {"LCL": mean - 3 * sigma, "UCL": mean + 3 * sigma} if sigma else {}
-    middle, reach = np.median(values), 2 * np.ptp(values)
-    near = [each for each in control.values() if abs(each - middle) < reach]
-    low, high = _padded(min([values.min(), *near]), max([values.max(), *near]))
-    axes.set_ylim(low, high)
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.spines["bottom"].set_visible(False)
-    _trace(axes, values)
-    _mark_runs(axes, values, signals.run)
-    _mark(axes, values, signals.beyond, np.abs(values - mean))
+    plot.trace(values)
     for limit in limits.values():
-        if low < limit < high:
-            axes.axhline(limit, color=RED, lw=0.7)
-    _rules(axes, {**control, "Mean": mean})
+        plot.rule(limit, RED)
+    plot.mark_runs(values, signals.run)
+    plot.mark_worst(values, signals.beyond, np.abs(values - mean))
 
 
-def _moving_ranges(axes: Axes, values: Values, sigma: float, jumps: Flags, most: float) -> None:
-    ranges = np.minimum(np.abs(np.diff(values, prepend=np.nan)), most)
-    limit = D4 * D2 * sigma
-    axes.set_ylim(0, 1.12 * max(np.nanmax(ranges, initial=0), min(limit, most)) or 1)
-    axes.yaxis.set_major_locator(MaxNLocator(2, steps=[1, 2, 5, 10]))
-    _trace(axes, ranges)
-    _mark(axes, ranges, jumps, ranges)
-    _rules(axes, {"UCL": limit, "Mean": D2 * sigma} if sigma else {})
-
-
-def _rules(axes: Axes, levels: dict[str, float]) -> None:
-    low, high = axes.get_ylim()
-    room = (high - low) * 0.05 / axes.get_position().height
-    labelled: list[float] = []
-    for name, level in levels.items():
-        if low < level < high:
-            axes.axhline(level, color=GREY, lw=0.6, ls="-" if name == "Mean" else (0, (4, 3)))
-            if all(abs(level - other) > room for other in labelled):
-                axes.text(1.008, level, name, va="center", transform=axes.get_yaxis_transform())
-                labelled.append(level)
-
-
-class _Spans:
-    """Cuts a series into at most `_MOST_POINTS` spans of equal length, but for the last."""
-
-    def __init__(self, count: int) -> None:
-        self._size = math.ceil(count / _MOST_POINTS)
-        self.starts = np.arange(0, count, self._size)
-        self.middles = (self.starts + np.minimum(self.starts + self._size, count) - 1) / 2
-
-    def rows(self, values: Values | Flags) -> Values:
-        """A row for each span. The last is filled up with NaN."""
-        filler = np.full(-len(values) % self._size, np.nan)
-        return np.append(values, filler).reshape(-1, self._size)
-
-
-def _trace(axes: Axes, values: Values) -> None:
-    axes.set_xlim(-0.5 - len(values) / 200, len(values) * 1.005 - 0.5)
-    if len(values) <= _MOST_POINTS:
-        axes.plot(values, color=BLUE, marker="o" if len(values) <= 80 else "", ms=2)
-        return
-    spans = _Spans(len(values))
-    rows = spans.rows(values)
-    axes.fill_between(spans.middles, np.nanmin(rows, 1), np.nanmax(rows, 1), color=PALE_BLUE, lw=0)
-    axes.plot(spans.middles, np.nanmean(rows, 1), color=BLUE)
-
-
-def _mark(axes: Axes, values: Values, flags: Flags, excess: Values) -> None:
-    """Put a red dot on the worst flagged reading of each span."""
-    spans = _Spans(len(values))
-    worst = spans.starts + np.nanargmax(spans.rows(np.where(flags, excess, -1)), 1)
-    at = worst[flags[worst]]
-    _dots(axes, at, values[at], RED)
-
-
-def _mark_runs(axes: Axes, values: Values, flags: Flags) -> None:
-    """Chance alone puts a run into most long spans, so mark only those that are full of them."""
-    spans = _Spans(len(values))
-    is_full = np.nanmean(spans.rows(flags), 1) > _SHARE_OF_A_SPAN_IN_RUNS
-    _dots(axes, spans.middles[is_full], np.nanmean(spans.rows(values), 1)[is_full], AMBER)
-
-
-def _dots(axes: Axes, across: NDArray[Any], up: Values, colour: str) -> None:
-    """Draw dots as one path of very short strokes, which takes a fifth of the bytes of markers."""
-    half = np.ptp(axes.get_xlim()) / 4000
-    ends = np.add.outer(across, [-half, half, np.nan]).ravel()
-    size = 3.6 if len(across) < 60 else 2.4
-    axes.plot(ends, np.repeat(up, 3), color=colour, lw=size, solid_capstyle="round", zorder=3)
-
-
-def _label_times(axes: Axes, times: Values) -> None:
+def _time_marks(times: Values, zone: Zone) -> list[Tick]:
     """Readings stand evenly, in their order, and the labels tell when they were taken."""
-    at = np.unique(np.linspace(0, len(times) - 1, 5).round().astype(int))
-    extent = np.ptp(times)
+    extent = times.max() - times.min()
     form = "%H:%M:%S" if extent < 600 else "%m-%d %H:%M" if extent < 10 * 86400 else "%Y-%m-%d"
-    axes.set_xticks(at, [format(datetime.fromtimestamp(each, UTC), form) for each in times[at]])
+    positions = sorted({round(quarter * (len(times) - 1) / 4) for quarter in range(5)})
+    return [(at, format(datetime.fromtimestamp(times[at], zone), form)) for at in positions]

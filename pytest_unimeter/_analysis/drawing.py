@@ -1,65 +1,120 @@
-"""The look of the charts, and figures as small SVG that stands inside a page."""
+"""The marks and axes of the charts, as small SVG that stands inside a page.
 
-import io
-import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+A plotting library takes 30 ms for a chart, and a report may hold five hundred.
+"""
 
-import matplotlib.style
+import math
+from collections.abc import Iterable
+from html import escape
+from typing import Literal, NamedTuple
+
 from markupsafe import Markup
-from matplotlib.figure import Figure
 
-GREY, RULE = "#5d6b7a", "#dde3ea"
+GREY, RULE, AXIS = "#5d6b7a", "#dde3ea", "#aab5c1"
 BLUE, PALE_BLUE, GREEN, AMBER, RED = "#2563a8", "#b5cde8", "#1d7a55", "#d98a00", "#c62f2f"
+LETTER = 5.2
+"""The width of a digit in the charts' font, with a little to spare."""
 
-_STYLE = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "unimeter",
-    "text.parse_math": False,
-    "font.size": 8,
-    "text.color": GREY,
-    "axes.edgecolor": "#aab5c1",
-    "axes.labelcolor": GREY,
-    "axes.linewidth": 0.6,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-9, 12),
-    "axes.axisbelow": True,
-    "grid.color": RULE,
-    "grid.linewidth": 0.6,
-    "lines.linewidth": 0.8,
-    "legend.frameon": False,
-    "xtick.color": GREY,
-    "ytick.color": GREY,
-    "xtick.major.size": 2,
-    "xtick.major.width": 0.5,
-    "ytick.major.size": 0,
-}
-_NEEDLESS = re.compile(
-    r"<metadata>.*?</metadata>|<style.*?</style>"
-    r'|(?<=<g) id="[^"]*"|font-family: [^;"]*;? ?',
-    re.S,
-)
-_PATH = re.compile(r' d="[^"]*"')
+Point = tuple[float, float]
+Tick = tuple[float, str]
 
 
-@contextmanager
-def new_figure(width: float, height: float) -> Iterator[Figure]:
-    """A figure, sized in points. Call `inline` within the block, where its style holds."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        # The browser draws the text, so a glyph that matplotlib's font lacks does no harm.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield Figure(figsize=(width / 72, height / 72))
+class Scale(NamedTuple):
+    """Puts the values from `low` to `high` on the page, from `start` to `end`."""
+
+    low: float
+    high: float
+    start: float
+    end: float
+
+    def __call__(self, value: float) -> float:
+        return self.start + (value - self.low) / (self.high - self.low) * (self.end - self.start)
 
 
-def inline(figure: Figure, description: str) -> Markup:
-    """The figure as an <svg> element, without metadata or needless digits."""
-    file = io.StringIO()
-    figure.savefig(file, format="svg", transparent=True)
-    head, _, body = file.getvalue().partition("<svg")[2].partition(">")
-    body = _PATH.sub(lambda path: re.sub(r"(\.\d)\d+", r"\1", path[0]), _NEEDLESS.sub("", body))
-    box = re.findall(r'viewBox="([^"]*)"', head)[0]
-    opening = Markup('<svg viewBox="{}" role="img" aria-label="{}">').format(box, description)
-    return opening + Markup(" ".join(body.split()))
+def ticks(low: float, high: float, most: int) -> list[Tick]:
+    """Round values in that range, and their labels, which have the digits that tell them apart."""
+    power = math.floor(math.log10((high - low) / most))
+    for factor in (1, 2, 5, 10, 20):
+        step = factor * 10.0**power
+        multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
+        if len(multiples) <= most:
+            break
+    decimals = max(0, -power - (factor >= 10))
+    return [(each * step, f"{each * step:.{decimals}f}") for each in multiples]
+
+
+def ticks_side_by_side(scale: Scale, most: int) -> list[Tick]:
+    """As many as fit along a level axis without touching."""
+    found = ticks(scale.low, scale.high, most)
+    room = scale(found[1][0]) - scale(found[0][0]) if found[1:] else math.inf
+    needed = LETTER * max((len(label) + 1 for _, label in found), default=1)
+    return found[:: max(1, math.ceil(needed / room))]
+
+
+class Drawing:
+    """Owns the elements of one chart. Sizes are in points, from the top left."""
+
+    def __init__(self, width: int, height: int) -> None:
+        self._width, self._height = width, height
+        self._elements: list[str] = []
+
+    def line(self, points: Iterable[Point], colour: str, width: float, dashes: str = "") -> None:
+        style = f'fill="none" stroke="{colour}" stroke-width="{width}"'
+        self._path(_through(points), style + (dashes and f' stroke-dasharray="{dashes}"'))
+
+    def area(self, outline: Iterable[Point], colour: str) -> None:
+        self._path(_through(outline), f'fill="{colour}"')
+
+    def dots(self, points: Iterable[Point], colour: str, size: float) -> None:
+        """As strokes of no length with round ends, which take a fifth of the bytes of circles."""
+        strokes = "".join([f"M{x:.1f} {y:.1f}h0" for x, y in points])
+        self._path(strokes, f'stroke="{colour}" stroke-width="{size}" stroke-linecap="round"')
+
+    def text(
+        self,
+        at: Point,
+        words: str,
+        anchor: Literal["start", "middle", "end"] = "middle",
+        colour: str = GREY,
+        *,
+        upright: bool = False,
+    ) -> None:
+        """`at` is half way up the letters. Level text is moved as far as it must to stay whole."""
+        (x, y), width = at, LETTER * len(words)
+        turned = f' transform="rotate(-90 {x:.1f} {y:.1f})"' if upright else ""
+        if anchor == "middle" and not upright:
+            x = min(max(x, width / 2), self._width - width / 2)
+        style = f' text-anchor="{anchor}"' * (anchor != "middle")
+        style += f' fill="{colour}"' * (colour != GREY)
+        self._elements.append(
+            f'<text x="{x:.1f}" y="{y + 3:.1f}"{style}{turned}>{escape(words)}</text>'
+        )
+
+    def level_axis(self, across: Scale, y: float, marks: Iterable[Tick]) -> None:
+        self.line([(across.start, y), (across.end, y)], AXIS, 0.6)
+        strokes = ""
+        for value, label in marks:
+            strokes += f"M{across(value):.1f} {y}v2"
+            self.text((across(value), y + 11), label)
+        self._path(strokes, f'stroke="{GREY}" stroke-width="0.5"')
+
+    def upright_axis(self, up: Scale, x: float, marks: Iterable[Tick]) -> None:
+        self.line([(x, up.start), (x, up.end)], AXIS, 0.6)
+        for value, label in marks:
+            self.text((x - 3, up(value)), label, "end")
+
+    def svg(self, description: str) -> Markup:
+        opening = Markup(
+            '<svg viewBox="0 0 {} {}" role="img" aria-label="{}" '
+            'font-size="8" text-anchor="middle" fill="{}">'
+        ).format(self._width, self._height, description, GREY)
+        return opening + Markup(f"{''.join(self._elements)}</svg>")
+
+    def _path(self, steps: str, style: str) -> None:
+        if steps:
+            self._elements.append(f'<path d="{steps}" {style}/>')
+
+
+def _through(points: Iterable[Point]) -> str:
+    pairs = " ".join([f"{x:.1f} {y:.1f}" for x, y in points])
+    return pairs and f"M{pairs}"

@@ -7,12 +7,13 @@ counts, with all its retests, where it was first judged.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC
 from itertools import islice
 
+from pytest_unimeter._analysis.figures import Contribution, Figures
 from pytest_unimeter._analysis.first_readings import FirstReadings
-from pytest_unimeter._analysis.garbage import without_garbage_collection
+from pytest_unimeter._analysis.periods import Zone
 from pytest_unimeter._analysis.splitting import split
-from pytest_unimeter._analysis.tally import Attempt, Tally
 from pytest_unimeter._analysis.wording import natural_order
 from pytest_unimeter._analysis.yields import Routes
 from pytest_unimeter._archive.outlines import Outline
@@ -20,10 +21,8 @@ from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._model.errors import unknown
 from pytest_unimeter._model.records import Mode, Record, judges
 
-GROUPINGS: dict[str, Callable[[Record], str | None]] = {
-    "day": lambda record: record.started.date().isoformat(),
-    "week": lambda record: "{}-W{:02}".format(*record.started.isocalendar()),
-    "month": lambda record: record.started.date().isoformat()[:7],
+_PERIODS = {"hour": "%Y-%m-%d %H:00", "day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m"}
+_FACTS: dict[str, Callable[[Record], str | None]] = {
     "part": lambda record: record.part,
     "revision": lambda record: record.revision,
     "variant": lambda record: record.dut.variant,
@@ -34,22 +33,25 @@ GROUPINGS: dict[str, Callable[[Record], str | None]] = {
     "nest": lambda record: record.dut.nest,
     "digest": lambda record: record.digest,
 }
+GROUPINGS = (*_PERIODS, *_FACTS)
 Progress = Callable[[Iterable[Outline], int], Iterable[Outline]]
 
 _BATCH = 100
-"""How many attempts the tallies take at a time. Many more would outgrow the processor's cache."""
+"""How many attempts the figures take at a time. Many more would outgrow the processor's cache."""
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The tally of the selected attempts, and that of each group of them."""
+    """The figures of the selected attempts, and those of each group of them."""
 
     selection: Filter
-    whole: Tally
+    whole: Figures
     by: Sequence[str]
-    groups: dict[tuple[str | None, ...], Tally]
+    groups: dict[tuple[str | None, ...], Figures]
     note: str | None
     """Why there is nothing to show, if that is so."""
+    zone: Zone
+    """In which its hours and days are counted, and its times are shown."""
 
 
 def parse_groupings(text: str) -> list[str]:
@@ -60,14 +62,15 @@ def parse_groupings(text: str) -> list[str]:
     return names
 
 
-@without_garbage_collection()
-def take_survey(reader: Reader, selection: Filter, by: Sequence[str], progress: Progress) -> Survey:
+def take_survey(
+    reader: Reader, selection: Filter, by: Sequence[str], progress: Progress, zone: Zone = UTC
+) -> Survey:
     selection = replace(selection, mode=Mode.PRODUCTION)
     outlines = progress(reader.outlines(selection), reader.count(selection))
     attempts = selected_attempts(outlines, selection)
-    facts = [GROUPINGS[name] for name in by]
-    whole = Tally()
-    groups: dict[tuple[str | None, ...], Tally] = defaultdict(Tally)
+    facts = [_fact(name, zone) for name in by]
+    whole = Figures()
+    groups: dict[tuple[str | None, ...], Figures] = defaultdict(Figures)
     while batch := list(islice(attempts, _BATCH)):
         whole.add(batch)
         if by:
@@ -76,10 +79,16 @@ def take_survey(reader: Reader, selection: Filter, by: Sequence[str], progress: 
                 groups[key].add(of_group)
     in_order = sorted(groups, key=lambda key: list(map(natural_order, key)))
     note = None if whole.operations else why_empty(reader, selection)
-    return Survey(selection, whole, by, {key: groups[key] for key in in_order}, note)
+    return Survey(selection, whole, by, {key: groups[key] for key in in_order}, note, zone)
 
 
-def selected_attempts(outlines: Iterable[Outline], selection: Filter) -> Iterator[Attempt]:
+def _fact(grouping: str, zone: Zone) -> Callable[[Record], str | None]:
+    if form := _PERIODS.get(grouping):
+        return lambda record: format(record.started.astimezone(zone), form)
+    return _FACTS[grouping]
+
+
+def selected_attempts(outlines: Iterable[Outline], selection: Filter) -> Iterator[Contribution]:
     """Takes all attempts of the selected serials, since the others tell which are retests."""
     # A retest under another lot, or on another station, still decides the unit's final yield.
     period = replace(selection, variant=None, lot=None, station=None, nest=None)
@@ -91,7 +100,7 @@ def selected_attempts(outlines: Iterable[Outline], selection: Filter) -> Iterato
         readings, is_judging = first_readings.take(outline), judges(record)
         visit = routes.judge(outline, is_selected or period.matches(record)) if is_judging else None
         if is_selected:
-            yield Attempt(record, readings, visit, is_judging)
+            yield Contribution(record, readings, visit, is_judging)
 
 
 def why_empty(reader: Reader, selection: Filter) -> str:

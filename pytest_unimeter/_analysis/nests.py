@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from pytest_unimeter._analysis import wording
 from pytest_unimeter._analysis.capability import Series, mean_and_stdev
+from pytest_unimeter._analysis.figures import Operation
 from pytest_unimeter._analysis.splitting import split
-from pytest_unimeter._analysis.tally import Operation
 from pytest_unimeter._analysis.yields import Yields
 
 _UNLIKELY = 10.83
@@ -30,7 +30,7 @@ class Nest(NamedTuple):
 
 
 class _Shift(NamedTuple):
-    """How far one nest's mean of a measurement lies from that of the median nest."""
+    """How far one nest's mean of a measurement lies from that of the others."""
 
     nest: str
     measurement: str
@@ -45,25 +45,29 @@ def compare_nests(operation: Operation) -> list[Nest]:
     yields = {name: Yields(visits.get(name, ())) for name in names}
     units = sum(len(each.units) for each in yields.values())
     failed = sum(each.failed_first for each in yields.values())
+    errors = sum(operation.errors_by_nest[name] for name in names)
     shifts = split((each for one in operation.series for each in _shifts(one)), lambda s: s.nest)
     nests = []
     for name, own in yields.items():
-        others = failed - own.failed_first, units - len(own.units)
-        fails_more = _fails_more(own.failed_first, len(own.units), *others)
-        findings = ["fails more parts"] if fails_more else []
+        own_errors, findings = operation.errors_by_nest[name], []
+        if _is_more_often(own.failed_first, len(own.units), failed, units):
+            findings.append("fails more parts")
+        if _is_more_often(own_errors, own_errors + len(own.units), errors, errors + units):
+            findings.append("has more station errors")
         if found := shifts.get(name):
             largest = max(found, key=lambda each: each.in_sigmas)
             more = len({each.measurement for each in found}) - 1
             findings.append(largest.words + (f" (and is off in {more} more)" if more else ""))
-        nests.append(Nest(name, own, operation.errors_by_nest[name], findings))
+        nests.append(Nest(name, own, own_errors, findings))
     return nests
 
 
-def _fails_more(failed: int, units: int, others_failed: int, others: int) -> bool:
-    """Whether a nest fails a greater share than the others do, and by more than chance."""
+def _is_more_often(failed: int, units: int, all_failed: int, all_units: int) -> bool:
+    """Whether a nest's share of something bad is above that of the others, by more than chance."""
+    others_failed, others = all_failed - failed, all_units - units
     if failed * others <= others_failed * units:
         return False
-    share = (failed + others_failed) / (units + others)
+    share = all_failed / all_units
     cells = [
         (count, total * expected_share)
         for bad, total in ((failed, units), (others_failed, others))
@@ -73,7 +77,7 @@ def _fails_more(failed: int, units: int, others_failed: int, others: int) -> boo
 
 
 def _shifts(series: Series) -> Iterator[_Shift]:
-    """The nests whose mean lies clearly off that of the median nest."""
+    """The nests whose mean lies clearly off that of the median nest, or of the only other."""
     values: dict[str | None, list[float]] = {nest: [] for nest in set(series.nests)}
     for nest, value in zip(series.nests, series.values, strict=False):
         values[nest].append(value)
@@ -86,11 +90,19 @@ def _shifts(series: Series) -> Iterator[_Shift]:
         return
     centre = statistics.median(mean for _, mean, _ in spreads.values())
     sigma = statistics.median(stdev for _, _, stdev in spreads.values())
+    other, centre_variance = None, 0.0
+    if len(spreads) == 2:
+        # Nothing tells which of two is right, so the one that is nearer to a limit is named.
+        other = max(spreads, key=lambda nest: (series.margin(spreads[nest][1]) or 0, nest))
+        count, centre, _ = spreads.pop(other)
+        centre_variance = 1 / count
     # Where readings hardly vary, a shift of many σ may still be nothing beside the limits.
     negligible = _SHIFT_IN_MARGINS * abs(series.margin(centre) or 0)
     for nest, (n, mean, _) in spreads.items():
-        by_chance = sigma * max(_SHIFT_IN_SIGMAS, _SHIFT_IN_STANDARD_ERRORS / math.sqrt(n))
+        standard_error = math.sqrt(1 / n + centre_variance)
+        by_chance = sigma * max(_SHIFT_IN_SIGMAS, _SHIFT_IN_STANDARD_ERRORS * standard_error)
         if (shift := abs(mean - centre)) > max(by_chance, negligible):
             size, side = wording.quantity(shift, series.unit), "high" if mean > centre else "low"
+            side += f"er than nest {other}" if other else ""
             words = f"reads {size} {side} in {wording.name(series.name)}"
             yield _Shift(nest, series.name, shift / sigma if sigma else math.inf, words)

@@ -4,13 +4,20 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from pytest_unimeter._analysis.capability import CAPABLE, MARGINAL, Series, weakest
-from pytest_unimeter._analysis.control_chart import Chart, control_charts
+from pytest_unimeter._analysis.capability import (
+    CAPABLE,
+    FEWEST_FOR_A_GRADE,
+    MARGINAL,
+    Series,
+    weakest,
+)
+from pytest_unimeter._analysis.control_chart import Chart, control_chart
+from pytest_unimeter._analysis.figures import Operation
 from pytest_unimeter._analysis.grouping import Survey
 from pytest_unimeter._analysis.html_pages import render
 from pytest_unimeter._analysis.nests import Nest, compare_nests
+from pytest_unimeter._analysis.periods import Zone
 from pytest_unimeter._analysis.splitting import split
-from pytest_unimeter._analysis.tally import Operation
 from pytest_unimeter._analysis.yield_chart import yield_chart
 from pytest_unimeter._analysis.yields import Yields
 from pytest_unimeter._model.stages import name_of_test
@@ -33,17 +40,18 @@ class Section(NamedTuple):
 
 
 def render_report(survey: Survey, progress: Callable[[Sequence[Series]], Iterable[Series]]) -> str:
-    tally = survey.whole
-    worst_first = sorted(tally.series, key=_rank)[:_MOST_ROWS]
+    whole = survey.whole
+    worst_first = sorted(whole.series, key=_rank)[:_MOST_ROWS]
     listed = set(worst_first)
     return render(
         "report.html",
         survey=survey,
-        tally=tally,
-        sections=[_section(operation, listed) for operation in tally.operations],
+        whole=whole,
+        zone=survey.zone,
+        sections=[_section(operation, listed) for operation in whole.operations],
         yield_chart=yield_chart,
-        anchors={series: f"m{at}" for at, series in enumerate(tally.series, 1) if series in listed},
-        charts=_charts(progress([series for series in worst_first if series.values])),
+        anchors={series: f"m{at}" for at, series in enumerate(whole.series, 1) if series in listed},
+        charts=_charts(progress([series for series in worst_first if series.values]), survey.zone),
         thresholds=(CAPABLE, MARGINAL),
     )
 
@@ -76,18 +84,23 @@ def _rank(series: Series) -> float:
 
 
 def _current(operation: Operation) -> list[Series]:
-    """For each variant and name, the worst among the sets of limits that none has replaced."""
+    """For each variant and name, the worst among the sets of limits that none has replaced.
+
+    New limits replace the old only once they have enough readings for a grade.
+    """
     current = []
     for measurements in operation.variants.values():
         for sets in measurements.values():
-            latest_start = max(series.first for series in sets)
-            current.append(min((each for each in sets if each.last >= latest_start), key=_rank))
+            ripe = [each for each in sets if each.readings >= FEWEST_FOR_A_GRADE] or sets
+            latest_start = max(series.first for series in ripe)
+            current.append(min((each for each in ripe if each.last >= latest_start), key=_rank))
     return current
 
 
-def _charts(worst_first: Iterable[Series]) -> dict[Series, Chart]:
+def _charts(worst_first: Iterable[Series], zone: Zone) -> dict[Series, Chart]:
     charts, size = {}, 0
-    for series, chart in control_charts(each for each in worst_first if size < _CHART_BYTES):
-        charts[series] = chart
-        size += len(chart.svg)
+    for series in worst_first:
+        if size < _CHART_BYTES:
+            charts[series] = control_chart(series, zone)
+            size += len(charts[series].svg)
     return charts

@@ -5,19 +5,19 @@ from typing import Any
 
 from pytest_unimeter._analysis.attempt_counts import AttemptCounts
 from pytest_unimeter._analysis.capability import Series
+from pytest_unimeter._analysis.figures import Figures, Operation
 from pytest_unimeter._analysis.grouping import Survey
 from pytest_unimeter._analysis.nests import Nest, compare_nests
-from pytest_unimeter._analysis.tally import Operation, Tally
 from pytest_unimeter._analysis.yields import Yields
 from pytest_unimeter._model.records import Verdict
 
 
 def as_json(survey: Survey) -> dict[str, Any]:
-    figures = {"simulated": bool(survey.selection.simulated), **_tally(survey.whole)}
+    figures = {"simulated": bool(survey.selection.simulated), **_group(survey.whole)}
     if survey.by:
         figures["groups"] = [
-            {**dict(zip(survey.by, key, strict=True)), **_tally(tally)}
-            for key, tally in survey.groups.items()
+            {**dict(zip(survey.by, key, strict=True)), **_group(group)}
+            for key, group in survey.groups.items()
         ]
     return figures
 
@@ -34,13 +34,13 @@ def bin_counts(yields: Yields) -> dict[int, int]:
     return dict(sorted(Counter(unit.bin.position for unit in yields.units).items()))
 
 
-def _tally(tally: Tally) -> dict[str, Any]:
-    rolled = tally.rolled_yields
+def _group(group: Figures) -> dict[str, Any]:
+    rolled = group.rolled_yields
     return {
-        **_figures(tally.yields, tally.attempts),
+        **_figures(group.yields, group.attempts),
         "measurements": [
             _series(series, operation)
-            for operation in tally.operations
+            for operation in group.operations
             for series in operation.series
         ],
         "operations": [
@@ -51,7 +51,7 @@ def _tally(tally: Tally) -> dict[str, Any]:
                 "rolled_yield": rolled[operation.part],
                 "nests": list(map(_nest, compare_nests(operation))),
             }
-            for operation in tally.operations
+            for operation in group.operations
         ],
         "rolled_yield": next(iter(rolled.values())) if len(rolled) == 1 else None,
     }

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 from pytest_unimeter._analysis import wording
 from pytest_unimeter._analysis.attempt_counts import AttemptCounts
 from pytest_unimeter._analysis.capability import Series, weakest
+from pytest_unimeter._analysis.figures import Figures, Operation
 from pytest_unimeter._analysis.grouping import Survey
 from pytest_unimeter._analysis.nests import Nest, compare_nests
-from pytest_unimeter._analysis.tally import Operation, Tally
+from pytest_unimeter._analysis.periods import Zone
 from pytest_unimeter._analysis.text_tables import table
 from pytest_unimeter._analysis.wording import UNDEFINED, counted, fixed, percent
 from pytest_unimeter._analysis.yields import Yields
@@ -36,32 +37,32 @@ def as_text(survey: Survey) -> str:
 
 
 def _sections(survey: Survey) -> Iterator[str]:
-    tally = survey.whole
-    is_one = len(tally.operations) == 1
+    group = survey.whole
+    is_one = len(group.operations) == 1
     if survey.selection.simulated:
         yield SIMULATED
-    headlines = [*_scope(survey), *_headlines(tally.yields, tally.attempts)]
-    headlines += _details(tally.operations[0]) if is_one else _rolled(tally)
+    headlines = [*_scope(survey), *_headlines(group.yields, group.attempts)]
+    headlines += _details(group.operations[0]) if is_one else _rolled(group)
     yield table(headlines, left=2)
     if not is_one:
-        yield table(_operations(tally), left=2, is_last_left=True)
+        yield table(_operations(group), left=2, is_last_left=True)
     if survey.by:
         yield table(_groups(survey), left=len(survey.by), is_last_left=True)
-    for operation in tally.operations:
+    for operation in group.operations:
         if not is_one:
             yield f"== {visible(wording.title(operation))} =="
             rows = [*_headlines(operation.yields, operation.attempts), *_details(operation)]
             yield table(rows, left=2)
-        yield from _tables(operation)
-    if tally.series:
+        yield from _tables(operation, survey.zone)
+    if group.series:
         yield _SIGMAS
 
 
 def _scope(survey: Survey) -> Rows:
-    if filters := wording.filters(survey.selection):
+    if filters := wording.filters(survey.selection, survey.zone):
         yield "Only", filters
     if period := survey.whole.attempts.period:
-        yield "Period", wording.period(*period)
+        yield "Period", wording.period(*period, survey.zone)
 
 
 def _headlines(yields: Yields, attempts: AttemptCounts) -> Rows:
@@ -89,9 +90,9 @@ def _details(operation: Operation) -> Rows:
         yield "Unstable", f"{wording.some(unstable)} (go by Ppk, not Cpk)"
 
 
-def _rolled(tally: Tally) -> Rows:
-    for part, rolled in tally.rolled_yields.items():
-        if sum(each.part == part for each in tally.operations) > 1:
+def _rolled(group: Figures) -> Rows:
+    for part, rolled in group.rolled_yields.items():
+        if sum(each.part == part for each in group.operations) > 1:
             yield "Rolled yield", percent(rolled) + (f" for {part}" if part else "")
 
 
@@ -99,7 +100,7 @@ def _yields(yields: Yields) -> tuple[str, ...]:
     return f"{len(yields.units):,}", percent(yields.first_pass), percent(yields.final)
 
 
-def _summary(group: Tally | Operation) -> tuple[str, ...]:
+def _summary(group: Figures | Operation) -> tuple[str, ...]:
     attempts, series = group.attempts, weakest(group.series)
     counts = attempts.verdicts.total(), attempts.station_errors.total(), attempts.refusals.total()
     lowest = (fixed(series.graded_cpk), wording.name(series.name)) if series else (UNDEFINED, "")
@@ -109,21 +110,21 @@ def _summary(group: Tally | Operation) -> tuple[str, ...]:
 _SUMMARY_HEADER = *_YIELD_HEADER, "Attempts", "Station errors", "Refused", "Lowest Cpk", "of"
 
 
-def _operations(tally: Tally) -> Rows:
+def _operations(group: Figures) -> Rows:
     yield "Part", "Operation", *_SUMMARY_HEADER
-    for each in tally.operations:
+    for each in group.operations:
         yield each.part or UNDEFINED, each.name or UNDEFINED, *_summary(each)
 
 
 def _groups(survey: Survey) -> Rows:
     yield *map(str.capitalize, survey.by), *_SUMMARY_HEADER
     lengths = [_DIGEST_LETTERS if name == "digest" else None for name in survey.by]
-    for key, tally in survey.groups.items():
+    for key, group in survey.groups.items():
         names = ((each or UNDEFINED)[:length] for each, length in zip(key, lengths, strict=True))
-        yield *names, *_summary(tally)
+        yield *names, *_summary(group)
 
 
-def _tables(operation: Operation) -> Iterator[str]:
+def _tables(operation: Operation, zone: Zone) -> Iterator[str]:
     if operation.yields.pareto:
         yield table(_pareto(operation.yields))
     if errors := operation.attempts.station_errors:
@@ -137,7 +138,8 @@ def _tables(operation: Operation) -> Iterator[str]:
         heading = f"Variant {visible(variant)}\n" if variant else ""
         yield heading + table([_CAPABILITY_HEADER, *rows], left=2, is_last_left=True)
         if changed := [each for sets in measurements.values() if len(sets) > 1 for each in sets]:
-            yield table([("Limits changed", "Limits", "Period"), *map(_period, changed)], left=3)
+            periods = (_period(series, zone) for series in changed)
+            yield table([("Limits changed", "Limits", "Period"), *periods], left=3)
 
 
 def _pareto(yields: Yields) -> Rows:
@@ -173,6 +175,6 @@ def _capability(series: Series) -> tuple[str, ...]:
     )
 
 
-def _period(series: Series) -> tuple[str, ...]:
-    period = wording.period(series.first, series.last)
+def _period(series: Series, zone: Zone) -> tuple[str, ...]:
+    period = wording.period(series.first, series.last, zone)
     return wording.name(series.name), wording.limits(series.example), period

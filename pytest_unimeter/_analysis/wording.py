@@ -9,7 +9,8 @@ from datetime import UTC, datetime
 from decimal import Decimal
 
 from pytest_unimeter._analysis.capability import FEWEST_FOR_A_GRADE, Series
-from pytest_unimeter._analysis.tally import Operation
+from pytest_unimeter._analysis.figures import Operation
+from pytest_unimeter._analysis.periods import Zone, zone_name
 from pytest_unimeter._analysis.yields import Bin
 from pytest_unimeter._archive.fields import shown_limits
 from pytest_unimeter._archive.reading import Filter
@@ -75,13 +76,14 @@ def duration(seconds: float | None) -> str:
     return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
-def moment(time: float) -> str:
-    return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M}"
+def moment(time: float, zone: Zone = UTC) -> str:
+    return f"{datetime.fromtimestamp(time, zone):%Y-%m-%d %H:%M}"
 
 
-def period(first: float, last: float) -> str:
-    start, end = moment(first), moment(last)
-    return f"{start} UTC" if start == end else f"{start} to {end.removeprefix(start[:11])} UTC"
+def period(first: float, last: float, zone: Zone) -> str:
+    start, end = moment(first, zone), moment(last, zone)
+    span = start if start == end else f"{start} to {end.removeprefix(start[:11])}"
+    return f"{span} {zone_name(zone)}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -125,11 +127,15 @@ def natural_order(text: str | None) -> str:
     return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), text or "")
 
 
-def filters(selection: Filter) -> str:
+def filters(selection: Filter, zone: Zone) -> str:
     given = {each.name: getattr(selection, each.name) for each in fields(selection)}
     words = [
-        f"{name} {value:%Y-%m-%d %H:%M} UTC" if name in ("since", "until") else f"{name} {value}"
+        f"{name} {_bound(value, zone) if isinstance(value, datetime) else value}"
         for name, value in given.items()
         if value is not None and name not in ("mode", "simulated", "properties")
     ]
     return ", ".join(words + [f"{key}={value}" for key, value in selection.properties])
+
+
+def _bound(time: datetime, zone: Zone) -> str:
+    return f"{time.astimezone(zone):%Y-%m-%d %H:%M} {zone_name(zone)}"

@@ -1,14 +1,15 @@
 """First-pass and final yield over time."""
 
+import math
 from collections.abc import Sequence
-from datetime import UTC
+from datetime import UTC, datetime
+from functools import cache
 
-import numpy as np
 from markupsafe import Markup
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from pytest_unimeter._analysis.drawing import BLUE, GREEN, RULE, inline, new_figure
+from pytest_unimeter._analysis.drawing import BLUE, GREEN, RULE, Drawing, Scale, Tick, ticks
+from pytest_unimeter._analysis.periods import Zone
+from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._analysis.yields import Unit
 
 _DAY = 86400
@@ -25,47 +26,60 @@ _STEPS: dict[float, str] = {
 _A_MONDAY = 4 * _DAY
 """1970-01-05. Steps are counted from it, so that weeks start on Mondays."""
 _UNITS_FOR_A_POINT = 25
-# How ticks that are years, months, days, hours, minutes or seconds apart are labelled.
-_DATES = ["%Y", "%b", "%d", "%H:%M", "%H:%M", "%H:%M:%S"]
-_DATE_BELOW = ["", "%Y", "%Y-%m", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d"]
-_ROUND_DATES = ["", "%Y", "%b", "%b %d", "%H:%M", "%H:%M:%S"]
+_MOST_LABELS = 9
+_QUARTER_HOUR = 900
+"""A zone's offset changes only on one of these."""
 
 
-def yield_chart(units: Sequence[Unit]) -> Markup:
-    times = np.array([unit.time for unit in units])
-    most_points = np.clip(len(units) // _UNITS_FOR_A_POINT, 8, 60)
-    step = next((each for each in _STEPS if np.ptp(times) <= each * most_points), max(_STEPS))
-    slots, slot_of, counts = np.unique(
-        (times - _A_MONDAY) // step, return_inverse=True, return_counts=True
-    )
-    days, width = ((slots + 0.5) * step + _A_MONDAY) / _DAY, step / _DAY
-    first, final = (
-        100 * np.bincount(slot_of, np.array(passed, float)) / counts
-        for passed in ([unit.passed_first for unit in units], [unit.passed_last for unit in units])
-    )
-    with new_figure(720, 190) as figure:
-        rates = figure.add_axes((0.065, 0.36, 0.925, 0.53))
-        rates.plot(days, final, "s-", color=GREEN, lw=1.2, ms=2.5, label="Final")
-        rates.plot(days, first, "o-", color=BLUE, lw=1.5, ms=3, label="First-pass")
-        depth = max(100 - min(first.min(), final.min()), 1)
-        rates.set_ylim(100 - 1.12 * depth, 100 + 0.08 * depth)
-        rates.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        rates.yaxis.set_major_formatter(StrMethodFormatter("{x:g} %"))
-        rates.grid(axis="y")
-        rates.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderpad=0, reverse=True)
-        rates.set_title(f"Each point is {_STEPS[step]}", loc="left", size=8)
-        rates.tick_params(labelbottom=False, bottom=False)
-        rates.spines[["left", "bottom"]].set_visible(False)
+def yield_chart(units: Sequence[Unit], zone: Zone = UTC) -> Markup:
+    """Each point stands on the label of the step in which its units were first judged."""
 
-        volume = figure.add_axes((0.065, 0.16, 0.925, 0.15), sharex=rates)
-        volume.bar(days, counts, 0.8 * width, color=RULE)
-        margin = 0.9 * width  # A tick on the very edge would have its label cut off.
-        volume.set(
-            xlim=(days[0] - margin, days[-1] + margin), yticks=[counts.max()], ylabel="Units"
-        )
-        volume.spines["left"].set_visible(False)
-        dates = AutoDateLocator(UTC, minticks=3, maxticks=10)  # type: ignore[no-untyped-call]
-        volume.xaxis.set_major_locator(dates)
-        labels = ConciseDateFormatter(dates, UTC, _DATES, _DATE_BELOW, _ROUND_DATES)  # type: ignore[no-untyped-call]
-        volume.xaxis.set_major_formatter(labels)
-        return inline(figure, "First-pass and final yield over time")
+    @cache
+    def offset(quarter_hour: float) -> float:
+        moment = datetime.fromtimestamp(quarter_hour * _QUARTER_HOUR, zone)
+        return moment.replace(tzinfo=UTC).timestamp() - quarter_hour * _QUARTER_HOUR
+
+    extent = max(unit.time for unit in units) - min(unit.time for unit in units)
+    most_points = min(max(len(units) // _UNITS_FOR_A_POINT, 8), 60)
+    step = next((each for each in _STEPS if extent <= each * most_points), max(_STEPS))
+
+    def slot_of(unit: Unit) -> int:
+        return int((unit.time + offset(unit.time // _QUARTER_HOUR) - _A_MONDAY) // step)
+
+    by_slot = dict(sorted(split(units, slot_of).items()))
+    slots = list(by_slot)
+    first = [100 * sum(unit.passed_first for unit in own) / len(own) for own in by_slot.values()]
+    final = [100 * sum(unit.passed_last for unit in own) / len(own) for own in by_slot.values()]
+
+    drawing = Drawing(720, 180)
+    across = Scale(slots[0] - 0.9, slots[-1] + 0.9, 47, 713)
+    depth = max(100 - min(first + final), 1)
+    up = Scale(100 - 1.12 * depth, 100 + 0.08 * depth, 122, 21)
+    drawing.text((47, 10), f"Each point is {_STEPS[step]}", "start")
+    for value, label in ticks(max(up.low, 0), 100, 5):
+        drawing.line([(47, up(value)), (713, up(value))], RULE, 0.6)
+        drawing.text((44, up(value)), f"{label} %", "end")
+    for name, rates, colour, x in (("Final", final, GREEN, 668), ("First-pass", first, BLUE, 596)):
+        points = [(across(slot), up(rate)) for slot, rate in zip(slots, rates, strict=True)]
+        drawing.line(points, colour, 1.4)
+        drawing.dots(points, colour, 4)
+        drawing.line([(x, 10), (x + 16, 10)], colour, 1.4)
+        drawing.text((x + 20, 10), name, "start")
+
+    most = max(map(len, by_slot.values()))
+    volume = Scale(0, most, 160, 131)
+    for slot, own in by_slot.items():
+        left, right, top = across(slot - 0.4), across(slot + 0.4), volume(len(own))
+        drawing.area([(left, 160), (left, top), (right, top), (right, 160)], RULE)
+    drawing.text((44, 131), f"{most:,}", "end")
+    drawing.text((44, 150), "Units", "end")
+    drawing.level_axis(across, 160, _time_marks(slots[0], slots[-1], step))
+    return drawing.svg("First-pass and final yield over time")
+
+
+def _time_marks(first: int, last: int, step: float) -> list[Tick]:
+    slots = range(first, last + 1, math.ceil((last + 1 - first) / _MOST_LABELS))
+    # The slots count the zone's own time, so they need no second conversion.
+    starts = {slot: datetime.fromtimestamp(slot * step + _A_MONDAY, UTC) for slot in slots}
+    form = "%H:%M:%S" if step < 60 else "%m-%d %H:%M" if step < _DAY else "%Y-%m-%d"
+    return [(slot, format(start, form)) for slot, start in starts.items()]

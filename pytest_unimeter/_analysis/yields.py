@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from pytest_unimeter._analysis.garbage import without_garbage_collection
 from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._model.records import Step, Verdict
@@ -160,7 +159,6 @@ class Cause(NamedTuple):
 class Yields:
     """The figures of some visits. A unit is good if it is good at every operation among them."""
 
-    @without_garbage_collection()
     def __init__(self, visits: Iterable[Visit]) -> None:
         by_unit = split(visits, lambda visit: (visit.stage.part, visit.serial))
         self.units = list(map(_unit, by_unit.values()))

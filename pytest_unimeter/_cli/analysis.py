@@ -12,22 +12,28 @@ from pytest_unimeter._analysis import stats_json, stats_text
 from pytest_unimeter._analysis.gauge.study import from_archive
 from pytest_unimeter._analysis.gauge.study_file import from_file
 from pytest_unimeter._analysis.grouping import GROUPINGS, Survey, parse_groupings, take_survey
+from pytest_unimeter._analysis.periods import Zone
 from pytest_unimeter._analysis.what_if import WhatIf
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter, open_reader
-from pytest_unimeter._cli.filters import DiscreetCommand, archive_option, filter_options
+from pytest_unimeter._cli.filters import (
+    DiscreetCommand,
+    archive_option,
+    filter_and_zone_options,
+    filter_options,
+)
 from pytest_unimeter._model.errors import ConfigError, located, needs_extra
 
 Item = TypeVar("Item")
 
 _MANY_ATTEMPTS = 2000
-_MANY_CHARTS = 10
+_MANY_CHARTS = 1000
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
 @click.command(cls=DiscreetCommand)
 @archive_option
-@filter_options
+@filter_and_zone_options
 @click.option("--by", default="", metavar="WHAT,…", help=f"Group by {', '.join(GROUPINGS)}.")
 @click.option(
     "--limits-from",
@@ -37,13 +43,13 @@ _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.
 )
 @_json_option
 def stats(
-    archive: str, selection: Filter, by: str, limits_from: Path | None, as_json: bool
+    archive: str, selection: Filter, zone: Zone, by: str, limits_from: Path | None, as_json: bool
 ) -> None:
     """Print yield, bins, failures and capability."""
     with located("--by"):
         groupings = parse_groupings(by)
-    what_if = _what_if(archive, selection, groupings, limits_from) if limits_from else None
-    survey = _survey(archive, selection, groupings)
+    what_if = _what_if(archive, selection, zone, groupings, limits_from) if limits_from else None
+    survey = _survey(archive, selection, zone, groupings)
     if as_json and survey.note:
         click.echo(survey.note, err=True)
     if as_json:
@@ -57,7 +63,7 @@ def stats(
 
 @click.command(cls=DiscreetCommand)
 @archive_option
-@filter_options
+@filter_and_zone_options
 @click.option(
     "-o",
     "--output",
@@ -66,14 +72,14 @@ def stats(
     type=click.Path(path_type=Path),
     help="The page to write.",
 )
-def report(archive: str, selection: Filter, output: Path) -> None:
+def report(archive: str, selection: Filter, zone: Zone, output: Path) -> None:
     """Write a page with yield, capability and control charts."""
     if output.suffix.lower() not in (".html", ".htm"):
         raise ConfigError(f"{output}: the report is a web page. End its name in .html.")
     with needs_extra("analysis"):
         from pytest_unimeter._analysis.report import render_report
 
-    survey = _survey(archive, selection)
+    survey = _survey(archive, selection, zone)
     page = render_report(survey, lambda all_: _progress(all_, len(all_), "charts", _MANY_CHARTS))
     try:
         output.parent.mkdir(parents=True, exist_ok=True)
@@ -127,7 +133,7 @@ def grr(
     click.echo(json.dumps(views.as_json(gauges), indent=2) if as_json else views.as_text(gauges))
 
 
-def _what_if(archive: str, selection: Filter, by: Sequence[str], suite: Path) -> WhatIf:
+def _what_if(archive: str, selection: Filter, zone: Zone, by: Sequence[str], suite: Path) -> WhatIf:
     from pytest_unimeter._analysis.rejudging import Rejudge
     from pytest_unimeter._cli.collecting import collect_suite
 
@@ -141,14 +147,18 @@ def _what_if(archive: str, selection: Filter, by: Sequence[str], suite: Path) ->
 
     with open_reader(archive) as reader:
         return WhatIf(
-            str(suite), take_survey(reader, selection, by, judged_again), rejudge.unjudged
+            str(suite), take_survey(reader, selection, by, judged_again, zone), rejudge.unjudged
         )
 
 
-def _survey(archive: str, selection: Filter, by: Sequence[str] = ()) -> Survey:
+def _survey(archive: str, selection: Filter, zone: Zone, by: Sequence[str] = ()) -> Survey:
     with open_reader(archive) as reader:
         return take_survey(
-            reader, selection, by, lambda all_, n: _progress(all_, n, "attempts", _MANY_ATTEMPTS)
+            reader,
+            selection,
+            by,
+            lambda all_, n: _progress(all_, n, "attempts", _MANY_ATTEMPTS),
+            zone,
         )
 
 

@@ -3,14 +3,14 @@
 import functools
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
-from datetime import UTC, date, datetime, time
+from datetime import UTC, datetime
 from typing import Any, TypeVar
 
 import click
 
+from pytest_unimeter._analysis.periods import Zone, parse_moment, parse_zone
 from pytest_unimeter._archive.reading import Filter
-from pytest_unimeter._model.errors import ConfigError, quoted, unknown
+from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.records import Verdict
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -28,10 +28,15 @@ _FILTER_OPTIONS = (
     click.option(
         "--since",
         metavar="WHEN",
-        help="From this day or time: 2027-03-01, or 2027-03-01T06:00+08:00. "
-        "In UTC unless it has an offset.",
+        help="From this day or time: 2027-03-01, 2027-03-01T06:00, today, or 8h ago as 8h.",
     ),
     click.option("--until", metavar="WHEN", help="Up to and including this day or time."),
+    click.option(
+        "--tz",
+        default="UTC",
+        metavar="ZONE",
+        help="The zone of days and times: Asia/Shanghai, +08:00 or local. By default UTC.",
+    ),
     *(click.option(f"--{name}", help=text) for name, text in _TEXT_FILTERS.items()),
     click.option(
         "--property",
@@ -95,10 +100,23 @@ def filter_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Passes `selection`, a `Filter`."""
 
     @functools.wraps(command)
+    def without_zone(*arguments: Any, **options: Any) -> Any:
+        del options["zone"]
+        return command(*arguments, **options)
+
+    return filter_and_zone_options(without_zone)
+
+
+def filter_and_zone_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Passes `selection`, and the `zone` in which its days were meant."""
+
+    @functools.wraps(command)
     def with_selection(*arguments: Any, **options: Any) -> Any:
+        with located("--tz"):
+            zone = parse_zone(options.pop("tz"))
         selection = Filter(
-            since=_moment("--since", options.pop("since"), time.min),
-            until=_moment("--until", options.pop("until"), time.max),
+            since=_moment("--since", options.pop("since"), zone),
+            until=_moment("--until", options.pop("until"), zone),
             verdict=_verdict(options.pop("verdict")),
             simulated=options.pop("simulated"),
             properties=tuple(map(_property, options.pop("property"))),
@@ -106,26 +124,18 @@ def filter_options(command: Callable[..., Any]) -> Callable[..., Any]:
         )
         if selection.since and selection.until and selection.since > selection.until:
             raise ConfigError("--since is later than --until. Swap or correct them.")
-        return command(*arguments, selection=selection, **options)
+        return command(*arguments, selection=selection, zone=zone, **options)
 
     for option in reversed(_FILTER_OPTIONS):
         option(with_selection)
     return with_selection
 
 
-def _moment(option: str, given: str | None, time_of_day: time) -> datetime | None:
+def _moment(option: str, given: str | None, zone: Zone) -> datetime | None:
     if given is None:
         return None
-    with suppress(ValueError):
-        return datetime.combine(date.fromisoformat(given.strip()), time_of_day, UTC)
-    try:
-        moment = datetime.fromisoformat(given.strip())
-        return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
-    except (ValueError, OverflowError):
-        raise ConfigError(
-            f"{option}: cannot read {quoted(given)} as a day or time. "
-            "Write it as 2027-03-01 or 2027-03-01T06:00+08:00."
-        ) from None
+    with located(option):
+        return parse_moment(given, zone, datetime.now(UTC), is_end=option == "--until")
 
 
 def _property(given: str) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 import re
 import subprocess
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -8,9 +9,11 @@ from playwright.sync_api import sync_playwright
 
 from pytest_unimeter._analysis import report
 from pytest_unimeter._analysis.certificate import certificate
-from pytest_unimeter._analysis.control_chart import control_charts
+from pytest_unimeter._analysis.control_chart import control_chart
 from pytest_unimeter._analysis.control_signals import find_signals
 from pytest_unimeter._analysis.drawing import AMBER
+from pytest_unimeter._analysis.yield_chart import yield_chart
+from pytest_unimeter._analysis.yields import Bin, Unit
 from pytest_unimeter._model.records import Attachment, Dut, InstrumentInfo, Log, Repair, Verdict
 from tests.analysis.samples import (
     DRIFTING,
@@ -41,8 +44,7 @@ def report_of(folder, records, **filters):
 
 
 def chart_of(values, **limits):
-    ((_, drawn),) = control_charts([series_of(values, **limits)])
-    return drawn
+    return control_chart(series_of(values, **limits))
 
 
 def text_of(page, html):
@@ -69,16 +71,6 @@ def test_signals():
     values = [0.5] * 9 + [0, -1, 3.1, -1, -0.8, -0.6, -0.4, -0.2, 0.1, -3]
     found = find_signals(np.array(values), 0, 1)
     assert [np.flatnonzero(flags).tolist() for flags in found] == [[11], [8, 17], [11, 12]]
-
-
-def test_a_chart_keeps_nothing_of_the_one_before():
-    every = [
-        series_of([1e6 + n % 7 for n in range(900)], low=None, high=2e6),
-        series_of([0.1]),
-        series_of([0.1, 0.102, 0.3, 0.099]),
-    ]
-    in_turn = dict(control_charts(every))
-    assert in_turn == {each: dict(control_charts([each]))[each] for each in every}
 
 
 def test_the_report_of_a_shift(tmp_path, page):
@@ -132,7 +124,50 @@ def test_one_unit_with_a_long_wire_name_prints_readably(tmp_path, page):
     page.set_viewport_size({"width": 700, "height": 1000})
     assert "test_wires[左侧]:CH12" in text_of(page, report_of(tmp_path, [attempt(cases=[named])]))
     assert page.locator(".tiles span").evaluate("span => span.scrollWidth <= span.clientWidth")
-    assert "08:00:01" in page.locator("svg").first.locator("text").all_text_contents()
+    assert "08:00:00" in page.locator("svg").first.locator("text").all_text_contents()
+
+
+def test_a_channel_keeps_its_grade_until_new_limits_have_enough_readings(tmp_path, page):
+    """The mean is 5 mΩ from the limit, and the moving range is 2.82 mΩ: 5 / (3 × 2.5) = 0.67."""
+    old = [attempt(f"A{n}", [wire(1, 0.105 + 0.00141 * (-1) ** n)]) for n in range(20)]
+    new = [attempt(f"B{n}", [wire(1, 0.105, high=0.109)]) for n in range(4)]
+    page.set_content(report_of(tmp_path, minutes_apart(*old, *new)))
+    assert page.locator(".tiles .incapable").inner_text().split("\n")[1:] == [
+        "0.67",
+        "earlier limits",
+    ]
+    assert page.locator(".headlines .bad").inner_text() == "0.67"
+
+
+def test_a_long_expected_text_does_not_widen_the_printed_report(tmp_path, page):
+    text = wire(name="id", value=None, low=None, high=None, text="x" * 300, equals="x" * 300)
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 700, "height": 1000})
+    page.set_content(report_of(tmp_path, [attempt(cases=[text])]))
+    assert page.evaluate("document.documentElement.scrollWidth") == 700
+
+
+def test_no_labels_overprint_for_a_narrow_band_at_a_large_value(page):
+    values = [1e7 + n % 7 - 3 for n in range(50)]
+    page.set_content(chart_of(values, low=1e7 - 4, high=1e7 + 4).svg)
+    labels = page.locator("text").all()
+    assert {"10.000000", "10.000002"} <= {each.text_content() for each in labels}
+    for one, other in combinations([each.bounding_box() for each in labels], 2):
+        assert any(
+            one[start] + one[size] <= other[start] or other[start] + other[size] <= one[start]
+            for start, size in (("x", "width"), ("y", "height"))
+        )
+
+
+def test_a_daily_point_stands_on_its_date():
+    units = [
+        Unit(True, True, Bin(1), False, frozenset(), MARCH.timestamp() + n * 86400)
+        for n in range(5)
+    ]
+    svg = yield_chart(units)
+    dates = re.findall(r'<text x="([\d.]+)"[^>]*>2026-03-(\d\d)<', svg)
+    assert [day for _, day in dates] == ["01", "02", "03", "04", "05"]
+    assert [x for x, _ in dates] * 2 == re.findall(r"M([\d.]+) [\d.]+h0", svg)
 
 
 def test_users_text_stays_text(tmp_path, page):

@@ -152,6 +152,31 @@ def test_a_nest_that_reads_high_stands_out_before_it_fails_a_part(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(
+    ("offset", "finding"), [(0.006, "6.00 mΩ higher"), (-0.006, "6.00 mΩ lower")]
+)
+def test_of_two_nests_the_one_nearer_to_a_limit_is_off_by_their_difference(
+    tmp_path, offset, finding
+):
+    records = loads(10, "AB", lambda nest, load: 0.1 + load % 2 / 2000 + offset * (nest == "B"))
+    assert re.findall(r"\n(.) .* reads (.*)", as_text(survey_of(tmp_path, records))) == [
+        ("B", f"{finding} than nest A in test_wires:CH1")
+    ]
+
+
+def test_a_nest_with_station_errors_on_half_of_its_parts_stands_out(tmp_path):
+    records = [
+        attempt(
+            dut=Dut(f"{nest}{load}", nest=nest),
+            cases=[step(Verdict.ERROR)] if nest == "B" and load % 2 else GOOD,
+        )
+        for load in range(16)
+        for nest in "AB"
+    ]
+    text = as_text(survey_of(tmp_path, records))
+    assert re.findall(r"\n(.) .* (\d+) +has more station errors", text) == [("B", "8")]
+
+
 def test_chance_alone_marks_no_nest(tmp_path):
     chance = random.Random(1)
     records = loads(12, list(map(str, range(12))), lambda *_: chance.gauss(0.1, 0.006))

@@ -262,7 +262,8 @@ def test_a_retest_stays_in_the_group_of_its_first_attempt(figures):
 
 
 def test_the_text_names_bins_and_keeps_users_text_as_text(tmp_path):
-    graded = replace(wire(), name="[red]线\x1b[0m", bin=2, bin_name="B")
+    bins = (0.099, 0.1, "A"), (0.09, 0.11, "B")
+    graded = replace(wire(), name="[red]线\x1b[0m", bin=2, bin_name="B", bins=bins)
     text = as_text(survey_of(tmp_path, [attempt(cases=[graded])], by=["lot"]))
     assert "Bin 2 (B)" in text
     assert "[red]线\\x1b[0m" in text

@@ -1,9 +1,11 @@
 import json
 import subprocess
 import sys
+from datetime import UTC, datetime
 
 import pytest
 
+from pytest_unimeter._analysis.periods import parse_moment, parse_zone
 from pytest_unimeter._cli import analysis
 from tests.analysis.samples import WORN, shift
 from tests.analysis.test_gauge import bench_runs
@@ -63,6 +65,10 @@ def test_simulated_records_are_named_but_kept_apart(tmp_path, archive):
     ("command", "message"),
     [
         ("stats --by wek", "--by: unknown grouping 'wek'. Did you mean 'week'?"),
+        ("stats --tz Shanghai", "--tz: 'Shanghai' is no time zone. Write it as Asia/Shanghai"),
+        ("stats --tz ../x", "is no time zone"),
+        ("export --since 8", "--since: cannot read '8' as a day or time"),
+        ("export --since 99999999999d", "--since: cannot read"),
         ("report -o r.pdf", "End its name in .html"),
         ("report -o results/unimeter.sqlite/r.html", "cannot write"),
         ("grr", "No bench records"),
@@ -73,6 +79,46 @@ def test_simulated_records_are_named_but_kept_apart(tmp_path, archive):
 def test_mistakes(archive, command, message):
     fill(archive, [attempt()])
     assert message in run(f"{command} --archive results", 4).stderr
+
+
+def test_days_and_hours_are_those_of_the_zone(tmp_path, archive):
+    """08:00 and 20:00 UTC on 1 March are 16:00 that day and 04:00 the next in Shanghai."""
+    fill(archive, [attempt("A"), attempt("B", day=0.5)])
+
+    def groups(options):
+        found = json.loads(run(f"stats --archive results --json --by day,hour {options}").stdout)
+        return [(each["day"], each["hour"]) for each in found["groups"]]
+
+    assert groups("") == [("2026-03-01", "2026-03-01 08:00"), ("2026-03-01", "2026-03-01 20:00")]
+    east = [("2026-03-01", "2026-03-01 16:00"), ("2026-03-02", "2026-03-02 04:00")]
+    assert groups("--tz Asia/Shanghai") == groups("--tz +08:00") == east
+    options = "--archive results --tz Asia/Shanghai --since 2026-03-02"
+    assert "since 2026-03-02 00:00 Asia/Shanghai" in run(f"stats {options}").stdout
+    exported = json.loads(run(f"export --format json {options}").stdout)
+    assert [each["serial"] for each in exported] == ["B"]
+    run(f"report {options} -o r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "2026-03-02 04:00 Asia/Shanghai" in page
+    assert (page.count(">04:00:00<"), page.count("20:00")) == (2, 0)
+
+
+@pytest.mark.parametrize(
+    ("text", "zone", "is_end", "expected"),
+    [
+        ("today", "UTC", False, "2026-03-29 00:00:00"),
+        ("today", "Asia/Shanghai", False, "2026-03-29 16:00:00"),  # It is 04:00 on the 30th there.
+        ("today", "Europe/Berlin", False, "2026-03-28 23:00:00"),  # Summer time began that night.
+        ("today", "Europe/Berlin", True, "2026-03-29 21:59:59.999999"),
+        ("yesterday", "UTC-05:00", False, "2026-03-28 05:00:00"),
+        ("8h", "Asia/Shanghai", False, "2026-03-29 12:00:00"),
+        ("90 min", "UTC", True, "2026-03-29 18:30:00"),
+        ("2026-03-01T06:00", "+08:00", False, "2026-02-28 22:00:00"),
+        ("2026-03-01T06:00Z", "+08:00", False, "2026-03-01 06:00:00"),
+    ],
+)
+def test_the_ends_of_a_period(text, zone, is_end, expected):
+    now = datetime(2026, 3, 29, 20, tzinfo=UTC)
+    assert str(parse_moment(text, parse_zone(zone), now, is_end=is_end)) == f"{expected}+00:00"
 
 
 def test_history_says_whether_it_wrote_a_certificate(tmp_path, archive):
@@ -142,7 +188,7 @@ def test_only_stats_works_without_the_extra(archive, command, status):
     fill(archive, [attempt()])
     code = (
         "import sys;"
-        "sys.modules.update(dict.fromkeys('jinja2 markupsafe matplotlib numpy scipy'.split()));"
+        "sys.modules.update(dict.fromkeys('jinja2 markupsafe numpy scipy'.split()));"
         "from pytest_unimeter._cli.main import main; main()"
     )
     arguments = [sys.executable, "-c", code, *command.split(), "--archive=results"]

@@ -14,8 +14,8 @@ from pytest_unimeter._analysis.yields import Visit, Yields
 from pytest_unimeter._model.records import Record, Verdict
 
 
-class Attempt(NamedTuple):
-    """What an attempt adds to a tally."""
+class Contribution(NamedTuple):
+    """What an attempt adds to the figures."""
 
     record: Record
     readings: Readings | None
@@ -38,7 +38,7 @@ class Operation:
         self._not_judged: set[str] = set()
         self._judged_again: set[str] = set()
 
-    def add(self, attempts: Sequence[Attempt]) -> None:
+    def add(self, attempts: Sequence[Contribution]) -> None:
         self.attempts.add([each.record for each in attempts])
         self._table.add([each.readings for each in attempts if each.readings])
         self.after.update(attempts[-1].record.after)
@@ -71,14 +71,14 @@ class Operation:
         ]
 
 
-class Tally:
+class Figures:
     """Owns the operations of a group of attempts, and their figures taken together."""
 
     def __init__(self) -> None:
         self.attempts = AttemptCounts()
         self._operations: dict[tuple[str | None, str | None], Operation] = {}
 
-    def add(self, attempts: Sequence[Attempt]) -> None:
+    def add(self, attempts: Sequence[Contribution]) -> None:
         """Take in one or more attempts, oldest first."""
         self.attempts.add([each.record for each in attempts])
         by_operation = split(attempts, lambda each: (each.record.part, each.record.operation))

@@ -13,6 +13,7 @@ import minimalmodbus
 
 from pytest_unimeter._model.errors import SilenceError, WireError
 from pytest_unimeter._wire.link import QUERY_SECONDS, Link, Wiring
+from pytest_unimeter._wire.modbus_framer import Framer
 from pytest_unimeter._wire.modbus_frames import (
     ECHO_TEST,
     READ_COILS,
@@ -20,7 +21,6 @@ from pytest_unimeter._wire.modbus_frames import (
     WRITE_REGISTER,
     WRITE_REGISTERS,
     CorruptError,
-    Framer,
     GatewayError,
     RefusalError,
     UnsupportedError,

@@ -1,5 +1,6 @@
 """Lines over VISA resources. PyVISA picks its library by the variable PYVISA_LIBRARY."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -38,6 +39,8 @@ def _is_socket(name: str) -> bool:
 
 def _open(name: str, settings: SerialSettings) -> MessageBasedResource:
     try:
+        # Every station without a GPIB card would get this warning.
+        warnings.filterwarnings("ignore", "GPIB library not found")
         manager = pyvisa.ResourceManager()
         resource = manager.open_resource(name, open_timeout=round(_OPENING_SECONDS * 1000))
         if isinstance(resource, SerialInstrument):

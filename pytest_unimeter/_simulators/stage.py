@@ -26,6 +26,8 @@ class Stage:
         self.scene = scene or Scene()
         device.firmware = self.scene.firmware or device.firmware
         self.always_echoes = echo
+        self.bytes_carried = 0
+        """Counts the bytes of every request and its reply."""
         self._held_back = b""
         self.connect(Part(self.scene.usual.values, self.scene.usual.noise, self.scene.usual.knobs))
 
@@ -48,7 +50,9 @@ class Stage:
             return b""
         echo = data if self.always_echoes or self._fault == "echo" else b""
         readings = self.device.readings_sent
-        return echo + self._deliver(self.device.receive(data), readings)
+        reply = self._deliver(self.device.receive(data), readings)
+        self.bytes_carried += len(data) + len(reply)
+        return echo + reply
 
     def stream(self, now: float) -> bytes:
         readings = self.device.readings_sent

@@ -7,7 +7,7 @@ from statistics import mean, median
 
 import pytest
 
-from tests.benchmarks.contest import contest
+from tests.benchmarks.contest import SCANNERS, contest
 
 ROUNDS = 7
 NEEDED_BYTES = 171
@@ -22,8 +22,8 @@ def interleaved(rounds, **measures):
     return {name: median(values) for name, values in samples.items()}
 
 
-def race(baud, duts, names):
-    with contest(baud) as job:
+def race(baud, duts, names, firmware=None):
+    with contest(baud, firmware=firmware) as job:
         runs = {name: lambda name=name: job.each_dut(name, duts) for name in names}
         times = interleaved(ROUNDS, **runs)
     print(f"Each DUT, {f'paced at {baud} baud' if baud else 'instant instrument'}:")
@@ -36,34 +36,42 @@ def instant():
 
 
 def paced():
-    race(115200, 100, ["ours", "bare", "openhtf"])
-    race(9600, 15, ["ours", "bare", "openhtf"])
+    for scanner, firmware in SCANNERS.items():
+        print(f"On {scanner}:")
+        race(115200, 100, ["ours", "bare", "openhtf"], firmware)
+        race(9600, 15, ["ours", "bare", "openhtf"], firmware)
 
 
 def wire():
-    with contest() as job:
-        counts = job.bytes_for_each_dut(1000)
+    for scanner, firmware in SCANNERS.items():
+        with contest(firmware=firmware) as job:
+            counts = job.bytes_for_each_dut(1000)
+        print(
+            f"Bytes for each DUT, on {scanner}: median {median(counts):.0f}, most {max(counts)}, "
+            f"mean {mean(counts):.1f}, which is {mean(counts) / NEEDED_BYTES:.3f} x {NEEDED_BYTES}"
+        )
+
+
+def race_after_a_pause(baud, firmware):
+    with contest(baud, firmware=firmware) as job:
+        times = interleaved(
+            3, ours=lambda: job.after_a_pause(7), bare=lambda: job.each_dut("bare", 8)
+        )
+    ours, bare = times["ours"], times["bare"]
     print(
-        f"Bytes for each DUT: median {median(counts):.0f}, most {max(counts)}, "
-        f"mean {mean(counts):.1f}, which is {mean(counts) / NEEDED_BYTES:.3f} x {NEEDED_BYTES}"
+        f"  {f'{baud} baud' if baud else 'instant':13}{ours * 1000:8.1f} ms, "
+        f"{ours / bare:.3f} x the bare loop's {bare * 1000:.1f} ms"
     )
 
 
 def pause():
-    print("From a serial to its verdict, after a pause:")
-    for baud in (None, 115200, 9600):
-        with contest(baud) as job:
-            times = interleaved(
-                3, ours=lambda: job.after_a_pause(7), bare=lambda: job.each_dut("bare", 8)
-            )
-        ours, bare = times["ours"], times["bare"]
-        print(
-            f"  {f'{baud} baud' if baud else 'instant':13}{ours * 1000:8.1f} ms, "
-            f"{ours / bare:.3f} x the bare loop's {bare * 1000:.1f} ms"
-        )
+    for scanner, firmware in SCANNERS.items():
+        print(f"From a serial to its verdict, after a pause, on {scanner}:")
+        for baud in (None, 115200, 9600):
+            race_after_a_pause(baud, firmware)
     with contest(model="UT3516+") as job:
         exchanges = job.scpi_exchanges_after_a_pause(3)
-    print(f"  exchanges for one SCPI reading: {exchanges}; a bare script sends only TRG")
+    print(f"Exchanges for one SCPI reading: {exchanges}; a bare script sends only TRG")
 
 
 def start():

@@ -12,7 +12,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 PEERS = Path(__file__).with_name("peers.py")
+METER = Path(__file__).with_name("meter.py")
 PYTEST = [sys.executable, "-m", "pytest", "-q"]
+# The manual does not say which of these a UT3515 is. The second has its switches read for each DUT.
+SCANNERS = {
+    "a scanner that drops a channel's verdict when that is switched off": None,
+    "a scanner that keeps it until the next scan": "kept_verdicts",
+}
 STATION = "instruments: {{scanner: {{model: UT3515-S30, port: {port}, baud: {baud}}}}}"
 JOB = """
 import logging
@@ -34,13 +40,16 @@ ends, memory = array.array("d"), []
 def resident():
     return int(pathlib.Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE")
 
+def pytest_unimeter_wait_for_dut():
+    pass  # The next part is always in place.
+
 def pytest_unimeter_dut_finish():
     ends.append(time.monotonic())
     if len(ends) % 1000 < 2:
         memory.append(resident())
 
 def pytest_unconfigure():
-    pathlib.Path("times.json").write_text(json.dumps([list(ends), memory]))
+    pathlib.Path("../times.json").write_text(json.dumps([list(ends), memory]))
 """
 PLAIN = """
 from peers import HIGH, LOW, open_meter, scan
@@ -64,11 +73,9 @@ def timed(command, folder):
 
 
 @contextmanager
-def contest(baud=None, model="UT3515-S30"):
+def contest(baud=None, model="UT3515-S30", firmware=None):
     """With one simulator in another process, paced at `baud` or else instant."""
-    unimeter = shutil.which("unimeter", path=Path(sys.executable).parent)
-    command = [unimeter, "simulate", model, "--value", "0.1003217"]
-    command += ["--baud", str(baud)] if baud else []
+    command = [sys.executable, METER, json.dumps([model, baud, firmware])]
     with (
         tempfile.TemporaryDirectory() as folder,
         subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as simulator,
@@ -88,7 +95,7 @@ class Contest:
         suite = self._suite(**job)
         (suite / "serials.txt").write_text("".join(f"S{n}\n" for n in range(duts)))
         timed([*PYTEST, "--unimeter-duts=serials.txt", *options], suite)
-        ends, memory = json.loads((suite / "times.json").read_text())
+        ends, memory = json.loads((self.folder / "times.json").read_text())
         return gaps(ends), memory
 
     def each_dut(self, name, duts):
@@ -116,7 +123,7 @@ class Contest:
 
     def scpi_exchanges_after_a_pause(self, duts):
         """How many requests the last of so many DUTs waits for, on a UT3516+."""
-        suite = self._write("meter", test_meter=METER_JOB)
+        suite = self._write("meter", test_meter=METER_JOB, conftest=CLOCK)
         (suite / "unimeter.yaml").write_text(METER_STATION.format(port=self.port))
         trace = self.folder / "trace.txt"
         self.after_a_pause(duts, f"--unimeter-trace={trace}", suite=suite)
@@ -128,10 +135,10 @@ class Contest:
         """From the scan of a serial to its verdict."""
         times = []
         with self._station("--unimeter-duts=-", *options, suite=suite) as station:
-            for _ in range(duts + 1):
+            for n in range(duts + 1):
                 time.sleep(1.1)
                 started = time.monotonic()
-                os.write(station.stdin.fileno(), b"S1\n")
+                os.write(station.stdin.fileno(), f"S{n}\n".encode())
                 _await_verdict(station)
                 times.append(time.monotonic() - started)
         return times[1:]

@@ -3,7 +3,7 @@
 import json
 from statistics import median
 
-from tests.benchmarks.contest import CLOCK, PYTEST, STATION, contest, gaps, timed
+from tests.benchmarks.contest import CLOCK, PYTEST, SCANNERS, STATION, contest, gaps, timed
 
 LOADS, ROUNDS = 10, 5
 TEST = """
@@ -30,11 +30,11 @@ def each_load(job, kind, *options):
     for name, text in files.items():
         (suite / name).write_text(text)
     timed([*PYTEST, "--unimeter-duts=serials.txt", *options], suite)
-    return gaps(json.loads((suite / "times.json").read_text())[0])
+    return gaps(json.loads((job.folder / "times.json").read_text())[0])
 
 
-def main():
-    with contest(9600) as job:
+def compare(scanner, firmware):
+    with contest(9600, firmware=firmware) as job:
         samples = {kind: [] for kind in KINDS}
         for _ in range(ROUNDS):
             for kind, seconds in samples.items():
@@ -43,10 +43,12 @@ def main():
         each_load(job, "tray", f"--unimeter-trace={trace}")
         triggers = trace.read_text().count("> 01 03 02 8C")
     one, tray = map(median, samples.values())
-    print(f"At 9600 baud, one DUT of 30 channels: {one * 1000:.0f} ms")
+    print(f"At 9600 baud, on {scanner}:")
+    print(f"  one DUT of 30 channels: {one * 1000:.0f} ms")
     print(f"  a tray of 30: {tray * 1000:.0f} ms, which is {tray / one:.2f} x")
     print(f"  triggers for each tray: {triggers / LOADS:g}")
 
 
 if __name__ == "__main__":
-    main()
+    for scanner, firmware in SCANNERS.items():
+        compare(scanner, firmware)

@@ -63,8 +63,7 @@ class ScanTiming:
         self._left[kind] = highest = words[-2:]
         if highest != before[-2:]:
             self._note.add(self._left)
-        # The values of `unimeter simulate` repeat exactly, so it could never show its timing.
-        elif self._note.get(kind) != highest and not is_simulator(self._bus.port.name):
+        elif self._note.get(kind) != highest and not self._is_served_by_simulate():
             seconds = len(channels) * (_SECONDS_A_CHANNEL + trigger_delay)
             self._bus.port.clock.sleep(max(seconds, _SHORTEST_WAIT_SECONDS))
             if read() != words:
@@ -76,6 +75,11 @@ class ScanTiming:
             self._note.add(self._left)
         self._proofs.append(len(channels))
         return words
+
+    def _is_served_by_simulate(self) -> bool:
+        """`unimeter simulate` is on time, but could never show it, since its values repeat."""
+        port = self._bus.port
+        return not port.is_simulated and is_simulator(port.name)
 
     def _require_on_time(self) -> None:
         if self._is_early:
@@ -115,7 +119,7 @@ class _Note:
                 path.write_text(json.dumps(self._values), encoding="utf-8")
 
     def _path(self) -> Path | None:
-        if type(self._bus.port).__name__ == "EmbeddedPort":
+        if self._bus.port.is_simulated:
             return None
         cache = os.getenv("LOCALAPPDATA") or os.getenv("XDG_CACHE_HOME")
         folder = Path(cache or Path.home() / ".cache", "pytest-unimeter")

@@ -22,6 +22,8 @@ class SkippingClock(Clock):
 class EmbeddedPort(Port):
     """A port whose line leads to simulators. All of them hear every request, as on RS-485."""
 
+    is_simulated = True
+
     def __init__(self, name: str, baud: int) -> None:
         super().__init__(name, baud, self._open, SkippingClock())
         self.stages: list[Stage] = []

@@ -12,6 +12,7 @@ from pytest_unimeter._wire.modbus_frames import with_crc
 from tests.rigs import Rig
 
 both_protocols = pytest.mark.parametrize("protocol", ["scpi", "modbus"])
+DEAF_SECONDS = "pytest_unimeter._simulators.two_protocols._DEAF_SECONDS"
 METER_FIRMWARES = [
     (model, protocol, firmware)
     for model in ("UT3516+", "UT3515-S10", "AT515")
@@ -63,12 +64,23 @@ def test_each_range_is_set_only_under_its_own_function(protocol):
     assert rig.driver.range_in_use() == 4
 
 
-def test_a_meter_that_is_deaf_for_longer_is_told_of_command_pause(monkeypatch):
-    monkeypatch.setattr("pytest_unimeter._simulators.two_protocols._DEAF_SECONDS", 0.15)
+@pytest.mark.parametrize("model", ["UT3516+", "AT515"])
+def test_a_meter_that_is_deaf_for_130_ms_needs_no_setting(monkeypatch, model):
+    monkeypatch.setattr(DEAF_SECONDS, 0.13)
+
+    assert rig_with("deaf", model, "scpi", speed="fast").driver.measure().value == 0.1
+
+
+@pytest.mark.parametrize(
+    ("model", "seconds"), [("UT3516+", 0.3), ("AT515", 0.3), ("AT6702", 0.13), ("AT6702", 0.3)]
+)
+def test_one_that_is_deaf_for_longer_is_told_of_command_pause(monkeypatch, model, seconds):
+    monkeypatch.setattr(DEAF_SECONDS, seconds)
 
     with pytest.raises(InstrumentError, match="set `command_pause`"):
-        rig_with("deaf", "UT3516+", "scpi").control.open()
-    assert rig_with("deaf", "UT3516+", "scpi", command_pause="0.2 s").driver.measure().value == 0.1
+        rig_with("deaf", model, "scpi").control.open()
+    rig = rig_with("deaf", model, "scpi", command_pause="0.35 s")
+    assert rig.driver.measure().value == (0 if model == "AT6702" else 0.1)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import pytest
 
 from pytest_unimeter import InstrumentError, connect
 from pytest_unimeter._simulators.serving import PtyServer
+from pytest_unimeter._wire.claims import mark_as_simulator
 from pytest_unimeter._wire.port import Clock
 from tests.in_process import SuiteInProcess
 from tests.rigs import Rig, part, stage_for
@@ -130,3 +131,12 @@ def test_the_note_does_not_vouch_for_another_scanner_on_that_port(waits):
 
         with pytest.raises(InstrumentError, match="Set `scan_time`"):
             scan_in_a_new_run(server.port)
+
+
+def test_a_run_on_unimeter_simulate_never_waits(waits):
+    with PtyServer(stage_for(MODEL, "modbus", "open")) as server:
+        mark = mark_as_simulator(server.port)
+        try:
+            assert (scan_in_a_new_run(server.port), waits) == (None, [])
+        finally:
+            mark.release()

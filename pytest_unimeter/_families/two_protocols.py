@@ -53,7 +53,7 @@ class ScpiOrModbus(BuiltInDriver):
     command_pause = HostSetting(
         Real(0, 1, "s"),
         0.0,
-        "The least time between commands, for a unit that drops them; default 0",
+        "The least time between commands; default 0",
         "scpi",
     )
 

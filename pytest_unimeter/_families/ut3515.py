@@ -43,7 +43,7 @@ class UT3515(UT3510, interface=Interface({"modbus": LINKS["modbus"], "scpi": LIN
     scan_time = HostSetting(
         Real(0, 60, "s"),
         0.0,
-        "The least time from a trigger to its values, for a unit that answers early; default 0",
+        "The least time from a trigger to its values; default 0",
         "modbus",
     )
 

@@ -60,7 +60,7 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
     command_pause = HostSetting(
         Real(0, 1, "s"),
         0.0,
-        "The least time between commands, for a unit that drops them; default 0",
+        "The least time between commands; default 0",
         BIDIRECTIONAL,
     )
     allow_zero = _permission("Accept readings while ZERO is on")

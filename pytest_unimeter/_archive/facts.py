@@ -39,6 +39,7 @@ def feature_facts(record: Record) -> dict[str, Fact]:
     return {
         "operation": record.operation,
         "after": record.after,
+        "route": record.route,
         "nest": record.dut.nest,
         "load_id": record.load_id,
         "refused": record.refused,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, get_args, get_type_hints
 
 from pytest_unimeter._model.limits import describe_span
 from pytest_unimeter._model.quantities import format_quantity
-from pytest_unimeter._model.records import Log, Measurement
+from pytest_unimeter._model.records import Component, Log, Measurement, Repair, Void
 
 MEASUREMENT_FIELDS = (
     *("value", "unit", "low", "high", "result", "bin", "channel", "instrument", "bin_name"),
@@ -61,3 +61,13 @@ def shown_notes(measurement: Measurement) -> list[str]:
         f"wired to CH{measurement.wired_channel}": measurement.wired_channel is not None,
     }
     return [note for note, applies in notes.items() if applies]
+
+
+def shown_component(component: Component) -> str:
+    """Such as "cell: C000017"."""
+    return f"{component.name}: {component.serial}"
+
+
+def shown_entry(entry: Repair | Void) -> str:
+    """Such as "Li: crimped pin 2 again"."""
+    return f"{entry.by}: {entry.note}"

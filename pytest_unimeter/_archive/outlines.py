@@ -11,13 +11,14 @@ class Outline(NamedTuple):
     """One attempt, with its measurements by column."""
 
     record: Record
-    """Of the measurements, it holds only those that did not pass. So its `bin` is not the true."""
+    """Of the measurements, it holds only those that did not pass."""
     body: Body
+    hash: str = ""
 
     @classmethod
-    def of(cls, text: str) -> Self:
+    def of(cls, text: str, link: str = "") -> Self:
         body = parse(text)
-        return cls(record_of(body, misses_only=True), body)
+        return cls(record_of(body, misses_only=True), body, link)
 
     def column(self, field: str) -> list[Any]:
         """A field of every measurement, as JSON has it. The list must not be changed."""
@@ -35,10 +36,7 @@ class Outline(NamedTuple):
 
     @property
     def bin_name(self) -> str | None:
-        if not any(names := self.column("bin_name")):
-            return None
-        named = zip(self.column("bin"), names, strict=True)
-        return next((name for position, name in named if name and position == self.bin), None)
+        return self.body.get("bin_name")
 
     @property
     def marginal(self) -> bool:

@@ -1,197 +1,320 @@
 """Questions to an archive. The same SQL answers them from a folder and from a server."""
 
-import re
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
-from pytest_unimeter._archive.formats import decode, decode_repair, timestamp
+from pytest_unimeter._archive.damage import damage_in
+from pytest_unimeter._archive.events import RESTORE, Event, Voids, life_of, with_their_repairs
+from pytest_unimeter._archive.formats import decode_void, record_of
+from pytest_unimeter._archive.opening import is_server, open_tables
 from pytest_unimeter._archive.outlines import Outline
-from pytest_unimeter._archive.rows import REPAIRS, sha256, storable
+from pytest_unimeter._archive.rows import (
+    RECORDS,
+    REPAIRS,
+    VOIDS,
+    ChainTable,
+    Kind,
+    Row,
+    as_bytes,
+    sha256,
+    storable,
+)
 from pytest_unimeter._archive.selection import Filter
-from pytest_unimeter._archive.sqlite.database import open_to_read, storage_errors, stored_format
-from pytest_unimeter._archive.tables import FolderTables, Tables
-from pytest_unimeter._model.errors import ConfigError, needs_extra
+from pytest_unimeter._archive.signs import SignOfLife
+from pytest_unimeter._archive.sources import Sources
+from pytest_unimeter._archive.tables import Tables, in_lists
+from pytest_unimeter._model.errors import ArchiveError
+from pytest_unimeter._model.places import Damage
 from pytest_unimeter._model.records import Record, Repair
 
-__all__ = ["Event", "Filter", "Reader", "is_server", "open_reader"]
+__all__ = ["Cursor", "Event", "Filter", "Kind", "Reader", "is_server", "life_of", "open_reader"]
 
 _EVERYTHING = Filter()
-# The last is user:password@host, which a Windows path such as C:\\a@b is not.
-_MISWRITTEN_URL = re.compile(r"://|password=|^postgres(ql)?:|^(?![A-Za-z]:[/\\])[^:/\\]*:.*@")
+_PLACE = ("folder", "moment", "chain", "arrival", "arrived")
 
 
-class Event(NamedTuple):
-    """An attempt or a repair, as it is stored. A serial's events sort from earlier to later."""
+class Cursor(NamedTuple):
+    """How far a reader has followed an archive. It holds good for any later reader."""
 
-    moment: str
-    """Its time, or that of an earlier event of its serial and archive if the clock went back."""
-    sequence: int
-    hash: str
-    serial: str
-    body: str
-    report: Path | None
-    """None for a repair."""
+    position: int = 0
+    hash: str = ""
 
-    def decoded(self) -> Record | Repair:
-        return decode(self.body, self.report) if self.report else decode_repair(self.body)
+
+def _refuse(damage: str) -> None:
+    raise ArchiveError(f"{damage}, so it cannot be trusted. {RESTORE}")
 
 
 class Reader:
     """The records of one archive, in a folder or on a server."""
 
-    def __init__(self, tables: Tables) -> None:
-        self.tables = tables
+    def __init__(self, tables: Tables, on_damage: Callable[[str], None] = _refuse) -> None:
+        """`on_damage` hears of each edited row that `records` meets, and leaves out."""
+        self._tables = tables
+        self._on_damage = on_damage
+        self._attempts = tables.placed(RECORDS)
+
+    # Many attempts
 
     def records(self, selection: Filter = _EVERYTHING) -> Iterator[Record]:
         """Oldest first. Where a clock went back, a serial's attempts keep the order of storing."""
-        condition, parameters = selection.as_sql()
-        for body, report, origin in self.tables.rows(self.tables.in_order(condition), parameters):
-            record = decode(body, self._path(origin, report))
-            if not selection.properties or selection.matches(record):
-                yield record
+        return (record for _, record in self._hashed_records(selection))
 
     def with_repairs(self, selection: Filter) -> Iterator[tuple[Record, list[Repair]]]:
         """As `records`, each with the repairs since its unit's attempt before it."""
-        has_repairs = REPAIRS in self.tables.chain
-        repaired = set(self.tables.rows("SELECT serial FROM repairs")) if has_repairs else ()
-        for record in self.records(selection):
-            serial = record.dut.serial
-            life = self.life(serial) if (storable(serial),) in repaired else ()
-            yield record, _repairs_just_before(record, life)
+        repaired = {row["serial"] for row in self._of_selected_serial(REPAIRS, selection)}
+        repairs_before: dict[str, list[Repair]] = {}
+        for link, record in self._hashed_records(selection):
+            if (serial := storable(record.dut.serial)) in repaired:
+                repaired.remove(serial)
+                repairs_before |= self.repairs_before_attempts(serial)
+            yield record, repairs_before.pop(link, [])
 
-    def outlines(self, selection: Filter) -> Iterator[Outline]:
+    def outlines(self, selection: Filter, *, with_voided: bool = False) -> Iterator[Outline]:
         """In the order of `records`, all attempts of each serial that has a selected one.
 
-        Those of another mode are left out, as are the real or the simulated ones.
+        Those of another mode are left out, as are the real or the simulated ones, and the voided.
+        For speed, no hash is checked.
         """
         kind = Filter(mode=selection.mode, simulated=selection.simulated)
         condition, parameters = kind.as_sql()
         if selection != kind:
             narrower, more = selection.as_sql()
-            condition += (
-                f" AND serial IN (SELECT serial FROM {self.tables.attempts} WHERE {narrower})"
-            )
+            condition += f" AND serial IN (SELECT serial FROM {self._attempts} WHERE {narrower})"
             parameters += more
-        rows = self.tables.rows(self.tables.in_order(condition), parameters)
-        return (Outline.of(body) for body, _, _ in rows)
+        if not with_voided:
+            condition += f" AND {self._tables.unvoided}"
+        query = self._tables.in_order(("body", "hash"), condition)
+        return (Outline.of(body, link) for body, link in self._tables.rows(query, parameters))
 
     def count(self, selection: Filter = _EVERYTHING) -> int:
+        """How many attempts `records` gives, the voided among them."""
         condition, parameters = selection.as_sql()
-        selected = f"FROM {self.tables.attempts} WHERE {condition}"
+        selected = f"FROM {self._attempts} WHERE {condition}"
         if selection.properties:
-            bodies = self.tables.rows(f"SELECT body {selected}", parameters)
+            bodies = self._tables.rows(f"SELECT body {selected}", parameters)
             return sum(selection.matches(Outline.of(body).record) for (body,) in bodies)
-        [(count,)] = self.tables.rows(f"SELECT count(*) {selected}", parameters)
+        [(count,)] = self._tables.rows(f"SELECT count(*) {selected}", parameters)
         return int(count)
 
+    def serials(self, selection: Filter) -> list[str]:
+        """The serials that have a selected attempt, sorted."""
+        if selection.properties:
+            return sorted({record.dut.serial for record in self.records(selection)})
+        condition, parameters = selection.as_sql()
+        query = f"SELECT serial FROM {self._attempts} WHERE {condition}"
+        return sorted(self._column(query, parameters))
+
+    # Some serials
+
     def events(self, serials: Collection[str]) -> list[Event]:
-        """The attempts and repairs of some serials, from earlier to later."""
-        tables, wanted = self.tables, [storable(serial) for serial in serials]
-        common = "moment, sequence, hash, serial, body"
-        sources = [f"{common}, report, folder FROM {tables.attempts}"]
-        if REPAIRS in tables.chain:
-            sources.append(f"{common}, NULL, NULL FROM {tables.repairs}")
-        among = f"WHERE serial IN ({', '.join('?' * len(wanted)) or 'NULL'})"
-        query = " UNION ALL ".join(f"SELECT {source} {among}" for source in sources)
+        """The attempts, repairs and voids of some serials, from earlier to later."""
         found: list[Event] = []
-        latest: dict[str, str] = {}
-        for row in tables.rows(f"{query} ORDER BY sequence", wanted * len(sources)):
-            moment, sequence, link, serial, body, report, origin = row
-            if isinstance(moment, datetime):  # A server has the moment that `sync` found here.
-                moment = timestamp(moment)
-            else:
-                moment = latest[serial] = max(moment, latest.get(serial, ""))
-            path = self._path(origin, report) if report else None
-            found.append(Event(moment, sequence, link, serial, body, path))
-        return sorted(found)
+        for among, some in in_lists(map(storable, serials)):
+            found += self._events(self._tables.chain, f"serial {among}", some)
+        return sorted(found, key=lambda event: event.place[:3])
 
     def life(self, serial: str) -> list[Record | Repair]:
         """Every attempt of a serial, real or simulated, and every repair, from first to last."""
-        return [event.decoded() for event in self.events([serial])]
+        return life_of(self.events([serial]))
+
+    def edited(self, serial: str) -> list[str]:
+        events = self.events([serial])
+        return [each.damage.removesuffix(" was edited") for each in events if each.damage]
+
+    @property
+    def tables(self) -> Any:
+        return SimpleNamespace(folder=getattr(self._tables, "folder", None))
+
+    def repairs_before_attempts(self, serial: str) -> dict[str, list[Repair]]:
+        """By the hash of each attempt that has any, the repairs since its unit's attempt before."""
+        if not any(self._of_selected_serial(REPAIRS, Filter(serial=serial))):
+            return {}
+        events = [event for event in self.events([serial]) if not event.damage]
+        hashes = (event.place.hash for event in events if event.kind is Kind.ATTEMPT)
+        attempts = with_their_repairs(life_of(events, misses_only=True))
+        return {link: found for link, (_, found) in zip(hashes, attempts, strict=True) if found}
 
     def other_spellings(self, serials: Collection[str], *, simulated: bool) -> dict[str, str]:
         """For each serial that has one, a tested serial that differs only in letter case."""
         query = (
-            f"SELECT serial FROM {self.tables.attempts} WHERE lower(serial) = lower(?) "
-            "AND serial <> ? AND simulated = ? AND mode = 'production' AND refused IS NULL LIMIT 1"
+            f"SELECT serial FROM {self._attempts} WHERE lower(serial) = lower(?) AND serial <> ? "
+            "AND simulated = ? AND mode = 'production' AND refused IS NULL "
+            f"AND {self._tables.unvoided}"
         )
         return {
-            serial: other
+            serial: min(others)
             for serial in serials
-            for (other,) in self.tables.rows(query, [storable(serial)] * 2 + [simulated])
+            if (others := self._column(query, [storable(serial)] * 2 + [simulated]))
         }
 
-    def edited(self, serial: str) -> list[str]:
-        """Name the records and repairs of a serial that no longer match their hash."""
-        return [
-            table.describe(row)
-            for table in self.tables.chain
-            for row in self.tables.links(table, "WHERE serial = ?", [storable(serial)])
-            if not table.intact_body(row)
-        ]
+    def holders(self, components: Collection[str]) -> set[str]:
+        """The serials of the units of which any attempt lists one of these components."""
+        lists = in_lists(map(storable, components))
+        return {unit for among, some in lists for unit in self._holders(f"serial {among}", some)}
+
+    def holders_of_lot(self, lot: str) -> set[str]:
+        """As `holders`, for the components that were listed with this lot, or tested in it."""
+        listed = self._holders("lot = ?", [storable(lot)])
+        return listed | self.holders(self.serials(Filter(lot=lot)))
+
+    # What casts doubt on many units
+
+    def damage(self) -> list[Damage]:
+        """The links that are known to be missing or edited. `verify` looks at every one."""
+        return damage_in(self._tables)
+
+    def misbehaved_checks(self) -> list[tuple[Event, Event | None]]:
+        """Each reference check that gave the wrong PASS or FAIL, with the check before it.
+
+        That is the last PASS or FAIL of its serial, station, part and nest. No void counts.
+        """
+        if self._tables.format < 3:
+            return []
+        checks = self._events([RECORDS], f"misbehaved AND {self._tables.unvoided}", ())
+        return [(check, self._check_before(check)) for check in checks]
+
+    # Following an archive
+
+    def newest(self) -> Cursor:
+        """The cursor after all that this reader sees."""
+        query = f"SELECT position, hash FROM {self._tables.positions} ORDER BY 1 DESC LIMIT 1"
+        return next((Cursor(*row) for row in list(self._tables.rows(query))), Cursor())
+
+    def since(self, cursor: Cursor, most: int = 500) -> tuple[list[Event], Cursor] | None:
+        """The next links in the order of their arrival, and the cursor after them.
+
+        None if the archive no longer has the cursor's link, as after a restore.
+        """
+        query = (
+            f"SELECT position, sequence, hash FROM {self._tables.positions} "
+            "WHERE position >= ? ORDER BY 1 LIMIT ?"
+        )
+        rows = list(self._tables.rows(query, (cursor.position, most + bool(cursor.position))))
+        if cursor.position and (not rows or rows.pop(0)[::2] != cursor):
+            return None
+        if not rows:
+            return [], cursor
+        positions, sequences, hashes = zip(*rows, strict=True)
+        found = {
+            event.place.hash: event
+            for among, some in in_lists(hashes)
+            for event in self._events(
+                self._tables.chain,
+                f"sequence BETWEEN ? AND ? AND hash {among}",
+                [min(sequences), max(sequences), *some],
+            )
+        }
+        return [found[link] for link in hashes if link in found], Cursor(positions[-1], hashes[-1])
+
+    def signs_of_life(self) -> list[SignOfLife]:
+        """The latest of each station, real or simulated. Compare them with `now`."""
+        return sorted(self._tables.signs_of_life(), key=lambda sign: (sign.station, sign.simulated))
+
+    def now(self) -> datetime:
+        """By the clock of the computer that holds the archive."""
+        return self._tables.now()
+
+    # Files
 
     def sources(self, digest: str) -> dict[str, bytes]:
-        """The station file, tests and limit tables that a record's digest stands for."""
-        rows = self.tables.rows("SELECT name, content FROM sources WHERE digest = ?", [digest])
-        return {name: _as_bytes(content) for name, content in sorted(rows)}
+        """The files that a record's digest stands for. Of some, there is only a line of hash."""
+        return Sources.stored(self._tables, digest).as_files()
 
     def attachment(self, wanted_hash: str) -> bytes | None:
         """An attachment's content, or None if it is missing or was edited."""
         query = "SELECT content FROM attachment_files WHERE sha256 = ?"
-        found = [_as_bytes(content) for (content,) in self.tables.rows(query, [wanted_hash])]
+        rows = self._tables.rows(query, [wanted_hash]) if self._tables.format >= 2 else ()
+        found = [as_bytes(content) for (content,) in rows]
         return found[0] if found and sha256(found[0]) == wanted_hash else None
 
-    def _path(self, origin: str, report: str) -> Path:
-        return (self.tables.folder or Path(origin)) / report
+    def _hashed_records(self, selection: Filter) -> Iterator[tuple[str, Record]]:
+        tables, (condition, parameters) = self._tables, selection.as_sql()
+        void_rows = self._of_selected_serial(VOIDS, selection)
+        voids = Voids(decode_void(row["body"]) for row in void_rows if VOIDS.intact_body(row))
+        query = tables.in_order((*RECORDS.columns, "folder"), condition)
+        for values in tables.rows(query, parameters):
+            row = RECORDS.row(values, "folder")
+            if not (body := RECORDS.intact_body(row)):
+                self._on_damage(f"{RECORDS.describe(row)} was edited")
+                continue
+            record = record_of(body, tables.report_of(row))
+            if not selection.properties or selection.matches(record):
+                yield row["hash"], voids.marked(record)
 
+    def _of_selected_serial(self, table: ChainTable, selection: Filter) -> list[Row]:
+        """The repairs or voids of the selection's serial, or all if it names none."""
+        if table not in self._tables.chain:
+            return []
+        condition, parameters = Filter(serial=selection.serial).as_sql()
+        return list(self._tables.links(table, f"WHERE {condition}", parameters))
 
-def _as_bytes(content: object) -> bytes:
-    """SQLite hands back text where somebody has edited a file with SQL."""
-    return content if isinstance(content, bytes) else str(content).encode()
+    def _events(
+        self, of_tables: Iterable[ChainTable], clauses: str, parameters: Sequence[object]
+    ) -> list[Event]:
+        """`clauses` follow a WHERE."""
+        tables, found = self._tables, []
+        for table in of_tables:
+            columns = ", ".join((*table.columns, *_PLACE))
+            query = f"SELECT {columns} FROM {tables.placed(table)} WHERE {clauses}"
+            found += [(table, table.row(each, *_PLACE)) for each in tables.rows(query, parameters)]
+        found.sort(key=lambda each: each[1]["sequence"])
+        places = tables.places([row for _, row in found])
+        return [
+            Event(
+                place,
+                table.kind,
+                row["serial"],
+                row["body"],
+                tables.report_of(row) if table is RECORDS else None,
+                None if table.intact_body(row) else f"{table.describe(row)} was edited",
+            )
+            for place, (table, row) in zip(places, found, strict=True)
+        ]
 
-
-def _repairs_just_before(record: Record, life: Iterable[Record | Repair]) -> list[Repair]:
-    repairs: list[Repair] = []
-    for event in life:
-        if isinstance(event, Repair):
-            repairs.append(event)
-        elif event == record:
-            break
-        elif (event.part, event.dut.simulated) == (record.part, record.dut.simulated):
-            repairs = []
-    return repairs
-
-
-def is_server(location: str) -> bool:
-    if location.startswith(("postgresql://", "postgres://")):
-        return True
-    if _MISWRITTEN_URL.search(location):
-        # The text is not repeated, as it may hold a password.
-        raise ConfigError(
-            "an archive is a folder or a PostgreSQL server. "
-            "Write a server as postgresql://USER@HOST/DATABASE."
+    def _check_before(self, check: Event) -> Event | None:
+        same = " AND ".join(
+            f"coalesce(records.{name}, '') = coalesce(later.{name}, '')"
+            for name in ("station", "part", "nest")
         )
-    return False
+        query = f"""
+            SELECT records.hash, records.sequence FROM {self._attempts}, (
+                SELECT station, part, nest, simulated FROM records WHERE sequence = ? AND hash = ?
+            ) AS later
+            WHERE serial = ? AND {same} AND records.simulated = later.simulated
+            AND mode = 'reference' AND verdict IN ('PASS', 'FAIL') AND {self._tables.unvoided}
+            ORDER BY {self._tables.newest_first}"""
+        link = check.place.hash, check.place.sequence
+        checks = list(self._tables.rows(query, (*reversed(link), check.serial)))
+        earlier = checks[checks.index(link) + 1 :] if link in checks else []
+        if not earlier:
+            return None
+        return self._events([RECORDS], "hash = ? AND sequence = ?", earlier[0])[0]
+
+    def _holders(self, condition: str, parameters: Sequence[object]) -> set[str]:
+        if self._tables.format < 3:
+            return set()
+        listing = f"SELECT record FROM components WHERE {condition}"
+        query = f"SELECT serial FROM records WHERE {self._tables.record_key} IN ({listing})"
+        return self._column(query, parameters)
+
+    def _column(self, query: str, parameters: Sequence[object]) -> set[str]:
+        return {value for (value,) in self._tables.rows(query, parameters)}
 
 
 @contextmanager
-def open_reader(location: str | Path, patience: float | None = None) -> Iterator[Reader]:
-    """Read the archive in a folder, or at a postgresql:// URL. Never creates or upgrades one.
+def open_reader(
+    location: str | Path,
+    patience: float | None = None,
+    on_damage: Callable[[str], None] = _refuse,
+) -> Iterator[Reader]:
+    """Read the archive in a folder, or at a postgresql:// URL, as it is at this moment.
 
-    A server gives up a query that takes longer than `patience`, in seconds.
+    It is never created or upgraded. A server that takes longer than `patience` over a query, in
+    seconds, is given up.
     """
-    if is_server(str(location)):
-        with needs_extra("postgres"):
-            from pytest_unimeter._archive.postgres.server import open_server_tables
-        with open_server_tables(str(location), patience) as tables:
-            yield Reader(tables)
-    else:
-        folder = Path(location).expanduser().resolve()
-        with ExitStack() as opened:
-            with storage_errors("read", folder):
-                connection = opened.enter_context(closing(open_to_read(folder)))
-                found = stored_format(connection, folder)
-            yield Reader(FolderTables(connection, folder, found))
+    with open_tables(location, patience) as tables:
+        yield Reader(tables, on_damage)

@@ -1,17 +1,30 @@
-"""A record or a repair as the row that stores it: a body, columns to search by, and a link."""
+"""A record, repair or void as the row that stores it: a body, columns to search by, and a link."""
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import datetime
+from collections.abc import Callable, Iterable, Sequence
+from datetime import UTC, datetime
+from enum import StrEnum
 from typing import Any, NamedTuple
 
-from pytest_unimeter._archive.formats import Body, parse, timestamp
+from pytest_unimeter._archive.formats import Body, entry_body, parse, serialised, timestamp
 from pytest_unimeter._model.errors import ArchiveError
+from pytest_unimeter._model.records import Repair, Void
 from pytest_unimeter._model.text import visible
 
 Row = dict[str, Any]
 """By column name."""
+
+ADDED_COLUMNS = {
+    2: {
+        **dict.fromkeys(("operation", "nest", "load_id", "run_id", "refused"), "text"),
+        "approved_by": "text",
+        "marginal": "boolean NOT NULL DEFAULT false",
+        "fail_bin": "integer",
+    },
+    3: {"misbehaved": "boolean NOT NULL DEFAULT false"},
+}
+"""What each format adds to the table `records`, in a folder and on a server."""
 
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 _OF_THE_DUT = ("serial", "variant", "lot", "operator", "nest")
@@ -27,13 +40,28 @@ def sha256(data: bytes) -> str:
 
 
 def link_hash(row: Row) -> str:
-    """A repair has no report, and hashes empty text in its place."""
+    """A repair or a void has no report, and hashes empty text in its place."""
     return sha256("\n".join([str(row.get(name, "")) for name in _LINK]).encode())
 
 
-def sources_digest(files: Mapping[str, bytes]) -> str:
-    listing = "".join(f"{sha256(files[name])}  {name}\n" for name in sorted(files))
-    return sha256(listing.encode())
+def next_link(table: "ChainTable", body: Body, after: tuple[int, str], **report: str) -> Row:
+    """The row that follows the link with that `sequence` and `hash`."""
+    link = {"previous": after[1], "sequence": after[0] + 1, "body": serialised(body), **report}
+    return table.copied_from(body) | link | {"hash": link_hash(link)}
+
+
+def as_bytes(content: object) -> bytes:
+    """SQLite hands back text where somebody has edited a file with SQL."""
+    return content if isinstance(content, bytes) else str(content).encode()
+
+
+def as_moment(stored: object) -> datetime:
+    """A time as either database gives it. One that was edited past reading may be any until now."""
+    try:
+        moment = stored if isinstance(stored, datetime) else datetime.fromisoformat(str(stored))
+        return moment.astimezone(UTC)
+    except (ValueError, OverflowError):
+        return datetime.now(UTC)
 
 
 def storable(value: Any) -> Any:
@@ -58,6 +86,7 @@ def _record_columns(body: Body) -> Row:
         "attempt": dut.get("attempt", 0),
         "simulated": dut.get("simulated", False),
         "marginal": body.get("marginal", False),
+        "misbehaved": body.get("misbehaved", False),
         "digest": storable(body.get("digest", "")),
         "assets": asset_lines(filter(None, assets)),
     }
@@ -72,20 +101,41 @@ def _repair_columns(body: Body) -> Row:
     }
 
 
+def _void_columns(body: Body) -> Row:
+    return {
+        **{name: storable(body[name]) for name in ("serial", "attempt", "station", "started")},
+        "voided_at": body["at"],
+        "voided_by": storable(body["by"]),
+        "note": storable(body["note"]),
+    }
+
+
+class Kind(StrEnum):
+    """What a link of the chain holds."""
+
+    ATTEMPT = "attempt"
+    REPAIR = "repair"
+    VOID = "void"
+
+
 class ChainTable(NamedTuple):
     """A table whose rows are links of the archive's one chain."""
 
+    kind: Kind
     name: str
+    since_format: int
+    clock: str
+    """The column that says when it happened."""
     columns: tuple[str, ...]
     copied_from: Callable[[Body], Row]
     """The columns that repeat what the body says, for indexes and for people who write SQL."""
     naming: str
 
-    def row(self, values: Sequence[Any]) -> Row:
-        """From the values of `columns`, as either database gives them."""
+    def row(self, values: Sequence[Any], *further: str) -> Row:
+        """From the values of `columns` and any `further` ones, as either database gives them."""
         return {
             name: timestamp(value) if isinstance(value, datetime) else value
-            for name, value in zip(self.columns, values, strict=False)
+            for name, value in zip((*self.columns, *further), values, strict=False)
         }
 
     def intact_body(self, row: Row) -> Body | None:
@@ -103,22 +153,37 @@ class ChainTable(NamedTuple):
 
 
 RECORDS = ChainTable(
-    "records",
+    *(Kind.ATTEMPT, "records", 1, "started"),
     (
-        *(*_OF_THE_DUT, *_AS_IN_THE_BODY, "attempt", "simulated", "marginal", "digest", "assets"),
-        *(*_LINK, "hash"),
+        *(*_OF_THE_DUT, *_AS_IN_THE_BODY, "attempt", "simulated", "marginal", "misbehaved"),
+        *("digest", "assets", *_LINK, "hash"),
     ),
     _record_columns,
     "record {sequence} ({serial}, attempt {attempt}, station {station})",
 )
+_OF_AN_ENTRY = ("serial", "note", "previous", "sequence", "body", "hash")
 REPAIRS = ChainTable(
-    "repairs",
-    ("serial", "repaired_at", "repaired_by", "note", "previous", "sequence", "body", "hash"),
+    *(Kind.REPAIR, "repairs", 2, "repaired_at"),
+    (*_OF_AN_ENTRY, "repaired_at", "repaired_by"),
     _repair_columns,
     "repair {sequence} ({serial}, by {repaired_by})",
 )
+VOIDS = ChainTable(
+    *(Kind.VOID, "voids", 3, "voided_at"),
+    (*_OF_AN_ENTRY, "attempt", "station", "started", "voided_at", "voided_by"),
+    _void_columns,
+    "void {sequence} ({serial}, by {voided_by})",
+)
+CHAIN = (RECORDS, REPAIRS, VOIDS)
+
+
+def entry_link(entry: Repair | Void, after: tuple[int, str]) -> tuple[ChainTable, Row]:
+    """The table of a repair or a void, and its row there."""
+    table = {Repair: REPAIRS, Void: VOIDS}[type(entry)]
+    return table, next_link(table, entry_body(entry), after)
 
 
 def insertion(table: str, columns: Sequence[str]) -> str:
     """SQL that adds a row, with a question mark for each value."""
-    return f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
+    values = ", ".join("?" * len(columns))
+    return f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({values})"

@@ -1,97 +1,122 @@
-"""What lets the same SQL read a folder and a server, in either stored format."""
+"""What lets the same SQL read a folder and a server, in any stored format.
 
-import sqlite3
+No SQL leaves `_archive`: everything else asks a `Reader`.
+"""
+
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pytest_unimeter._archive.rows import RECORDS, REPAIRS, ChainTable, Row
-from pytest_unimeter._archive.sqlite.database import storage_errors
-from pytest_unimeter._archive.sqlite.schema import ADDED_COLUMNS
+from pytest_unimeter._archive.rows import ADDED_COLUMNS, CHAIN, RECORDS, ChainTable, Row
+from pytest_unimeter._model.places import Place
 
-_BLANKS = ", ".join(
-    f"CAST({'false' if 'false' in kind else 'NULL'} AS {kind.split()[0]}) AS {name}"
-    for name, kind in ADDED_COLUMNS.items()
-)
+if TYPE_CHECKING:
+    from pytest_unimeter._archive.signs import SignOfLife
+
+_MOST_PARAMETERS = 500
+UNVOIDED = """NOT EXISTS (
+    SELECT 1 FROM voids WHERE (voids.serial, voids.attempt, voids.station, voids.started)
+        = (records.serial, records.attempt, records.station, records.started)
+)"""
+"""SQL for a condition on `records`."""
 
 
 class Tables(ABC):
-    """The tables of one archive. Format 1 is shown with the columns of format 2, all blank."""
+    """The tables of one archive. An older format is shown with today's columns, left blank."""
 
-    folder: Path | None = None
-    """None on a server, where each record names the folder that it came from."""
+    record_key: str
+    """The column of `records` by which other tables refer to a record."""
+    newest_first: str
+    """SQL that orders the attempts of one serial and station, in `placed`."""
+    positions: str
+    """SQL for a table with the `position`, `sequence` and `hash` of each link.
+
+    Links become visible to readers in the order of `position`.
+    """
 
     def __init__(self, stored_format: int) -> None:
         self.format = stored_format
-        is_old = stored_format == 1
-        self.chain = (RECORDS,) if is_old else (RECORDS, REPAIRS)
-        self.records = f"(SELECT *, {_BLANKS} FROM records)" if is_old else "records"
-        """SQL for the table `records`."""
+        self.chain = [table for table in CHAIN if table.since_format <= stored_format]
+        blanks = "".join(
+            f", CAST({'false' if 'false' in kind else 'NULL'} AS {kind.split()[0]}) AS {name}"
+            for added_in, columns in ADDED_COLUMNS.items()
+            if added_in > stored_format
+            for name, kind in columns.items()
+        )
+        self._records = f"(SELECT *{blanks} FROM records)" if blanks else "records"
+        self.unvoided = UNVOIDED if stored_format >= 3 else "1 = 1"
 
     @abstractmethod
     def rows(self, query: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
         """Stream the result of a query that marks its parameters with question marks."""
 
-    @property
     @abstractmethod
-    def attempts(self) -> str:
-        """SQL for a table like `records` that has each attempt once, with `folder` and `moment`."""
+    def placed(self, table: ChainTable) -> str:
+        """SQL for a table of the chain, under its own name, that has each attempt once.
 
-    @property
-    @abstractmethod
-    def repairs(self) -> str:
-        """SQL for the table `repairs`, with `moment`."""
+        It adds `folder`, and the fields of a `Place`: `moment`, `chain`, `arrival`, `arrived`.
+        """
 
     @abstractmethod
-    def in_order(self, condition: str) -> str:
-        """SQL for the `body`, `report` and `folder` of the attempts that meet a condition.
+    def places(self, rows: Sequence[Row]) -> list[Place]:
+        """The place of each row of `placed`. The rows come in the order of `sequence`."""
+
+    @abstractmethod
+    def place_of_lost(self, sequence: int, link: str, moment: datetime) -> Place:
+        """The place of a link that is missing or was edited."""
+
+    @abstractmethod
+    def in_order(self, columns: Sequence[str], condition: str) -> str:
+        """SQL for some columns of the attempts that meet a condition.
 
         They come by start, but none before an attempt of its serial that its own archive had
         stored earlier, since the clock may have gone back.
         """
 
+    @abstractmethod
+    def report_of(self, row: Row) -> Path:
+        """Where the report of a row of `placed` is, on its station."""
+
+    @abstractmethod
+    def head(self) -> tuple[int, str] | None:
+        """The `sequence` and `hash` that the newest link must have, where there is one chain."""
+
+    @abstractmethod
+    def signs_of_life(self) -> list["SignOfLife"]:
+        """The latest of each station."""
+
+    @abstractmethod
+    def now(self) -> datetime:
+        """By the clock of the computer that holds the archive."""
+
     def source_of(self, table: ChainTable) -> str:
-        return f"{self.records if table is RECORDS else table.name} AS {table.name}"
+        return self._records if table is RECORDS else table.name
 
     def links(
         self, table: ChainTable, clauses: str, parameters: Sequence[object] = ()
     ) -> Iterator[Row]:
         """Whole rows of a table of the chain, as `clauses` such as WHERE select them."""
-        query = f"SELECT {', '.join(table.columns)} FROM {self.source_of(table)} {clauses}"
+        source = f"{self.source_of(table)} AS {table.name}"
+        query = f"SELECT {', '.join(table.columns)} FROM {source} {clauses}"
         return map(table.row, self.rows(query, parameters))
 
+    def links_without_predecessor(self) -> Iterator[tuple[ChainTable, Row]]:
+        for table in self.chain:
+            has_none = "".join(
+                f" AND NOT EXISTS (SELECT 1 FROM {other.name} AS earlier "
+                f"WHERE earlier.sequence = {table.name}.sequence - 1 "
+                f"AND earlier.hash = {table.name}.previous)"
+                for other in self.chain
+            )
+            for row in self.links(table, f"WHERE sequence > 1{has_none} ORDER BY sequence"):
+                yield table, row
 
-class FolderTables(Tables):
-    """The tables of an archive's folder. A `moment` there is as the clock gave it."""
 
-    folder: Path
-
-    def __init__(self, connection: sqlite3.Connection, folder: Path, stored_format: int) -> None:
-        super().__init__(stored_format)
-        self._connection = connection
-        self.folder = folder
-
-    def rows(self, query: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
-        with storage_errors("read", self.folder):
-            cursor = self._connection.execute(query, parameters)
-            while batch := cursor.fetchmany(100):
-                yield from batch
-
-    @property
-    def attempts(self) -> str:
-        return f"(SELECT *, NULL AS folder, started AS moment FROM {self.records}) AS attempts"
-
-    @property
-    def repairs(self) -> str:
-        return "(SELECT *, repaired_at AS moment FROM repairs) AS repairs"
-
-    def in_order(self, condition: str) -> str:
-        # Only the keys are sorted, not the bodies. The LIMIT keeps SQLite from dropping the inner
-        # ORDER BY, and the CROSS JOIN from swapping the loops.
-        return f"""
-            SELECT body, report, NULL FROM (
-                SELECT sequence FROM {self.attempts} WHERE {condition}
-                ORDER BY max(started) OVER (PARTITION BY serial ORDER BY sequence), sequence
-                LIMIT -1
-            ) CROSS JOIN records USING (sequence)"""
+def in_lists(values: Iterable[object]) -> Iterator[tuple[str, list[object]]]:
+    """SQL such as "IN (?, ?)" with its parameters, as often as it takes to list all the values."""
+    distinct = list(dict.fromkeys(values))
+    for start in range(0, len(distinct), _MOST_PARAMETERS):
+        some = distinct[start : start + _MOST_PARAMETERS]
+        yield f"IN ({', '.join('?' * len(some))})", some

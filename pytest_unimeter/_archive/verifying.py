@@ -1,18 +1,22 @@
 """Check an archive against its hashes, and rebuild the reports that it can."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._archive.formats import FORMAT, Body, record_of
-from pytest_unimeter._archive.postgres.details import detail_rows, details_of
+from pytest_unimeter._archive.opening import is_server, open_folder_tables, open_tables
+from pytest_unimeter._archive.postgres.details import detail_rows, details_of, listed
 from pytest_unimeter._archive.reading import Reader
 from pytest_unimeter._archive.reports import files as reports
 from pytest_unimeter._archive.reports.files import Condition
-from pytest_unimeter._archive.rows import RECORDS, REPAIRS, Row, sources_digest
-from pytest_unimeter._archive.sqlite.database import can_write, storage_errors
+from pytest_unimeter._archive.reports.retention import kept_from
+from pytest_unimeter._archive.rows import RECORDS, Row, storable
+from pytest_unimeter._archive.sources import Sources
+from pytest_unimeter._archive.sqlite.database import can_write
+from pytest_unimeter._archive.sqlite.errors import storage_errors
 from pytest_unimeter._archive.sqlite.live_stations import has_had_stations
 from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._archive.tables import Tables
@@ -20,6 +24,9 @@ from pytest_unimeter._model.errors import quoted
 from pytest_unimeter._model.text import visible
 
 _READ_AHEAD = 100
+
+_Checked = tuple[Row, Body | None]
+"""A record's row with its body, or with None if it was edited."""
 
 
 class Kind(StrEnum):
@@ -35,20 +42,33 @@ class Finding(NamedTuple):
 
     text: str
     kind: Kind = Kind.ALTERED
+    link: str = ""
+    """The hash of the link that is damaged, if any."""
 
 
-def findings(reader: Reader) -> Iterator[Finding]:
-    tables = reader.tables
-    if folder := tables.folder:
-        with storage_errors("verify", folder):
-            yield from _check_database(tables)
-            yield from _abort_abandoned(tables, folder)
-            yield from _check_records(reader)
-            yield from _check_for_reports_without_record(tables, folder)
-    else:
-        yield from _check_records(reader)
-    yield from _check_repairs(tables)
-    yield from _check_links(tables)
+def findings(location: str | Path) -> Iterator[Finding]:
+    if is_server(str(location)):
+        with open_tables(location) as tables:
+            yield from _check_server(tables)
+        return
+    with open_folder_tables(Path(location)) as own, storage_errors("verify", folder := own.folder):
+        yield from _check_database(own)
+        yield from _abort_abandoned(own, folder)
+        yield from _check_records(own, _with_reports(_in_folder(own), folder))
+        yield from _check_for_reports_without_record(own, folder)
+        yield from _check_chains(own)
+
+
+def _check_server(tables: Tables) -> Iterator[Finding]:
+    named = set()
+    without_reports = ((row, body, None) for row, body in _on_server(tables))
+    for finding in chain(_check_records(tables, without_reports), _check_chains(tables)):
+        named.add(finding.link)
+        yield finding
+    # No successor vouches for the newest link of a chain, so only `suspects` can miss it.
+    for what, place in Reader(tables).damage() if tables.format >= 3 else ():
+        if place.hash not in named:
+            yield Finding(what)
 
 
 def _check_database(tables: Tables) -> Iterator[Finding]:
@@ -84,17 +104,19 @@ def _abort_abandoned(tables: Tables, folder: Path) -> Iterator[Finding]:
             yield Finding(text, Kind.REPAIRED)
 
 
-def _check_records(reader: Reader) -> Iterator[Finding]:
-    digests, intact_attachments = {""}, set()
-    for row, body, report in _with_reports(_records(reader.tables), reader.tables.folder):
+def _check_records(
+    tables: Tables, records: Iterable[tuple[Row, Body | None, Path | None]]
+) -> Iterator[Finding]:
+    reader, digests, intact_attachments = Reader(tables), {""}, set()
+    for row, body, report in records:
         if not body:
-            yield Finding(f"{RECORDS.describe(row)} was edited")
+            yield Finding(f"{RECORDS.describe(row)} was edited", link=row["hash"])
             continue
         if report:
             yield from _check_report(report, row)
         if (digest := row["digest"]) not in digests:
             digests.add(digest)
-            if sources_digest(reader.sources(digest)) != digest:
+            if not Sources.stored(tables, digest).are_intact(digest):
                 owner = RECORDS.describe(row)
                 yield Finding(f"the suite's files of {owner} were edited or are missing")
         for attachment in body.get("attachments", ()):
@@ -108,21 +130,32 @@ def _check_records(reader: Reader) -> Iterator[Finding]:
                 yield Finding(f"the attachment {name} of {owner} was edited or is missing")
 
 
-def _records(tables: Tables) -> Iterator[tuple[Row, Body | None]]:
-    """Each row with its body, or with None if it was edited. A server's details count too."""
-    details = {} if tables.folder else details_of(tables.format)
+def _in_folder(tables: Tables) -> Iterator[_Checked]:
+    """The rows by which a record's components are looked up count too."""
+    query = "SELECT serial, lot FROM components WHERE record = ? ORDER BY position"
+    for row in tables.links(RECORDS, "ORDER BY sequence"):
+        body = RECORDS.intact_body(row)
+        if body and (components := body.get("components")):
+            expected = [(storable(e["serial"]), storable(e.get("lot"))) for e in components]
+            body = body if list(tables.rows(query, [row["sequence"]])) == expected else None
+        yield row, body
+
+
+def _on_server(tables: Tables) -> Iterator[_Checked]:
+    """The tables that spell out a record count too."""
+    details = details_of(tables.format)
     gathered = [
-        f"(SELECT coalesce(json_agg(json_build_array({', '.join(columns)}) ORDER BY position), "
+        f"(SELECT coalesce(json_agg(json_build_array({listed(columns)}) ORDER BY position), "
         f"'[]') FROM {table} WHERE record = records.id)"
         for table, columns in details.items()
     ]
     selected = ", ".join([*RECORDS.columns, *gathered])
     for values in tables.rows(
-        f"SELECT {selected} FROM {tables.source_of(RECORDS)} ORDER BY sequence"
+        f"SELECT {selected} FROM {tables.source_of(RECORDS)} AS records ORDER BY sequence"
     ):
         row = RECORDS.row(values)
         body = RECORDS.intact_body(row)
-        if body and details:
+        if body:
             record = record_of(body)
             expected = tuple(detail_rows(record, *each) for each in details.items())
             body = body if values[len(RECORDS.columns) :] == expected else None
@@ -130,14 +163,18 @@ def _records(tables: Tables) -> Iterator[tuple[Row, Body | None]]:
 
 
 def _with_reports(
-    records: Iterator[tuple[Row, Body | None]], folder: Path | None
+    records: Iterator[_Checked], folder: Path
 ) -> Iterator[tuple[Row, Body | None, Path | None]]:
-    """Add the path of each intact record's report, which the system is by then fetching."""
+    """Add the path of each intact record's report, which the system is by then fetching.
+
+    A report that `keep_reports` has removed has none.
+    """
+    first_kept = kept_from(folder)
     while batch := list(islice(records, _READ_AHEAD)):
         # The name is worked out again, so that no row can lead a rebuilt report out of the folder.
         paths = [
             folder / reports.name_of(body["dut"]["serial"], row["attempt"], row["started"])
-            if folder and body
+            if body and row["started"] >= first_kept
             else None
             for row, body in batch
         ]
@@ -171,19 +208,11 @@ def _check_for_reports_without_record(tables: Tables, folder: Path) -> Iterator[
             yield Finding(f"the record of {folder / name} is missing")
 
 
-def _check_repairs(tables: Tables) -> Iterator[Finding]:
-    for row in tables.links(REPAIRS, "ORDER BY sequence") if REPAIRS in tables.chain else ():
-        if not REPAIRS.intact_body(row):
-            yield Finding(f"{REPAIRS.describe(row)} was edited")
-
-
-def _check_links(tables: Tables) -> Iterator[Finding]:
+def _check_chains(tables: Tables) -> Iterator[Finding]:
     for table in tables.chain:
-        has_no_predecessor = "".join(
-            f" AND NOT EXISTS (SELECT 1 FROM {other.name} AS earlier "
-            f"WHERE earlier.sequence = {table.name}.sequence - 1 "
-            f"AND earlier.hash = {table.name}.previous)"
-            for other in tables.chain
-        )
-        for row in tables.links(table, f"WHERE sequence > 1{has_no_predecessor} ORDER BY sequence"):
-            yield Finding(f"the record before {table.describe(row)} is missing or was replaced")
+        for row in tables.links(table, "ORDER BY sequence") if table is not RECORDS else ():
+            if not table.intact_body(row):
+                yield Finding(f"{table.describe(row)} was edited", link=row["hash"])
+    for table, row in tables.links_without_predecessor():
+        text = f"the record before {table.describe(row)} is missing or was replaced"
+        yield Finding(text, link=row["previous"])

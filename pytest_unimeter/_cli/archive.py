@@ -1,7 +1,7 @@
 """The commands that read and copy a whole archive: export, verify and sync."""
 
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from time import sleep
@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING
 
 import click
 
+from pytest_unimeter._archive.events import RESTORE
 from pytest_unimeter._archive.reading import Filter, is_server, open_reader
+from pytest_unimeter._archive.rows import Kind
 from pytest_unimeter._cli.filters import DiscreetCommand, archive_option, filter_options
 from pytest_unimeter._cli.output import write
 from pytest_unimeter._exports import EXPORTS
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra
 
 if TYPE_CHECKING:
-    from pytest_unimeter._archive.postgres.syncing import Outcome, Sync
+    from pytest_unimeter._archive.syncing import Outcome, Sync
 
 _WATCH_SECONDS = 2
 _FORMAT_OF_SUFFIX = {export.suffix: name for name, export in EXPORTS.items()}
@@ -37,12 +39,20 @@ def export(archive: str, form: str | None, output: Path | None, selection: Filte
     form = form or _FORMAT_OF_SUFFIX.get(output.suffix.lower() if output else "", "csv")
     if not output and not EXPORTS[form].is_text:
         raise ConfigError(f"{form} is not text, so it cannot be printed. Name a file with -o.")
-    with open_reader(archive) as reader:
+    left_out: list[str] = []
+    with open_reader(archive, on_damage=left_out.append) as reader:
         write(EXPORTS[form].write(reader, selection), output)
         if not reader.count(selection):
             simulated = reader.count(replace(selection, simulated=True))
             hint = " Only simulated ones do: add --simulated." if simulated else ""
             click.echo(f"No record matches.{hint}", err=True)
+        # What a damaged record said is unknown, so only its time can rule it out.
+        since = selection.since
+        damage = [what for what, place in reader.damage() if not since or place.moment >= since]
+    if faults := left_out or damage:
+        raise ArchiveError(
+            f"the export has only the intact records, and is not whole: {faults[0]}. {RESTORE}"
+        )
 
 
 @click.command(cls=DiscreetCommand)
@@ -53,13 +63,13 @@ def verify(archive: str) -> None:
     Also closes the attempts of dead stations and rebuilds lost reports.
     Exits 1 if anything was altered.
     """
-    from pytest_unimeter._archive.verifying import Kind, findings
+    from pytest_unimeter._archive import verifying
 
     alterations = 0
+    for finding in verifying.findings(archive):
+        click.echo(f"{finding.kind}: {finding.text}.")
+        alterations += finding.kind is verifying.Kind.ALTERED
     with open_reader(archive) as reader:
-        for finding in findings(reader):
-            click.echo(f"{finding.kind}: {finding.text}.")
-            alterations += finding.kind is Kind.ALTERED
         checked = _counted(reader.count(), "record")
     if alterations:
         click.echo(f"Checked {checked}, and found {_counted(alterations, 'fault')}.")
@@ -86,22 +96,26 @@ def sync(url: str, archive: str, watch: bool, from_start: bool) -> None:
             "sync copies from a folder to a server. "
             "Run: unimeter sync postgresql://USER@HOST/DATABASE --archive DIR"
         )
+    from pytest_unimeter._archive.syncing import Sync
+
     with needs_extra("postgres"):
-        from pytest_unimeter._archive.postgres.syncing import Sync
-    job = Sync(Path(archive), url, from_start=from_start)
-    if watch:
-        with suppress(KeyboardInterrupt):
-            _watch(job)
-    else:
-        outcome = job.run()
-        _show(outcome, job)
-        _warn_of_clock(outcome)
-        sys.exit(1 if outcome.edited else 0)
+        from pytest_unimeter._archive.postgres.destination import ServerDestination
+    with closing(ServerDestination(url)) as destination:
+        job = Sync(Path(archive), destination, from_start=from_start)
+        if watch:
+            with suppress(KeyboardInterrupt):
+                _watch(job)
+        else:
+            outcome = job.run()
+            _show(outcome, job)
+            _warn_of_clock(outcome)
+            sys.exit(1 if outcome.damage else 0)
 
 
 def _watch(job: "Sync") -> None:
     trouble: str | None = ""  # Starting as if after trouble shows the first success.
     was_clock_wrong = False
+    findings: list[str] = []
     while True:
         try:
             outcome = job.run()
@@ -110,20 +124,22 @@ def _watch(job: "Sync") -> None:
                 click.echo(f"unimeter: {error} Trying again until it works.", err=True)
             trouble = str(error)
         else:
-            if outcome.copied or outcome.repairs or outcome.edited or trouble is not None:
+            if outcome.copied or outcome.findings != findings or trouble is not None:
                 _show(outcome, job)
                 if not was_clock_wrong:
                     _warn_of_clock(outcome)
                 was_clock_wrong = bool(outcome.clock_error)
-            trouble = None
+            trouble, findings = None, outcome.findings
         sleep(_WATCH_SECONDS)
 
 
 def _show(outcome: "Outcome", job: "Sync") -> None:
-    for record in outcome.edited:
-        click.echo(f"Not copied: {record} was edited. Run `unimeter verify`.", err=True)
-    repairs = f" and {_counted(outcome.repairs, 'repair')}" if outcome.repairs else ""
-    click.echo(f"Copied {_counted(outcome.copied, 'new record')}{repairs} to {job.server.name}.")
+    for finding in outcome.findings:
+        click.echo(f"Damaged: {finding}. {RESTORE}", err=True)
+    others = (kind for kind in (Kind.REPAIR, Kind.VOID) if outcome.copied[kind])
+    records = _counted(outcome.copied[Kind.ATTEMPT], "new record")
+    copied = " and ".join([records, *(_counted(outcome.copied[kind], kind) for kind in others)])
+    click.echo(f"Copied {copied} to {job.destination.name}.")
 
 
 def _warn_of_clock(outcome: "Outcome") -> None:

@@ -9,7 +9,12 @@ from functools import lru_cache
 from operator import attrgetter
 
 from pytest_unimeter._archive.facts import Fact, as_text, feature_facts, own_facts
-from pytest_unimeter._archive.fields import MEASUREMENT_FIELDS, shown_value
+from pytest_unimeter._archive.fields import (
+    MEASUREMENT_FIELDS,
+    shown_component,
+    shown_entry,
+    shown_value,
+)
 from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._model.records import Record, Repair
 from pytest_unimeter._model.text import visible
@@ -17,8 +22,8 @@ from pytest_unimeter._model.text import visible
 _ATTEMPT_COLUMNS = (
     *("started", "serial", "attempt", "verdict", "dut_bin", "mode", "simulated", "station"),
     *("part", "revision", "variant", "lot", "operator"),
-    *("operation", "after", "nest", "load_id", "run_id", "refused", "approved_by"),
-    *("dut_marginal", "dut_fail_bin", "logs", "attachments", "repairs"),
+    *("operation", "after", "route", "nest", "load_id", "run_id", "refused", "approved_by"),
+    *("dut_marginal", "dut_fail_bin", "logs", "attachments", "components", "repairs", "void"),
 )
 _MEASUREMENT_COLUMNS = ("name", *MEASUREMENT_FIELDS, "asset", "tries")
 _field_values = attrgetter("name", *MEASUREMENT_FIELDS)
@@ -50,13 +55,16 @@ def _attempt_facts(record: Record, repairs: Iterable[Repair]) -> dict[str, Fact]
     lists = {
         "logs": [f"{each.name}: {shown_value(each)}" for each in record.logs],
         "attachments": [each.name for each in record.attachments],
-        "repairs": [f"{each.by}: {each.note}" for each in repairs],
+        "repairs": list(map(shown_entry, repairs)),
+        "components": list(map(shown_component, record.components)),
     }
     return {
         **own_facts(record),
         **feature_facts(record),
         **{name: _BETWEEN_ENTRIES.join(entries) for name, entries in lists.items()},
         "after": as_text(record.after),
+        "route": as_text(record.route),
+        "void": shown_entry(record.void) if record.void else None,
         "run_id": record.run_id,
         "dut_bin": record.bin,
         "dut_marginal": record.marginal,

@@ -16,11 +16,13 @@ from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._archive.rows import storable
 from pytest_unimeter._model.records import (
     Attachment,
+    Component,
     Log,
     Measurement,
     Record,
     Repair,
     Step,
+    Void,
     tries_before,
 )
 
@@ -33,6 +35,7 @@ _LISTS: dict[str, tuple[type, Sequence[str]]] = {
     "steps": (Step, ("name", "verdict", "message")),
     "logs": (Log, ("name", "value", "unit", "text")),
     "attachments": (Attachment, ("name", "sha256", "size")),
+    "components": (Component, ("name", "serial", "part", "lot", "bin", "bin_name", "unique")),
     "repairs": (Repair, ("at", "by", "note")),
     "tries": (Measurement, ("value", "result")),
 }
@@ -46,6 +49,7 @@ def _list_type(name: str) -> Any:
     return pa.list_(pa.struct(_typed(*_LISTS[name])))
 
 
+_OF_THE_RECORD = ("steps", "logs", "attachments", "components")
 _OF_ATTEMPT = {
     "started": _TIME,
     "serial": _TEXT,
@@ -60,9 +64,10 @@ _OF_ATTEMPT = {
     **dict.fromkeys(("station", "part", "revision", "variant", "lot", "operator"), _TEXT),
     **dict.fromkeys(("operation", "nest", "load_id", "run_id", "refused", "approved_by"), _TEXT),
     "digest": _TEXT,
-    "after": pa.list_(_TEXT),
+    **dict.fromkeys(("after", "route"), pa.list_(_TEXT)),
     "properties": pa.map_(_TEXT, _TEXT),
-    **{name: _list_type(name) for name in ("steps", "logs", "attachments", "repairs")},
+    **{name: _list_type(name) for name in (*_OF_THE_RECORD, "repairs")},
+    "void": pa.struct(_typed(Void, _LISTS["repairs"][1])),
 }
 _FIELDS = ("name", *MEASUREMENT_FIELDS)
 _OF_MEASUREMENT = {**_typed(Measurement, _FIELDS), "asset": _TEXT, "tries": _list_type("tries")}
@@ -119,9 +124,10 @@ def _attempt_row(record: Record, repairs: Sequence[Repair]) -> list[Any]:
         **feature_facts(record),
         **{name: getattr(record, name) for name in ("started", "seconds", "run_id")},
         **{f"dut_{name}": getattr(record, name) for name in ("bin", "fail_bin", "marginal")},
-        **{n: _entries(n, getattr(record, n)) for n in ("steps", "logs", "attachments")},
+        **{n: _entries(n, getattr(record, n)) for n in _OF_THE_RECORD},
         "repairs": _entries("repairs", repairs),
-        "after": list(map(storable, record.after)),
+        "void": record.void and _entries("repairs", [record.void])[0],
+        **{name: list(map(storable, getattr(record, name))) for name in ("after", "route")},
         "properties": [tuple(map(storable, pair)) for pair in record.properties.items()],
     }
     return [facts[name] for name in _OF_ATTEMPT]

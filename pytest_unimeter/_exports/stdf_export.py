@@ -5,10 +5,11 @@ import zlib
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from itertools import count
 from string import ascii_uppercase
 
 from pytest_unimeter._archive.facts import as_text, feature_facts, own_facts
-from pytest_unimeter._archive.fields import shown_value
+from pytest_unimeter._archive.fields import shown_component, shown_entry, shown_value
 from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._exports import stdf_records as stdf
 from pytest_unimeter._exports.stdf_records import Comparison, Outcome, PartOutcome
@@ -23,14 +24,13 @@ from pytest_unimeter._model.records import (
     Verdict,
     judges,
 )
-from pytest_unimeter._model.stages import Stage
+from pytest_unimeter._model.stages import Stage, name_of_test
 from pytest_unimeter._model.version import __version__
 
-_UNJUDGED_BIN = 32767
-_BIN_NAMES = {0: "failed", _UNJUDGED_BIN: "not judged"}
+_HIGHEST_BIN = 32767
 _MOST_SITES = 254
 _IN_PART_TEXT = (
-    *("verdict", "attempt", "started", "part", "revision", "variant", "operation", "lot"),
+    *("void", "verdict", "attempt", "started", "part", "revision", "variant", "operation", "lot"),
     *("station", "operator", "nest", "refused", "marginal"),
 )
 # Whatever did not pass also has FAILED set, for readers that look at no other bit.
@@ -67,11 +67,16 @@ class _File:
         self._facts: dict[str, set[str | None]] = defaultdict(set)
         self._pass_bins: dict[int, set[str | None]] = defaultdict(set)
         self._period: list[int] = []
-        for outline in reader.outlines(selection):
+        self._fail_bins: set[int | None] = set()
+        self._asserts: dict[str, set[str]] = defaultdict(set)
+        """By test, the names under which its body has failed."""
+        for outline in reader.outlines(selection, with_voided=True):
             if selection.matches(outline.record):
                 self._look_over(outline.record)
-                if outline.bin:
-                    self._pass_bins[outline.bin].add(outline.bin_name)
+        if max(self._pass_bins, default=0) > _HIGHEST_BIN:
+            raise ConfigError(f"STDF has no bin above {_HIGHEST_BIN}. Export as Parquet or CSV.")
+        taken = {*self._pass_bins, *self._fail_bins}
+        self._unjudged_bin = next(each for each in count(_HIGHEST_BIN, -1) if each not in taken)
         self._sites = _sites(self._facts["nest"])
         self._tests: dict[tuple[str, str], int] = {}
         self._numbers: set[int] = set()
@@ -85,8 +90,16 @@ class _File:
     def _look_over(self, record: Record) -> None:
         for name in ("part", "revision", "operation", "station", "digest"):
             self._facts[name].add(getattr(record, name))
+        self._facts["job"].add(" ".join(filter(None, (record.part, record.operation))))
         for name in ("lot", "operator", "nest"):
             self._facts[name].add(getattr(record.dut, name))
+        if record.bin:
+            self._pass_bins[record.bin].add(record.bin_name)
+        self._fail_bins.add(record.fail_bin)
+        for step in record.steps:
+            test = name_of_test(step.name)
+            if step.verdict is Verdict.FAIL and step.name in (test, f"{test}:step"):
+                self._asserts[test].add(step.name)
         start = record.started.timestamp()
         times = *self._period, int(start), int(start + record.seconds)
         self._period = [min(times), max(times)]
@@ -100,23 +113,27 @@ class _File:
         for (kind, name), number in self._tests.items():
             counts = self._runs[number], self._failures[number]
             yield stdf.summary_of_test(kind, number, name, *counts)
-        for number, count in sorted(self._bins.items()):
-            name = _BIN_NAMES.get(number) or _the_one(self._pass_bins.get(number, ()))
-            yield stdf.summary_of_bin(number, count, number in self._pass_bins, name)
+        for number, parts in sorted(self._bins.items()):
+            name = {0: "failed", self._unjudged_bin: "not judged"}.get(number) or _the_one(
+                self._pass_bins.get(number, ())
+            )
+            yield stdf.summary_of_bin(number, parts, number in self._pass_bins, name)
         retests, aborts, bad = (
-            sum(count for outcome, count in self._parts.items() if flag in outcome)
+            sum(parts for outcome, parts in self._parts.items() if flag in outcome)
             for flag in (PartOutcome.RETEST, PartOutcome.ABNORMAL_END, PartOutcome.FAILED)
         )
         yield stdf.closing(finish, self._parts.total(), retests, aborts, self._parts.total() - bad)
 
     def _lot(self) -> stdf.Lot:
         one = defaultdict(str, {name: _the_one(values) for name, values in self._facts.items()})
+        # STDF requires the first five, so they list all values, or say that there is none.
+        every = {name: _listed(self._facts[name]) for name in ("lot", "part", "station", "job")}
         return stdf.Lot(
-            lot_id=one["lot"],
-            part_typ=one["part"],
-            node_nam=one["station"],
+            lot_id=every["lot"],
+            part_typ=every["part"],
+            node_nam=every["station"],
             tstr_typ="pytest-unimeter",
-            job_nam=one["digest"],
+            job_nam=every["job"],
             job_rev=one["revision"],
             sblot_id="",
             oper_nam=one["operator"],
@@ -125,23 +142,37 @@ class _File:
             test_cod=one["operation"],
             tst_temp="",
             user_txt="SIMULATED" if self._is_simulated else "",
+            setup_id=one["digest"],
         )
 
     def _part(self, record: Record, repairs: Iterable[Repair]) -> Iterator[bytes]:
         site = self._sites.get(record.dut.nest, 0)
         yield stdf.part_start(site)
-        yield from (self._test(case, site) for case in record.cases)
+        cases = [] if record.void else [*record.cases, *self._asserts_that_held(record)]
+        yield from (self._test(case, site) for case in cases)
         yield from map(stdf.remark, _remarks(record, repairs))
         outcome, bin_ = self._outcome(record)
         self._parts[outcome] += 1
         self._bins[bin_] += 1
-        facts = own_facts(record) | feature_facts(record)
+        facts = own_facts(record) | feature_facts(record) | {"void": bool(record.void)}
         text = "; ".join(f"{name}={as_text(facts[name])}" for name in _IN_PART_TEXT if facts[name])
-        executed = sum(case.verdict is not None for case in record.cases)
+        executed = sum(case.verdict is not None for case in cases)
         yield stdf.part_end(site, outcome, executed, bin_, record.seconds, record.dut.serial, text)
+
+    def _asserts_that_held(self, record: Record) -> Iterator[Step]:
+        """A test with measurements has a step only if it fails, but STDF counts each run."""
+        if not self._asserts:
+            return
+        measured = {name_of_test(each.name): each.module for each in record.measurements}
+        spoilt = {name_of_test(e.name) for e in record.steps if e.verdict is not Verdict.PASS}
+        for test, module in measured.items():
+            for name in sorted(self._asserts.get(test, ())) if test not in spoilt else ():
+                yield Step(name=name, module=module, verdict=Verdict.PASS)
 
     def _outcome(self, record: Record) -> tuple[PartOutcome, int]:
         """The part's flags and bin."""
+        if record.void:
+            return PartOutcome.FAILED | PartOutcome.NO_VERDICT, self._unjudged_bin
         outcome = PartOutcome.RETEST if self._supersedes(record) else PartOutcome.PASSED
         if record.verdict is Verdict.PASS:
             return outcome, record.bin
@@ -149,7 +180,7 @@ class _File:
         if record.verdict is not Verdict.FAIL:
             outcome |= PartOutcome.ABNORMAL_END
         if not judges(record):
-            return outcome | PartOutcome.NO_VERDICT, _UNJUDGED_BIN
+            return outcome | PartOutcome.NO_VERDICT, self._unjudged_bin
         # STDF has one row of bins, so a fail bin with a pass bin's number would count as good.
         return outcome, 0 if record.fail_bin in self._pass_bins else record.fail_bin or 0
 
@@ -205,7 +236,10 @@ def _parametric(number: int, site: int, measurement: Measurement) -> bytes:
 
 def _remarks(record: Record, repairs: Iterable[Repair]) -> Iterator[str]:
     """What STDF has no record for."""
-    yield from (f"repair by {each.by}: {each.note}" for each in repairs)
+    if record.void:
+        yield f"void by {shown_entry(record.void)}"
+    yield from (f"repair by {shown_entry(each)}" for each in repairs)
+    yield from (f"component {shown_component(each)}" for each in record.components)
     yield from (f"try {each.name}: {shown_value(each) or each.result}" for each in record.tries)
     yield from (f"log {each.name}: {shown_value(each)}" for each in record.logs)
     yield from (f"attachment {each.sha256}: {each.name}" for each in record.attachments)
@@ -214,6 +248,10 @@ def _remarks(record: Record, repairs: Iterable[Repair]) -> Iterator[str]:
 def _the_one(values: Collection[str | None]) -> str:
     """The value that all attempts share, or nothing."""
     return (next(iter(values)) or "") if len(values) == 1 else ""
+
+
+def _listed(values: Iterable[str | None]) -> str:
+    return ",".join(sorted(filter(None, values))) or "none"
 
 
 def _sites(nests: Collection[str | None]) -> dict[str | None, int]:

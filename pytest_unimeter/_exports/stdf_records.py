@@ -71,6 +71,18 @@ class Lot(NamedTuple):
     test_cod: str
     tst_temp: str
     user_txt: str
+    aux_file: str = ""
+    pkg_typ: str = ""
+    famly_id: str = ""
+    date_cod: str = ""
+    facil_id: str = ""
+    floor_id: str = ""
+    proc_id: str = ""
+    oper_frq: str = ""
+    spec_nam: str = ""
+    spec_ver: str = ""
+    flow_id: str = ""
+    setup_id: str = ""
 
 
 def _record(kind: int, sub: int, *fields: bytes) -> bytes:
@@ -100,7 +112,7 @@ def opening(start: int, is_production: bool, lot: Lot, sites: Sequence[int]) -> 
     # SETUP_T, START_T, STAT_NUM, MODE_COD, RTST_COD, PROT_COD, BURN_TIM, CMOD_COD
     numbers = struct.pack("<IIBcccHc", start, start, 1, mode, b" ", b" ", 0xFFFF, b" ")
     sdr = _record(1, 80, bytes([_HEAD, 1, len(sites), *sites]), _EMPTY * 16)
-    return far + _record(1, 10, numbers, *map(_text, lot), _EMPTY * 17) + sdr
+    return far + _record(1, 10, numbers, *map(_text, lot), _EMPTY * 5) + sdr
 
 
 def part_start(site: int) -> bytes:

@@ -8,8 +8,10 @@ class Place(NamedTuple):
     """Places sort from earlier to later, as a history shows them."""
 
     moment: datetime
-    """By its station's clock, but not before an earlier link of its serial in its own archive,
-    and not after `arrived`."""
+    """By its station's clock, but not before an earlier link of its serial in its own archive.
+
+    On a server it is not after `arrived`, unless it must follow a link that version 1 synced.
+    """
     sequence: int
     hash: str
     chain: str = ""

@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum
 from functools import cached_property
@@ -96,6 +96,8 @@ class Curve:
     """The x, low and high of each row."""
     worst: tuple[float, float] | None = None
     """The x and y of the sample with the smallest margin."""
+    mask_file: str | None = None
+    """The mask's table, from the station file's folder. None for a list."""
 
 
 @dataclass(frozen=True, kw_only=True)  # It has no slots, since `amended` copies its dictionary.
@@ -385,6 +387,11 @@ class Record:
             return None
         failed = (each for each in self.measurements if each.verdict is Verdict.FAIL)
         return next((each.fail_bin for each in failed if each.fail_bin is not None), None)
+
+    def with_void(self, void: Void) -> Self:
+        marked = replace(self, void=void)
+        vars(marked)["grade"] = self.grade
+        return marked
 
     @property
     def misbehaved(self) -> bool:

@@ -7,10 +7,14 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from pytest_unimeter._archive.reading import Filter, open_reader
+from pytest_unimeter._archive.rows import sha256
 from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
 from pytest_unimeter._archive.verifying import Kind, findings
+from pytest_unimeter._archive.writing import add_entry, sync_once
 from pytest_unimeter._model.records import (
     Attachment,
+    Component,
+    Curve,
     Dut,
     InstrumentInfo,
     Log,
@@ -22,6 +26,7 @@ from pytest_unimeter._model.records import (
     Result,
     Step,
     Verdict,
+    Void,
     worst,
 )
 from tests.outside import ROOT
@@ -89,9 +94,13 @@ def store(archive, record):
     return complete(archive, begin(archive, record))
 
 
+def keep(archive, files):
+    return archive.keep_sources({name: sha256(each) for name, each in files.items()}, files)
+
+
 def fill(folder, records):
     with Archive(folder) as archive:
-        digest = archive.keep_sources(SOURCES)
+        digest = keep(archive, SOURCES)
         return [store(archive, replace(each, digest=digest)) for each in records]
 
 
@@ -156,7 +165,7 @@ def routed():
 def repair(folder, serial="R1", day=1):
     made = Repair(serial=serial, at=MARCH + timedelta(days=day), by="Wu", note="new pin")
     with Archive(folder) as archive:
-        archive.add_repair(made)
+        archive.add(made)
     return made
 
 
@@ -165,14 +174,57 @@ def fill_with_a_repair(folder):
     return [*fill(folder, [first]), repair(folder), *fill(folder, others)]
 
 
+def void(location, record, day=9):
+    made = Void.of(record, at=MARCH + timedelta(days=day), by="Li", note="wrong scan")
+    add_entry(location, made)
+    return made
+
+
+def cell(serial, **changes):
+    return Component(name="cell", serial=serial, **changes)
+
+
+def fill_with_a_void(folder):
+    """A little of everything that format 3 added."""
+    samples = Attachment.of("discharge.csv", b"x,y\n0,4.1\n60,3.9\n")
+    curve = Curve(samples=samples.sha256, x_unit="s", mask=((0, 3.8, None), (60, 3.7, 4.2)))
+    grades = [
+        wire(n, bins=((0.09, 0.1, low), (0.1, 0.11, high)), bin=2, bin_name=high)
+        for n, (low, high) in enumerate([("R1", "R2"), ("V1", "V2")], 1)
+    ]
+    built = {
+        "operation": "build",
+        "route": ("build", "final"),
+        "attachments": (samples,),
+        "components": (
+            cell("C1", part="CELL", lot="L7", bin=4, bin_name="R2/V2"),
+            Component(name="tape", serial="REEL 9", unique=False),
+        ),
+    }
+    discharge = wire(name="test_load:discharge", curve=replace(curve, worst=(60, 3.9)))
+    records = [
+        attempt("C1", grades, lot="L7", part="CELL"),
+        attempt("M1", [wire(), discharge], day=1, **built),
+        attempt("M2", [discharge], day=2, **built),
+        attempt("BAD", day=3, mode=Mode.REFERENCE, must_fail=("test_wires:CH1",)),
+    ]
+    written = fill(folder, records)
+    written[1] = written[1].with_void(void(folder, written[1]))
+    return written
+
+
+def copied(folder, url):
+    """Sync, and tell how many links were new."""
+    return sync_once(folder, url).copied.total()
+
+
 def stored(location, selection=None):
     with open_reader(location) as reader:
         return list(reader.records(selection or Filter()))
 
 
 def faults(location):
-    with open_reader(location) as reader:
-        return [finding.text for finding in findings(reader) if finding.kind is Kind.ALTERED]
+    return [finding.text for finding in findings(location) if finding.kind is Kind.ALTERED]
 
 
 def edit(folder, statement):

@@ -17,14 +17,15 @@ import psycopg
 import pytest
 
 from pytest_unimeter._archive.formats import decode, encode
-from pytest_unimeter._archive.postgres.syncing import Sync
 from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
+from pytest_unimeter._archive.writing import sync_once
 from pytest_unimeter._exports import EXPORTS
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Record
 from tests.archive.samples import (
     attempt,
+    copied,
     edit,
     examples,
     faults,
@@ -125,7 +126,7 @@ def test_an_upgrade_keeps_every_old_row_and_the_chain_goes_on(folder):
     fill_with_a_repair(folder)
     after = edit(folder, f"SELECT * FROM records LIMIT {len(before)}")
     assert [row[: len(before[0])] for row in after] == before
-    assert edit(folder, "PRAGMA user_version") == [(2,)]
+    assert edit(folder, "PRAGMA user_version") == [(3,)]
     assert faults(folder) == []
     hashes = edit(folder, "SELECT report_hash FROM records")
     assert {(sha256(each.report.read_bytes()).hexdigest(),) for each in stored(folder)} == {*hashes}
@@ -200,12 +201,12 @@ def test_an_old_server_is_read_as_it_is_and_keeps_its_answers_when_upgraded(old_
     before = answers()
     assert sql(old_server, "SELECT * FROM unimeter.format") == [(1,)]
     shutil.copytree(PLANT / "a", folder)
-    assert Sync(folder, old_server).run().copied == 0
+    assert copied(folder, old_server) == 0
     assert (folder / DATABASE).read_bytes() == (PLANT / "a" / DATABASE).read_bytes()
-    assert sql(old_server, "SELECT * FROM unimeter.format") == [(2,)]
+    assert sql(old_server, "SELECT * FROM unimeter.format") == [(3,)]
     assert answers() == before
     fill_with_a_repair(folder)
-    assert Sync(folder, old_server).run().copied == 3
+    assert copied(folder, old_server) == 4
     assert faults(old_server) == []
 
 
@@ -216,11 +217,10 @@ def test_only_the_owner_upgrades_a_server_and_stations_keep_their_rights(old_ser
     as_station = old_server.replace("tester", "old%20station")
     fill_with_a_repair(folder)
     with pytest.raises(ArchiveError, match="`unimeter sync` once as that user"):
-        Sync(folder, as_station).run()
+        sync_once(folder, as_station)
     fill(folder.with_name("empty"), [])
-    Sync(folder.with_name("empty"), old_server).run()
-    outcome = Sync(folder, as_station).run()
-    assert (outcome.copied, outcome.repairs) == (3, 1)
+    sync_once(folder.with_name("empty"), old_server)
+    assert copied(folder, as_station) == 4
     assert faults(as_station) == []
     with pytest.raises(psycopg.errors.InsufficientPrivilege):
         sql(as_station, "DELETE FROM unimeter.repairs")
@@ -232,5 +232,5 @@ def test_no_server_is_upgraded_under_an_old_sync(old_server, folder):
         psycopg.connect(old_server, application_name="unimeter"),
         pytest.raises(ArchiveError, match="an older version of pytest-unimeter is using it"),
     ):
-        Sync(folder, old_server).run()
+        sync_once(folder, old_server)
     assert sql(old_server, "SELECT * FROM unimeter.format") == [(1,)]

@@ -1,5 +1,6 @@
 """Backups, copies and other programs, beside a running station."""
 
+import os
 import shutil
 import sqlite3
 import subprocess
@@ -10,9 +11,9 @@ from datetime import timedelta
 
 import pytest
 
-from pytest_unimeter._archive.postgres.syncing import Sync
 from pytest_unimeter._archive.sqlite import writer
 from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
+from pytest_unimeter._archive.writing import sync_once
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Mode, Verdict
 from tests.archive.samples import (
@@ -149,7 +150,7 @@ def test_an_attempt_that_a_backup_cut_in_two_counts_once(
         with Archive(backup) as restored:
             assert [each.verdict for each in restored.recover()] == [Verdict.ABORTED]
     for each in (backup, folder) if backup_first else (folder, backup):
-        Sync(each, database).run()
+        sync_once(each, database)
     assert stored(database) == [written]
     assert faults(database) == []
 
@@ -202,6 +203,6 @@ def test_the_documented_way_to_restore_a_backup(tmp_path, monkeypatch):
     shutil.move("as-it-crashed", folder)
     [steps] = examples("how-to/restore-a-backup.md", "sh")
     path = f"{sys.executable.rpartition('/')[0]}:/usr/bin:/bin"
-    subprocess.run(["sh", "-ec", steps], check=True, env={"PATH": path})
+    subprocess.run(["sh", "-ec", steps], check=True, env=os.environ | {"PATH": path})
     assert stored(folder) == written
     assert written[0].report.exists()

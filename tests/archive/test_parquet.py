@@ -47,7 +47,7 @@ def test_it_has_the_rows_and_columns_of_the_csv_with_their_types(tmp_path, archi
 def test_lists_and_text_that_no_encoding_holds(archive):
     fill(archive, [attempt(cases=[wire(1, 0.2)])])
     with Archive(archive) as opened:
-        opened.add_repair(Repair(serial="WH000001", at=MARCH, by="Li", note="new crimp"))
+        opened.add(Repair(serial="WH000001", at=MARCH, by="Li", note="new crimp"))
     text = replace(wire(name="firmware"), value=None, text="1.2\udcff")
     later = attempt(
         cases=[wire(1), text, step()],

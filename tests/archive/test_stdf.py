@@ -14,6 +14,7 @@ from pytest_unimeter._model.records import Attachment, Dut, Log, Mode, Result, V
 from tests.archive.samples import AWKWARD_SERIALS, MARCH, attempt, fill, step, wire
 
 BAD = [wire(1, 0.2)]
+GRADES = ((0.09, 0.1, "A"), (0.1, 0.11, "B"))
 
 
 class Read(list):
@@ -44,7 +45,9 @@ def test_a_file_of_one_lot(tmp_path):
         tmp_path,
         [
             attempt("A", [wire(1), guarded], lot="L1", operation="final"),
-            attempt("A", [wire(1, bin=2, bin_name="B")], lot="L1", operation="final", day=1),
+            attempt(
+                "A", [wire(1, bin=2, bin_name="B", bins=GRADES)], lot="L1", operation="final", day=1
+            ),
             attempt("golden", mode=Mode.REFERENCE),
         ],
     )

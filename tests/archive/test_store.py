@@ -30,6 +30,7 @@ from tests.archive.samples import (
     edit,
     faults,
     fill,
+    keep,
     routed,
     step,
     store,
@@ -142,8 +143,8 @@ def test_an_attempt_cannot_be_completed_twice(folder):
 def test_sources_are_kept_once_for_each_digest(folder):
     changed = {**SOURCES, "unimeter.yaml": b"port: COM4\n"}
     with Archive(folder) as archive:
-        old, new = archive.keep_sources(SOURCES), archive.keep_sources(changed)
-        assert archive.keep_sources(dict(reversed(SOURCES.items()))) == old
+        old, new = keep(archive, SOURCES), keep(archive, changed)
+        assert keep(archive, dict(reversed(SOURCES.items()))) == old
     with open_reader(folder) as reader:
         assert (reader.sources(old), reader.sources(new)) == (SOURCES, changed)
     assert edit(folder, "SELECT count(*) FROM sources") == [(4,)]
@@ -342,7 +343,7 @@ def test_a_database_that_is_taken_from_a_running_station_is_noticed(folder, medd
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda folder: edit(folder, "PRAGMA user_version = 3"), "newer.*Upgrade"),
+        (lambda folder: edit(folder, "PRAGMA user_version = 4"), "newer.*Upgrade"),
         (lambda folder: edit(folder, "PRAGMA application_id = 7"), "another program's"),
         (lambda folder: (folder / DATABASE).write_text("text " * 99), "Restore it from a backup"),
     ],
@@ -404,8 +405,8 @@ def test_a_load_is_stored_whole_or_not_at_all(folder):
 
 def test_a_record_may_be_completed_under_another_digest(folder):
     with Archive(folder) as archive:
-        begun = begin(archive, attempt(digest=archive.keep_sources(SOURCES)))
-        digest = archive.keep_sources({**SOURCES, "late.csv": b"CH,Max"})
+        begun = begin(archive, attempt(digest=keep(archive, SOURCES)))
+        digest = keep(archive, {**SOURCES, "late.csv": b"CH,Max"})
         complete(archive, replace(begun, digest=digest))
     assert [each.digest for each in stored(folder)] == [digest]
     assert faults(folder) == []

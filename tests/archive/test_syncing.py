@@ -5,9 +5,10 @@ from datetime import timedelta
 
 import pytest
 
-from pytest_unimeter._archive.postgres import syncing
-from pytest_unimeter._archive.postgres.syncing import Sync
+from pytest_unimeter._archive import chain
+from pytest_unimeter._archive.postgres import destination
 from pytest_unimeter._archive.reading import Filter, open_reader
+from pytest_unimeter._archive.writing import sync_once
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Mode, Verdict
 from tests.archive.samples import (
@@ -16,7 +17,7 @@ from tests.archive.samples import (
     PHOTO,
     SOURCES,
     attempt,
-    edit,
+    copied,
     faults,
     fill,
     fill_with_a_repair,
@@ -51,14 +52,14 @@ SELECTIONS = [
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    monkeypatch.setattr(syncing, "BATCH", 3)
+    monkeypatch.setattr(chain, "BATCH", 3)
 
 
 def test_folder_and_server_give_the_same_right_answers(folder, database):
     first, second, *others = varied()
     *others, first, second = fill(folder, [*reversed(others), first, second])
     written = [first, second, *reversed(others)]
-    Sync(folder, database).run()
+    sync_once(folder, database)
     for location in (folder, database):
         with open_reader(location) as reader:
             for selection, expected in SELECTIONS:
@@ -72,17 +73,15 @@ def test_folder_and_server_give_the_same_right_answers(folder, database):
 def test_awkward_text_and_equal_start_times_survive_the_server(folder, database):
     cases = [wire(name="a\0\t\\b\udce9", value=1e-300)]
     written = fill(folder, [attempt(serial, cases, lot="\0") for serial in AWKWARD_SERIALS])
-    Sync(folder, database).run()
+    sync_once(folder, database)
     assert stored(database) == stored(folder) == written
     assert faults(database) == []
 
 
 def test_each_record_is_copied_once(folder, database):
-    copied = []
     for count in (0, 7, 0, 8):
         fill(folder, [attempt()] * count)
-        copied.append(Sync(folder, database).run().copied)
-    assert copied == [0, 7, 0, 8]
+        assert copied(folder, database) == count
     assert sql(database, "SELECT count(*) FROM unimeter.measurements") == [(15,)]
 
 
@@ -91,7 +90,7 @@ def test_a_cloned_station_loses_and_repeats_nothing(folder, database):
     clone = shutil.copytree(folder, folder.with_name("clone"))
     fill(folder, [attempt("A")])
     fill(clone, [attempt("B")])
-    assert [Sync(each, database).run().copied for each in (folder, clone)] == [8, 1]
+    assert [copied(each, database) for each in (folder, clone)] == [8, 1]
     assert faults(database) == []
 
 
@@ -100,14 +99,14 @@ def test_many_stations_sync_at_once_to_an_empty_server(tmp_path, database):
     for folder in folders:
         fill(folder, [replace(each, station=folder.name) for each in varied() * 3])
     with ThreadPoolExecutor(6) as pool:
-        outcomes = list(pool.map(lambda folder: Sync(folder, database).run(), folders * 2))
-    assert sum(outcome.copied for outcome in outcomes) == len(stored(database)) == 63
+        outcomes = list(pool.map(lambda folder: sync_once(folder, database), folders * 2))
+    assert sum(outcome.copied.total() for outcome in outcomes) == len(stored(database)) == 63
     assert faults(database) == []
 
 
 def test_a_server_killed_in_mid_sync_gets_the_rest_afterwards(folder, monkeypatch):
     written = fill(folder, [attempt(f"S{number}", day=number) for number in range(10)])
-    detail_rows = syncing.detail_rows
+    detail_rows = destination.detail_rows
 
     def kill_in_the_third_batch(record, table, columns):
         if (record.dut.serial, table) == ("S7", "instruments"):
@@ -115,31 +114,19 @@ def test_a_server_killed_in_mid_sync_gets_the_rest_afterwards(folder, monkeypatc
         return detail_rows(record, table, columns)
 
     with Postgres() as server:
-        job = Sync(folder, server.url())
         with monkeypatch.context() as patch:
-            patch.setattr(syncing, "detail_rows", kill_in_the_third_batch)
-            with pytest.raises(ArchiveError, match="Check that the server is running"):
-                job.run()
+            patch.setattr(destination, "detail_rows", kill_in_the_third_batch)
+            with pytest.raises(ArchiveError, match="that the server is running"):
+                sync_once(folder, server.url())
         server.start()
-        assert job.run().copied == 4
+        assert copied(folder, server.url()) == 4
         assert stored(server.url()) == written
         assert faults(server.url()) == []
 
 
-def test_an_edited_record_is_left_out_until_it_is_restored(folder, database):
-    fill(folder, varied())
-    edit(folder, "UPDATE records SET verdict = 'PASS' WHERE sequence = 1")
-    outcome = Sync(folder, database).run()
-    assert outcome.edited == ["record 1 (WH000001, attempt 1, station EOL-1)"]
-    assert outcome.copied == 6
-    edit(folder, "UPDATE records SET verdict = 'FAIL' WHERE sequence = 1")
-    assert Sync(folder, database, from_start=True).run().copied == 1
-    assert faults(database) == []
-
-
 def test_changes_on_the_server_are_named(folder, database):
     fill(folder, varied())
-    Sync(folder, database).run()
+    sync_once(folder, database)
     sql(database, "UPDATE unimeter.measurements SET value = 0.1 WHERE result = 'HIGH'")
     sql(database, "UPDATE unimeter.records SET started = now() WHERE sequence = 2")
     sql(database, "DELETE FROM unimeter.records WHERE sequence = 4")
@@ -154,7 +141,7 @@ def test_changes_on_the_server_are_named(folder, database):
 def test_every_new_kind_of_result_has_its_place_on_the_server(folder, database):
     life = fill_with_a_repair(folder)[:3]
     life.append(repair(folder, day=4))
-    assert [Sync(folder, database).run().repairs for _ in range(2)] == [2, 0]
+    assert [copied(folder, database) for _ in range(2)] == [5, 0]
     with open_reader(database) as reader:
         assert reader.life("R1") == life
         assert reader.attachment(life[2].attachments[0].sha256) == PHOTO
@@ -178,20 +165,11 @@ def test_every_new_kind_of_result_has_its_place_on_the_server(folder, database):
     assert faults(database) == ["record 3 (R1, attempt 2, station EOL-1) was edited"]
 
 
-def test_an_edited_attachment_is_left_out_until_it_is_restored(folder, database):
-    fill_with_a_repair(folder)
-    edit(folder, "UPDATE attachment_files SET content = 'x' WHERE length(content)")
-    [edited] = Sync(folder, database).run().edited
-    assert edited.startswith("the attachment '../photo.jpg' of record 3")
-    edit(folder, f"UPDATE attachment_files SET content = x'{PHOTO.hex()}' WHERE length(content)")
-    assert Sync(folder, database, from_start=True).run().edited == faults(database) == []
-
-
 def test_a_server_of_a_newer_format_is_refused(folder, database):
     fill(folder, [attempt()])
-    Sync(folder, database).run()
-    sql(database, "UPDATE unimeter.format SET version = 3")
-    for use in (Sync(folder, database).run, lambda: stored(database)):
+    sync_once(folder, database)
+    sql(database, "UPDATE unimeter.format SET version = 4")
+    for use in (lambda: sync_once(folder, database), lambda: stored(database)):
         with pytest.raises(ArchiveError, match=r"newer.*Upgrade"):
             use()
 
@@ -206,7 +184,7 @@ def test_reading_creates_no_archive(folder, database):
 
 def test_a_reader_may_stop_half_way(folder, database):
     fill(folder, varied())
-    Sync(folder, database).run()
+    sync_once(folder, database)
     for location in (folder, database):
         with open_reader(location) as reader:
             records = reader.records()

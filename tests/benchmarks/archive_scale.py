@@ -18,7 +18,7 @@ from pathlib import Path
 
 from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
 from pytest_unimeter._archive.units import Units
-from tests.archive.samples import MARCH, SOURCES, attempt, wire
+from tests.archive.samples import MARCH, SOURCES, attempt, keep, wire
 from tests.postgres import Postgres
 
 TIMED_DUTS = 2000
@@ -40,7 +40,7 @@ def grow(folder, size):
     ]
     waits, cpu = [], 0.0
     with Archive(folder) as archive:
-        digest = archive.keep_sources(SOURCES)
+        digest = keep(archive, SOURCES)
         for number in range(size):
             started = MARCH + timedelta(seconds=10 * number)
             blank = attempt(f"WH{number:06}", [], started=started, digest=digest)

@@ -18,6 +18,7 @@ from tests.archive.samples import (
     examples,
     faults,
     fill,
+    keep,
     store,
     stored,
     varied,
@@ -111,7 +112,7 @@ def test_history_of_an_unknown_serial():
 
 def test_history_writes_out_the_sources_inside_the_folder():
     with Archive(FOLDER) as archive:
-        digest = archive.keep_sources({**SOURCES, "../../a.csv": b"a", "C:\\b.csv": b"b"})
+        digest = keep(archive, {**SOURCES, "../../a.csv": b"a", "C:\\b.csv": b"b"})
         store(archive, attempt("A", digest=digest))
     assert digest[:12] in unimeter("history A --sources then").stderr
     place = Path("then", digest[:12])
@@ -236,7 +237,7 @@ def test_every_reading_command_answers_the_same_from_the_server(database):
 
 def test_sync_fails_for_an_edited_record(database):
     edit(FOLDER, "UPDATE records SET lot = 'L2' WHERE sequence = 1")
-    assert "Not copied: record 1" in unimeter(f"sync {database}", 1).stderr
+    assert "Damaged: record 1" in unimeter(f"sync {database}", 1).stderr
 
 
 @pytest.mark.parametrize(
@@ -268,6 +269,8 @@ def test_watch_outlasts_an_outage(postgres, database, monkeypatch):
     def allow_connections(allowed):
         name = database.rpartition("/")[2]
         sql(postgres.url(), f"ALTER DATABASE {name} ALLOW_CONNECTIONS {allowed}")
+        connected = f"FROM pg_stat_activity WHERE datname = '{name}'"
+        sql(postgres.url(), f"SELECT pg_terminate_backend(pid, 10000) {connected}")
 
     def events():
         yield
@@ -288,8 +291,9 @@ def test_watch_outlasts_an_outage(postgres, database, monkeypatch):
 
 def test_a_missing_extra_is_one_line(postgres, monkeypatch):
     monkeypatch.setitem(sys.modules, "psycopg", None)
-    for module in ("server", "syncing"):
-        monkeypatch.delitem(sys.modules, f"pytest_unimeter._archive.{module}", raising=False)
+    for module in ("server", "tables", "destination"):
+        name = f"pytest_unimeter._archive.postgres.{module}"
+        monkeypatch.delitem(sys.modules, name, raising=False)
     for line in (f"sync {postgres.url()}", f"verify --archive {postgres.url()}"):
         assert "needs the extra 'postgres'" in unimeter(line, 4).stderr
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from pytest_unimeter._archive.postgres import syncing
+from pytest_unimeter._archive.postgres import destination
 from tests.archive.samples import PHOTO, attempt, edit, faults, fill, fill_with_a_repair
 from tests.cli.test_archive import FOLDER, rows, unimeter
 from tests.postgres import database, postgres
@@ -146,6 +146,6 @@ def test_sync_warns_of_a_clock_that_is_far_from_the_servers(
         def now(cls, zone):
             return datetime.now(zone) + timedelta(seconds=seconds)
 
-    monkeypatch.setattr(syncing, "datetime", Clock)
+    monkeypatch.setattr(destination, "datetime", Clock)
     shown = unimeter(f"sync {database}").stderr
     assert (warning in shown, bool(shown)) == (True, bool(warning))

@@ -2,19 +2,20 @@
 
 import json
 from pathlib import Path
+from typing import TypeVar
 
-from pytest_unimeter._archive.formats import format_1, format_2
-from pytest_unimeter._archive.formats.format_2 import (
+from pytest_unimeter._archive.formats import format_1, format_2, format_3
+from pytest_unimeter._archive.formats.format_3 import (
     FORMAT,
     Body,
     body_of,
     column,
-    repair_body,
+    entry_body,
     stored_fields,
     timestamp,
 )
 from pytest_unimeter._model.errors import ArchiveError
-from pytest_unimeter._model.records import Record, Repair
+from pytest_unimeter._model.records import Record, Repair, Void
 
 __all__ = [
     "FORMAT",
@@ -23,14 +24,18 @@ __all__ = [
     "column",
     "decode",
     "decode_repair",
+    "decode_void",
     "encode",
+    "entry_body",
     "parse",
     "record_of",
-    "repair_body",
+    "refuse_newer_format",
     "serialised",
     "stored_fields",
     "timestamp",
 ]
+
+Entry = TypeVar("Entry", Repair, Void)
 
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError)
 
@@ -45,7 +50,9 @@ def parse(text: str) -> Body:
     """A stored body of any format, with the keys of the newest."""
     try:
         body: Body = json.loads(text)
-        return body if "format" in body else format_1.read(body)
+        if "format" not in body:
+            body = format_1.read(body)
+        return format_2.read(body) if body["format"] < 3 else body
     except _DAMAGE as error:
         raise _unreadable() from error
 
@@ -53,7 +60,7 @@ def parse(text: str) -> Body:
 def record_of(body: Body, report: Path | None = None, *, misses_only: bool = False) -> Record:
     """With `misses_only`, the measurements that passed are left out, which is much quicker."""
     try:
-        return format_2.record(body, report, misses_only)
+        return format_3.record(body, report, misses_only)
     except _DAMAGE as error:
         raise _unreadable(report) from error
 
@@ -63,10 +70,26 @@ def decode(text: str, report: Path | None = None) -> Record:
 
 
 def decode_repair(text: str) -> Repair:
+    return _decode_entry(Repair, text)
+
+
+def decode_void(text: str) -> Void:
+    return _decode_entry(Void, text)
+
+
+def _decode_entry(model: type[Entry], text: str) -> Entry:
     try:
-        return format_2.repair(parse(text))
+        return model(**format_3.restored(model, parse(text)))
     except _DAMAGE as error:
         raise _unreadable() from error
+
+
+def refuse_newer_format(found: int, where: object) -> None:
+    if found > FORMAT:
+        raise ArchiveError(
+            f"the archive {where} has format {found}, which is newer than the format {FORMAT} "
+            "of this version. Upgrade pytest-unimeter."
+        )
 
 
 def _unreadable(report: Path | None = None) -> ArchiveError:

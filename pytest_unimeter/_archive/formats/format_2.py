@@ -1,192 +1,22 @@
-"""The writer and the reader of format 2.
+"""The reader of format 2, which version 1.1 wrote. Frozen: stored bodies depend on every line.
 
-A body's keys are the field names of the model, so renaming a field changes the stored format.
-Adding one with a default does not: a field at its default is left out, and a reader passes over
-the keys that it does not know.
+It uses nothing of the model, so that no change there can alter what an old record says.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields
-from datetime import UTC, datetime
-from functools import cache, lru_cache
-from itertools import compress
-from operator import attrgetter
-from pathlib import Path
 from typing import Any
 
-from pytest_unimeter._model.records import (
-    Attachment,
-    Component,
-    Curve,
-    Dut,
-    InstrumentInfo,
-    Log,
-    Measurement,
-    Mode,
-    Record,
-    Refusal,
-    Repair,
-    Result,
-    Step,
-    Verdict,
-    amended,
-)
 
-FORMAT = 2
-
-Body = dict[str, Any]
-
-_NOT_STORED = ("report", "content", "void")
-_LISTS = {
-    "instruments": InstrumentInfo,
-    "logs": Log,
-    "attachments": Attachment,
-    "components": Component,
-}
+def read(body: dict[str, Any]) -> dict[str, Any]:
+    """Give a body the keys of format 3."""
+    return body | {"bin_name": _bin_name(body)} if "measurements" in body else body
 
 
-@lru_cache(maxsize=1)  # Storing one record asks several times.
-def timestamp(moment: datetime) -> str:
-    """Of fixed width, so that text sorts as time does."""
-    return moment.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
-
-
-def body_of(record: Record) -> Body:
-    """Verdict and bins are spelled out, so that no later rule can change what a record said."""
-    body = {"format": FORMAT, **_stated(record)}
-    body.pop("cases", None)
-    for name in _LISTS.keys() & body.keys():
-        body[name] = list(map(_stated, body[name]))
-    if record.tries:
-        body["tries"] = _by_column(record.tries)
-    return body | {
-        "dut": _stated(record.dut),
-        "started": timestamp(record.started),
-        "properties": dict(record.properties),
-        "verdict": record.verdict,
-        "bin": record.bin,
-        "marginal": record.marginal,
-        "fail_bin": record.fail_bin,
-        "measurements": _by_column(record.measurements),
-        "steps": [
-            {"position": position, **_stated(case)}
-            for position, case in enumerate(record.cases)
-            if isinstance(case, Step)
-        ],
-    }
-
-
-def repair_body(repair: Repair) -> Body:
-    return {"format": FORMAT, **_stated(repair), "at": timestamp(repair.at)}
-
-
-@cache
-def stored_fields(model: Any) -> dict[str, object]:
-    """The fields of a dataclass that a body holds, with their defaults."""
-    return {field.name: field.default for field in fields(model) if field.name not in _NOT_STORED}
-
-
-def _stated(entry: Any) -> Body:
-    """The fields of a dataclass that are not at their default."""
-    return {
-        name: value
-        for name, default in stored_fields(entry.__class__).items()
-        if (value := getattr(entry, name)) != default
-    }
-
-
-_MEASUREMENT = stored_fields(Measurement)
-_measurement_values = attrgetter(*_MEASUREMENT)
-
-
-def _by_column(measurements: Sequence[Measurement]) -> Body:
-    """The channels of a scan differ in little but name and value, so the rest is stored once."""
-    same, each = {}, {}
-    table = zip(*map(_measurement_values, measurements), strict=True)
-    for (name, default), values in zip(_MEASUREMENT.items(), table, strict=False):
-        if values.count(values[0]) < len(values):
-            each[name] = values
-        elif values[0] != default:
-            same[name] = values[0]
-    if "curve" in same:
-        same["curve"] = _stated(same["curve"])
-    if "curve" in each:
-        each["curve"] = tuple(curve and _stated(curve) for curve in each["curve"])
-    return {"count": len(measurements), "same": same, "each": each}
-
-
-def column(table: Body, field: str) -> list[Any]:
-    """A field of each measurement in what `_by_column` gave."""
-    values: list[Any] | None = table["each"].get(field)
-    return values or [table["same"].get(field, _MEASUREMENT[field])] * table["count"]
-
-
-def record(body: Body, report: Path | None, misses_only: bool) -> Record:
-    cases: list[Measurement | Step] = [*_measurements(body["measurements"], misses_only)]
-    for step in body["steps"]:
-        cases.insert(step["position"], Step(**_restored(Step, step)))
-    return Record(**_restored(Record, body), cases=tuple(cases), report=report)
-
-
-def repair(body: Body) -> Repair:
-    return Repair(**_restored(Repair, body))
-
-
-def _measurements(table: Body, misses_only: bool = False) -> tuple[Measurement, ...]:
-    if misses_only and table["same"].get("result") == "PASS":
-        return ()
-    same = _restored(Measurement, table["same"])
-    each = {
-        name: map(_RESTORERS[name], values) if name in _RESTORERS else values
-        for name, values in table["each"].items()
-        if name in _MEASUREMENT
-    }
-    rows: Iterable[tuple[Any, ...]]
-    rows = zip(*each.values(), strict=True) if each else [()] * table["count"]
-    if misses_only:
-        rows = compress(rows, [result != "PASS" for result in column(table, "result")])
-    owns = [dict(zip(each, row, strict=True)) for row in rows]
-    if not owns:
-        return ()
-    first = Measurement(**same, **owns[0])
-    return tuple([amended(first, **own) for own in owns])
-
-
-def _restored(model: type, stored: Body) -> Body:
-    """The arguments with which to build a dataclass from what `_stated` gave."""
-    known = stored_fields(model)
-    return {
-        name: _RESTORERS[name](value) if name in _RESTORERS and value is not None else value
-        for name, value in stored.items()
-        if name in known
-    }
-
-
-def _list_of(model: type) -> Callable[[Iterable[Body]], tuple[object, ...]]:
-    return lambda entries: tuple([model(**_restored(model, entry)) for entry in entries])
-
-
-def _bins(bins: Iterable[list[Any]]) -> tuple[tuple[Any, ...], ...]:
-    return tuple(map(tuple, bins))
-
-
-_RESTORERS: dict[str, Callable[[Any], object]] = {
-    "dut": lambda dut: Dut(**_restored(Dut, dut)),
-    "started": datetime.fromisoformat,
-    "at": datetime.fromisoformat,
-    "mode": Mode,
-    "verdict": Verdict,
-    "refused": Refusal,
-    "result": Result,
-    "after": tuple,
-    "route": tuple,
-    "must_fail": tuple,
-    "curve": lambda curve: curve and Curve(**_restored(Curve, curve)),
-    "mask": _bins,
-    "worst": tuple,
-    "bins": _bins,
-    "stated_bins": _bins,
-    **{name: _list_of(model) for name, model in _LISTS.items()},
-    "tries": _measurements,
-}
-"""By field name, how to restore the types that JSON lacks."""
+def _bin_name(body: dict[str, Any]) -> str | None:
+    """All measurements made one grade, and the first that had the DUT's bin gave its name."""
+    table = body["measurements"]
+    names, bins = (
+        table["each"].get(field) or [table["same"].get(field, default)] * table["count"]
+        for field, default in (("bin_name", None), ("bin", 0))
+    )
+    named = zip(names, bins, strict=True) if any(names) else ()
+    return next((str(name) for name, number in named if name and number == body["bin"]), None)

@@ -9,6 +9,7 @@ from pytest_unimeter._archive.fields import field_types
 from pytest_unimeter._archive.rows import storable
 from pytest_unimeter._model.records import (
     Attachment,
+    Component,
     InstrumentInfo,
     Log,
     Measurement,
@@ -30,6 +31,7 @@ DETAILS: dict[str, tuple[type, tuple[str, ...]]] = {
     "logs": (Log, ("name", "value", "unit", "text")),
     "tries": (Measurement, _MEASUREMENT),
     "attachments": (Attachment, ("name", "sha256", "size")),
+    "components": (Component, ("name", "serial", "part", "lot", "bin", "bin_name", "unique")),
 }
 """Each is named after an attribute of `Record`, and its columns after those of the entries."""
 
@@ -40,10 +42,18 @@ _storable_text = lru_cache(maxsize=1024)(storable)
 
 def details_of(stored_format: int) -> dict[str, Sequence[str]]:
     """The tables that a server of that format has, with their columns."""
-    if stored_format > 1:
-        return {table: columns for table, (_, columns) in DETAILS.items()}
-    unchanged = {table: DETAILS[table][1] for table in ("steps", "instruments")}
-    return {"measurements": _MEASUREMENT_IN_FORMAT_1, **unchanged}
+    details: dict[str, Sequence[str]] = {table: names for table, (_, names) in DETAILS.items()}
+    if stored_format < 3:
+        del details["components"]
+    if stored_format < 2:
+        unchanged = {table: details[table] for table in ("steps", "instruments")}
+        return {"measurements": _MEASUREMENT_IN_FORMAT_1, **unchanged}
+    return details
+
+
+def listed(columns: Sequence[str]) -> str:
+    """In quotes, since `unique` is a word of SQL."""
+    return ", ".join(f'"{name}"' for name in columns)
 
 
 def column_definitions(table: str) -> list[str]:
@@ -51,7 +61,7 @@ def column_definitions(table: str) -> list[str]:
     model, names = DETAILS[table]
     types = {name: field_types(model)[name] for name in names}
     return [
-        f"{name} {_SQL_TYPES.get(kind, 'text')}{'' if is_optional else ' NOT NULL'}"
+        f"{listed([name])} {_SQL_TYPES.get(kind, 'text')}{'' if is_optional else ' NOT NULL'}"
         for name, (kind, is_optional) in types.items()
     ]
 

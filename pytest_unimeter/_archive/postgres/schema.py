@@ -1,13 +1,19 @@
 """The server's tables. A new server gets format 1, and is upgraded like an old one."""
 
-from psycopg.errors import InsufficientPrivilege
-
+from pytest_unimeter._archive.damage import Suspect, noting_the_old_row, scan
 from pytest_unimeter._archive.formats import FORMAT
 from pytest_unimeter._archive.postgres.details import DETAILS, column_definitions
-from pytest_unimeter._archive.postgres.server import FORMAT_1_ORDER, Connection, Server
-from pytest_unimeter._archive.sqlite.schema import ADDED_COLUMNS
+from pytest_unimeter._archive.postgres.server import Connection, Server
+from pytest_unimeter._archive.postgres.tables import FORMAT_1_ORDER, ServerTables
+from pytest_unimeter._archive.rows import ADDED_COLUMNS, CHAIN
 from pytest_unimeter._model.errors import ArchiveError
 
+
+def _added_columns(stored_format: int) -> str:
+    return ", ".join(f"ADD {name} {kind}" for name, kind in ADDED_COLUMNS[stored_format].items())
+
+
+_LONGEST_UPGRADE = 3600
 _UPGRADE_LOCK = int.from_bytes(b"unimeter")
 _FORMAT_1 = """
 CREATE TABLE format AS SELECT 1 AS version;
@@ -41,8 +47,7 @@ CREATE INDEX ON records (started);
 CREATE TABLE sources (digest text, name text, content bytea NOT NULL, PRIMARY KEY (digest, name));
 """
 _FORMAT_2 = f"""
-ALTER TABLE records {" ".join(f"ADD {name} {kind}," for name, kind in ADDED_COLUMNS.items())}
-    ADD ordered_at timestamptz;
+ALTER TABLE records {_added_columns(2)}, ADD ordered_at timestamptz;
 UPDATE records AS own SET ordered_at = {FORMAT_1_ORDER} WHERE {FORMAT_1_ORDER} IS NOT NULL;
 CREATE INDEX ON records (coalesce(ordered_at, started));
 CREATE TABLE repairs (
@@ -61,7 +66,78 @@ CREATE INDEX ON repairs (serial);
 CREATE TABLE attachment_files (sha256 text PRIMARY KEY, content bytea NOT NULL);
 UPDATE format SET version = 2;
 """
-_ADDED_TABLES = ("repairs", "attachment_files", "logs", "tries", "attachments")
+_FORMAT_3 = f"""
+ALTER TABLE records {_added_columns(3)};
+CREATE INDEX ON records (lower(serial));
+CREATE INDEX ON records (lot) WHERE lot IS NOT NULL;
+CREATE INDEX ON records (id) WHERE misbehaved;
+CREATE TABLE voids (
+    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    serial text NOT NULL,
+    attempt integer NOT NULL,
+    station text NOT NULL,
+    started timestamptz NOT NULL,
+    voided_at timestamptz NOT NULL,
+    voided_by text NOT NULL,
+    note text NOT NULL,
+    ordered_at timestamptz NOT NULL,
+    sequence bigint NOT NULL,
+    previous text COLLATE "C" NOT NULL,
+    hash text COLLATE "C" NOT NULL UNIQUE,
+    body text NOT NULL
+);
+CREATE INDEX ON voids (serial);
+CREATE INDEX ON components (serial);
+CREATE INDEX ON components (lot) WHERE lot IS NOT NULL;
+CREATE TABLE arrivals (
+    arrival bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    arrived_at timestamptz NOT NULL DEFAULT clock_timestamp(),
+    hash text COLLATE "C" NOT NULL UNIQUE,
+    chain text COLLATE "C" NOT NULL,
+    sequence bigint NOT NULL
+);
+CREATE INDEX ON arrivals (chain, sequence);
+CREATE TABLE source_hashes (
+    digest text, name text, is_kept boolean, sha256 text NOT NULL,
+    PRIMARY KEY (digest, name, is_kept)
+);
+CREATE TABLE suspects (
+    sequence bigint NOT NULL,
+    hash text COLLATE "C",
+    moment timestamptz NOT NULL,
+    name text NOT NULL,
+    file text DEFAULT '',
+    PRIMARY KEY (hash, file)
+);
+CREATE TABLE stations (
+    station text NOT NULL,
+    simulated boolean NOT NULL,
+    is_running boolean NOT NULL,
+    heard_at timestamptz NOT NULL,
+    free_bytes bigint NOT NULL,
+    calibrations json NOT NULL
+);
+UPDATE format SET version = 3;
+"""
+# A station may only insert. So this runs with its owner's rights, to keep one row for each.
+_KEEP_THE_LATEST_SIGN = """
+DELETE FROM stations
+WHERE (station, simulated) = (NEW.station, NEW.simulated) AND heard_at <= NEW.heard_at;
+IF EXISTS (SELECT FROM stations WHERE (station, simulated) = (NEW.station, NEW.simulated)) THEN
+    RETURN NULL;
+END IF"""
+_TRIGGERS = [
+    ("keep_the_latest_sign", "BEFORE INSERT ON stations", _KEEP_THE_LATEST_SIGN),
+    *(
+        (f"suspect_{each.name}", f"AFTER UPDATE OR DELETE ON {each.name}", noting_the_old_row(each))
+        for each in CHAIN
+    ),
+]
+_TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = 'unimeter'"
+_OWNER = """
+SELECT relowner::regrole::text, pg_has_role(relowner, 'USAGE')
+FROM pg_class WHERE oid = 'unimeter.records'::regclass
+"""
 # Only version 1.0 gives this name to its connections.
 _OLD_PROGRAMS = """
 SELECT FROM pg_stat_activity
@@ -80,11 +156,12 @@ WHERE oid = 'records'::regclass
 """
 
 
-def make_ready(server: Server, connection: Connection) -> None:
+def make_ready(server: Server, connection: Connection, patience: float) -> None:
     """Create or upgrade the tables in one transaction, unless they have today's format."""
-    if server.stored_format(connection) == FORMAT:
-        return
-    with connection.transaction():
+    with connection.bounded_transaction(patience):
+        if server.stored_format(connection) == FORMAT:
+            return
+    with connection.bounded_transaction(_LONGEST_UPGRADE):
         connection.execute("SELECT pg_advisory_xact_lock(%s)", [_UPGRADE_LOCK])
         found = server.stored_format(connection)  # Another station may have done it meanwhile.
         if found == 0:
@@ -95,7 +172,7 @@ def make_ready(server: Server, connection: Connection) -> None:
                 "using it. Stop its `unimeter sync`, and try again."
             )
         if found < FORMAT:
-            _upgrade(server, connection)
+            _upgrade(server, connection, found or 1)
 
 
 def _create(connection: Connection) -> None:
@@ -105,16 +182,34 @@ def _create(connection: Connection) -> None:
     connection.execute(_FORMAT_1)
 
 
-def _upgrade(server: Server, connection: Connection) -> None:
-    # While this waits for a long query to end, every other reader waits behind it.
-    connection.execute("SET LOCAL lock_timeout = '10s'")
-    try:
-        connection.execute(_FORMAT_2)
-    except InsufficientPrivilege:
+def _upgrade(server: Server, connection: Connection, found: int) -> None:
+    [(owner, is_owner)] = connection.execute(_OWNER)
+    if not is_owner:
         raise ArchiveError(
             f"{server.name} must be upgraded, which only the owner of its tables can do. "
             "Run `unimeter sync` once as that user. Until then, the records wait here."
-        ) from None
+        )
+    old_tables = set(connection.execute(_TABLES))
+    suspects = list(scan(ServerTables(connection, found)))  # Before readers are locked out.
+    if found == 1:
+        connection.execute(_FORMAT_2)
+    _add_details(connection)
+    connection.execute(_FORMAT_3)
+    connection.add_rows("suspects", Suspect._fields, suspects)
+    for name, when, statements in _TRIGGERS:
+        connection.execute(
+            f"""CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER
+            SET search_path = unimeter, pg_temp AS $$ BEGIN {statements}; RETURN NEW; END $$;
+            CREATE TRIGGER {name} {when} FOR EACH ROW EXECUTE FUNCTION {name}();
+            REVOKE ALL ON FUNCTION {name} FROM PUBLIC;
+            ALTER FUNCTION {name} OWNER TO {owner}"""
+        )
+    added = [name for (name,) in set(connection.execute(_TABLES)) - old_tables]
+    for (statement,) in connection.execute(_RIGHTS_ON_RECORDS, {"tables": added}).fetchall():
+        connection.execute(statement)
+
+
+def _add_details(connection: Connection) -> None:
     for table in DETAILS:
         columns = ", ".join(f"ADD IF NOT EXISTS {each}" for each in column_definitions(table))
         connection.execute(
@@ -125,6 +220,3 @@ def _upgrade(server: Server, connection: Connection) -> None:
             );
             ALTER TABLE {table} {columns}"""
         )
-    rights = connection.execute(_RIGHTS_ON_RECORDS, {"tables": list(_ADDED_TABLES)})
-    for (statement,) in rights.fetchall():
-        connection.execute(statement)

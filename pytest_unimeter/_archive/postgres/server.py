@@ -1,19 +1,24 @@
-"""The PostgreSQL server of a plant: reaching it without showing a password, and reading it."""
+"""The PostgreSQL server of a plant: reaching it without showing a password, and never hanging."""
 
-import itertools
 import re
-from collections.abc import Iterator, Sequence
+import select
+import time
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from typing import Any
+from datetime import datetime
+from typing import Any, TypeVar
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from psycopg.pq import TransactionStatus
 
-from pytest_unimeter._archive.sqlite.database import refuse_newer_format
-from pytest_unimeter._archive.tables import Tables
+from pytest_unimeter._archive.formats import refuse_newer_format
 from pytest_unimeter._model.errors import ArchiveError, ConfigError
 
-Connection = psycopg.Connection[tuple[Any, ...]]
+Outcome = TypeVar("Outcome")
+
+LOCK_SECONDS = 10.0
+"""How long to wait for another program's lock."""
 
 # With these, a pulled cable ends in an error, not a wait of hours. The URL may set its own.
 _DEFAULTS = {
@@ -24,18 +29,101 @@ _DEFAULTS = {
     "tcp_user_timeout": "60000",
 }
 
-FORMAT_1_ORDER = """(
-    SELECT max(earlier.started) FROM records AS earlier
-    WHERE own.attempt > 1 AND own.mode = 'production'
-    AND (earlier.serial, earlier.folder, earlier.station) = (own.serial, own.folder, own.station)
-    AND earlier.attempt < own.attempt AND earlier.sequence < own.sequence AND earlier.id < own.id
-    AND earlier.started > own.started
-)"""
-"""SQL for `ordered_at` of `own`, a record that version 1.0 synced. Null unless a clock went back.
+# Nothing is set for the session, which a pool such as PgBouncer shares out between transactions.
+# PostgreSQL overrates the subqueries that seldom run, and `jit` would compile each query.
+_SETTINGS = {
+    "search_path": "unimeter",
+    "datestyle": "ISO",
+    "timezone": "UTC",
+    "extra_float_digits": 3,
+    "jit": "off",
+}
+_MOST_PARAMETERS = 30_000
+_REMEDIES = {
+    psycopg.errors.LockNotAvailable: "Another program has locked a table: end its transaction",
+    psycopg.errors.QueryCanceled: "See in pg_stat_activity what keeps the server busy",
+    psycopg.errors.InsufficientPrivilege: "Give this user the rights that docs/postgresql.md lists",
+    psycopg.OperationalError: "Check the network, and that the server is running",
+}
 
-Such a record does not name its archive. So another counts as stored before it only if the folder,
-the station and three kinds of number all agree on that.
-"""
+
+class Connection(psycopg.Connection[tuple[Any, ...]]):
+    """Gives up on a silent server, since a frozen one keeps its socket and no time-out."""
+
+    _patience = LOCK_SECONDS
+    _has_given_up = False
+
+    @contextmanager
+    def bounded_transaction(self, patience: float, *, is_read_only: bool = False) -> Iterator[None]:
+        """A transaction with our settings, in which no wait outlasts `patience`, in seconds.
+
+        After an exception, close the connection.
+        """
+        self._patience = patience
+        settings = _SETTINGS | {"lock_timeout": round(min(LOCK_SECONDS, patience / 1.5) * 1000)}
+        if is_read_only:  # The server need not go on with a query that we have given up.
+            settings["statement_timeout"] = round(patience * 1000)
+        else:  # A station that freezes must not keep its locks.
+            settings["idle_in_transaction_session_timeout"] = "60s"
+        level = "REPEATABLE READ READ ONLY" if is_read_only else "READ COMMITTED"
+        local = "".join(f"; SET LOCAL {name} = '{value}'" for name, value in settings.items())
+        self.execute(f"BEGIN ISOLATION LEVEL {level}{local}")
+        yield
+        if not is_read_only and self.info.transaction_status != TransactionStatus.IDLE:
+            self.execute("COMMIT")
+
+    def now(self) -> datetime:
+        now: datetime = self.execute("SELECT clock_timestamp()").fetchall()[0][0]
+        return now
+
+    def add_rows(
+        self,
+        table: str,
+        columns: Sequence[str],
+        rows: Sequence[Sequence[object]],
+        returning: str = "1",
+    ) -> list[tuple[Any, ...]]:
+        """Insert the rows that the table lacks. Without `columns`, they have all its columns."""
+        added: list[tuple[Any, ...]] = []
+        width = len(rows[0]) if rows else 1
+        target = f"{table} ({', '.join(columns)})" if columns else table
+        for start in range(0, len(rows), most := _MOST_PARAMETERS // width):
+            some = rows[start : start + most]
+            values = ", ".join([f"({', '.join(['%s'] * width)})"] * len(some))
+            added += self.execute(
+                f"INSERT INTO {target} VALUES {values} "
+                f"ON CONFLICT DO NOTHING RETURNING {returning}",
+                [value for row in some for value in row],
+            )
+        return added
+
+    def was_hung_up(self) -> bool:
+        """Whether the server has ended this idle connection. It says nothing else unasked."""
+        return self.closed or bool(select.select([self], [], [], 0)[0])
+
+    def wait(self, gen: Generator[Any, Any, Outcome], *arguments: Any, **options: Any) -> Outcome:
+        """psycopg does all its waiting here, and asks the generator several times a second."""
+        try:
+            if not self._has_given_up:
+                return super().wait(self._until_silence(gen), *arguments, **options)
+        except TimeoutError:
+            self._has_given_up = True
+            self.pgconn.finish()
+        raise psycopg.OperationalError(f"it did not answer within {self._patience:g} s")
+
+    def _until_silence(self, gen: Generator[Any, Any, Outcome]) -> Generator[Any, Any, Outcome]:
+        heard = time.monotonic()
+        try:
+            wanted = next(gen)
+            while True:
+                if ready := (yield wanted):
+                    heard = time.monotonic()
+                elif time.monotonic() - heard > self._patience:
+                    raise TimeoutError
+                wanted = gen.send(ready)
+        except StopIteration as end:
+            outcome: Outcome = end.value
+            return outcome
 
 
 class Server:
@@ -49,17 +137,26 @@ class Server:
         place = self._hidden(f"{given.get('host', '')}{port}/{given.get('dbname', '')}")
         self.name = f"postgresql://{place}"
 
+    def open(self) -> Connection:
+        # A prepared statement would belong to the session too.
+        with self.errors("Check that the server is running, and the URL, password and rights"):
+            return Connection.connect(self._conninfo, autocommit=True, prepare_threshold=None)
+
     @contextmanager
     def connect(self) -> Iterator[Connection]:
+        with self.errors(), closing(self.open()) as connection:
+            yield connection
+
+    @contextmanager
+    def errors(self, remedy: str | None = None) -> Iterator[None]:
         try:
-            with closing(psycopg.connect(self._conninfo, autocommit=True)) as connection:
-                connection.execute("SET search_path = unimeter")
-                yield connection
+            yield
         except (psycopg.Error, UnicodeError) as error:
             cause = self._hidden(str(error).strip().partition("\n")[0].rstrip("."))
+            known = (text for kind, text in _REMEDIES.items() if isinstance(error, kind))
+            remedy = remedy or next(known, "See the server's log")
             raise ArchiveError(
-                f"cannot use {self.name}: {' '.join(cause.split())}. "
-                "Check that the server is running, and the URL, password and rights."
+                f"cannot use {self.name}: {' '.join(cause.split())}. {remedy}."
             ) from None
 
     def stored_format(self, connection: Connection) -> int:
@@ -93,57 +190,3 @@ def _parse(url: str) -> dict[str, str]:
     if not re.fullmatch("[0-9,]*", given.get("port", "")):
         raise unreadable
     return given
-
-
-class ServerTables(Tables):
-    """The tables of a server, within one transaction."""
-
-    def __init__(self, connection: Connection, stored_format: int) -> None:
-        super().__init__(stored_format)
-        self._connection = connection
-        self._cursors = itertools.count()
-
-    def rows(self, query: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
-        with self._connection.cursor(f"rows_{next(self._cursors)}") as cursor:
-            cursor.itersize = 500
-            yield from cursor.execute(query.replace("?", "%s"), parameters)
-
-    @property
-    def attempts(self) -> str:
-        # A station that is started on a backup closes an attempt as ABORTED which the original
-        # went on to complete. Both are links of a chain, so both are stored.
-        ordered_at = FORMAT_1_ORDER if self.format == 1 else "ordered_at"
-        return f"""(
-            SELECT *, coalesce({ordered_at}, started) AS moment
-            FROM {self.records} AS own WHERE verdict <> 'ABORTED' OR NOT EXISTS (
-                SELECT FROM records AS twin
-                WHERE (twin.serial, twin.attempt, twin.started, twin.station)
-                    = (own.serial, own.attempt, own.started, own.station)
-                AND (twin.verdict <> 'ABORTED' OR twin.id < own.id)
-            )
-        ) AS attempts"""
-
-    @property
-    def repairs(self) -> str:
-        return "(SELECT *, ordered_at AS moment FROM repairs) AS repairs"
-
-    def in_order(self, condition: str) -> str:
-        return (
-            f"SELECT body, report, folder FROM {self.attempts} WHERE {condition} "
-            "ORDER BY moment, sequence, hash"
-        )
-
-
-@contextmanager
-def open_server_tables(url: str, patience: float | None) -> Iterator[ServerTables]:
-    server = Server(url)
-    with server.connect() as connection:
-        if patience:
-            connection.execute(f"SET statement_timeout = {round(patience * 1000)}")
-        # PostgreSQL overrates the subqueries that seldom run, and would first compile each query.
-        connection.execute("SET jit = off; BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
-        if not (found := server.stored_format(connection)):
-            raise ArchiveError(
-                f"there is no archive in {server.name}. Run `unimeter sync` on a station first."
-            )
-        yield ServerTables(connection, found)

@@ -2,12 +2,14 @@
 
 import os
 import re
+import shutil
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from enum import Enum, auto
 from pathlib import Path
+from typing import IO
 
 from pytest_unimeter._archive.formats import decode, timestamp
 from pytest_unimeter._archive.reports.junit import report_bytes
@@ -76,6 +78,26 @@ def rename(source: Path, target: Path) -> None:
             return
         time.sleep(pause)
     source.replace(target)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the path's place only once it is whole. Until then an older one stays."""
+    if path.exists() and not path.is_file():  # Renaming onto a device would destroy it.
+        with path.open("wb") as file:
+            yield file
+        return
+    target = path.resolve()  # A link keeps pointing at the file.
+    draft = target.with_name(f".{os.urandom(4).hex()}.part")
+    try:
+        with draft.open("wb") as file:
+            yield file
+        with suppress(OSError):
+            shutil.copymode(target, draft)
+        rename(draft, target)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def read_ahead(reports: Iterable[Path]) -> None:

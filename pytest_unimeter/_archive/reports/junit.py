@@ -1,14 +1,14 @@
 """A record as a JUnit report that is valid under both junit-10.xsd and Surefire's schema."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from operator import attrgetter
 from xml.etree.ElementTree import Element, tostring
 
 import junit_xml
 
-from pytest_unimeter._archive.facts import as_text, facts, features_in_use
+from pytest_unimeter._archive.facts import Fact, as_text, facts, features_in_use
 from pytest_unimeter._archive.fields import MEASUREMENT_FIELDS, field_types
 from pytest_unimeter._archive.formats import timestamp
 from pytest_unimeter._model.records import Measurement, Record, Step, Verdict
@@ -21,6 +21,7 @@ _CONDITIONS = tuple(name for name in MEASUREMENT_FIELDS if name != "value")
 _conditions = attrgetter(*_CONDITIONS)
 # A percent sign alone stays, since it is a unit.
 _BREAKS_A_PAIR = re.compile(r"""[\s="'\\]|%(?=[0-9A-Fa-f]{2})""")
+_OF_A_COMPONENT = ("serial", "part", "lot", "bin", "bin_name", "unique")
 _ERRORS = (Verdict.ERROR, Verdict.ABORTED)
 
 
@@ -40,6 +41,16 @@ def _listed(record: Record) -> Iterator[tuple[str, str]]:
         yield f"try.{earlier.name}", _pairs(earlier)
     for attachment in record.attachments:
         yield f"attachment.{attachment.name}", f"sha256={attachment.sha256} size={attachment.size}"
+    for component in record.components:
+        known = {name: getattr(component, name) for name in _OF_A_COMPONENT}
+        yield f"component.{component.name}", _as_pairs(known)
+    if void := record.void:
+        yield "void", _as_pairs({"at": timestamp(void.at), "by": void.by, "note": void.note})
+
+
+def _as_pairs(known: Mapping[str, Fact]) -> str:
+    stated = ((key, as_text(value)) for key, value in known.items() if value is not None)
+    return " ".join(f"{key}={_as_word(key, text)}" for key, text in stated)
 
 
 def report_bytes(record: Record) -> bytes:
@@ -66,8 +77,9 @@ def serialised(element: Element) -> bytes:
 def suite(record: Record) -> Element:
     attempt = visible(f"{record.dut.serial}#{record.dut.attempt}")
     cases = [_case(case, attempt) for case in (*record.cases, *_verdict_case(record))]
+    marks = {" (simulated)": record.dut.simulated, " (void)": record.void}
     source = junit_xml.TestSuite(
-        f"{attempt} (simulated)" if record.dut.simulated else attempt,
+        attempt + "".join(mark for mark, applies in marks.items() if applies),
         cases,
         timestamp=timestamp(record.started),
         properties=properties(record),

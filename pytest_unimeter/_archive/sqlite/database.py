@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pytest_unimeter._archive.formats import FORMAT
+from pytest_unimeter._archive.formats import FORMAT, refuse_newer_format
 from pytest_unimeter._archive.sqlite.schema import APPLICATION_ID, upgrade
 from pytest_unimeter._archive.sqlite.shares import is_on_share
 from pytest_unimeter._model.errors import ArchiveError
@@ -18,35 +18,6 @@ BUSY_SECONDS = 30
 """How long to wait for another program's lock."""
 
 _WRITERS_TURN_SECONDS = 0.25
-_REMEDIES = {
-    sqlite3.SQLITE_BUSY: "Close the program that is editing the database",
-    sqlite3.SQLITE_CORRUPT: "Restore it from a backup",
-    sqlite3.SQLITE_NOTADB: "Restore it from a backup, or choose another folder",
-}
-
-
-@contextmanager
-def storage_errors(action: str, folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, sqlite3.Error) as error:
-        remedy = _REMEDIES.get(
-            getattr(error, "sqlite_errorcode", 0) & 0xFF,
-            "Check that the disk has room and that this user may write to the folder",
-        )
-        raise ArchiveError(f"cannot {action} the archive {folder}: {error}. {remedy}.") from error
-
-
-def refuse_newer_format(found: int, where: object) -> None:
-    if found > FORMAT:
-        raise ArchiveError(
-            f"the archive {where} has format {found}, which is newer than the format {FORMAT} "
-            "of this version. Upgrade pytest-unimeter."
-        )
-
-
-def is_busy(error: BaseException | None) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
 
 
 def open_to_write(folder: Path) -> sqlite3.Connection:

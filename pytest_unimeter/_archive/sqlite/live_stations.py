@@ -4,12 +4,27 @@ A file is created before it is locked, so call these only while holding the data
 """
 
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 
-from filelock import lock_descriptor
-
 _FOLDER = ".running"
+
+
+def _lock(descriptor: int) -> bool:
+    """False if another process holds the lock. Version 1 takes the same one."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    return True
 
 
 class Presence:
@@ -20,7 +35,7 @@ class Presence:
         self._path = archive / _FOLDER / self.name
         self._path.parent.mkdir(exist_ok=True)
         self._file = self._path.open("xb")
-        lock_descriptor(self._file.fileno())
+        _lock(self._file.fileno())
 
     def end(self) -> None:
         self._file.close()
@@ -39,7 +54,7 @@ def living(archive: Path) -> set[str]:
     for path in (archive / _FOLDER).glob("*"):
         try:
             with path.open("rb") as file:
-                is_dead = lock_descriptor(file.fileno(), blocking=False)
+                is_dead = _lock(file.fileno())
         except FileNotFoundError:
             continue
         except PermissionError:

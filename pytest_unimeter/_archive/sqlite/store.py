@@ -5,43 +5,39 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-from pytest_unimeter._archive.formats import (
-    FORMAT,
-    Body,
-    body_of,
-    decode,
-    encode,
-    repair_body,
-    serialised,
-    timestamp,
-)
+from pytest_unimeter._archive.formats import FORMAT, body_of, decode, encode, timestamp
 from pytest_unimeter._archive.reading import Reader
 from pytest_unimeter._archive.reports import files as reports
 from pytest_unimeter._archive.reports.files import Condition
 from pytest_unimeter._archive.reports.flushing import Flusher
 from pytest_unimeter._archive.reports.junit import report_bytes
+from pytest_unimeter._archive.reports.retention import kept_from
 from pytest_unimeter._archive.rows import (
+    CHAIN,
     RECORDS,
-    REPAIRS,
     ChainTable,
+    Row,
+    entry_link,
     insertion,
-    link_hash,
+    next_link,
     sha256,
-    sources_digest,
     storable,
 )
-from pytest_unimeter._archive.sqlite.database import DATABASE, is_busy, storage_errors
+from pytest_unimeter._archive.sources import Sources
+from pytest_unimeter._archive.sqlite.database import DATABASE
+from pytest_unimeter._archive.sqlite.errors import is_busy, storage_errors
 from pytest_unimeter._archive.sqlite.live_stations import Presence, living
+from pytest_unimeter._archive.sqlite.tables import FolderTables
 from pytest_unimeter._archive.sqlite.writer import Writer
-from pytest_unimeter._archive.tables import FolderTables
+from pytest_unimeter._archive.tables import UNVOIDED
 from pytest_unimeter._model.errors import ArchiveError, quoted
-from pytest_unimeter._model.records import Mode, Record, Repair, Step, Verdict
+from pytest_unimeter._model.records import Mode, Record, Repair, Step, Verdict, Void
 
 __all__ = ["DATABASE", "Archive"]
 
-_INSERTIONS = {table: insertion(table.name, table.columns) for table in (RECORDS, REPAIRS)}
+_INSERTIONS = {table.name: insertion(table.name, table.columns) for table in CHAIN}
 _EARLIEST_TRUE_CLOCK = "2026"
 """No release is older, so a record from before this year was made under a wrong clock."""
 _DIED = Step(
@@ -90,7 +86,8 @@ class Archive:
         with storage_errors("repair", self.folder):
             unflushed = self._writer.connection.execute(
                 "SELECT report, report_hash, body FROM records "
-                "WHERE sequence > (SELECT flushed FROM head)"
+                "WHERE sequence > (SELECT flushed FROM head) AND +started >= ?",
+                [kept_from(self.folder)],
             )
             for name, stored_hash, body in unflushed:
                 with suppress(ArchiveError):  # A damaged record is for `verify` to name.
@@ -113,18 +110,27 @@ class Archive:
             ]
         return [self._published(record) for record in aborted]
 
-    def keep_sources(self, files: Mapping[str, bytes]) -> str:
-        """Store a suite's files, unless they are there already, and return their digest."""
-        files = {storable(name): content for name, content in files.items()}
-        if not files:
+    def keep_sources(
+        self, hashes: Mapping[str, Any], contents: Mapping[str, bytes] | None = None
+    ) -> str:
+        """Store the SHA-256 of each of a suite's files and the content of some, by name.
+
+        Returns their digest, which depends on the hashes alone. A later call may add contents.
+        """
+        if contents is None:
+            hashes, contents = {name: sha256(each) for name, each in hashes.items()}, hashes
+        if not hashes:
             return ""
-        digest = sources_digest(files)
-        with self._writer.writing():
-            self._writer.connection.executemany(
-                "INSERT OR IGNORE INTO sources VALUES (?, ?, ?)",
-                [(digest, name, content) for name, content in files.items()],
-            )
-        return digest
+        sources = Sources(
+            {storable(name): hashed for name, hashed in hashes.items()},
+            {storable(name): content for name, content in contents.items()},
+        )
+        with self._writer.writing() as connection:
+            for table, rows in sources.rows().items():
+                for row in rows:
+                    values = ", ".join("?" * len(row))
+                    connection.execute(f"INSERT OR IGNORE INTO {table} VALUES ({values})", row)
+        return sources.digest
 
     def begin_load(self, records: Sequence[Record]) -> list[Record]:
         """Commit that some attempts have started, and return them with their numbers."""
@@ -155,10 +161,12 @@ class Archive:
             raise
         return [self._published(record) for record in stored]
 
-    def add_repair(self, repair: Repair) -> None:
-        """Store a repair durably, as the next link of the chain."""
+    def add(self, entry: Repair | Void) -> None:
+        """Store a repair or a void durably, as the next link of the chain."""
         with self._writer.writing(synced=True):
-            self._extend_chain(REPAIRS, repair_body(repair))
+            self._extend_chain(*entry_link(entry, self._head()[:2]))
+
+    add_repair = add
 
     @contextmanager
     def reader(self) -> Iterator[Reader]:
@@ -175,13 +183,17 @@ class Archive:
         simulated: bool,
         nest: str | None = None,
     ) -> Record | None:
-        """The newest attempt of a reference part, in that nest, that was a PASS or a FAIL."""
+        """The newest attempt of a reference part, in that nest, that was a PASS or a FAIL.
+
+        A voided one does not count.
+        """
         wanted = (serial, station, part, nest, simulated, Mode.REFERENCE)
         with self._writer.reading() as connection:
             row = connection.execute(
                 "SELECT body, report FROM records "
                 "WHERE serial = ? AND station = ? AND part IS ? AND nest IS ? AND simulated = ? "
-                "AND mode = ? AND verdict IN ('PASS', 'FAIL') ORDER BY attempt DESC LIMIT 1",
+                f"AND mode = ? AND verdict IN ('PASS', 'FAIL') AND {UNVOIDED} "
+                "ORDER BY attempt DESC LIMIT 1",
                 [storable(value) for value in wanted],
             ).fetchone()
         return decode(row[0], self.folder / row[1]) if row else None
@@ -250,15 +262,17 @@ class Archive:
                 keep = "INSERT OR IGNORE INTO attachment_files VALUES (?, ?)"
                 execute(keep, (each.sha256, each.content))
         name, content = reports.report_name(record), report_bytes(record)
-        self._extend_chain(RECORDS, body_of(record), report=name, report_hash=sha256(content))
+        report = {"report": name, "report_hash": sha256(content)}
+        row = next_link(RECORDS, body_of(record), self._head()[:2], **report)
+        self._extend_chain(RECORDS, row)
+        for position, component in enumerate(record.components, 1):
+            listed = row["sequence"], position, storable(component.serial), storable(component.lot)
+            execute("INSERT INTO components VALUES (?, ?, ?, ?)", listed)
         return self.folder / name, content
 
-    def _extend_chain(self, table: ChainTable, body: Body, **report: str) -> None:
+    def _extend_chain(self, table: ChainTable, row: Row) -> None:
         execute = self._writer.connection.execute
-        newest, previous, _ = self._head()
-        link = {"previous": previous, "sequence": newest + 1, "body": serialised(body), **report}
-        row = table.copied_from(body) | link | {"hash": link_hash(link)}
-        execute(_INSERTIONS[table], [row[name] for name in table.columns])
+        execute(_INSERTIONS[table.name], [row[name] for name in table.columns])
         execute(
             "UPDATE head SET sequence = ?, hash = ?, flushed = max(flushed, ?)",
             (row["sequence"], row["hash"], self._flusher.flushed),

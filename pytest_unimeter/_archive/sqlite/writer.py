@@ -8,12 +8,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from pytest_unimeter._archive.sqlite import database
-from pytest_unimeter._archive.sqlite.database import (
-    DATABASE,
-    WRITE_AHEAD_LOG,
-    is_busy,
-    storage_errors,
-)
+from pytest_unimeter._archive.sqlite.database import DATABASE, WRITE_AHEAD_LOG
+from pytest_unimeter._archive.sqlite.errors import is_busy, storage_errors
 from pytest_unimeter._model.errors import ArchiveError
 
 Outcome = TypeVar("Outcome")

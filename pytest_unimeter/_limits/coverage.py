@@ -84,7 +84,7 @@ def _from_table(
     own = lookup.instrument(declaration.instrument) if is_clear else None
     # A meter has no channel by which to choose a row, so `name=` chooses.
     name = declaration.label if own and not own.channel_count else None
-    table = tables.open(declaration, variant, by_name=bool(name))
+    table = tables.open(declaration, variant, key="name" if name else "channel")
     units = () if table.names_instruments else lookup.instrument(declaration.instrument).units
     rows = table.rows(Terms(declaration.values, tuple(units)), name)
     if missing := set(declaration.channels or ()) - {row.channel or 0 for row in rows}:

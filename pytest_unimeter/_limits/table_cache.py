@@ -32,23 +32,23 @@ class Tables:
         declared: Declaration,
         variant: str | None,
         *,
-        by_name: bool,
+        key: str,
         units: Sequence[str] = (),
     ) -> LimitTable:
-        """`by_name` says that a row will be looked up by its name, so it needs no channel."""
+        """`key` is the column that tells the rows apart: "channel", "name" or a mask's "x"."""
         from pytest_unimeter._limits.tables.table import LimitTable
 
         path = declared.table_for(variant)
-        if (key := (path, declared.sheet, declared.columns, by_name, *units)) not in self._opened:
+        if (how := (path, declared.sheet, declared.columns, key, *units)) not in self._opened:
             if path not in self.sources:
                 self.sources[path] = check_size(self.read(path), path, _WHAT, _LARGEST)
-            self._opened[key] = LimitTable(
+            self._opened[how] = LimitTable(
                 path,
                 self.sources[path],
                 sheet=declared.sheet,
                 columns=dict(declared.columns),
                 instruments=self._instruments,
                 units=units,
-                by_name=by_name,
+                key=key,
             )
-        return self._opened[key]
+        return self._opened[how]

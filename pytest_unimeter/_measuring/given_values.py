@@ -99,7 +99,7 @@ def _from_table(
     from pytest_unimeter._limits.tables.row_limits import Terms
 
     own_units = _own_units(value, unit)
-    table = tables.open(declared, caller.variant, by_name=True, units=[unit] if unit else own_units)
+    table = tables.open(declared, caller.variant, key="name", units=[unit] if unit else own_units)
     row = table.named(name)
     caller.rows.add([table.use([row.number], is_partial=declared.is_partial)])
     if (text := row.equals()) and not _is_number(value):
@@ -116,7 +116,8 @@ def _own_units(value: object, unit: str | None) -> tuple[str, ...]:
 def _judge_number(check: Check, value: object, unit: str | None) -> Measurement:
     try:
         if isinstance(value, Reading):
-            exact, full_scale = _converted(value, check)
+            exact, full_scale = converted(value, check.unit)
+            exact = None if _is_overload(value.exact, check.limits) else exact
         else:
             exact, full_scale = _number(value, unit, check.limits), None
     except ConfigError as error:
@@ -159,20 +160,18 @@ def _is_overload(given: object, limits: Limits) -> bool:
     return True
 
 
-def _converted(reading: Reading, check: Check) -> tuple[Decimal | None, Decimal | None]:
-    """The value and full scale of a reading, in the unit of the check."""
+def converted(reading: Reading, unit: str) -> tuple[Decimal | None, Decimal | None]:
+    """The value and full scale of a reading, in `unit`."""
     if reading.is_stale:
         raise ConfigError(
             f"{reading} was read before this DUT's turn. Take the reading in the test, or in a "
             "fixture that is not cached."
         )
     exact, full_scale = _decimal(reading.exact), _decimal(reading.full_scale)
-    if (power := power_between(reading.unit, check.unit)) is None:
+    if (power := power_between(reading.unit, unit)) is None:
         raise ConfigError(
-            f"{reading} is not in {symbol(check.unit)}. Set the instrument to the right function."
+            f"{reading} is not in {symbol(unit)}. Set the instrument to the right function."
         )
-    if _is_overload(exact, check.limits):
-        exact = None
     return exact and exact.scaleb(power), full_scale and full_scale.scaleb(power)
 
 

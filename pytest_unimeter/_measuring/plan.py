@@ -1,7 +1,9 @@
 """From a test's declarations to its plan: one trigger of each instrument, and what to judge."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._bench.bench import Bench
@@ -112,6 +114,13 @@ class Planner:
     def instrument(self, name: str | None, candidates: Sequence[str]) -> Instrument:
         """The one of this name, or else the only candidate."""
         return InstrumentLookup(self._bench.instruments, candidates, None).instrument(name)
+
+    def name_in_suite(self, path: Path) -> str:
+        """The path as the record keeps it: from the station file's folder, with slashes."""
+        try:
+            return Path(os.path.relpath(path, self._station.path.parent)).as_posix()
+        except ValueError:  # It is on another drive of Windows.
+            return path.as_posix()
 
     def _lookup(self, context: Context) -> InstrumentLookup:
         instruments, used = self._bench.instruments, context.instruments

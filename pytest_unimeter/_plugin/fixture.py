@@ -4,7 +4,7 @@ import inspect
 import os
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
@@ -36,7 +36,7 @@ class Unimeter:
 
     def __init__(self, run: Run, runner: PytestRunner, planner: Planner) -> None:
         self._run, self._runner, self._planner = run, runner, planner
-        for name in ("measure", "record", "log", "attach", "confirm", "ask"):
+        for name in ("measure", "record", "curve", "log", "attach", "confirm", "ask"):
             setattr(self, name, runner.phases.recording_mistakes(getattr(self, name)))
 
     @property
@@ -81,6 +81,28 @@ class Unimeter:
         test = self._evidence.test
         caller = Caller(test.context, test.folder, self.dut.variant, _place_of_call())
         judged = judge_value(self._planner, caller, name, value, unit, {"blame": blame, **limits})
+        return self._evidence.add([judged])[0]
+
+    def curve(
+        self,
+        name: str,
+        x: Iterable[Any],
+        y: Iterable[Any],
+        unit: str | None = None,
+        *,
+        x_unit: str | None = None,
+        mask: str | os.PathLike[str] | Iterable[Iterable[Value | None]],
+        **keywords: Any,
+    ) -> Measurement:
+        """Judge samples by a mask, as one measurement whose value is their smallest margin."""
+        from pytest_unimeter._measuring.curves import Series, judge_curve
+
+        test = self._evidence.test
+        caller = Caller(test.context, test.folder, self.dut.variant, _place_of_call())
+        series = Series(x, x_unit), Series(y, unit)
+        judged, samples = judge_curve(self._planner, caller, name, *series, mask, keywords)
+        if samples:
+            self._evidence.keep_data(samples)
         return self._evidence.add([judged])[0]
 
     def log(self, name: str, value: object, unit: str | None = None) -> None:

@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+from collections.abc import Sized
 from decimal import Decimal
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.readings import Reading
 from pytest_unimeter._model.records import LARGEST_ATTACHMENT, Attachment, Log
 from pytest_unimeter._sheets.user_files import read_file
+
+_MOST_LOGGED = 1000
 
 
 def log_of(name: str, value: object, unit: str | None) -> Log:
@@ -23,7 +26,20 @@ def log_of(name: str, value: object, unit: str | None) -> Log:
     is_long = isinstance(value, int) and abs(value) > 2**53
     if isinstance(value, numbers.Real | Decimal) and not is_long and math.isfinite(value):
         return Log(name, float(value), unit)
-    return Log(name, unit=unit, text=str(value))
+    return Log(name, unit=unit, text=_as_text(name, value))
+
+
+def _as_text(name: str, value: object) -> str:
+    if isinstance(value, Sized) and not isinstance(value, str | bytes | bytearray):
+        count = size if isinstance(size := getattr(value, "size", None), int) else len(value)
+        if count > _MOST_LOGGED:
+            raise ConfigError(
+                f"{quoted(name)} has {count:,} values, and a log holds {_MOST_LOGGED:,}. "
+                "Judge them with unimeter.curve, or store them as a file with unimeter.attach."
+            )
+        if hasattr(value, "tolist"):  # An array's own text leaves out digits and values.
+            return str(value.tolist())
+    return str(value)
 
 
 def attachment_of(name: str, content: object) -> Attachment:

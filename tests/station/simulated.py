@@ -4,6 +4,7 @@ from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._limits.declarations import declare
 from pytest_unimeter._limits.judged_rows import JudgedRows
+from pytest_unimeter._measuring.curves import Series, judge_curve
 from pytest_unimeter._measuring.given_values import Caller, judge_value
 from pytest_unimeter._measuring.measuring import Measurer
 from pytest_unimeter._measuring.plan import Context, Planner
@@ -43,6 +44,12 @@ class Simulated:
     def record(self, name, value, unit=None, **keywords):
         caller = Caller(Context(test="t", module="m"), self.folder, "A", "test_it.py:7", self.rows)
         return judge_value(self.planner, caller, name, value, unit, keywords)
+
+    def curve(self, x, y, mask, unit="V", x_unit="s", **keywords):
+        caller = Caller(Context(test="t", module="m"), self.folder, "A", "test_it.py:7", self.rows)
+        series = Series(x, x_unit), Series(y, unit)
+        judged, self.samples = judge_curve(self.planner, caller, "it", *series, mask, keywords)
+        return judged
 
     def script(self, *scans):
         """What each trigger reads: a value, or a mapping by channel. The last one repeats."""

@@ -107,7 +107,7 @@ def test_columns_names_the_titles_and_wins_over_those_that_we_know(titles, colum
     ("columns", "message"),
     [
         ({}, 'add columns={"channel": "…", "low": "…", "high": "…"} beside table='),
-        ({"low": "Cold (min)"}, "add columns={'high': 'Cold (max)'} beside table="),
+        ({"low": "Cold (min)"}, "add columns={'high': 'Cold (max)'} to the marker or call"),
         ({"low": "Cold (min)", "high": "Cold (mx)"}, "'Cold (mx)'. Did you mean 'Cold (max)'?"),
         ({"low": "Kalt"}, "Check the titles in columns={'low': 'Kalt'}"),
         ({"min": "Cold (min)"}, "unknown key of columns 'min'"),

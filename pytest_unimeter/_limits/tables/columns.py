@@ -13,6 +13,7 @@ from pytest_unimeter._sheets.cells import Cell, Sheet
 from pytest_unimeter._sheets.titles import check_capitals, split_brackets, words_of
 
 VALUES = ("low", "high", "nominal", "tolerance")
+NUMERIC = (*VALUES, "x")
 NOT_LIMITS = {"typ", "typical", "measured", "actual", "mean", "average", "reading", "expected"}
 """Words in the titles of columns that hold values, but no limits."""
 PREFIX_WORDS = {"pico": "p", "nano": "n", "micro": "µ", "milli": "m", "kilo": "k", "mega": "M"}
@@ -61,27 +62,29 @@ class Column(NamedTuple):
 class Vocabulary:
     """Tells what a title means: first by the user's `columns=`, then by the titles that we know."""
 
-    def __init__(self, given: Mapping[str, str | None], units: Sequence[str]) -> None:
+    def __init__(self, given: Mapping[str, str | None], units: Sequence[str], key: str) -> None:
         """`units` are the instruments' and the call's own, which a title may end in."""
-        for role in given.keys() - set(_ROLES):
-            raise unknown("key of columns", role, _ROLES)
-        self.given, self.units = given, units
+        roles = dict.fromkeys((key, *_ROLES))
+        for role in given.keys() - roles:
+            raise unknown("key of columns", role, roles)
+        self.given, self.units, self.key = given, units, key
 
     def meaning(self, title: str) -> tuple[str | None, str]:
         """The role of a column, and the unit in its title."""
         name, unit = self._split(" ".join(title[:_LONGEST_TITLE].split()))
         for role, own in self.given.items():
             if own and alike(own, title):
-                return role, unit if role in VALUES and not _role(unit) else ""
-        known = _role(name)
+                return role, unit if role in NUMERIC and not _role(unit) else ""
+        known = self.key if _key(name) == self.key else _role(name)
         return (None, "") if known in self.given else (known, unit if known else "")
 
-    def is_header(self, titles: Sequence[str], *, by_name: bool) -> bool:
+    def is_header(self, titles: Sequence[str]) -> bool:
         roles = {self.meaning(title)[0] for title in titles}
         keys = [key_of(title) for title in titles]
         has_name = "name" in roles or any(re.fullmatch(_NAME_TITLES, key) for key in keys)
         has_channel = "channel" in roles or (has_name and "instrument" in {*keys, *roles})
-        return (has_name if by_name else has_channel) and not roles.isdisjoint((*VALUES, "equals"))
+        has_key = {"name": has_name, "channel": has_channel, "x": "x" in roles}[self.key]
+        return has_key and not roles.isdisjoint((*VALUES, "equals"))
 
     def _split(self, title: str) -> tuple[str, str]:
         if _role(title):
@@ -102,7 +105,7 @@ def join_units_row(sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
     for position, title in enumerate(titles):
         role, unit = vocabulary.meaning(title.text)
         below = sheet.rows[0].cell(position).text.strip("()[]")
-        if role in VALUES and below and _looks_like_a_unit(below, units) and unit in ("", below):
+        if role in NUMERIC and below and _looks_like_a_unit(below, units) and unit in ("", below):
             titles[position] = Cell(title.text if unit else f"{title.text} ({below})")
         elif role in (*VALUES, "equals") and below.strip("-"):
             return sheet
@@ -110,7 +113,7 @@ def join_units_row(sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
 
 
 def find_columns(
-    sheet: Sheet, vocabulary: Vocabulary, instruments: Collection[str], *, by_name: bool
+    sheet: Sheet, vocabulary: Vocabulary, instruments: Collection[str]
 ) -> dict[str, Column]:
     """The columns that matter, by role. "low unit" is the role of a title such as Min unit."""
     columns: dict[str, Column] = {}
@@ -136,7 +139,7 @@ def find_columns(
     if scale and "unit" not in columns and _holds_only_ohms("", sheet.filled(scale.position)):
         del columns["scale"]  # It holds the whole unit.
     _fall_back(columns, "unit", sheet, _holds_only_ohms)
-    if by_name or "channel" not in columns:
+    if vocabulary.key == "name" or "channel" not in columns:
         _fall_back(columns, "name", sheet, _holds_names)
     return columns
 

@@ -103,7 +103,7 @@ def _refuse_unknown_limit(sheet: Sheet, position: int, roles: Collection[str]) -
         raise ConfigError(
             f"{sheet.place(sheet.header, position)}: {quoted(title)} is not a known title, but "
             "the column looks like a limit. Call it low, high or tolerance, or add "
-            f"columns={{{lacking[0]!r}: {quoted(title)}}} beside table=. "
+            f"columns={{{lacking[0]!r}: {quoted(title)}}} to the marker or call. "
             "If the table has no such limit, give None there in place of the title."
         )
 

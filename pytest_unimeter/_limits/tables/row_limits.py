@@ -64,6 +64,12 @@ class RowReader:
             if fault := self.cell(role).fault:
                 raise ConfigError(f"{self.place(role)}: {fault}")
 
+    def x(self) -> str:
+        """A mask's x, with the unit of its title. The row's own unit is that of the limits."""
+        with located(self.place("x")):
+            text = self._mark.plain(self.cell("x"))
+        return f"{text} {self.title_unit('x')}".strip() if text[-1:].isdigit() else text
+
     def equals(self) -> str:
         """The text that the row expects; "" where it has limits instead."""
         if (text := self.text("equals")) and any(map(self.text, VALUES)):
@@ -93,7 +99,7 @@ class RowReader:
                 "Give low or high, or nominal and tolerance, or remove the row."
             )
         if "tolerance" not in given:
-            self._check_complete()
+            self.check_complete()
         place = self.place(*given)
         if given.keys() - {"nominal"} == {"low"} and is_kept_in_low(self.text("comparison")):
             given["high"] = given.pop("low")
@@ -107,7 +113,7 @@ class RowReader:
         """Add the unit of the call; or, where a recorded value has none, the row's own."""
         unit = terms.keywords.get("unit") or ""
         if terms.is_for_record and not unit and not terms.own_units:
-            unit = self.text("unit") or max(column.unit for column in self._columns.values())
+            unit = self.text("unit") or max(self.title_unit(role) for role in VALUES)
         is_known = not unit or (parse_unit(unit, *terms.own_units) or (0, None))[1]
         return terms if is_known else terms._replace(own_units=(*terms.own_units, unit))
 
@@ -123,7 +129,7 @@ class RowReader:
         excluded &= sides
         return "both" if len(excluded) > 1 else next(iter(excluded), None)
 
-    def _check_complete(self) -> None:
+    def check_complete(self) -> None:
         """A line of text that was cut short must not leave a side open."""
         for role in ("low", "high", "scale", "comparison"):
             column = self._columns.get(role)
@@ -160,6 +166,9 @@ class RowReader:
                 "Write a prefix such as m or k, or put the whole unit in the unit column."
             )
         return text
+
+    def title_unit(self, role: str) -> str:
+        return self._columns[role].unit if role in self._columns else ""
 
     def _title(self, role: str) -> str:
         column = self._columns.get(role)

@@ -2,17 +2,24 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._limits.judged_rows import TableUse
-from pytest_unimeter._limits.tables.columns import VALUES, Vocabulary, find_columns, join_units_row
+from pytest_unimeter._limits.masks import Corner, Mask, make_mask
+from pytest_unimeter._limits.tables.columns import (
+    NUMERIC,
+    VALUES,
+    Vocabulary,
+    find_columns,
+    join_units_row,
+)
 from pytest_unimeter._limits.tables.ignored_columns import check_ignored
 from pytest_unimeter._limits.tables.row_limits import RowReader, Terms
 from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limits import Limits
+from pytest_unimeter._model.quantities import has_prefix
 from pytest_unimeter._model.text import alike
 from pytest_unimeter._sheets.cells import Content, Line, Sheet, column_letters
 from pytest_unimeter._sheets.decimal_mark import DecimalMark
@@ -48,20 +55,21 @@ class LimitTable:
         columns: Mapping[str, str | None],
         instruments: Mapping[str, Sequence[str]],
         units: Sequence[str] = (),
-        by_name: bool = False,
+        key: str = "channel",
     ) -> None:
         """`instruments` gives the units of each of the station's; titles may also use `units`."""
         units = [*units, *(unit for own in instruments.values() for unit in own)]
-        vocabulary = Vocabulary(columns, units)
+        vocabulary = Vocabulary(columns, units, key)
         self._path, self._instruments = path.resolve(), instruments
-        self._sheet = join_units_row(_open(path.name, data, sheet, vocabulary, by_name), vocabulary)
-        self._columns = find_columns(self._sheet, vocabulary, instruments, by_name=by_name)
+        self._sheet = join_units_row(_open(path.name, data, sheet, vocabulary), vocabulary)
+        self._columns = find_columns(self._sheet, vocabulary, instruments)
         ignored = check_ignored(self._sheet, self._columns, columns)
-        numeric = [self._columns[role].position for role in VALUES if role in self._columns]
+        numeric = [self._columns[role].position for role in NUMERIC if role in self._columns]
         self._sheet.check_shape(numeric)
         self._mark = DecimalMark(self._sheet, numeric)
         self._check_title_rows()
         self._read: dict[object, tuple[Row, ...]] = {}
+        self._masks: dict[object, Mask] = {}
         self._found: dict[str, RowReader] = {}
         # A cell that stands alone in its row is a heading, and holds no limit that could be judged.
         filled = (line for line in self._sheet.rows if sum(map(bool, line.texts)) > 1)
@@ -86,6 +94,20 @@ class LimitTable:
                 else (self._row(self.named(name), terms, needs_channel=False),)
             )
         return self._read[key]
+
+    def mask(self, x_unit: str | None, unit: str | None) -> Mask:
+        """The rows as the mask of a curve whose samples are in these units."""
+        if (x_unit, unit) not in self._masks:
+            terms, corners = Terms({"unit": unit}, is_for_record=True), []
+            for reader in self._readers():
+                reader.check_cells()
+                reader.check_complete()
+                limits = reader.limits(terms) if any(map(reader.text, VALUES)) else None
+                corners.append(Corner(reader.place(), reader.x(), limits))
+            in_title = self._columns["x"].unit
+            along = x_unit or (None if has_prefix(in_title) else in_title)
+            self._masks[x_unit, unit] = make_mask(self.name, corners, along, unit)
+        return self._masks[x_unit, unit]
 
     def _all(self, terms: Terms) -> tuple[Row, ...]:
         rows: dict[object, Row] = {}
@@ -153,9 +175,12 @@ class LimitTable:
         """A row of limits that was sorted or pasted above the header must not go untested."""
         for reader in map(self._reader, self._sheet.title_rows):
             has_limit = any(_LIMIT.fullmatch(reader.cell(role).text) for role in VALUES)
-            if has_limit and _CHANNEL.fullmatch(reader.cell("channel").text):
+            has_key = _CHANNEL.fullmatch(reader.text("channel")) or _LIMIT.fullmatch(
+                reader.text("x")
+            )
+            if has_limit and has_key:
                 raise ConfigError(
-                    f"{reader.place('channel')}: this looks like a channel's limits, but the "
+                    f"{reader.place('channel', 'x')}: this looks like a row of limits, but the "
                     f"header is row {self._sheet.header.number}. Move the row below it."
                 )
 
@@ -175,19 +200,17 @@ class LimitTable:
         )
 
 
-def _open(
-    name: str, data: bytes, sheet: str | None, vocabulary: Vocabulary, by_name: bool
-) -> Sheet:
-    is_header = partial(vocabulary.is_header, by_name=by_name)
-    content = Content("limits", is_header, _MOST_ROWS, "Pick one with sheet=")
+def _open(name: str, data: bytes, sheet: str | None, vocabulary: Vocabulary) -> Sheet:
+    content = Content("limits", vocabulary.is_header, _MOST_ROWS, "Pick one with sheet=")
     if found := read_sheet(name, data, content, sheet):
         return found
-    key = "name" if by_name else "channel"
+    key = vocabulary.key
+    keyword = "mask" if key == "x" else "table"
     given = f" Check the titles in columns={vocabulary.given}." if vocabulary.given else ""
     raise ConfigError(
         f"{name}{f', sheet {sheet}' if sheet else ''}: no row names the columns.{given} The header "
         f"needs {key}, then low and high, or nominal and tolerance. For other titles, add "
-        f'columns={{"{key}": "…", "low": "…", "high": "…"}} beside table=.'
+        f'columns={{"{key}": "…", "low": "…", "high": "…"}} beside {keyword}=.'
     )
 
 

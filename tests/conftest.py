@@ -17,3 +17,9 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report
+
+
+def pytest_collection_modifyitems(items):
+    """A test that hangs fails, and the rest still run."""
+    for item in items:
+        item.add_marker(pytest.mark.timeout(int(os.environ.get("TEST_SECONDS", "150"))))

@@ -1,6 +1,5 @@
 station: EOL-2
 product: {part: WH-7}
-strict: true
 serial_pattern: 'WH\d{4}'
 nests:
   A: {scanner: 1-7}

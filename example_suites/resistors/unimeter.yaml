@@ -1,6 +1,5 @@
 station: SORT-1
 product: {part: R-4K7}
-strict: true
 instruments:
   meter:
     model: UT3516+

@@ -1,6 +1,5 @@
 station: TRAY-1
 product: {part: R-100}
-strict: true
 tray: {scanner: 1-30}
 instruments:
   scanner:

@@ -10,10 +10,13 @@ from pytest_unimeter._config.nearest_station import STATION_FILE
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._config.station_file import find_station
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._suite.approved_file import Approved, read_approved, write_approved
-from pytest_unimeter._suite.blind_spots import blind_spots
+from pytest_unimeter._suite.approved_file import (
+    Approved,
+    approved_path,
+    read_approved,
+    write_approved,
+)
 from pytest_unimeter._suite.changes import changes, contents
-from pytest_unimeter._suite.late_files import with_late_files
 from pytest_unimeter._suite.snapshot import Snapshot, take_snapshot
 
 
@@ -32,25 +35,22 @@ def approve(by: str, note: str, path: Path | None) -> None:
     if not by.strip() or not note.strip():
         raise ConfigError("--by or --note is empty. Say who approves, and why.")
     station = find_station(path)
-    suite = collect(station)
-    now = with_late_files(take_snapshot(station, suite), station, suite)
+    now = take_snapshot(station, collect(station))
     click.echo("\n  ".join(_comparison(station, now)))
-    if lines := blind_spots(now, station, suite):
-        click.echo("\n  ".join(["Not covered, so keep limits out of these:", *lines]))
     at = datetime.now(UTC).isoformat(timespec="seconds")
     written = write_approved(station, Approved(by.strip(), note.strip(), at, now))
     click.echo(f"Wrote {written}. Commit it with the suite.")
-    if not station.approval_required:
-        click.echo(f"To hold production to it, add `approval: required` to {station.path.name}.")
+    if station.approval_required is False:
+        click.echo(f"To hold production to it, remove `approval: off` from {station.path.name}.")
 
 
 def _comparison(station: Station, now: Snapshot) -> list[str]:
     """A heading, and the lines under it."""
+    if not approved_path(station).exists():
+        return ["This is the first approval. It covers:", *contents(now)]
     try:
-        last, heading = read_approved(station), "This is the first approval. It covers:"
+        last = read_approved(station)
     except ConfigError:
-        last, heading = None, "The last approval cannot be read. This one covers:"
-    if not last:
-        return [heading, *contents(now)]
+        return ["The last approval cannot be read. This one covers:", *contents(now)]
     lines = changes(last.snapshot, now)
     return [f"Changes since {last}:" if lines else f"Nothing has changed since {last}.", *lines]

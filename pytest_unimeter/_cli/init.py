@@ -14,7 +14,6 @@ from pytest_unimeter._model.quantities import OHM
 _STATION = """\
 station: EOL-1
 product: {{part: MY-PART, revision: A}}
-strict: true  # Refuse forms that are legal but probably wrong.
 instruments:
   {name}:  # This name is the fixture that tests ask for.
     model: {model}

@@ -7,6 +7,7 @@ from pytest_unimeter._config.yaml_nodes import Node
 from pytest_unimeter._model.channels import format_channels, parse_channels
 from pytest_unimeter._model.errors import unknown
 
+_MOST_NESTS = 254  # STDF can number no more sites.
 _Wiring = dict[str, tuple[int, ...]]
 """The wired channels of each scanner."""
 
@@ -27,6 +28,7 @@ def _tray(node: Node, instruments: Collection[str]) -> dict[str, _Wiring]:
         raise node.error("a tray's scanners differ in their number of channels. Give each as many.")
     if (size := max(sizes, default=0)) < 2:
         raise node.error("a tray needs several channels. Write it as `tray: {scanner: 1-30}`.")
+    _check_count(node, size)
     return {
         str(place + 1): {name: (channels[place],) for name, channels in wiring.items()}
         for place in range(size)
@@ -39,6 +41,7 @@ def _nests(node: Node, instruments: Collection[str]) -> dict[str, _Wiring]:
             "nests takes their names, as in [A, B], or each with its channels, as in "
             "`A: {scanner: 1-7}`. Correct it."
         )
+    _check_count(node, len(node.content))
     if isinstance(node.content, list):
         return {name: {} for name in node.names()}
     nests: dict[str, _Wiring] = {}
@@ -48,6 +51,11 @@ def _nests(node: Node, instruments: Collection[str]) -> dict[str, _Wiring]:
             _check_apart(nest, wiring, other, taken)
         nests[name] = wiring
     return nests
+
+
+def _check_count(node: Node, count: int) -> None:
+    if count > _MOST_NESTS:
+        raise node.error(f"{count} nests are too many. Use at most {_MOST_NESTS} on one station.")
 
 
 def _check_apart(nest: Node, wiring: _Wiring, other: str, taken: _Wiring) -> None:

@@ -24,7 +24,7 @@ class Reference(NamedTuple):
     only_for: frozenset[str] = frozenset()
     """The variants that need it; empty where all do."""
 
-    def holds_up(self, variant: str | None) -> bool:
+    def is_required_for(self, variant: str | None) -> bool:
         """Whether a DUT must wait while this reference is due. One of no known variant must."""
         return not self.only_for or variant is None or variant in self.only_for
 
@@ -49,8 +49,8 @@ class Station:
     """All that a station file says, checked and with its variables filled in."""
 
     path: Path
-    source: bytes
-    """The file as the archive keeps it: with variables unexpanded, and without passwords."""
+    source: bytes = field(repr=False)
+    """The file as it was read. It may hold passwords, so never show or store it."""
     name: str
     instruments: Mapping[str, InstrumentConfig]
     archive: Path
@@ -61,10 +61,11 @@ class Station:
     """The name of the instrument that measures the temperature, or a fixed one in °C."""
     references: Mapping[str, Reference] = field(default_factory=dict)
     max_attempts: int | None = None
-    strict: bool = False
+    strict: bool = True
     dut_timeout: float | None = None
-    """The most seconds that one DUT may take."""
+    """The most seconds that one DUT may take. Infinite for `off`, and None if it is not given."""
     operation: str | None = None
+    route: tuple[str, ...] = ()
     after: tuple[str, ...] = ()
     route_archive: str | None = field(default=None, repr=False)
     """An absolute folder, or a URL. A URL may hold a password, so never show it."""
@@ -73,7 +74,16 @@ class Station:
     variants: Mapping[str, Product] = field(default_factory=dict)
     labels: Mapping[str, re.Pattern[str]] = field(default_factory=dict)
     serial_example: str | None = None
-    approval_required: bool = False
+    approval_required: bool | None = None
+    """None if it is not given. Then it is required once the suite has been approved."""
+    include: tuple[Path, ...] = ()
+    ignore: tuple[str, ...] = ()
+    """Patterns of names, or with a slash of paths that count from the station file."""
+    image: Path | None = None
+    sync: tuple[str, ...] = field(default=(), repr=False)
+    """URLs, which may hold passwords."""
+    keep_reports: float | None = None
+    """In seconds."""
 
     @property
     def serial_hint(self) -> str:

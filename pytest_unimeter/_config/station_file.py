@@ -1,25 +1,27 @@
 """Reading the station file."""
 
+import math
 import os
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
+from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._config.instrument_keys import read_instruments
 from pytest_unimeter._config.nearest_station import STATION_FILE, nearest_station
 from pytest_unimeter._config.nest_keys import read_nests
-from pytest_unimeter._config.passwords import file_without_passwords, without_passwords
 from pytest_unimeter._config.station import (
-    InstrumentConfig,
     Product,
     Reference,
     Station,
 )
-from pytest_unimeter._config.yaml_nodes import Node, parse_yaml, read_keys
+from pytest_unimeter._config.yaml_nodes import Node, parse_yaml
 from pytest_unimeter._instruments.kinds import Whole, parse_switch
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.quantities import CELSIUS, parse_in, parse_seconds
+from pytest_unimeter._model.secrets import keep_secret
 from pytest_unimeter._model.text import alike
 from pytest_unimeter._sheets.user_files import read_file
 
@@ -27,20 +29,30 @@ DEFAULT_ARCHIVE = "unimeter-results"
 PLAUSIBLE_CELSIUS = (-40, 100)
 
 _LARGEST = 1_000_000
-_STATION_KEYS = (
-    *("station", "product", "serial_pattern", "archive", "instruments"),
-    *("temperature", "references", "max_attempts", "strict", "dut_timeout"),
-    *("operation", "after", "route_archive", "nests", "tray"),
-    *("variants", "labels", "serial_example", "approval"),
-)
+_READ_TOGETHER = ("product", "temperature", "nests", "tray")
+"""The keys that depend on others, or fill several fields."""
+_FIELDS = {"station": "name", "approval": "approval_required"}
+"""The fields of a `Station` that are not named as their keys."""
 
 
 def default_archive() -> Path:
-    """The nearest station file's archive. Variables that only its other keys use may be unset."""
+    """The nearest station file's archive."""
+    path, given = _of_nearest_station("archive")
+    return path.parent / (given.read(archive_folder) if given else DEFAULT_ARCHIVE)
+
+
+def default_route_archive() -> str | None:
+    """The nearest station file's `route_archive`."""
+    path, given = _of_nearest_station("route_archive")
+    return given.read(lambda text: _route_archive(text, path.parent)) if given else None
+
+
+def _of_nearest_station(key: str) -> tuple[Path, Node | None]:
+    """The file, and this one key of it. Variables that only its other keys use may be unset."""
     if (path := nearest_station(Path.cwd())) is None:
-        return Path(DEFAULT_ARCHIVE)
+        return Path(STATION_FILE), None
     keys = parse_yaml(str(path), read_file(path, "station file", _LARGEST), expand=False).keys()
-    return _archive(path, {"archive": keys["archive"].expanded()} if "archive" in keys else {})
+    return path, keys[key].expanded() if key in keys else None
 
 
 def find_station(path: Path | None) -> Station:
@@ -54,48 +66,73 @@ def find_station(path: Path | None) -> Station:
 
 def load_station(path: Path) -> Station:
     source = read_file(path, "station file", _LARGEST)
-    try:
-        keys = parse_yaml(str(path), source).keys(_STATION_KEYS)
-        station = _station(path, file_without_passwords(source), keys)
-        _check_agreement(station, keys)
-    except ConfigError as error:
-        raise ConfigError(without_passwords(str(error))) from None
+    folder = path.absolute().parent
+    readers = _readers(folder)
+    keys = parse_yaml(str(path), source).keys((*_READ_TOGETHER, *readers))
+    fields: dict[str, Any] = {"name": folder.resolve().name, "archive": folder / DEFAULT_ARCHIVE}
+    fields |= {_FIELDS.get(key, key): readers[key](keys[key]) for key in keys if key in readers}
+    instruments = fields.setdefault("instruments", {})
+    if "temperature" in keys:
+        fields["temperature"] = keys["temperature"].read(lambda t: _temperature(t, instruments))
+    if "product" in keys:
+        fields |= _product(keys["product"])._asdict()
+    if "route" in keys:
+        fields.setdefault("after", _before(fields.get("operation"), keys["route"]))
+    station = Station(
+        path=path.absolute(), source=source, nests=read_nests(keys, instruments), **fields
+    )
+    for instrument in station.instruments.values():
+        for name, value in instrument.options.items():
+            keep_secret(name, value)
+    _check_agreement(station, keys)
     return station
 
 
-def _station(path: Path, source: bytes, keys: Mapping[str, Node]) -> Station:
-    def each_of(key: str, valid: Collection[str] | None = None) -> dict[str, Node]:
-        return keys[key].keys(valid) if key in keys else {}
+def _readers(folder: Path) -> dict[str, Callable[[Node], object]]:
+    """How to read each key that stands by itself. Paths count from `folder`."""
 
-    instruments = read_instruments(each_of("instruments"), path.absolute().parent)
-    product = _product(keys["product"]) if "product" in keys else Product()
-    labels = each_of("labels", ("lot", "operator", "variant"))
-    plain: dict[str, Callable[[str], object]] = {
-        "serial_pattern": _pattern,
-        "serial_example": str,
-        "temperature": lambda text: _temperature(text, instruments),
-        "max_attempts": Whole(1, 1000).parse,
-        "strict": parse_switch,
-        "dut_timeout": parse_seconds,
-        "operation": str,
-        "route_archive": lambda text: _route_archive(text, path),
+    def one(parse: Callable[[str], object]) -> Callable[[Node], object]:
+        return lambda node: node.read(parse)
+
+    def several(parse: Callable[[str], object]) -> Callable[[Node], object]:
+        return lambda node: tuple(each.read(parse) for each in node.items())
+
+    def by_name(read: Callable[[Node], object], *valid: str) -> Callable[[Node], object]:
+        return lambda node: {name: read(each) for name, each in node.keys(valid or None).items()}
+
+    return {
+        "station": Node.text,
+        "instruments": lambda node: read_instruments(node.keys(), folder),
+        "serial_pattern": one(_pattern),
+        "serial_example": Node.text,
+        "variants": by_name(_product),
+        "labels": by_name(one(_label_pattern), "lot", "operator", "variant"),
+        "image": one(lambda text: _existing(text, folder)),
+        "strict": one(parse_switch),
+        "approval": one(_is_required),
+        "include": several(lambda text: _existing(text, folder)),
+        "ignore": several(lambda text: text.replace("\\", "/").removeprefix("**/").rstrip("/")),
+        "dut_timeout": one(lambda text: math.inf if alike(text, "off") else parse_seconds(text)),
+        "references": by_name(_reference),
+        "max_attempts": one(Whole(1, 1000).parse),
+        "operation": Node.text,
+        "route": Node.names,
+        "after": Node.names,
+        "archive": one(lambda text: folder / archive_folder(text)),
+        "route_archive": one(lambda text: _route_archive(text, folder)),
+        "sync": several(_destination),
+        "keep_reports": one(_interval),
     }
-    return Station(
-        path=path.absolute(),
-        source=source,
-        name=keys["station"].text() if "station" in keys else path.resolve().parent.name,
-        instruments=instruments,
-        archive=_archive(path, keys),
-        part=product.part,
-        revision=product.revision,
-        variants={name: _product(node) for name, node in each_of("variants").items()},
-        references={serial: _reference(node) for serial, node in each_of("references").items()},
-        labels={kind: node.read(_label_pattern) for kind, node in labels.items()},
-        after=keys["after"].names() if "after" in keys else (),
-        nests=read_nests(keys, instruments),
-        approval_required="approval" in keys and keys["approval"].read(_is_required),
-        **read_keys(keys, plain),
-    )
+
+
+def _before(operation: str | None, route: Node) -> tuple[str, ...]:
+    if operation not in (names := route.names()):
+        raise route.error(
+            f"say which of these this station does, as in `operation: {names[0]}`."
+            if names
+            else "route is empty. Name its operations, or remove it."
+        )
+    return names[: names.index(operation)]
 
 
 def _check_agreement(station: Station, keys: Mapping[str, Node]) -> None:
@@ -125,24 +162,37 @@ def _check_example(text: str, station: Station) -> None:
     station.check_serial(text)
 
 
-def _archive(path: Path, keys: Mapping[str, Node]) -> Path:
-    given = keys["archive"].read(archive_folder) if "archive" in keys else DEFAULT_ARCHIVE
-    return path.absolute().parent / given
-
-
 def archive_folder(text: str) -> Path:
     if "://" in text:  # The message does not quote it, as it may hold a password.
         raise ConfigError("a station stores to a local folder. Copy it on with `unimeter sync`.")
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path raises for an unknown user)
 
 
-def _route_archive(text: str, station_file: Path) -> str:
+def _route_archive(text: str, folder: Path) -> str:
     if text.startswith(("postgresql://", "postgres://")):
         return text
     # The message does not quote the text, as that may be a mistyped address with a password.
     if re.search(r"://|:.+@|password\s*=|^postgres(ql)?:", text, re.IGNORECASE):
         raise ConfigError("give a folder, or a server as postgresql://USER@HOST/DATABASE.")
-    return str(station_file.absolute().parent / archive_folder(text))
+    return str(folder / archive_folder(text))
+
+
+def _destination(text: str) -> str:
+    if not text.startswith(("postgresql://", "postgres://", "https://", "http://")):
+        raise ConfigError("give postgresql://USER@HOST/DATABASE, or https://HOST/PATH.")
+    return text
+
+
+def _existing(text: str, folder: Path) -> Path:
+    if not (path := Path(os.path.normpath(folder / text.replace("\\", "/")))).exists():
+        raise ConfigError(f"there is no {path}. Give a path that counts from the station file.")
+    return path
+
+
+def _interval(text: str) -> float:
+    if text[-1].isdigit():
+        raise ConfigError("the interval has no unit. Write it as 8 h, 30 min or 1 d.")
+    return parse_seconds(text)
 
 
 def _product(node: Node) -> Product:
@@ -183,8 +233,6 @@ def _reference(node: Node) -> Reference:
     keys = node.keys(("every", "fails", "variant", "only_for"))
     if "every" not in keys:
         raise node.error(f"{node.key} needs an interval. Add one, such as `every: 8 h`.")
-    if keys["every"].text()[-1].isdigit():
-        raise keys["every"].error("the interval has no unit. Write it as 8 h, 30 min or 1 d.")
     fails = frozenset(each.text() for each in keys["fails"].items()) if "fails" in keys else None
     if fails is not None and not fails:
         raise node.error("`fails` is empty. Name what must fail, or remove it for a golden part.")
@@ -192,4 +240,4 @@ def _reference(node: Node) -> Reference:
     only_for = frozenset(keys["only_for"].names() if "only_for" in keys else ())
     if "only_for" in keys and not only_for:
         raise node.error("`only_for` is empty. Name the variants, or remove it to mean all.")
-    return Reference(keys["every"].read(parse_seconds), fails or frozenset(), variant, only_for)
+    return Reference(keys["every"].read(_interval), fails or frozenset(), variant, only_for)

@@ -3,9 +3,14 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from pytest_unimeter._model.secrets import starred
+
 
 class UnimeterError(Exception):
     """The base of every error that this package raises on purpose."""
+
+    def __str__(self) -> str:
+        return starred(super().__str__())
 
 
 class ConfigError(UnimeterError, ValueError):
@@ -22,6 +27,7 @@ class InstrumentError(UnimeterError):
     def __init__(
         self, instrument: str, port: str, cause: str, remedy: str, trace: str = ""
     ) -> None:
+        port, cause, trace = starred(port), starred(cause), starred(trace)
         super().__init__(instrument, port, cause, remedy)
         self.instrument = instrument
         self.port = port

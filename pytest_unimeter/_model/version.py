@@ -1,3 +1,3 @@
 """The version of this package. It stands apart, so that no file has to import the top one."""
 
-__version__ = "1.1.0"
+__version__ = "2.0.0"

@@ -5,20 +5,18 @@ import pickle
 from collections.abc import Mapping
 from pathlib import Path
 
-from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._measuring.judging import Check
 from pytest_unimeter._production.suite import Suite
 from pytest_unimeter._suite.collected import HANDOVER_VARIABLE, CollectedSuite
 
 
-def as_data(suite: Suite, files: Mapping[Path, bytes], bench: Bench) -> CollectedSuite:
+def as_data(suite: Suite, files: Mapping[str, str]) -> CollectedSuite:
     checks: dict[str | None, list[Check]] = {}
     for test in suite.tests:
         for own, plan in test.plans.items():
             for variant in [own] if own or not test.variants else sorted(test.variants):
                 checks.setdefault(variant, []).extend(c for each in plan for c in each.checks)
-    units = {name: instrument.units for name, instrument in bench.instruments.items()}
-    return CollectedSuite(checks, files, units)
+    return CollectedSuite(checks, files)
 
 
 def hand_over(collected: CollectedSuite) -> None:

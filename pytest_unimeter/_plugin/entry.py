@@ -1,6 +1,7 @@
 """The pytest11 entry point. It loads nothing more until it finds a station file."""
 
 import inspect
+import sys
 from collections.abc import Generator
 from importlib import import_module
 from pathlib import Path
@@ -21,6 +22,8 @@ MARKERS = (
     "variants(*names): run only for these variants of the product",
     "together(): with nests, run once for the whole load, with one trigger of each scanner",
 )
+_EARLIER_MODULES = pytest.StashKey[set[str]]()
+"""The modules that were loaded before any conftest, and so are not the suite's."""
 _VALUE_OPTIONS = {
     "station": ("FILE", f"the station file (default: the nearest {STATION_FILE})"),
     "duts": ("FILE", "test the serials in this file; - reads a barcode scanner"),
@@ -61,10 +64,10 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None
     """A conftest that fails to import ends the run before it is configured."""
     options = early_config.known_args_namespace
     paths = options.file_or_dir or early_config.getini("testpaths") or ["."]
-    if _given_options(options) or _stations(early_config, options, paths):
-        _load(early_config, "file_watch").watch_files(early_config)  # A conftest may read limits.
-        if getattr(options, "xmlpath", None):
-            _load(early_config, "session").open_run_report(options.xmlpath).close()
+    early_config.stash[_EARLIER_MODULES] = set(sys.modules)
+    is_ours = _given_options(options) or _stations(early_config, options, paths)
+    if is_ours and getattr(options, "xmlpath", None):
+        _load(early_config, "session").open_run_report(options.xmlpath).close()
     yield from _explaining_our_hooks()
 
 
@@ -95,13 +98,12 @@ def pytest_configure(config: pytest.Config) -> None:
     if options.help or options.version or options.markers:
         return
     stations = _stations(config, options, config.args)
-    if stations:
-        _load(config, "file_watch").watch_files(config)
-        _load(config, "session").start(config, stations)
-    elif given := _given_options(options):
+    given, earlier = _given_options(options), config.stash.get(_EARLIER_MODULES, set(sys.modules))
+    if stations and _load(config, "session").start(config, stations, earlier, bool(given)):
+        return
+    if given:
         raise _no_station(f"{given[0]} is given")
-    else:
-        config.pluginmanager.register(_WithoutStation())
+    config.pluginmanager.register(_WithoutStation())
 
 
 def _load(config: pytest.Config, module: str) -> ModuleType:

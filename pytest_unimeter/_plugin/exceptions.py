@@ -1,13 +1,17 @@
 """What the exceptions of pytest and of users' code mean for a DUT."""
 
+import traceback
 from collections.abc import Iterator, Sequence
 
 import pytest
 
 from pytest_unimeter._model.errors import UnimeterError
 from pytest_unimeter._model.records import Verdict, worst
+from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._production.attempt import Case
+
+_RUNNERS = ("_pytest.", "pluggy.", "pytest_unimeter.")
 
 
 class Failed(pytest.fail.Exception):  # type: ignore[misc,name-defined]
@@ -23,8 +27,20 @@ class Failed(pytest.fail.Exception):  # type: ignore[misc,name-defined]
 def describe(error: BaseException) -> str:
     first = next(_causes(error))
     is_worded = isinstance(first, UnimeterError | pytest.fail.Exception)
-    text = str(first).strip()
+    text = starred(str(first).strip())
     return text if is_worded and text else f"{type(first).__name__}: {text}".removesuffix(": ")
+
+
+def traceback_of(error: BaseException) -> str:
+    """Python's own, from the suite's first frame on. pytest's would show each call's arguments."""
+    start = error.__traceback__
+    while (
+        start
+        and start.tb_next
+        and start.tb_frame.f_globals.get("__name__", "").startswith(_RUNNERS)
+    ):
+        start = start.tb_next
+    return "".join(traceback.format_exception(type(error), error, start))
 
 
 def abort_in(error: BaseException) -> str | None:

@@ -22,6 +22,7 @@ from pytest_unimeter._model.readings import Reading
 from pytest_unimeter._model.records import Dut, Measurement, Verdict
 from pytest_unimeter._plugin.exceptions import Failed
 from pytest_unimeter._plugin.runner import PytestRunner
+from pytest_unimeter._production.attempt import as_property
 from pytest_unimeter._production.evidence import Evidence, has_error
 from pytest_unimeter._production.nest_rules import refuse_shared_readings
 from pytest_unimeter._production.run import Run
@@ -79,7 +80,13 @@ class Unimeter:
     ) -> Measurement:
         """Judge a value from anywhere. Bare numbers, also among the limits, are in `unit`."""
         test = self._evidence.test
-        caller = Caller(test.context, test.folder, self.dut.variant, _place_of_call())
+        caller = Caller(
+            test.context,
+            test.folder,
+            self.dut.variant,
+            _place_of_call(),
+            self._evidence.attempt.rows,
+        )
         judged = judge_value(self._planner, caller, name, value, unit, {"blame": blame, **limits})
         return self._evidence.add([judged])[0]
 
@@ -107,15 +114,17 @@ class Unimeter:
 
     def log(self, name: str, value: object, unit: str | None = None) -> None:
         """Keep a number, a `Reading` or some text with the record, without judging it."""
-        self._evidence.keep_data(log_of(name, value, unit))
+        self._evidence.attempt.keep(log_of(name, value, unit))
 
     def attach(self, name: str, content: bytes | str | os.PathLike[str]) -> None:
         """Store a file with the record. `content` is the file's bytes, or its path."""
-        self._evidence.keep_data(attachment_of(name, content))
+        self._evidence.attempt.keep(attachment_of(name, content))
 
     def confirm(self, question: str) -> bool:
         """Ask the operator. No fails the test when it ends."""
-        return self._put(question, self._run.operator.confirm)
+        answer = self._put(question, self._run.operator.confirm)
+        self._evidence.attempt.has_proof = True
+        return answer
 
     def ask(self, question: str) -> str:
         """Ask the operator for some text, and record it."""
@@ -123,13 +132,14 @@ class Unimeter:
 
     @property
     def _evidence(self) -> Evidence:
+        if threading.current_thread() in self._run.bench.stray_threads:
+            cause = "it used `unimeter`. Join it in that test."
+            self._runner.leftovers.end_for_stray_thread(cause)
+            raise SystemExit(cause)  # This ends just the thread.
         if (evidence := self._runner.phases.evidence) is None:
             raise ConfigError("no test is running. Use the unimeter fixture inside a test.")
         if self._runner.leftovers.in_session_fixture:
             raise ConfigError("a session fixture serves only the first DUT. Narrow its scope.")
-        is_stray = threading.current_thread() in self._runner.leftovers.stray_threads
-        if is_stray and self._run.station.nests:
-            raise ConfigError("this thread is left from another nest's test. Join it in that test.")
         if not isinstance(evidence, Evidence):
             raise ConfigError("a `together` test has no one DUT. Use unimeter in a later test.")
         return evidence
@@ -168,7 +178,7 @@ def fixtures(unimeter: Unimeter, bench: Bench, properties: dict[str, str]) -> Mo
     """A plugin that holds the fixtures. None does I/O, as pytest would keep its error all shift."""
 
     def record_testsuite_property(name: str, value: object) -> None:
-        properties[str(name)] = str(value)
+        properties.update([as_property(name, value)])
 
     values: dict[str, tuple[object, str]] = {
         "unimeter": (unimeter, "Measurements, values and questions from inside a test."),

@@ -110,9 +110,13 @@ def argument_names(item: pytest.Function) -> tuple[str, ...]:
 
 
 def is_ambiguous(item: pytest.Item, name: str) -> bool:
-    """Whether, for this test, a second fixture or a parameter has this fixture's name."""
+    """Whether, for this test, a parameter has this fixture's name, or a fixture that hides it.
+
+    A fixture that asks for the one that it overrides, as `def meter(meter)` does, hides nothing.
+    """
     definitions = item.session._fixturemanager.getfixturedefs(name, item) or ()
-    return len(definitions) > 1 or (hasattr(item, "callspec") and name in item.callspec.params)
+    independent = sum(name not in each.argnames for each in definitions)
+    return independent > 1 or (hasattr(item, "callspec") and name in item.callspec.params)
 
 
 def tear_down(session: pytest.Session, next_item: pytest.Item | None) -> None:
@@ -151,6 +155,14 @@ def forget_reports(reporter: pytest.TerminalReporter) -> None:
     reporter.stats.clear()
     if warnings:
         reporter.stats["warnings"] = warnings
+
+
+def filter_output(config: pytest.Config, clean: Callable[[str], str]) -> None:
+    """Pass all that pytest prints through `clean`, its tracebacks too."""
+    if config.pluginmanager.has_plugin("terminalreporter"):
+        writer: Any = config.get_terminal_writer()
+        write = writer.write
+        writer.write = lambda text, **style: write(clean(text), **style)
 
 
 def hide_test_counts(reporter: pytest.TerminalReporter) -> None:

@@ -1,6 +1,5 @@
 """From each test's markers to its plan. A mistake here stops the run before it measures."""
 
-import inspect
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
@@ -15,7 +14,7 @@ from pytest_unimeter._model.errors import ConfigError, located, unknown
 from pytest_unimeter._model.quantities import CELSIUS
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.guards.unsafe_setups import OUR_MARKERS, place
-from pytest_unimeter._production.evidence import doubtful_skip
+from pytest_unimeter._production.evidence import refusal_of_skip
 from pytest_unimeter._production.nest_rules import refuse_shared_readings
 from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.suite import PlannedTest, Suite
@@ -40,7 +39,7 @@ class MarkerReader:
     """Owns the collected items while it plans them: their names, and which requires which."""
 
     def __init__(self, items: Sequence[pytest.Item], run: Run, planner: Planner) -> None:
-        self._planner, self._doubts = planner, run.doubts
+        self._planner = planner
         self._station, self._bench, self._options = run.station, run.bench, run.options
         self._items = [_function(item) for item in items]
         self._names = dict(zip(self._items, _unique_names(self._items), strict=True))
@@ -68,6 +67,8 @@ class MarkerReader:
 
     def _check_variants(self, suite: Suite) -> None:
         station, options, pattern = self._station, self._options, self._station.serial_pattern
+        if not station.variants:  # Then only the suite says which exist.
+            _refuse_misspelt_variants(suite)
         if not suite.variants or not options.production:
             return
         is_in_serials = pattern and "variant" in pattern.groupindex
@@ -77,8 +78,6 @@ class MarkerReader:
                 f"{station.path}: the suite has variants, but no serial tells its own. "
                 "Add a group (?P<variant>…) to serial_pattern, or give --unimeter-variant."
             )
-        if not is_in_serials and not station.variants:  # Then only the suite says which exist.
-            _refuse_misspelt_variants(suite)
         held_up = (name for each in station.references.values() for name in each.only_for)
         named = {options.job.variant: "--unimeter-variant"} | dict.fromkeys(held_up, station.path)
         for name in named.keys() - {None, *suite.variants}:
@@ -118,8 +117,8 @@ class MarkerReader:
             must_measure = bool(declarations) or (bool(channels) and (scans or distance <= 1))
             if must_measure and not declarations and "unimeter" not in item.fixturenames:
                 raise ConfigError("the channels have no limits. Add a limits marker.")
-        if skip := _marked_skip(item):
-            self._doubts.raise_or_show(*doubtful_skip(where, skip))
+        if self._station.strict and (skip := _marked_skip(item)):
+            raise ConfigError(refusal_of_skip(where, skip))
         tabled = _tabled_variants(declarations, variants)
         plans = {name: self._planner.plan(declarations, context, name) for name in tabled}
         with located(where):
@@ -131,7 +130,9 @@ class MarkerReader:
             context=context,
             plans=plans,
             together=together,
-            asserts=_asserts(item),
+            must_use=()
+            if declarations
+            else tuple(n for n in named if self._bench.instruments[n].units),
             variants=variants,
             requires=requires,
             must_measure=must_measure,
@@ -204,15 +205,11 @@ def _check_together_first(tests: Sequence[PlannedTest]) -> None:
             )
 
 
-def _asserts(item: pytest.Function) -> bool:
-    """Both pytest's rewritten `assert` and unittest's methods leave a name with that word."""
-    code = getattr(inspect.unwrap(item.obj), "__code__", None)
-    return any("assert" in name.lower() for name in getattr(code, "co_names", ()))
-
-
 def _function(item: pytest.Item) -> pytest.Function:
     if not isinstance(item, pytest.Function):
-        raise ConfigError(f"{item.nodeid} is not a test function. Move it out of the suite.")
+        raise ConfigError(
+            f"{item.nodeid} is not a test function. Add its file to `ignore` in the station file."
+        )
     return item
 
 
@@ -222,7 +219,8 @@ def _module(item: pytest.Item) -> str:
 
 def _aliases(item: pytest.Function) -> set[str]:
     within_file = item.nodeid.partition("::")[2]
-    names = {item.name, within_file, f"{item.path.name}::{within_file}", item.nodeid}
+    files = (item.path.name, item.path.stem, _module(item))
+    names = {item.name, within_file, item.nodeid, *(f"{file}::{within_file}" for file in files)}
     return names | {name.partition("[")[0] for name in names}
 
 

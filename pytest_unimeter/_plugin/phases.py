@@ -4,7 +4,8 @@ import functools
 import inspect
 import traceback
 import warnings
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pytest
@@ -14,7 +15,7 @@ from pytest_unimeter._model.limits import describe_span
 from pytest_unimeter._model.quantities import format_quantity
 from pytest_unimeter._model.records import Measurement, Verdict
 from pytest_unimeter._plugin import internals
-from pytest_unimeter._plugin.exceptions import Failed, abort_in, describe, verdict_of
+from pytest_unimeter._plugin.exceptions import Failed, abort_in, describe, traceback_of, verdict_of
 from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.shared_evidence import AnyEvidence
 
@@ -67,12 +68,23 @@ class Phases:
                     instrument.use(evidence.test.context.settings.get(name, {}))
             return (yield)
 
+    @pytest.hookimpl(wrapper=True)
+    def pytest_fixture_setup(
+        self, request: pytest.FixtureRequest
+    ) -> Generator[None, object, object]:
+        """What a wider fixture does is not the work of the test that happens to need it first."""
+        if request.scope != "function":
+            return (yield)
+        with self._noting_instruments(request.node):
+            return (yield)
+
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_call(self, item: pytest.Function) -> Generator[None]:
         if not (evidence := self.evidence):
             return (yield)
         body = _then_measuring(item.obj, evidence)
-        with internals.body_replaced(item, body), self._run.interrupts.allowed():
+        allowed = self._run.interrupts.allowed()
+        with internals.body_replaced(item, body), self._noting_instruments(item), allowed:
             yield
         if evidence.has_failure:
             _fail_within(item, evidence)
@@ -126,7 +138,22 @@ class Phases:
         text = str(warning_message.message).partition("\n")[0]
         if self.evidence and text.startswith("coroutine") and text.endswith("was never awaited"):
             where = self.evidence.test.where
-            self.evidence.note_doubt(f"{where}: {text}, so none of it ran. Await it.")
+            message = f"{where}: {text}, so none of it ran. Await it."
+            self.evidence.step(Verdict.ERROR, message, suffix="await")
+
+    @contextmanager
+    def _noting_instruments(self, item: pytest.Function) -> Iterator[None]:
+        every = self._run.bench.instruments
+        own = [every[name] for name in item.fixturenames if name in every]
+        before = [(each, each.uses, each.readings_taken) for each in own]
+        try:
+            yield
+        finally:
+            if self.evidence:
+                self.evidence.note_instruments(
+                    [each.name for each, uses, _ in before if each.uses != uses],
+                    [each.name for each, _, taken in before if each.readings_taken != taken],
+                )
 
 
 def _then_measuring(body: Callable[..., Any], evidence: AnyEvidence) -> Callable[..., object]:
@@ -164,12 +191,13 @@ def _note_failure(
     evidence: AnyEvidence, report: pytest.TestReport, error: BaseException | None
 ) -> None:
     if error is None:  # A soft check failed, or a test with a strict xfail passed.
-        verdict, message = Verdict.FAIL, report.longreprtext.strip() or "failed"
+        verdict, detail = Verdict.FAIL, report.longreprtext
+        message = detail.strip() or "failed"
     elif abort_in(error):
         return  # The load records its interruption once, with the verdict that it means.
     else:
         verdict, message = verdict_of(error), describe(error)
-    detail = error.trace if isinstance(error, InstrumentError) else report.longreprtext
+        detail = error.trace if isinstance(error, InstrumentError) else traceback_of(error)
     if report.when == "call":
         evidence.step(verdict, message[:_LONGEST_MESSAGE], detail)
     else:  # A fixture that fails is the station's fault, and says nothing about the part.

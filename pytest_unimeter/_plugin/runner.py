@@ -1,6 +1,6 @@
 """pytest as production's `Runner`: it runs the suite's tests, fixtures and hooks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import cast
 
@@ -12,7 +12,6 @@ from pytest_unimeter._plugin.exceptions import abort_in, describe
 from pytest_unimeter._plugin.leftovers import Leftovers
 from pytest_unimeter._plugin.markers import count_markers
 from pytest_unimeter._plugin.phases import Phases
-from pytest_unimeter._production.evidence import Evidence
 from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.runner import SuiteError
 from pytest_unimeter._production.shared_evidence import AnyEvidence
@@ -31,11 +30,14 @@ class PytestRunner:
 
     def __init__(self, config: pytest.Config, run: Run) -> None:
         self.phases = Phases(run)
-        self.leftovers = Leftovers(run.bench, self._fault)
+        self.leftovers = Leftovers(run.bench, self._fault, run.end)
         self._config, self._run = config, run
 
-    def adopt(self, session: pytest.Session, suite: Suite) -> None:
+    def adopt(
+        self, session: pytest.Session, suite: Suite, late_imports: Callable[[], list[str]]
+    ) -> None:
         """Take the items as collection has left them, one for each test of the suite."""
+        self._late_imports, self._unknown_code = late_imports, list[str]()
         items = dict(zip(suite.tests, cast(list[pytest.Function], session.items), strict=True))
         self._session = session
         self._between_duts = _BetweenDuts.from_parent(session, name="between DUTs")
@@ -51,18 +53,18 @@ class PytestRunner:
         item = template.fresh() if self._run.options.has_source else template.item
         next_item = self._templates[following].item if following else self._between_duts
         self._run.interrupts.take_back_alarm()
-        readings = self._run.bench.readings_taken
         with self._translating():
             output = self.phases.run_test(item, next_item, evidence)
         if count_markers(item) != self._marker_counts[evidence.test]:
             message = "a marker was added after collection. Use unimeter.measure()."
             evidence.step(Verdict.ERROR, message)
-        for doubt in self.leftovers.doubts:
-            evidence.note_doubt(doubt)
-        # A session fixture's reading is not the test's own, and has just had its doubt.
-        has_read = self._run.bench.readings_taken != readings and not self.leftovers.doubts
-        if has_read and isinstance(evidence, Evidence):
-            evidence.note_reading()
+        if mistake := self.leftovers.shared_reading:
+            evidence.step(Verdict.ERROR, mistake, suffix="session")
+        self._unknown_code += self._late_imports()
+        for file in self._unknown_code[:1]:
+            remedy = "Import it at the top of a file, or add it to `include` in the station file"
+            message = f"{file} was imported after the start, and is no source. {remedy}."
+            evidence.step(Verdict.ERROR, message, suffix="sources")
         return output
 
     def end_fixtures(self) -> None:

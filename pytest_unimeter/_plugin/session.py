@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -10,10 +11,12 @@ import pytest
 from pytest_unimeter._archive.reports.run_report import RunReport
 from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
 from pytest_unimeter._bench.bench import trace_file
+from pytest_unimeter._config.station import Station
 from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._measuring.plan import Planner
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra
-from pytest_unimeter._model.records import Record, Verdict
+from pytest_unimeter._model.records import Record, Step, Verdict
+from pytest_unimeter._model.secrets import keep_secret
 from pytest_unimeter._plugin.collecting import as_data, hand_over
 from pytest_unimeter._plugin.command_line import read_options
 from pytest_unimeter._plugin.console import Console
@@ -23,7 +26,7 @@ from pytest_unimeter._plugin.guards.whole_suite import WholeSuite
 from pytest_unimeter._plugin.listing import review
 from pytest_unimeter._plugin.markers import MarkerReader
 from pytest_unimeter._plugin.runner import PytestRunner
-from pytest_unimeter._plugin.sources import Sources
+from pytest_unimeter._plugin.sources import Imports, files_of_the_run
 from pytest_unimeter._plugin.standard_streams import forgive_failed_writes
 from pytest_unimeter._plugin.terminal import Terminal
 from pytest_unimeter._production.intake import Intake
@@ -32,12 +35,30 @@ from pytest_unimeter._production.recorder import Recorder
 from pytest_unimeter._production.run import EXIT_STATUS, Run
 from pytest_unimeter._production.suite import Suite
 from pytest_unimeter._production.views import View
-from pytest_unimeter._suite.approval import Approval
+from pytest_unimeter._suite.folder import is_ignored
+from pytest_unimeter._suite.sources import Sources
+from pytest_unimeter._suite.suite_files import SuiteFiles
 
 
-def start(config: pytest.Config, station_files: Collection[Path]) -> None:
-    """Set the plugin up, once a station file has been found."""
+def start(
+    config: pytest.Config, station_files: Collection[Path], earlier: set[str], has_options: bool
+) -> bool:
+    """Set the plugin up, once a station file has been found. `earlier` is as for `Imports`.
+
+    Returns False for a plain run of what the station ignores, such as the suite's own unit tests.
+    """
+    here = config.invocation_params.dir
+    with _usage_errors():
+        station = load_station(_only(station_files, here))
+    paths = (Path(os.path.normpath(here / each.partition("::")[0])) for each in config.args)
+    if not has_options and all(is_ignored(path, station) for path in paths):
+        return False
     forgive_failed_writes()
+    for name, value in vars(config.option).items():
+        if name != "keyword":  # That is -k.
+            keep_secret(name, value)
+    with _usage_errors():
+        sources = Sources(station, files_of_the_run(config, station))
     run_report = None
     if path := getattr(config.option, "xmlpath", None):
         config.option.xmlpath = None  # This keeps pytest's own writer away.
@@ -45,8 +66,9 @@ def start(config: pytest.Config, station_files: Collection[Path]) -> None:
         config.add_cleanup(run_report.close)
     with _usage_errors():
         unsafe_setups.refuse_parallel(config)
-        station_file = _only(station_files, config.invocation_params.dir)
-        config.pluginmanager.register(StationSession(config, station_file, run_report))
+        session = StationSession(config, station, sources, Imports(earlier), run_report)
+    config.pluginmanager.register(session)
+    return True
 
 
 def open_run_report(path: str) -> RunReport:
@@ -59,12 +81,17 @@ class StationSession(View):
     """A pytest plugin that builds the parts of a run, and owns the file of --junitxml."""
 
     def __init__(
-        self, config: pytest.Config, station_file: Path, run_report: RunReport | None
+        self,
+        config: pytest.Config,
+        station: Station,
+        sources: Sources,
+        imports: Imports,
+        run_report: RunReport | None,
     ) -> None:
-        station = load_station(station_file)
+        self._sources, self._imports = sources, imports
         options = read_options(config, station)
         self._config, self._run_report = config, run_report
-        self._whole_suite = WholeSuite(config, station.path) if options.production else None
+        self._whole_suite = WholeSuite(config, station) if options.production else None
         self._terminal = Terminal(config, options, [*station.nests])
         console = Console(config, station, self._terminal)
         self._run = run = Run(station, options, console, [console, self._terminal, self])
@@ -81,7 +108,7 @@ class StationSession(View):
         try:
             for record in records:
                 if self._run_report:
-                    self._run_report.add(record)
+                    self._run_report.add(_as_it_counts(record))
         except ArchiveError as error:
             self._run.end(Message("run_failed", detail=error))
 
@@ -95,16 +122,23 @@ class StationSession(View):
     def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
         """An archive beside the tests may hold years of reports."""
         is_archive = collection_path.is_dir() and (collection_path / DATABASE).exists()
-        return True if is_archive and not any(collection_path.glob("*.py")) else None
+        if is_archive and not any(collection_path.glob("*.py")):
+            return True
+        return is_ignored(collection_path, self._run.station) or None
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self, session: pytest.Session) -> bool | None:
         run, given = self._run, self._config.option
         with _usage_errors():
             suite = self._read_suite(session)
-            sources = Sources(session, run.station, self._planner.tables)
-            collected = as_data(suite, sources.files(), run.bench)
-            approval = Approval(run.station, collected, sources.files, run.options.production)
+            sources, tables = self._sources, self._planner.tables
+            self._imports.add_to(sources, session, run.station)
+            sources.add_tables(tables.sources)
+            collected = as_data(suite, sources.portable_hashes)
+            suite_files = SuiteFiles(
+                run.station, sources, collected, self._config.inipath, run.options.production
+            )
+            tables.read = suite_files.read_table
             if given.collectonly:
                 hand_over(collected)
                 for line in review(suite, run.station.nests):
@@ -116,7 +150,7 @@ class StationSession(View):
                 self._guard_outputs_until_exit()
                 return None
             try:
-                self._test(session, suite, sources, approval)
+                self._test(session, suite, suite_files)
             except ArchiveError as error:
                 run.report_problem(Message("station_fault", detail=error))
             self._has_run = True
@@ -173,9 +207,7 @@ class StationSession(View):
             run.bench.trust_select_hook()
         return MarkerReader(session.items, run, self._planner).suite()
 
-    def _test(
-        self, session: pytest.Session, suite: Suite, sources: Sources, approval: Approval
-    ) -> None:
+    def _test(self, session: pytest.Session, suite: Suite, suite_files: SuiteFiles) -> None:
         run, runner, options = self._run, self._runner, self._run.options
         with ExitStack() as stack:
             if options.trace:
@@ -185,10 +217,10 @@ class StationSession(View):
             if options.panel is not None:
                 self._open_panel(options.panel, intake, stack)
             self._terminal.take_over()
-            runner.adopt(session, suite)
+            runner.adopt(session, suite, lambda: self._imports.late(self._sources))
             stack.enter_context(runner.leftovers.watching_threads())
             recorder = Recorder(
-                run.station, options, run.bench, archive, sources.files, approval, self._properties
+                run.station, options, run.bench, archive, suite_files, self._properties
             )
             run.carry_out(suite, runner, recorder, intake)
 
@@ -200,6 +232,24 @@ class StationSession(View):
         panel = Panel(address, run.station, run.options, intake, run.interrupts)
         run.hand_to(stack.enter_context(panel).controls, [panel.controls, panel.display])
         self._terminal.line(f"The operator's panel is at {panel.url}", bold=True)
+
+
+def _as_it_counts(record: Record) -> Record:
+    """A known-bad reference part that fails as it should must not turn a CI job red."""
+    if not record.must_fail or record.verdict is not Verdict.FAIL or record.misbehaved:
+        return record
+    cases = [
+        Step(
+            name=case.name,
+            module=case.module,
+            verdict=None,
+            message=f"failed as it should: {case.message}",
+        )
+        if case.verdict is Verdict.FAIL
+        else case
+        for case in record.cases
+    ]
+    return replace(record, verdict=Verdict.PASS, cases=tuple(cases))
 
 
 @contextmanager

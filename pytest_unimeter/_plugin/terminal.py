@@ -9,6 +9,7 @@ from contextlib import suppress
 import pytest
 
 from pytest_unimeter._model.records import Mode, Record, Step, Verdict
+from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._model.stages import name_of_test
 from pytest_unimeter._model.text import SPELL_OUT, visible
 from pytest_unimeter._plugin import internals
@@ -51,6 +52,9 @@ class Terminal(View):
     @property
     def _reporter(self) -> pytest.TerminalReporter | None:
         return self._config.pluginmanager.get_plugin("terminalreporter")
+
+    def pytest_sessionstart(self) -> None:
+        internals.filter_output(self._config, starred)
 
     def take_over(self) -> None:
         if self._options.production and (reporter := self._reporter):

@@ -1,40 +1,57 @@
 """One DUT's results as they come in, and the verdict that they add up to."""
 
+import re
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from pytest_unimeter._model.errors import InstrumentError
+from pytest_unimeter._limits.judged_rows import JudgedRows
+from pytest_unimeter._model.errors import InstrumentError, quoted
 from pytest_unimeter._model.records import (
     Attachment,
     Dut,
     Log,
     Measurement,
+    Mode,
     Record,
     Step,
     Verdict,
+    check_length,
+    numbered_properties,
+    shortened,
     verdict_of,
 )
+from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._model.text import UniqueNames
 from pytest_unimeter._production.messages import Message
 
 Case = Measurement | Step
 AnyCase = TypeVar("AnyCase", bound=Case)
+Kept = TypeVar("Kept", bound=Case | Log | Attachment)
 
 STATION = "unimeter"
 """The module of steps that belong to no test."""
 
 _UNTESTED = "no test passed, so nothing is known. See why they were skipped."
 _UNJUDGED = (
-    "no test judged this part itself, so nothing is known. Logs, attachments and checks of the "
-    "station are not enough: add a test with limits or an assert."
+    "no recorded check judged this part, so nothing is known. An assert can fail a part, but not "
+    "pass it: add limits, unimeter.record or unimeter.confirm."
 )
+_TEXTS = ("message", "detail", "text", "equals", "matches")
+# pytest explains a failed assert with lines such as " +  where False = login('ann', 'secret')".
+_VALUES_OF_VARIABLES = re.compile(r"\n[E ]*\+ +(where|and) .*")
 
 
 def any_failed(cases: Iterable[Case]) -> bool:
     return not {case.verdict for case in cases} <= {Verdict.PASS, None}
+
+
+def as_property(name: object, value: object) -> tuple[str, str]:
+    check_length("a property's name", str(name))
+    check_length(f"the property {quoted(name)}", str(value))
+    return str(name), starred(str(value))
 
 
 class Attempt:
@@ -43,12 +60,14 @@ class Attempt:
     def __init__(self, opening: Record, tell: Callable[[Dut, Sequence[Case]], None]) -> None:
         """`opening` is the record as it is before the first test. `tell` hears of each case."""
         self.opening = opening
-        self._properties: dict[str, str] = {}
-        self.passed: dict[str, frozenset[str]] = {}
-        """The tests that have given positive evidence, each with its measurements' names."""
+        self._properties: list[tuple[str, str]] = []
+        self.passed: set[str] = set()
+        """The tests that have given positive evidence."""
         self.has_failure = False
-        self._has_proof = False
-        """Whether a test that passed says something of this very part."""
+        self.has_proof = False
+        """Whether a recorded check has judged this very part."""
+        self._gaps: list[Step] = []
+        self.rows = JudgedRows()
         self._unjudged: list[Log | Attachment | Measurement] = []
         self._cases: dict[str, Case] = {}
         self._names = UniqueNames()
@@ -60,17 +79,12 @@ class Attempt:
     def dut(self) -> Dut:
         return self.opening.dut
 
-    @property
-    def is_passing(self) -> bool:
-        """Whether it would be a PASS if it ended now."""
-        return self._has_proof and not self.has_failure
-
-    def note_passed(self, test: str, measured: frozenset[str], *, is_proof: bool) -> None:
-        self.passed[test] = measured
-        self._has_proof |= is_proof
+    def note_gap(self, error: Step) -> None:
+        """Something was left unchecked. That stops a PASS in production, but a FAIL stands."""
+        self._gaps.append(error)
 
     def note_properties(self, properties: Iterable[tuple[str, object]]) -> None:
-        self._properties.update((str(name), str(value)) for name, value in properties)
+        self._properties += (as_property(name, value) for name, value in properties)
 
     def note_run_properties(self, properties: Mapping[str, str]) -> None:
         """Take them as they are when this DUT's turn ends, since a later nest may change them."""
@@ -78,7 +92,9 @@ class Attempt:
 
     def keep(self, data: Log | Attachment | Measurement) -> None:
         """Keep something beside the cases. A measurement here is a try that `retries` replaced."""
-        self._unjudged.append(data)
+        if isinstance(data, Attachment):
+            data.check_room(each for each in self._unjudged if isinstance(each, Attachment))
+        self._unjudged.append(_without_secrets(data))
 
     def begin(self, numbered: Record) -> None:
         """Take the opening as the archive has stored it, with the attempt's number."""
@@ -87,7 +103,7 @@ class Attempt:
     def add(self, cases: Iterable[AnyCase]) -> list[AnyCase]:
         """Nothing is ever replaced: a name that comes again gets a number."""
         with self._lock:
-            added = [self._kept(case) for case in cases]
+            added = [self._kept(_without_secrets(case)) for case in cases]
             self.has_failure |= any_failed(added)
         self._tell(self.dut, added)
         return added
@@ -115,11 +131,16 @@ class Attempt:
 
     def append_detail(self, name: str, text: str) -> None:
         case = self._cases[name]
-        self._cases[name] = replace(case, detail=f"{case.detail}\n{text}".strip())
+        self._cases[name] = replace(case, detail=f"{case.detail}\n{starred(text)}".strip())
 
     def record(self) -> Record:
-        """The worst case gives the verdict, and a PASS needs at least one test that passed."""
-        if not self.has_failure and not self._has_proof:
+        """The worst case gives the verdict, and a PASS needs proof."""
+        is_bench = self.opening.mode is Mode.BENCH
+        if not self.has_failure and not is_bench:
+            self.add(self._gaps)
+            for message in self.rows.unjudged():
+                self.fault("limits", message)
+        if not self.has_failure and not (self.passed and (self.has_proof or is_bench)):
             self.fault("verdict", _UNJUDGED if self.passed else _UNTESTED)
         cases = tuple(self._cases.values())
         return replace(
@@ -129,7 +150,7 @@ class Attempt:
             logs=tuple(each for each in self._unjudged if isinstance(each, Log)),
             attachments=tuple(each for each in self._unjudged if isinstance(each, Attachment)),
             tries=tuple(each for each in self._unjudged if isinstance(each, Measurement)),
-            properties={**self.opening.properties, **self._properties},
+            properties={**self.opening.properties, **numbered_properties(self._properties)},
             seconds=round(time.perf_counter() - self._started, 6),
         )
 
@@ -138,3 +159,11 @@ class Attempt:
             case = replace(case, name=name)
         self._cases[name] = case
         return case
+
+
+def _without_secrets(kept: Kept) -> Kept:
+    texts = {name: text for name in _TEXTS if (text := getattr(kept, name, None))}
+    clean: dict[str, Any] = {
+        n: starred(_VALUES_OF_VARIABLES.sub("", shortened(t))) for n, t in texts.items()
+    }
+    return kept if clean == texts else replace(kept, **clean)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.station import Station
-from pytest_unimeter._production.doubts import Doubts
 from pytest_unimeter._production.gates import Gates
 from pytest_unimeter._production.interrupts import Interrupts
 from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.options import Options
+from pytest_unimeter._production.precedents import Precedents
 from pytest_unimeter._production.recorder import Recorder
 from pytest_unimeter._production.runner import Runner
 from pytest_unimeter._production.suite import Suite
@@ -28,7 +28,7 @@ class RunContext:
     gates: Gates
     recorder: Recorder
     interrupts: Interrupts
-    doubts: Doubts
+    precedents: Precedents
     views: Sequence[View]
     end_run: Callable[[Message | None], None]
     """Lets no load follow this one. Takes the reason, unless that is plain from a verdict."""

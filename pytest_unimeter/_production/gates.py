@@ -108,7 +108,7 @@ class Gates:
 
     def _unproven(self, variant: str | None, nest: str | None) -> Iterator[Message]:
         for serial, reference in self._station.references.items():
-            if not reference.holds_up(variant):
+            if not reference.is_required_for(variant):
                 continue
             nests_by_code: dict[str | None, list[str]] = {}
             for each in [nest] if nest else nests_of(self._station):

@@ -38,10 +38,6 @@ class Load:
         if cut := context.interrupts.end_testing():
             for attempt in unfinished:
                 attempt.fault("aborted", f"{cut.reason}. Test the DUT again.", "", Verdict.ABORTED)
-        # A test may have read a file that is not approved.
-        if problem := context.recorder.approval.problem():
-            for attempt in self._attempts:
-                attempt.fault("approval", problem)
         self.under_test = ()
         records = self._store()
         for view in context.views:
@@ -65,11 +61,14 @@ class Load:
         context = self._context
         if any(attempt.has_failure for attempt in self._attempts):  # The archive has failed.
             return []
+        changed = context.recorder.suite_files.changed()
         with self._storing():
             gated = context.gates.refusals([attempt.opening for attempt in self._attempts])
             for attempt, seat, reasons in zip(self._attempts, self._seats, gated, strict=True):
                 of_variant = context.suite.variant_refusal(attempt.opening, self._job.variant)
                 given = [seat.refusal] if seat.refusal else [*reasons, of_variant]
+                if changed:
+                    given = [Message("suite_changed", file=changed)]
                 if reasons := [*filter(None, given)]:
                     attempt.refuse(reasons)
                     for view in context.views:
@@ -79,6 +78,8 @@ class Load:
     def _test(self, attempts: Sequence[Attempt]) -> list[Attempt]:
         """Returns the attempts that an abort, if there was one, has cut short."""
         context = self._context
+        for attempt in attempts:
+            attempt.rows.excuse(context.suite.rows_of_other_variants(attempt.dut.variant))
         first, apart = context.suite.turns(has_nests=bool(context.station.nests))
         turn = self._next_turn(attempts)
         with turn.in_time():

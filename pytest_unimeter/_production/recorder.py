@@ -1,10 +1,9 @@
 """From a load's serials to its records in the archive."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from pathlib import Path
 
 from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._bench.bench import Bench
@@ -15,7 +14,7 @@ from pytest_unimeter._model.version import __version__
 from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.seats import Seat
-from pytest_unimeter._suite.approval import Approval
+from pytest_unimeter._suite.suite_files import SuiteFiles
 
 
 class Recorder:
@@ -27,17 +26,14 @@ class Recorder:
         options: Options,
         bench: Bench,
         archive: Archive,
-        source_files: Callable[[], Mapping[Path, bytes]],
-        approval: Approval,
+        suite_files: SuiteFiles,
         properties: Mapping[str, str],
     ) -> None:
-        """`source_files` returns the same object until a test names one more, such as a table."""
-        self.archive, self.approval = archive, approval
+        self.archive, self.suite_files = archive, suite_files
         self._station, self._options, self._bench = station, options, bench
         self.properties = properties
         """What the suite has so far recorded for the whole run."""
-        self._source_files = source_files
-        self._kept_files: object = None
+        self._kept: set[str] = set()
         self._digest = ""
         self._run_id = next(generated_ids()).rpartition("-")[0]
         self._load_ids = (f"{self._run_id}-L{number}" for number in itertools.count(1))
@@ -46,12 +42,13 @@ class Recorder:
         """Each DUT's record as it is before the first test."""
         station, options = self._station, self._options
         shared = Record(
-            dut=Dut("", lot=job.lot, operator=job.operator, simulated=options.simulated),
+            dut=Dut("", lot=job.lot, operator=job.operator, simulated=self._bench.is_simulated),
             mode=Mode.PRODUCTION if options.production else Mode.BENCH,
             started=datetime.now(UTC),
             station=station.name,
             version=__version__,
             operation=station.operation,
+            route=station.route,
             after=station.after,
             run_id=self._run_id,
             load_id=next(self._load_ids) if station.nests else None,
@@ -77,19 +74,27 @@ class Recorder:
             shared,
             dut=replace(shared.dut, serial=seat.serial, variant=variant, nest=seat.nest),
             mode=Mode.REFERENCE if is_reference else shared.mode,
+            must_fail=tuple(sorted(station.references[seat.serial].fails))
+            if is_reference
+            else None,
             part=part,
             revision=revision,
         )
 
     def _up_to_date(self, records: Sequence[Record]) -> list[Record]:
-        if (files := self._source_files()) is not self._kept_files:
-            # The names leave out the folders that all share, which differ between checkouts.
-            levels = zip(*(path.parent.parts for path in files), strict=False)
-            shared = len([*itertools.takewhile(lambda names: len(set(names)) == 1, levels)])
-            named = {"/".join(path.parts[shared:]): content for path, content in files.items()}
-            self._digest, self._kept_files = self.archive.keep_sources(named), files
-        instruments, approved_by = self._bench.describe(), self.approval.approved_by
+        sources = self.suite_files.sources
+        if (in_use := sources.in_use) != self._kept:
+            hashes = {n: f"SHA-256 {each}\n".encode() for n, each in sources.hashes.items()}
+            self._digest = self._digest or self.archive.keep_sources(hashes | sources.contents)
+            self._kept = in_use
+        instruments, approved_by = self._bench.describe(), self.suite_files.approved_by
         return [
-            replace(record, digest=self._digest, approved_by=approved_by, instruments=instruments)
+            replace(
+                record,
+                dut=replace(record.dut, simulated=self._bench.is_simulated),
+                digest=self._digest,
+                approved_by=approved_by,
+                instruments=instruments,
+            )
             for record in records
         ]

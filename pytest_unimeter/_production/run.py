@@ -8,10 +8,9 @@ from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, InstrumentError
-from pytest_unimeter._model.records import Mode, Record, Verdict, worst
+from pytest_unimeter._model.records import Mode, Record, Refusal, Verdict, worst
 from pytest_unimeter._production.attempt import Attempt
 from pytest_unimeter._production.context import RunContext
-from pytest_unimeter._production.doubts import Doubts
 from pytest_unimeter._production.feed import Feed
 from pytest_unimeter._production.gates import Due, Gates, behaved
 from pytest_unimeter._production.intake import Intake
@@ -19,6 +18,7 @@ from pytest_unimeter._production.interrupts import Interrupts
 from pytest_unimeter._production.load import Load
 from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.options import Options
+from pytest_unimeter._production.precedents import Precedents
 from pytest_unimeter._production.recorder import Recorder
 from pytest_unimeter._production.runner import Runner, SuiteError
 from pytest_unimeter._production.suite import Suite
@@ -26,6 +26,7 @@ from pytest_unimeter._production.views import Operator, View
 
 EXIT_STATUS = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.ABORTED: 2, Verdict.ERROR: 3}
 
+_OUTDATED = 4
 _PATIENCE_SECONDS = 2
 
 
@@ -40,17 +41,20 @@ class Run:
         instruments = station.instruments.values()
         self.bench = Bench(instruments, simulated=options.simulated, nests=station.nests)
         self.interrupts = Interrupts(partial(self.bench.stop_and_ban, "the DUT was aborted"))
-        self.doubts = Doubts(self.notice, strict=station.strict)
         self.problems: list[tuple[Verdict, Message]] = []
         """What spoilt the run outside any DUT's record."""
         self._load: Load | None = None
         self._verdicts: set[Verdict] = set()
         self._is_ending = False
+        self._is_outdated = False
+        """Whether the suite's files have changed, so that only a new run may test."""
         self._patient_until: float | None = None
 
     @property
     def exit_status(self) -> int:
-        return EXIT_STATUS[worst({Verdict.PASS, *self._verdicts})]
+        return (
+            _OUTDATED if self._is_outdated else EXIT_STATUS[worst({Verdict.PASS, *self._verdicts})]
+        )
 
     @property
     def under_test(self) -> Sequence[Attempt]:
@@ -100,7 +104,7 @@ class Run:
             gates=Gates(self.station, recorder.archive, self.options.simulated),
             recorder=recorder,
             interrupts=self.interrupts,
-            doubts=self.doubts,
+            precedents=Precedents(),
             views=self.views,
             end_run=self.end,
         )
@@ -125,8 +129,6 @@ class Run:
     def _start_up(self, archive: Archive) -> None:
         for dut in (record.dut for record in archive.recover()):
             self.notice(Message("crash_recovered", serial=dut.serial, attempt=dut.attempt))
-        if not self.options.production:
-            self.doubts.relax()
         if self.options.serials and (held := self.bench.claim_ports()):
             self.end(Message("run_failed", detail=f"{held[0]} No DUT was tested."))
         # With a list the first DUT follows at once, and would pay for a second time-out.
@@ -142,8 +144,9 @@ class Run:
         def due() -> Due:
             return context.gates.due(intake.job.variant) if self.options.production else Due()
 
-        loads = Feed(context, intake, self.operator).loads()
-        while not self._is_ending and not self.interrupts.ends_run:
+        feed = Feed(context, intake, self.operator)
+        loads = feed.loads()
+        while not (self._is_ending or self._is_outdated or self.interrupts.ends_run):
             context.gates.refresh()
             for view in self.views:
                 view.waiting(due)
@@ -151,7 +154,10 @@ class Run:
                 return
             self._tell_of(self.bench.take_faults())  # A hook has caught these between loads.
             self._load = Load(context, seats, intake.job)
-            self._verdicts.update([*map(self._meaning_of, self._load.carry_out())])
+            records = self._load.carry_out()
+            feed.note_verdicts(records)
+            self._verdicts.update([*map(self._meaning_of, records)])
+            self._is_outdated = any(record.refused is Refusal.SUITE for record in records)
 
     def _meaning_of(self, record: Record) -> Verdict:
         """A known-bad reference part that fails as it should is good news, and the reverse."""

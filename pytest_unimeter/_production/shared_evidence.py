@@ -51,9 +51,9 @@ class SharedEvidence:
         for each in self._taking_part:
             each.note_skip(reason)
 
-    def note_doubt(self, message: str) -> None:
+    def note_instruments(self, used: Sequence[str], read: Sequence[str]) -> None:
         for each in self._taking_part:
-            each.note_doubt(message)
+            each.note_instruments(used, read)
 
     def note_properties(self, properties: Iterable[tuple[str, object]]) -> None:
         for each in self._taking_part:

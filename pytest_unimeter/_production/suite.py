@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pytest_unimeter._measuring.plan import Context, Plan
+from pytest_unimeter._limits.judged_rows import TableUse
+from pytest_unimeter._measuring.plan import Context, Plan, table_uses
 from pytest_unimeter._model.records import Mode, Record
 from pytest_unimeter._production.messages import Message
 
@@ -23,8 +24,8 @@ class PlannedTest:
     """For each name in the marker, the tests that answer to it."""
     must_measure: bool
     may_be_skipped: bool
-    asserts: bool
-    """Whether its body has an assertion of its own."""
+    must_use: tuple[str, ...]
+    """The measuring instruments among its arguments, if it has no limits to measure them by."""
     together: bool
     """Whether it runs once for all nests. Never without nests."""
 
@@ -68,6 +69,13 @@ class Suite:
             if test.runs_for(variant) and test.plans and not test.plan_for(variant):
                 return Message("variant_untabled", test=test.name, variant=variant)
         return None
+
+    def rows_of_other_variants(self, variant: str | None) -> list[TableUse]:
+        """The rows of limit tables that markers name for tests which this variant leaves out."""
+        plans = (
+            p for test in self.tests if not test.runs_for(variant) for p in test.plans.values()
+        )
+        return [use for plan in plans for use in table_uses(plan)]
 
     def required_by(self, test: PlannedTest, variant: str | None) -> Iterator[str]:
         """Parameters of other variants are not required, unless the test has no others."""

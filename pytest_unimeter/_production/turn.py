@@ -13,6 +13,8 @@ from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.shared_evidence import SharedEvidence
 from pytest_unimeter._production.suite import PlannedTest
 
+_SECONDS_WITH_AN_OUTPUT = 600
+"""The `dut_timeout` of a station that has an output, unless it gives another."""
 _OFF_AGAIN = "outputs go off before each nest's turn. Start it in pytest_unimeter_select_nest"
 
 
@@ -37,7 +39,8 @@ class Turn:
     def in_time(self) -> Iterator[None]:
         """After the block, fixtures end and outputs go off, also if it was interrupted."""
         context = self._context
-        with context.interrupts.time_limit(context.station.dut_timeout):
+        usual = _SECONDS_WITH_AN_OUTPUT if context.bench.has_outputs else None
+        with context.interrupts.time_limit(context.station.dut_timeout or usual):
             yield
             if (
                 context.interrupts.present
@@ -51,12 +54,11 @@ class Turn:
                 attempt.fault("timeout", f"{timeout}. Test the DUT again.")
         for attempt in self._attempts:  # Not only once it is stored: the next nest comes first.
             attempt.note_run_properties(context.recorder.properties)
-            if attempt.is_passing and not context.interrupts.present:
-                context.doubts.note_taken(attempt.dut.variant, attempt.passed)
 
     def start_load(self) -> None:
         """Call the hooks that clamp, and see that the instruments are as they should be."""
         context, duts = self._context, [attempt.dut for attempt in self._attempts]
+        context.bench.begin_start_hooks()
         for name, instrument in context.bench.instruments.items():
             # With nests, the tests would find the supply off again, and a high limit would pass.
             # Which verb of a user's driver starts its output is not known, so all are allowed.
@@ -108,7 +110,12 @@ class Turn:
         measurer = Measurer(context.bench, station.temperature)
         each_dut = [
             Evidence(
-                test, attempt, station, measurer, context.doubts, self._why_left_out(test, attempt)
+                test,
+                attempt,
+                station,
+                measurer,
+                context.precedents,
+                self._why_left_out(test, attempt),
             )
             for attempt in self._ready
             if test.runs_for(attempt.dut.variant)

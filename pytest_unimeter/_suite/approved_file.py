@@ -1,7 +1,7 @@
 """The file `unimeter.approved`: JSON with a value on each line, so that it shows well in a diff."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,9 +9,8 @@ from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.text import decode_text, visible
 from pytest_unimeter._sheets.user_files import read_file
-from pytest_unimeter._suite.snapshot import Snapshot
-
-APPROVED_FILE = "unimeter.approved"
+from pytest_unimeter._suite.folder import APPROVED_FILE
+from pytest_unimeter._suite.snapshot import NOT_APPROVED, Snapshot
 
 _LARGEST = 50_000_000
 
@@ -33,18 +32,23 @@ def approved_path(station: Station) -> Path:
     return station.path.with_name(APPROVED_FILE)
 
 
-def read_approved(station: Station) -> Approved | None:
-    """None if the suite was never approved."""
-    if not (path := approved_path(station)).exists():
-        return None
+def read_approved(station: Station) -> Approved:
+    path = approved_path(station)
     data = read_file(path, "approval", _LARGEST)
     try:
         stored = json.loads(decode_text(data))
-        parts = {each.name: stored[each.name] for each in fields(Snapshot)}
         signature = {key: stored[key] for key in ("by", "note", "at")}
-        in_files = parts.pop("limits_in_files")
-        if all(map(_is_texts, (signature, *parts.values(), *in_files.values()))):
-            return Approved(**signature, snapshot=Snapshot(**parts, limits_in_files=in_files))
+        parts = {
+            "limits": stored["limits"],
+            # Version 1.1 also held `simulate`, hashed no variables, and had its files in two lists.
+            "station": {
+                k: v for k, v in stored["station"].items() if not NOT_APPROVED.fullmatch(k)
+            },
+            "hidden": stored.get("hidden", {}),
+            "files": stored["files"] | stored.get("files_if_read", {}),
+        }
+        if all(map(_is_texts, (signature, *parts.values()))):
+            return Approved(**signature, snapshot=Snapshot(**parts))
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         pass
     raise ConfigError(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 
+from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._model.text import visible
 from pytest_unimeter._suite.snapshot import Snapshot
 
@@ -10,30 +11,26 @@ _NONE = "(none)"
 
 
 def changes(old: Snapshot, new: Snapshot) -> list[str]:
-    """Empty if there are none. A file that `new` neither reads nor lists may have changed."""
+    """Empty if there are none."""
     lines = [
         *_changed_values(old.limits, new.limits),
         *(f"station file: {line}" for line in _changed_values(old.station, new.station)),
+        *(f"station file: the value of {line}" for line in _changed_hashes(old.hidden, new.hidden)),
+        *_changed_hashes(old.files, new.files),
     ]
-    approved, present = old.files | old.files_if_read, new.files | new.files_if_read
-    for name in sorted(old.files.keys() | present.keys()):
-        if name not in present:
-            lines.append(f"{name}: no longer used")
-        elif present[name] != approved.get(name):
-            lines.append(f"{name}: {'changed' if name in approved else 'new'}")
-            written = (each.limits_in_files.get(name, {}) for each in (old, new))
-            lines += (f"  {line}" for line in _changed_values(*written))
-    return list(map(visible, lines))
+    return [visible(starred(line)) for line in lines]
 
 
 def contents(snapshot: Snapshot) -> list[str]:
-    """The limits and files of a suite that has no earlier approval."""
-    lines = list(_grouped(snapshot.limits))
-    for name in sorted(snapshot.files | snapshot.files_if_read):
-        lines.append(name if name in snapshot.files else f"{name}, if a test reads it")
-        if name.endswith(".py") or name not in snapshot.files:  # Else its limits are listed above.
-            lines += (f"  {line}" for line in _grouped(snapshot.limits_in_files.get(name, {})))
-    return list(map(visible, lines))
+    """What a first approval covers."""
+    values = (f"the value of {name}" for name in snapshot.hidden)
+    return list(map(visible, (*_grouped(snapshot.limits), *values, *snapshot.files)))
+
+
+def _changed_hashes(old: Mapping[str, str], new: Mapping[str, str]) -> Iterator[str]:
+    for name in sorted({*old, *new}):
+        if old.get(name) != new.get(name):
+            yield f"{name}: {'missing' if name not in new else 'changed' if name in old else 'new'}"
 
 
 def _changed_values(old: Mapping[str, str], new: Mapping[str, str]) -> Iterator[str]:

@@ -1,7 +1,6 @@
 """A suite as pytest has collected it, as plain data that can pass to another process."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._measuring.judging import Check
@@ -15,7 +14,5 @@ class CollectedSuite(NamedTuple):
 
     checks: Mapping[str | None, Sequence[Check]]
     """The checks that its markers ask for, by variant. Those under None hold for every variant."""
-    files: Mapping[Path, bytes]
-    """Its sources, by their resolved paths."""
-    units: Mapping[str, Sequence[str]]
-    """The units of each instrument, which a table's titles may use."""
+    files: Mapping[str, str]
+    """The hash of each source, by its name."""

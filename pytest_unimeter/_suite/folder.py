@@ -1,9 +1,7 @@
-"""The files that stand in a suite's folder, and which of them could hold limits."""
+"""Which files belong to a suite's folder."""
 
-import hashlib
 import os
-import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from fnmatch import fnmatch
 from pathlib import Path
 
@@ -11,79 +9,48 @@ from pytest_unimeter._archive.sqlite.store import DATABASE
 from pytest_unimeter._config.nearest_station import STATION_FILE
 from pytest_unimeter._config.station import Station
 
+APPROVED_FILE = "unimeter.approved"
 # A folder with one of these in it is another station, an archive or a Python environment.
-_SIGNS_OF_ANOTHER_OWNER = {STATION_FILE, DATABASE, "pyvenv.cfg", "conda-meta"}
-# Tools keep caches, other people's packages and copies of the suite's own files in these.
-_FOLDERS_OF_TOOLS = (
-    *("__pycache__", "__MACOSX", "site-packages", "node_modules", "*.egg", "*.egg-info"),
-    *(".git", ".hg", ".svn", ".tox", ".nox", ".eggs", ".cache", ".*_cache", ".hypothesis"),
-    *(".history", ".idea", ".vs", ".vscode", ".ipynb_checkpoints", ".stversions", ".Trash*"),
-)
-DATA_ENDINGS = (
-    *(".csv", ".tsv", ".xlsx", ".xlsm", ".txt", ".dat"),
-    *(".json", ".yaml", ".yml", ".toml", ".ini", ".cfg", ".xml", ".py"),
-)
-LARGEST_DATA = 2_000_000
-"""The most bytes of a file that are kept."""
-_CHANGES_BY_ITSELF = {"log", "logs", "result", "results", "serials"}
-_SECRET = {
-    "secret",
-    "secrets",
-    "credentials",
-    "password",
-    "passwords",
-    "token",
-    "pem",
-    "pfx",
-    "key",
-}
+_SIGNS_OF_ANOTHER_OWNER = (STATION_FILE, DATABASE, "pyvenv.cfg", "conda-meta")
+# Windows hides the files of Explorer and Excel, though their names have no dot in front.
+_HIDDEN = (".*", "~$*", "Thumbs.db", "desktop.ini", "__MACOSX")
+_OF_PYTHON = ("__pycache__", "site-packages", "*.egg-info")
+_OF_AN_ARCHIVE = (f"{DATABASE}*", "????-??-??")
 
 
-def could_hold_limits(path: Path, station: Station) -> bool:
-    """Whether a file might hold limits, going by its name and place alone. `path` is resolved.
-
-    Outside the suite's folder, libraries read all kinds of files for themselves, so there only
-    the usual formats of data count.
-    """
-    suite = station.path.resolve().parent
-    if path.is_relative_to(suite):
-        parts = path.relative_to(suite).parts
-    elif path.suffix.lower() in DATA_ENDINGS and not any(map(_is_hidden, path.parts)):
-        parts = path.parts[-1:]
-    else:
+def is_ignored(path: Path, station: Station) -> bool:
+    """Whether the station key `ignore` has this file or folder, or a folder above it."""
+    folder = Path(os.path.normpath(station.path.parent))
+    if not station.ignore or not path.is_relative_to(folder):
         return False
-    archive = station.archive.resolve()
-    is_archived = path.is_relative_to(archive) and not suite.is_relative_to(archive)
-    if is_archived or any(map(_is_hidden, parts)):
-        return False
-    words = set(re.findall("[a-z]+", " ".join(parts).lower()))
-    return bool(words & {"limit", "limits"}) or not words & (_CHANGES_BY_ITSELF | _SECRET)
+    relative = path.relative_to(folder)
+    return any(
+        fnmatch(each.as_posix() if "/" in pattern else each.name, pattern.removeprefix("./"))
+        for each in (relative, *relative.parents[:-1])
+        for pattern in station.ignore
+    )
 
 
-def read_data(path: Path) -> bytes:
-    """A file's content or, for one as large as a firmware image, a line with its hash."""
-    with path.open("rb") as file:
-        if len(content := file.read(LARGEST_DATA + 1)) <= LARGEST_DATA:
-            return content
-        file.seek(0)
-        sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-    return f"This file is too large to keep. Its SHA-256 is {sha256}.\n".encode()
-
-
-def _is_hidden(name: str) -> bool:
-    return name.startswith((".", "~$")) or name == "AppData"
-
-
-def files_of(suite: Path) -> Iterator[Path]:
-    """Every file at or below `suite`, also in folders that pytest skips, but for hidden files."""
-    seen = set()
-    for folder, subfolders, files in os.walk(suite, followlinks=True):
-        here, real = Path(folder), os.path.realpath(folder)
-        if real in seen or (here != suite and _SIGNS_OF_ANOTHER_OWNER & {*files, *subfolders}):
+def walk(top: Path, station: Station, left_out: Collection[Path] = ()) -> Iterator[Path]:
+    """Each file at or below `top` that is the suite's. `left_out` holds resolved paths."""
+    seen: set[Path] = set()
+    for folder, subfolders, files in os.walk(os.path.normpath(top), followlinks=True):
+        here, real = Path(folder), Path(folder).resolve()
+        is_anothers = seen and any(
+            name in (*files, *subfolders) for name in _SIGNS_OF_ANOTHER_OWNER
+        )
+        if real in seen or is_anothers:
             subfolders.clear()
             continue
         seen.add(real)
-        subfolders[:] = sorted(
-            name for name in subfolders if not any(fnmatch(name, p) for p in _FOLDERS_OF_TOOLS)
-        )
-        yield from (here / name for name in sorted(files) if not name.startswith("."))
+        is_archive = DATABASE in files
+        patterns = (APPROVED_FILE, *_HIDDEN, *_OF_PYTHON, *(_OF_AN_ARCHIVE if is_archive else ()))
+        for names in (subfolders, files):
+            names[:] = sorted(
+                name
+                for name in names
+                if not any(fnmatch(name, pattern) for pattern in patterns)
+                and not is_ignored(here / name, station)
+                and real / name not in left_out
+            )
+        yield from filter(Path.is_file, (here / name for name in files))

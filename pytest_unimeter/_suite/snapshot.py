@@ -1,77 +1,72 @@
 """All that can change a suite's verdicts, in a form that is the same on every checkout."""
 
-import codecs
 import hashlib
-import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
 
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._config.yaml_nodes import Node, parse_yaml
 from pytest_unimeter._measuring.limits_in_words import terms_of
+from pytest_unimeter._model.secrets import VARIABLE, is_secret
 from pytest_unimeter._suite.collected import CollectedSuite
-from pytest_unimeter._suite.written_limits import limits_in
+from pytest_unimeter._suite.station_copy import station_copy
 
-# These differ from one copy of a station to the next, and with each calibration.
-_OUTSIDE_THE_APPROVAL = re.compile(r"approval|instruments\.\w+\.(port|asset|calibration_due)")
+# These differ from one copy of a station to the next, or have no say in a real verdict.
+NOT_APPROVED = re.compile(r"approval|instruments\.\w+\.(port|asset|calibration_due|simulate\b.*)")
+_MAY_VARY = ("station", "archive", "route_archive", "sync")
+"""The keys whose variables may have other values on each copy of a station."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Snapshot:
     """Each part maps a name to a text, so that any two can be told apart line by line."""
 
-    limits: dict[str, str] = field(default_factory=dict)
+    limits: dict[str, str]
     """Those of the markers, by the measurement's name."""
-    station: dict[str, str] = field(default_factory=dict)
-    """The station file's values, by a path such as "instruments.meter.baud"."""
-    files: dict[str, str] = field(default_factory=dict)
-    """The hash of each file that collecting the suite has read."""
-    files_if_read: dict[str, str] = field(default_factory=dict)
-    """The hashes of the other files, which count only once a test reads them."""
-    limits_in_files: dict[str, dict[str, str]] = field(default_factory=dict)
-    """The limits that calls and tables hold, by file. They only explain why a hash has changed."""
+    station: dict[str, str]
+    """The station file's values as written, by a path such as "instruments.meter.baud"."""
+    hidden: dict[str, str]
+    """A hash of each value that `station` shows only as a variable or as stars."""
+    files: dict[str, str]
+    """The hash of each source."""
 
 
 def take_snapshot(station: Station, suite: CollectedSuite) -> Snapshot:
-    own = station.path.resolve()
-    files = {name_of(path, station): data for path, data in suite.files.items() if path != own}
-    written = {name: limits_in(name, files[name], suite.units) for name in sorted(files)}
+    shown, written = _values(station, station_copy(station)), _values(station, station.source)
     return Snapshot(
         limits={
             f"{check.name}, variant {variant}" if variant else check.name: terms_of(check)
             for variant, checks in suite.checks.items()
             for check in checks
         },
-        station=_station_values(station),
-        files={name: content_hash(files[name]) for name in sorted(files)},
-        limits_in_files={name: limits for name, limits in written.items() if limits},
+        station=shown,
+        hidden={
+            name: hashlib.sha256(value.encode(errors="replace")).hexdigest()
+            for key, text in written.items()
+            if key not in _MAY_VARY
+            for name, value in _hidden_values(key, text)
+        },
+        files=dict(suite.files),
     )
 
 
-def name_of(path: Path, station: Station) -> str:
-    """Relative to the station file. A file on a share or another drive keeps its whole path."""
-    folder = station.path.resolve().parent
-    is_near = path.parts[:2] == folder.parts[:2]
-    return Path(os.path.relpath(path, folder) if is_near else path).as_posix()
+def _hidden_values(key: str, text: str) -> Iterator[tuple[str, str]]:
+    variables = [*VARIABLE.finditer(f"{key} {text}")]
+    if ".options." in key and is_secret(key.rpartition(".")[2]):
+        # An option such as highpass is starred too, and a change to it must not go unseen.
+        yield from [] if variables else [(key, text)]
+        return
+    for variable in variables:
+        if not is_secret(variable[1]):
+            yield f"${{{variable[1]}}} in {key}", Node("", key, variable[0]).expanded().text()
 
 
-def content_hash(content: bytes) -> str:
-    """The same for a text whichever line ends it was checked out with."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", "backslashreplace").encode()
-    if b"\0" not in content:
-        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return hashlib.sha256(content).hexdigest()
-
-
-def _station_values(station: Station) -> dict[str, str]:
-    root = parse_yaml(station.path.name, station.source, expand=False)
+def _values(station: Station, source: bytes) -> dict[str, str]:
     values = {"nests, in order": ", ".join(station.nests)} if station.nests else {}
-    for key, node in root.keys().items():
+    for key, node in parse_yaml(station.path.name, source, expand=False).keys().items():
         values.update(_flattened(key, node))
-    return {key: text for key, text in values.items() if not _OUTSIDE_THE_APPROVAL.fullmatch(key)}
+    return {key: text for key, text in values.items() if not NOT_APPROVED.fullmatch(key)}
 
 
 def _flattened(path: str, node: Node) -> Iterator[tuple[str, str]]:

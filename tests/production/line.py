@@ -6,6 +6,7 @@ from pathlib import Path
 from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._measuring.plan import Context
+from pytest_unimeter._model.records import Measurement, Result
 from pytest_unimeter._production.intake import Intake, Job
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.recorder import Recorder
@@ -13,8 +14,9 @@ from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.runner import SuiteError
 from pytest_unimeter._production.suite import PlannedTest, Suite
 from pytest_unimeter._production.views import View
-from pytest_unimeter._suite.approval import Approval
 from pytest_unimeter._suite.collected import CollectedSuite
+from pytest_unimeter._suite.sources import Sources
+from pytest_unimeter._suite.suite_files import SuiteFiles
 
 
 def station_in(folder, text="station: S"):
@@ -24,13 +26,19 @@ def station_in(folder, text="station: S"):
 
 
 def planned(name, **more):
-    usual = dict.fromkeys(("must_measure", "asserts", "together"), False)
-    usual |= {"plans": {}, "variants": None, "requires": (), "may_be_skipped": True}
+    usual = dict.fromkeys(("must_measure", "together"), False)
+    usual |= {"plans": {}, "variants": None, "requires": (), "must_use": (), "may_be_skipped": True}
     context = Context(test=name, module="m")
     return PlannedTest(context=context, where=f"m.py:1: {name}", folder=Path(), **usual | more)
 
 
 def passes(evidence):
+    if not evidence.test.together:
+        evidence.add([Measurement(name="x", module="m", unit="V", result=Result.PASS)])
+    ends(evidence)
+
+
+def ends(evidence):
     for stage in ("setup", "body", "call", "teardown"):
         evidence.note_passed(stage)
 
@@ -51,14 +59,20 @@ class Line(View):
         given |= dict.fromkeys(("count", "panel", "trace"))
         given |= {"has_source": True, "production": True, "archive": self.station.archive}
         options = Options(serials=[*serials], job=job or Job(), **given | more)
-        self.now = run = Run(self.station, options, None, [self])
+        self.now = run = Run(self.station, options, self, [self])
         suite = Suite([*self.tests], self.station.variants)
         with Archive(options.archive) as archive:
-            approval = Approval(self.station, CollectedSuite({}, {}, {}), dict, production=True)
-            recorder = Recorder(self.station, options, run.bench, archive, dict, approval, {})
+            files = SuiteFiles(
+                self.station, Sources(self.station), CollectedSuite({}, {}), None, True
+            )
+            recorder = Recorder(self.station, options, run.bench, archive, files, {})
             run.carry_out(suite, self, recorder, Intake(self.station, options.job, suite.variants))
         self.status = run.exit_status
         return [record.refused or record.verdict for record in self.records]
+
+    def fill(self, intake):
+        intake.start()
+        return True
 
     def running(self, test, duts):
         self.events.append(f"{test} {'+'.join(dut.serial for dut in duts)}")
@@ -83,6 +97,7 @@ class Line(View):
     def call_hook(self, name, *, clean_up=False, **arguments):
         if name not in self.hooks:
             return None
+        arguments.pop("serials", None)
         about = [each for value in arguments.values() for each in _listed(value)]
         serials = "+".join(getattr(each, "dut", each).serial for each in about)
         self.events.append(f"{name} {serials}".strip())

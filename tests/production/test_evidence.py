@@ -1,13 +1,9 @@
 """The rules by which one test's evidence adds up to a DUT's verdict."""
 
-from dataclasses import replace
-from unittest.mock import Mock, patch
-
 import pytest
 
-from pytest_unimeter._model.records import Log, Measurement, Result, Verdict
-from pytest_unimeter._production.attempt import Attempt
-from tests.production.line import Line, passes, planned
+from pytest_unimeter._model.records import Log, Measurement, Result
+from tests.production.line import Line, ends, passes, planned
 
 STAGES = ("setup", "body", "call", "teardown")
 
@@ -17,13 +13,12 @@ def measured(result=Result.PASS, name="test_a:x", **more):
 
 
 def measuring(*measurements):
-    return lambda evidence: (evidence.add(measurements), passes(evidence))
+    return lambda evidence: (evidence.add(measurements), ends(evidence))
 
 
 def logging(evidence):
-    evidence.note_passed("setup")
-    evidence.keep_data(Log("humidity", 41.5))
-    passes(evidence)
+    evidence.attempt.keep(Log("humidity", 41.5))
+    ends(evidence)
 
 
 def skipped(evidence):
@@ -62,13 +57,6 @@ def test_names_stay_apart_even_where_a_user_has_numbered_them(tmp_path):
     assert [each.name for each in line.records[0].cases] == ["x", "x#2", "x#3", "x#4", "x#2#2"]
 
 
-def test_each_repeat_of_a_name_is_numbered_in_one_step():
-    attempt = Attempt(Mock(), Mock())
-    with patch(f"{Attempt.__module__}.replace", wraps=replace) as copy:
-        added = attempt.add([measured()] * 100)
-    assert (added[-1].name, copy.call_count) == ("test_a:x#100", 99)
-
-
 @pytest.mark.parametrize(
     ("tests", "verdict"),
     [
@@ -76,28 +64,29 @@ def test_each_repeat_of_a_name_is_numbered_in_one_step():
         ({planned("test_a"): skipped, planned("test_b"): passes}, "PASS"),
         ({planned("test_a", may_be_skipped=False): skipped, planned("test_b"): passes}, "ERROR"),
         ({planned("test_a"): logging}, "ERROR"),
-        ({planned("test_a", asserts=True): logging}, "PASS"),
+        ({planned("test_a"): ends}, "ERROR"),
         ({planned("test_a"): logging, planned("test_b", requires=[["test_a"]]): passes}, "PASS"),
     ],
 )
 def test_a_pass_needs_one_test_that_judged_the_part(tmp_path, tests, verdict):
-    assert Line(tmp_path, tests=tests).run("A") == [verdict]
+    assert Line(tmp_path, "strict: false", tests).run("A") == [verdict]
 
 
-@pytest.mark.parametrize(("station", "verdict"), [("station: S", "PASS"), ("nests: [A]", "ERROR")])
-def test_with_nests_a_check_of_the_station_alone_passes_nothing(tmp_path, station, verdict):
+@pytest.mark.parametrize("station", ["station: S", "nests: [A]"])
+def test_a_check_of_the_station_alone_passes_nothing(tmp_path, station):
     tests = {planned("test_a"): measuring(measured(blame="station"))}
-    assert Line(tmp_path, station, tests).run("A") == [verdict]
+    assert Line(tmp_path, station, tests).run("A") == ["ERROR"]
 
 
-def test_fewer_measurements_are_doubted_within_one_variant_and_after_a_pass(tmp_path):
-    names = {"A1": "xy", "B1": "x", "B2": "xy", "A2": "x", "A3": "xyz", "A4": "xy"}
+def test_a_precedent_holds_within_one_variant_and_up_to_a_miss(tmp_path):
+    """A capital stands for a miss."""
+    names = {"A1": "xy", "B1": "x", "B2": "xy", "A2": "x", "A3": "xYz", "A4": "xy", "A5": "X"}
 
     def test(evidence):
-        serial = evidence.attempt.dut.serial
-        evidence.add([measured(name=name) for name in names[serial]])
-        evidence.step(Verdict.FAIL) if serial == "A3" else passes(evidence)
+        for name in names[evidence.attempt.dut.serial]:
+            evidence.add([measured(Result.HIGH if name.isupper() else Result.PASS, name.lower())])
+        ends(evidence)
 
-    station = "{strict: true, serial_pattern: '(?P<variant>.).'}"
+    station = "serial_pattern: '(?P<variant>.).'"
     verdicts = Line(tmp_path, station, {planned("test_a"): test}).run(*names)
-    assert verdicts == ["PASS", "PASS", "PASS", "ERROR", "FAIL", "PASS"]
+    assert verdicts == ["PASS", "PASS", "PASS", "ERROR", "FAIL", "PASS", "FAIL"]

@@ -132,7 +132,7 @@ def test_a_refused_dut_is_left_out_and_still_answered(tmp_path):
         (["S1", "S2", "S1"], {"A": "serial", "B": "PASS", "C": "serial"}),
         (["", b"S2", True], {"A": "serial", "B": "serial", "C": "serial"}),
         (["S1", None, None, "S4"], {"A": "serial", None: "serial"}),
-        ([None, 12], {"B": "PASS"}),
+        ([None, 12, None], {"B": "PASS"}),
         (["-", "S2", "-"], {"B": "PASS"}),
     ],
 )

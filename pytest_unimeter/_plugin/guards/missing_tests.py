@@ -13,7 +13,7 @@ from pytest_unimeter._plugin.guards.wrapped_functions import layers_of
 
 _NOT_COLLECTED = (
     "has limits, but is not collected. Check its name, its indentation, its class and the name "
-    "of its file, or move it out of the suite's folder"
+    "of its file, or add that file to `ignore` in the station file"
 )
 
 

@@ -11,6 +11,7 @@ from types import ModuleType
 import pytest
 
 from pytest_unimeter._config.nearest_station import nearest_station
+from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.guards.limits_in_source import SuiteSource
@@ -18,7 +19,7 @@ from pytest_unimeter._plugin.guards.missing_tests import classes_of, missing_tes
 from pytest_unimeter._plugin.guards.reruns import rerun_options, rerun_tests
 from pytest_unimeter._plugin.guards.run_order import RunOrder
 from pytest_unimeter._plugin.guards.source_slips import slips_in
-from pytest_unimeter._suite.folder import files_of
+from pytest_unimeter._suite.folder import walk
 
 _REMEDY = "Remove it, or add --unimeter-bench for a run that does not count."
 _OPTIONS = {
@@ -51,8 +52,8 @@ def _refusal(what: str) -> ConfigError:
 class WholeSuite:
     """A pytest plugin for production runs. It owns what collection found and what it left out."""
 
-    def __init__(self, config: pytest.Config, station_file: Path) -> None:
-        self._config, self._station_file = config, station_file
+    def __init__(self, config: pytest.Config, station: Station) -> None:
+        self._config, self._station = config, station
         self._collected: list[pytest.Item] = []
         self._modules: set[Path] = set()
         self._left_out: list[str] = []
@@ -66,7 +67,8 @@ class WholeSuite:
         self._config.pluginmanager.register(self._order)
 
     def pytest_collectstart(self, collector: pytest.Collector) -> None:
-        if isinstance(collector, pytest.Module):
+        # With --doctest-modules, pytest looks into every Python file.
+        if isinstance(collector, pytest.Module) and type(collector).__name__ != "DoctestModule":
             self._modules.add(collector.path.resolve())
 
     def pytest_itemcollected(self, item: pytest.Item) -> None:
@@ -83,14 +85,17 @@ class WholeSuite:
     def check(self, items: list[pytest.Item]) -> None:
         """Raise a `ConfigError` unless `items` are the whole suite, each to be run once."""
         tests = [item for item in items if isinstance(item, pytest.Function)]
-        files = [(suite, path) for suite in self._suite_folders() for path in files_of(suite)]
+        files = [
+            (suite, path) for suite in self._suite_folders() for path in walk(suite, self._station)
+        ]
         for found in chain(
             self._left_out,
             self._refused_changes(items),
             rerun_tests(self._config, tests),
-            self._uncollected_files(files),
         ):
             raise _refusal(found)
+        for found in self._uncollected_files(files):
+            raise ConfigError(f"{_refusal(found)} Tests that are not the DUT's go into `ignore`.")
         code = (path.resolve() for _, path in files if path.name.lower().endswith(_PYTHON_ENDINGS))
         source = SuiteSource(sorted({*self._modules, *code}))
         for slip in chain(self._slips(source, tests), missing_tests(source, tests)):
@@ -144,7 +149,7 @@ class WholeSuite:
 
     def _suite_folders(self) -> set[Path]:
         """For each test path, the folder of its station file, or else its own."""
-        folders, station_folder = set(), self._station_file.parent.resolve()
+        folders, station_folder = set(), self._station.path.parent.resolve()
         for given in self._config.args:
             path = (self._config.invocation_params.dir / given).resolve()
             if nearest := nearest_station(path):

@@ -1,0 +1,64 @@
+"""Stars in place of secrets, in whatever is stored or shown."""
+
+import os
+import re
+from functools import lru_cache
+
+STARS = "***"
+VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}\n]*))?\}")
+"""The station file's ${NAME} or ${NAME:-default}."""
+
+_SECRET_NAME = re.compile("pass|secret|token|key", re.IGNORECASE)
+# A shorter value, such as the 1 of BYPASS=1, would be starred wherever a message has that number.
+_SHORTEST = 4
+_SWITCHES = ("true", "false", "none", "auto")
+_PASSWORDS_IN_URLS = (
+    # A password that was typed without escapes may hold any sign, so it runs to the last @.
+    re.compile(r"(postgres(?:ql)?[+\w]*://[^:/\s]*:)((?:(?! #)[^\r\n])+)(?=@)", re.IGNORECASE),
+    re.compile(r"(://[^:/\s]*:(?!:))(\S+)(?=@)"),
+    re.compile(r"([?& ](?:ssl)?password=)([^&\s]*[^&\s'\"])", re.IGNORECASE),
+)
+_of_options: set[str] = set()
+
+
+def is_secret(name: str) -> bool:
+    """Whether an option or an environment variable of this name holds a secret."""
+    return bool(_SECRET_NAME.search(name))
+
+
+def keep_secret(name: str, value: object) -> None:
+    """Have an option's value starred from now on, if its name says that it is a secret."""
+    if is_secret(name) and isinstance(value, str):
+        _of_options.add(value)
+
+
+def starred(text: str) -> str:
+    """`text`, with stars for the values of secret options and variables, and URLs' passwords."""
+    if not text:
+        return text
+    # A conftest may load more variables at any time, so they are looked up anew.
+    of_variables = (os.environ[name] for name in os.environ if is_secret(name))
+    if pattern := _any_of(frozenset((*_of_options, *of_variables))):
+        text = pattern.sub(STARS, text)
+    return without_passwords(text)
+
+
+def without_passwords(text: str) -> str:
+    """`text`, with stars for URLs' passwords. A variable's bare name tells nothing, and stays."""
+    for pattern in _PASSWORDS_IN_URLS:
+        text = pattern.sub(_star_password, text)
+    return text
+
+
+def _star_password(found: re.Match[str]) -> str:
+    variable = VARIABLE.fullmatch(found[2])
+    return found[0] if variable and not variable[2] else found[1] + STARS
+
+
+@lru_cache(maxsize=1)
+def _any_of(secrets: frozenset[str]) -> re.Pattern[str] | None:
+    """Matches each secret as a word of its own, also as Python's `repr` writes it."""
+    telling = (each for each in secrets if len(each) >= _SHORTEST and each.lower() not in _SWITCHES)
+    forms = {form for each in telling for form in (each, repr(each)[1:-1])}
+    longest_first = "|".join(map(re.escape, sorted(forms, key=len, reverse=True)))
+    return re.compile(rf"(?<![A-Za-z\d])(?:{longest_first})(?![A-Za-z\d])") if forms else None

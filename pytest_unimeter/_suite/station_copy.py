@@ -1,0 +1,36 @@
+"""The station file as the archive keeps it: with its variables unexpanded, and without secrets."""
+
+import re
+from collections.abc import Iterator
+
+import yaml
+
+from pytest_unimeter._config.station import Station
+from pytest_unimeter._model.secrets import STARS, VARIABLE, is_secret, without_passwords
+from pytest_unimeter._model.text import decode_text
+
+
+def station_copy(station: Station) -> bytes:
+    """A file that holds no secret keeps its bytes."""
+    text = written = decode_text(station.source)
+    if any(is_secret(name) for each in station.instruments.values() for name in each.options):
+        # Letters of the same length stand in for variables, whose braces are not YAML's.
+        plain = re.sub("[\t\xa0\x1a]", " ", VARIABLE.sub(lambda found: "x" * len(found[0]), text))
+        for start, end in sorted(_secret_options(yaml.compose(plain, yaml.BaseLoader)))[::-1]:
+            if not re.fullmatch(r"\W*\$\{\w+\}\W*", value := text[start:end].rstrip()):
+                text = f'{text[:start]}"{STARS}"{text[start + len(value) :]}'
+    text = without_passwords(VARIABLE.sub(_without_secret_default, text))
+    return station.source if text == written else text.encode()
+
+
+def _secret_options(node: object, *, is_options: bool = False) -> Iterator[tuple[int, int]]:
+    """Where in the text the value of each starts and ends."""
+    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+        if is_options and is_secret(key.value) and isinstance(value, yaml.ScalarNode):
+            yield value.start_mark.index, value.end_mark.index
+        yield from _secret_options(value, is_options=key.value == "options")
+
+
+def _without_secret_default(variable: re.Match[str]) -> str:
+    name, default = variable.groups()
+    return f"${{{name}:-{STARS}}}" if default and is_secret(name) else variable[0]

@@ -26,17 +26,18 @@ CALLS = {
 
 def each_dut(call):
     with tempfile.TemporaryDirectory() as name:
-        suite = Path(name)
+        suite = Path(name, "cell")
+        suite.mkdir()
         files = {
             "unimeter.yaml": "station: cell",
             "mask.csv": MASK,
             "test_cell.py": TEST.format(call=call),
-            "conftest.py": f"{CLOCK}\ndef pytest_unimeter_wait_for_dut(): pass",
+            "conftest.py": CLOCK,
         }
         for file, text in files.items():
             (suite / file).write_text(text)
         timed([*PYTEST, *(f"--unimeter-dut=S{n}" for n in range(DUTS))], suite)
-        return gaps(json.loads((suite / "times.json").read_text())[0])
+        return gaps(json.loads(Path(name, "times.json").read_text())[0])
 
 
 if __name__ == "__main__":

@@ -140,7 +140,7 @@ def test_a_file_that_is_no_station(tmp_path, content, words):
     ("second", "words"),
     [
         ("protocol: modbus, address: 1", "its own address"),
-        ("protocol: modbus, address: 2, baud: 19200", "the same protocol, baud"),
+        ("protocol: modbus, address: 2, baud: 19200", "the same baud"),
         ("protocol: scpi, address: 2", "its own port"),
     ],
 )

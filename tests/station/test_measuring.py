@@ -21,7 +21,7 @@ from tests.station.simulated import SCANNER
         (0.69999, {"low": 0.7}, "LOW"),
         ("open", {"low": 1}, "OVERLOAD"),
         ("open", {"low": "1 MΩ", "overload": "pass"}, "PASS"),
-        (-5, {"high": 0.1}, "ERROR"),
+        (-0.0005, {"high": 0.0001}, "ERROR"),
         (-0.00001, {"high": 0.1}, "PASS"),
     ],
 )

@@ -19,7 +19,7 @@ def test_what_is_logged_and_attached(tmp_path):
             pathlib.Path("photo").write_bytes(b"JPEG")
             for content in ("photo", pathlib.Path("photo"), b"JPEG"):
                 unimeter.attach("../photo.jpg", content)
-            assert meter.model
+            unimeter.record("ok", True, equals=True)
     """
     suite = SuiteInProcess(tmp_path, tests)
     assert suite.simulate(*duts("A")).verdicts == ["PASS"]
@@ -30,14 +30,14 @@ def test_what_is_logged_and_attached(tmp_path):
         *((None, "", text) for text in ("<b>", "true", "nan", "1152921504606846976")),
     ]
     assert [each.sha256 for each in record.attachments] == [hashlib.sha256(b"JPEG").hexdigest()] * 3
-    assert record.measurements == ()
+    assert len(record.measurements) == 1
 
 
 @pytest.mark.parametrize(
     ("body", "words"),
     [
-        ("unimeter.log('x', 1)", "no test judged this part"),
-        ("unimeter.attach('x', b'')", "no test judged this part"),
+        ("unimeter.log('x', 1)", "no recorded check judged this part"),
+        ("unimeter.attach('x', b'')", "no recorded check judged this part"),
         ("unimeter.attach('x', 'missing.jpg')", "cannot read the attachment"),
         ("unimeter.attach('x', bytes(20_000_001))", "larger than 20 MB"),
         ("unimeter.log(1, 'x')", "Give the name first"),

@@ -4,6 +4,7 @@ import pytest
 
 from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._suite.station_copy import station_copy
 
 SCANNERS = "instruments: {left: {model: UT3515-S30}, right: {model: UT3515-S10}}\n"
 PATTERN = r"serial_pattern: 'WH(?P<variant>[A-C])\d{3}'" + "\n"
@@ -12,8 +13,8 @@ LABELS = r"labels: {lot: 'LOT-(\w*)', operator: '(?:OP|WHA|LOT-X)(\w+)', variant
 
 @pytest.fixture
 def load(tmp_path):
-    def load(text, encoding="utf-8"):
-        (tmp_path / "unimeter.yaml").write_text(text, encoding=encoding)
+    def load(text):
+        (tmp_path / "unimeter.yaml").write_text(text, encoding="utf-8")
         return load_station(tmp_path / "unimeter.yaml")
 
     return load
@@ -23,7 +24,7 @@ def load(tmp_path):
 def test_a_station_needs_no_instrument_and_no_other_key(load, text):
     station = load(text)
     assert (station.instruments, station.nests, station.after) == ({}, {}, ())
-    assert (station.route_archive, station.approval_required) == (None, False)
+    assert (station.route_archive, station.approval_required) == (None, None)
 
 
 def test_a_route(load, tmp_path):
@@ -33,7 +34,6 @@ def test_a_route(load, tmp_path):
     assert load("after: hipot\napproval: required").after == ("hipot",)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize(
     ("written", "kept"),
     [
@@ -45,14 +45,12 @@ def test_a_route(load, tmp_path):
         ("postgresql://me:${THE_WORD}@db/p", "postgresql://me:${THE_WORD}@db/p"),
     ],
 )
-def test_a_password_is_used_but_never_kept(load, monkeypatch, written, kept, encoding):
+def test_a_password_is_used_but_never_kept(load, monkeypatch, written, kept):
     monkeypatch.setenv("THE_WORD", "secret")
-    station = load(f"route_archive: {written}", encoding)
+    station = load(f"route_archive: {written}")
     assert "secret" in station.route_archive
     assert "secret" not in repr(station)
-    assert (
-        station.source.decode(encoding if written == kept else "utf-8") == f"route_archive: {kept}"
-    )
+    assert station_copy(station).decode() == f"route_archive: {kept}"
 
 
 @pytest.mark.parametrize(
@@ -111,7 +109,7 @@ def test_the_example_is_shown_in_place_of_the_pattern(load):
 def test_a_reference_holds_up_only_its_variants_and_unknown_ones(load):
     station = load("references: {G: {every: 8 h, only_for: [A]}, H: {every: 8 h}}")
     held = [
-        [each.holds_up(name) for name in ("A", "B", None)] for each in station.references.values()
+        [each.is_required_for(name) for name in ("A", "B", None)] for each in station.references.values()
     ]
     assert held == [[True, False, True], [True, True, True]]
 

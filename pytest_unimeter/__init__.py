@@ -15,6 +15,7 @@ _HOMES = {
     "METRAHit": "_families.metrahit.driver",
     "Reading": "_model.readings",
     "Unimeter": "_plugin.fixture",
+    "Component": "_model.records",
     "Dut": "_model.records",
     "Measurement": "_model.records",
     "Record": "_model.records",
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from pytest_unimeter._model.errors import InstrumentError as InstrumentError
     from pytest_unimeter._model.errors import UnimeterError as UnimeterError
     from pytest_unimeter._model.readings import Reading as Reading
+    from pytest_unimeter._model.records import Component as Component
     from pytest_unimeter._model.records import Dut as Dut
     from pytest_unimeter._model.records import Measurement as Measurement
     from pytest_unimeter._model.records import Record as Record

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pytest_unimeter._analysis import wording
-from pytest_unimeter._analysis.conformity import assess, not_repeated, simulators
 from pytest_unimeter._analysis.html_pages import render
 from pytest_unimeter._archive.fields import shown_notes
 from pytest_unimeter._model.quantities import RATIO, format_quantity
@@ -13,20 +12,12 @@ from pytest_unimeter._model.records import (
     Measurement,
     Mode,
     Record,
-    Repair,
     Result,
-    of_part,
+    Step,
     tries_before,
 )
-
-
-class Page(NamedTuple):
-    """A certificate of conformity, or, if there are objections, a test record that gives them."""
-
-    html: str
-    objections: list[str]
-    caution: str
-    """What the reader of a certificate should know, though it withholds none. Usually empty."""
+from pytest_unimeter._units.life import history_of, is_simulated
+from pytest_unimeter._units.release import Release
 
 
 class Row(NamedTuple):
@@ -41,32 +32,43 @@ class Row(NamedTuple):
     result_remarks: list[str]
 
 
-def certificate(history: Sequence[Record | Repair], part: str | None = None) -> Page:
-    """The page for what `assess` finds."""
-    route, objections = assess(history, part)
-    shown = of_part(history, part)
-    skipped = [] if objections else not_repeated(history, route)
-    caution = f"Since its repair, it has not been through {', '.join(skipped)}." if skipped else ""
-    html = render(
+def certificate(unit: Release) -> str:
+    """A certificate of conformity, or else a test record that gives the reasons against one.
+
+    The unit must have an attempt.
+    """
+    life = unit.life
+    attempts = [each for each in life.attempts if unit.part in (None, each.record.part)]
+    deciding = {*unit.passes, *life.standing_failures}
+    if unit.reasons:
+        deciding.add(([each for each in attempts if each in life.tested] or attempts)[-1])
+    route = [each.whole for each in life.attempts if each in deciding]
+    return render(
         "certificate.html",
         last=route[-1],
         route=route,
-        others=[each for each in shown if not any(each is listed for listed in route)],
-        objections=objections,
-        caution=caution,
+        others=[each for each in history_of(life.events, unit.part) if each not in route],
+        objections=unit.reasons,
         outcome=_outcome,
         rows=lambda record: [_row(each, record) for each in record.measurements],
+        steps=_steps,
     )
-    return Page(html, objections, caution)
 
 
 def _outcome(record: Record) -> str:
     words = (
-        (record.dut.simulated or simulators(record)) and "SIMULATED",
+        record.void and "VOID",
+        is_simulated(record) and "SIMULATED",
         record.mode is not Mode.PRODUCTION and record.mode.upper(),
         "REFUSED" if record.refused else record.verdict,
     )
     return " ".join(word for word in words if word)
+
+
+def _steps(record: Record) -> list[Step]:
+    """Less those that only tell of a component, since the components have their own table."""
+    listed = {f"{each.name} {each.serial}" for each in record.components}
+    return [step for step in record.steps if step.message not in listed]
 
 
 def _row(measurement: Measurement, record: Record) -> Row:

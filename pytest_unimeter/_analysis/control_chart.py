@@ -19,13 +19,12 @@ from pytest_unimeter._analysis.drawing import (
     Drawing,
     Point,
     Scale,
-    Tick,
-    ticks,
     ticks_side_by_side,
 )
 from pytest_unimeter._analysis.periods import Zone
 from pytest_unimeter._model.quantities import engineering_scale
 from pytest_unimeter._model.text import visible
+from pytest_unimeter._model.ticks import Tick, ticks
 
 _MOST_POINTS = 300
 """Longer series are drawn as this many spans, each with its mean and extremes."""
@@ -207,8 +206,8 @@ class _Plot:
         return means
 
     def _points(self, positions: Values, values: Values) -> list[Point]:
-        across, up = map(self._across, positions.tolist()), map(self._up, values.tolist())
-        return list(zip(across, up, strict=True))
+        pairs = zip(positions.tolist(), values.tolist(), strict=True)
+        return [(self._across(at), self._up(value)) for at, value in pairs]
 
 
 def _individuals(

@@ -10,13 +10,14 @@ from typing import Literal, NamedTuple
 
 from markupsafe import Markup
 
+from pytest_unimeter._model.ticks import Tick, ticks
+
 GREY, RULE, AXIS = "#5d6b7a", "#dde3ea", "#aab5c1"
 BLUE, PALE_BLUE, GREEN, AMBER, RED = "#2563a8", "#b5cde8", "#1d7a55", "#d98a00", "#c62f2f"
 LETTER = 5.2
 """The width of a digit in the charts' font, with a little to spare."""
 
 Point = tuple[float, float]
-Tick = tuple[float, str]
 
 
 class Scale(NamedTuple):
@@ -29,18 +30,6 @@ class Scale(NamedTuple):
 
     def __call__(self, value: float) -> float:
         return self.start + (value - self.low) / (self.high - self.low) * (self.end - self.start)
-
-
-def ticks(low: float, high: float, most: int) -> list[Tick]:
-    """Round values in that range, and their labels, which have the digits that tell them apart."""
-    power = math.floor(math.log10((high - low) / most))
-    for factor in (1, 2, 5, 10, 20):
-        step = factor * 10.0**power
-        multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
-        if len(multiples) <= most:
-            break
-    decimals = max(0, -power - (factor >= 10))
-    return [(each * step, f"{each * step:.{decimals}f}") for each in multiples]
 
 
 def ticks_side_by_side(scale: Scale, most: int) -> list[Tick]:

@@ -18,6 +18,7 @@ from pytest_unimeter._analysis.wording import natural_order
 from pytest_unimeter._analysis.yields import Routes
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter, Reader
+from pytest_unimeter._archive.units import Archives
 from pytest_unimeter._model.errors import unknown
 from pytest_unimeter._model.records import Mode, Record, judges
 
@@ -67,7 +68,8 @@ def take_survey(
 ) -> Survey:
     selection = replace(selection, mode=Mode.PRODUCTION)
     outlines = progress(reader.outlines(selection), reader.count(selection))
-    attempts = selected_attempts(outlines, selection)
+    routes = Routes()
+    attempts = _selected_attempts(outlines, selection, routes)
     facts = [_fact(name, zone) for name in by]
     whole = Figures()
     groups: dict[tuple[str | None, ...], Figures] = defaultdict(Figures)
@@ -77,6 +79,7 @@ def take_survey(
             by_group = split(batch, lambda each: tuple([fact(each.record) for fact in facts]))
             for key, of_group in by_group.items():
                 groups[key].add(of_group)
+    routes.settle(Archives([reader]))
     in_order = sorted(groups, key=lambda key: list(map(natural_order, key)))
     note = None if whole.operations else why_empty(reader, selection)
     return Survey(selection, whole, by, {key: groups[key] for key in in_order}, note, zone)
@@ -88,12 +91,14 @@ def _fact(grouping: str, zone: Zone) -> Callable[[Record], str | None]:
     return _FACTS[grouping]
 
 
-def selected_attempts(outlines: Iterable[Outline], selection: Filter) -> Iterator[Contribution]:
+def _selected_attempts(
+    outlines: Iterable[Outline], selection: Filter, routes: Routes
+) -> Iterator[Contribution]:
     """Takes all attempts of the selected serials, since the others tell which are retests."""
     # A retest under another lot, or on another station, still decides the unit's final yield.
     period = replace(selection, variant=None, lot=None, station=None, nest=None)
     is_everything = selection == Filter(mode=selection.mode, simulated=selection.simulated)
-    first_readings, routes = FirstReadings(), Routes()
+    first_readings = FirstReadings()
     for outline in outlines:
         record = outline.record
         is_selected = is_everything or selection.matches(record)

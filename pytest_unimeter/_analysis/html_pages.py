@@ -1,6 +1,7 @@
 """Fills the templates of the HTML pages. Every value is escaped unless it is `Markup`."""
 
 import re
+from functools import cache
 
 import jinja2
 from markupsafe import Markup
@@ -15,6 +16,12 @@ _SYLLABLE = re.compile(r"[^:_/\[]{1,24}[:_/\[]?|.")
 
 def render(template: str, **values: object) -> str:
     """The page that a file of templates/ makes of `values`. It has `wording` as `say`."""
+    return _environment().get_template(template).render(values, say=wording, version=__version__)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    """It keeps the compiled templates, which take far longer to make than to fill."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -24,7 +31,7 @@ def render(template: str, **values: object) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(grouped="{:,}".format, breakable=_breakable, css_string=_css_string)
-    return environment.get_template(template).render(values, say=wording, version=__version__)
+    return environment
 
 
 def _breakable(text: str) -> Markup:

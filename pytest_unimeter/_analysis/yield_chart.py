@@ -7,10 +7,11 @@ from functools import cache
 
 from markupsafe import Markup
 
-from pytest_unimeter._analysis.drawing import BLUE, GREEN, RULE, Drawing, Scale, Tick, ticks
+from pytest_unimeter._analysis.drawing import BLUE, GREEN, RULE, Drawing, Scale
 from pytest_unimeter._analysis.periods import Zone
 from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._analysis.yields import Unit
+from pytest_unimeter._model.ticks import Tick, ticks
 
 _DAY = 86400
 _STEPS: dict[float, str] = {

@@ -1,15 +1,21 @@
 """Follows each unit along its route, and works out yields, bins and the Pareto of failures."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._archive.outlines import Outline
-from pytest_unimeter._model.records import Step, Verdict
-from pytest_unimeter._model.stages import Stage, failure_of, identify, names_in
+from pytest_unimeter._archive.reading import Event
+from pytest_unimeter._archive.units import Archives
+from pytest_unimeter._model.records import Verdict
+from pytest_unimeter._model.stages import Stage
+from pytest_unimeter._units.failures import Judgement, names_run, not_made_good
+from pytest_unimeter._units.order import repairs_among
+
+_UNITS_AT_A_TIME = 500
 
 
 class Bin(NamedTuple):
@@ -35,8 +41,8 @@ class Visit:
     passed_first: bool
     failed: frozenset[str] = frozenset()
     """The measurements and steps that it ever failed."""
-    standing: tuple[Stage, ...] = ()
-    """Its failures that no PASS has made good."""
+    is_failing: bool = False
+    """Whether it has a failure that was not made good. Known once `Routes` are settled."""
     is_placed: bool = False
     """Whether an attempt in the period has judged it. The first gave `time`, `lot` and `nest`."""
     time: float = 0.0
@@ -53,6 +59,8 @@ class Routes:
 
     def __init__(self) -> None:
         self._visits: dict[tuple[str | None, str], list[Visit]] = {}
+        self._since_a_failure: dict[tuple[str | None, str], dict[str, tuple[Visit, Judgement]]] = {}
+        """For each unit that has failed, its attempts from then on, by their hashes."""
         self._turn = 0
 
     def judge(self, outline: Outline, is_in_period: bool) -> Visit | None:
@@ -61,20 +69,18 @@ class Routes:
         An attempt before the period counts too, so that no retest looks like a first attempt.
         """
         record = outline.record
-        passed = record.verdict is Verdict.PASS
-        stage = _stage(outline)
-        visits = self._visits.setdefault((record.part, record.dut.serial), [])
-        visit = _retested(visits, stage)
+        passed, unit = record.verdict is Verdict.PASS, (record.part, record.dut.serial)
+        stage = _stage(record.part, record.operation, record.station, names_run(outline))
+        visits = self._visits.setdefault(unit, [])
+        visit = _retested(visits, stage) if visits else None
         if visit is None:
             visits.append(visit := Visit(record.dut.serial, stage, passed))
         elif visit.is_placed and not is_in_period:
             return None
-        if passed:
-            for each in visits:
-                if each.standing:
-                    each.standing = tuple(one for one in each.standing if not stage.repeats(one))
-        else:
-            visit.standing += (failure_of(record),)
+        if not passed or unit in self._since_a_failure:
+            self._since_a_failure.setdefault(unit, {})[outline.hash] = visit, Judgement.of(outline)
+        if not passed:
+            visit.is_failing = True
             visit.failed |= {case.name for case in record.cases if case.verdict is Verdict.FAIL}
         if not is_in_period:
             return None
@@ -87,6 +93,27 @@ class Routes:
         visit.lot, visit.nest = record.dut.lot, record.dut.nest
         return visit
 
+    def settle(self, archives: Archives) -> None:
+        """Find the failures that were made good. Only a unit that passed again can have one."""
+        retested = [
+            (serial, attempts)
+            for (_, serial), attempts in self._since_a_failure.items()
+            if any(judgement.passed for _, judgement in attempts.values())
+        ]
+        for start in range(0, len(retested), _UNITS_AT_A_TIME):
+            batch = retested[start : start + _UNITS_AT_A_TIME]
+            events = archives.events({serial for serial, _ in batch})
+            for serial, attempts in batch:
+                _settle(attempts, events[serial])
+
+
+def _settle(attempts: Mapping[str, tuple[Visit, Judgement]], events: Sequence[Event]) -> None:
+    own = {each: attempts[each.place.hash] for each in events if each.place.hash in attempts}
+    judged = {event: judgement for event, (_, judgement) in own.items()}
+    failing = {own[event][0] for event in not_made_good(judged, repairs_among(events))}
+    for visit, _ in own.values():
+        visit.is_failing = visit in failing
+
 
 def _retested(visits: Iterable[Visit], stage: Stage) -> Visit | None:
     for visit in visits:
@@ -95,29 +122,8 @@ def _retested(visits: Iterable[Visit], stage: Stage) -> Visit | None:
     return None
 
 
-def _stage(outline: Outline) -> Stage:
-    record = outline.record
-    modules, names = outline.column("module"), outline.column("name")
-    for case in record.cases:
-        if isinstance(case, Step) and case.verdict:
-            module, name = identify(case)
-            modules, names = [*modules, module], [*names, name]
-    return _shared_stage(
-        record.part, record.operation, record.station, tuple(modules), tuple(names)
-    )
-
-
-@lru_cache(maxsize=1024)
-def _shared_stage(
-    part: str | None,
-    operation: str | None,
-    station: str,
-    modules: tuple[str, ...],
-    names: tuple[str, ...],
-) -> Stage:
-    return Stage(part, operation, station, names_in(zip(modules, names, strict=True)))
-
-
+# Most units have the same stages and bins, and share one copy of each.
+_stage = lru_cache(maxsize=1024)(Stage)
 _bin = lru_cache(maxsize=1024)(Bin)
 
 
@@ -140,8 +146,8 @@ def _unit(visits: Sequence[Visit]) -> Unit:
         passed_first = all(visit.passed_first for visit in first_at.values())
         failed = failed.union(*(visit.failed for visit in visits))
         is_marginal = any(visit.is_marginal for visit in visits)
-        last = max(visits, key=lambda visit: (bool(visit.standing), visit.turn))
-    passed = not last.standing
+        last = max(visits, key=lambda visit: (visit.is_failing, visit.turn))
+    passed = not last.is_failing
     # Another visit's PASS may have made good the last failure of this one, or left it standing.
     bin_ = last.bin if passed == bool(last.bin.position) else Bin(int(passed))
     return Unit(passed_first, passed, bin_, passed and is_marginal, failed, first.time)

@@ -1,78 +1,113 @@
-"""What a station's gates need to know of a unit, from its own archive and the route's together."""
+"""A station's own archive and its route's, read as one for the questions about units."""
 
 import threading
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import TypeVar
 
-from pytest_unimeter._archive.outlines import Outline
-from pytest_unimeter._archive.reading import Event, is_server, open_reader
+from pytest_unimeter._archive.reading import Event, Filter, Reader, is_server, open_reader
 from pytest_unimeter._archive.rows import storable
-from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._model.errors import ArchiveError, needs_extra
-from pytest_unimeter._model.records import Mode, Record, Verdict, judges
+from pytest_unimeter._model.places import Damage
+
+Answer = TypeVar("Answer")
 
 PATIENCE = 2.0
 """How many seconds the route's archive has to answer."""
 
 
-class Unit(NamedTuple):
-    """A serial's production attempts since its last repair, from first to last."""
+class Archives:
+    """Some open archives, of which a server is the last. What several hold counts once."""
 
-    attempts: Sequence[Record]
-    """As in an `Outline`, without the measurements that passed."""
+    def __init__(self, readers: Sequence[Reader]) -> None:
+        self.readers = readers
 
-    def failures(self, part: str | None, operation: str | None) -> int:
-        return sum(each.verdict is Verdict.FAIL for each in self._at(part, operation))
+    def events(self, serials: Collection[str]) -> dict[str, list[Event]]:
+        """For each serial, from first to last as far as that is known."""
+        found: dict[str, list[Event]] = {storable(serial): [] for serial in serials}
+        for event in _merged(each for reader in self.readers for each in reader.events(serials)):
+            found[event.serial].append(event)
+        return {serial: found[storable(serial)] for serial in serials}
 
-    def last_verdict(self, part: str | None, operation: str | None) -> Verdict | None:
-        """PASS or FAIL, as the last judging attempt found the part. None without one."""
-        judging = [each for each in self._at(part, operation) if judges(each)]
-        if not judging:
-            return None
-        return Verdict.PASS if judging[-1].verdict is Verdict.PASS else Verdict.FAIL
+    def damage(self) -> list[Damage]:
+        return [each for reader in self.readers for each in reader.damage()]
 
-    def _at(self, part: str | None, operation: str | None) -> list[Record]:
-        return [each for each in self.attempts if (each.part, each.operation) == (part, operation)]
+    def misbehaved_checks(self) -> list[tuple[Event, Event | None]]:
+        pairs = [each for reader in reversed(self.readers) for each in reader.misbehaved_checks()]
+        return list({pair[0].place.hash: pair for pair in pairs}.values())
+
+    def holders(self, components: Collection[str]) -> set[str]:
+        return {each for reader in self.readers for each in reader.holders(components)}
+
+    def holders_of_lot(self, lot: str) -> set[str]:
+        return {each for reader in self.readers for each in reader.holders_of_lot(lot)}
+
+    def serials(self, selection: Filter) -> set[str]:
+        return {each for reader in self.readers for each in reader.serials(selection)}
+
+    def other_spellings(self, serials: Collection[str], *, simulated: bool) -> dict[str, str]:
+        found = (reader.other_spellings(serials, simulated=simulated) for reader in self.readers)
+        return {serial: twin for each in found for serial, twin in each.items()}
+
+    def sources(self, digest: str) -> dict[str, bytes]:
+        return next(filter(None, (reader.sources(digest) for reader in self.readers)), {})
+
+    def attachment(self, wanted_hash: str) -> bytes | None:
+        found = (reader.attachment(wanted_hash) for reader in self.readers)
+        return next((content for content in found if content is not None), None)
 
 
-class Units:
-    """Looks up serials. It keeps no connection to the route's archive, so no outage lingers."""
+def _merged(events: Iterable[Event]) -> list[Event]:
+    """An event keeps its place in the folder's chain, and takes its arrival from the server."""
+    by_hash: dict[str, Event] = {}
+    for event in events:
+        first = by_hash.setdefault(event.place.hash, event)
+        if first is not event:
+            place = event.place._replace(chain=first.place.chain)
+            by_hash[place.hash] = (event if first.damage else first)._replace(place=place)
+    return sorted(by_hash.values(), key=lambda each: each.place[:3])
 
-    def __init__(self, archive: Archive, route_archive: str | Path | None = None) -> None:
+
+@contextmanager
+def open_archives(
+    locations: Iterable[str | Path], patience: float | None = None
+) -> Iterator[Archives]:
+    with ExitStack() as opened:
+        yield Archives([opened.enter_context(open_reader(each, patience)) for each in locations])
+
+
+class StationArchives:
+    """Answers a running station. No connection to the route's is kept, so no outage lingers."""
+
+    def __init__(self, folder: Path, route_archive: str | None) -> None:
         """Raises `ConfigError` for a URL that cannot be used."""
-        self._archive = archive
-        self._route_archive = route_archive
-        self._name = str(route_archive)
+        self._locations, self._name = [str(folder)], str(route_archive)
         if is_server(self._name):
             with needs_extra("postgres"):
                 from pytest_unimeter._archive.postgres.server import Server
             self._name = Server(self._name).name
-        elif route_archive and Path(route_archive) == archive.folder:
-            self._route_archive = None
+        if route_archive and Path(route_archive).resolve() != folder.resolve():
+            self._locations.append(route_archive)
 
-    def look_up(self, serials: Collection[str], *, simulated: bool) -> dict[str, Unit]:
+    def ask(self, question: Callable[[Archives], Answer]) -> Answer:
         """Raises `ArchiveError` if the route's archive does not answer within `PATIENCE`."""
-        with self._archive.reader() as reader:
-            own = reader.events(serials)
-        elsewhere = self._ask(self._route_archive, serials) if self._route_archive else []
-        events = sorted({event.hash: event for event in (*elsewhere, *own)}.values())
-        return {serial: _unit(storable(serial), events, simulated) for serial in serials}
-
-    def _ask(self, location: str | Path, serials: Collection[str]) -> list[Event]:
-        """In a thread, since no time-out covers a name look-up, a dead share or a hung server."""
-        answer: Future[list[Event]] = Future()
+        if len(self._locations) == 1:
+            with open_archives(self._locations) as archives:
+                return question(archives)
+        answer: Future[Answer] = Future()
 
         def ask() -> None:
             try:
-                with open_reader(location, PATIENCE) as reader:
-                    events = reader.events(serials)
+                with open_archives(self._locations, PATIENCE) as archives:
+                    found = question(archives)
             except Exception as error:
                 answer.set_exception(error)
             else:
-                answer.set_result(events)
+                answer.set_result(found)
 
+        # In a thread, since no time-out covers a name look-up, a dead share or a hung server.
         threading.Thread(target=ask, name="unimeter-route", daemon=True).start()
         try:
             return answer.result(PATIENCE)
@@ -81,11 +116,3 @@ class Units:
                 f"the archive {self._name} did not answer within {PATIENCE:g} s. "
                 "Check the network, and that the server is running."
             ) from None
-
-
-def _unit(serial: str, events: Sequence[Event], simulated: bool) -> Unit:
-    own = [event for event in events if event.serial == serial]
-    start = max((place + 1 for place, event in enumerate(own) if not event.report), default=0)
-    records = (Outline.of(event.body).record for event in own[start:])
-    wanted = (Mode.PRODUCTION, simulated)
-    return Unit([each for each in records if (each.mode, each.dut.simulated) == wanted])

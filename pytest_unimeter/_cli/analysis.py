@@ -22,6 +22,7 @@ from pytest_unimeter._cli.filters import (
     filter_and_zone_options,
     filter_options,
 )
+from pytest_unimeter._cli.output import write, writing
 from pytest_unimeter._model.errors import ConfigError, located, needs_extra
 
 Item = TypeVar("Item")
@@ -81,11 +82,9 @@ def report(archive: str, selection: Filter, zone: Zone, output: Path) -> None:
 
     survey = _survey(archive, selection, zone)
     page = render_report(survey, lambda all_: _progress(all_, len(all_), "charts", _MANY_CHARTS))
-    try:
+    with writing(output):
         output.parent.mkdir(parents=True, exist_ok=True)
-        output.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise ConfigError(f"cannot write {output}: {error.strerror}. Choose another.") from None
+    write([page.encode()], output)
     if survey.note:
         click.echo(survey.note, err=True)
     click.echo(f"Wrote {output}")

@@ -1,38 +1,40 @@
-"""The commands about one unit: history and repair."""
+"""`unimeter history`: all that happened to one serial."""
 
 import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 
 import click
 
+from pytest_unimeter._archive.events import RESTORE
 from pytest_unimeter._archive.facts import as_text, features_in_use, own_facts
 from pytest_unimeter._archive.fields import shown_limits, shown_notes, shown_value
-from pytest_unimeter._archive.reading import Filter, Reader, open_reader
-from pytest_unimeter._archive.sqlite.store import Archive
-from pytest_unimeter._cli.filters import DiscreetCommand, archive_option
+from pytest_unimeter._archive.units import Archives, open_archives
+from pytest_unimeter._cli.filters import DiscreetCommand, archives_option, route_option
 from pytest_unimeter._cli.output import write, writing
-from pytest_unimeter._exports.json_export import as_json
+from pytest_unimeter._exports.json_export import life_as_json
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
-from pytest_unimeter._model.records import Measurement, Mode, Record, Repair, Step, Verdict, of_part
+from pytest_unimeter._model.records import Measurement, Mode, Record, Repair, Step, Verdict
 from pytest_unimeter._model.text import clean_serial, visible
+from pytest_unimeter._units.life import history_of
+from pytest_unimeter._units.release import Release, releases
 
 _COLOURS = {Verdict.PASS: "green", Verdict.FAIL: "red"}
 _CONTEXT = ("station", "part", "revision", "variant", "lot", "operator")
-_FEATURES = ("operation", "after", "nest", "approved_by")
+_FEATURES = ("operation", "after", "route", "nest", "approved_by")
 _LONGEST_NAME_IN_FILE = 50
-_RESTORE = "Run `unimeter verify`, and restore the archive from a backup."
 
 
 @click.command(cls=DiscreetCommand)
 @click.argument("serial")
-@archive_option
+@archives_option
 @click.option("--part", help="Only its attempts as this part number.")
 @click.option("--all", "every_case", is_flag=True, help="Also show what passed.")
 @click.option("--json", "in_json", is_flag=True, help="Print a list of attempts as JSON.")
 @click.option("-o", "--output", type=Path, metavar="FILE.html", help="Write a certificate.")
+@route_option
 @click.option(
     "--sources",
     type=Path,
@@ -42,11 +44,12 @@ _RESTORE = "Run `unimeter verify`, and restore the archive from a backup."
 @click.option("--attachments", type=Path, metavar="DIR", help="Write out the attached files.")
 def history(
     serial: str,
-    archive: str,
+    locations: Sequence[str],
     part: str | None,
     every_case: bool,
     in_json: bool,
     output: Path | None,
+    route: Sequence[str],
     sources: Path | None,
     attachments: Path | None,
 ) -> None:
@@ -57,57 +60,24 @@ def history(
             f"{output}: the certificate is a web page. End its name in .html, "
             "and print it from a browser for a PDF."
         )
-    with open_reader(archive) as reader:
-        if edited := reader.edited(serial):
-            raise ArchiveError(
-                f"{edited[0]} was edited, so this history cannot be trusted. {_RESTORE}"
-            )
-        life = reader.life(serial)
-        shown = of_part(life, part)
+    with open_archives(locations) as archives:
+        shown = history_of(archives.events([serial])[serial], part)
         records = [each for each in shown if isinstance(each, Record)]
         if sources:
-            _write_sources(reader, records, sources)
+            _write_sources(archives, records, sources)
         if attachments:
-            _write_attachments(reader, records, attachments)
+            _write_attachments(archives, records, attachments)
         if output and records:
-            _write_certificate(life, part, output)
-        if in_json:
-            write(as_json(reader, Filter(serial=serial, part=part)), None)
-            return
+            _write_certificate(releases(archives, [serial], route, part)[0], output)
+    if in_json:
+        write(life_as_json(shown), None)
+        return
     if not records:
         as_part = "" if part is None else f" as part {quoted(part)}"
         click.echo(f"The archive has no attempt of {quoted(serial)}{as_part}.", err=True)
         sys.exit(1)
-    click.echo("\n\n".join("\n".join(_lines(each, every_case)) for each in shown))
-
-
-@click.command(cls=DiscreetCommand)
-@click.argument("serial")
-@click.option("--by", required=True, metavar="NAME", help="Who repaired it.")
-@click.option("--note", required=True, metavar="TEXT", help="What was done.")
-@archive_option
-def repair(serial: str, by: str, note: str, archive: str) -> None:
-    """Record a repair, after which the unit starts its route again."""
-    serial, by, note = clean_serial(serial), by.strip(), note.strip()
-    if not by or not note:
-        raise ConfigError("--by and --note must not be empty. Say who repaired it, and how.")
-    with open_reader(archive) as reader:
-        is_known, folder = reader.count(Filter(serial=serial)), reader.tables.folder
-    if not is_known:
-        click.echo(
-            f"The archive has no attempt of {quoted(serial)}, so no repair was recorded. "
-            "Check the serial, and give the archive that has its failure with --archive.",
-            err=True,
-        )
-        sys.exit(1)
-    if folder:
-        with Archive(folder) as opened:
-            opened.add_repair(Repair(serial=serial, at=datetime.now(UTC), by=by, note=note))
-    else:
-        from pytest_unimeter._archive.postgres.syncing import add_repair_on_server
-
-        add_repair_on_server(archive, serial, by, note)
-    click.echo(f"Recorded the repair of {visible(serial)}. Test it again from its first operation.")
+    if not output:
+        click.echo("\n\n".join("\n".join(_lines(each, every_case)) for each in shown))
 
 
 def _lines(event: Record | Repair, every_case: bool) -> Iterator[str]:
@@ -118,6 +88,9 @@ def _lines(event: Record | Repair, every_case: bool) -> Iterator[str]:
     else:
         word = click.style(event.verdict, fg=_COLOURS.get(event.verdict, "yellow"), bold=True)
         heading, lines = _heading(event), [*_context(event), *_results(event, every_case)]
+        if void := event.void:
+            word = f"{click.style('VOID', fg='magenta', bold=True)} {event.verdict}"
+            lines.insert(0, f"voided by {void.by}, {_time(void.at)}: {void.note}")
     yield "  ".join([word, *map(visible, heading)])
     yield from (f"  {visible(line)}" for line in lines)
 
@@ -164,6 +137,9 @@ def _results(record: Record, every_case: bool) -> Iterator[str]:
     for each in record.tries:
         if every_case or each.verdict is not Verdict.PASS:
             yield "  ".join(filter(None, (f"retried  {each.name}", shown_value(each), each.result)))
+    for one in record.components:
+        facts = _listed({"part": one.part, "lot": one.lot, "bin": one.bin_name or one.bin})
+        yield f"built in {one.name}  {one.serial}  {facts}".rstrip()
     yield from (f"logged   {each.name}  {shown_value(each)}" for each in record.logs)
     yield from (f"attached {each.name}  {each.size:,} bytes" for each in record.attachments)
     yield f"report {record.report}"
@@ -188,25 +164,22 @@ def _case_line(case: Measurement | Step) -> str:
     return "  ".join(filter(None, words))
 
 
-def _write_certificate(life: Sequence[Record | Repair], part: str | None, output: Path) -> None:
+def _write_certificate(unit: Release, output: Path) -> None:
     with needs_extra("analysis"):
         from pytest_unimeter._analysis.certificate import certificate
 
-    html, objections, caution = certificate(life, part)
-    write([html.encode()], output)
-    if objections:
+    write([certificate(unit).encode()], output)
+    if unit.reasons:
         click.echo(f"{output} is no certificate, only a test record:", err=True)
-        click.echo("\n".join(f"  {visible(each)}" for each in objections), err=True)
+        click.echo("\n".join(f"  {visible(each)}" for each in unit.reasons), err=True)
     else:
         click.echo(f"Wrote {output}, a certificate of conformity.", err=True)
-    if caution:
-        click.echo(f"Warning: {visible(caution)}", err=True)
 
 
-def _write_sources(reader: Reader, records: Sequence[Record], folder: Path) -> None:
+def _write_sources(archives: Archives, records: Sequence[Record], folder: Path) -> None:
     for record in records:
         place = folder / _inside(record.digest[:12])
-        files = reader.sources(record.digest)
+        files = archives.sources(record.digest)
         for name, content in files.items():
             _write_file(place / _inside(name), content)
         where = f"ran with the files in {place}" if files else "has no stored files"
@@ -219,13 +192,13 @@ def _inside(name: str) -> Path:
     return Path(*(part if part.strip(". ") else "_" * len(part) for part in parts))
 
 
-def _write_attachments(reader: Reader, records: Sequence[Record], folder: Path) -> None:
+def _write_attachments(archives: Archives, records: Sequence[Record], folder: Path) -> None:
     attached = [(record, each) for record in records for each in record.attachments]
     for record, attachment in attached:
         subject = f"{quoted(attachment.name)} of attempt {record.dut.attempt}"
-        content = reader.attachment(attachment.sha256)
+        content = archives.attachment(attachment.sha256)
         if content is None:
-            raise ArchiveError(f"the attachment {subject} was edited or is missing. {_RESTORE}")
+            raise ArchiveError(f"the attachment {subject} was edited or is missing. {RESTORE}")
         # The hash in front keeps files apart, and keeps a name such as CON from naming a device.
         readable = re.sub(r"[^\w.-]|\.(?=\.|$)", "_", attachment.name)[-_LONGEST_NAME_IN_FILE:]
         target = folder / f"{attachment.sha256[:12]}_{readable}"

@@ -21,7 +21,10 @@ _MODULE_OF = {
     "dump": "bench",
     "approve": "approve",
     "history": "history",
-    "repair": "history",
+    "repair": "corrections",
+    "void": "corrections",
+    "certify": "release",
+    "where-used": "release",
     "export": "archive",
     "verify": "archive",
     "sync": "archive",
@@ -41,7 +44,7 @@ class _Commands(click.Group):
         if cmd_name not in _MODULE_OF:
             return None
         module = importlib.import_module(f"{__package__}.{_MODULE_OF[cmd_name]}")
-        command: click.Command = getattr(module, cmd_name)
+        command: click.Command = getattr(module, cmd_name.replace("-", "_"))
         return command
 
     def invoke(self, ctx: click.Context) -> object:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from pytest_unimeter._archive.reports.files import replacing
 from pytest_unimeter._archive.sqlite.database import DATABASE
 from pytest_unimeter._model.errors import ConfigError
 
@@ -28,7 +29,7 @@ def write(pieces: Iterable[bytes], output: Path | None) -> None:
         raise ConfigError(f"{output} is the name of an archive's database. Choose another.")
     with (
         writing(output or "the output"),
-        output.open("wb") if output else nullcontext(sys.stdout.buffer) as file,
+        replacing(output) if output else nullcontext(sys.stdout.buffer) as file,
     ):
         file.writelines(pieces)
         file.flush()

@@ -1,10 +1,10 @@
-"""When an attempt is a retest of another, and so when a failure no longer stands."""
+"""Which tests an attempt ran, and when it is a retest of another and so no first attempt."""
 
 import re
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
-from pytest_unimeter._model.records import Measurement, Record, Step, Verdict
+from pytest_unimeter._model.records import Measurement, Record, Step
 
 Name = tuple[str, str]
 """A file and the name of a test or measurement in it. Two files may use one name."""
@@ -58,9 +58,3 @@ class Stage(NamedTuple):
         # Without an operation's name, a hipot test and a final test must be told apart otherwise.
         has_run_the_same = bool(earlier.names) and earlier.names <= self.names
         return self.station == earlier.station or has_run_the_same
-
-
-def failure_of(record: Record) -> Stage:
-    """What a later PASS must repeat, so that this attempt's failure no longer stands."""
-    names = names_in(identify(case) for case in record.cases if case.verdict is Verdict.FAIL)
-    return Stage(record.part, record.operation, record.station, names)

@@ -2,12 +2,13 @@
 
 import inspect
 import os
+import re
 import threading
 import traceback
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pytest
 
@@ -19,7 +20,7 @@ from pytest_unimeter._measuring.plan import Planner
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.quantities import Value
 from pytest_unimeter._model.readings import Reading
-from pytest_unimeter._model.records import Dut, Measurement, Verdict
+from pytest_unimeter._model.records import Component, Dut, Measurement, Verdict
 from pytest_unimeter._plugin.exceptions import Failed
 from pytest_unimeter._plugin.runner import PytestRunner
 from pytest_unimeter._production.attempt import as_property
@@ -29,6 +30,9 @@ from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.unjudged import attachment_of, log_of
 from pytest_unimeter._production.views import NobodyError
 
+if TYPE_CHECKING:
+    from pytest_unimeter._production.components import Components
+
 Answer = TypeVar("Answer", bool, str)
 
 
@@ -37,7 +41,8 @@ class Unimeter:
 
     def __init__(self, run: Run, runner: PytestRunner, planner: Planner) -> None:
         self._run, self._runner, self._planner = run, runner, planner
-        for name in ("measure", "record", "curve", "log", "attach", "confirm", "ask"):
+        self._components: Components | None = None
+        for name in ("measure", "record", "curve", "log", "attach", "confirm", "ask", "component"):
             setattr(self, name, runner.phases.recording_mistakes(getattr(self, name)))
 
     @property
@@ -79,14 +84,7 @@ class Unimeter:
         **limits: Any,
     ) -> Measurement:
         """Judge a value from anywhere. Bare numbers, also among the limits, are in `unit`."""
-        test = self._evidence.test
-        caller = Caller(
-            test.context,
-            test.folder,
-            self.dut.variant,
-            _place_of_call(),
-            self._evidence.attempt.rows,
-        )
+        caller = self._caller()
         judged = judge_value(self._planner, caller, name, value, unit, {"blame": blame, **limits})
         return self._evidence.add([judged])[0]
 
@@ -104,12 +102,11 @@ class Unimeter:
         """Judge samples by a mask, as one measurement whose value is their smallest margin."""
         from pytest_unimeter._measuring.curves import Series, judge_curve
 
-        test = self._evidence.test
-        caller = Caller(test.context, test.folder, self.dut.variant, _place_of_call())
+        caller = self._caller()
         series = Series(x, x_unit), Series(y, unit)
         judged, samples = judge_curve(self._planner, caller, name, *series, mask, keywords)
         if samples:
-            self._evidence.keep_data(samples)
+            self._evidence.attempt.keep(samples)
         return self._evidence.add([judged])[0]
 
     def log(self, name: str, value: object, unit: str | None = None) -> None:
@@ -130,6 +127,30 @@ class Unimeter:
         """Ask the operator for some text, and record it."""
         return self._put(question, self._run.operator.ask)
 
+    def component(
+        self,
+        name: str,
+        pattern: str | re.Pattern[str] | None = None,
+        part: str | None = None,
+        serial: str | None = None,
+        unique: bool = True,
+        image: str | os.PathLike[str] | None = None,
+    ) -> Component:
+        """Record a part that is built into the DUT. Without `serial`, the operator scans it.
+
+        With `part`, it must be one that could be certified. A wrong `serial` fails the test.
+        """
+        from pytest_unimeter._production.components import Components, ComponentSpec
+
+        evidence, run = self._evidence, self._run
+        picture = None if image is None else evidence.test.folder / image
+        if self._components is None:
+            self._components = Components(run.options.archive, run.station.route_archive)
+        wanted = ComponentSpec(name, pattern, part, unique, picture)
+        if not (taken := self._components.take(evidence, wanted, serial, run.operator)):
+            raise Failed(evidence.cases)
+        return taken
+
     @property
     def _evidence(self) -> Evidence:
         if threading.current_thread() in self._run.bench.stray_threads:
@@ -143,6 +164,10 @@ class Unimeter:
         if not isinstance(evidence, Evidence):
             raise ConfigError("a `together` test has no one DUT. Use unimeter in a later test.")
         return evidence
+
+    def _caller(self) -> Caller:
+        test, rows = self._evidence.test, self._evidence.attempt.rows
+        return Caller(test.context, test.folder, self.dut.variant, _place_of_call(), rows)
 
     def _put(self, question: str, to_operator: Callable[[str, Dut], Answer]) -> Answer:
         try:

@@ -7,6 +7,7 @@ from pytest_unimeter._measuring.judging import REVIEW_HEADING
 from pytest_unimeter._measuring.limits_in_words import terms_of
 from pytest_unimeter._measuring.plan import Trigger
 from pytest_unimeter._model.channels import format_channels
+from pytest_unimeter._model.grades import all_bins
 from pytest_unimeter._production.suite import Suite
 
 Nests = Mapping[str, Mapping[str, Sequence[int]]]
@@ -21,6 +22,7 @@ def review(suite: Suite, nests: Nests) -> Iterator[str]:
             yield f"{test.name}, variant {variants}" if variants else test.name
             yield from (f"  {line}" for trigger in plan for line in _limits_of(trigger))
             yield from (f"  {note}" for trigger in plan[:1] for note in trigger.notes)
+    yield from _bins_of(suite)
     if nests:
         yield from _load_of(suite, nests)
 
@@ -30,6 +32,18 @@ def _limits_of(trigger: Trigger) -> Iterator[str]:
         channels = format_channels({p.channel for c in alike for p in c.points if p.channel})
         words = (trigger.instrument.name, channels and f"CH{channels}", label)
         yield f"{' '.join(filter(None, words))}: {terms}"
+
+
+def _bins_of(suite: Suite) -> Iterator[str]:
+    """Where several grades combine, the bin that each combination gets."""
+    variants: Sequence[str | None] = sorted(suite.variants)
+    for variant in variants or [None]:
+        plans = (test.plan_for(variant) for test in suite.tests if test.runs_for(variant))
+        checks = (check for plan in plans for trigger in plan for check in trigger.checks)
+        grades = [[band.name for band in check.limits.bands] for check in checks]
+        if len(bins := all_bins(grades)) > max(map(len, grades), default=1):
+            yield f"Bins of variant {variant}" if variant else "Bins"
+            yield from (f"  {at} {name or ''}".rstrip() for at, name in enumerate(bins, 1))
 
 
 def _load_of(suite: Suite, nests: Nests) -> Iterator[str]:

@@ -11,6 +11,7 @@ from pytest_unimeter._limits.judged_rows import JudgedRows
 from pytest_unimeter._model.errors import InstrumentError, quoted
 from pytest_unimeter._model.records import (
     Attachment,
+    Component,
     Dut,
     Log,
     Measurement,
@@ -68,6 +69,7 @@ class Attempt:
         """Whether a recorded check has judged this very part."""
         self._gaps: list[Step] = []
         self.rows = JudgedRows()
+        self.components: list[Component] = []
         self._unjudged: list[Log | Attachment | Measurement] = []
         self._cases: dict[str, Case] = {}
         self._names = UniqueNames()
@@ -147,6 +149,7 @@ class Attempt:
             self.opening,
             verdict=verdict_of(cases),
             cases=cases,
+            components=tuple(self.components),
             logs=tuple(each for each in self._unjudged if isinstance(each, Log)),
             attachments=tuple(each for each in self._unjudged if isinstance(each, Attachment)),
             tries=tuple(each for each in self._unjudged if isinstance(each, Measurement)),

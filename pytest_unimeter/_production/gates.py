@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
+from pytest_unimeter._archive.reading import Event
 from pytest_unimeter._archive.sqlite.store import Archive
-from pytest_unimeter._archive.units import Unit, Units
+from pytest_unimeter._archive.units import Archives, StationArchives
 from pytest_unimeter._config.station import Reference, Station
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Mode, Record, Verdict
@@ -40,7 +41,7 @@ class Gates:
         now: Callable[[], datetime] = lambda: datetime.now(UTC),
     ) -> None:
         self._station, self._archive, self._simulated, self._now = station, archive, simulated, now
-        self._units = Units(archive, station.route_archive)
+        self._with_route = StationArchives(archive.folder, station.route_archive)
         self._calibrations = {
             name: each.calibration_due
             for name, each in station.instruments.items()
@@ -78,25 +79,42 @@ class Gates:
 
     def refusals(self, openings: Sequence[Record]) -> list[list[Message]]:
         """For each DUT of a load, why it may not be tested."""
-        gated = [each.dut.serial for each in openings if each.mode is Mode.PRODUCTION]
-        if gated:
-            self.refresh()
-        station, units, unreachable = self._station, {}, []
-        try:
-            if gated and (station.after or station.max_attempts):
-                units = self._units.look_up(gated, simulated=self._simulated)
-        except ArchiveError as error:
-            unreachable = [Message("route_unreachable", detail=error)]
+        gated = [each for each in openings if each.mode is Mode.PRODUCTION]
+        if not gated:
+            return [[] for _ in openings]
+        self.refresh()
+        of_units = iter(self._against_units(gated))
         return [
-            [
-                *self.due(each.dut.variant, each.dut.nest).closed,
-                *unreachable,
-                *self._off_route(units.get(each.dut.serial), each.part),
-            ]
+            [*self.due(each.dut.variant, each.dut.nest).closed, *next(of_units)]
             if each.mode is Mode.PRODUCTION
             else []
             for each in openings
         ]
+
+    def _against_units(self, openings: Sequence[Record]) -> list[list[Message]]:
+        station, serials = self._station, [each.dut.serial for each in openings]
+        has_route = bool(station.after or station.max_attempts)
+
+        def look_up(archives: Archives) -> list[list[Message]]:
+            found: list[list[Message]] = [[] for _ in openings]
+            if not station.serial_pattern:
+                twins = archives.other_spellings(serials, simulated=self._simulated)
+                for serial, reasons in zip(serials, found, strict=True):
+                    if serial in twins:
+                        reasons.append(Message("serial_case", serial=serial, stored=twins[serial]))
+            if has_route:
+                events = archives.events(serials)
+                for opening, reasons in zip(openings, found, strict=True):
+                    reasons += self._off_route(opening, events[opening.dut.serial])
+            return found
+
+        try:
+            if has_route and station.route_archive:
+                return self._with_route.ask(look_up)
+            with self._archive.reader() as reader:
+                return look_up(Archives([reader]))
+        except ArchiveError as error:
+            return [[Message("route_unreachable", detail=error)] for _ in openings]
 
     def _uncalibrated(self, today: date) -> Iterator[Message]:
         latest = self._future_record
@@ -133,13 +151,16 @@ class Gates:
             return "reference_due"
         return None
 
-    def _off_route(self, unit: Unit | None, part: str | None) -> Iterator[Message]:
-        if unit is None:
-            return
-        station = self._station
-        for operation in station.after:
-            if (verdict := unit.last_verdict(part, operation)) is not Verdict.PASS:
-                code = "operation_failed" if verdict else "operation_missing"
-                yield Message(code, operation=operation)
-        if station.max_attempts and unit.failures(part, station.operation) >= station.max_attempts:
-            yield Message("attempts_used", most=station.max_attempts)
+    def _off_route(self, opening: Record, events: Sequence[Event]) -> Iterator[Message]:
+        from pytest_unimeter._units.life import Life
+
+        station, life = self._station, Life(events, simulated=self._simulated)
+        for edited in life.edited[:1]:
+            yield Message("route_unreachable", detail=f"{edited}. Restore it from a backup.")
+        for operation, failed in life.unpassed(station.after, opening.part, opening.dut.variant):
+            yield Message(
+                "operation_failed" if failed else "operation_missing", operation=operation
+            )
+        most = station.max_attempts
+        if most and life.failures_used(opening.part, station.operation) >= most:
+            yield Message("attempts_used", most=most)

@@ -14,7 +14,15 @@ from pytest_unimeter._analysis.control_signals import find_signals
 from pytest_unimeter._analysis.drawing import AMBER
 from pytest_unimeter._analysis.yield_chart import yield_chart
 from pytest_unimeter._analysis.yields import Bin, Unit
-from pytest_unimeter._model.records import Attachment, Dut, InstrumentInfo, Log, Repair, Verdict
+from pytest_unimeter._model.records import (
+    Attachment,
+    Component,
+    Dut,
+    InstrumentInfo,
+    Log,
+    Repair,
+    Verdict,
+)
 from tests.analysis.samples import (
     DRIFTING,
     TIGHTENED,
@@ -27,6 +35,7 @@ from tests.analysis.samples import (
 )
 from tests.archive.samples import MARCH, attempt, step, wire
 from tests.outside import program
+from tests.units.samples import release_of
 
 MARKUP = '"><script>$x^{$</script>线'
 
@@ -41,6 +50,10 @@ def page():
 
 def report_of(folder, records, **filters):
     return report.render_report(survey_of(folder, records, **filters), iter)
+
+
+def certificate_of(folder, *life, route=()):
+    return certificate(release_of(folder, *life, route=route))
 
 
 def chart_of(values, **limits):
@@ -62,6 +75,7 @@ def marked_up():
         operation=MARKUP,
         logs=(Log(MARKUP, text=MARKUP),),
         attachments=(Attachment.of(MARKUP, b"x"),),
+        components=(Component(name=MARKUP, serial=f"c{MARKUP}", lot=MARKUP),),
         properties={MARKUP: MARKUP},
         instruments=(InstrumentInfo(MARKUP, MARKUP, MARKUP),),
     )
@@ -173,7 +187,7 @@ def test_a_daily_point_stands_on_its_date():
 def test_users_text_stays_text(tmp_path, page):
     for html in (
         report_of(tmp_path, [marked_up()], lot=MARKUP),
-        certificate([marked_up(), marked_up()]).html,
+        certificate_of(tmp_path / "unit", marked_up(), marked_up()),
     ):
         assert "<script" not in html
         page.set_content(html)
@@ -230,9 +244,9 @@ def test_a_shift_of_the_mean_is_marked_as_runs():
     assert chart_of([0.1, 0.101] * 12).runs == 0
 
 
-def test_a_certificate_of_thirty_channels_is_one_page(page):
+def test_a_certificate_of_thirty_channels_is_one_page(tmp_path, page):
     passed = attempt(cases=[*(wire(channel) for channel in range(1, 31)), step()])
-    text = text_of(page, certificate([attempt(cases=[wire(7, None)])] * 3 + [passed]).html)
+    text = text_of(page, certificate_of(tmp_path, *[attempt(cases=[wire(7, None)])] * 3, passed))
     assert page.title() == "WH000001: Certificate of conformity"
     assert re.search(r"test_wires:CH30\s+100.3 mΩ\s+90 mΩ to 110 mΩ\s+PASS", text)
     assert re.search(r"FAIL\s+test_wires:CH7", text)
@@ -258,17 +272,20 @@ def test_a_certificate_lists_the_whole_route_and_names_each_page(tmp_path, page)
             serial,
             [firmware],
             operation="final",
+            components=(Component(name="cell", serial="C1", part="P", lot="K4", bin_name="A/B"),),
             logs=(Log("humidity", 41.5, "%"),),
             attachments=(Attachment.of("photo.jpg", b"abc"),),
         ),
     ]
-    text = " ".join(text_of(page, certificate(history).html).split())
+    html = certificate_of(tmp_path, *history, route=["continuity", "final"])
+    text = " ".join(text_of(page, html).split())
     for expected in (
         "passed each of the 2 operations",
         "test_wires:CH1 109 mΩ try 1: 130 mΩ 90 mΩ to 110 mΩ PASS",
         "test_wires:CH2 109 mΩ 90 mΩ to 110 mΩ PASS marginal",
         'firmware 1.2 equal to "1.2" PASS',
         "humidity 41.5 %",
+        "cell C1 P K4 A/B",
         "photo.jpg 3 ba7816bf8f01cfea",
         "Li Repair new crimp",
     ):
@@ -277,6 +294,9 @@ def test_a_certificate_lists_the_whole_route_and_names_each_page(tmp_path, page)
     command = [program("pdftotext"), "-layout", tmp_path / "c.pdf", "-"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert re.search(rf"{re.escape(serial)}: Certificate of conformity +Page 2 of 2", printed)
+    page.emulate_media(media="screen")
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
 GRADED = {"low": 0.0991, "high": 0.1009, "stated_low": 0.099, "stated_high": 0.101}
@@ -296,14 +316,17 @@ GRADED |= {"bin_name": "0.5", "bins": ((0.0996, 0.1004, "0.5"), (0.0991, 0.1009,
         (wire(1, 0.11000004, raw=0.113), "110.00004 mΩ at 20 °C"),
     ],
 )
-def test_a_certificate_shows_the_limits_that_the_unit_met(page, measurement, shown):
-    html = certificate([attempt(cases=[measurement])]).html
+def test_a_certificate_shows_the_limits_that_the_unit_met(tmp_path, page, measurement, shown):
+    html = certificate_of(tmp_path, attempt(cases=[measurement]))
     assert shown in " ".join(text_of(page, html).split())
 
 
-def test_a_test_record_cannot_be_taken_for_a_certificate():
-    failed = attempt(cases=[wire(1, 0.2)], operation="hipot")
-    html = certificate([failed, attempt(operation="final")]).html
-    assert "failure at operation hipot stands" in html
+def test_a_test_record_cannot_be_taken_for_a_certificate(tmp_path):
+    failed = attempt(
+        cases=[step(Verdict.FAIL, message="assert 1 == 2\n + where")], operation="hipot"
+    )
+    html = certificate_of(tmp_path, failed, attempt(operation="final"))
+    assert "failure at hipot stands" in html
+    assert "<div>assert 1 == 2</div><div> + where</div>" in html
     assert "NOT RELEASED" in html
     assert not re.search('certificate|conformity|Approved|"verdict shippable"', html, re.I)

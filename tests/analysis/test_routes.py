@@ -122,7 +122,8 @@ def test_a_filter_and_a_group_agree_on_where_a_retested_unit_counts(tmp_path, fa
     with open_reader(tmp_path) as reader:
         groups = as_json(survey(reader, by=[fact]))["groups"]
         filtered = [as_json(survey(reader, **{fact: place})) for place in "12"]
-    assert list(map(yields, groups)) == [(4, 0.5, 0.75), (2, 1, 1)]
+    final = 0.5 if fact == "variant" else 0.75  # A PASS as another variant makes no failure good.
+    assert list(map(yields, groups)) == [(4, 0.5, final), (2, 1, 1)]
     for group, alone in zip(groups, filtered, strict=True):
         assert {**group, "simulated": False} == {**alone, fact: group[fact]}
 

@@ -135,17 +135,6 @@ def test_history_says_whether_it_wrote_a_certificate(tmp_path, archive):
     assert "WH-10" not in (tmp_path / "c.html").read_text(encoding="utf-8")
 
 
-def test_a_certificate_names_the_operations_not_repeated_since_a_repair(tmp_path, archive):
-    fill(archive, [attempt(operation="wires"), attempt(cases=[wire(1, 0.2)], operation="hipot")])
-    run("repair WH000001 --by Li --note sleeve --archive results")
-    for operation, is_named in (("wires", True), ("hipot", False)):
-        fill(archive, [attempt(operation=operation)])
-        said = run("history WH000001 --archive results -o c.html").stderr
-        assert "a certificate of conformity" in said
-        for text in (said, (tmp_path / "c.html").read_text(encoding="utf-8")):
-            assert ("Since its repair, it has not been through hipot." in text) == is_named
-
-
 def test_progress_stays_off_standard_output(archive, monkeypatch):
     monkeypatch.setattr(analysis, "_MANY_ATTEMPTS", 2)
     fill(archive, [attempt("A"), attempt("B")])
@@ -163,21 +152,6 @@ def test_a_server_joins_the_attempts_of_its_stations(tmp_path, database):  # noq
         stats = json.loads(run(f"stats --archive {database} --json {narrowed}").stdout)
         assert (stats["units"], stats["first_pass_yield"], stats["final_yield"]) == (2, 0.5, 1)
     assert run(f"grr --archive {database}").stdout == run("grr --archive one").stdout
-
-
-def test_later_is_the_order_of_storing_within_an_archive_and_the_clock_between(tmp_path, database):  # noqa: F811
-    bad, hipot = [wire(1, 0.2)], {"operation": "hipot"}
-    finals = [attempt(serial, day=5, operation="final", after=("hipot",)) for serial in "ABC"]
-    one = [attempt("A", day=1, **hipot), *(attempt(each, bad, **hipot) for each in "ABC")]
-    fill(tmp_path / "one", one)
-    fill(tmp_path / "two", [attempt("B", day=1, **hipot), attempt("C", day=-1, **hipot), *finals])
-    for folder in ("one", "two"):
-        run(f"sync {database} --archive {folder}")
-    said = {each: run(f"history {each} --archive {database} -o c.html").stderr for each in "ABC"}
-    assert "a certificate of conformity" in said.pop("B")
-    assert all("failure at operation hipot stands" in each for each in said.values())
-    stats = json.loads(run(f"stats --archive {database} --operation hipot --json").stdout)
-    assert (stats["first_pass_yield"], stats["final_yield"]) == (2 / 3, 1 / 3)
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,8 @@ def test_retests_are_capped(tmp_path):
 
 
 def test_the_variant_comes_from_the_option_where_serials_do_not_tell_it(tmp_path):
-    tests = "@pytest.mark.variants('B')\ndef test_b(): assert 0\ndef test_all(): pass"
+    tests = "@pytest.mark.variants('B')\ndef test_b(): assert 0\n"
+    tests += "def test_all(unimeter): unimeter.record('x', 1, high=2)"
     suite = Suite(tmp_path, tests, "variants: {A: {part: L, revision: C}, B: {part: R}}")
     verdicts = [suite.simulate(*duts("1"), f"--unimeter-variant={v}").verdicts for v in "AB"]
     assert verdicts == [["PASS"], ["FAIL"]]

@@ -80,6 +80,13 @@ def test_a_unit_that_skipped_or_failed_an_operation_goes_no_further(route, monke
     assert stats["rolled_yield"] == 0.5
 
 
+def test_a_later_station_is_simulated_alone_on_the_bench(tmp_path):
+    suite = SuiteInProcess.__new__(SuiteInProcess)
+    suite.folder = Route(tmp_path).folder / "final"
+    assert suite.simulate(*duts("HT0001")).verdicts == ["ERROR"]
+    assert suite.simulate("--unimeter-bench", *duts("HT0001")).status == 0
+
+
 def test_every_unit_is_refused_while_the_server_is_down(tmp_path, postgres, database):  # noqa: F811
     route = Route(tmp_path, database)
     route.test("continuity", "HT0001")

@@ -1,7 +1,7 @@
 station: CONT-1
 product: {part: HEATER-2}
 operation: continuity
-strict: true
+route: [continuity, isolation, final]
 serial_pattern: 'HT\d{4}'
 archive: ../unimeter-results  # The three stations run on one computer, and share it.
 instruments:

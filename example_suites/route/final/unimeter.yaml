@@ -1,8 +1,7 @@
 station: FINAL-1
 product: {part: HEATER-2}
 operation: final
-after: [continuity, isolation]
-strict: true
+route: [continuity, isolation, final]
 serial_pattern: 'HT\d{4}'
 archive: ../unimeter-results
 instruments:

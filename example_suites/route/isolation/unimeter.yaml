@@ -1,9 +1,8 @@
 station: ISO-1
 product: {part: HEATER-2}
 operation: isolation
-after: [continuity]
+route: [continuity, isolation, final]
 max_attempts: 2
-strict: true
 serial_pattern: 'HT\d{4}'
 archive: ../unimeter-results
 instruments:

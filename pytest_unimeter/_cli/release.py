@@ -1,0 +1,176 @@
+"""The commands for a shipment and for a recall: certify and where-used."""
+
+import hashlib
+import json
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import click
+
+from pytest_unimeter._analysis.text_tables import table
+from pytest_unimeter._archive.reading import Filter
+from pytest_unimeter._archive.units import Archives, open_archives
+from pytest_unimeter._cli.filters import DiscreetCommand, archives_option, route_option
+from pytest_unimeter._cli.output import write, writing
+from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
+from pytest_unimeter._model.records import Mode
+from pytest_unimeter._model.text import clean_serial, visible
+from pytest_unimeter._units.ledger import Ledger
+from pytest_unimeter._units.release import Release, releases
+from pytest_unimeter._units.usage import Use, uses, uses_of_lot
+
+_BATCH = 200
+"""How many units are judged at a time, so that a lot of any size fits into memory."""
+_PLAIN_NAME = re.compile(r"(?!(CON|PRN|AUX|NUL|COM\d|LPT\d)(\.|$))\w[\w.-]{0,99}", re.I | re.A)
+_json_option = click.option("--json", "in_json", is_flag=True, help="Print a list as JSON.")
+
+
+@click.command(cls=DiscreetCommand)
+@click.argument("given", metavar="[SERIAL]...", nargs=-1)
+@click.option("--serials", "listed", type=Path, metavar="FILE", help="A list or table of serials.")
+@click.option("--lot", help="Every unit that was tested in this lot.")
+@route_option
+@click.option("-o", "--output", type=Path, metavar="DIR", help="Write the certificates here.")
+@_json_option
+@archives_option
+def certify(
+    given: Sequence[str],
+    listed: Path | None,
+    lot: str | None,
+    route: Sequence[str],
+    output: Path | None,
+    in_json: bool,
+    locations: Sequence[str],
+) -> None:
+    """Certify each unit that has earned it, and name the others with their reasons."""
+    if not (given or listed) and lot is None:
+        raise ConfigError("there is no unit to certify. Give serials, --serials FILE or --lot LOT.")
+    serials = [*map(_serial, given), *(_listed_serials(listed) if listed else ())]
+    reasons: dict[str, Sequence[str]] = {}
+    with open_archives(locations) as archives:
+        of_lot = [] if lot is None else _units_of_lot(archives, lot)
+        serials = [*dict.fromkeys([*serials, *of_lot])]
+        names = _file_names(serials)
+        for batch in _batches(serials):
+            for unit in releases(archives, batch, route):
+                reasons[unit.serial] = unit.reasons
+                if output:
+                    _file(unit, output / names[unit.serial])
+    if in_json:
+        listing = [{"serial": s, "certified": not r, "reasons": r} for s, r in reasons.items()]
+        click.echo(json.dumps(listing, indent=2))
+    elif reasons:
+        click.echo("\n".join(_summary(reasons, output)))
+    if lot is not None and not of_lot:
+        click.echo(f"No unit was tested in lot {quoted(lot)}. Check its name.", err=True)
+        sys.exit(1)
+    sys.exit(1 if any(reasons.values()) else 0)
+
+
+def _serial(given: str) -> str:
+    if "://" in given:  # It is not repeated, as it may hold a password.
+        raise ConfigError("a server's address is no serial. Name an archive with --archive.")
+    return clean_serial(given)
+
+
+def _listed_serials(path: Path) -> list[str]:
+    from pytest_unimeter._config.serials import read_serials
+    from pytest_unimeter._config.station import Station
+
+    # A shipment may hold several products, so no station's serial_pattern applies.
+    anywhere = Station(path=path, source=b"", name="", instruments={}, archive=path)
+    return read_serials(path, anywhere)
+
+
+def _batches(serials: Sequence[str]) -> Iterator[Sequence[str]]:
+    return (serials[start : start + _BATCH] for start in range(0, len(serials), _BATCH))
+
+
+def _units_of_lot(archives: Archives, lot: str) -> list[str]:
+    """A refused or voided attempt puts no unit into a lot. Simulated ones do if no other does."""
+    for simulated in (False, True):
+        named = archives.serials(Filter(lot=lot, mode=Mode.PRODUCTION, simulated=simulated))
+        found = []
+        for batch in _batches(sorted(named)):
+            ledger = Ledger(archives, simulated=simulated)
+            ledger.read(batch)
+            found += [s for s in batch if ledger.life(s).is_of_lot(lot)]
+        if found:
+            return found
+    return []
+
+
+def _file_names(serials: Sequence[str]) -> dict[str, str]:
+    """The serial itself, or with a hash where some system would refuse or confuse the name."""
+    spellings = Counter(serial.lower() for serial in serials)
+    names = {}
+    for serial in serials:
+        names[serial] = f"{serial}.html"
+        if not _PLAIN_NAME.fullmatch(serial) or spellings[serial.lower()] > 1:
+            readable = re.sub(r"[^\w-]", "_", serial)[:50]
+            names[serial] = f"{readable}_{hashlib.sha256(serial.encode()).hexdigest()[:10]}.html"
+    return names
+
+
+def _file(unit: Release, path: Path) -> None:
+    """Write the unit's certificate, or see that an earlier one is not shipped with the others."""
+    with needs_extra("analysis"):
+        from pytest_unimeter._analysis.certificate import certificate
+
+    with writing(path):
+        if not unit.reasons:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write([certificate(unit).encode()], path)
+        elif path.is_file():
+            withdrawn = path.replace(path.with_name(f"{path.name}.withdrawn"))
+            click.echo(f"{path} no longer holds, and is now {withdrawn.name}.", err=True)
+
+
+def _summary(reasons: dict[str, Sequence[str]], output: Path | None) -> Iterator[str]:
+    withheld = {serial: own for serial, own in reasons.items() if own}
+    for serial, own in withheld.items():
+        yield f"{click.style('WITHHELD', fg='red', bold=True)}  {visible(serial)}"
+        yield from (f"  {visible(reason)}" for reason in own)
+    certified = len(reasons) - len(withheld)
+    where = f" The certificates are in {output}." if output else " Add -o DIR for the certificates."
+    yield f"{certified:,} certified, {len(withheld):,} withheld.{where if certified else ''}"
+
+
+@click.command("where-used", cls=DiscreetCommand)
+@click.argument("serial", required=False)
+@click.option("--lot", help="Any component of this lot.")
+@_json_option
+@archives_option
+def where_used(
+    serial: str | None, lot: str | None, in_json: bool, locations: Sequence[str]
+) -> None:
+    """List the units, at every level, that hold or held a component."""
+    if (serial is None) == (lot is None):
+        raise ConfigError("give either a component's serial or --lot LOT.")
+    with open_archives(locations) as archives:
+        for simulated in (False, True):
+            ledger = Ledger(archives, simulated=simulated)
+            found = uses(ledger, [_serial(serial)]) if serial else uses_of_lot(ledger, lot or "")
+            if found:
+                break
+        damage = ledger.damage
+    if found and simulated:
+        click.echo("SIMULATED: no real unit holds it.", err=True)
+    if in_json:
+        click.echo(json.dumps([each._asdict() for each in found], indent=2))
+    elif found:
+        click.echo(table([("Unit", "Part", "Component", "Holds it"), *map(_row, found)], left=4))
+    else:
+        subject = quoted(serial) if serial else f"a component of lot {quoted(lot or '')}"
+        click.echo(f"No unit holds or held {subject}.")
+    if damage:
+        raise ArchiveError(
+            f"this list may lack units: {damage[0].what}. Restore that archive from a backup."
+        )
+
+
+def _row(use: Use) -> tuple[str, ...]:
+    return use.serial, use.part or "-", use.component, "now" if use.current else "not now"

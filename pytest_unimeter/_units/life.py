@@ -1,0 +1,165 @@
+"""All that happened to one serial, and which of it counts."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from pytest_unimeter._archive.formats import record_of
+from pytest_unimeter._archive.outlines import Outline
+from pytest_unimeter._archive.reading import Event, Kind, life_of
+from pytest_unimeter._model.records import Mode, Record, Repair, Verdict, Void, judges, of_part
+from pytest_unimeter._units.failures import Judgement, standing
+from pytest_unimeter._units.order import is_after_all, is_before_any, is_later, repairs_among
+
+
+@dataclass(frozen=True, eq=False)
+class StoredAttempt:
+    """An attempt in a serial's life."""
+
+    event: Event
+    outline: Outline
+    void: Void | None
+
+    @property
+    def record(self) -> Record:
+        """Without the measurements that passed, which no rule needs one by one."""
+        return self.outline.record
+
+    @cached_property
+    def whole(self) -> Record:
+        record = record_of(self.outline.body, self.event.report)
+        return record.with_void(self.void) if self.void else record
+
+    @cached_property
+    def judgement(self) -> Judgement:
+        return Judgement.of(self.outline)
+
+
+class Life:
+    """Owns a serial's attempts, repairs and voids.
+
+    Real and simulated attempts never count for each other: `simulated` says which of them do.
+    """
+
+    def __init__(self, events: Sequence[Event], *, simulated: bool = False) -> None:
+        self.events = events
+        self.edited = [each.damage for each in events if each.damage]
+        """Names those events that no longer match their hash. They are left out of all else."""
+        intact = [each for each in events if not each.damage]
+        self.repairs = repairs_among(events)
+        notes = (each.decoded() for each in intact if each.kind is Kind.VOID)
+        voids = [each for each in notes if isinstance(each, Void)]
+        self.attempts = [_attempt(each, voids) for each in intact if each.kind is Kind.ATTEMPT]
+        """Every one, from first to last."""
+        valid = [each for each in self.attempts if _is_valid(each, simulated)]
+        self.refusals = [each for each in valid if is_refusal(each.record)]
+        self.tested = [each for each in valid if not is_refusal(each.record)]
+        """Those that count: of this kind, and neither voided nor refused."""
+        self.production = [each for each in self.tested if each.record.mode is Mode.PRODUCTION]
+
+    @cached_property
+    def standing_failures(self) -> list[StoredAttempt]:
+        """Under any part number: nothing tells two products from one with a wrong number."""
+        judging = {each.event: each for each in self.production if judges(each.record)}
+        judged = {event: each.judgement for event, each in judging.items()}
+        return [judging[event] for event in standing(judged, self.repairs)]
+
+    @cached_property
+    def passes(self) -> list[StoredAttempt]:
+        """The production PASSes since the last repair."""
+        return [
+            each
+            for each in self.production
+            if each.record.verdict is Verdict.PASS and is_after_all(each.event, self.repairs)
+        ]
+
+    def passes_as(self, part: str | None, variant: str | None) -> list[StoredAttempt]:
+        """The PASSes of this variant or of none. For a unit of no variant, those of any."""
+        return [
+            each
+            for each in self.passes
+            if each.record.part == part
+            and (variant is None or each.record.dut.variant in (None, variant))
+        ]
+
+    def latest(self, passes: Iterable[StoredAttempt]) -> list[StoredAttempt]:
+        """Those of these PASSes that no later one has replaced."""
+        kept: list[StoredAttempt] = []
+        for later in passes:
+            kept = [*(each for each in kept if not self._replaces(later, each)), later]
+        return kept
+
+    def failures_used(self, part: str | None, operation: str | None) -> int:
+        """How many FAILs count towards `max_attempts`."""
+        return sum(
+            (each.record.part, each.record.operation) == (part, operation)
+            and each.record.verdict is Verdict.FAIL
+            and not is_before_any(each.event, self.repairs)
+            for each in self.production
+        )
+
+    def unpassed(
+        self, operations: Iterable[str], part: str | None, variant: str | None
+    ) -> Iterator[tuple[str, bool]]:
+        """Those that lack a PASS or have a standing failure, each with whether it has failed.
+
+        The operations that these had to come after are followed too.
+        """
+        passes = self.passes_as(part, variant)
+        failed = {each.record.operation for each in self.standing_failures}
+        needed = [*dict.fromkeys(operations)]
+        for operation in needed:  # The list grows on the way.
+            own = [each.record for each in passes if each.record.operation == operation]
+            earlier = dict.fromkeys(name for record in own for name in record.after)
+            needed += [name for name in earlier if name not in needed]
+            if operation in failed or not own:
+                yield operation, operation in failed
+
+    def is_of_lot(self, lot: str) -> bool:
+        return any(each.record.dut.lot == lot for each in self.production)
+
+    def holds(self, component: str, operation: str | None) -> bool:
+        """Whether the latest PASS of that operation names the component."""
+        passes = (each for each in self.passes if each.record.operation == operation)
+        held = (one.serial for each in self.latest(passes) for one in each.record.components)
+        return component in held
+
+    def _replaces(self, later: StoredAttempt, earlier: StoredAttempt) -> bool:
+        one, other = later.record, earlier.record
+        # Without an operation's name, only the tests tell a retest from the next station's work.
+        is_retest = one.operation is not None or (
+            one.station == other.station or earlier.judgement.names <= later.judgement.names
+        )
+        is_same = one.operation == other.operation and is_retest
+        return is_same and is_later(later.event, earlier.event)
+
+
+def history_of(events: Iterable[Event], part: str | None = None) -> list[Record | Repair]:
+    """Every repair, and the attempts as this part or, for None, as any. Refuses an edited one."""
+    # A repair that was made in a station's folder may be a link in two archives.
+    once = {each.body if each.kind is Kind.REPAIR else each.place: each for each in events}
+    return of_part(life_of(once.values()), part)
+
+
+def is_simulated(record: Record) -> bool:
+    """Version 1 stored a run on `unimeter simulate` as real, so there the identity must tell."""
+    return record.dut.simulated or any("SIMULATED" in each.identity for each in record.instruments)
+
+
+def is_refusal(record: Record) -> bool:
+    """Version 1.0 tells a refusal only by the name of its step."""
+    names = ((case.module, case.name) for case in record.cases)
+    return bool(record.refused) or ("unimeter", "refused") in names
+
+
+def _attempt(event: Event, voids: Iterable[Void]) -> StoredAttempt:
+    outline = Outline.of(event.body)
+    void = next((each for each in voids if each.applies_to(outline.record)), None)
+    return StoredAttempt(event, outline, void)
+
+
+def _is_valid(attempt: StoredAttempt, simulated: bool) -> bool:
+    record = attempt.record
+    # A real instrument beside a simulated one can still fail a real part.
+    kind = is_simulated(record) if record.verdict is Verdict.PASS else record.dut.simulated
+    return kind == simulated and not attempt.void

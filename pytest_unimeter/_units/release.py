@@ -1,0 +1,187 @@
+"""Whether a unit has earned a certificate and, if not, why and what to do."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pytest_unimeter._archive.units import Archives
+from pytest_unimeter._model.records import Mode, Record, Verdict
+from pytest_unimeter._units.ledger import Ledger
+from pytest_unimeter._units.life import Life, StoredAttempt
+from pytest_unimeter._units.order import is_before_any, is_later
+
+_SIMULATED = "It was only simulated: no real part was measured."
+_MOST_NAMES = 4
+
+
+class Release(NamedTuple):
+    """What the archives say of one unit: a serial as one part."""
+
+    serial: str
+    life: Life
+    part: str | None
+    passes: Sequence[StoredAttempt]
+    """The latest of each operation, oldest first. A certificate rests on these."""
+    reasons: Sequence[str]
+    """Why it gets no certificate, each with the way back. Empty if it gets one."""
+
+
+def releases(
+    archives: Archives, serials: Sequence[str], route: Sequence[str] = (), part: str | None = None
+) -> list[Release]:
+    """A unit that was only simulated gets no certificate, but is told what else is lacking."""
+    real, simulated = Ledger(archives), Ledger(archives, simulated=True)
+    real.read_with_components(serials)
+    found = []
+    for serial in serials:
+        if _as_part(real.life(serial).tested, part) or not simulated.life(serial).tested:
+            found.append(release(real, serial, route, part))
+        else:
+            rehearsed = release(simulated, serial, route, part)
+            found.append(rehearsed._replace(reasons=[_SIMULATED, *rehearsed.reasons]))
+    return found
+
+
+def release(
+    ledger: Ledger,
+    serial: str,
+    route: Sequence[str] = (),
+    part: str | None = None,
+    within: tuple[str, ...] = (),
+) -> Release:
+    """`route` adds operations. `part` picks the unit, by default that of the last attempt.
+
+    `within` are the units that are being judged by this one, their component.
+    """
+    life = ledger.life(serial)
+    edited = [f"In the archive, {each}. Restore the archive from a backup." for each in life.edited]
+    if not (production := _as_part(life.production, part)):
+        return Release(serial, life, part, (), edited or [_why_untested(life, part)])
+    last = production[-1].record
+    records = [each.record for each in life.production if each.record.part == last.part]
+    variant = next((each.dut.variant for each in reversed(records) if each.dut.variant), None)
+    passes = life.latest(life.passes_as(last.part, variant))
+    reasons = [
+        *edited,
+        *(_failure_stands(each.record, last) for each in life.standing_failures),
+        *_route_reasons(life, records, variant, route),
+    ]
+    reasons = [
+        *(reasons or _later_attempt(life, passes, part)),
+        *_reference_reasons(ledger, passes),
+        *_damage_reasons(ledger, passes),
+        *_component_reasons(ledger, passes, (*within, serial)),
+    ]
+    return Release(serial, life, last.part, passes, [*dict.fromkeys(reasons)])
+
+
+def _as_part(attempts: Sequence[StoredAttempt], part: str | None) -> list[StoredAttempt]:
+    return [each for each in attempts if part in (None, each.record.part)]
+
+
+def _why_untested(life: Life, part: str | None) -> str:
+    as_part = f" as part {part}" if part else ""
+    if not _as_part(life.attempts, part):
+        return f"The archive has no attempt of it{as_part}. Check the serial, and the sync."
+    return (
+        f"It was not tested in production{as_part}. Bench runs, reference checks, refusals and "
+        "voided attempts do not count."
+    )
+
+
+def _failure_stands(failure: Record, last: Record) -> str:
+    names = [case.name for case in failure.cases if case.verdict is Verdict.FAIL]
+    more = f" and {len(names) - _MOST_NAMES:,} more" if names[_MOST_NAMES:] else ""
+    failed = f": {', '.join(names[:_MOST_NAMES])}{more}" if names else ""
+    kinds = (
+        f"part {failure.part or 'without a number'}" if failure.part != last.part else "",
+        failure.dut.variant and f"variant {failure.dut.variant}",
+    )
+    as_kind = f" as {', '.join(filter(None, kinds))}" if any(kinds) else ""
+    at = f" at {failure.operation}" if failure.operation else ""
+    return (
+        f"Its failure{at}{as_kind} stands ({_named(failure)}{failed}). "
+        "Pass the same tests again, or record a repair."
+    )
+
+
+def _route_reasons(
+    life: Life, records: Sequence[Record], variant: str | None, added: Sequence[str]
+) -> Iterator[str]:
+    part = records[-1].part
+    passes = life.passes_as(part, variant)
+    # A refusal can tell the route where nothing else does, but never changes it.
+    refusals = (each.record for each in life.refusals if each.record.part == part)
+    route = next((each.route for each in reversed([*refusals, *records]) if each.route), ())
+    since = " since its repair" if life.repairs else ""
+    as_variant = f" as variant {variant}" if variant else ""
+    if not (route or added) and any(each.operation for each in records):
+        yield (
+            "Its records name operations but no route, so one may be missing. "
+            "Give --route, and add `route` to the station files."
+        )
+    needed = [*route, *added, *(name for each in passes for name in each.record.after)]
+    for operation, has_failed in life.unpassed(needed, part, variant):
+        if not has_failed:
+            yield f"It has not passed {operation}{as_variant}{since}. Test it there."
+    if not (passes or needed or life.standing_failures):
+        yield f"It has no PASS{as_variant}{since}. Test it again."
+
+
+def _later_attempt(life: Life, passes: Sequence[StoredAttempt], part: str | None) -> Iterator[str]:
+    """An error, an abort or a failure on the bench leaves a doubt, which the next PASS lifts."""
+    lifting = [*(each.event for each in passes), *life.repairs]
+    for attempt in reversed(_as_part(life.tested, part)):
+        record = attempt.record
+        if record.verdict is not Verdict.PASS and not is_before_any(attempt.event, lifting):
+            mode = "" if record.mode is Mode.PRODUCTION else f"{record.mode} "
+            yield (
+                f"A later {mode}attempt ended in {record.verdict} ({_named(record)}). "
+                "Test it again, or void that attempt."
+            )
+            return
+
+
+def _reference_reasons(ledger: Ledger, passes: Sequence[StoredAttempt]) -> Iterator[str]:
+    for each in passes:
+        for check in ledger.wrong_checks_after(each):
+            serial, attempt = check.dut.serial, check.dut.attempt
+            yield (
+                f"After its {_named(each.record)}, the reference part {serial} gave a wrong "
+                f"{check.verdict} there. Test the unit again or, if that check was a mistake, "
+                f"void attempt {attempt} of {serial}."
+            )
+
+
+def _damage_reasons(ledger: Ledger, passes: Sequence[StoredAttempt]) -> Iterator[str]:
+    """What is lost may be a failure of any unit, unless the unit has passed everything since."""
+    for damage in ledger.damage:
+        if not all(is_later(each.event, damage) for each in passes):
+            yield (
+                f"A later failure may be lost: {damage.what}. Restore that archive from a "
+                "backup and sync it, or take the unit through its route again."
+            )
+            return
+
+
+def _component_reasons(
+    ledger: Ledger, passes: Sequence[StoredAttempt], within: tuple[str, ...]
+) -> Iterator[str]:
+    for record in (each.record for each in passes):
+        for component in record.components:
+            serial, subject = component.serial, f"Its {component.name} {component.serial}"
+            if component.unique and (
+                others := ledger.other_holders(serial, record.operation, within[-1])
+            ):
+                yield (
+                    f"{subject} is also in {', '.join(others)}. See which unit has it, and "
+                    "void the other's attempt or test that one again."
+                )
+            if serial in within:
+                yield f"{subject} in turn holds this unit. Void the attempt that is wrong."
+            elif component.bin is not None:  # It was released when it was built in.
+                found = release(ledger, serial, part=component.part, within=within)
+                yield from (f"{subject} is not released: {reason}" for reason in found.reasons)
+
+
+def _named(record: Record) -> str:
+    return f"attempt {record.dut.attempt} on {record.station}"

@@ -1,0 +1,141 @@
+"""`unimeter.component` in a suite, and the battery module's four stations."""
+
+import json
+import shutil
+
+import pytest
+
+from pytest_unimeter._model.records import Component
+from tests.commands import run
+from tests.in_process import SuiteInProcess as Suite
+from tests.outside import ROOT
+from tests.suites import duts, run_pytest
+from tests.units.samples import BAD, GOOD, add, built, cell, on, reasons
+
+STATION = "product: {part: MODULE}\noperation: build\nroute: [build]\n"
+TESTS = """
+    def test_build(unimeter):
+        for serial in {serials!r}:
+            unimeter.component("cell", serial=serial, {keywords})
+"""
+
+
+def build(tmp_path, *serials, keywords='part="CELL"', dut=("M2",), more="", options=()):
+    """The outcome of a real run, in which the test reads these serials."""
+    suite = Suite(tmp_path, TESTS.format(serials=serials, keywords=keywords), STATION + more)
+    return suite.run(*duts(*dut), *options)
+
+
+@pytest.fixture
+def archive(tmp_path):
+    folder = tmp_path / "unimeter-results"
+    add(folder, cell("C1"), cell("C2", lot="K4"), cell("C3", BAD), cell("C4", simulated=True))
+    add(folder, on("other", GOOD, "C5"), built("M1", "C1"))
+    return folder
+
+
+def test_a_component_is_recorded_with_its_own_facts_and_is_proof(tmp_path, archive):
+    assert build(tmp_path, " C2\r\n").verdicts == ["PASS"]
+    [attempt] = json.loads(run(f"history M2 --json --archive {archive}").stdout)
+    assert attempt["components"] == [
+        {"name": "cell", "serial": "C2", "part": "CELL", "lot": "K4"}
+        | {"bin": 1, "bin_name": None, "unique": True}
+    ]
+    assert "built in cell  C2  part CELL, lot K4" in run(f"history M2 --archive {archive}").stdout
+    assert reasons("M2", "--archive", archive) == {"M2": []}
+    assert build(tmp_path, "C2").verdicts == ["PASS"]  # A retest finds the same cell.
+
+
+@pytest.mark.parametrize(
+    ("serials", "keywords", "reason"),
+    [
+        (["C1"], "", "C1 is already in M1"),
+        (["C2", "C2"], "", "C2 is already in this unit"),
+        (["M2"], "unique=False", "own serial"),
+        (["C22"], r'pattern=r"C\d"', "expected a cell like"),
+        (["NO READ"], "", "read no label"),
+        (["C3"], 'part="CELL"', "Its failure stands"),
+        *(
+            ([serial], 'part="CELL"', "has not been tested as CELL")
+            for serial in ("C4", "C5", "C6")
+        ),
+    ],
+)
+def test_a_wrong_serial_fails_the_unit(tmp_path, archive, serials, keywords, reason):
+    outcome = build(tmp_path, *serials, keywords=keywords)
+    assert (outcome.verdicts, reason in outcome.text) == (["FAIL"], True), outcome
+
+
+@pytest.mark.parametrize(
+    "correction", ["repair M1 --by Li --note apart", "void M1 --attempt 1 --by Li --note wrong"]
+)
+def test_a_repair_or_a_void_frees_a_component(tmp_path, archive, correction):
+    run(f"{correction} --archive {archive}")
+    assert build(tmp_path, "C1").verdicts == ["PASS"]
+
+
+def test_a_reel_and_another_operations_component_may_be_taken_again(tmp_path, archive):
+    add(archive, built("M3", Component(name="wire", serial="R1", unique=False)))
+    assert build(tmp_path, "R1", "R1", keywords="unique=False").verdicts == ["PASS"]
+    add(archive, built("M4", "C2", operation="inspect"))
+    assert build(tmp_path, "C2").verdicts == ["PASS"]
+
+
+def test_components_are_looked_up_in_the_archive_that_the_run_was_given(tmp_path, archive):
+    outcome = build(tmp_path, "C2", options=["--unimeter-archive=.another"])
+    assert "C2 has not been tested as CELL" in outcome.text
+
+
+def test_two_nests_of_a_load_cannot_take_one_component(tmp_path, archive):
+    outcome = build(tmp_path, "C2", dut=("M2", "M3"), more="nests: [A, B]")
+    assert outcome.verdicts == ["PASS", "FAIL"]
+    assert "C2 is already in M2" in outcome.text
+
+
+def test_on_the_bench_the_archive_refuses_nothing(tmp_path, archive):
+    assert build(tmp_path, "C1", "C3", options=["--unimeter-bench"]).status == 0
+
+
+@pytest.mark.parametrize(
+    ("serial", "keywords", "more", "message"),
+    [
+        ("C2", "", "route_archive: gone", "there is no archive"),
+        ("C2", 'pattern="("', "", "no regular expression"),
+        (b"C2", "", "", "is bytes. Give text"),
+        (None, "", "", "nobody to ask"),
+    ],
+)
+def test_what_cannot_be_checked_is_an_error(tmp_path, archive, serial, keywords, more, message):
+    outcome = build(tmp_path, serial, keywords=keywords, more=more)
+    assert (outcome.verdicts, message in outcome.text) == (["ERROR"], True), outcome
+
+
+def test_the_battery_module(tmp_path):
+    """C000009 has the higher resistance, and C000010 fails."""
+    ignored = shutil.ignore_patterns("unimeter-results")
+    line = shutil.copytree(
+        ROOT / "example_suites/battery_module", tmp_path / "line", ignore=ignored
+    )
+
+    def test(station, *serials, scans=()):
+        arguments = line / station, "--unimeter-simulate", *duts(*serials)
+        return run_pytest(*arguments, stdin="".join(f"C00000{each}\n" for each in scans))
+
+    graded = test("grade", *(line / "tray.txt").read_text().split())
+    assert graded.verdicts == ["PASS"] * 9 + ["FAIL"]
+    modules = test("build", "M0001", "M0002", "M0003", scans=[*"1234", *"45679", *"5678"])
+    assert modules.verdicts == ["PASS", "FAIL", "PASS"]
+    assert "the cells are of different grades" in modules.text
+    assert test("weld", "M0001", "M0002", "M0003").verdicts == ["PASS", "ERROR", "PASS"]
+    assert test("final", "M0001", "M0003").verdicts == ["PASS", "FAIL"]
+
+    archive = f"--archive={line / 'unimeter-results'}"
+    assert reasons("M0001", archive) == {
+        "M0001": ["It was only simulated: no real part was measured."]
+    }
+    cells = json.loads(run(f"export --format json --simulated --operation grade {archive}").stdout)
+    assert [(each["bin"], each["bin_name"]) for each in cells[7:9]] == [(2, "R1/V2"), (4, "R2/V2")]
+    assert (
+        "  1 R1/V1\n  2 R1/V2\n  3 R2/V1\n  4 R2/V2\n"
+        in run_pytest(line / "grade", "--unimeter-simulate", "--collect-only").text
+    )

@@ -13,6 +13,8 @@ METER = """
 instruments:
   meter: {model: UT3516+, protocol: modbus, baud: 115200, simulate: {value: 100 mΩ}}
 """
+PROOF = 'def test_proof(unimeter): unimeter.record("proof", 1, high=2)\n'
+"""A test by which any part passes, for suites whose other tests judge nothing."""
 VERDICT_LINE = re.compile(r"^ (PASS|FAIL|ERROR|ABORTED) +(.+?)  bin \d+", re.M)
 # Other plugins take longer to load than most of these runs take.
 ONLY_OUR_PLUGIN = ["-p", "pytest_unimeter._plugin.entry"]

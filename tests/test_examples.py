@@ -93,7 +93,7 @@ def test_through_a_real_port(tmp_path, name, protocol, server_class):
             stage = stage_for(model, spoken, value, channels=channels)
             variables[variable] = servers.enter_context(server_class(stage)).port
         arguments = [f"--unimeter-archive={tmp_path}", *duts(serial, serial)]
-        outcome = run_pytest(EXAMPLES / name, *arguments, env=variables)
+        outcome = run_pytest(EXAMPLES / name, *arguments, env=variables, stdin="\n")
     assert (outcome.verdicts, outcome.status) == (["PASS", "PASS"], 0)
     with open_reader(str(tmp_path)) as reader:
         assert [record.shippable for record in reader.life(serial)] == [True, True]

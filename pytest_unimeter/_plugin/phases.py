@@ -54,6 +54,8 @@ class Phases:
                     message = describe(error)[:_LONGEST_MESSAGE]
                     self.evidence.step(Verdict.ERROR, message, traceback.format_exc())
                     self._recorded.append(error)
+                elif self._run.under_test:  # A thread or a future has outlived the DUT's tests.
+                    self._run.fault("thread", describe(error), traceback.format_exc())
                 raise
 
         return call

@@ -1,4 +1,4 @@
-"""`unimeter approve`, and production under `approval: required`."""
+"""`unimeter approve`, and production once a suite is approved."""
 
 import shutil
 
@@ -7,10 +7,12 @@ from click.testing import CliRunner
 
 from pytest_unimeter._cli.main import main
 from tests.in_process import SuiteInProcess
-from tests.suites import duts
+from tests.suites import PROOF, duts
 
 STATION = """
-approval: required
+include: ../shared
+ignore: notes.txt
+temperature: ${ROOM:-23 °C}
 station: ${STATION:-EOL}
 # route_archive: postgresql://me:secret@db/plant
 instruments:
@@ -25,8 +27,6 @@ instruments:
 TESTS = """
 import os
 from lib.spec import HIGH
-
-SWITCH = "key_switch.json"
 
 @pytest.mark.channels("1-8")
 @pytest.mark.limits(low=os.environ.get("LOWEST", "90 mΩ"), high=HIGH)
@@ -79,22 +79,20 @@ def test_the_first_approval_lists_what_it_covers(original):
     assert original.first_approval.exit_code == 0
     shown = original.first_approval.output
     assert "test_wires:CH1 … test_wires:CH8 (8): 90 mΩ to 110 mΩ\n" in shown
-    assert "a.csv, if a test reads it\n    CH9 coil: 90 mΩ to 110 mΩ\n" in shown
+    assert "  the value of ${ROOM} in temperature\n  ../shared/ground.csv\n  a.csv\n" in shown
 
 
-def test_an_approval_names_what_it_cannot_cover(original):
-    assert original.first_approval.output.partition("Not covered")[2].splitlines()[1:-1] == [
-        "  key_switch.json, which is hidden, or is named like a log, a result or a secret",
-        "  station file: the variable in station: ${STATION:-EOL}",
-        "  what test_it.py takes from the environment or the command line, "
-        "unless it goes into a marker",
-    ]
-
-
-def test_a_checkout_with_other_line_ends_and_on_another_station_runs(suite):
+def test_a_checkout_with_other_line_ends_and_on_another_station_runs(suite, monkeypatch):
+    monkeypatch.setenv("STATION", "EOL-2")
     for name in ("test_it.py", "lib/spec.py", "coils.csv", "a.csv", "unimeter.approved"):
         edit(suite, name, "\n", "\r\n")
-    for old, new in (("COM3", "COM9"), ("M-1", "M-2"), ("2999", "2998"), ("\n", " # Note\r\n")):
+    for old, new in (
+        ("COM3", "COM9"),
+        ("M-1", "M-2"),
+        ("2999", "2998"),
+        ("100 mΩ", "99 mΩ"),
+        ("\n", " # Note\r\n"),
+    ):
         edit(suite, "unimeter.yaml", old, new)
     suite.write("unread.csv", TABLE)
     assert suite.simulate(*duts("A", "A")).verdicts == ["PASS", "PASS"]
@@ -107,10 +105,12 @@ def test_a_checkout_with_other_line_ends_and_on_another_station_runs(suite):
         ("lib/spec.py", "110", "9999", "CH8 (8): 90 mΩ to 110 mΩ → 90 mΩ to 9.999 Ω"),
         ("coils.csv", "90 mΩ", "0 Ω", "test_coils:coil: 90 mΩ to 110 mΩ → 0 Ω to 110 mΩ"),
         ("test_it.py", "1-8", "1-7", "test_wires:CH8: 90 mΩ to 110 mΩ → (none)"),
-        ("test_it.py", "high=5", "high=50", "test_late 'ripple': high=5 → high=50"),
+        ("test_it.py", "high=5", "high=50", "test_it.py: changed"),
+        ("key_switch.json", "", "5", "key_switch.json: changed"),
+        ("../shared/ground.csv", "110", "999", "../shared/ground.csv: changed"),
         ("test_it.py", "(scanner): pass", "(scanner): ...", "test_it.py: changed"),
         ("unimeter.yaml", "fast", "slow", "instruments.scanner.settings.speed: fast → slow"),
-        ("unimeter.approved", '"files": {', '"files": {"test_b.py": "",', "test_b.py: no longer"),
+        ("unimeter.approved", '"files": {', '"files": {"test_b.py": "",', "test_b.py: missing"),
         ("unimeter.approved", '"files": {', "<<<<<<< HEAD", "is damaged"),
         ("unimeter.approved", '"ECO 7"', "7", "is damaged"),
     ],
@@ -131,25 +131,55 @@ def test_production_refuses_a_new_file_and_a_suite_without_approval(suite):
     suite.write("conftest.py", "import pytest")
     assert "conftest.py: new" in suite.simulate(*duts("A")).text
     (suite.folder / "unimeter.approved").unlink()
+    edit(suite, "unimeter.yaml", "ignore:", "approval: required\nignore:")
     outcome = suite.simulate(*duts("A"))
     assert (outcome.status, "there is no unimeter.approved" in outcome.text) == (4, True)
 
 
-@pytest.mark.parametrize(
-    ("name", "serial", "words"),
-    [
-        ("a.csv", "A", "a.csv: changed\n    CH9 coil: 90 mΩ to 110 mΩ → 90 mΩ to 999 mΩ"),
-        ("b.csv", "B", "b.csv: new"),
-        ("../shared/ground.csv", "A", "../shared/ground.csv: changed"),
-    ],
-)
-def test_a_table_that_is_named_at_run_time_and_not_approved_is_an_error(suite, name, serial, words):
-    suite.write(name, TABLE.replace("110", "999"))
-    outcome = suite.simulate(*duts(serial))
+def test_production_refuses_another_value_of_a_variable(suite, monkeypatch):
+    monkeypatch.setenv("ROOM", "40 °C")
+    outcome = suite.simulate(*duts("A"))
+    assert (outcome.status, "${ROOM} in temperature: changed" in outcome.text) == (4, True)
+
+
+def test_a_new_table_that_is_named_at_run_time_is_an_error(suite):
+    suite.write("b.csv", TABLE)
+    outcome = suite.simulate(*duts("B"))
     (record,) = suite.records()
     assert (outcome.status, record.verdict, record.approved_by) == (3, "ERROR", None)
-    assert words in record.steps[-1].message
-    assert f"not approved ({name}: " in outcome.text
+    assert "b.csv is newer than the approval" in outcome.text
+
+
+def test_approval_off_lets_a_changed_suite_run_unapproved(suite):
+    edit(suite, "unimeter.yaml", "ignore:", "approval: off\nignore:")
+    suite.simulate(*duts("A"))
+    edit(suite, "a.csv", "110", "999")
+    suite.simulate(*duts("A"))
+    assert [(r.verdict, r.approved_by) for r in suite.records()] == [
+        ("PASS", "Ann Ö"),
+        ("PASS", None),
+    ]
+
+
+def test_any_source_that_changes_during_an_approved_run_ends_it(tmp_path):
+    tests = f"{PROOF}def test_count(): open('spec.json', 'r+').write('2')"
+    suite = SuiteInProcess(tmp_path, tests)
+    suite.write("spec.json", "1")
+    approve(suite)
+    outcome = suite.simulate(*duts("A", "B"))
+    assert (outcome.verdicts, outcome.status) == (["PASS", "ERROR"], 4)
+
+
+def test_an_approval_holds_a_starred_option_without_showing_it(tmp_path):
+    station = "instruments: {f: {driver: 'd:F', options: {highpass: 1000 Hz, token: '${T:-a}'}}}"
+    driver = "from pytest_unimeter.drivers import Driver\nclass F(Driver): has_output = False"
+    suite = SuiteInProcess(tmp_path, PROOF, station, d=driver)
+    approve(suite)
+    assert "1000 Hz" not in (tmp_path / "unimeter.approved").read_text(encoding="utf-8")
+    edit(suite, "unimeter.yaml", ":-a", ":-b")
+    assert suite.simulate(*duts("A")).status == 0
+    edit(suite, "unimeter.yaml", "1000", "10")
+    assert "options.highpass: changed" in suite.simulate(*duts("A")).text
 
 
 def test_a_change_can_be_tried_on_the_bench_and_then_approved(suite):

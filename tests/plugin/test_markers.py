@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.suites import Suite, duts
+from tests.suites import PROOF, Suite, duts
 
 STATION = """
     serial_pattern: '(?P<variant>[A-Z])\\d'
@@ -88,7 +88,7 @@ def test_requires_leaves_out_the_parameters_of_other_variants(tmp_path):
         @pytest.mark.requires("test_a")
         def test_b(): pass
     """
-    assert measured(tmp_path, tests)[0].verdict == "PASS"
+    assert measured(tmp_path, tests, test_proof=PROOF)[0].verdict == "PASS"
 
 
 def test_a_marked_channel_that_is_not_scanned_is_an_error(tmp_path):
@@ -143,7 +143,8 @@ def test_a_setting_lasts_for_its_test_its_dut_or_the_run(tmp_path):
         def test_3(scanner):
             assert (scanner.speed, scanner.trigger_delay) == ("fast", 0)
     """
-    assert [record.verdict for record in measured(tmp_path, tests, "A1", "A2")] == ["PASS", "PASS"]
+    records = measured(tmp_path, tests, "A1", "A2", test_proof=PROOF)
+    assert [record.verdict for record in records] == ["PASS", "PASS"]
 
 
 def test_measure_and_record(tmp_path):
@@ -194,7 +195,7 @@ def test_variants_select_tests_and_tables(tmp_path):
 
 
 def test_the_digest_follows_the_files_but_not_the_folder(tmp_path):
-    tests = ["def test_a(): pass", "def test_a(): pass", "def test_a(): pass  # Edited."]
+    tests = [PROOF, PROOF, f"{PROOF}# Edited."]
     digests = [measured(tmp_path / str(n), each)[0].digest for n, each in enumerate(tests)]
     assert digests[0] == digests[1] != digests[2]
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.in_process import SuiteInProcess
-from tests.suites import Suite, duts
+from tests.suites import PROOF, Suite, duts
 
 STATION = """
     nests:
@@ -129,21 +129,11 @@ def test_an_undivided_instrument_is_read_only_through_the_select_hook(tmp_path, 
             SCANS or SCANS.append(scanner.scan([2]))
             unimeter.record("wire", SCANS[0][2], high="110 mΩ")
         """,
-        """
-        import threading
-        GO, THREADS = threading.Event(), []
-        def test_a(scanner, unimeter):
-            late = lambda: GO.wait() and unimeter.measure(scanner, channels=1, high="110 mΩ")
-            if THREADS:
-                GO.set(), THREADS[0].join()
-            else:
-                THREADS.append(threading.Thread(target=late, daemon=True)), THREADS[0].start()
-        """,
     ],
-    ids=["used-up points", "a cached scan", "a thread"],
+    ids=["used-up points", "a cached scan"],
 )
 def test_what_the_first_nest_leaves_behind_passes_no_other(tmp_path, tests):
-    suite = SuiteInProcess(tmp_path, tests, f"{STATION}    strict: true")
+    suite = SuiteInProcess(tmp_path, tests, STATION)
     assert suite.simulate(*duts("OK", "BAD")).verdicts == ["PASS", "ERROR"]
 
 
@@ -153,7 +143,7 @@ def test_a_supply_that_would_be_off_again_for_the_tests_may_not_start(tmp_path, 
     starting = f"def pytest_unimeter_{hook}(instruments): instruments['supply'].start()"
     suite = SuiteInProcess(
         tmp_path,
-        "@pytest.mark.limits(high='400 mA')\ndef test_current(supply): pass",
+        "@pytest.mark.limits(low=0, high='400 mA')\ndef test_current(supply): pass",
         f"nests: [A, B]\ninstruments: {{supply: {supply}}}",
         conftest=f"{SELECT}\n{starting}",
     )
@@ -168,13 +158,13 @@ def test_a_question_names_its_nest(tmp_path):
 
 
 def test_without_nests_a_suite_keeps_its_own_marker_called_together(tmp_path):
-    suite = SuiteInProcess(tmp_path, "@pytest.mark.together('x')\ndef test_a(): pass")
+    suite = SuiteInProcess(tmp_path, "@pytest.mark.together('x')\ndef test_a(): pass", test_p=PROOF)
     assert suite.simulate(*duts("1")).verdicts == ["PASS"]
 
 
 def test_dut_timeout_limits_each_nests_turn_apart(tmp_path):
     tests = "import time\ndef test_a(unimeter): time.sleep(600 * (unimeter.dut.nest == 'A'))"
-    suite = Suite(tmp_path, tests, "{nests: [A, B], dut_timeout: 2 s}")
+    suite = Suite(tmp_path, tests, "{nests: [A, B], dut_timeout: 2 s}", test_p=PROOF)
     assert suite.simulate(*duts("1", "2")).verdicts == ["ERROR", "PASS"]
 
 
@@ -189,10 +179,9 @@ def test_a_kill_in_mid_load_leaves_no_pass(tmp_path):
 def test_a_scanner_is_asked_again_for_the_same_nest_and_labels_change_the_job(tmp_path):
     station = STATION + "    serial_pattern: '[A-Z]+'\n    labels: {lot: 'L-(\\d)'}"
     suite = Suite(tmp_path, TOGETHER, station)
-    scans = "L-1\nOK\nOK\n7\n-\nBAD\nL-2\n-\n8\nONE\n"
+    scans = "L-1\nOK\nOK\n7\n-\nBAD\nL-2\n-\n8\nONE\nONE\n"
     outcome = suite.simulate("--unimeter-duts=-", stdin=scans)
-    assert outcome.text.count("Refused") == outcome.text.count("Nest B is still waiting") == 3
-    assert (outcome.text.count("now has"), "Nest B now has ONE." in outcome.text) == (1, True)
+    assert outcome.text.count("Refused") == 4
     assert [(r.dut.serial, r.dut.nest, r.dut.lot) for r in suite.records()] == [
         ("OK", "A", "1"),
         ("BAD", "C", "1"),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.suites import Suite, duts
+from tests.suites import PROOF, Suite, duts
 
 TESTS = "def test_a(): pass\ndef test_b(): pass"
 
@@ -80,7 +80,7 @@ def test_production_refuses_to_run_without_asserts(tmp_path):
 
 
 def test_production_refuses_to_run_without_the_suites_ini_file(tmp_path):
-    suite = Suite(tmp_path / "suite", TESTS)
+    suite = Suite(tmp_path / "suite", PROOF)
     suite.write("pytest.ini", "[pytest]\npython_files = test_*.py check_*.py")
     (tmp_path / "list.txt").write_text("A")
     assert_refused(suite.simulate("--unimeter-duts", "../list.txt"), suite, "has ignored")
@@ -88,7 +88,7 @@ def test_production_refuses_to_run_without_the_suites_ini_file(tmp_path):
 
 
 def test_a_file_that_is_the_whole_suite_is_allowed(tmp_path):
-    assert Suite(tmp_path, TESTS).simulate("test_it.py", *duts("A")).verdicts == ["PASS"]
+    assert Suite(tmp_path, PROOF).simulate("test_it.py", *duts("A")).verdicts == ["PASS"]
 
 
 def test_the_bench_allows_a_selection_and_does_not_count(tmp_path):

@@ -1,133 +1,167 @@
-"""Whatever can change a limit is in a record's digest and sources, and nothing else is."""
-
-import os
+"""The suite is its folder: what is in the digest, what is kept, and what a change does."""
 
 import pytest
 
-from pytest_unimeter._archive.reading import open_reader
+from tests.commands import run
 from tests.in_process import SuiteInProcess
-from tests.suites import Suite, duts
+from tests.suites import METER, PROOF, Suite, duts
 
-ALWAYS = {"unimeter.yaml", "test_it.py"}
 MARKED = "@pytest.mark.limits(high=HIGH)\ndef test_a(meter): pass"
 MEASURING = "def test_a(unimeter):\n    {}\n    unimeter.measure('meter', high=HIGH)"
-READ = "HIGH = float(open('data/high.txt').read())"
-# The file with the limit, its content, and the suite's other files.
+READ = "HIGH = float(open('{}').read())"
+OUTSIDE = "import sys; sys.path.append('../common'); from c import HIGH"
+BY_TABLE = "def test_a(unimeter): unimeter.record('R', 0.1, table='{}')"
+TABLE = "name,low,high\nR,0,{}"
+# The file with the limit, its content, whether that is kept, the test, and more station keys.
 HOLDERS = {
-    "a table named at run time": (
-        "w.csv",
-        "name,low,high\nR,0,{}",
-        {"test_it.py": "def test_a(unimeter): unimeter.record('R', 0.1, table='w' + '.csv')"},
+    "a table named at run time": ("w.csv", TABLE, True, BY_TABLE.format("w.csv"), ""),
+    "an included table": (
+        "../w.csv",
+        TABLE,
+        True,
+        BY_TABLE.format("../w.csv"),
+        "include: ../w.csv",
     ),
-    "a subpackage": ("a/b/c.py", "HIGH = {}", {"test_it.py": f"from a.b.c import HIGH\n{MARKED}"}),
-    "a module imported by a test": (
-        "a/c.py",
-        "HIGH = {}",
-        {"test_it.py": MEASURING.format("from a.c import HIGH")},
+    "a marker's table": (
+        "../w.csv",
+        "name,low,high,unit\nR,0,{},Ω",
+        True,
+        "@pytest.mark.limits(table='../w.csv', name='R')\ndef test_a(meter): pass",
+        "",
     ),
-    "a script": (
-        "a/c.py",
-        "HIGH = {}",
-        {"test_it.py": f"import runpy\nHIGH = runpy.run_path('a/c.py')['HIGH']\n{MARKED}"},
-    ),
-    "a module outside": (
-        "../common/c.py",
-        "HIGH = {}",
-        {"test_it.py": f"import sys\nsys.path.append('../common')\nfrom c import HIGH\n{MARKED}"},
-    ),
-    "a file read on import": ("data/high.txt", "{}", {"test_it.py": f"{READ}\n{MARKED}"}),
-    "a file read by a test": ("data/high.txt", "{}", {"test_it.py": MEASURING.format(READ)}),
-    "pytest's ini file": (
-        "pytest.ini",
-        "[pytest]\nhigh = {}",
-        {
-            "conftest.py": "def pytest_addoption(parser): parser.addini('high', '')",
-            "test_it.py": "def test_a(unimeter, pytestconfig):\n"
-            "    unimeter.measure('meter', high=pytestconfig.getini('high'))",
-        },
-    ),
-    "a file read by a conftest": (
-        "data/high.txt",
-        "{}",
-        {"conftest.py": READ, "test_it.py": f"from conftest import HIGH\n{MARKED}"},
-    ),
+    "a late import": ("a/c.py", "HIGH = {}", True, MEASURING.format("from a.c import HIGH"), ""),
+    "a module outside": ("../common/c.py", "HIGH = {}", True, f"{OUTSIDE}\n{MARKED}", ""),
+    "ignored code": ("a/c.py", "HIGH = {}", True, f"from a.c import HIGH\n{MARKED}", "ignore: a"),
+    "data": ("logs/key.txt", "{}", False, MEASURING.format(READ.format("logs/key.txt")), ""),
 }
 
 
-def sources_of(suite):
-    with open_reader(suite.archive) as reader:
-        return [reader.sources(record.digest) for record in suite.records()]
+def kept(suite, serial):
+    """The text of all that `history` gives of the sources."""
+    folder = suite.folder.parent / f"sources-{serial}"
+    run(f"history {serial} --all --archive {suite.archive} --sources {folder}")
+    return "\n".join(path.read_text("utf-8") for path in folder.rglob("*") if path.is_file())
 
 
 @pytest.mark.parametrize("holder", HOLDERS)
-def test_a_changed_limit_changes_the_digest_and_is_kept(tmp_path, holder):
-    name, content, others = HOLDERS[holder]
-    suite = SuiteInProcess(tmp_path / "suite")
-    for other, text in others.items():
-        suite.write(other, f"import pytest\n{text}")
-    for high, verdict in (("0.05", "FAIL"), ("0.5", "PASS")):
+def test_a_changed_limit_changes_the_digest(tmp_path, holder):
+    name, content, is_kept, tests, keys = HOLDERS[holder]
+    suite = SuiteInProcess(tmp_path / "suite", tests, METER + keys)
+    for high, verdict in (("0.0512", "FAIL"), ("0.5", "PASS")):
         suite.write(name, content.format(high))
-        assert suite.simulate(*duts("A", "B")).verdicts == [verdict] * 2
+        assert suite.simulate(*duts(verdict, "B")).verdicts == [verdict] * 2
     first, second, third, fourth = (record.digest for record in suite.records())
     assert first == second != third == fourth
-    kept = sources_of(suite)[0]
-    assert kept[name.removeprefix("../")] == content.format("0.05").encode()
+    assert (content.format("0.0512") in kept(suite, "FAIL")) == is_kept
 
 
-def test_what_changes_by_itself_is_no_source(tmp_path):
-    tests = """
-        import os, subprocess, sys
-        def test_a(unimeter):
-            count = int(open("count.txt").read())
-            open("count.new", "w").write(str(count + 1))
-            os.replace("count.new", "count.txt")
-            subprocess.run([sys.executable, "-Sc", "open('hipot.txt', 'w').write('1')"])
-            for name in ("hipot.txt", "list.txt", "a.log", "results/a.csv", ".env", "token.json"):
-                open(name).read()
-            unimeter.attach("photo.jpg", "photo.jpg")
-            unimeter.record("count", count, low=1)
+def test_what_is_left_out_does_not_change_the_digest(tmp_path):
+    suite = SuiteInProcess(tmp_path, PROOF, f"{METER}ignore: ['*.log', data/today/]")
+    others = ("env/pyvenv.cfg", "env/a.py", "other/unimeter.yaml", "~$limits.xlsx", ".env")
+    for serial in "AB":
+        for name in (*others, "a/b.log", "data/today/1.csv", "list.txt"):
+            suite.write(name, serial)
+        outputs = ["--junitxml=out/run.xml", "--unimeter-trace=trace.txt", "--log-file=log.txt"]
+        assert suite.simulate("--unimeter-duts=list.txt", *outputs).verdicts == ["PASS"]
+    assert len({record.digest for record in suite.records()}) == 1
+
+
+def test_an_archive_in_the_suites_own_folder_is_no_source(tmp_path):
+    suite = SuiteInProcess(tmp_path, PROOF, "archive: .")
+    suite.archive = tmp_path
+    for serial in "AB":
+        suite.simulate(*duts(serial))
+    assert len({record.digest for record in suite.records()}) == 1
+
+
+@pytest.mark.parametrize(
+    ("tests", "keys"),
+    [
+        (BY_TABLE.format("../w.csv"), ""),
+        (BY_TABLE.format("w.csv"), "ignore: '*.csv'"),
+        (MEASURING.format(OUTSIDE), ""),
+    ],
+)
+def test_a_table_or_code_that_is_no_source_is_an_error(tmp_path, tests, keys):
+    suite = SuiteInProcess(tmp_path / "suite", tests, METER + keys)
+    suite.write("../common/c.py", "HIGH = 1")
+    for name in ("w.csv", "../w.csv"):
+        suite.write(name, TABLE.format(1))
+    outcome = suite.simulate(*duts("A", "B"))
+    assert (outcome.verdicts, "`include`" in outcome.text) == (["ERROR", "ERROR"], True)
+
+
+@pytest.mark.parametrize(
+    ("name", "ends_run"),
+    [
+        *((name, True) for name in ("w.csv", "test_it.py", "unimeter.yaml", "new/test_b.py")),
+        ("counter.txt", False),
+    ],
+)
+def test_a_change_during_the_run_refuses_the_next_load(tmp_path, name, ends_run):
+    conftest = f"""
+        import pathlib
+        def pytest_unimeter_dut_finish():
+            pathlib.Path("new").mkdir(exist_ok=True)
+            with open("{name}", "a") as file: file.write("\\n")
+        def pytest_unimeter_dut_refused(record): print("refused for its", record.refused)
     """
-    conftest = "def pytest_unimeter_dut_finish(): open('label.zpl').read()"
-    suite = SuiteInProcess(tmp_path, tests, conftest=conftest)
-    for name in [
-        "count.txt",
-        "a.log",
-        "results/a.csv",
-        ".env",
-        "token.json",
-        "label.zpl",
-        "photo.jpg",
-        "old/a.py",
-    ]:
-        suite.write(name, "1")
-    suite.write("list.txt", "A\nB")
-    assert suite.simulate("--unimeter-duts=list.txt").verdicts == ["PASS", "PASS"]
-    assert [set(each) for each in sources_of(suite)] == [ALWAYS | {"conftest.py"}] * 2
+    suite = SuiteInProcess(tmp_path, BY_TABLE.format("w.csv"), conftest=conftest)
+    suite.write("w.csv", TABLE.format(1))
+    suite.write("counter.txt", "")
+    outcome = suite.simulate(*duts("A", "B", "C"))
+    if ends_run:
+        assert (outcome.verdicts, outcome.status) == (["PASS", "ERROR"], 4)
+        assert f"{name} has changed" in outcome.text
+        assert "refused for its suite" in outcome.text
+    else:
+        assert (outcome.verdicts, outcome.status) == (["PASS"] * 3, 0)
 
 
-def test_a_file_that_is_edited_during_a_run_is_kept_as_each_dut_read_it(tmp_path):
-    suite = Suite(tmp_path, MEASURING.format(READ))
-    suite.write("data/high.txt", "0.05")
-    with suite.start("--unimeter-simulate", "--unimeter-duts=-") as station:
-        print("A", file=station.stdin, flush=True)
-        assert any(" FAIL " in line for line in station.stdout)
-        suite.write("data/high.txt", "0.5")
-        station.communicate("B\n")
-    assert [each["data/high.txt"] for each in sources_of(suite)] == [b"0.05", b"0.5"]
+def test_a_file_that_is_saved_again_unchanged_ends_nothing(tmp_path):
+    conftest = "import os\ndef pytest_unimeter_dut_finish(): os.utime('test_it.py', (1, 1))"
+    assert SuiteInProcess(tmp_path, PROOF, conftest=conftest).simulate(*duts("A", "B")).status == 0
 
 
-def test_the_sources_stay_small(tmp_path):
-    tests = """
-        IMAGE = open("firmware.bin", "rb").read()
-        def test_a(unimeter):
-            for number in range(40): open(f"{unimeter.dut.serial}/{number}.json").read()
-    """
-    suite = SuiteInProcess(tmp_path, tests)
-    (tmp_path / "firmware.bin").write_bytes(os.urandom(2_000_001))
-    for name in (f"{serial}/{number}.json" for serial in "AB" for number in range(40)):
-        suite.write(name, "{}")
-    suite.simulate(*duts("A", "B"))
-    kept = sources_of(suite)[1]
-    assert b"SHA-256" in kept["firmware.bin"]
-    assert len(kept) == len(ALWAYS) + 1 + 50
-    assert {f"B/{number}.json" for number in range(40)} < set(kept)
+def test_a_table_that_changes_before_its_first_use_judges_nothing(tmp_path):
+    conftest = "def pytest_unimeter_dut_start(): open('w.csv', 'a').write('0')"
+    suite = SuiteInProcess(tmp_path, BY_TABLE.format("w.csv"), conftest=conftest)
+    suite.write("w.csv", TABLE.format(1))
+    outcome = suite.simulate(*duts("A", "B", "C"))
+    assert (outcome.verdicts, outcome.status) == (["ERROR", "ERROR"], 4)
+
+
+@pytest.mark.parametrize(("count", "size"), [(2000, 0), (1, 500_000_000)])
+def test_a_folder_past_the_limits_is_refused_until_it_is_ignored(tmp_path, count, size):
+    suite = SuiteInProcess(tmp_path, PROOF)
+    (tmp_path / "photos").mkdir()
+    for number in range(count):
+        with (tmp_path / f"photos/{number}").open("wb") as file:
+            file.truncate(size)
+    outcome = suite.simulate(*duts("A"))
+    assert (outcome.status, "`ignore`" in outcome.text) == (4, True)
+    suite.write("unimeter.yaml", "ignore: photos")
+    assert suite.simulate(*duts("A")).verdicts == ["PASS"]
+
+
+def test_the_suites_own_unit_tests_live_in_what_is_ignored(tmp_path):
+    suite = SuiteInProcess(tmp_path, PROOF)
+    suite.write("unit/test_helpers.py", "def test_parsing(): assert 0")
+    assert "`ignore`" in suite.simulate("test_it.py", *duts("A")).text
+    suite.write("unimeter.yaml", "ignore: unit")
+    assert suite.simulate(*duts("A")).verdicts == ["PASS"]
+    alone = suite.run("unit")
+    assert (alone.status, alone.verdicts, "1 failed" in alone.text) == (1, [], True)
+
+
+def test_doctest_modules_does_not_take_a_conftest_for_a_test_file(tmp_path):
+    suite = SuiteInProcess(tmp_path, PROOF, conftest="def pytest_unimeter_dut_start(): pass")
+    assert suite.simulate("--doctest-modules", *duts("A")).verdicts == ["PASS"]
+
+
+def test_standard_output_in_the_folder_is_no_source(tmp_path):
+    suite = Suite(tmp_path, PROOF)
+    for serial in "AB":
+        with (tmp_path / "run.txt").open("a") as log:
+            suite.start("--unimeter-simulate", *duts(serial), stdout=log).communicate()
+    assert len({record.digest for record in suite.records()}) == 1

@@ -40,6 +40,7 @@ def test_what_is_logged_and_attached(tmp_path):
         ("unimeter.attach('x', b'')", "no recorded check judged this part"),
         ("unimeter.attach('x', 'missing.jpg')", "cannot read the attachment"),
         ("unimeter.attach('x', bytes(20_000_001))", "larger than 20 MB"),
+        ("[unimeter.attach('x', bytes(19_000_000)) for _ in range(6)]", "larger than 100 MB"),
         ("unimeter.log(1, 'x')", "Give the name first"),
     ],
 )

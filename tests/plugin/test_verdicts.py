@@ -2,7 +2,13 @@
 
 import pytest
 
-from tests.suites import ONLY_OUR_PLUGIN, Suite, duts, run_pytest
+from tests.suites import METER, ONLY_OUR_PLUGIN, PROOF, Suite, duts, run_pytest
+
+
+def proven(folder, tests, station=METER, **files):
+    """A suite whose DUTs pass, unless `tests` stand in the way."""
+    return Suite(folder, tests, station, test_first=PROOF, **files)
+
 
 TESTS = """
     import sys, threading, unittest
@@ -98,6 +104,7 @@ TESTS = """
                 return False
 """
 STATION = """
+    strict: false
     instruments:
       meter:
         model: UT3516+
@@ -181,7 +188,6 @@ def test_exit_status(tmp_path, source, high, status):
 @pytest.mark.parametrize(
     ("tests", "verdict", "status"),
     [
-        ("@pytest.mark.skip\ndef test_a(): pass", "ERROR", 3),
         ("@pytest.mark.xfail\ndef test_a(): assert 0", "FAIL", 1),
         ("@pytest.mark.xfail(run=False)\ndef test_a(): pass", "ERROR", 3),
         ("def test_a(): pass\ndef test_b(): pytest.exit('x', returncode=0)", "ABORTED", 2),
@@ -206,7 +212,7 @@ def test_exit_status(tmp_path, source, high, status):
     ],
 )
 def test_nothing_passes_without_evidence(tmp_path, tests, verdict, status):
-    outcome = Suite(tmp_path, tests).simulate(*duts("A"))
+    outcome = proven(tmp_path, tests, f"{METER}strict: false").simulate(*duts("A"))
     assert (outcome.verdicts, outcome.status) == ([verdict], status)
 
 
@@ -234,7 +240,7 @@ def test_nothing_passes_without_evidence(tmp_path, tests, verdict, status):
     ids=["never run", "unknown outcome", "outcome forged"],
 )
 def test_another_plugin_cannot_make_a_pass(tmp_path, conftest):
-    outcome = Suite(tmp_path, "def test_a(): pass", conftest=conftest).simulate(*duts("A"))
+    outcome = proven(tmp_path, "def test_a(): pass", conftest=conftest).simulate(*duts("A"))
     assert (outcome.verdicts, outcome.status) == (["ERROR"], 3)
 
 
@@ -249,7 +255,7 @@ def test_a_session_fixture_that_failed_is_tried_again(tmp_path):
 
         def test_a(printer): pass
     """
-    assert Suite(tmp_path, tests).simulate(*duts("A", "B", "C")).verdicts == [
+    assert proven(tmp_path, tests).simulate(*duts("A", "B", "C")).verdicts == [
         "ERROR",
         "PASS",
         "PASS",
@@ -263,7 +269,7 @@ def test_a_package_fixture_ends_with_the_dut_even_outside_a_package(tmp_path):
 
         def test_a(serial): assert serial == "A"
     """
-    assert Suite(tmp_path, tests).simulate(*duts("A", "B")).verdicts == ["PASS", "FAIL"]
+    assert proven(tmp_path, tests).simulate(*duts("A", "B")).verdicts == ["PASS", "FAIL"]
 
 
 def test_a_failure_in_a_thread_keeps_a_dependent_test_from_running(tmp_path):
@@ -278,7 +284,7 @@ def test_a_failure_in_a_thread_keeps_a_dependent_test_from_running(tmp_path):
         @pytest.mark.requires("test_a")
         def test_b(): pass
     """
-    suite = Suite(tmp_path, tests)
+    suite = proven(tmp_path, tests)
     suite.simulate(*duts("A"))
     assert [step.verdict for step in suite.records()[0].steps] == ["ERROR", None]
 
@@ -293,7 +299,7 @@ def test_runs_in_one_process_do_not_disturb_each_other(tmp_path):
 
 def test_a_session_fixture_that_fails_to_end_spoils_the_run(tmp_path):
     tests = "@pytest.fixture(scope='session')\ndef f():\n yield\n 1/0\ndef test_a(f): pass"
-    outcome = Suite(tmp_path, tests).simulate(*duts("A"))
+    outcome = proven(tmp_path, tests).simulate(*duts("A"))
     assert (outcome.verdicts, outcome.status) == (["PASS"], 3)
     assert "ZeroDivisionError" in outcome.text
 
@@ -310,18 +316,18 @@ def test_a_failed_subtest_fails_its_own_dut_only(tmp_path):
                 with self.subTest():
                     assert len(self.duts) > 1
     """
-    assert Suite(tmp_path, tests).simulate(*duts("A", "B")).verdicts == ["FAIL", "PASS"]
+    assert proven(tmp_path, tests).simulate(*duts("A", "B")).verdicts == ["FAIL", "PASS"]
 
 
 def test_a_soft_check_fails_the_part(tmp_path):
     tests = "def test_a(check, unimeter): check.equal(unimeter.dut.serial, 'B')"
-    outcome = Suite(tmp_path, tests).simulate("-p", "pytest_check.plugin", *duts("A", "B"))
+    outcome = proven(tmp_path, tests).simulate("-p", "pytest_check.plugin", *duts("A", "B"))
     assert outcome.verdicts == ["FAIL", "PASS"]
 
 
 def test_a_time_out_is_the_stations_fault(tmp_path):
     tests = "import time\ndef test_a(unimeter): time.sleep(60 * (unimeter.dut.serial == 'A'))"
-    outcome = Suite(tmp_path, tests).simulate(
+    outcome = proven(tmp_path, tests).simulate(
         "-p", "pytest_timeout", "--timeout=1", *duts("A", "B")
     )
     assert outcome.verdicts == ["ERROR", "PASS"]
@@ -347,14 +353,14 @@ def test_a_record_that_cannot_be_stored_is_an_error_that_ends_the_run(tmp_path):
     conftest = (
         "def pytest_unimeter_dut_finish(record): print('finish', record.verdict, record.report)"
     )
-    outcome = Suite(tmp_path, tests, conftest=conftest).simulate(*duts("A", "B"))
+    outcome = proven(tmp_path, tests, conftest=conftest).simulate(*duts("A", "B"))
     assert (outcome.verdicts, outcome.status) == (["ERROR"], 3)
     assert "finish ERROR None" in outcome.text
 
 
 def test_a_port_that_cannot_be_opened_is_named(tmp_path):
     station = "instruments: {meter: {model: UT3516+, port: /dev/no-such-port}}"
-    outcome = Suite(tmp_path, LIMITED.format(high="1 Ω"), station).run(*duts("A", "B"))
+    outcome = Suite(tmp_path, LIMITED.format(high="1 Ω"), station).run(*duts("A", "B"), stdin="\n")
     assert (outcome.verdicts, outcome.status) == (["ERROR", "ERROR"], 3)
     assert "meter on /dev/no-such-port: cannot open" in outcome.text
 
@@ -370,10 +376,10 @@ def test_an_async_test_that_returns_a_value_is_an_error(tmp_path):
             if unimeter.dut.serial == "B":
                 return False
     """
-    suite = Suite(tmp_path, tests)
+    suite = proven(tmp_path, tests)
     outcome = suite.simulate("-p", "anyio.pytest_plugin", *duts("A", "B"))
     assert outcome.verdicts == ["PASS", "ERROR"]
-    assert len(suite.records()[0].measurements) == 1
+    assert len(suite.records()[0].measurements) == 2
 
 
 def test_what_a_conftest_does_to_a_collected_test_holds_for_every_dut(tmp_path):
@@ -411,5 +417,15 @@ def test_what_a_conftest_does_to_a_collected_test_holds_for_every_dut(tmp_path):
         def test_noted(unimeter): pass
     """
     bad = ["test_function", "test_method", "test_runtest", "stashed", "attribute"]
-    outcome = Suite(tmp_path, tests, conftest=conftest).simulate(*duts("A", *bad, "B"))
+    outcome = proven(tmp_path, tests, conftest=conftest).simulate(*duts("A", *bad, "B"))
     assert outcome.verdicts == ["PASS", *["FAIL"] * len(bad), "PASS"]
+
+
+def test_standard_output_that_closes_between_duts_changes_no_verdict(tmp_path):
+    suite = Suite(tmp_path, PROOF)
+    with suite.start("--unimeter-simulate", "-v", "--unimeter-duts=-") as station:
+        print("A", file=station.stdin, flush=True)
+        assert any("A  bin" in line for line in station.stdout)
+        station.stdout.close()
+        print("B", file=station.stdin, flush=True)
+    assert (station.returncode, [each.verdict for each in suite.records()]) == (0, ["PASS", "PASS"])

@@ -49,7 +49,6 @@ MISSING = {
     "in capitals": {"test_coil.PY": COIL},
     "saved by Notepad": {"test_coil.py.txt": COIL},
     "in a folder that pytest skips": {"build/test_coil.py": COIL},
-    "in a hidden folder": {".new/test_coil.py": COIL},
     "with the name of a test elsewhere": {"test_b.py": COIL, "coil.py": COIL},
     "switched off": f"{COIL}test_coil.__test__ = False",
     "in a file that is switched off": {"test_b.py": f"__test__ = False\n{COIL}"},
@@ -147,7 +146,7 @@ def test_a_suite_that_was_moved_with_its_cached_code_is_allowed(tmp_path):
 
 
 RERUNS = {
-    "flaky": "def test_b(): pass\ntest_b._flaky_max_runs = 3",
+    "flaky": "import flaky\n@flaky.flaky\ndef test_b(): pass",
     "tenacity": "import tenacity\n@tenacity.retry\ndef test_b(): pass",
     "again": RETRYING.format("(OSError, AssertionError)", "pass"),
     "pytest_runtest_call": {
@@ -194,3 +193,15 @@ def test_an_earlier_failure_does_not_come_first(tmp_path):
     outcome = suite.simulate("--ff", *duts("A"))
     assert outcome.verdicts == ["FAIL"]
     assert "ignores --ff" in outcome.text
+
+
+def test_pytest_randomly_cannot_put_the_measurement_before_the_start(tmp_path):
+    tests = "".join(f"def test_{n}(): pass\n" for n in range(9))
+    suite, shuffling = (
+        SuiteInProcess(tmp_path, tests),
+        ("-p", "pytest_randomly", "-p", "no:cacheprovider"),
+    )
+    for source, is_in_order in ((duts("A"), True), ([], False)):
+        suite.simulate(*shuffling, "--randomly-seed=1", *source)
+        names = [step.name for step in suite.records()[-1].steps if step.name != "verdict"]
+        assert (len(names), names == sorted(names)) == (9, is_in_order)

@@ -1,5 +1,6 @@
-"""Runs the example suites of release 1.0.0 (commit a77e832), and notes all that a program sees.
+"""Runs the example suites of release 1.1.0 (commit 98ceb0f), and notes all that a program sees.
 
+The suites differ from that commit only by the steps of docs/changelog.md.
 The files in expected/ come from that release, and never from today's code. To write them again,
 run this file with the Python of an environment in which that commit is installed.
 """
@@ -35,26 +36,39 @@ RUNS = {
     "shunt": ("shunt", "SH00001 SH00002 SH00003 SH00004 SH00003"),
     "board": ("board", "PB00001 PB00002 PB00003 PB00004 PB00005"),
     "pyvisa_value": ("pyvisa_value", "C1"),
+    "four_harnesses": ("four_harnesses", "WH0001 WH0002 WH0003"),
+    "tray": ("tray", "R1 R2"),
+    "plc_line": ("plc_line", "R00001 R00003"),
+    "visa_dmm": ("visa_dmm", "HT0001 HT0002 HT0003"),
+    "pymeasure_lcr": ("pymeasure_lcr", "CK0001 CK0002"),
+    "relay_board": ("relay_board", "ST0001 ST0002"),
+    "power_source": ("power_source", "LP0001 LP0002"),
+    "route": ("route/continuity route/isolation route/final", "HT0002 HT0001"),
 }
 _NEVER_THE_SAME = {"started", "timestamp", "seconds", "time", "report", "version"}
+_NEVER_THE_SAME |= {"digest", "run_id", "load_id"}
 _ANY = "*"
 
 
 def observe(run, scratch):
-    suite, serials = RUNS[run][0], RUNS[run][1].split()
+    suites, serials = map(str.split, RUNS[run])
     archive, gathered = scratch / "archive", scratch / "run.xml"
     command = [sys.executable, "-m", "pytest", "-p", "pytest_unimeter._plugin.entry"]
     command += ["-p", "no:cacheprovider"]
     command += ["--unimeter-simulate", f"--unimeter-archive={archive}", f"--junitxml={gathered}"]
     command += ["--unimeter-lot=L1", "--unimeter-operator=Ann"]
     command += [f"--unimeter-dut={serial}" for serial in serials]
-    # In its own place, the suite's digest would cover the conftests above it.
-    folder = shutil.copytree(HERE / "example_suites" / suite, scratch / suite)
-    with _environment(suite) as env:
-        done = subprocess.run(command, cwd=folder, env=env, input=b"", capture_output=True)
-    seen = {"status": done.returncode, "--junitxml": _reports(ElementTree.parse(gathered))}
+    reports, printed = [], ""
+    for suite in suites:
+        # In its own place, the suite's sources would hold the conftests above it.
+        folder = shutil.copytree(HERE / "example_suites" / suite, scratch / suite)
+        with _environment(suite) as env:
+            done = subprocess.run(command, cwd=folder, env=env, input=b"", capture_output=True)
+        reports += _reports(ElementTree.parse(gathered))
+        printed += done.stdout.decode()
+    seen = {"status": done.returncode, "--junitxml": reports}
     if serials:
-        shown = re.findall(r"^ (?:PASS|FAIL|ERROR) .*|^\d+ DUTs?: .*", done.stdout.decode(), re.M)
+        shown = re.findall(r"^ (?:PASS|FAIL|ERROR) .*|^\d+ DUTs?: .*", printed, re.M)
         seen["verdicts"] = shown
     if serials and archive.exists():
         seen |= _archived(archive, serials[-1], seen["--junitxml"])

@@ -1,4 +1,4 @@
-"""The example suites of release 1.0.0 get what that release gave them."""
+"""The example suites of release 1.1.0 get what that release gave them."""
 
 import json
 
@@ -8,10 +8,9 @@ from tests.released.observing import HERE, RUNS, observe
 
 
 def differences(then, now, where="", may_grow=False):
-    """An export may gain keys and columns at its end. A report may only say why it was refused."""
+    """An export may gain keys and columns. A report may not."""
     if isinstance(then, dict) and isinstance(now, dict):
-        kept = list(now)[: len(then)] if may_grow else [key for key in now if key != "refused"]
-        if kept != list(then):
+        if not then.keys() <= now.keys() if may_grow else list(now) != list(then):
             yield f"{where}: had the keys {list(then)}, and has {list(now)}"
         for key in then.keys() & now.keys():
             is_export = may_grow or key in ("csv", "json", "history")
@@ -34,7 +33,7 @@ def test_verdicts_status_reports_and_exports(tmp_path, run):
     ("now", "count"),
     [
         ({"json": [{"a": 1, "b": 2, "new": 3}], "reports": [{"a": 1}]}, 0),
-        ({"json": [{"a": 1, "new": 3, "b": 2}], "reports": [{"a": 1}]}, 1),
+        ({"json": [{"a": 1, "new": 3}], "reports": [{"a": 1}]}, 1),
         ({"json": [{"a": 1, "b": 2.0}], "reports": [{"a": 1, "new": 3}]}, 2),
         ({"json": [], "reports": [{}]}, 2),
     ],

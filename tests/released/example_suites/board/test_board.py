@@ -1,4 +1,7 @@
-"""A powered board's voltage and current, on two METRAHit meters."""
+"""A powered board's voltage and current, on two METRAHit meters.
+
+Run: pytest example_suites/board --unimeter-simulate --unimeter-dut PB00001
+"""
 
 import pytest
 

@@ -1,5 +1,6 @@
 station: FCT-1
 product: {part: PB-33, revision: C}
+strict: true
 serial_pattern: 'PB\d{5}'
 instruments:
   voltmeter:                              # Through a BD232, on the board's 3.3 V rail.

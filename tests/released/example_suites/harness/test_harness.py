@@ -1,3 +1,8 @@
+"""A harness of thirty wires, on one scanner.
+
+Run: pytest example_suites/harness --unimeter-simulate --unimeter-dut WH000001
+"""
+
 import pytest
 
 

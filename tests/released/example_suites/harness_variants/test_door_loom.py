@@ -1,4 +1,7 @@
-"""A door loom in three variants. The third letter of the serial says which."""
+"""A door loom in three variants, with limit tables. The third letter of the serial says which.
+
+Run: pytest example_suites/harness_variants --unimeter-simulate --unimeter-dut DLA00001
+"""
 
 import pytest
 

@@ -1,5 +1,6 @@
 station: EOL-2
 product: {part: DOOR-LOOM, revision: C}
+strict: true
 serial_pattern: 'DL(?P<variant>[A-Z])\d{5}'
 max_attempts: 3
 instruments:

@@ -1,4 +1,7 @@
-"""A stepper motor's end-of-line test, with three instruments."""
+"""A stepper motor's end-of-line test, with three instruments.
+
+Run: pytest example_suites/motor --unimeter-simulate --unimeter-dut SM00001
+"""
 
 import pytest
 

@@ -1,5 +1,6 @@
 station: EOL-3
 product: {part: SM-42, revision: A}
+strict: true
 serial_pattern: 'SM\d{5}'
 temperature: 28 °C
 instruments:

@@ -1,5 +1,7 @@
 """Judge a value from an instrument that pytest-unimeter has no driver for.
 
+Run: pytest example_suites/pyvisa_value --unimeter-simulate --unimeter-dut C1
+
 It needs PyVISA, and a meter at VISA_RESOURCE. To try it without one, leave this running:
 
     unimeter simulate UT3516+ --protocol scpi --value "2.2 Ω" --tcp 5025

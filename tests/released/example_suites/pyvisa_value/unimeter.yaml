@@ -1,5 +1,6 @@
 station: EOL-4
 product: {part: CHOKE-10}
+strict: true
 instruments:
   meter:
     model: UT3513+

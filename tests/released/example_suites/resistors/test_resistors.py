@@ -1,4 +1,7 @@
-"""Sort a reel: pytest example_suites/resistors --unimeter-count 100"""
+"""Sort a reel of resistors into bins. They have no serials, so Enter starts each one.
+
+Run: pytest example_suites/resistors --unimeter-simulate --unimeter-count 100
+"""
 
 import pytest
 

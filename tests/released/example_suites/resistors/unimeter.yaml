@@ -1,5 +1,6 @@
 station: SORT-1
 product: {part: R-4K7}
+strict: true
 instruments:
   meter:
     model: UT3516+

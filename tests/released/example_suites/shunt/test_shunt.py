@@ -1,4 +1,7 @@
-"""Grade a 75 mV, 10 A shunt: pytest example_suites/shunt --unimeter-dut SH00001"""
+"""Grade a 75 mV, 10 A shunt into named bins, with a guard band.
+
+Run: pytest example_suites/shunt --unimeter-simulate --unimeter-dut SH00001
+"""
 
 import pytest
 

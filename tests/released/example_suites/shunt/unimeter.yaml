@@ -1,5 +1,6 @@
 station: SHUNT-1
 product: {part: SH-75MV-10A, revision: A}
+strict: true
 serial_pattern: 'SH\d{5}'
 instruments:
   meter:

@@ -3,9 +3,11 @@
 import io
 import sys
 from contextlib import redirect_stderr, redirect_stdout
+from weakref import WeakKeyDictionary
 
 import pytest
 
+from pytest_unimeter._bench.bench import Bench
 from tests.suites import ENVIRONMENT, ONLY_OUR_PLUGIN, Outcome, Suite
 
 
@@ -17,6 +19,7 @@ class SuiteInProcess(Suite):
             patch.setattr(sys, "path", sys.path.copy())
             patch.setattr(sys, "dont_write_bytecode", True)  # Tests edit files within a second.
             patch.setattr("gc.collect", lambda: 0)  # pytest would go through all of our memory.
+            patch.setattr(Bench, "guests", WeakKeyDictionary())  # Other tests' instruments.
             for name, value in ENVIRONMENT.items():
                 patch.setenv(name, value)
             status = pytest.main([*ONLY_OUR_PLUGIN, *map(str, arguments)])

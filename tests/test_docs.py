@@ -17,7 +17,7 @@ from pytest_unimeter import connect
 from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter.drivers import ScpiDriver
-from tests.drivers.devices import served
+from tests.drivers.devices import Supply, served
 from tests.manual import DOCS, sections_of
 from tests.outside import ROOT
 from tests.settings_table import settings_table
@@ -149,9 +149,7 @@ def test_a_station_file_loads(tmp_path, body):
 
 
 def test_the_how_tos_driver_keeps_the_contract(tmp_path):
-    meter = AnyMeter()
-    meter.replies["READ?"] = "+2.2E0"
-    with served(meter) as server:
+    with served(supply := Supply()) as server:
         for name, content in files_of(DRIVER_PAGE).items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             content = content.replace("socket://10.0.0.5:5025", server.port)
@@ -159,7 +157,7 @@ def test_the_how_tos_driver_keeps_the_contract(tmp_path):
         (command,) = re.findall(r"`(python -m pytest .*?)`", text_of(DRIVER_PAGE))
         done = run(shlex.split(command), tmp_path)
     assert done.returncode == 0, done.stdout
-    assert "CONF:FRES" in meter.heard
+    assert "OUTP ON" in supply.heard
 
 
 def driver_in_the_how_to(name):
@@ -169,23 +167,34 @@ def driver_in_the_how_to(name):
     return names[name]
 
 
-def test_the_how_tos_scanner_and_modbus_device():
+def test_the_how_tos_meters_and_modbus_device():
     meter, board = AnyMeter(), Board()
-    meter.replies["MEAS:FRES? (@107)"] = "+2.2E0"
+    meter.replies |= {"MEAS:FRES? (@107)": "+2.2E0", "READ?": "+2.3E0", "SYST:ERR?": "0"}
+    with served(meter) as server, connect(driver_in_the_how_to("Dmm"), server.port) as dmm:
+        assert (dmm.measure(), "CONF:FRES" in meter.heard) == (2.3, True)
     with served(meter) as server, connect(driver_in_the_how_to("Mux"), server.port) as mux:
         assert mux.scan([7]) == {7: 2.2}
-    hygrometer = driver_in_the_how_to("Hygrometer")
-    with served(board) as server, connect(hygrometer, server.port) as device:
-        assert device.measure() == 25.7  # The board's registers hold 0x0101.
+    thermometer, board.value = driver_in_the_how_to("Thermometer"), 0xFE
+    with served(board) as server, connect(thermometer, server.port) as device:
+        assert device.measure() == -25.8  # The board's registers hold 0xFEFE.
 
 
 def test_the_how_tos_wrapped_library(monkeypatch):
-    maker = Mock(**{"Tester.return_value.current": 0.002})
+    maker = Mock(
+        **{
+            "Tester.return_value.run.return_value": 0.002,
+            "Tester.return_value.is_live.return_value": False,
+        }
+    )
     monkeypatch.setitem(sys.modules, "maker", maker)
     with connect(driver_in_the_how_to("Hipot"), "COM7", options={"ramp": "2"}) as hipot:
         assert hipot.measure() == 0.002
-    assert maker.mock_calls[0] == call.Tester("COM7", ramp=2.0)
-    assert maker.mock_calls[-2:] == [call.Tester().stop(), call.Tester().close()]
+    assert call.Tester().configure(volts=1500, ramp=2.0) in maker.mock_calls
+    assert [name.partition(".")[2] for name, *_ in maker.mock_calls[-3:]] == [
+        "stop",
+        "is_live",
+        "close",
+    ]
 
 
 @pytest.mark.parametrize("body", examples("python", "pytest_unimeter.connect("))

@@ -1,6 +1,5 @@
 station: LAMP-1
 product: {part: LAMP-12}
-strict: true
 dut_timeout: 90 s
 instruments:
   source:

@@ -1,6 +1,5 @@
 station: CHOKE-2
 product: {part: CHOKE-47}
-strict: true
 instruments:
   lcr:
     driver: "drivers:Lcr"

@@ -1,25 +1,26 @@
-"""Judge a value from an instrument that pytest-unimeter has no driver for.
+"""Judge a value from an instrument that has no driver. The station does not watch over it.
 
 Run: pytest example_suites/pyvisa_value --unimeter-simulate --unimeter-dut C1
 
-It needs PyVISA, and a meter at VISA_RESOURCE. To try it without one, leave this running:
-
-    unimeter simulate UT3516+ --protocol scpi --value "2.2 Ω" --tcp 5025
+A real run needs PyVISA, and the second meter's resource in the variable VISA_RESOURCE.
 """
 
 import os
 
 import pytest
-import pyvisa
 
 
-@pytest.fixture(scope="session")
-def other_meter():
-    resource = os.environ.get("VISA_RESOURCE", "TCPIP::127.0.0.1::5025::SOCKET")
-    manager = pyvisa.ResourceManager()
-    with manager.open_resource(resource, read_termination="\n", write_termination="\n") as meter:
+@pytest.fixture
+def sense_ohms(unimeter):
+    """The connection lasts for one DUT, so that no late reply can reach the next."""
+    if unimeter.dut.simulated:
+        return 2.2
+    import pyvisa
+
+    ends = {"read_termination": "\n", "write_termination": "\n"}
+    with pyvisa.ResourceManager().open_resource(os.environ["VISA_RESOURCE"], **ends) as meter:
         meter.write("TRIG:SOUR EXT")
-        yield meter
+        return float(meter.query("TRG").split(",")[0])
 
 
 @pytest.mark.limits(low="90 mΩ", high="110 mΩ")
@@ -27,6 +28,5 @@ def test_winding(meter):
     """The station's own meter is triggered after this body."""
 
 
-def test_sense_winding(other_meter, unimeter):
-    ohms = float(other_meter.query("TRG").split(",")[0])
-    unimeter.record("resistance", ohms, unit="Ω", nominal=2.2, tolerance="10%")
+def test_sense_winding(sense_ohms, unimeter):
+    unimeter.record("resistance", sense_ohms, unit="Ω", nominal=2.2, tolerance="10%")

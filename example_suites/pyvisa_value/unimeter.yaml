@@ -1,6 +1,5 @@
 station: EOL-4
 product: {part: CHOKE-10}
-strict: true
 instruments:
   meter:
     model: UT3513+

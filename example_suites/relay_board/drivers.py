@@ -2,15 +2,22 @@
 
 from pytest_unimeter.drivers import ModbusDriver
 
+RELAYS = range(1, 9)
+
 
 class Relays(ModbusDriver):
-    COUNT = 8
+    has_output = False  # These relays carry only the meter's test current.
+
+    def set_up(self):
+        self._switch([False for _ in RELAYS])
 
     def select(self, relay):
         """Close this relay, counted from 1, and open all the others."""
-        if not 1 <= relay <= self.COUNT:
+        if relay not in RELAYS:
             raise ValueError(f"there is no relay {relay}")
-        wanted = [number == relay for number in range(1, self.COUNT + 1)]
-        self.write_coils(0, wanted)
-        if self.read_coils(0, self.COUNT) != wanted:
-            raise RuntimeError(f"relay {relay} did not switch")
+        self._switch([number == relay for number in RELAYS])
+
+    def _switch(self, closed):
+        self.write_coils(0, closed)
+        if self.read_coils(0, len(closed)) != closed:
+            raise RuntimeError("the relays did not switch")

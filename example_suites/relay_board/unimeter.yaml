@@ -1,6 +1,5 @@
 station: STATOR-1
 product: {part: STATOR-3}
-strict: true
 instruments:
   relays:
     driver: "drivers:Relays"

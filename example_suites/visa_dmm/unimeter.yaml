@@ -1,6 +1,5 @@
 station: HEATER-1
 product: {part: HEATER-200}
-strict: true
 instruments:
   dmm:
     driver: "drivers:Dmm"

@@ -15,10 +15,10 @@ _FIRST_READINGS = 2
 
 def baud_advice(config: InstrumentConfig) -> str | None:
     """None where there is nothing to gain, or the bytes are unknown. A METRAHit's rate is fixed."""
-    is_known = config.is_built_in and config.protocol in ("scpi", "modbus")
-    if not is_known or config.baud >= _HIGH_BAUD or not may_be_serial(config.port or ""):
+    has_rates = config.protocol in ("scpi", "modbus") and may_be_serial(config.port or "")
+    if not has_rates or config.baud >= _HIGH_BAUD or not (count := _bytes_of_a_reading(config)):
         return None
-    seconds = _bytes_of_a_reading(config) * _BITS_A_BYTE / config.baud
+    seconds = count * _BITS_A_BYTE / config.baud
     saved = seconds * (1 - config.baud / _HIGH_BAUD)
     return (
         f"each reading takes {seconds * 1000:.0f} ms on the line; "
@@ -26,11 +26,12 @@ def baud_advice(config: InstrumentConfig) -> str | None:
     )
 
 
-def _bytes_of_a_reading(config: InstrumentConfig) -> int:
+def _bytes_of_a_reading(config: InstrumentConfig) -> int | None:
     """They are counted on the simulator, so the real instrument gets no further trigger."""
     bench = Bench([replace(config, port=None, simulate=None, echo=False)], simulated=True)
     instrument, stage = bench.instruments[config.name], bench.simulations[config.name].stage
-    assert isinstance(stage, Stage)
+    if not isinstance(stage, Stage):  # A stand-in has no bytes.
+        return None
     try:
         instrument.open()
         for _ in range(_FIRST_READINGS):

@@ -2,40 +2,40 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from functools import partial
-from operator import methodcaller
 from pathlib import Path
-from typing import TYPE_CHECKING, Final
+from typing import TYPE_CHECKING, ClassVar, Final
+from weakref import WeakKeyDictionary
 
+from pytest_unimeter._bench.stopping import each_in_order, stop_in_order
 from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._instruments import registry
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver
-from pytest_unimeter._instruments.instrument import Instrument
-from pytest_unimeter._instruments.nests import Phase
-from pytest_unimeter._instruments.own.instrument import OwnInstrument
-from pytest_unimeter._instruments.own.stand_in import StandIn
+from pytest_unimeter._instruments.instrument import Instrument, Placement
+from pytest_unimeter._instruments.states import Cycle, State
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, PortInUseError, located
-from pytest_unimeter._model.readings import Turns
+from pytest_unimeter._model.readings import Reading, Turns
 from pytest_unimeter._model.records import InstrumentInfo
-from pytest_unimeter._wire.lines import open_line
+from pytest_unimeter._model.secrets import starred
+from pytest_unimeter._wire.lines import SerialSettings
 from pytest_unimeter._wire.link import Wiring
-from pytest_unimeter._wire.port import Port, Tracer
+from pytest_unimeter._wire.port import Port, Tracer, real_port
 
 if TYPE_CHECKING:
     from pytest_unimeter._bench.simulation import Simulation
 
-_ONCE_ONLY = "a session fixture would power only the first DUT"
-
 
 class Bench:
-    """Owns a station's instruments and their ports, and passes each step of a load on to them.
+    """Owns a station's instruments and their ports, and takes them through each load's states.
 
     Constructing it checks the settings and the nests, and opens nothing.
     """
+
+    guests: ClassVar[WeakKeyDictionary[Instrument, None]] = WeakKeyDictionary()
+    """What `connect()` holds open in this process. A run treats them as its own instruments."""
+    _running: ClassVar[Bench | None] = None
 
     def __init__(
         self,
@@ -45,30 +45,45 @@ class Bench:
         nests: Mapping[str, Mapping[str, tuple[int, ...]]] | None = None,
     ) -> None:
         self.configs = {each.name: each for each in configs}
-        self.simulated = simulated
-        self.instruments: dict[str, Instrument] = {}
-        self._nests = nests or {}
+        self.simulated = self._is_simulated = simulated
         self.simulations: dict[str, Simulation] = {}
-        self._ports: dict[str, Port] = {}
-        self.stray_threads: Final[set[threading.Thread]] = set()
+        self._nests = nests or {}
+        self._cycle = Cycle()
+        self.stray_threads: Final = self._cycle.stray_threads
         """The threads that have outlived their turn, which no instrument serves."""
-        for config in self.configs.values():
-            self.instruments[config.name] = self._instrument(config)
-            self.instruments[config.name].stray_threads = self.stray_threads
+        self._ports: dict[str, Port] = {}
+        self._unreachable: set[Instrument] = set()
+        """Those that could not be prepared for the present turn, which therefore has not begun."""
+        self.instruments = {name: self._instrument(each) for name, each in self.configs.items()}
+
+    @classmethod
+    def welcome(cls, guest: Instrument) -> None:
+        """Note an instrument of `connect()`, for the run that is under way or is to come."""
+        cls.guests[guest] = None
+        if cls._running:
+            cls._running.take_on(guest)
+
+    def take_on(self, guest: Instrument) -> None:
+        guest.join(self._cycle)
+        self._is_simulated |= guest.is_simulated
 
     @property
     def is_simulated(self) -> bool:
         """Whether the run was asked to simulate, or an instrument is `unimeter simulate`."""
-        return self.simulated or any(each.is_simulated for each in self.instruments.values())
+        self._is_simulated = self._is_simulated or any(each.is_simulated for each in self._all)
+        return self._is_simulated
 
     @property
     def has_outputs(self) -> bool:
-        return any(instrument.has_output for instrument in self.instruments.values())
+        return any(instrument.has_output for instrument in self._all)
 
     @property
     def readings_taken(self) -> int:
-        """Grows whenever users' code takes a reading from any instrument."""
+        """Grows whenever users' code takes a reading from any of the station's instruments."""
         return sum(instrument.readings_taken for instrument in self.instruments.values())
+
+    def has_output(self, name: str) -> bool:
+        return any(each.has_output for each in self._all if each.name == name)
 
     def name_of(self, driver: Driver) -> str:
         for name, instrument in self.instruments.items():
@@ -76,29 +91,10 @@ class Bench:
                 return name
         raise ConfigError(f"{driver} is not the station's. Add it to the station file.")
 
-    @contextmanager
-    def for_the_whole_run(self) -> Iterator[None]:
-        """Settings changed in the block become the station's own, for every later DUT."""
-        before = {instrument: instrument.choices() for instrument in self.instruments.values()}
-        self.ban_starts(_ONCE_ONLY)
-        try:
-            with ExitStack() as stack:
-                for instrument in before:
-                    stack.enter_context(instrument.nests.paused())
-                yield
-        finally:
-            for instrument in before:
-                if (ban := instrument.ban_starts(None)) != _ONCE_ONLY:
-                    instrument.ban_starts(ban)  # An abort came meanwhile.
-        for instrument, old in before.items():
-            instrument.adopt(
-                {row: new for row, new in instrument.choices().items() if old.get(row) != new}
-            )
-
     def trust_select_hook(self) -> None:
         """The suite switches the instruments that no nest divides to each nest in turn."""
         for instrument in self.instruments.values():
-            instrument.nests.trust_select_hook()
+            instrument.nests.has_select_hook = True
 
     def require_ports(self) -> None:
         for each in self.configs.values():
@@ -124,128 +120,168 @@ class Bench:
             for name, each in self.configs.items()
         )
 
+    # A run's steps, in their order.
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Surround a run. No output may start until its first load."""
+        outer, Bench._running = Bench._running, self
+        self._cycle.enter(State.WAITING)
+        Turns.advance()
+        for guest in [*self.guests]:
+            self.take_on(guest)
+        try:
+            yield
+        finally:
+            Bench._running = outer
+            Turns.end()
+            for guest in [*self.guests]:
+                guest.join(Cycle())
+
     def claim_ports(self) -> list[InstrumentError]:
-        """Open each real port and send nothing. Gives the errors of ports that are in use."""
+        """Take each real instrument and send nothing. Gives the errors of those that are in use."""
         if self.simulated:
             return []
-        errors = self._each(methodcaller("claim_port"), self.instruments.values())
+        errors = each_in_order(lambda each: each.connection.claim(), self.instruments.values())
         return [error for error in errors if isinstance(error, PortInUseError)]
 
     def open(self) -> list[InstrumentError]:
-        return self._each(methodcaller("open"), self.instruments.values())
+        guests = (each for each in self._all if each in self.guests)
+        errors = stop_in_order(Instrument.make_safe, guests)
+        return errors + each_in_order(Instrument.open, self.instruments.values())
 
     def while_idle(self) -> bool:
         """Read back at most one setting that the last DUT did not wait for. False once all are."""
         return any(instrument.while_idle() for instrument in self.instruments.values())
 
-    def begin_start_hooks(self) -> None:
-        """Begin a load's first turn."""
-        Turns.advance()
-        if self._nests:
-            for instrument in self.instruments.values():
-                instrument.nests.begin(Phase.STARTING)
-
     def begin_load(self, serials: Mapping[str | None, str]) -> list[InstrumentError]:
-        """Get ready for these DUTs, by nest. Without nests, the only key is None."""
-        self._begin_phase(Phase.BETWEEN)
+        """Prepare for these DUTs, by nest, and the start hooks. Without nests, the key is None."""
         for simulation in self.simulations.values():
             simulation.begin_load(serials)
-        return self._each(methodcaller("begin_dut"), self.instruments.values())
+        state = State.STARTING_NESTS if self._nests else State.STARTING
+        return self._prepare(state, is_new_load=True)
 
-    def begin_together(self) -> None:
-        """From now on `take` works on wired channels, and users may neither read nor start."""
-        if self._nests:
-            self._begin_phase(Phase.TOGETHER)
-            for simulation in self.simulations.values():
-                simulation.begin_together()
+    def begin_tests(self) -> None:
+        """The start hooks are over. With nests, `take` works on wired channels from now on."""
+        self._cycle.enter(State.TOGETHER if self._nests else State.TURN)
+        for simulation in self.simulations.values() if self._nests else ():
+            simulation.begin_together()
 
-    def begin_turn(self, nest: str | None) -> None:
-        """From now on channels count within this nest, and outputs may start."""
-        if nest is not None:
-            Turns.advance()
-            self._begin_phase(Phase.TURN, nest)
-            for simulation in self.simulations.values():
-                simulation.begin_turn(nest)
-        self.ban_starts(None)
+    def begin_turn(self, nest: str) -> list[InstrumentError]:
+        """Prepare for one nest. From now on channels count within it, and outputs may start."""
+        self._cycle.nest = nest
+        for simulation in self.simulations.values():
+            simulation.begin_turn(nest)
+        return self._prepare(State.TURN, is_new_load=False)
+
+    def begin_test(self, checking_the_station: Container[str]) -> None:
+        """With nests, the next test may use these instruments although nothing switches them."""
+        for name, instrument in self.instruments.items():
+            instrument.nests.checks_the_station = name in checking_the_station
+
+    @contextmanager
+    def for_the_whole_run(self) -> Iterator[None]:
+        """Surround a session fixture. Settings that it changes become the station's own."""
+        before = {each: each.connection.choices() for each in self.instruments.values()}
+        with self._cycle.session_fixture():
+            yield
+        for instrument, old in before.items():
+            choices = instrument.connection.choices()
+            instrument.adopt({row: new for row, new in choices.items() if old.get(row) != new})
 
     def take_faults(self) -> list[InstrumentError]:
         """What users' calls have raised since the last time, and may have been caught."""
-        return [fault for each in self.instruments.values() for fault in each.take_faults()]
+        return [fault for each in self._all for fault in each.take_faults()]
+
+    def end_turn(self) -> list[InstrumentError]:
+        """Ban starts, and switch off every output."""
+        return self._stop_in(State.WAITING)
+
+    def abort(self) -> list[InstrumentError]:
+        """As `end_turn`, while the DUT's code may still be running in another thread."""
+        return self._stop_in(State.ABORTED)
+
+    def make_safe(self) -> list[InstrumentError]:
+        """Switch off every output, even if one fails.
+
+        One that could not be prepared is spared if its last stop was confirmed, as it is still off.
+        """
+        spared = {each for each in self._unreachable if each.connection.is_stop_confirmed}
+        return stop_in_order(Instrument.make_safe, (e for e in self._all if e not in spared))
+
+    def allow_starts(self) -> None:
+        """No more DUTs come, but fixtures do. One may park a motor as the session ends."""
+        self._unreachable = set()
+        self._cycle.enter(State.ALONE)
+
+    def close(self) -> list[InstrumentError]:
+        """A guest is only switched off, since whoever connected it will close it."""
+        self._cycle.enter(State.CLOSED)
+        own = set(self.instruments.values())
+        try:
+            return stop_in_order(lambda e: e.close() if e in own else e.make_safe(), self._all)
+        finally:
+            for port in self._ports.values():
+                port.close()
 
     def short_simulated(self, name: str) -> None:
         if simulation := self.simulations.get(name):
             simulation.short()
 
-    def make_safe(self, *, sparing: Container[str] = ()) -> list[InstrumentError]:
-        """Switch off every output, even if one fails. None that a hook has started is spared."""
-        every = self.instruments.values()
-        outputs = (each for each in every if each.may_be_on or each.name not in sparing)
-        return self._each(methodcaller("make_safe"), outputs)
+    @property
+    def _all(self) -> list[Instrument]:
+        return [*self.instruments.values(), *(self.guests if Bench._running is self else ())]
 
-    def ban_starts(self, why: str | None) -> None:
-        """Keeps a thread that outlives its test from switching on what has been switched off."""
-        for instrument in self.instruments.values():
-            instrument.ban_starts(why)
+    def _prepare(self, then: State, *, is_new_load: bool) -> list[InstrumentError]:
+        self._cycle.enter(State.PREPARING)
+        self._pass_turn()
+        instruments = self._all
+        failed = set(instruments)
 
-    def stop_and_ban(self, why: str, *, sparing: Container[str] = ()) -> list[InstrumentError]:
-        """End the turn, ban starts, and switch off every output."""
-        self.ban_starts(why)
-        Turns.advance()
-        for instrument in self.instruments.values():
-            instrument.end_turn()
-        return self.make_safe(sparing=sparing)
+        def prepare(instrument: Instrument) -> None:
+            instrument.begin_dut(is_new_load=is_new_load)
+            failed.remove(instrument)
 
-    def close(self) -> list[InstrumentError]:
-        self.ban_starts("the run has ended")
-        try:
-            return self._each(methodcaller("release"), self.instruments.values())
-        finally:
-            Turns.end()
-            for port in self._ports.values():
-                port.close()
-
-    def _each(
-        self, act: Callable[[Instrument], None], instruments: Iterable[Instrument]
-    ) -> list[InstrumentError]:
-        """Act on every instrument, even if one fails, and return the errors."""
-        errors = []
-        # Outputs come first, so that no silent meter keeps a motor waiting.
-        for instrument in sorted(instruments, key=lambda each: each.stop_rank):
-            try:
-                act(instrument)
-            except InstrumentError as error:
-                errors.append(error)
+        self._unreachable = set()
+        if errors := each_in_order(prepare, instruments):
+            self._unreachable = failed
+        else:
+            self._cycle.enter(then)
         return errors
 
-    def _begin_phase(self, phase: Phase, nest: str = "") -> None:
-        if self._nests:
-            for instrument in self.instruments.values():
-                instrument.begin_phase(phase, nest)
+    def _stop_in(self, state: State) -> list[InstrumentError]:
+        self._cycle.enter(state)
+        self._pass_turn()
+        for instrument in self._all:
+            instrument.connection.end_turn()
+        return self.make_safe()
+
+    def _pass_turn(self) -> None:
+        if Bench._running is self:
+            Turns.advance()
 
     def _instrument(self, config: InstrumentConfig) -> Instrument:
-        name, model, driver = config.name, config.model, config.driver
+        name = config.name
         if (key := config.port or name) not in self._ports:
             self._ports[key] = self._port(key, config)
         port = self._ports[key]
         wiring = Wiring(name, port, config.protocol, config.address, config.timeout, config.echo)
-        if self.simulated:  # A real run loads no simulator.
-            from pytest_unimeter._bench.simulation import Simulation, needs_stand_in
-        given = {"port": config.port, "options": dict(config.options)}
-        if config.is_built_in:
-            instrument = Instrument(driver, model, wiring)
-        elif self.simulated and needs_stand_in(config):
-            instrument = StandIn(
-                driver, model, wiring, given, lambda n: self.simulations[name].readings(n)
-            )
-        else:
-            instrument = OwnInstrument(driver, model, wiring, given)
+
+        def simulated_readings(channel: int | None) -> list[Reading]:
+            return self.simulations[name].readings(channel)
+
+        source = simulated_readings if self.simulated else None
+        placement = Placement(config.port, config.options, source)
+        instrument = Instrument(config.driver, config.model, wiring, placement, self._cycle)
         for setting, value in config.settings.items():
             with located(value.where):
                 instrument.adopt(instrument.parse(setting, value.value))
         with located(f"{config.where}: {name}"):
             instrument.check({})
             instrument.divide({nest: each.get(name, ()) for nest, each in self._nests.items()})
-        if self.simulated:
+        if self.simulated:  # A real run loads no simulator.
+            from pytest_unimeter._bench.simulation import Simulation
+
             self.simulations[name] = Simulation(config, port, instrument)
         return instrument
 
@@ -258,7 +294,7 @@ class Bench:
 
             return EmbeddedPort(f"{name} (simulated)", baud)
         data_bits = registry.data_bits(config.driver, baud)
-        return Port(name, baud, partial(open_line, name, baud, data_bits))
+        return real_port(name, SerialSettings(baud, data_bits, config.parity, config.stop_bits))
 
 
 @contextmanager
@@ -271,7 +307,7 @@ def trace_file(path: Path) -> Iterator[Tracer]:
 
     def write(entry: str) -> None:
         with suppress(OSError):  # A full disk must not stand between a motor and its stop.
-            file.write(f"{datetime.now(UTC):%H:%M:%S.%f} {entry}\n")
+            file.write(f"{datetime.now(UTC):%H:%M:%S.%f} {starred(entry)}\n")
 
     try:
         yield write

@@ -1,19 +1,29 @@
 """The drivers without pytest."""
 
+import atexit
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.instrument_config import GivenSetting, InstrumentConfig
-from pytest_unimeter._config.instrument_keys import BAUD, check_key, check_port
+from pytest_unimeter._config.instrument_keys import (
+    BAUD,
+    STOP_BITS,
+    check_key,
+    check_port,
+    parse_parity,
+    protocol_on,
+)
 from pytest_unimeter._config.yaml_nodes import Node
 from pytest_unimeter._instruments import registry
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver
+from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._instruments.kinds import parse_switch
 from pytest_unimeter._instruments.own.shape import check_shape
 from pytest_unimeter._model.errors import ConfigError, located
 from pytest_unimeter._model.quantities import Value, parse_seconds
+from pytest_unimeter._model.secrets import keep_secret
 
 _HERE = "connect()"
 
@@ -24,6 +34,8 @@ def connect(
     protocol: str | None = None,
     *,
     baud: int = 9600,
+    parity: str = "none",
+    stop_bits: int = 1,
     address: int | None = None,
     timeout: Value | None = None,
     echo: bool = False,
@@ -39,14 +51,21 @@ def connect(
     """
     model, found = _find(model, driver)
     given = {"baud": baud != 9600, "address": address, "timeout": timeout, "echo": echo}
+    given |= {"parity": parity != "none", "stop_bits": stop_bits != 1}
     for key, value in {**given, "settings": settings, "options": options}.items():
         if value:
             check_key(key, found)
-    protocol = registry.find_protocol(model, protocol, found)
+    protocol = protocol_on(port, model, protocol, found)
     with located("baud"):
         baud = BAUD.parse(baud)
+    with located("parity"):
+        parity = parse_parity(parity)
+    with located("stop_bits"):
+        stop_bits = STOP_BITS.parse(stop_bits)
     with located("echo"):
         echo = parse_switch(echo)
+    for name, value in (options or {}).items():
+        keep_secret(name, str(value))
     config = InstrumentConfig(
         name=model,
         where=_HERE,
@@ -55,6 +74,8 @@ def connect(
         protocol=protocol,
         port=check_port(port) if port and protocol != OWN_PROTOCOL else port,
         baud=baud,
+        parity=parity,
+        stop_bits=stop_bits,
         address=None if address is None else registry.check_address(model, address, found),
         timeout=None if timeout is None else parse_seconds(timeout),
         echo=echo,
@@ -70,8 +91,24 @@ def connect(
     except BaseException:
         bench.close()
         raise
-    instrument.close_at_exit()
+    _keep_until_closed(instrument)
     return instrument.driver
+
+
+def _keep_until_closed(instrument: Instrument) -> None:
+    """Its output goes off with those of any run in this process, and at the exit."""
+
+    def opened(guest: Instrument) -> None:
+        Bench.welcome(guest)
+        if guest.has_output:
+            atexit.register(guest.close)
+
+    def closed(guest: Instrument) -> None:
+        Bench.guests.pop(guest, None)
+        atexit.unregister(guest.close)
+
+    instrument.on_open, instrument.on_close = opened, closed
+    opened(instrument)
 
 
 def _find(

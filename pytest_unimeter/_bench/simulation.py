@@ -58,7 +58,7 @@ class Simulation:
         self._instrument, self._wiring = instrument, instrument.nests.wiring
         self._serials: Mapping[str | None, str] = {}
         self.stage: Stage | StandInStage
-        if needs_stand_in(config):
+        if instrument.has_stand_in:
             words = Vocabulary(instrument.channel_count, {}, ("dead",), instrument.units)
             self._scene, self.stage = read_scene(config, words), StandInStage(instrument.units)
             self.stage.connect(self._faultless())
@@ -131,11 +131,6 @@ class Simulation:
                     for _, unit in given
                 )
         return values
-
-
-def needs_stand_in(config: InstrumentConfig) -> bool:
-    """Only a built-in driver runs in a simulated run, against its simulator."""
-    return not config.is_built_in
 
 
 def _first(parts: Sequence[Part], *, between_duts: bool) -> Part | None:

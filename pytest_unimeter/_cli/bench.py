@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from pytest_unimeter._bench.baud_advice import baud_advice
 from pytest_unimeter._bench.bench import Bench, trace_file
 from pytest_unimeter._cli.collecting import NO_TESTS, complaint_of, run_collection
 from pytest_unimeter._config.nearest_station import STATION_FILE
@@ -21,6 +22,7 @@ from pytest_unimeter._measuring.instrument_fit import check_channel
 from pytest_unimeter._measuring.judging import REVIEW_HEADING
 from pytest_unimeter._model.channels import format_channels, parse_channels
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, located, unknown
+from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._model.text import visible
 from pytest_unimeter._model.version import __version__
 from pytest_unimeter._wire.lines import adapters
@@ -76,7 +78,7 @@ def check(
         bench.trace(note)
 
         def say(text: str) -> None:
-            click.echo(text)
+            click.echo(starred(text))
             note(text)
 
         say(f"Station {visible(station.name)}: {station.path.name} is valid.")
@@ -105,6 +107,8 @@ def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bo
     try:
         instrument.open()
         say(f"  identity: {visible(instrument.identity) or 'this protocol tells none'}")
+        for what, found in instrument.connection.notes().items():
+            say(f"  {what}: {found}")
         if instrument.units:
             say(f"  reading: {', '.join(map(str, instrument.read_all()))}")
     except InstrumentError as error:
@@ -112,6 +116,8 @@ def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bo
         if error.cause.startswith("no ") and config.protocol != OWN_PROTOCOL:
             say(_LIKELY_CAUSES)
         return False
+    if advice := baud_advice(config):
+        say(f"  speed: {advice}")
     return True
 
 
@@ -143,7 +149,8 @@ def read(name: str, channels: str | None, count: int, watch: bool, **options: An
 def zero(name: str, channels: str | None, each: bool, yes: bool, **options: Any) -> None:
     """Zero an ohmmeter on shorted leads."""
     with _instrument(name, **options) as (bench, instrument):
-        _require_built_in(bench, name, "zero")
+        if not hasattr(instrument.connection.driver_class, "zero"):
+            raise ConfigError(f"the {instrument.model} has no zeroing command. Use its panel.")
         wanted = _channels(instrument, channels) or range(1, instrument.channel_count + 1)
         instrument.open()
         for group in [[n] for n in wanted] if each and wanted else [wanted]:
@@ -152,7 +159,7 @@ def zero(name: str, channels: str | None, each: bool, yes: bool, **options: Any)
                 click.echo("Left as it was.")
                 continue
             bench.short_simulated(name)
-            instrument.zero(group)
+            instrument.driver.zero(*([list(group)] if group else []))
             click.echo(f"Zeroed {leads}: {', '.join(map(str, instrument.read_all(group)))}")
 
 
@@ -162,18 +169,12 @@ def zero(name: str, channels: str | None, each: bool, yes: bool, **options: Any)
 @_trace_option
 def dump(name: str, **options: Any) -> None:
     """Print all of an instrument's settings. It changes none."""
-    with _instrument(name, **options) as (bench, instrument):
-        _require_built_in(bench, name, "dump")
-        for setting, value in instrument.driver.dump().items():
+    with _instrument(name, **options) as (_bench, instrument):
+        if not instrument.connection.setting_names():
+            raise ConfigError(f"{name} has no settings. Give its driver properties with setters.")
+        for setting, value in instrument.connection.dump().items():
             shown = ("off", "on")[value] if isinstance(value, bool) else value
             click.echo(visible(f"{setting}: {shown}"))
-
-
-def _require_built_in(bench: Bench, name: str, command: str) -> None:
-    if not bench.configs[name].is_built_in:
-        raise ConfigError(
-            f"`{command}` is for the built-in drivers. Call {name}'s own verbs through connect()."
-        )
 
 
 @contextmanager

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._config.yaml_nodes import Node
-from pytest_unimeter._instruments.built_in import BuiltInDriver
 from pytest_unimeter._instruments.driver import Driver
 
 
@@ -42,10 +41,6 @@ class InstrumentConfig:
     calibration_due: date | None = None
     simulate: Node | None = None
     """Read only for a simulated run, so that a real one loads no simulator."""
-
-    @property
-    def is_built_in(self) -> bool:
-        return issubclass(self.driver, BuiltInDriver)
 
     @property
     def driver_files(self) -> dict[str, Path]:

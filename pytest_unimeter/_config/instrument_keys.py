@@ -10,7 +10,6 @@ from pytest_unimeter._config.days import parse_day
 from pytest_unimeter._config.instrument_config import GivenSetting, InstrumentConfig
 from pytest_unimeter._config.yaml_nodes import Node, read_keys
 from pytest_unimeter._instruments import registry
-from pytest_unimeter._instruments.built_in import BuiltInDriver
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver, interface_of
 from pytest_unimeter._instruments.kinds import Whole, parse_switch
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
@@ -95,11 +94,7 @@ def parse_parity(text: str) -> str:
 
 def check_key(key: str, driver: type[Driver]) -> None:
     """Refuse a key that this kind of driver would ignore."""
-    is_built_in = issubclass(driver, BuiltInDriver)
-    if key == "options" and is_built_in:
-        raise ConfigError("`options` are for drivers of your own. Use `settings`.")
-    if key == "settings" and not is_built_in:
-        raise ConfigError("`settings` are for the built-in drivers. Use `options`.")
+    registry.check_key(key, driver)
     if key in _OF_OUR_WIRE and OWN_PROTOCOL in interface_of(driver).links:
         raise ConfigError(
             f"{driver.__name__} makes its own connection, so `{key}` would be ignored. "

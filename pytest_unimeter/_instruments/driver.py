@@ -1,6 +1,8 @@
 """The base of every driver, and how one says which protocols it speaks."""
 
 from collections.abc import Callable, Mapping
+from enum import Enum, EnumType
+from numbers import Number
 from typing import Any, ClassVar, NamedTuple
 
 from pytest_unimeter._model.quantities import CELSIUS, OHM
@@ -36,13 +38,17 @@ class Driver:
     """The base of every driver: one instrument's protocol, and nothing about stations.
 
     A driver that measures sets `units` and has `measure()`. A scanner sets `channel_count` too,
-    and has `scan(channels)`. One with an output has `make_safe()`.
+    and has `scan(channels)`. One with verbs of its own has `make_safe()`, or `has_output = False`.
     """
 
     units: ClassVar[tuple[str, ...]] = ()
     """Every unit that it can measure in."""
     channel_count: int = 0
     """How many channels a scanner has; 0 for any other instrument."""
+    has_output: ClassVar[bool]
+    """A driver with verbs but without `make_safe` states False: none of them powers anything."""
+    for_all_nests: ClassVar[tuple[str, ...]]
+    """The verbs of a scanner that take no channels, and concern no nest's DUT."""
     model: str
     protocol: str
     port: str
@@ -67,6 +73,12 @@ class Driver:
 def interface_of(driver: type[Driver]) -> Interface:
     declared = (_INTERFACES[base] for base in driver.__mro__ if base in _INTERFACES)
     return next(declared, Interface({OWN_PROTOCOL: _NoLink}, addressed=()))
+
+
+def is_constant(member: object) -> bool:
+    """Whether a member of a driver's class is plain data, which cannot reach the instrument."""
+    kinds = (str, bytes, Number, tuple, list, dict, set, frozenset, range, Enum, EnumType)
+    return isinstance(member, kinds)
 
 
 def canonical_unit(unit: str) -> str:

@@ -7,21 +7,19 @@ from typing import Any, Protocol, Self
 
 from pytest_unimeter._instruments.driver import Driver
 
-LIFE_CYCLE = ("open", "close", "make_safe")
-"""The methods that the `Instrument` carries out itself, with the driver's as one step."""
-_MISSING = object()
-
 
 class Keeper(Protocol):
     """The `Instrument` that keeps the driver in service."""
 
-    def note_use(self) -> None: ...
+    def get(self, name: str) -> Any: ...
+
+    def assign(self, name: str, value: object) -> None: ...
 
     def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any: ...
 
-    def attribute(self, name: str) -> Any: ...
 
-    def assign(self, name: str, value: object) -> None: ...
+def is_verb(member: object) -> bool:
+    return inspect.isroutine(member) or isinstance(member, functools.partial)
 
 
 class Handle:
@@ -46,29 +44,14 @@ class Handle:
         return self.__shown_class
 
     def __getattr__(self, name: str) -> Any:
-        driver, keeper = self.__driver, self.__keeper
+        keeper = self.__keeper
         if name.startswith("_"):
-            return getattr(driver, name)
-        keeper.note_use()
-        declared = inspect.getattr_static(driver, name, _MISSING)
-        if name == "channel_count" or (name == "identity" and declared is _MISSING):
-            return getattr(keeper, name)
-        if declared is _MISSING and hasattr(driver, "__getattr__"):
-            # The driver passes this name on to what it wraps, which may ask the instrument.
-            if (member := keeper.call(name, lambda: getattr(driver, name, _MISSING))) is _MISSING:
-                raise AttributeError(f"{self!r} has no attribute {name!r}")
-        elif inspect.isdatadescriptor(declared) or isinstance(declared, functools.cached_property):
-            # A setting or property may do I/O.
-            member = keeper.call(name, lambda: getattr(driver, name))
-        else:
-            member = keeper.attribute(name)
-        if not inspect.isroutine(member) and not isinstance(member, functools.partial):
-            return member
-        verb = getattr(keeper, name) if name in LIFE_CYCLE else member
-        return functools.wraps(member)(lambda *args, **keys: keeper.call(name, verb, *args, **keys))
+            return getattr(self.__driver, name)
+        if not is_verb(verb := keeper.get(name)):
+            return verb
+        return functools.wraps(verb)(lambda *args, **keys: keeper.call(name, verb, *args, **keys))
 
     def __setattr__(self, name: str, value: object) -> None:
-        self.__keeper.note_use()
         self.__keeper.assign(name, value)
 
     def __delattr__(self, name: str) -> None:

@@ -1,72 +1,98 @@
-"""A driver in service: what a station does with an instrument, whatever its model."""
+"""An instrument in service: the station's rules, whatever its model or driver."""
 
-import atexit
+import inspect
 import threading
 from collections import deque
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
-from pytest_unimeter._instruments.driver import Driver, canonical_unit
-from pytest_unimeter._instruments.handle import Handle
-from pytest_unimeter._instruments.nests import NestError, Nests, Phase
-from pytest_unimeter._instruments.settings import Scope, Values
-from pytest_unimeter._instruments.setup import RestoredError, Setup
-from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError
+from pytest_unimeter._instruments import deferred
+from pytest_unimeter._instruments.built_in import BuiltInDriver
+from pytest_unimeter._instruments.built_in_connection import BuiltInConnection
+from pytest_unimeter._instruments.connection import (
+    Call,
+    Connection,
+    Kind,
+    Meanwhile,
+    Settings,
+    Triggered,
+)
+from pytest_unimeter._instruments.driver import Driver, is_constant
+from pytest_unimeter._instruments.handle import Handle, is_verb
+from pytest_unimeter._instruments.nests import NestError, Nests, takes_channels
+from pytest_unimeter._instruments.states import Cycle, State
+from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._model.limits import Limits
-from pytest_unimeter._model.quantities import OHM
 from pytest_unimeter._model.readings import Point, Reading, map_readings
 from pytest_unimeter._wire.link import Wiring
 
-_CLOSED = "it has been closed"
 _MOST_FAULTS = 100
 """Outside a station nobody collects them."""
+_FACTS = ("model", "protocol", "port", "options")
+_MISSING = object()
 
-Meanwhile = Callable[[list[Reading], bool], None]
+Source = Callable[[int | None], Sequence[Reading]]
+"""Gives the simulated readings of one channel, or of the only input."""
+
+
+class Placement(NamedTuple):
+    """What a bench tells an instrument, beyond its wiring."""
+
+    port: str | None = None
+    options: Mapping[str, str] = {}
+    source: Source | None = None
+    """Only a simulated run has one. It feeds the stand-in of a user's driver."""
 
 
 class Instrument:
-    """Owns a driver, the `Setup` with its settings, its `Nests`, and the ban on starting."""
+    """Owns a `Connection`, and what the station adds to it: bans, nests, faults and stops."""
 
-    def __init__(self, driver_class: type[Driver], model: str, wiring: Wiring) -> None:
+    def __init__(
+        self,
+        driver_class: type[Driver],
+        model: str,
+        wiring: Wiring,
+        placement: Placement = Placement(),  # noqa: B008
+        cycle: Cycle | None = None,
+    ) -> None:
         self.name, self.model = wiring.name, model
-        self.units = tuple(map(canonical_unit, driver_class.units))
-        self._setup = Setup(driver_class, model, wiring)
-        self._link = self._setup.link
-        self._driver = self._make_driver(driver_class)
-        self._roles = self._setup.roles
-        self.driver: Any = Handle(self._driver, self, driver_class)
+        self.cycle = cycle or Cycle()
+        self.connection = self._connect(driver_class, wiring, placement)
+        self.driver: Any = Handle(self.connection.driver, self, driver_class)
         """The driver as users see it."""
-        self.wired_count: int = self._driver.channel_count
+        self.units, self.has_output = self.connection.units, self.connection.has_output
+        self.has_stand_in = type(self.connection.driver) is not driver_class
+        self.wired_count: int = self.connection.driver.channel_count
         """How many channels the whole scanner has."""
-        self.nests = Nests({}, self.wired_count)
-        self.has_output = hasattr(driver_class, "make_safe")
-        self.has_answered = False
-        """Whether it has ever been opened, which confirms a stop."""
-        self.may_be_on = False
-        """Whether users' code may have started its output since the last confirmed stop."""
-        self.readings_taken = 0
-        """Counts the calls by which users' code took a reading."""
+        self.nests = Nests({}, self.wired_count, self.cycle)
         self.uses = 0
         """Counts every use by users' code or by a plan."""
-        self.stray_threads: Container[threading.Thread] = ()
-        """The threads that have outlived their turn."""
+        self.readings_taken = 0
+        """Counts the calls by which users' code took a reading."""
+        self.on_open: Callable[[Instrument], None] = lambda instrument: None
+        self.on_close: Callable[[Instrument], None] = self.on_open
+        """These two are told of users' own `open()` and `close()`."""
         self._faults: deque[InstrumentError] = deque(maxlen=_MOST_FAULTS)
-        self._start_ban: str | None = None
+        self._stops = self._starts_under_way = 0
+        self._is_closed, self._has_source = False, placement.source is not None
 
     def __repr__(self) -> str:
-        return f"<{self.model} on {self._link.port.name}, {self._setup.protocol}>"
+        link = self.connection.link
+        return f"<{self.model} on {link.port.name}, {link.wiring.protocol}>"
+
+    # What it is.
 
     @property
     def identity(self) -> str:
-        return self._setup.identity
+        return self.connection.identity
 
     @property
     def is_simulated(self) -> bool:
-        """Whether it has turned out to be `unimeter simulate`."""
-        return "SIMULATED" in self.identity
+        return self._has_source or self.connection.is_simulator()
 
     @property
     def is_divided(self) -> bool:
@@ -81,7 +107,10 @@ class Instrument:
     @property
     def stop_rank(self) -> int:
         """Outputs come first, and among them those whose stop is the least likely to hang."""
-        return 0 if self.has_output else 3
+        if not self.has_output:
+            return 3
+        # A library may make its stop wait for the verb that hangs.
+        return 0 if self.connection.is_built_in else 2 if self._starts_under_way else 1
 
     def divide(self, wiring: Mapping[str, tuple[int, ...]]) -> None:
         """Serve these nests, each with its wired channels of this instrument, if it has any."""
@@ -93,309 +122,349 @@ class Instrument:
                     f"nest {nest} needs channel {highest}, which the {self.model} lacks. "
                     f"Use 1 to {self.wired_count}."
                 )
-        self.nests = Nests(wiring, self.wired_count)
+        self.nests = Nests(wiring, self.wired_count, self.cycle)
 
     def wired(self, channel: int) -> int:
         """The wired channel for which this number stands just now."""
         if not self._is_renumbered:
             return channel
-        with self._explaining_nests():
+        try:
             return self.nests.wired(channel)
-
-    def parse(self, name: str, given: object) -> Values:
-        """One setting from a station file or a marker."""
-        setting, value = self._setup.parse(name, given)
-        if setting.scope is not Scope.STATION:
-            why = "measuring sets it" if setting.scope is Scope.MEASURING else "it does not last"
-            raise ConfigError(f"{name} cannot be a setting, since {why}. Remove it.")
-        return {setting: value}
-
-    def check(self, values: Values) -> None:
-        """Refuse settings that do not go together, or with the station's own."""
-        self._roles.keeping.check(values)
-
-    def has_settings(self, names: Iterable[str]) -> bool:
-        return all(name in self._setup.table for name in names)
-
-    def adopt(self, values: Values) -> None:
-        """Make these settings the station's own."""
-        self._setup.adopt(values)
-
-    def use(self, marked: Values) -> None:
-        """Apply a test's `settings` marker, and undo that of the test before."""
-        self._setup.use(marked)
-
-    def choices(self) -> Values:
-        """The settings that this DUT's tests have made."""
-        return dict(self._setup.chosen or {})
-
-    def units_under(self, marked: Values) -> tuple[str, ...]:
-        return self._roles.measuring.capability(self._setup.in_force(marked)).units
-
-    def reach(self, marked: Values) -> Decimal | None:
-        """The largest resistance that it can read; None where only a reading tells."""
-        return self._roles.measuring.capability(self._setup.in_force(marked)).reach
-
-    def compensates(self, marked: Values) -> bool:
-        return self._roles.measuring.capability(self._setup.in_force(marked)).compensates
-
-    def compensates_now(self) -> bool:
-        return self.compensates(self._setup.wanted)
-
-    def ban_starts(self, why: str | None) -> str | None:
-        """Forbid, or with None allow, switching an output on. Returns the ban before."""
-        before, self._start_ban = self._start_ban, why
-        return before
+        except NestError as refusal:
+            raise self.connection.error(refusal.cause, refusal.remedy) from None
 
     def now(self) -> float:
-        return self._link.port.clock.now()
+        return self.connection.link.port.clock.now()
 
     def sleep(self, seconds: float) -> None:
-        self._link.port.clock.sleep(seconds)
+        self.connection.link.port.clock.sleep(seconds)
 
-    def claim_port(self) -> None:
-        """Open the port, and send nothing."""
-        with self._link.operation():
-            self._link.port.discard()
+    # Its settings, as the planner asks for them.
+
+    def has_settings(self, names: Iterable[str]) -> bool:
+        return set(names) <= set(self.connection.setting_names())
+
+    def parse(self, name: str, given: object) -> Settings:
+        return self.connection.parse(name, given)
+
+    def check(self, values: Settings) -> None:
+        self.connection.check(values)
+
+    def adopt(self, values: Settings) -> None:
+        self.connection.adopt(values)
+
+    def units_under(self, marked: Settings) -> tuple[str, ...]:
+        return self.connection.units_under(marked)
+
+    def reach(self, marked: Settings) -> Decimal | None:
+        return self.connection.reach(marked)
+
+    def compensates(self, marked: Settings) -> bool:
+        return self.connection.compensates(marked)
+
+    def compensates_now(self) -> bool:
+        return self.connection.compensates(None)
+
+    # Its life cycle.
+
+    def join(self, cycle: Cycle) -> None:
+        """Follow a run's states from now on."""
+        self.cycle = self.nests.cycle = cycle
 
     def open(self) -> None:
         """Connect, switch any output off and apply the settings."""
-        self._lift_closing_ban()
-        self._setup.confirm()
-        self.has_answered = True
+        self._is_closed = False
+        self.connection.open()
 
-    def begin_dut(self) -> None:
-        """Forget the last DUT, and see that nobody has changed the instrument since."""
-        self._begin_anew(is_under_test=True)
-        self._setup.chosen = {}
-        self.open()
+    def begin_dut(self, *, is_new_load: bool = True) -> None:
+        """Forget the last DUT, and bring the instrument to its known state."""
+        self._is_closed = False
+        self.connection.begin_turn(is_new_load=is_new_load)
 
     def while_idle(self) -> bool:
-        """Read back one setting that the last DUT did not wait for. False once none is left."""
-        return self._setup.while_idle()
+        return self.connection.while_idle()
 
-    def begin_phase(self, phase: Phase, nest: str = "") -> None:
-        """Begin a nest's turn or the `together` tests, without I/O. Earlier choices lapse."""
-        self.nests.begin(phase, nest)
-        self._begin_anew(is_under_test=True)
-        self._setup.chosen = {}
+    def make_safe(self) -> None:
+        """Switch any output off, and confirm it."""
+        if not self.has_output:
+            return
+        self._stops += 1
+        try:
+            self.connection.make_safe()
+        except InstrumentError as error:
+            if not self.connection.is_stop_confirmed:
+                raise
+            self._faults.append(error)  # Such as a trip: it spoils the DUT, but the output is off.
 
-    def end_turn(self) -> None:
-        """A hook may use the instrument next, and must not pay for the last DUT's fault."""
-        self.nests.begin(Phase.BETWEEN)
-        self._begin_anew(is_under_test=False)
+    def close(self) -> None:
+        """Leave it safe and usable from its panel, and let other processes have it."""
+        self._is_closed = True
+        try:
+            self.connection.close()
+        finally:
+            self.connection.release_claim()
 
-    def note_use(self) -> None:
-        """Count a use. Its refusal is not kept as a fault, since the present DUT is innocent."""
-        if threading.current_thread() in self.stray_threads:
-            raise ConfigError(
-                f"this thread may not use {self.name}, since its DUT's tests have ended. "
-                "Join it in the test that starts it."
-            )
-        self.uses += 1
+    def fault(self, cause: str, remedy: str) -> InstrumentError:
+        """Distrust the instrument for a reason that the station found."""
+        self.connection.distrust()
+        return self.connection.error(cause, remedy, self.connection.link.port.recent_exchanges())
 
-    def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-        """Carry out a user's call of one of the driver's methods, by the station's rules."""
-        self.note_use()
-        with self._explaining_nests(keep=True):
-            if name in self._roles.measuring.verbs:
-                self.nests.admit_reading()
-                self.readings_taken += 1
-                self._setup.catch_up()  # The caller may go by the comparator's verdict alone.
-            if self.is_divided:
-                result = self._call_within_nest(name, verb, args, kwargs)
-            else:
-                result = self._carry_out(name, verb, args, kwargs)
-            if self._gave_a_reading(name, result):
-                self.nests.admit_reading()
-                self.readings_taken += 1
-            if self.has_output:
-                return map_readings(lambda each: replace(each, from_output=True), result)
-            return result
+    def take_faults(self) -> list[InstrumentError]:
+        """What users' calls have raised since the last time, and must not get lost if caught."""
+        return [self._faults.popleft() for _ in range(len(self._faults))]
 
-    def attribute(self, name: str) -> Any:
-        """Carry out a user's `driver.name`, where that is neither a setting nor a property."""
-        return getattr(self._driver, name)
+    # Its use by plans and commands.
 
-    def assign(self, name: str, value: object) -> None:
-        """Carry out a user's `driver.name = value`."""
-        if name in self._setup.table:
-            self.call("configure", self._driver.configure, **{name: value})
+    def use(self, marked: Settings) -> None:
+        """Apply a test's `settings` marker, and undo that of the test before."""
+        if marked:
+            with self._keeping_faults(), self._admitted("settings"):
+                self.connection.use(marked)
         else:
-            setattr(self._driver, name, value)
+            self.connection.use(marked)
 
     def take(
         self, limits: Mapping[Point, Limits], compare: bool, meanwhile: Meanwhile | None = None
-    ) -> tuple[Sequence[Reading], bool]:
+    ) -> Triggered:
         """One trigger: a reading for each point, and whether the comparator held the limits.
 
         `meanwhile` gets the same before the comparator's verdicts are fetched, so that its work
         fills the silent period that Modbus demands.
         """
-        self.note_use()
+        self._note_use()
         if not self._is_renumbered:
-            return self._take_wired(limits, compare, meanwhile)
+            return self._trigger(limits, compare, meanwhile)
 
         def as_asked(readings: Sequence[Reading]) -> list[Reading]:
             pairs = zip(readings, limits, strict=True)
             return [replace(reading, channel=point.channel) for reading, point in pairs]
 
         wired = {Point(self.wired(n or 1), unit): each for (n, unit), each in limits.items()}
-        taken, compared = self._take_wired(
+        taken, compared = self._trigger(
             wired, compare, meanwhile and (lambda taken, on: meanwhile(as_asked(taken), on))
         )
         return as_asked(taken), compared
 
     def read_all(self, channels: Sequence[int] = ()) -> Sequence[Reading]:
         """One trigger, unjudged, of these channels or else of all that it measures."""
-        wanted: Sequence[int | None] = channels or range(1, self.wired_count + 1) or [None]
-        points = [Point(channel, unit) for channel in wanted for unit in self.units_under({})]
-        with self._setup.ready():
-            return self._roles.measuring.trigger(points)
+        return self.connection.read_all(channels or range(1, self.wired_count + 1))
 
-    def zero(self, channels: Sequence[int]) -> None:
-        """Zero these channels, or the only input, with the leads shorted."""
-        if not hasattr(self._driver, "zero"):
-            raise ConfigError(f"the {self.model} has no zeroing command. Use its panel.")
-        self.driver.zero(*([list(channels)] if channels else []))
+    # Its use by users' code, through the `Handle`.
 
-    def make_safe(self) -> None:
-        """Switch any output off, and confirm it."""
-        if self.has_output:
-            self._link.try_again()
-            self._driver.make_safe()
-            self.may_be_on = False
+    def get(self, name: str) -> Any:
+        """Carry out a user's `driver.name`."""
+        self._note_use()
+        driver = self.connection.driver
+        declared = inspect.getattr_static(driver, name, _MISSING)
+        if name == "channel_count" or (name == "identity" and declared is _MISSING):
+            return getattr(self, name)
+        if name in _FACTS and declared is not _MISSING and not inspect.isdatadescriptor(declared):
+            return declared
+        if inspect.isdatadescriptor(declared):  # A setting or a property may do I/O.
+            return self._call(Call(name, partial(getattr, driver, name), kind=Kind.GET))
+        if declared is _MISSING and hasattr(driver, "__getattr__"):
+            # The driver passes this name on to what it wraps, which may ask the instrument.
+            member = self._call(Call(name, partial(getattr, driver, name, ...), kind=Kind.GET))
+            if member is ...:
+                raise AttributeError(f"{self!r} has no attribute {name!r}")
+            return member
+        with self._keeping_faults():
+            member = self.connection.attribute(name)
+            is_of_the_class = name not in vars(driver) and is_constant(member)
+            if not is_of_the_class and not is_verb(member):
+                self._admit_for_nests(name, is_aimed=False)
+            return member
 
-    def release(self) -> None:
-        """Leave it safe and usable from its panel. One that never answered is left alone."""
-        if self.has_answered:
-            self._link.try_again()
-            self._close_driver()
+    def assign(self, name: str, value: object) -> None:
+        """Carry out a user's `driver.name = value`."""
+        self._note_use()
+        setter = partial(setattr, self.connection.driver, name)
+        self._call(Call(name, setter, (value,), kind=Kind.SET))
 
-    def close(self) -> None:
-        """Release the instrument and close its port, as the user's `close()` does."""
-        atexit.unregister(self.close)
-        self._start_ban = self._start_ban or _CLOSED
-        try:
-            self._close_driver()
-        finally:
-            self._link.port.close()
+    def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+        """Carry out a user's `driver.name(…)`."""
+        self._note_use()
+        life_cycle = {
+            "open": self._open_again,
+            "make_safe": self.make_safe,
+            "close": self._close_port,
+        }
+        if name in life_cycle:
+            with self._keeping_faults():
+                return life_cycle[name](*args, **kwargs)
+        if name == "scan" and self.is_divided:
+            verb = _with_channels_first(verb)
+        result = self._call(Call(name, verb, args, kwargs))
 
-    def close_at_exit(self) -> None:
-        if self.has_output:
-            atexit.register(self.close)
+        def run(piece: Callable[[], Any]) -> Any:
+            self._note_use()
+            return self._call(Call(name, piece, kind=Kind.STEP), is_aimed=takes_channels(verb))
 
-    def fault(self, cause: str, remedy: str) -> InstrumentError:
-        """Distrust the instrument for a reason that the station found."""
-        self._link.distrust()
-        self._setup.forget()
-        return self._error(cause, remedy, self._link.port.recent_exchanges())
+        return deferred.guarded(result, run, partial(self._wind_up, name))
 
-    def take_faults(self) -> list[InstrumentError]:
-        """What users' calls have raised since the last time, and must not get lost if caught."""
-        return [self._faults.popleft() for _ in range(len(self._faults))]
+    # The rules.
 
-    def _make_driver(self, driver_class: Any) -> Any:
-        return driver_class(self._setup)
+    def _connect(
+        self, driver_class: type[Driver], wiring: Wiring, placement: Placement
+    ) -> Connection:
+        port, options, source = placement
+        if issubclass(driver_class, BuiltInDriver):
+            return BuiltInConnection(driver_class, self.model, wiring, None if source else port)
+        # A station with only built-in drivers loads none of this.
+        from pytest_unimeter._instruments.own.connection import OwnConnection
+        from pytest_unimeter._instruments.own.stand_in import stand_in_class
 
-    def _begin_anew(self, *, is_under_test: bool) -> None:
-        """A silent instrument costs each DUT one time-out, after which its link gives up."""
-        self._link.gives_up = is_under_test
-        self._link.try_again()
-
-    def _lift_closing_ban(self) -> None:
-        if self._start_ban == _CLOSED:
-            self._start_ban = None
-
-    def _close_driver(self) -> None:
-        self._driver.close()
-
-    def _error(self, cause: str, remedy: str, trace: str = "") -> InstrumentError:
-        return InstrumentError(self.name, self._link.port.name, cause, remedy, trace)
+        given = {"model": self.model, "port": port, "options": dict(options)}
+        stand_in = source and stand_in_class(driver_class, source)
+        # Without a port, the driver's own file and its options are all that tell the instrument.
+        where = port or f"{inspect.getmodule(driver_class)} {driver_class.__name__} {options}"
+        return OwnConnection(
+            driver_class, wiring, None if source else where, given, self._admit_own_thread, stand_in
+        )
 
     @property
     def _is_renumbered(self) -> bool:
-        return self.is_divided and self.nests.phase is not Phase.TOGETHER
+        return self.is_divided and self.cycle.state is not State.TOGETHER
+
+    def _note_use(self) -> None:
+        """Count a use. Its refusal is not kept as a fault, since the present DUT is innocent."""
+        if threading.current_thread() in self.cycle.stray_threads:
+            raise ConfigError(
+                f"this thread may not use {self.name}, since its DUT's tests have ended. "
+                "Join it in the test that starts it."
+            )
+        self.uses += 1
+
+    def _call(self, call: Call, *, is_aimed: bool = False) -> Any:
+        connection, name = self.connection, call.name
+        if connection.has_set_up and self.cycle.state is State.SESSION_FIXTURE:
+            raise ConfigError(
+                f"a session fixture may not use {self.name}.{name}, since set_up() would undo that "
+                "for every later DUT. Move it to the driver's set_up(), or narrow the scope."
+            )
+        with self._keeping_faults():
+            if name in connection.reading_verbs:
+                self.nests.admit_reading(f"{self.name}.{name}")
+                self.readings_taken += 1
+            is_aimed = self.is_divided and (is_aimed or takes_channels(call.function))
+            self._admit_for_nests(name, is_aimed=is_aimed)
+            if self.is_divided:
+                by_channel = connection.settings_by_channel
+                result = self.nests.carry_out(call, self._send, by_channel, is_aimed=is_aimed)
+            else:
+                result = self._send(call)
+        if result is connection.driver:  # As in `source.at(12).switch_on()`.
+            return self.driver
+        return map_readings(_of_an_output, result) if self.has_output else result
+
+    def _admit_for_nests(self, name: str, *, is_aimed: bool) -> None:
+        self.nests.admit_use()
+        if self.is_divided and not is_aimed and not self.connection.serves_all_nests(name):
+            mend = f'. If it concerns no DUT, give the driver for_all_nests = ("{name}",)'
+            raise NestError(
+                f"{name} takes no `channel` or `channels`, so it could reach another nest",
+                f"Use a method that does{'' if self.connection.is_built_in else mend}",
+            )
+
+    def _send(self, call: Call) -> Any:
+        with self._admitted(call.name):
+            return self.connection.call(call)
+
+    def _trigger(
+        self, limits: Mapping[Point, Limits], compare: bool, meanwhile: Meanwhile | None
+    ) -> Triggered:
+        if self.cycle.state is State.TOGETHER:
+            return self.connection.trigger(limits, compare, meanwhile)
+        with self._admitted("measure", refusal=self.connection.error):
+            return self.connection.trigger(limits, compare, meanwhile)
 
     @contextmanager
-    def _explaining_nests(self, *, keep: bool = False) -> Iterator[None]:
+    def _admitted(
+        self, verb: str, refusal: Callable[[str, str], Exception] | None = None
+    ) -> Iterator[None]:
+        """Run a verb unless it may start the output under a ban. Undo it if a stop overtakes it."""
+        if not self.connection.may_start(verb):
+            yield
+            return
+        with self.connection.start_lock:
+            stops = self._stops
+            self._refuse_if_banned(f"{self.name}.{verb}", refusal)
+            self._starts_under_way += 1
+            try:
+                yield
+            finally:
+                self._starts_under_way -= 1
+                if self._stops != stops:
+                    self._stop_if_banned()
+
+    def _refuse_if_banned(
+        self, what: str, refusal: Callable[[str, str], Exception] | None = None
+    ) -> None:
+        if ban := self._ban:
+            cause, remedy = f"{what} is refused, since {ban[0]}", ban[1]
+            if refusal:
+                raise refusal(cause, remedy)
+            if self.cycle.state is State.TOGETHER:  # If the test went on, it would scan unpowered.
+                raise NestError(cause, remedy)
+            raise ConfigError(f"{cause}. {remedy}.")
+
+    @property
+    def _ban(self) -> tuple[str, str] | None:
+        """Why its output may not start just now, and what to do."""
+        if self._is_closed:
+            return "it has been closed", "Call open() first"
+        if self.cycle.state is State.STARTING_NESTS and not self.connection.is_built_in:
+            return None  # A hook may need one of its verbs, and few of those start the output.
+        return self.cycle.rules.no_start
+
+    def _admit_own_thread(self) -> None:
+        """A ramp that the driver runs in a thread would otherwise go on after the stop."""
+        if self.has_output:
+            self._refuse_if_banned(f"a command from a thread of {self.name}'s driver")
+
+    def _wind_up(self, name: str, clean_up: Callable[[], Any]) -> Any:
+        """Run the end of a verb's body. It may put back what it found, so a stop may follow."""
+        with self._keeping_faults():
+            try:
+                return self.connection.call(Call(name, clean_up, kind=Kind.END))
+            finally:
+                self._stop_if_banned()
+
+    def _stop_if_banned(self) -> None:
+        if self._ban:
+            with suppress(InstrumentError):  # The stop at the turn's end reports it.
+                self.make_safe()
+
+    def _open_again(self) -> None:
+        if self._is_closed:
+            self.on_open(self)
+        self.open()
+
+    def _close_port(self) -> None:
+        try:
+            self.close()
+        finally:
+            self.connection.link.port.close()
+            self.on_close(self)
+
+    @contextmanager
+    def _keeping_faults(self) -> Iterator[None]:
+        """What a test must not get past by catching it is kept for `take_faults`."""
         try:
             yield
         except NestError as refusal:
-            error = self._error(refusal.cause, refusal.remedy)
-            if keep:
-                self._faults.append(error)
+            self._faults.append(error := self.connection.error(refusal.cause, refusal.remedy))
             raise error from None
+        except InstrumentError as error:
+            if not self.connection.is_built_in and error not in self._faults:
+                self._faults.append(error)
+            raise
 
-    def _call_within_nest(
-        self, name: str, verb: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
-    ) -> Any:
-        nests, by_channel = self.nests, self._roles.scanning.settings
-        if name == "configure":
-            kwargs = {k: nests.to_wired(v) if k in by_channel else v for k, v in kwargs.items()}
-        if aimed := nests.aim(verb, args, kwargs):
-            result = self._carry_out(name, verb, aimed.args, aimed.kwargs)
-            return nests.to_own(result) if nests.phase is Phase.TURN else result
-        if name in (*self._roles.measuring.verbs, *self._roles.scanning.unbounded_verbs):
-            raise nests.unbounded(name)
-        result = self._carry_out(name, verb, args, kwargs)
-        if self._gave_a_reading(name, result):
-            raise nests.unbounded(name)
-        if name == "dump" and by_channel:
-            return {k: nests.own_setting(v) if k in by_channel else v for k, v in result.items()}
-        return nests.own_setting(result) if name in by_channel else result
 
-    def _carry_out(
-        self, name: str, verb: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
-    ) -> Any:
-        if name not in self._roles.starting_verbs:
-            return verb(*args, **kwargs)
-        with self._link.port.lock:  # A stop that follows a ban must wait for this start.
-            self._admit_start("the supply may not start")
-            self.may_be_on = True
-            return verb(*args, **kwargs)
+def _of_an_output(reading: Reading) -> Reading:
+    return replace(reading, from_output=True)
 
-    def _admit_start(self, refused: str) -> None:
-        if self.nests.phase is Phase.TOGETHER:
-            raise NestError(f"{refused} in a `together` test", "Remove the marker")
-        if self._start_ban:
-            raise ConfigError(f"{refused}, since {self._start_ban}.")
 
-    def _gave_a_reading(self, name: str, result: object) -> bool:
-        """Whether a verb that is not known to measure has done so, to judge by its result."""
-        return False
-
-    def _take_wired(
-        self, limits: Mapping[Point, Limits], compare: bool, meanwhile: Meanwhile | None
-    ) -> tuple[Sequence[Reading], bool]:
-        with self._setup.ready():
-            with suppress(RestoredError):  # That trigger ran on settings that were changed by hand.
-                return self._take_once(limits, compare, meanwhile)
-            return self._take_once(limits, compare, meanwhile)
-
-    def _take_once(
-        self, limits: Mapping[Point, Limits], compare: bool, meanwhile: Meanwhile | None
-    ) -> tuple[Sequence[Reading], bool]:
-        comparing = self._roles.comparing
-        compared = comparing.load(limits, compare)
-        taken = self._at_points(self._roles.measuring.trigger(limits), limits)
-        if meanwhile:
-            meanwhile(taken, compared)
-        return comparing.add_verdicts(taken), compared
-
-    def _at_points(self, readings: Iterable[Reading], points: Iterable[Point]) -> list[Reading]:
-        found = {(each.channel, each.unit): each for each in readings}
-        for point in points:
-            if point not in found:
-                units = " and ".join(sorted({unit for _, unit in found}))
-                raise WireError(
-                    f"it reads in {units}, but the limits are in {point.unit}",
-                    "Set the instrument to the right function",
-                )
-        return [self._with_scale(found[point]) for point in points]
-
-    def _with_scale(self, reading: Reading) -> Reading:
-        """A test may have chosen a low range, whose overload does not prove an open circuit."""
-        if reading.overload and reading.unit == OHM and reading.full_scale is None:
-            return replace(reading, full_scale=self.reach(self._setup.wanted))
-        return reading
+def _with_channels_first(scan: Callable[..., Any]) -> Callable[..., Any]:
+    """The first parameter of `scan` takes the channels, whatever its driver calls it."""
+    return lambda channels=None, *rest, **keys: scan(channels, *rest, **keys)

@@ -12,6 +12,7 @@ import traceback
 from importlib.machinery import PathFinder
 from pathlib import Path
 
+from pytest_unimeter._instruments.built_in import BuiltInDriver
 from pytest_unimeter._instruments.driver import Driver, interface_of
 from pytest_unimeter._instruments.own.shape import check_shape
 from pytest_unimeter._model.errors import ConfigError, quoted, unknown
@@ -101,6 +102,14 @@ def check_address(model: str, address: int, driver: type[Driver] | None = None) 
             f"the {model} cannot have address {address}. Use {allowed[0]} to {allowed[-1]}."
         )
     return address
+
+
+def check_key(key: str, driver: type[Driver]) -> None:
+    """Refuse `options` or `settings` in a station file, where the driver takes the other."""
+    if key == "options" and issubclass(driver, BuiltInDriver):
+        raise ConfigError("`options` are for drivers of your own. Use `settings`.")
+    if key == "settings" and not issubclass(driver, BuiltInDriver):
+        raise ConfigError("`settings` are for the built-in drivers. Use `options`.")
 
 
 def data_bits(driver: type[Driver], baud: int) -> int:

@@ -177,9 +177,9 @@ class Reading:
             raise ConfigError(f"{self} and {other} are in different units. Use their .value.")
         return other._number()  # noqa: SLF001
 
-    def _sum(self, function: Callable[[Decimal, Decimal], Decimal], other: object) -> Any:
+    def _sum(self, function: Callable[[Decimal, Decimal], Decimal], other: object) -> "Reading":
         if not _is_number(other):
-            return NotImplemented
+            return NotImplemented  # type: ignore[no-any-return]
         return self._derived(function(self._number(), self._operand(other)), other)
 
     def _derived(self, exact: Decimal, other: object = None) -> "Reading":

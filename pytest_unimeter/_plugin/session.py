@@ -95,6 +95,8 @@ class StationSession(View):
         self._terminal = Terminal(config, options, [*station.nests])
         console = Console(config, station, self._terminal)
         self._run = run = Run(station, options, console, [console, self._terminal, self])
+        config.add_cleanup((stack := ExitStack()).close)
+        stack.enter_context(run.bench.running())
         self._planner = Planner(station, run.bench)
         self._runner = runner = PytestRunner(config, run)
         self._properties: dict[str, str] = {}
@@ -185,6 +187,7 @@ class StationSession(View):
         self._config.add_cleanup(stack.close)
         stack.enter_context(run.interrupts.installed())
         run.interrupts.begin_testing()
+        run.bench.allow_starts()
         stack.callback(lambda: print(*run.bench.make_safe(), sep="\n", end=""))
 
     def _read_suite(self, session: pytest.Session) -> Suite:

@@ -119,6 +119,10 @@ class Load:
             self._release("dut_refused" if record.refused else "dut_finish", record=record)
         if not all(record.refused for record in records):
             self._release("load_finish", records=[*records])
+        context, hooks = self._context, ("dut_refused", "dut_finish", "load_finish")
+        if any(map(context.runner.has_hook, hooks)):  # They may have got past the ban on starts.
+            for fault in context.bench.make_safe():
+                context.end_run(Message("output_on_at_exit", detail=fault))
 
     def _release(self, hook: str, **arguments: object) -> None:
         """Call one of the last hooks. Whatever it raises, the others still come."""

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from functools import partial
 
 from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._bench.bench import Bench
@@ -40,7 +39,7 @@ class Run:
         self.operator, self.views = operator, views
         instruments = station.instruments.values()
         self.bench = Bench(instruments, simulated=options.simulated, nests=station.nests)
-        self.interrupts = Interrupts(partial(self.bench.stop_and_ban, "the DUT was aborted"))
+        self.interrupts = Interrupts(self.bench.abort)
         self.problems: list[tuple[Verdict, Message]] = []
         """What spoilt the run outside any DUT's record."""
         self._load: Load | None = None
@@ -172,14 +171,14 @@ class Run:
     def _shut_down(self, runner: Runner) -> None:
         self.interrupts.begin_testing()
         if not self.interrupts.present:
-            self.bench.ban_starts(None)  # A session fixture may park the motor as it ends.
+            self.bench.allow_starts()
         try:
             runner.end_session()
         except (SuiteError, KeyboardInterrupt) as error:
             detail = f"a session fixture failed to tear down: {str(error) or repr(error)}"
             self.report_problem(Message("station_fault", detail=detail))
         for fault in self.bench.close():
-            has_output = self.bench.instruments[fault.instrument].has_output
+            has_output = self.bench.has_output(fault.instrument)
             code = "output_on_at_exit" if has_output else "station_fault"
             self.report_problem(Message(code, detail=fault))
         self.interrupts.end_testing()

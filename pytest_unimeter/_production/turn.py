@@ -1,21 +1,25 @@
 """One stretch of testing, at whose end the fixtures are gone and the outputs are off."""
 
 import traceback
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
+from pytest_unimeter._config.station import Station
 from pytest_unimeter._measuring.measuring import Measurer
+from pytest_unimeter._measuring.plan import Plan
+from pytest_unimeter._model.errors import InstrumentError
 from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._production.attempt import Attempt
 from pytest_unimeter._production.context import RunContext
 from pytest_unimeter._production.evidence import Evidence
 from pytest_unimeter._production.messages import Message
+from pytest_unimeter._production.nest_rules import is_of_the_station
 from pytest_unimeter._production.shared_evidence import SharedEvidence
 from pytest_unimeter._production.suite import PlannedTest
 
 _SECONDS_WITH_AN_OUTPUT = 600
 """The `dut_timeout` of a station that has an output, unless it gives another."""
-_OFF_AGAIN = "outputs go off before each nest's turn. Start it in pytest_unimeter_select_nest"
 
 
 class Turn:
@@ -32,8 +36,6 @@ class Turn:
         self._context = context
         self._ready = [*attempts]
         """The attempts for which nothing has gone wrong outside a test."""
-        self._known_off: list[str] = []
-        """Outputs that do not answer, but have not been started since their last stop."""
 
     @contextmanager
     def in_time(self) -> Iterator[None]:
@@ -42,10 +44,8 @@ class Turn:
         usual = _SECONDS_WITH_AN_OUTPUT if context.bench.has_outputs else None
         with context.interrupts.time_limit(context.station.dut_timeout or usual):
             yield
-            if (
-                context.interrupts.present
-            ):  # The outputs go first, since fixtures may take long to end.
-                context.bench.stop_and_ban("the DUT was aborted", sparing=self._known_off)
+            if context.interrupts.present:  # Fixtures may take long to end.
+                context.bench.abort()
             with self._guarded("teardown", self._attempts):
                 context.runner.end_fixtures()
             self._stop_outputs()
@@ -56,28 +56,23 @@ class Turn:
             attempt.note_run_properties(context.recorder.properties)
 
     def start_load(self) -> None:
-        """Call the hooks that clamp, and see that the instruments are as they should be."""
+        """Bring the instruments to their known state, and call the hooks that clamp."""
         context, duts = self._context, [attempt.dut for attempt in self._attempts]
-        context.bench.begin_start_hooks()
-        for name, instrument in context.bench.instruments.items():
-            # With nests, the tests would find the supply off again, and a high limit would pass.
-            # Which verb of a user's driver starts its output is not known, so all are allowed.
-            is_too_early = context.station.nests and context.bench.configs[name].is_built_in
-            instrument.ban_starts(_OFF_AGAIN if is_too_early else None)
-        with self._guarded("start", self._attempts):
-            context.runner.call_hook("load_start", duts=duts)
+        self._prepare(partial(context.bench.begin_load, {dut.nest: dut.serial for dut in duts}))
+        if self._ready:
+            with self._guarded("start", self._attempts):
+                context.runner.call_hook("load_start", duts=duts)
         for attempt in self._ready:
             with self._guarded("start", [attempt]):
                 context.runner.call_hook("dut_start", dut=attempt.dut)
-        if self._ready:
-            with self._guarded("start", self._ready), context.interrupts.allowed():
-                self._connect({dut.nest: dut.serial for dut in duts})
+        context.bench.begin_tests()
 
     def select_nest(self) -> None:
-        (attempt,) = self._attempts
-        with self._guarded("select", self._attempts):
-            self._context.bench.begin_turn(attempt.dut.nest)
-            self._context.runner.call_hook("select_nest", dut=attempt.dut)
+        (dut,) = (attempt.dut for attempt in self._attempts)
+        self._prepare(partial(self._context.bench.begin_turn, dut.nest or ""))
+        if self._ready:
+            with self._guarded("select", self._attempts):
+                self._context.runner.call_hook("select_nest", dut=dut)
 
     def run(self, tests: Sequence[PlannedTest]) -> list[Attempt]:
         """Run the tests on those DUTs for which all was prepared, and return these."""
@@ -93,17 +88,12 @@ class Turn:
                     break
         return self._ready
 
-    def _connect(self, serials: Mapping[str | None, str]) -> None:
-        bench = self._context.bench
-        if errors := bench.begin_load(serials):
-            for attempt in self._ready:
-                attempt.instrument_faults("connect", errors)
-            self._ready = []
-            # No test will run, so an output whose last stop was confirmed is still off.
-            unopened = (bench.instruments[error.instrument] for error in errors)
-            self._known_off = [each.name for each in unopened if each.has_answered]
-        else:
-            bench.begin_together()
+    def _prepare(self, begin: Callable[[], Sequence[InstrumentError]]) -> None:
+        with self._guarded("start", self._attempts), self._context.interrupts.allowed():
+            if errors := begin():
+                for attempt in self._attempts:
+                    attempt.instrument_faults("connect", errors)
+                self._ready = []
 
     def _run_test(self, test: PlannedTest, following: PlannedTest | None) -> None:
         context, station = self._context, self._context.station
@@ -123,6 +113,7 @@ class Turn:
         evidence = SharedEvidence(each_dut, self._ready, measurer) if test.together else each_dut[0]
         for view in context.views:
             view.running(test.name, [each.attempt.dut for each in each_dut])
+        context.bench.begin_test(_checking_the_station(each_dut[0].plan, station))
         output = context.runner.run_test(evidence, following)
         for error in context.bench.take_faults():  # These count even if the test has caught them.
             if not any(case.message == str(error) for case in evidence.cases):
@@ -148,11 +139,11 @@ class Turn:
 
     def _stop_outputs(self) -> None:
         context = self._context
-        if errors := context.bench.stop_and_ban(
-            "the DUT's tests have ended", sparing=self._known_off
-        ):
-            for attempt in self._attempts:
-                attempt.instrument_faults("stop", errors)
+        errors = context.bench.end_turn()
+        faults = [*errors, *context.bench.take_faults()]
+        for attempt in self._attempts:
+            attempt.instrument_faults("stop", faults)
+        if errors:
             self.why_last = "it was not tested to the end, since an output may still be on."
             context.end_run(Message("output_on"))
 
@@ -174,3 +165,13 @@ class Turn:
             attempt.instrument_faults(name, caught)
         if raised or caught:
             self._ready = [each for each in self._ready if each not in attempts]
+
+
+def _checking_the_station(plan: Plan, station: Station) -> set[str]:
+    """The instruments on which a test has limits, all of which judge the station."""
+    of_parts = {
+        trigger.instrument.name
+        for trigger in plan
+        if not all(is_of_the_station(check, station) for check in trigger.checks)
+    }
+    return {trigger.instrument.name for trigger in plan} - of_parts

@@ -3,16 +3,26 @@
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from pytest_unimeter._instruments.driver import Driver, canonical_unit
-from pytest_unimeter._instruments.own import results
+import pytest
+
+from pytest_unimeter._instruments.driver import Driver
 from pytest_unimeter._model.readings import Reading
 
 
 class DriverContract:
     """Derive a test class from this, and give it a fixture `driver` from `connect`.
 
-    The tests take readings, and never call a verb that could switch an output on.
+    For a driver with `make_safe`, also give it `switch_on` and `is_on`. The tests then switch the
+    output on, so keep clear of it.
     """
+
+    def switch_on(self, driver: Any) -> None:
+        """Start the output, at a harmless level."""
+        pytest.fail("the driver has an output. Give this class switch_on(self, driver).", False)
+
+    def is_on(self, driver: Any) -> bool:
+        """Ask the instrument, or measure, whether the output is on."""
+        pytest.fail("the driver has an output. Give this class is_on(self, driver).", False)
 
     def test_it_opens_and_may_tell_its_identity(self, driver: Any) -> None:
         assert isinstance(driver, Driver), "the fixture must give what connect() returns"
@@ -30,15 +40,28 @@ class DriverContract:
         ends = sorted({1, driver.channel_count}) if driver.channel_count else []
         assert [_readings(driver, [channel])[0].channel for channel in ends] == ends
 
-    def test_it_can_be_made_safe_twice_and_from_another_thread(self, driver: Any) -> None:
-        """Ctrl-C switches outputs off from a thread of its own."""
-        driver.open()
-        before = _points(_readings(driver))
-        if hasattr(driver, "make_safe"):
-            driver.make_safe()
+    def test_any_output_goes_off(self, driver: Any) -> None:
+        """Ctrl-C switches outputs off from a thread of its own, and may find them off already."""
+        if not hasattr(driver, "make_safe"):
+            return
+
+        def from_another_thread() -> None:
             with ThreadPoolExecutor(1) as pool:
                 pool.submit(driver.make_safe).result()
-        assert _points(_readings(driver)) == before
+
+        def by_closing() -> None:
+            driver.close()
+            driver.open()
+
+        driver.open()
+        for stop in (driver.make_safe, from_another_thread, by_closing):
+            try:
+                self.switch_on(driver)
+                assert self.is_on(driver), "after switch_on(), is_on() does not see the output"
+                stop()
+                assert not self.is_on(driver), f"the output is still on after {stop.__name__}()"
+            finally:
+                driver.make_safe()
 
     def test_it_works_again_after_closing(self, driver: Any) -> None:
         """That is how a station recovers from a fault."""
@@ -50,13 +73,12 @@ class DriverContract:
 
 
 def _readings(driver: Any, channels: list[int] | None = None) -> list[Reading]:
-    """One trigger, checked as a station checks it."""
-    units = [canonical_unit(unit) for unit in driver.units]
-    if not driver.channel_count:
-        return results.readings_in(driver.measure(), units) if units else []
-    channels = channels or list(range(1, driver.channel_count + 1))
-    found = results.readings_by_channel(driver.scan(channels), units, channels)
-    return [reading for readings in found.values() for reading in readings]
+    """One trigger. What `connect` returns checks it as a station does."""
+    if driver.channel_count:
+        found = driver.scan(channels or list(range(1, driver.channel_count + 1))).values()
+    else:
+        found = [driver.measure()] if driver.units else []
+    return [one for each in found for one in ([each] if isinstance(each, Reading) else each)]
 
 
 def _points(readings: list[Reading]) -> list[tuple[int | None, str]]:

@@ -85,9 +85,12 @@ class Batch:
             every = range(1, int(self.model[-2:]) + 1)
             self.channels = sorted(chance.sample(every, chance.choice((1, 2, 4, len(every)))))
 
+    def device(self):
+        return device_class(self.model)(self.model, self.protocol)
+
     def duts(self):
         chance = random.Random(f"{self.seed} DUTs")
-        device = device_class(self.model)(self.model, self.protocol)
+        device = self.device()
         names = faults(device)
         if (self.model[:6], self.protocol, self.firmware) == ("UT3515", "scpi", "extra_digit"):
             # Nothing confirms that digit, so a flip in it would rightly count as a wrong reading.
@@ -106,7 +109,7 @@ class Batch:
         staged = "".join(f"        {dut.serial}: {{{self._keys(dut)}}}\n" for dut in duts)
         needed = _SETTING_FOR.get(self.firmware)
         if self.firmware == "deaf" and not self.model.startswith("AT670"):
-            needed = None
+            needed = "command_pause: 250 ms" if self.model.startswith("METRAHit") else None
         settings = self.job.settings.replace("{", f"{{{needed}, ") if needed else self.job.settings
         firmware = f"      firmware: {self.firmware}\n" if self.firmware else ""
         return (

@@ -1,9 +1,15 @@
-"""A user's driver for the campaign. Importing it lets such a driver run against a simulator."""
+"""Users' drivers for the campaign. Importing this lets them run against simulators."""
 
 from pytest_unimeter._bench import simulation
+from pytest_unimeter._instruments.own import stand_in
+from pytest_unimeter._simulators.device import device_class
 from pytest_unimeter.drivers import ScpiDriver
+from tests.drivers.hipot import Hipot, HipotTester
 
-simulation.needs_stand_in = lambda config: False
+__all__ = ["Hipot", "Ohmmeter"]
+
+stand_in.stand_in_class = lambda driver, source: None
+simulation.device_class = lambda model: HipotTester if model == "HIPOT" else device_class(model)
 
 
 class Ohmmeter(ScpiDriver):
@@ -11,9 +17,11 @@ class Ohmmeter(ScpiDriver):
 
     units = ("Ω",)
 
-    def measure(self):
+    def set_up(self):
         for command in ("FUNC:IMP R", "FUNC:RANG:MODE AUTO", "TRIG:SOUR EXT", "SYST:UPLOAD FETCH"):
             self.send(command)
+
+    def measure(self):
         result = self.query("TRG")
         assert self.query("FETC?") == result
         ohms = float(result.split(",")[0])

@@ -5,7 +5,7 @@ import textwrap
 
 from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.station_file import load_station
-from pytest_unimeter._instruments.own.instrument import OwnInstrument
+from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.readings import Point
 from tests.wire.bare import wired
@@ -22,7 +22,7 @@ def bench_of(folder, station, *, simulated=False):
 def in_service(driver, device):
     """A driver on our wire to this device, with a DUT begun. Gives the device's stage too."""
     stage, wiring = wired(device, device.protocol)
-    instrument = OwnInstrument(driver, "X", wiring, {})
+    instrument = Instrument(driver, "X", wiring)
     instrument.begin_dut()
     return stage, instrument
 

@@ -14,6 +14,7 @@ class Supply(AnyMeter):
 
     def __init__(self):
         super().__init__("ACME,PSU-1,3,1.0")
+        self.replies["SYST:ERR?"] = '0,"No error"'
         self.is_on, self.is_off = threading.Event(), threading.Event()
         self._switch(True)  # As someone left it.
 

@@ -17,6 +17,12 @@ class TestBuiltInDrivers(DriverContract):
         with connect(model, protocol=protocol, simulate="0.25") as driver:
             yield driver
 
+    def switch_on(self, driver):
+        driver.start()
+
+    def is_on(self, driver):
+        return driver.state() == "running"
+
 
 class Source(Driver):
     units = ("V",)
@@ -27,6 +33,9 @@ class Source(Driver):
     def measure(self):
         return self.session["volts"]
 
+    def switch_on(self):
+        self.session["on"] = True
+
     def make_safe(self):
         self.session["on"] = False
 
@@ -34,7 +43,15 @@ class Source(Driver):
         del self.session
 
 
-class TestAUsersDriver(DriverContract):
+class Switching(DriverContract):
+    def switch_on(self, driver):
+        driver.switch_on()
+
+    def is_on(self, driver):
+        return driver.session.get("on", False)
+
+
+class TestAUsersDriver(Switching):
     @pytest.fixture(params=[Source, Driver])
     def driver(self, request):
         with connect(request.param) as driver:
@@ -66,5 +83,17 @@ class IgnoresTheChannels(Driver):
     ],
 )
 def test_a_faulty_driver_fails(faulty, test):
-    with pytest.raises(InstrumentError):
-        test(DriverContract(), connect(faulty))
+    with pytest.raises(InstrumentError), connect(faulty) as driver:
+        test(DriverContract(), driver)
+
+
+def test_an_output_must_be_seen_to_go_off():
+    class NeverStops(Source):
+        def make_safe(self):
+            pass
+
+    with connect(NeverStops) as driver:
+        with pytest.raises(pytest.fail.Exception, match=r"Give this class switch_on"):
+            DriverContract().test_any_output_goes_off(driver)
+        with pytest.raises(AssertionError, match="still on after make_safe"):
+            Switching().test_any_output_goes_off(driver)

@@ -1,10 +1,14 @@
 """The example suites with drivers of their own, against outside instruments."""
 
+import math
 import signal
 import subprocess
 
+from pytest_unimeter import Reading, connect
 from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._simulators.serving import TcpServer
+from pytest_unimeter.drivers import Driver
+from pytest_unimeter.testing import DriverContract
 from tests.drivers.devices import Supply, relay_board, resource_of, served
 from tests.outside import ROOT
 from tests.rigs import stage_for
@@ -17,7 +21,7 @@ EXAMPLES = ROOT / "example_suites"
 def run(name, archive, *arguments, **variables):
     variables = {"PYVISA_LIBRARY": "@py", **variables}
     outcome = run_pytest(
-        EXAMPLES / name, f"--unimeter-archive={archive}", *arguments, env=variables
+        EXAMPLES / name, f"--unimeter-archive={archive}", *arguments, env=variables, stdin="\n" * 5
     )
     assert outcome.verdicts, outcome
     with open_reader(str(archive)) as reader:
@@ -29,6 +33,7 @@ class InTurn(AnyMeter):
 
     def __init__(self, query, *replies):
         super().__init__()
+        self.replies["SYST:ERR?"] = '0,"No error"'
         self._query, self._replies = query, iter(replies)
 
     def receive(self, data):
@@ -38,7 +43,7 @@ class InTurn(AnyMeter):
 
 
 def test_a_dmm_through_pyvisa_py(tmp_path):
-    meter = InTurn("MEAS:RES? 1E8", "+9.9E37", "+2.0E6", "+9.91E37", "OVLD", "+4.7E7")
+    meter = InTurn("READ?", "+9.9E37", "+2.0E6", "+9.91E37", "OVLD", "+4.7E7")
     with served(meter) as server:
         records = run("visa_dmm", tmp_path, *duts(*"ABCDE"), DMM_RESOURCE=resource_of(server))
     assert [record.verdict for record in records] == ["PASS", "FAIL", "ERROR", "ERROR", "PASS"]
@@ -58,7 +63,50 @@ def test_a_wrapped_pymeasure_instrument(tmp_path):
         records = run("pymeasure_lcr", tmp_path, *duts(*"ABC"), LCR_RESOURCE=resource_of(server))
     assert [record.verdict for record in records] == ["PASS", "ERROR", "FAIL"]
     assert {(m.value, m.unit) for m in records[0].measurements} == {(0.0047, "H"), (1.2, "ohm")}
-    assert meter.heard.count(":FREQ:CW 1000") == 2
+    assert meter.heard.count(":FREQ:CW 1000") == 3
+
+
+def test_a_wrapped_qcodes_instrument():
+    from qcodes.instrument_drivers.Keysight import Keysight34465A
+
+    class Dmm(Driver):
+        units = ("V",)
+
+        def open(self):
+            self.dmm = Keysight34465A(
+                "dmm", self.port, True, pyvisa_sim_file="Keysight_34465A.yaml"
+            )
+            return self.dmm.get_idn()
+
+        def set_up(self):
+            self.dmm.NPLC(1)
+
+        def measure(self):
+            volts = self.dmm.volt()
+            return Reading(None, "V") if math.isinf(volts) else volts
+
+        def close(self):
+            self.dmm.close()
+
+    with connect(Dmm, "GPIB::1::INSTR") as dmm:
+        assert "vendor: Keysight, model: 34465A" in dmm.identity
+        assert str(dmm.measure()) == "10 V"
+        dmm.dmm.ask = lambda command, ask=dmm.dmm.ask: (
+            "9.9E37" if "READ" in command else ask(command)
+        )
+        assert dmm.measure().overload
+        DriverContract().test_it_works_again_after_closing(dmm)
+
+
+def test_a_value_through_pyvisa_is_fetched_only_in_a_real_run(tmp_path):
+    with (
+        TcpServer(stage_for("UT3513+", "scpi", "0.1")) as meter,
+        TcpServer(stage_for("UT3516+", "scpi", "2.3")) as other,
+    ):
+        ports = {"UNIMETER_PORT": meter.port, "VISA_RESOURCE": resource_of(other)}
+        run("pyvisa_value", tmp_path, "--unimeter-simulate", *duts("A"), **ports)
+        records = run("pyvisa_value", tmp_path, *duts("B"), **ports)
+    assert [(r.verdict, r.measurements[1].value) for r in records] == [("PASS", 2.2), ("PASS", 2.3)]
 
 
 def test_a_relay_board_switches_only_in_a_real_run(tmp_path):
@@ -70,7 +118,7 @@ def test_a_relay_board_switches_only_in_a_real_run(tmp_path):
         assert (simulated.verdict, written) == ("PASS", [])
         (record,) = run("relay_board", tmp_path / "b", *duts("A"), **ports)
     assert record.shippable
-    assert [(coils.index(True), sum(coils)) for coils in written] == [(0, 1), (1, 1), (2, 1)]
+    assert [(coils.index(True), sum(coils)) for coils in written[1:]] == [(0, 1), (1, 1), (2, 1)]
 
 
 def test_a_source_goes_off_after_each_dut(tmp_path):
@@ -78,7 +126,7 @@ def test_a_source_goes_off_after_each_dut(tmp_path):
         records = run("power_source", tmp_path, *duts("A", "B"), SOURCE_PORT=server.port)
     assert [record.verdict for record in records] == ["PASS", "PASS"]
     switched = "".join(line[-1] for line in supply.heard if line.startswith("OUTP "))
-    assert switched.startswith("FNF")
+    assert switched.startswith("F")
     assert (switched.count("NF"), supply.is_off.is_set()) == (2, True)
 
 

@@ -24,20 +24,21 @@ DRIVER = """
         def make_safe(self):
             assert self.serial != "STUCK", "the contactor is welded"
 """
+NO_WAITING = "def pytest_unimeter_wait_for_dut(): pass"
 TESTS = """
     from contextlib import suppress
 
     from drivers import Hipot
 
-    @pytest.mark.limits(high="1 mA", name="leakage")
+    @pytest.mark.limits(low=0, high="1 mA", name="leakage")
     @pytest.mark.limits(low="100 MΩ", overload="pass", name="insulation")
     def test_hipot(hipot, unimeter):
         assert isinstance(hipot, Hipot)
         hipot.serial = unimeter.dut.serial
         hipot.energise()
 
-    def test_caught(hipot, unimeter):
-        if unimeter.dut.serial == "CAUGHT":
+    def test_caught(hipot):
+        if hipot.serial == "CAUGHT":
             hipot.serial = "ARC"
             with suppress(Exception):
                 hipot.energise()
@@ -45,7 +46,7 @@ TESTS = """
 
 
 def run(folder, *serials, keys=""):
-    suite = SuiteInProcess(folder, TESTS, STATION % keys, drivers=DRIVER)
+    suite = SuiteInProcess(folder, TESTS, STATION % keys, drivers=DRIVER, conftest=NO_WAITING)
     return suite, suite.run(*duts(*serials))
 
 

@@ -1,5 +1,6 @@
 """A user's driver on a station: its life cycle, its faults, and what it may return."""
 
+import itertools
 import threading
 from decimal import Decimal
 from fractions import Fraction
@@ -69,7 +70,6 @@ class Rig:
 
     def next_dut(self, serial="D"):
         self.log.clear()
-        self.bench.ban_starts(None)
         return self.bench.begin_load({None: serial})
 
 
@@ -86,7 +86,7 @@ def test_it_is_made_safe_after_opening_after_each_dut_and_before_closing(tmp_pat
     assert rig.log == []
     rig.next_dut()
     rig.source.energise()
-    assert rig.bench.stop_and_ban("it has ended") + rig.bench.close() == []
+    assert rig.bench.end_turn() + rig.bench.close() == []
     assert rig.log == ["init", "open", "safe", "energise", "safe", "safe", "close"]
     (info,) = rig.bench.describe()
     assert (info.model, info.identity) == (
@@ -120,6 +120,8 @@ def test_between_duts_each_call_may_recover(tmp_path):
     opened = []
 
     class Plc(Driver):
+        has_output = False
+
         def open(self):
             opened.append(1)
 
@@ -133,7 +135,7 @@ def test_between_duts_each_call_may_recover(tmp_path):
         with pytest.raises(InstrumentError):
             plc.poll()
     assert len(opened) == 1
-    bench.stop_and_ban("the DUT has ended")
+    bench.end_turn()
     with pytest.raises(InstrumentError):
         plc.poll()
     plc.poll()
@@ -146,19 +148,34 @@ def test_a_hook_reaches_a_built_in_meter_that_was_silent_for_the_last_dut(tmp_pa
     stage.connect(part("1", fault="lost"))
     with pytest.raises(InstrumentError, match="no reply"):
         meter.measure()
-    bench.stop_and_ban("the DUT has ended")
+    bench.end_turn()
     assert meter.measure().value == 1
 
 
-def test_an_output_that_a_hook_has_started_is_never_spared_its_stop(tmp_path):
-    rig = Rig(tmp_path)
-    motor = bench_of(tmp_path, "instruments: {source: {model: AT6702}}", simulated=True)
-    rig.source.energise()
-    motor.instruments["source"].driver.start()
-    for bench in (rig.bench, motor) * 2:
-        assert bench.make_safe(sparing=["source"]) == []
-    assert rig.log[-2:] == ["energise", "safe"]
-    assert not motor.simulations["source"].stage.device.running
+def test_a_connection_that_broke_while_idle_costs_no_dut(rig):
+    rig.raises["safe"] = OSError("the connection was reset")
+    rig.during["open"] = rig.raises.clear
+    assert rig.next_dut() == []
+    assert rig.log == ["safe", "safe", "close", "open", "safe"]
+    assert values(take(rig.instrument)) == {None: 1.5}
+
+
+def test_a_hook_does_not_get_the_last_duts_settings_of_a_built_in_driver(tmp_path):
+    station = "instruments: {it: {model: AT6702, settings: {voltage: 12}}}"
+    bench = bench_of(tmp_path, station, simulated=True)
+    supply, device = bench.instruments["it"].driver, bench.simulations["it"].stage.device
+    bench.begin_load({None: "A"})
+    supply.voltage = 24
+    supply.start()
+    bench.begin_load({None: "B"})
+    assert (device.running, supply.voltage) == (False, 12)
+
+
+def test_nothing_but_the_next_load_lifts_the_ban_of_an_abort(rig):
+    rig.bench.abort()
+    rig.bench.begin_tests()
+    with rig.bench.for_the_whole_run(), pytest.raises(ConfigError, match="was aborted"):
+        rig.source.energise()
 
 
 def test_an_output_whose_verb_hangs_is_stopped_after_the_others(tmp_path):
@@ -190,22 +207,22 @@ def test_a_close_that_fails_after_a_fault_costs_no_further_dut(rig):
 
 
 def test_its_verbs_and_properties_are_refused_once_the_dut_has_ended(rig):
-    rig.bench.stop_and_ban("the DUT has ended")
+    rig.bench.end_turn()
     for use in (rig.source.energise, rig.source.measure, lambda: setattr(rig.source, "volts", 5)):
-        with pytest.raises(ConfigError, match="is refused, since the DUT has ended"):
+        with pytest.raises(ConfigError, match="is refused, since no DUT is under test"):
             use()
-    with pytest.raises(InstrumentError, match="may not measure"):
+    with pytest.raises(InstrumentError, match="measure is refused"):
         take(rig.instrument)
     rig.source.make_safe()
     assert (rig.log, rig.bench.take_faults()) == (["safe", "safe"], [])
     rig.next_dut()
     rig.source.volts = 5
-    assert rig.log == ["volts=5"]
+    assert rig.log == ["safe", "volts=5"]
 
 
 def test_it_is_made_safe_while_a_verb_hangs_and_again_once_that_has_ended(rig):
     def abort():
-        stopper = threading.Thread(target=rig.bench.stop_and_ban, args=["aborted"])
+        stopper = threading.Thread(target=rig.bench.abort)
         stopper.start()
         stopper.join(30)
         rig.log.append("the output comes on late")
@@ -215,13 +232,12 @@ def test_it_is_made_safe_while_a_verb_hangs_and_again_once_that_has_ended(rig):
     assert rig.log == ["energise", "safe", "the output comes on late", "safe"]
 
 
-def test_a_stop_that_fails_is_reported_also_when_it_follows_the_opening(tmp_path):
-    rig = Rig(tmp_path)
+def test_a_stop_that_fails_before_a_dut_is_not_spared_after_it(rig):
     rig.raises["safe"] = TimeoutError("no answer")
     assert len(rig.next_dut()) == 1
-    assert not rig.instrument.has_answered
-    rig.raises.clear()
-    (error,) = rig.bench.make_safe()
+    with pytest.raises(ConfigError, match="no DUT is under test"):
+        rig.source.energise()
+    (error,) = rig.bench.end_turn()
     assert "output may still be on: make_safe() raised TimeoutError" in error.cause
     assert error.remedy.startswith("Switch it off by hand")
 
@@ -241,11 +257,11 @@ def test_a_misspelt_attribute_is_refused(rig):
     assert not hasattr(rig.source, "nothing")
 
 
-def test_any_verb_that_gives_a_number_counts_as_a_reading(rig):
+def test_only_measure_and_scan_count_as_readings(rig):
     rig.source.energise()
     take(rig.instrument)
     assert rig.bench.readings_taken == 0
-    assert (rig.source.measure(), rig.source.peek(), rig.bench.readings_taken) == (1.5, 0.5, 2)
+    assert (rig.source.measure(), rig.source.peek(), rig.bench.readings_taken) == (1.5, 0.5, 1)
 
 
 @pytest.mark.parametrize(
@@ -274,6 +290,7 @@ def test_what_measure_may_give(rig, given, exact, full_scale):
     "given",
     [
         *(None, True, "1.5", float("nan"), float("inf"), 9.91e37, 1e20, 1j, [], [1, 2], {"A": 1}),
+        *(2e-41, itertools.repeat(Reading(1, "A")), itertools.count()),
         *(Reading(True, "A"), Reading(float("nan"), "A"), Reading(1, "mA"), Reading(1, "V")),
         *(Reading(1, "A", channel=2), Reading(1e9, "A", full_scale=2), [Reading(1, "A")] * 2),
     ],
@@ -297,7 +314,25 @@ def test_a_scan_must_give_each_channel_that_was_asked_for(gives):
         scanner.scan([1, 2])
 
 
-def test_a_test_never_gets_an_overload_as_a_number(rig):
+def test_a_temperature_below_absolute_zero_is_no_reading():
+    probe = type("Probe", (Driver,), {"units": ("°C",), "measure": lambda self: -100000})
+    with connect(probe) as driver, pytest.raises(InstrumentError, match="below absolute zero"):
+        driver.measure()
+
+
+def test_a_reading_that_the_driver_kept_is_no_reading(rig):
+    with rig.bench.running():
+        rig.next_dut()
+        rig.gives = Reading(1, "A")
+        take(rig.instrument)
+        rig.next_dut()
+        with pytest.raises(InstrumentError, match="made before this DUT's turn"):
+            take(rig.instrument)
+
+
+def test_a_test_gets_readings_and_never_an_overload_as_a_number(rig):
+    reading = rig.source.measure()
+    assert (reading.exact, reading.unit, reading.from_output) == (Decimal("1.5"), "A", True)
     rig.gives = 9.9e37
     assert rig.source.measure().overload
 
@@ -338,6 +373,7 @@ def test_a_stand_in_reaches_nothing_that_the_class_holds_or_forwards():
             switched.append(1)
 
     class Relays(Driver):
+        has_output = False
         board = Board()
         close_all = staticmethod(board.on)
 

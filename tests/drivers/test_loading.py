@@ -13,7 +13,7 @@ from pytest_unimeter._cli.main import main
 from tests.drivers.benches import bench_of
 from tests.suites import Suite, duts, run_pytest
 
-HEAD = "from pytest_unimeter.drivers import *\n"
+HEAD = "import functools; from pytest_unimeter.drivers import *\n"
 METER = "units = ('H',)\ndef measure(self): return 0.0047"
 
 
@@ -58,6 +58,15 @@ def test_each_station_gets_the_module_beside_it(tmp_path):
         ({"body": "async def make_safe(self): ..."}, "would never run"),
         ({"body": "def make_save(self): ..."}, "has make_save, but no make_safe"),
         ({"body": "def setup(self): ...", "base": "ScpiDriver"}, "has setup, but no set_up"),
+        ({"body": "def on(self): ..."}, "has on, which might leave an output on"),
+        ({"body": "volts = property(len)"}, "has volts, which might"),
+        ({"body": "def __getattr__(self, name): ..."}, "or write has_output = False"),
+        ({"body": "has_output = True"}, r"Give it make_safe\(\)"),
+        ({"body": "has_output = False\ndef make_safe(self): ..."}, "Remove one of the two"),
+        ({"body": "for_all_nests = ('zero')"}, "with the comma"),
+        ({"body": "_read = functools.cache(len)"}, "as it is cached"),
+        ({"body": "ohms = functools.cached_property(len)"}, "as it is cached"),
+        ({"body": "ohms = property(functools.lru_cache(len))"}, "as it is cached"),
         ({"keys": "baud: 19200"}, "`baud` would be ignored"),
         ({"keys": "settings: {speed: fast}"}, "Use `options`"),
         ({"keys": "options: {ramp: [1, 2]}"}, "ramp takes one value"),
@@ -84,7 +93,10 @@ def test_read_and_the_commands_that_it_does_not_serve(tmp_path):
 
     assert unimeter("read").output == "0.0047 H\n"
     for result in map(unimeter, ("dump", "zero")):
-        assert (result.exit_code, "for the built-in drivers" in result.output) == (4, True)
+        assert (result.exit_code, " has no " in result.output) == (4, True)
+    load(tmp_path / "other", "has_output = False\nrange = property(lambda self: 10, print)")
+    dumped = CliRunner().invoke(main, ["dump", "it", "--station", str(tmp_path / "other")])
+    assert dumped.output == "range: 10\n"
 
 
 def test_check_shows_a_users_instrument(tmp_path):

@@ -15,6 +15,10 @@ class Mux(Driver):
     """Each wired channel reads its own number."""
 
     units, channel_count = ("Ω",), 10
+    has_output, for_all_nests = False, ("autozero",)
+
+    def set_up(self):
+        self.clamps = "open"
 
     def scan(self, which):
         return {n: n for n in range(1, 11)}
@@ -28,8 +32,8 @@ class Mux(Driver):
     def by_index(self, n):
         return n
 
-    def as_text(self):
-        return "+1.0E+00,+2.0E+00"
+    def conducts(self, pin):
+        return True
 
     def autozero(self):
         return True
@@ -53,7 +57,7 @@ def built_in(folder, more=""):
 
 
 def test_together_takes_wired_channels_and_an_empty_nest_is_open(bench):
-    bench.begin_together()
+    bench.begin_tests()
     taken = take(bench.instruments["scanner"], *range(1, 9))
     assert values(taken) == {1: 1, 2: 2, 3: 3, 4: 13, 5: 12, 6: 11, 7: None, 8: None}
 
@@ -84,16 +88,17 @@ def test_users_take_no_reading_outside_a_turn(bench):
         with pytest.raises(InstrumentError, match=why):
             bench.instruments["scanner"].driver.scan([1])
 
-    refused("no nest's turn")
-    bench.begin_together()
-    refused("`together` test may not take a reading")
+    refused("a start hook serves every nest")
+    bench.begin_tests()
+    refused("a `together` test serves every nest")
     bench.begin_turn("A")
-    with bench.for_the_whole_run():
-        refused("no nest's turn")
+    with bench.for_the_whole_run(), pytest.raises((ConfigError, InstrumentError)):
+        bench.instruments["scanner"].driver.scan([1])
+    bench.take_faults()
     assert bench.instruments["scanner"].driver.scan([1])[1].value == 1
-    bench.stop_and_ban("the turn has ended")
+    bench.end_turn()
     refused("no nest's turn")
-    assert len(bench.take_faults()) == 4
+    assert len(bench.take_faults()) == 1
 
 
 def test_the_built_in_scanners_methods_and_settings_keep_to_the_nest(tmp_path):
@@ -120,14 +125,14 @@ def test_the_last_nests_settings_are_undone(tmp_path):
     assert scanner.range == "auto"
 
 
-def test_a_users_verbs_get_wired_channels_or_may_give_no_number(tmp_path):
+def test_a_users_verbs_get_wired_channels_or_must_be_for_all_nests(tmp_path):
     bench = bench_of(tmp_path, f"{NESTS}instruments: {{scanner: {{driver: {named(Mux)}}}}}")
     bench.begin_load(LOAD)
     bench.begin_turn("B")
     mux = bench.instruments["scanner"].driver
     assert (mux.scan([1, 3]), mux.one(2), mux.autozero()) == ({1: 6, 3: 4}, 5, True)
     assert values(mux.some(3, 1)) == {3: 4, 1: 6}
-    for verb in (lambda: mux.by_index(1), mux.as_text):
+    for verb in (lambda: mux.by_index(1), lambda: mux.conducts(1), lambda: mux.clamps):
         with pytest.raises(InstrumentError, match="could reach another nest"):
             verb()
 
@@ -153,13 +158,28 @@ def test_the_first_loads_hooks_may_read_as_later_ones_do(tmp_path):
 def test_no_output_starts_together_and_each_turn_allows_it_again(tmp_path):
     bench, _ = built_in(tmp_path, "supply: {model: AT6702}")
     supply = bench.instruments["supply"].driver
-    bench.begin_together()
-    with pytest.raises(InstrumentError, match="may not start in a `together` test"):
+    bench.trust_select_hook()
+    bench.begin_load(LOAD)
+    with pytest.raises(ConfigError, match="outputs go off before each nest's turn"):
         supply.start()
-    bench.stop_and_ban("the tests have ended")
+    bench.begin_tests()
+    with pytest.raises(InstrumentError, match="start is refused, since a `together` test"):
+        supply.start()
+    bench.end_turn()
     bench.begin_turn("A")
     supply.start()
     assert supply.state() == "running"
+
+
+def test_a_driver_without_an_output_keeps_its_clamp_from_nest_to_nest(tmp_path):
+    bench = bench_of(tmp_path, f"{NESTS}instruments: {{scanner: {{driver: {named(Mux)}}}}}")
+    mux = bench.instruments["scanner"].connection.driver
+    bench.begin_load(LOAD)
+    mux.clamps = "closed"
+    bench.begin_turn("A")
+    assert mux.clamps == "closed"
+    bench.begin_load(LOAD)
+    assert mux.clamps == "open"
 
 
 def test_a_simulated_fault_waits_for_its_own_nest(tmp_path):

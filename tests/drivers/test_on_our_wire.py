@@ -21,7 +21,7 @@ class Dmm(ScpiDriver):
         return float(self.query("READ?"))
 
 
-def test_it_is_set_up_on_connecting_and_again_only_after_a_fault():
+def test_it_is_set_up_on_connecting_and_before_each_dut():
     stage, dmm = in_service(Dmm, meter := AnyMeter())
     for fault in (None, None, "lost", None):
         stage.connect(part("1", fault=fault))
@@ -31,8 +31,8 @@ def test_it_is_set_up_on_connecting_and_again_only_after_a_fault():
                 take(dmm)
         else:
             take(dmm)
-    commands = [line for line in meter.heard if line != "*IDN?"]
-    assert commands == ["CONF:VOLT", "READ?", "READ?", "READ?", "CONF:VOLT", "READ?"]
+    commands = [line for line in meter.heard if line not in ("*IDN?", "SYST:ERR?")]
+    assert commands == ["CONF:VOLT", *["CONF:VOLT", "READ?"] * 4]
     assert dmm.identity == "ACME,DMM-1,7,1.0"
 
 

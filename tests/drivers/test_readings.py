@@ -60,15 +60,16 @@ def test_units_do_not_mix(use):
 
 def test_it_is_stale_in_any_other_turn_of_a_station():
     bench, before = Bench([]), Reading(1, "V")
-    bench.begin_start_hooks()
-    first = Reading(1, "V")
-    fresh = [first, copy.deepcopy(first), pickle.loads(pickle.dumps(first)), first - first]
-    assert before.is_stale
-    assert not any(each.is_stale for each in fresh)
-    bench.stop_and_ban("the tests have ended")
-    bench.begin_start_hooks()
-    second = Reading(1, "V")
-    derived = [second - first, first - second, abs(first), first + 1, replace(first, channel=1)]
-    assert all(each.is_stale for each in fresh + derived)
-    bench.close()
+    with bench.running():
+        bench.begin_load({None: "A"})
+        first = Reading(1, "V")
+        bench.begin_tests()
+        fresh = [first, copy.deepcopy(first), pickle.loads(pickle.dumps(first)), first - first]
+        assert before.is_stale
+        assert not any(each.is_stale for each in fresh)
+        bench.end_turn()
+        bench.begin_load({None: "B"})
+        second = Reading(1, "V")
+        derived = [second - first, first - second, abs(first), first + 1, replace(first, bin=1)]
+        assert all(each.is_stale for each in fresh + derived)
     assert not first.is_stale

@@ -1,16 +1,14 @@
 """Ordinary slips in a user's driver, none of which may pass a part or leave an output on."""
 
-import functools
 import threading
-from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from dataclasses import make_dataclass
 from types import SimpleNamespace
 
 import pytest
 
 from pytest_unimeter import ConfigError, InstrumentError, Reading, connect
+from pytest_unimeter._instruments.states import State
 from pytest_unimeter.drivers import Driver, ModbusDriver, ScpiDriver
 from tests.drivers.benches import bench_of, in_service, named, take, values
 from tests.drivers.devices import Supply
@@ -55,8 +53,8 @@ def rig():
     _, source = in_service(Source, supply := Supply())
 
     def abort():
-        source.ban_starts("the DUT was aborted")
-        source.end_turn()
+        source.cycle.enter(State.ABORTED)
+        source.connection.end_turn()
         source.make_safe()
 
     return SimpleNamespace(control=source, source=source.driver, supply=supply, abort=abort)
@@ -109,14 +107,6 @@ def test_a_value_that_is_kept_serves_only_its_own_dut():
     dmm.begin_dut()
     with pytest.raises(InstrumentError, match="did not ask the instrument"):
         take(dmm)
-
-
-def test_a_cached_measure_is_refused():
-    class Dmm(Driver):
-        units, measure = ("V",), functools.cache(lambda self: 1.0)
-
-    with pytest.raises(ConfigError, match="as it is cached"):
-        connect(Dmm)
 
 
 def test_a_scan_that_counts_from_0_is_refused():
@@ -197,16 +187,6 @@ def test_the_drivers_own_thread_switches_nothing_on_after_the_dut(rig):
     assert rig.supply.is_off.is_set()
 
 
-def test_an_output_that_a_hook_has_started_is_not_stopped_unseen():
-    stage, source = in_service(Source, Supply())
-    source.driver.switch_on()
-    stage.connect(part(fault="unplugged", fault_at=1))
-    with pytest.raises(InstrumentError, match="connection was lost"):
-        source.begin_dut()
-    source.make_safe()
-    source.begin_dut()
-
-
 def test_each_command_of_a_stop_goes_out_at_once_to_a_source_that_cannot_be_heard(rig):
     hear = rig.supply.receive
     rig.supply.receive = lambda data: hear(data)[:0]
@@ -225,7 +205,7 @@ def test_each_write_of_a_stop_reaches_a_modbus_device_that_cannot_be_heard():
     _, relays = in_service(Relays, board := Board())
     board.manners = dict.fromkeys(("f1", "f3", "f5", "f8", "f16"), "ignores")
     board.heard.clear()
-    relays.end_turn()
+    relays.connection.end_turn()
     with pytest.raises(InstrumentError, match="may still be on"):
         relays.make_safe()
     assert [(each[1], each[3]) for each in board.heard if each[1] != 8] == [(16, 5), (5, 6)]
@@ -235,7 +215,7 @@ class Mux(Driver):
     """Each wired channel reads its own number."""
 
     units, channel_count = ("Ω",), 10
-    library = object()
+    has_output, library = False, object()
 
     def scan(self, channels):
         return {n: n for n in channels}
@@ -265,14 +245,6 @@ def test_a_generator_counts_channels_within_the_nest(mux):
         list(mux.give(n for n in [1.0]))
 
 
-def test_no_container_brings_another_nests_number(mux):
-    shapes = (deque, lambda each: map(float, each), make_dataclass("Result", ["ohms"]))
-    for result in (*(shape([1.0]) for shape in shapes), SimpleNamespace(ohms=1.0), 1j):
-        with pytest.raises(InstrumentError, match="could reach another nest"):
-            mux.give(result)
-    assert mux.give(SimpleNamespace(state="idle")).state == "idle"
-
-
 @pytest.mark.parametrize("result", [{100: 1.0}, {4: 1.0, 40: 1.0}, {1: 1.0}, [Reading(1, "Ω", 1)]])
 def test_values_never_vanish_for_not_being_the_nests(mux, result):
     with pytest.raises(InstrumentError, match="nest's"):
@@ -281,5 +253,5 @@ def test_values_never_vanish_for_not_being_the_nests(mux, result):
 
 def test_a_nest_cannot_reach_the_scanners_library(mux):
     assert mux.units == ("Ω",)
-    with pytest.raises(InstrumentError, match="library counts wired channels"):
+    with pytest.raises(InstrumentError, match="library takes no `channel`"):
         _ = mux.library

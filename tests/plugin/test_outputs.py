@@ -1,6 +1,7 @@
 """The motor is off, however the DUT or the process ends. The supply is on a real pty."""
 
 import signal
+import textwrap
 import threading
 import time
 
@@ -22,6 +23,8 @@ WAITING = """
         while not pathlib.Path(name).exists():
             time.sleep(0.01)
 """
+PROOF = "\ndef test_proof(unimeter): unimeter.record('it', 1, high=2)"
+NO_WAITING = "def pytest_unimeter_wait_for_dut(): pass\n"
 
 
 class Motor:
@@ -29,8 +32,9 @@ class Motor:
         self.folder, self.server, self.device = folder, server, server.stage.device
         self.env = {"PORT": server.port}
 
-    def suite(self, tests, **files):
-        return Suite(self.folder, tests, STATION, waiting=WAITING, **files)
+    def suite(self, tests, conftest=""):
+        tests = textwrap.dedent(tests) + PROOF
+        return Suite(self.folder, tests, STATION, waiting=WAITING, conftest=NO_WAITING + conftest)
 
     def start(self, suite, *arguments):
         process = suite.start("-s", *arguments, env=self.env)
@@ -154,18 +158,17 @@ def test_off_after_a_session_fixture_starts_it_on_the_way_out(motor):
     assert (motor.device.starts, motor.device.running) == (1, False)
 
 
-def test_a_thread_that_outlives_its_dut_cannot_start_the_motor(motor):
-    tests = """
-        from concurrent.futures import ThreadPoolExecutor
-        import waiting
+def test_a_thread_of_a_hook_cannot_start_the_motor_between_duts(motor):
+    conftest = """
+import threading
 
-        def test_a(supply):
-            ThreadPoolExecutor().submit(lambda: (waiting.wait_for("go"), supply.start()))
-    """
-    process = motor.start(motor.suite(tests), *duts("A"))
-    read_until(process, "Reports:")
-    assert motor.finish(process).status == 0
-    assert motor.device.starts == 0
+def pytest_unimeter_dut_finish(instruments):
+    thread = threading.Thread(target=instruments["supply"].start)
+    thread.start()
+    thread.join()
+"""
+    outcome = motor.suite("", conftest).run(*duts("A"), env=motor.env)
+    assert (motor.device.starts, "no DUT is under test" in outcome.text) == (0, True)
 
 
 def test_a_session_fixture_may_not_power_just_the_first_dut(motor):
@@ -222,7 +225,7 @@ def test_a_silent_supply_ends_the_run_unless_it_is_known_to_be_off(tmp_path):
     supply = "model: AT6702, port: /dev/no-such-port, simulate: {duts: {A: {fault: dead}}}"
     suite = Suite(
         tmp_path,
-        "def test_a(supply): supply.start()",
+        "def test_a(supply): supply.start()" + PROOF,
         f"instruments: {{supply: {{{supply}}}}}",
         # A comes so soon after start-up that the supply would else not be asked again.
         conftest="from pytest_unimeter._instruments import setup\nsetup._CONFIRM_SECONDS = 0",
@@ -258,7 +261,7 @@ def test_a_signal_that_the_suite_handles_itself_is_left_to_it(tmp_path):
             signal.raise_signal(signal.SIGUSR1)
             assert seen
     """
-    assert Suite(tmp_path, tests).simulate(*duts("A")).verdicts == ["PASS"]
+    assert Suite(tmp_path, textwrap.dedent(tests) + PROOF).simulate(*duts("A")).verdicts == ["PASS"]
 
 
 def test_dut_timeout_ends_whatever_hangs_and_the_run_goes_on(motor):

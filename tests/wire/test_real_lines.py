@@ -131,7 +131,7 @@ def test_a_socket_dropped_between_duts_costs_none(protocol, tmp_path):
         bench = bench_of(tmp_path, meter=f"protocol: {protocol}, port: '{port}', timeout: 20")
         assert bench.open() == []
     with TcpServer(stage_for(MODEL, protocol, "2"), int(port.rpartition(":")[2])):
-        bench.instruments["meter"]._setup._confirmed -= 2
+        bench.instruments["meter"].connection._setup._confirmed -= 2
 
         assert bench.begin_load({None: "D2"}) == []
         assert bench.instruments["meter"].driver.measure().value == 2

@@ -4,7 +4,10 @@ import traceback
 from contextlib import contextmanager
 from pathlib import Path
 
+from pytest_unimeter._model.errors import InstrumentError
+
 _NOT_THE_USERS = (str(Path(__file__).parents[2]), contextmanager.__code__.co_filename)
+_STILL_ON = "its output may still be on: "
 
 
 def cause_and_remedy(verb: str, raised: BaseException) -> tuple[str, str]:
@@ -16,3 +19,11 @@ def cause_and_remedy(verb: str, raised: BaseException) -> tuple[str, str]:
         return f"{verb}() raised {said}", "Check the call's arguments"
     line = f"{Path(where.filename).name}:{where.lineno}"
     return f"{verb}() raised {said}", f"Check the instrument, and {line}"
+
+
+def unconfirmed_stop(error: InstrumentError) -> InstrumentError:
+    """The alarm for an output whose stop this error has prevented."""
+    if error.cause.startswith(_STILL_ON):
+        return error
+    remedy = f"Switch it off by hand. Then {error.remedy[:1].lower()}{error.remedy[1:]}"
+    return type(error)(error.instrument, error.port, _STILL_ON + error.cause, remedy, error.trace)

@@ -1,25 +1,41 @@
 """What a user's driver returns, as readings that can be judged. Anything else is a fault."""
 
-import dataclasses
-import inspect
 import numbers
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from enum import Enum
-from functools import partial
-from os import PathLike
-from types import NoneType, SimpleNamespace
+from itertools import islice
 from typing import Any
 
+from pytest_unimeter._instruments.connection import Call
 from pytest_unimeter._instruments.driver import canonical_unit
+from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
-from pytest_unimeter._model.quantities import format_quantity, parse_number, symbol
+from pytest_unimeter._model.quantities import (
+    format_quantity,
+    parse_number,
+    symbol,
+    why_impossible,
+)
 from pytest_unimeter._model.readings import LOWEST_OVERLOAD_CODE, OVER_RANGE, Reading, is_scpi_nan
 
 _OVERLOAD_FROM, _OVERLOAD_TO = Decimal("9.895e37"), Decimal("9.905e37")
 _RETURN = "Have its driver return a number, or Reading(None, unit) for an overload"
-_DATA = (NoneType, numbers.Number, Collection, Enum, Reading, PathLike, type, partial)
+
+
+def of_reading_verb(call: Call, units: Sequence[str], channel_count: int) -> Any:
+    """Run a test's own call of `measure` or `scan`. It gets its driver's shape, in `Reading`s."""
+    if call.name == "measure":
+        result = call.run()
+        channel = result.channel if channel_count and isinstance(result, Reading) else None
+        return _in_the_shape_of(result, readings_in(result, units, channel))
+    every, keywords = range(1, channel_count + 1), dict(call.kwargs)
+    given, *rest = call.args or [keywords.pop("channels", None)]
+    if (wanted := parse_channels(every if given is None else given))[-1] not in every:
+        raise WireError(f"it has no channel {wanted[-1]}", f"Use 1 to {channel_count}")
+    result = call.function(list(wanted), *rest, **keywords)
+    found = readings_by_channel(result, units, wanted)
+    return {n: _in_the_shape_of(result[n], readings) for n, readings in found.items()}
 
 
 def readings_in(result: object, units: Sequence[str], channel: int | None = None) -> list[Reading]:
@@ -27,7 +43,7 @@ def readings_in(result: object, units: Sequence[str], channel: int | None = None
     if isinstance(result, Reading):
         given = [result]
     elif isinstance(result, Iterable) and not isinstance(result, str | bytes | Mapping):
-        given = list(result)
+        given = list(islice(result, len(units) + 1))  # It may be an endless generator.
         if not given or not all(isinstance(each, Reading) for each in given):
             raise WireError(f"it gave {quoted(given)}", "Return several values as Readings")
     else:
@@ -52,49 +68,23 @@ def readings_by_channel(
     return {channel: readings_in(result[channel], units, channel) for channel in channels}
 
 
-def as_returned(result: object, readings: list[Reading]) -> Any:
-    """Users get the shape that their driver gave, except that an overload is never a number."""
-    if isinstance(result, Iterable):
-        return tuple(readings)
-    return readings[0] if isinstance(result, Reading) or readings[0].overload else result
-
-
-def unless_false(verb: str, result: object) -> object:
-    """`return self.query("OUTP?") == "0"` is meant to report a failure, so it counts as one."""
+def identity_in(result: object) -> str:
+    """What `open` returned, as text. QCoDeS, for one, gives a dict."""
     if result is False:
-        raise WireError(f"{verb}() returned False", "Check the instrument")
-    return result
-
-
-def is_tool(member: object) -> bool:
-    """Whether a driver's attribute may lead to the instrument, being neither data nor a verb."""
-    return not isinstance(member, _DATA) and not inspect.isroutine(member)
-
-
-def holds_a_number(result: object) -> bool:
-    """Whether what some other verb returned could be used as a measurement."""
-    if isinstance(result, str | bytes):
-        with suppress(ValueError, IndexError):
-            text = result if isinstance(result, str) else result.decode("latin-1")
-            return Decimal(float(text.replace(",", " ").replace(";", " ").split()[0])).is_finite()
-        return False
-    if isinstance(result, bool | type) or inspect.isgenerator(result):
-        return False  # A generator's items are looked at as they come.
-    if isinstance(result, Reading | numbers.Number | Iterator):
-        return True
-    if hasattr(type(result), "__float__") or hasattr(type(result), "__array__"):
-        return True
-    return any(map(holds_a_number, _parts(result)))
-
-
-def _parts(result: object) -> Iterable[object]:
-    if dataclasses.is_dataclass(result):
-        return [getattr(result, each.name) for each in dataclasses.fields(result)]
-    if isinstance(result, SimpleNamespace):
-        return vars(result).values()
+        raise WireError("open() returned False", "Check the instrument")
     if isinstance(result, Mapping):
-        return result.values()
-    return result if isinstance(result, Collection) and not isinstance(result, Enum) else ()
+        return ", ".join(f"{key}: {each}" for key, each in result.items() if each is not None)
+    return "" if result is None or result is True else str(result)
+
+
+def require_stopped(result: object) -> None:
+    """`return self.query("OUTP?") == "0"` is meant to report a failure, so it counts as one."""
+    if result is not None and not result:
+        raise WireError(f"make_safe() returned {quoted(result)}", "Check the instrument")
+
+
+def _in_the_shape_of(result: object, readings: list[Reading]) -> Any:
+    return tuple(readings) if isinstance(result, Iterable) else readings[0]
 
 
 def _number(given: object) -> Decimal:
@@ -109,6 +99,11 @@ def _checked(reading: Reading, units: Sequence[str], channel: int | None) -> Rea
     if (unit := canonical_unit(str(reading.unit))) not in units:
         listed = ", ".join(map(symbol, units))
         raise WireError(f"it gave a value in {quoted(reading.unit)}", f"Give it in {listed}")
+    if reading.is_stale:
+        raise WireError(
+            "it gave a Reading that was made before this DUT's turn",
+            "Have its driver make a new one each time",
+        )
     if reading.channel not in (None, channel):
         where = f"as channel {channel}" if channel else "although it is no scanner"
         raise WireError(f"it gave channel {reading.channel} {where}", "Correct its driver")
@@ -121,4 +116,6 @@ def _checked(reading: Reading, units: Sequence[str], channel: int | None) -> Rea
     if abs(value) >= LOWEST_OVERLOAD_CODE or (scale and abs(value) > OVER_RANGE * abs(scale)):
         known = f" on a range of {format_quantity(scale, unit)}" if scale else ""
         raise WireError(f"it gave {value:.6g}, which it cannot have measured{known}", _RETURN)
+    if why := why_impossible(value, unit):
+        raise WireError(f"it {why}", "Check the sensor, and how its driver decodes the reply")
     return Reading(value, unit, channel, full_scale=scale)

@@ -2,53 +2,16 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping, Sequence
-from enum import Enum, EnumType
-from numbers import Number
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from pytest_unimeter._instruments.driver import Driver
-from pytest_unimeter._instruments.own.instrument import OwnInstrument
+from pytest_unimeter._instruments.driver import Driver, is_constant
 from pytest_unimeter._model.readings import Reading
-from pytest_unimeter._wire.link import Wiring
-
-Source = Callable[[int | None], Sequence[Reading]]
-"""Gives the simulated readings of one channel, or of the only input."""
-
-_CONSTANTS = (str, bytes, Number, tuple, list, dict, set, frozenset, range, Enum, EnumType)
 
 
-class _Value(float):
-    """Serves as a number and as a `Reading`, since the real driver may return either."""
-
-    reading: Reading
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.reading, name)
-
-
-class StandIn(OwnInstrument):
-    """An `OwnInstrument` that holds a stand-in, and never touches its port."""
-
-    def __init__(
-        self,
-        driver_class: type[Driver],
-        model: str,
-        wiring: Wiring,
-        given: Mapping[str, object],
-        source: Source,
-    ) -> None:
-        self._source = source
-        super().__init__(driver_class, model, wiring, given)
-
-    def _make_driver(self, driver_class: Any) -> Any:
-        return super()._make_driver(_stand_in_class(driver_class, self._source))
-
-    def _fence(self) -> None:
-        """There is no wire."""
-
-
-def _stand_in_class(driver: type[Driver], source: Source) -> type[Driver]:
+def stand_in_class(
+    driver: type[Driver], source: Callable[[int | None], Sequence[Reading]]
+) -> type[Driver]:
     """A class with the driver's public names, but none of its code and none of its bases."""
     members: dict[str, Any] = {
         name: _inert(inspect.getattr_static(driver, name))
@@ -81,7 +44,7 @@ def _inert(member: object) -> object:
         return _nothing
     if inspect.isfunction(member):
         return _with_the_signature_of(member)
-    if isinstance(member, _CONSTANTS):
+    if is_constant(member):
         return member
     return _nothing if callable(member) else property(_nothing, _nothing)
 
@@ -112,10 +75,4 @@ def _set_anything(self: Driver, name: str, value: object) -> None:
 
 
 def _result(readings: Sequence[Reading]) -> object:
-    if len(readings) > 1:
-        return readings
-    if (reading := readings[0]).value is None:
-        return reading
-    value = _Value(reading.value)
-    value.reading = reading
-    return value
+    return readings if len(readings) > 1 else readings[0]

@@ -1,0 +1,349 @@
+"""The connection to a user's driver: nothing that it raises or returns is taken on trust."""
+
+import inspect
+import threading
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from enum import Enum, auto
+from typing import Any
+
+from pytest_unimeter._instruments.connection import (
+    Call,
+    Connection,
+    Kind,
+    Meanwhile,
+    Settings,
+    Triggered,
+    at_points,
+)
+from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver, interface_of
+from pytest_unimeter._instruments.own import blame, results, shape
+from pytest_unimeter._instruments.own.bases import WIRE_ATTRIBUTE
+from pytest_unimeter._instruments.own.wire import EarlierErrorsError, Wire
+from pytest_unimeter._model.errors import InstrumentError, WireError, unknown
+from pytest_unimeter._model.limits import Limits
+from pytest_unimeter._model.readings import Point, Reading
+from pytest_unimeter._wire.link import Wiring
+
+_OTHER_STOP_SECONDS = 5
+"""On Ctrl-C two threads stop the outputs. One waits this long for the other."""
+
+
+class _Life(Enum):
+    """How far the driver can be used."""
+
+    UNMADE = auto()
+    """Its `__init__` waits for the first opening, so that collecting tests touches nothing."""
+    CLOSED = auto()
+    OPEN = auto()
+    FAILED = auto()
+    """It has failed in this turn. Reopening it now would switch its output off unseen."""
+    TO_REOPEN = auto()
+
+
+class OwnConnection(Connection):
+    """Owns a user's driver, whether that is open, and the fault after which it is opened again."""
+
+    is_built_in = False
+
+    def __init__(
+        self,
+        driver_class: type[Driver],
+        wiring: Wiring,
+        real_port: str | None,
+        given: Mapping[str, object],
+        admit_own_thread: Callable[[], None],
+        stand_in: type[Driver] | None = None,
+    ) -> None:
+        """`given` holds the attributes that the station file gives the driver.
+
+        `admit_own_thread` raises if a thread that the driver has started may not write just now.
+        """
+        super().__init__(
+            driver_class, interface_of(driver_class).links[wiring.protocol](wiring), real_port
+        )
+        self._is_on_our_wire = wiring.protocol != OWN_PROTOCOL and not stand_in
+        self._wire = Wire(self.link, admit_own_thread)
+        self.driver = object.__new__(stand_in or driver_class)
+        vars(self.driver).update({WIRE_ATTRIBUTE: self._wire}, protocol=wiring.protocol, **given)
+        self.identity = ""
+        self.has_output = hasattr(driver_class, "make_safe")
+        self.has_set_up = "set_up" in shape.own_members(driver_class)
+        self.reading_verbs = ("measure", "scan") if driver_class.channel_count else ("measure",)
+        self.start_lock = self._one_at_a_time = threading.RLock()
+        self._one_stop_at_a_time = threading.RLock()
+        self._life = _Life.UNMADE
+        self._is_in_a_turn = False
+        self._turns_fault: InstrumentError | None = None
+        self._as_found: dict[str, object] = {}
+        """What each property was before a `settings` marker changed it."""
+
+    def claim(self) -> None:
+        self._claim_if_exclusive()
+        if self._is_on_our_wire:
+            with self.link.operation():
+                self.link.port.discard()
+
+    def open(self) -> None:
+        with self._one_at_a_time:
+            if self._life is _Life.TO_REOPEN:
+                self._reopen()
+            elif not self._is_open:
+                self._open()
+
+    def begin_turn(self, *, is_new_load: bool) -> None:
+        self._pass_turn(is_in_a_turn=True)
+        if not is_new_load and getattr(self.driver_class, "has_output", None) is False:
+            return  # It may hold the clamp.
+        with self._one_at_a_time:
+            if self._life is _Life.OPEN:
+                try:
+                    self._resynchronise()
+                    self._reset()
+                except InstrumentError:  # A connection that broke while idle need not cost a DUT.
+                    self._life = _Life.TO_REOPEN
+            self.open()
+
+    def end_turn(self) -> None:
+        self._pass_turn(is_in_a_turn=False)
+
+    def make_safe(self) -> None:
+        """It takes no lock while the driver is open, since another verb may be hanging."""
+        if self._is_open:
+            self._stop()
+        elif not self.is_stop_confirmed:
+            try:
+                self.open()
+            except InstrumentError as error:
+                raise self._after_a_stop(error) from None
+
+    def close(self) -> None:
+        if not self._is_open:
+            return
+        try:
+            self._stop()
+        finally:
+            self._life = _Life.CLOSED
+            with self._guarded("close"):
+                self.driver.close()
+
+    def distrust(self) -> None:
+        self.link.distrust()
+        if self._life is _Life.OPEN:
+            self._life = _Life.FAILED if self._is_in_a_turn else _Life.TO_REOPEN
+
+    def call(self, call: Call) -> Any:
+        if call.kind is Kind.END:  # A clean-up is never refused.
+            with self._one_at_a_time, self._guarded(call.name):
+                return call.run()
+        if call.kind is Kind.SET:
+            self._require_attribute(call.name)
+        with self._running(call.name):
+            if call.kind is Kind.CALL and call.name in self.reading_verbs:
+                return results.of_reading_verb(call, self.units, self.driver.channel_count)
+            if inspect.iscoroutine(result := call.run()):
+                result.close()
+                raise WireError(f"{call.name}() is async, so it has not run", "Make it plain")
+            return result
+
+    def attribute(self, name: str) -> Any:
+        if self._life is _Life.UNMADE and not hasattr(self.driver, name):
+            self.open()  # Its `__init__` or `open` may make the attribute.
+        return getattr(self.driver, name)
+
+    def trigger(
+        self, limits: Mapping[Point, Limits], compare: bool, meanwhile: Meanwhile | None
+    ) -> Triggered:
+        with self._running(self.reading_verbs[-1]):
+            channels = sorted({point.channel or 1 for point in limits})
+            taken = at_points(self._read(channels), limits)
+        if meanwhile:
+            meanwhile(taken, False)
+        return taken, False
+
+    def read_all(self, channels: Sequence[int]) -> Sequence[Reading]:
+        with self._running(self.reading_verbs[-1]):
+            return self._read(channels)
+
+    def notes(self) -> Mapping[str, str]:
+        queue = self._wire.error_queue if self._is_on_our_wire else None
+        return {"error queue": queue} if queue else {}
+
+    def may_start(self, verb: str) -> bool:
+        """Which of its verbs starts the output is not known. Even `measure` may."""
+        return self.has_output
+
+    def serves_all_nests(self, verb: str) -> bool:
+        return verb in getattr(self.driver_class, "for_all_nests", ())
+
+    def setting_names(self) -> Iterable[str]:
+        return shape.settable_properties(self.driver_class)
+
+    def parse(self, name: str, given: object) -> Settings:
+        if name not in self.setting_names():
+            kind = f"setting (a property with a setter) of {self.driver_class.__name__}"
+            raise unknown(kind, name, self.setting_names())
+        return {name: given}
+
+    def use(self, marked: Settings) -> None:
+        for name in [name for name in reversed(self._as_found) if name not in marked]:
+            with self._running(name):
+                self._restore(name)
+        for name, value in marked.items():
+            with self._running(name):
+                if name not in self._as_found:
+                    self._as_found[name] = getattr(self.driver, name)
+                setattr(self.driver, name, value)
+
+    def dump(self) -> Mapping[str, object]:
+        with self._running("dump"):
+            return {name: getattr(self.driver, name) for name in self.setting_names()}
+
+    @property
+    def _is_open(self) -> bool:
+        return self._life not in (_Life.UNMADE, _Life.CLOSED)
+
+    def _pass_turn(self, *, is_in_a_turn: bool) -> None:
+        self._wait_for_replies(is_in_a_turn=is_in_a_turn)
+        self.link.distrust()
+        self._wire.begin_turn()
+        self._is_in_a_turn, self._turns_fault = is_in_a_turn, None
+        if self._life is _Life.FAILED:
+            self._life = _Life.TO_REOPEN
+
+    def _resynchronise(self) -> None:
+        """Drop any reply that is still on its way, such as one to a query that was only sent."""
+        if self._is_on_our_wire:
+            self._wire.resynchronise()
+
+    def _open(self) -> None:
+        driver, self._turns_fault = self.driver, None
+        self._claim_if_exclusive()
+        if self._life is _Life.UNMADE:
+            with self._guarded("__init__"):
+                driver.__init__()
+            self._life = _Life.CLOSED
+        with self._guarded("open", is_step=False):
+            self._resynchronise()
+            try:
+                with self._step("open"):
+                    identity = results.identity_in(driver.open())
+            except BaseException:
+                self._abandon_opening()
+                raise
+        self._life = _Life.OPEN
+        self.identity = (identity or self._wire.identity).strip()
+        self._reset()
+
+    def _abandon_opening(self) -> None:
+        """It may have come far enough to reach its output, or to hold a port that it will need."""
+        for name in ("make_safe", "close"):
+            with suppress(Exception), self._step(name):
+                getattr(self.driver, name)()
+
+    def _reopen(self) -> None:
+        with suppress(InstrumentError):  # What was lost may well fail to close.
+            self.close()
+        self.link.port.close()  # A socket can be dead without saying so.
+        self.link.try_again()
+        self._open()
+
+    def _reset(self) -> None:
+        """The known state: nothing is set up under power, and setting up leaves no power on."""
+        self._stop()
+        if not self.has_set_up and not self._as_found:
+            return
+        try:
+            for name in [*reversed(self._as_found)]:
+                with self._guarded(name):
+                    self._restore(name)
+            if self.has_set_up:
+                with self._guarded("set_up"):
+                    self.driver.set_up()
+        finally:
+            self._stop()
+
+    def _restore(self, name: str) -> None:
+        setattr(self.driver, name, self._as_found[name])
+        del self._as_found[name]
+
+    def _stop(self) -> None:
+        if not self.has_output:
+            return
+        has_waited = self._one_stop_at_a_time.acquire(timeout=_OTHER_STOP_SECONDS)
+        self.link.try_again()
+        self.is_stop_confirmed = False
+        try:
+            with self._guarded("make_safe", is_step=False):
+                try:
+                    with self._step("make_safe"):
+                        results.require_stopped(self.driver.make_safe())
+                except EarlierErrorsError:  # These are the DUT's fault, but the output is off.
+                    self.is_stop_confirmed = True
+                    raise
+                self.is_stop_confirmed = True
+        except InstrumentError as error:
+            raise self._after_a_stop(error) from None
+        finally:
+            if has_waited:
+                self._one_stop_at_a_time.release()
+
+    def _after_a_stop(self, error: InstrumentError) -> InstrumentError:
+        return error if self.is_stop_confirmed else blame.unconfirmed_stop(error)
+
+    def _read(self, channels: Sequence[int]) -> list[Reading]:
+        if not self.driver.channel_count:
+            return results.readings_in(self.driver.measure(), self.units)
+        found = results.readings_by_channel(self.driver.scan(list(channels)), self.units, channels)
+        return [reading for readings in found.values() for reading in readings]
+
+    def _require_attribute(self, name: str) -> None:
+        """Otherwise `hipot.votlage = 500` would quietly test the part at another voltage."""
+        if self._life is _Life.UNMADE:
+            self.open()
+        takes_any = any("__setattr__" in vars(base) for base in type(self.driver).__mro__[:-1])
+        if name not in (known := dir(self.driver)) and not takes_any:
+            public = (each for each in known if not each.startswith("_"))
+            raise unknown(f"attribute of {self.link.wiring.name}", name, public)
+
+    @contextmanager
+    def _running(self, name: str) -> Iterator[None]:
+        """Run one verb on the open driver. After a fault, it may still let go, but not measure."""
+        with self._one_at_a_time:
+            if (fault := self._turns_fault) and (name in self.reading_verbs or not self._is_open):
+                raise fault.with_traceback(None)
+            self.open()
+            with self._guarded(name):
+                yield
+
+    def _step(self, name: str) -> AbstractContextManager[None]:
+        return self._wire.step(name, is_reading=name in self.reading_verbs)
+
+    @contextmanager
+    def _guarded(self, name: str, *, is_step: bool = True) -> Iterator[None]:
+        """Whatever the driver raises, but for Ctrl-C, becomes the instrument's fault."""
+        faults = self.link.faults
+        try:
+            with self._step(name) if is_step else nullcontext():
+                yield
+        except KeyboardInterrupt:
+            self.distrust()
+            raise
+        except BaseException as raised:
+            error = self._explain(name, raised)
+            self.distrust()
+            if self._is_in_a_turn and name != "close":
+                self._turns_fault = self._turns_fault or error
+            raise error from (None if isinstance(raised, InstrumentError | WireError) else raised)
+        if self.link.faults != faults:  # A thread of its own has met a fault of the wire.
+            self.distrust()
+
+    def _explain(self, name: str, raised: BaseException) -> InstrumentError:
+        if isinstance(raised, InstrumentError) and raised.instrument == self.link.wiring.name:
+            return raised
+        exchanges = self.link.port.recent_exchanges()
+        if isinstance(raised, WireError):
+            return self.error(raised.cause, raised.remedy, exchanges)
+        trace = "".join([*traceback.format_exception(raised), exchanges])
+        return self.error(*blame.cause_and_remedy(name, raised), trace)

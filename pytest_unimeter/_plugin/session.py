@@ -118,7 +118,7 @@ class StationSession(View):
         station, options = self._run.station, self._run.options
         instruments = (f"{name} ({each.model})" for name, each in station.instruments.items())
         mode = "production" if options.production else "bench"
-        simulated = ", SIMULATED" if options.simulated else ""
+        simulated = ", SIMULATED" if self._run.bench.is_simulated else ""
         return f"station: {station.name}, {mode}{simulated}: {', '.join(instruments)}"
 
     def pytest_ignore_collect(self, collection_path: Path) -> bool | None:

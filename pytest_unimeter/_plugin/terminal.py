@@ -43,7 +43,7 @@ class Terminal(View):
         self._bins: Counter[tuple[int, str]] = Counter()
         self._hides_tests = options.production and config.get_verbosity() <= 0
         self._references = 0
-        self._has_aborted_dut = False
+        self._has_aborted_dut = self._has_simulated_dut = False
         self._has_prompted = False
         self._shown_due: list[str] = []
         if isinstance(sys.stdout, io.TextIOWrapper):
@@ -94,6 +94,7 @@ class Terminal(View):
 
     def _show(self, record: Record) -> None:
         self._has_aborted_dut |= record.verdict is Verdict.ABORTED
+        self._has_simulated_dut |= record.dut.simulated
         if record.mode is Mode.REFERENCE:
             self._references += 1
         else:
@@ -125,7 +126,7 @@ class Terminal(View):
         judged = verdicts[Verdict.PASS] + verdicts[Verdict.FAIL]
         if judged and self._options.production:
             text += f"; yield {verdicts[Verdict.PASS] / judged:.1%}"
-        self.line(text + (" (SIMULATED)" if self._options.simulated else ""), bold=True)
+        self.line(text + (" (SIMULATED)" if self._has_simulated_dut else ""), bold=True)
         if self._bins:
             bins = (f"{_bin(*key)}: {count}" for key, count in sorted(self._bins.items()))
             self.line(", ".join(bins))

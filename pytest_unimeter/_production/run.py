@@ -94,23 +94,10 @@ class Run:
         return time.monotonic() > self._patient_until
 
     def carry_out(self, suite: Suite, runner: Runner, recorder: Recorder, intake: Intake) -> None:
-        context = RunContext(
-            station=self.station,
-            options=self.options,
-            bench=self.bench,
-            suite=suite,
-            runner=runner,
-            gates=Gates(self.station, recorder.archive, self.options.simulated),
-            recorder=recorder,
-            interrupts=self.interrupts,
-            precedents=Precedents(),
-            views=self.views,
-            end_run=self.end,
-        )
         with self.interrupts.installed():
             try:
                 self._start_up(recorder.archive)
-                self._test_all(context, intake)
+                self._test_all(self._context(suite, runner, recorder), intake)
             except KeyboardInterrupt:
                 self.interrupts.abort("KeyboardInterrupt")
             except ArchiveError as error:
@@ -124,6 +111,22 @@ class Run:
             self.report_problem(Message("run_stopped", detail=cut.reason), Verdict.ABORTED)
         elif not self._verdicts:
             raise ConfigError("the input ended without a serial, so nothing was tested. Give one.")
+
+    def _context(self, suite: Suite, runner: Runner, recorder: Recorder) -> RunContext:
+        """Only after start-up, which may have found an instrument to be a simulator."""
+        return RunContext(
+            station=self.station,
+            options=self.options,
+            bench=self.bench,
+            suite=suite,
+            runner=runner,
+            gates=Gates(self.station, recorder.archive, self.bench.is_simulated),
+            recorder=recorder,
+            interrupts=self.interrupts,
+            precedents=Precedents(),
+            views=self.views,
+            end_run=self.end,
+        )
 
     def _start_up(self, archive: Archive) -> None:
         for dut in (record.dut for record in archive.recover()):

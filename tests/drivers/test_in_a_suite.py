@@ -1,6 +1,13 @@
 """A user's driver under pytest: verdicts, gates, and the end of a run."""
 
+from contextlib import ExitStack
+
+import pytest
+
+from pytest_unimeter._simulators.serving import TcpServer
+from pytest_unimeter._wire.claims import mark_as_simulator
 from tests.in_process import SuiteInProcess
+from tests.rigs import stage_for
 from tests.suites import duts
 
 STATION = 'instruments: {hipot: {driver: "drivers:Hipot", asset: H-2%s}}'
@@ -91,3 +98,20 @@ def test_a_driver_apart_from_the_tests_is_in_the_digest(tmp_path):
         suite.run(*duts("A"))
     first, second = suite.records()
     assert (first.verdict, second.verdict, first.digest == second.digest) == ("PASS", "PASS", False)
+
+
+@pytest.mark.parametrize("protocol", ["scpi", "modbus"])
+def test_a_run_against_unimeter_simulate_is_simulated(tmp_path, protocol):
+    """Over SCPI it says so in its identity, and over Modbus by a mark on its port."""
+    stage = stage_for("AT515", protocol, "1")
+    stage.device.mark_identity()
+    with TcpServer(stage) as server, ExitStack() as stack:
+        if protocol == "modbus":
+            stack.callback(mark_as_simulator(server.port).release)
+        meter = f"{{model: AT515, protocol: {protocol}, port: '{server.port}'}}"
+        tests = "@pytest.mark.limits(low=0.5, high=2)\ndef test_a(meter): pass"
+        suite = SuiteInProcess(tmp_path, tests, f"instruments: {{meter: {meter}}}")
+        outcome = suite.run(*duts("A"))
+    (record,) = suite.records()
+    assert (record.verdict, record.dut.simulated, record.shippable) == ("PASS", True, False)
+    assert "(SIMULATED)" in outcome.text

@@ -13,7 +13,7 @@ from pytest_unimeter._families.sorting_meter import SortingMeter
 from pytest_unimeter._families.two_protocols import language_row, page_row, upload_row
 from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole
-from pytest_unimeter._instruments.roles import Capability, Keeping
+from pytest_unimeter._instruments.roles import Capability, SettingRules
 from pytest_unimeter._instruments.settings import Row, Target, Values, registers
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM, PERCENT
@@ -204,8 +204,8 @@ class AT515(Applent, SortingMeter, interface=_INTERFACE):
             raise WireError(f"its verdict is {high:04X}{low:04X}, which the manual does not list")
         return low > 0
 
-    def _keeping(self) -> Keeping:
-        return super()._keeping()._replace(check=self._check, changing=self._changing)
+    def _setting_rules(self) -> SettingRules:
+        return super()._setting_rules()._replace(check=self._check, changing=self._changing)
 
     def _setting_block(self) -> two_protocols.Registers:
         return range(0x3000, 0x3003)

@@ -11,8 +11,8 @@ from pytest_unimeter._families.at670x_readings import AlarmLoan
 from pytest_unimeter._families.at670x_settings import Span, SupplySettings
 from pytest_unimeter._families.two_protocols import COMPARATOR_HINT, scpi_or_modbus
 from pytest_unimeter._instruments.driver import Interface
-from pytest_unimeter._instruments.roles import Capability, Comparing, Keeping, Measuring, Roles
-from pytest_unimeter._instruments.settings import Scope, Values
+from pytest_unimeter._instruments.roles import Capability, Comparing, Measuring, Roles, SettingRules
+from pytest_unimeter._instruments.settings import Lifetime, Values
 from pytest_unimeter._instruments.setup import NotTakenError, Setup
 from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError, quoted, unknown
 from pytest_unimeter._model.limits import Limits
@@ -160,7 +160,7 @@ class AT670x(SupplySettings, interface=_INTERFACE):
         capability = Capability(self.units)
         return Roles(
             Measuring(self._trigger, lambda values: capability, ("measure", "measure_both")),
-            Keeping(self._is_unchanged, self._check, self._changing),
+            SettingRules(self._is_unchanged, self._check, self._changing),
             Comparing(self._load_limits),
             starting_verbs=("start",),
         )
@@ -247,7 +247,9 @@ class AT670x(SupplySettings, interface=_INTERFACE):
         if changed.keys() & {AT670x.alarm, AT670x.current_limits}:
             self._loan.give_back()
         yield
-        if self._asked_for != "stopped" and any(row.scope is Scope.STATION for row in changed):
+        if self._asked_for != "stopped" and any(
+            row.lifetime is Lifetime.STATION for row in changed
+        ):
             self._changed_at = self._link.port.clock.now()
 
     def _load_limits(self, limits: Mapping[Point, Limits], compare: bool) -> bool:

@@ -11,8 +11,8 @@ from pytest_unimeter._families.two_protocols import language_row, page_row, uplo
 from pytest_unimeter._instruments.kinds import Choice, Described, Real, Switch, Whole
 from pytest_unimeter._instruments.settings import (
     HostSetting,
+    Lifetime,
     Row,
-    Scope,
     Setting,
     Target,
     Way,
@@ -268,7 +268,7 @@ class SupplySettings(Applent):
                 lambda reply: datetime.strptime(reply, "%Y-%m-%d %H:%M:%S"),
             )
         },
-        Scope.PASSING,
+        Lifetime.PASSING,
     )
     page: Row[Page] = page_row(
         {
@@ -285,8 +285,10 @@ class SupplySettings(Applent):
         "Who may start and stop the motor",
         scpi="FUNC:TRIG",
         register=0x2018,
-        scope=Scope.MEASURING,
+        lifetime=Lifetime.MEASURING,
     )
     # The header is spelt in full, as SYST:RE? is the factory reset.
     upload: Row[Upload] = upload_row("SYST:RESULT", {"fetch": "FETCH", "auto": "AUTO"})
-    handshake = Row(_SWITCH, "Whether commands are echoed", scpi="SYST:SHAK", scope=Scope.MEASURING)
+    handshake = Row(
+        _SWITCH, "Whether commands are echoed", scpi="SYST:SHAK", lifetime=Lifetime.MEASURING
+    )

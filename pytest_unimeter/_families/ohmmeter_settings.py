@@ -8,8 +8,8 @@ from typing import Literal, TypeAlias, TypeVar
 
 from pytest_unimeter._instruments.kinds import Choice, Described, Real, Whole
 from pytest_unimeter._instruments.settings import (
+    Lifetime,
     Row,
-    Scope,
     Setting,
     Target,
     Way,
@@ -44,24 +44,24 @@ def beeper_row(passed: str, failed: str, register: int | None, width: int) -> Ro
 
 def trigger_row(mnemonics: Mapping[T, str], register: int, width: int) -> Row[T]:
     kind, meaning = Choice(mnemonics, width), "What starts a reading"
-    return Row(kind, meaning, scpi="TRIG:SOUR", register=register, scope=Scope.MEASURING)
+    return Row(kind, meaning, scpi="TRIG:SOUR", register=register, lifetime=Lifetime.MEASURING)
 
 
 def mode_row(by_code: Sequence[ComparatorMode], register: int, width: int) -> Row[ComparatorMode]:
     kind = Choice({mode: mode for mode in by_code}, width)
     meaning = "Whether limits are direct, or deviations from the nominal in Ω or %"
-    return Row(kind, meaning, scpi="COMP:MODE", register=register, scope=Scope.MEASURING)
+    return Row(kind, meaning, scpi="COMP:MODE", register=register, lifetime=Lifetime.MEASURING)
 
 
 def nominal_row(register: int) -> Row[float]:
     meaning = "The comparator's nominal, which also picks the nominal range"
-    return Row(LIMIT, meaning, scpi="COMP:NOM", register=register, scope=Scope.MEASURING)
+    return Row(LIMIT, meaning, scpi="COMP:NOM", register=register, lifetime=Lifetime.MEASURING)
 
 
 def bin_count_row(kind: Whole, encode: Callable[[int], str], register: int | Way[int]) -> Row[int]:
     meaning = "How many bins are live; 0 switches the comparator off"
     scpi = command("COMP:STAT", encode, parse_bin_count)
-    return Row(kind, meaning, scpi=scpi, register=register, scope=Scope.MEASURING)
+    return Row(kind, meaning, scpi=scpi, register=register, lifetime=Lifetime.MEASURING)
 
 
 def parse_bin_count(reply: str) -> int:
@@ -176,7 +176,7 @@ class BinLimits(Setting[Spans]):
             "modbus": registers(register, 4 * count, spans_to_words, words_to_spans),
         }
         meaning = "The (low, high) of each bin, from bin 1"
-        super().__init__(kind, meaning, ways, Scope.MEASURING, admit)
+        super().__init__(kind, meaning, ways, Lifetime.MEASURING, admit)
         self.count, self._sparing = count, sparing
 
     def _parse(self, given: object) -> Spans:

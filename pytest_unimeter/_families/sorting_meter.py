@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from pytest_unimeter._families import ohmmeter, ohmmeter_settings
 from pytest_unimeter._families.ohmmeter_settings import BinLimits, RangeSetting
 from pytest_unimeter._families.two_protocols import COMPARATOR_HINT, ScpiOrModbus
-from pytest_unimeter._instruments.roles import Capability, Comparing, Keeping, Measuring, Roles
+from pytest_unimeter._instruments.roles import Capability, Comparing, Measuring, Roles, SettingRules
 from pytest_unimeter._instruments.settings import Row, Setting, Values
 from pytest_unimeter._instruments.setup import NotTakenError
 from pytest_unimeter._model.errors import InstrumentError, WireError, quoted
@@ -76,10 +76,10 @@ class SortingMeter(ScpiOrModbus):
         verbs = ("measure", "scan", "fetch", "measure_raw", "next_upload")
         measuring = Measuring(self._trigger, self._capability, verbs)
         comparing = Comparing(self._load_limits, self._with_checked_verdicts)
-        return Roles(measuring, self._keeping(), comparing)
+        return Roles(measuring, self._setting_rules(), comparing)
 
-    def _keeping(self) -> Keeping:
-        return Keeping(self._is_unchanged, can_wait=self._can_wait)
+    def _setting_rules(self) -> SettingRules:
+        return SettingRules(self._is_unchanged, can_wait=self._can_wait)
 
     def _can_wait(self) -> list[Setting[Any]]:
         """The comparator's settings cannot change a reading, unless they pick the range.

@@ -7,7 +7,7 @@ from typing import Literal, TypeVar
 
 from pytest_unimeter._instruments.built_in import BuiltInDriver
 from pytest_unimeter._instruments.kinds import Choice, Real
-from pytest_unimeter._instruments.settings import HostSetting, Row, Scope
+from pytest_unimeter._instruments.settings import HostSetting, Lifetime, Row
 from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._wire.link import Link, Wiring
 from pytest_unimeter._wire.modbus import ModbusLink
@@ -31,12 +31,14 @@ def language_row(register: int | None = None, width: int = 1) -> Row[Language]:
 
 
 def page_row(mnemonics: Mapping[T, str]) -> Row[T]:
-    return Row(Choice(mnemonics), "The page on the display", scpi="DISP:PAGE", scope=Scope.PASSING)
+    return Row(
+        Choice(mnemonics), "The page on the display", scpi="DISP:PAGE", lifetime=Lifetime.PASSING
+    )
 
 
 def upload_row(header: str, mnemonics: Mapping[T, str]) -> Row[T]:
     meaning = "Whether results are sent unasked"
-    return Row(Choice(mnemonics), meaning, scpi=header, scope=Scope.MEASURING)
+    return Row(Choice(mnemonics), meaning, scpi=header, lifetime=Lifetime.MEASURING)
 
 
 def scpi_or_modbus(dialect: Dialect, harmless: int) -> dict[str, Callable[[Wiring], Link]]:

@@ -13,7 +13,7 @@ from pytest_unimeter._families.two_protocols import language_row, page_row, uplo
 from pytest_unimeter._instruments.built_in import wrong_model
 from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.kinds import Choice, Real, Switch, Whole, words_to_integer
-from pytest_unimeter._instruments.roles import Capability, Keeping
+from pytest_unimeter._instruments.roles import Capability, SettingRules
 from pytest_unimeter._instruments.settings import Row, Target, Values, registers
 from pytest_unimeter._model.errors import ConfigError, WireError
 from pytest_unimeter._model.quantities import CELSIUS, OHM
@@ -189,8 +189,8 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
         if named and not self._may_be_called(named[0].upper()):
             raise wrong_model(f"a {named[0]}", f"a {self.model}")
 
-    def _keeping(self) -> Keeping:
-        return super()._keeping()._replace(dormant=self._unused_ranges)
+    def _setting_rules(self) -> SettingRules:
+        return super()._setting_rules()._replace(dormant=self._unused_ranges)
 
     def _setting_block(self) -> two_protocols.Registers:
         """The block ends with the trigger delay. It has the range's number only if that is held."""

@@ -14,7 +14,7 @@ from pytest_unimeter._families.ut3515_scans import ModbusScans, scan_over_scpi
 from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.kinds import Choice, Real
 from pytest_unimeter._instruments.roles import Roles, Scanning
-from pytest_unimeter._instruments.settings import HostSetting, Row, Scope, Setting, Values
+from pytest_unimeter._instruments.settings import HostSetting, Lifetime, Row, Setting, Values
 from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.channels import format_channels, spans
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
@@ -36,7 +36,7 @@ class UT3515(UT3510, interface=Interface({"modbus": LINKS["modbus"], "scpi": LIN
         Choice[Literal["scan", "single"]]({"scan": "SCAN", "single": "SINGLE"}),
         "Whether a trigger measures every enabled channel or one",
         scpi="SYST:MODE",
-        scope=Scope.MEASURING,
+        lifetime=Lifetime.MEASURING,
     )
     enabled_channels = ut3515_channels.ENABLED
     channel_limits = ut3515_channels.LIMITS

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pytest_unimeter._families import ohmmeter_settings
 from pytest_unimeter._families.ohmmeter_settings import Span, parse_span, same_span
 from pytest_unimeter._instruments.kinds import Described
-from pytest_unimeter._instruments.settings import Scope, Setting, Target, Way
+from pytest_unimeter._instruments.settings import Lifetime, Setting, Target, Way
 from pytest_unimeter._model.channels import parse_channels, spans
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._wire.modbus import ModbusLink
@@ -113,13 +113,13 @@ ENABLED = Setting(
         "scpi": Way(_query_switches, _send_switches),
         "modbus": Way(_read_switches, _write_switches),
     },
-    Scope.MEASURING,
+    Lifetime.MEASURING,
     admit=checked_channels,
 )
 LIMITS: Setting[Mapping[int, Span]] = Setting(
     Described("a (low, high) pair for each channel number", _parse_limits, _same_limits),
     "The comparator's limits for each channel",
     {"modbus": Way(_read_limits, _write_limits)},
-    Scope.MEASURING,
+    Lifetime.MEASURING,
     admit=_admit_limits,
 )

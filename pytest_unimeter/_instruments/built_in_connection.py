@@ -16,7 +16,7 @@ from pytest_unimeter._instruments.connection import (
     at_points,
 )
 from pytest_unimeter._instruments.roles import Capability
-from pytest_unimeter._instruments.settings import Scope
+from pytest_unimeter._instruments.settings import Lifetime
 from pytest_unimeter._instruments.setup import RestoredError, Setup
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.limits import Limits
@@ -127,8 +127,12 @@ class BuiltInConnection(Connection):
 
     def parse(self, name: str, given: object) -> Settings:
         setting, value = self._setup.parse(name, given)
-        if setting.scope is not Scope.STATION:
-            why = "measuring sets it" if setting.scope is Scope.MEASURING else "it does not last"
+        if setting.lifetime is not Lifetime.STATION:
+            why = (
+                "measuring sets it"
+                if setting.lifetime is Lifetime.MEASURING
+                else "it does not last"
+            )
             raise ConfigError(f"{name} cannot be a setting, since {why}. Remove it.")
         return {setting: value}
 
@@ -141,7 +145,7 @@ class BuiltInConnection(Connection):
         return dumped
 
     def check(self, values: Settings) -> None:
-        self._roles.keeping.check(values)
+        self._roles.rules.check(values)
 
     def adopt(self, values: Settings) -> None:
         self._setup.adopt(values)

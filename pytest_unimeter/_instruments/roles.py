@@ -44,7 +44,7 @@ class Comparing(NamedTuple):
     Raises `RestoredError` if they show that a setting was changed by hand."""
 
 
-class Keeping(NamedTuple):
+class SettingRules(NamedTuple):
     """A family's own rules for keeping its settings."""
 
     is_unchanged: Callable[[], bool]
@@ -74,7 +74,7 @@ class Roles(NamedTuple):
     """All that a driver hands to its `Instrument`."""
 
     measuring: Measuring
-    keeping: Keeping
+    rules: SettingRules
     comparing: Comparing = Comparing()
     scanning: Scanning = Scanning()
     starting_verbs: tuple[str, ...] = ()

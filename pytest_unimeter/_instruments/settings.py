@@ -16,7 +16,7 @@ L = TypeVar("L", bound=Link)
 Values = Mapping["Setting[Any]", Any]
 
 
-class Scope(Enum):
+class Lifetime(Enum):
     """Who may set a setting, and how long it lasts."""
 
     STATION = auto()
@@ -62,11 +62,11 @@ class Setting(Generic[T]):
         kind: Kind[T],
         meaning: str,
         ways: Mapping[str, Way[T]],
-        scope: Scope = Scope.STATION,
+        lifetime: Lifetime = Lifetime.STATION,
         admit: Callable[[Target, T], T] = lambda target, value: value,
     ) -> None:
         self.__doc__ = self.meaning = meaning
-        self.kind, self.ways, self.scope, self._admit = kind, ways, scope, admit
+        self.kind, self.ways, self.lifetime, self._admit = kind, ways, lifetime, admit
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -109,7 +109,7 @@ class Row(Setting[T]):
         *,
         scpi: str | Way[T] | None = None,
         register: int | Way[T] | None = None,
-        scope: Scope = Scope.STATION,
+        lifetime: Lifetime = Lifetime.STATION,
         admit: Callable[[Target, T], T] = lambda target, value: value,
     ) -> None:
         if isinstance(scpi, str):
@@ -117,7 +117,7 @@ class Row(Setting[T]):
         if isinstance(register, int):
             register = registers(register, kind.width, kind.to_words, kind.from_words)
         ways = {name: way for name, way in (("scpi", scpi), ("modbus", register)) if way}
-        super().__init__(kind, meaning, ways, scope, admit)
+        super().__init__(kind, meaning, ways, lifetime, admit)
 
 
 class HostSetting(Setting[T]):

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from pytest_unimeter._instruments.driver import Driver, interface_of
 from pytest_unimeter._instruments.roles import Roles
-from pytest_unimeter._instruments.settings import Scope, Setting, Values, table_of
+from pytest_unimeter._instruments.settings import Lifetime, Setting, Values, table_of
 from pytest_unimeter._model.errors import (
     ConfigError,
     InstrumentError,
@@ -146,7 +146,7 @@ class Setup:
 
     def require_unchanged(self) -> None:
         """Read back all that may have been postponed, since a trigger's result is in doubt."""
-        if self._restore_if_changed(self.roles.keeping.can_wait()):
+        if self._restore_if_changed(self.roles.rules.can_wait()):
             raise RestoredError
 
     def forget(self) -> None:
@@ -168,11 +168,13 @@ class Setup:
     def choose(self, settings: Mapping[str, object]) -> None:
         """Set what a user gives by name. It is sent even if the instrument should hold it."""
         values = dict(self.parse(name, given) for name, given in settings.items())
-        self.roles.keeping.check(values)
-        lasting = {row: value for row, value in values.items() if row.scope is not Scope.PASSING}
+        self.roles.rules.check(values)
+        lasting = {
+            row: value for row, value in values.items() if row.lifetime is not Lifetime.PASSING
+        }
         with self.link.port.lock if all(row.is_on_host for row in values) else self.ready():
             for setting, value in lasting.items():
-                if self.chosen is not None and setting.scope is Scope.STATION:
+                if self.chosen is not None and setting.lifetime is Lifetime.STATION:
                     self._note_as_found(setting)
                     self.chosen[setting] = value
                 self.held.pop(setting, None)
@@ -182,17 +184,15 @@ class Setup:
 
     def hold(self, values: Values) -> None:
         """Write the values that the instrument does not hold yet, in the table's order."""
-        held, keeping = self.held, self.roles.keeping
+        held, rules = self.held, self.roles.rules
         changed = {row: new for row, new in values.items() if row not in held or held[row] != new}
         if not changed:
             return
-        keeping.check(changed)
-        dormant = keeping.dormant({**self.wanted, **values})
-        woken = {
-            row: self.wanted[row] for row in keeping.dormant(self.wanted) if row not in dormant
-        }
+        rules.check(changed)
+        dormant = rules.dormant({**self.wanted, **values})
+        woken = {row: self.wanted[row] for row in rules.dormant(self.wanted) if row not in dormant}
         values, changed = {**woken, **values}, {**woken, **changed}
-        with keeping.changing(changed):
+        with rules.changing(changed):
             for setting in self.table.values():
                 if setting in changed or (setting in values and setting not in held):
                     self._hold_one(setting, values[setting], is_dormant=setting in dormant)
@@ -208,13 +208,15 @@ class Setup:
 
     def holds_all(self) -> bool:
         """Read back everything that the instrument should hold, but for what is postponed."""
-        spared = {*self._postponed, *self.roles.keeping.dormant(self.wanted)}
+        spared = {*self._postponed, *self.roles.rules.dormant(self.wanted)}
         return self._holds(row for row in self.held if row not in spared)
 
     def adopt(self, values: Values) -> None:
         """Make these settings the station's own, to which each DUT returns."""
         self.wanted.update(values)
-        self._stations_own |= {row: v for row, v in values.items() if row.scope is Scope.STATION}
+        self._stations_own |= {
+            row: v for row, v in values.items() if row.lifetime is Lifetime.STATION
+        }
 
     def in_force(self, marked: Values) -> Values:
         """The settings for a test whose marker gives `marked`."""
@@ -247,7 +249,7 @@ class Setup:
         if not self._postponed:
             self._postponed_since = now
         is_overdue = now - self._postponed_since > _LONGEST_POSTPONED_SECONDS
-        can_wait = () if is_overdue else self.roles.keeping.can_wait()
+        can_wait = () if is_overdue else self.roles.rules.can_wait()
         self._postponed = [row for row in can_wait if row in self.held]
 
     def _restore_if_changed(self, settings: Collection[Setting[Any]]) -> bool:
@@ -261,7 +263,7 @@ class Setup:
 
     def _is_unchanged(self) -> bool:
         try:
-            return self.roles.keeping.is_unchanged()
+            return self.roles.rules.is_unchanged()
         except SilenceError:
             raise
         except WireError:  # A socket that was dropped while idle, say, need not cost a DUT.

@@ -9,7 +9,7 @@ from pytest_unimeter._families.metrahit.blocks import INTERVALS
 from pytest_unimeter._families.metrahit.frames import PARAMETERS, Command
 from pytest_unimeter._families.metrahit.links import CommandLink
 from pytest_unimeter._instruments.kinds import Described, Kind, Real, Switch
-from pytest_unimeter._instruments.settings import Scope, Setting, Target, Way
+from pytest_unimeter._instruments.settings import Lifetime, Setting, Target, Way
 from pytest_unimeter._model.errors import ConfigError, WireError, unknown
 from pytest_unimeter._model.quantities import OHM, parse_seconds
 
@@ -59,9 +59,9 @@ class Item(Setting[T]):
         encode: Callable[[T], Sequence[int]],
         decode: Callable[[bytes], T],
         meaning: str,
-        scope: Scope = Scope.STATION,
+        lifetime: Lifetime = Lifetime.STATION,
     ) -> None:
-        super().__init__(kind, meaning, {BIDIRECTIONAL: Way(self._read, self._write)}, scope)
+        super().__init__(kind, meaning, {BIDIRECTIONAL: Way(self._read, self._write)}, lifetime)
         self._page, self._position, self._encode, self._decode = page, position, encode, decode
 
     def _read(self, target: Target) -> T:
@@ -192,7 +192,7 @@ class Clock(Item[datetime]):
             lambda moment: [0, 0, *digits.from_time(moment.time())],
             lambda both: datetime.combine(digits.to_date(both[6:]), digits.to_time(both[:6])),
             meaning,
-            Scope.PASSING,
+            Lifetime.PASSING,
         )
 
     def _write(self, target: Target, value: datetime) -> None:

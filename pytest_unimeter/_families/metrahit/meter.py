@@ -23,7 +23,7 @@ from pytest_unimeter._families.metrahit.menu import BIDIRECTIONAL, SEND, option
 from pytest_unimeter._instruments.built_in import BuiltInDriver, wrong_model
 from pytest_unimeter._instruments.driver import Interface
 from pytest_unimeter._instruments.kinds import Described, Real, Switch
-from pytest_unimeter._instruments.roles import Capability, Keeping, Measuring, Roles
+from pytest_unimeter._instruments.roles import Capability, Measuring, Roles, SettingRules
 from pytest_unimeter._instruments.settings import HostSetting, Values
 from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.errors import WireError
@@ -108,7 +108,9 @@ class Meter(BuiltInDriver, interface=_INTERFACE):
 
     def _roles(self) -> Roles:
         verbs = ("measure", "measure_all", "read_buffer", "read_memory")
-        return Roles(Measuring(self._trigger, self._capability, verbs), Keeping(self._is_unchanged))
+        return Roles(
+            Measuring(self._trigger, self._capability, verbs), SettingRules(self._is_unchanged)
+        )
 
     def _ask(self, purpose: str, command: Command, parameters: Sequence[int] = ()) -> bytes:
         with self._setup.ready_over(CommandLink, purpose) as link:

@@ -29,7 +29,7 @@ _ForText = Mapping[str, object]
 
 
 class Caller(NamedTuple):
-    """The test that calls `unimeter.record`."""
+    """The test that calls `unimeter.record` or `unimeter.curve`."""
 
     context: Context
     folder: Path
@@ -37,7 +37,8 @@ class Caller(NamedTuple):
     variant: str | None
     where: str
     """The file and line of the call."""
-    rows: JudgedRows = JudgedRows()
+    rows: JudgedRows
+    """Those of limit tables that have judged this DUT so far."""
 
 
 def judge_value(

@@ -142,6 +142,30 @@ def test_a_value_that_nature_does_not_allow_is_an_error(tmp_path, unit, value, h
     assert " reads " in suite.records()[0].measurements[0].message
 
 
+@pytest.mark.parametrize(
+    ("more", "others", "verdict"),
+    [
+        ("", "", "ERROR"),
+        (", partial=True", "", "PASS"),
+        ("", "def test_b(unimeter): unimeter.record('W2', 0.1, table='wires.csv')", "PASS"),
+        ("", "def test_b(scanner, unimeter): unimeter.measure(table='wires.csv')", "PASS"),
+        ("", "@pytest.mark.variants('B')\n@wires(2)\ndef test_b(scanner): pass", "PASS"),
+    ],
+)
+def test_a_row_that_no_test_judges_keeps_a_part_from_passing(tmp_path, more, others, verdict):
+    tests = (
+        f"def wires(n): return pytest.mark.limits(table='wires.csv', channels=n{more})\n"
+        f"@wires(1)\ndef test_a(scanner): pass\n{others}"
+    )
+    suite = SuiteInProcess(
+        tmp_path, tests, f"variants: {{A: {{part: A}}, B: {{part: B}}}}\n{SCANNER}"
+    )
+    suite.write("wires.csv", "channel,name,high\n1,W1,1 Ω\n2,W2,1 Ω")
+    outcome = suite.simulate(*duts("1"), "--unimeter-variant=A")
+    assert outcome.verdicts == [verdict]
+    assert ("no test has judged row 3 (CH2 W2)" in outcome.text) == (verdict == "ERROR")
+
+
 def test_limits_are_read_in_the_units_of_an_own_driver(tmp_path):
     station = """
         instruments:

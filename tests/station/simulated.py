@@ -26,6 +26,7 @@ class Simulated:
         self.measurer = Measurer(self.bench, self.loaded.temperature)
         self.tries = []
         self.rows = JudgedRows()
+        self.caller = Caller(Context(test="t", module="m"), folder, "A", "test_it.py:7", self.rows)
 
     def write(self, name, text):
         (self.folder / name).write_text(text, encoding="utf-8")
@@ -42,13 +43,11 @@ class Simulated:
         return [each for part in taken for each in part.measurements]
 
     def record(self, name, value, unit=None, **keywords):
-        caller = Caller(Context(test="t", module="m"), self.folder, "A", "test_it.py:7", self.rows)
-        return judge_value(self.planner, caller, name, value, unit, keywords)
+        return judge_value(self.planner, self.caller, name, value, unit, keywords)
 
     def curve(self, x, y, mask, unit="V", x_unit="s", **keywords):
-        caller = Caller(Context(test="t", module="m"), self.folder, "A", "test_it.py:7", self.rows)
         series = Series(x, x_unit), Series(y, unit)
-        judged, self.samples = judge_curve(self.planner, caller, "it", *series, mask, keywords)
+        judged, self.samples = judge_curve(self.planner, self.caller, "it", *series, mask, keywords)
         return judged
 
     def script(self, *scans):

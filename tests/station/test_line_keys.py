@@ -109,7 +109,8 @@ def test_the_example_is_shown_in_place_of_the_pattern(load):
 def test_a_reference_holds_up_only_its_variants_and_unknown_ones(load):
     station = load("references: {G: {every: 8 h, only_for: [A]}, H: {every: 8 h}}")
     held = [
-        [each.is_required_for(name) for name in ("A", "B", None)] for each in station.references.values()
+        [each.is_required_for(name) for name in ("A", "B", None)]
+        for each in station.references.values()
     ]
     assert held == [[True, False, True], [True, True, True]]
 

@@ -23,13 +23,22 @@ def programs_folder():
     return found[-1].resolve().parent if found else pytest.skip("PostgreSQL is not installed")
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
+
+
+def _unprivileged():
+    return {"user": "postgres"} if os.geteuid() == 0 else {}
+
+
 class Postgres:
     def __init__(self, *, durable=False):
         self._programs = programs_folder()
         self._durable = durable
         self._names = itertools.count()
         # The server refuses to run as root, and its own user cannot enter pytest's folders.
-        self._user = {"user": "postgres"} if os.geteuid() == 0 else {}
+        self._user = _unprivileged()
         self._folder = Path(tempfile.mkdtemp(prefix="unimeter-postgres-"))
         (self._folder / "password").write_text(PASSWORD)
         if self._user:
@@ -42,8 +51,7 @@ class Postgres:
             capture_output=True,
             **self._user,
         )
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
+        self.port = free_port()
 
     def __enter__(self):
         self.start()
@@ -99,6 +107,37 @@ def sql(url, statement):
     with psycopg.connect(url, autocommit=True) as connection:
         cursor = connection.execute(statement)
         return cursor.fetchall() if cursor.description else None
+
+
+@contextlib.contextmanager
+def pgbouncer(server, url):
+    """The URL of a pool in front of that database. Each transaction gets a session wiped clean."""
+    program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
+    if not program:
+        pytest.skip("PgBouncer is not installed")
+    port = free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o755)
+        Path(folder, "users").write_text(f'"tester" "{PASSWORD}"\n')
+        Path(folder, "pool.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={server.port}\n[pgbouncer]\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = plain\nauth_file = users\npool_mode = transaction\n"
+            "server_reset_query_always = 1\n"
+        )
+        pool = subprocess.Popen(
+            [program, "pool.ini"], cwd=folder, stderr=subprocess.DEVNULL, **_unprivileged()
+        )
+        try:
+            while pool.poll() is None:
+                with socket.socket() as probe:
+                    if probe.connect_ex(("127.0.0.1", port)) == 0:
+                        break
+                time.sleep(0.02)
+            yield url.replace(f":{server.port}/", f":{port}/")
+        finally:
+            pool.kill()
+            pool.wait()
 
 
 _running = []

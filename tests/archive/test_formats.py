@@ -1,6 +1,8 @@
 """What was stored in each format opens whole. The folders beside this file must never change.
 
 Version 1.0 wrote `format_1` and `format_1_plant`, whose server holds the archive `a` and another.
+Version 1.1 wrote `format_2` and `format_2_plant`, and version 2.0 `format_3_plant`. On the server
+of `format_2_plant`, the other archive lacks the failure of the unit LOST.
 """
 
 import csv
@@ -10,6 +12,8 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
+from datetime import UTC, datetime
 from hashlib import sha256
 from pathlib import Path
 
@@ -18,6 +22,7 @@ import pytest
 
 from pytest_unimeter._archive.formats import decode, encode
 from pytest_unimeter._archive.reading import Filter, open_reader
+from pytest_unimeter._archive.signs import SignOfLife, leave_sign
 from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
 from pytest_unimeter._archive.writing import sync_once
 from pytest_unimeter._exports import EXPORTS
@@ -31,6 +36,7 @@ from tests.archive.samples import (
     faults,
     fill,
     fill_with_a_repair,
+    fill_with_a_void,
     routed,
     step,
     stored,
@@ -40,8 +46,8 @@ from tests.archive.samples import (
 from tests.archive.test_store import recover
 from tests.postgres import PASSWORD, sql
 
-FORMAT_1, PLANT, FORMAT_2 = (
-    Path(__file__).parent / name for name in ("format_1", "format_1_plant", "format_2")
+FORMAT_1, PLANT, FORMAT_2, PLANT_2, PLANT_3 = (
+    Path(__file__).parent / f"format_{name}" for name in ("1", "1_plant", "2", "2_plant", "3_plant")
 )
 
 
@@ -93,7 +99,9 @@ def test_reading_an_old_archive_changes_nothing(folder):
     assert files(folder) == files(FORMAT_1)
 
 
-@pytest.mark.parametrize("fixture", [FORMAT_1, FORMAT_2], ids=["1", "2"])
+@pytest.mark.parametrize(
+    "fixture", [FORMAT_1, FORMAT_2, PLANT_2 / "a", PLANT_3 / "a"], ids=["1", "2", "2 graded", "3"]
+)
 def test_every_report_is_rebuilt_byte_for_byte(folder, fixture):
     shutil.copytree(fixture, folder, ignore=shutil.ignore_patterns("*.xml"))
     assert faults(folder) == []
@@ -132,8 +140,9 @@ def test_an_upgrade_keeps_every_old_row_and_the_chain_goes_on(folder):
     assert {(sha256(each.report.read_bytes()).hexdigest(),) for each in stored(folder)} == {*hashes}
 
 
-def test_a_kill_in_mid_upgrade_leaves_format_1(folder):
-    shutil.copytree(PLANT / "a", folder)
+@pytest.mark.parametrize(("plant", "number"), [(PLANT, 1), (PLANT_2, 2)], ids=["1", "2"])
+def test_a_kill_in_mid_upgrade_leaves_the_old_format(folder, plant, number):
+    shutil.copytree(plant / "a", folder)
     dying = """if True:
         import os, pathlib, sqlite3, sys
         from pytest_unimeter._archive.sqlite.store import Archive
@@ -147,20 +156,21 @@ def test_a_kill_in_mid_upgrade_leaves_format_1(folder):
         Archive(pathlib.Path(sys.argv[1]))
     """
     assert subprocess.run([sys.executable, "-c", dying, folder]).returncode == 9
-    assert edit(folder, "PRAGMA user_version") == [(1,)]
-    assert len(fill_with_a_repair(folder)) == 4
+    assert edit(folder, "PRAGMA user_version") == [(number,)]
+    assert len(fill_with_a_void(folder)) == 4
     assert faults(folder) == []
 
 
-def test_no_upgrade_happens_under_a_live_old_station(folder):
-    shutil.copytree(FORMAT_1, folder)
+@pytest.mark.parametrize("fixture", [FORMAT_1, FORMAT_2], ids=["1", "2"])
+def test_no_upgrade_happens_under_a_live_old_station(folder, fixture):
+    shutil.copytree(fixture, folder)
     (folder / ".running").mkdir()
     with (folder / ".running" / "old").open("xb") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)  # As version 1.0 does.
+        fcntl.flock(lock, fcntl.LOCK_EX)  # As version 1 does.
         with pytest.raises(ArchiveError, match="a station of an older version is using it"):
             Archive(folder)
         assert faults(folder) == []
-    assert (folder / DATABASE).read_bytes() == (FORMAT_1 / DATABASE).read_bytes()
+    assert (folder / DATABASE).read_bytes() == (fixture / DATABASE).read_bytes()
     with (
         Archive(folder),
         next((folder / ".running").iterdir()).open("rb") as ours,
@@ -221,6 +231,15 @@ def test_only_the_owner_upgrades_a_server_and_stations_keep_their_rights(old_ser
     fill(folder.with_name("empty"), [])
     sync_once(folder.with_name("empty"), old_server)
     assert copied(folder, as_station) == 4
+    fill_with_a_void(folder)
+    for _ in range(2):
+        now = datetime.now(UTC)
+        leave_sign(
+            folder,
+            SignOfLife(station="A", simulated=False, is_running=True, heard_at=now, free_bytes=1),
+        )
+        copied(folder, as_station)
+    assert sql(as_station, "SELECT station FROM unimeter.stations") == [("A",)]
     assert faults(as_station) == []
     with pytest.raises(psycopg.errors.InsufficientPrivilege):
         sql(as_station, "DELETE FROM unimeter.repairs")
@@ -234,3 +253,72 @@ def test_no_server_is_upgraded_under_an_old_sync(old_server, folder):
     ):
         sync_once(folder, old_server)
     assert sql(old_server, "SELECT * FROM unimeter.format") == [(1,)]
+
+
+def test_format_3_is_read_from_a_folder_and_a_server_and_continued(folder, database, tmp_path):
+    shutil.copytree(PLANT_3 / "a", folder)
+    sql(database, (PLANT_3 / "server.sql").read_bytes())
+    expected = [replace(each, report=None) for each in fill_with_a_void(tmp_path / "again")]
+    for location in (folder, database):
+        assert [replace(each, report=None) for each in stored(location)] == expected
+    fill(folder, [attempt("M2")])
+    assert copied(folder, database) == 1
+    assert faults(folder) == faults(database) == []
+
+
+def test_a_server_of_format_2_keeps_its_rows_and_answers_when_upgraded(database, folder):
+    def answers():
+        with open_reader(database) as reader:
+            damage = [(what, place.sequence) for what, place in reader.damage()]
+            assert reader.life("GRADED")[0].grade == (2, "R2")
+            assert (reader.holders(["C1"]), reader.signs_of_life()) == (set(), [])
+        gap = "the record before record 3 (NEXT, attempt 1, station EOL-2) is missing"
+        assert damage == [(gap, 2)]
+        rows = sql(database, "SELECT xmin::text, hash FROM unimeter.records ORDER BY id")
+        return rows, exported(database, "json"), faults(database)
+
+    sql(database, (PLANT_2 / "server.sql").read_bytes())
+    before = answers()
+    shutil.copytree(PLANT_2 / "a", folder)
+    assert copied(folder, database) == 0
+    assert sql(database, "SELECT * FROM unimeter.format") == [(3,)]
+    assert answers() == before
+    fill(folder, [attempt("AHEAD", [wire(1, 0.2)])])
+    assert copied(folder, database) == 1
+    assert verdicts(database, "AHEAD") == ["PASS", "FAIL"]
+
+
+def test_a_kill_in_mid_upgrade_leaves_the_server_as_it_was(database, folder):
+    dying = """if True:
+        import os, pathlib, sys
+        from pytest_unimeter._archive.postgres import schema
+        from pytest_unimeter._archive.writing import sync_once
+
+        upgrade = schema._upgrade
+        schema._upgrade = lambda *arguments: upgrade(*arguments) or os._exit(9)
+        sync_once(pathlib.Path(sys.argv[1]), sys.argv[2])
+    """
+    sql(database, (PLANT_2 / "server.sql").read_bytes())
+    fill_with_a_void(folder)
+    assert subprocess.run([sys.executable, "-c", dying, folder, database]).returncode == 9
+    assert sql(database, "SELECT version, to_regclass('unimeter.voids') FROM unimeter.format") == [
+        (2, None)
+    ]
+    assert copied(folder, database) == 5
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [
+        "DELETE FROM records WHERE sequence = 1",
+        "DELETE FROM records WHERE sequence = 4",
+        "UPDATE records SET serial = 'Z' WHERE sequence = 3",
+    ],
+)
+def test_damage_from_before_the_upgrade_is_known_before_and_after(folder, harm):
+    shutil.copytree(FORMAT_2, folder)
+    edit(folder, harm)
+    for _ in range(2):
+        with open_reader(folder) as reader:
+            assert [place.sequence for _, place in reader.damage()] == [int(harm[-1])]
+        fill(folder, [attempt()])

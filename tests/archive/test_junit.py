@@ -21,7 +21,16 @@ from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Dut, Log, Result, Verdict
 from pytest_unimeter._model.text import UniqueNames
 from pytest_unimeter._model.version import __version__
-from tests.archive.samples import AWKWARD_SERIALS, attempt, examples, routed, step, varied, wire
+from tests.archive.samples import (
+    AWKWARD_SERIALS,
+    attempt,
+    examples,
+    fill_with_a_void,
+    routed,
+    step,
+    varied,
+    wire,
+)
 from tests.archive.test_store import any_record, files_limited_to
 from tests.outside import shared
 
@@ -176,6 +185,17 @@ def test_the_pairs_of_text_and_of_the_newer_limits():
         "text": "1.2 <b>",
         "matches": r"1\.\d",
     }
+
+
+def test_components_and_a_void_are_properties(tmp_path):
+    voided = fill_with_a_void(tmp_path)[1]
+    assert valid_report(voided).get("name") == "M1#1 (void)"
+    assert {
+        "route": "build,final",
+        "component.cell": "serial=C1 part=CELL lot=L7 bin=4 bin_name=R2/V2 unique=true",
+        "component.tape": "serial=REEL%209 unique=false",
+        "void": "at=2026-03-10T08:00:00.000000Z by=Li note=wrong%20scan",
+    }.items() <= properties(voided).items()
 
 
 def test_control_characters_are_spelled_out():

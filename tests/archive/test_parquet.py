@@ -11,7 +11,16 @@ from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._exports import parquet_export
 from pytest_unimeter._model.records import Attachment, Log, Repair
-from tests.archive.samples import MARCH, attempt, examples, fill, step, varied, wire
+from tests.archive.samples import (
+    MARCH,
+    attempt,
+    examples,
+    fill,
+    fill_with_a_void,
+    step,
+    varied,
+    wire,
+)
 from tests.commands import run
 
 
@@ -65,6 +74,15 @@ def test_lists_and_text_that_no_encoding_holds(archive):
     lists = "after, logs[1].value, attachments[1].size, repairs[1].note, steps[1].verdict"
     assert query(f"DISTINCT {lists}", "WHERE attempt = 2") == [
         (["hipot"], 41.5, 3, "new crimp", "PASS")
+    ]
+
+
+def test_components_and_voids(archive):
+    fill_with_a_void(archive)
+    run("export --operation build -o r.parquet")
+    assert query("DISTINCT serial, route, components[1].lot, void.note", "ORDER BY serial") == [
+        ("M1", ["build", "final"], "L7", "wrong scan"),
+        ("M2", ["build", "final"], "L7", None),
     ]
 
 

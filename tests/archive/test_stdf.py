@@ -11,7 +11,15 @@ from pytest import approx  # noqa: PT013
 from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._exports.stdf_export import as_stdf
 from pytest_unimeter._model.records import Attachment, Dut, Log, Mode, Result, Verdict
-from tests.archive.samples import AWKWARD_SERIALS, MARCH, attempt, fill, step, wire
+from tests.archive.samples import (
+    AWKWARD_SERIALS,
+    MARCH,
+    attempt,
+    fill,
+    fill_with_a_void,
+    step,
+    wire,
+)
 
 BAD = [wire(1, 0.2)]
 GRADES = ((0.09, 0.1, "A"), (0.1, 0.11, "B"))
@@ -163,3 +171,40 @@ def test_serials_stay_apart_and_simulated_ones_say_so(tmp_path):
 
 def test_a_file_of_no_attempts_is_whole(tmp_path):
     assert [kind for kind, _ in Read(exported(tmp_path, []))] == ["FAR", "MIR", "SDR", "PCR", "MRR"]
+
+
+def test_the_fields_that_a_file_requires_are_never_empty(tmp_path):
+    records = [attempt(station=name, operation="final") for name in ("EOL-2", "EOL-1")]
+    found = Read(exported(tmp_path, records))
+    assert found.of("MIR", "LOT_ID PART_TYP NODE_NAM JOB_NAM") == [
+        ("none", "WH-30", "EOL-1,EOL-2", "WH-30 final")
+    ]
+    assert len(found.of("MIR", "SETUP_ID")[0][0]) == 64
+
+
+def test_the_bin_for_not_judged_gives_way_to_a_fail_bin(tmp_path):
+    records = [attempt("A", [wire(1, 0.2, fail_bin=32767)]), attempt("B", [step(Verdict.ERROR)])]
+    assert Read(exported(tmp_path, records)).of("SBR", "SBIN_NUM SBIN_CNT SBIN_NAM") == [
+        (32766, 1, "not judged"),
+        (32767, 1, ""),
+    ]
+
+
+@pytest.mark.parametrize("names", [("test_a:R", "test_a"), ("test_a", "test_a:step")])
+def test_an_assert_beside_a_measurement_counts_each_run(tmp_path, names):
+    measured, failed = wire(name=names[0]), step(Verdict.FAIL, name=names[1])
+    cases = [*[[measured]] * 7, [measured, failed], [wire(name="test_b")]]
+    found = Read(exported(tmp_path, [attempt(str(n), each) for n, each in enumerate(cases)]))
+    assert ("F", names[1], 8, 1) in found.of("TSR", "TEST_TYP TEST_NAM EXEC_CNT FAIL_CNT")
+    assert found.of("FTR", "TEST_FLG") == [(0,)] * 7 + [(0x80,)]
+
+
+def test_a_voided_attempt_is_there_but_counts_as_no_good_part(tmp_path):
+    fill_with_a_void(tmp_path)
+    found = Read(exported(tmp_path, []))
+    assert found.of("PRR", "PART_ID PART_FLG HARD_BIN NUM_TEST") == [
+        *(("C1", 0, 4, 2), ("M1", 0b11000, 32767, 0), ("M2", 0, 1, 1))
+    ]
+    assert found.of("DTR", "TEXT_DAT")[:3] == [
+        *(("void by Li: wrong scan",), ("component cell: C1",), ("component tape: REEL 9",))
+    ]

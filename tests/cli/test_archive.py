@@ -18,7 +18,9 @@ from tests.archive.samples import (
     examples,
     faults,
     fill,
+    fill_with_a_void,
     keep,
+    repair,
     store,
     stored,
     varied,
@@ -132,6 +134,29 @@ def test_csv_has_a_row_for_each_measurement():
     assert [(row["verdict"], row["name"]) for row in others if row["serial"] == "WH000003"] == [
         ("ERROR", "")
     ]
+
+
+def test_csv_and_json_show_components_and_voids():
+    fill_with_a_void(FOLDER)
+    voided, _, sound = rows("--operation build")
+    assert [(row["route"], row["components"], row["void"]) for row in (voided, sound)] == [
+        ("build,final", "cell: C1 | tape: REEL 9", void) for void in ("Li: wrong scan", "")
+    ]
+    voided, sound = json.loads(unimeter("export --operation build --format json").stdout)
+    assert (voided["void"]["note"], sound["void"]) == ("wrong scan", None)
+    assert [(each["serial"], each["lot"]) for each in sound["components"]] == [
+        *(("C1", "L7"), ("REEL 9", None))
+    ]
+    assert sound["measurements"][0]["curve"]["worst"] == [60, 3.9]
+
+
+def test_each_repair_stands_on_the_next_attempt_of_each_part():
+    for day, parts in enumerate(["A", "AAB", "BA"], 10):
+        fill(FOLDER, [attempt("R", day=day, part=part, lot="L9") for part in parts])
+        repair(FOLDER, "R", day)
+    found = json.loads(unimeter("export --lot L9 --format json").stdout)
+    days = [[each["at"][8:10] for each in one["repairs"]] for one in found]
+    assert days == [[], ["11"], [], ["11"], ["12"], ["12"]]
 
 
 def test_csv_marks_the_text_that_excel_would_change():

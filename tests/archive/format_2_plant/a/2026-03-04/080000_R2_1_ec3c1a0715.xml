@@ -1,0 +1,29 @@
+<?xml version="1.0" encoding="utf-8"?>
+<testsuite errors="1" failures="0" name="R2#1" skipped="0" tests="1" time="0.250" timestamp="2026-03-04T08:00:00.000000Z">
+<properties>
+<property name="serial" value="R2" />
+<property name="attempt" value="1" />
+<property name="verdict" value="ERROR" />
+<property name="bin" value="0" />
+<property name="bin_name" value="" />
+<property name="mode" value="production" />
+<property name="simulated" value="false" />
+<property name="station" value="EOL-1" />
+<property name="part" value="WH-30" />
+<property name="revision" value="B" />
+<property name="variant" value="" />
+<property name="lot" value="" />
+<property name="operator" value="" />
+<property name="started" value="2026-03-04T08:00:00.000000Z" />
+<property name="digest" value="9868c2a57290cf577b191346a1d93fbe5efa67ca11bbae1819a1dad70d2fffea" />
+<property name="version" value="1.0.0" />
+<property name="scanner.model" value="UT3515-S30" />
+<property name="scanner.identity" value="UNI-T,UT3515,1.0" />
+<property name="scanner.asset" value="M-17" />
+<property name="scanner.calibration_due" value="2027-03-01" />
+<property name="operation" value="final" />
+<property name="after" value="continuity,hipot" />
+<property name="refused" value="route" />
+</properties>
+<testcase name="test_label" classname="test_harness.R2#1" time="0.000"><error type="ERROR" message="hipot has not passed">hipot has not passed</error></testcase>
+</testsuite>

@@ -1,0 +1,31 @@
+<?xml version="1.0" encoding="utf-8"?>
+<testsuite errors="0" failures="0" name="M2#1" skipped="0" tests="1" time="0.250" timestamp="2026-03-03T08:00:00.000000Z">
+<properties>
+<property name="serial" value="M2" />
+<property name="attempt" value="1" />
+<property name="verdict" value="PASS" />
+<property name="bin" value="1" />
+<property name="bin_name" value="" />
+<property name="mode" value="production" />
+<property name="simulated" value="false" />
+<property name="station" value="EOL-1" />
+<property name="part" value="WH-30" />
+<property name="revision" value="B" />
+<property name="variant" value="" />
+<property name="lot" value="" />
+<property name="operator" value="" />
+<property name="started" value="2026-03-03T08:00:00.000000Z" />
+<property name="digest" value="9868c2a57290cf577b191346a1d93fbe5efa67ca11bbae1819a1dad70d2fffea" />
+<property name="version" value="1.0.0" />
+<property name="scanner.model" value="UT3515-S30" />
+<property name="scanner.identity" value="UNI-T,UT3515,1.0" />
+<property name="scanner.asset" value="M-17" />
+<property name="scanner.calibration_due" value="2027-03-01" />
+<property name="operation" value="build" />
+<property name="route" value="build,final" />
+<property name="attachment.discharge.csv" value="sha256=1cbedf6e841f15d0305561c0b984686d6f5e13da729fbac20966ea72601252e3 size=17" />
+<property name="component.cell" value="serial=C1 part=CELL lot=L7 bin=4 bin_name=R2/V2 unique=true" />
+<property name="component.tape" value="serial=REEL%209 unique=false" />
+</properties>
+<testcase name="test_load:discharge" classname="test_harness.M2#1" time="0.000"><system-out>value=0.1003 unit=ohm low=0.09 high=0.11 result=PASS bin=1 channel=1 instrument=scanner</system-out></testcase>
+</testsuite>

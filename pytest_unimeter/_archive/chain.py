@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from pytest_unimeter._archive.damage import Suspect
 from pytest_unimeter._archive.formats import Body, timestamp
-from pytest_unimeter._archive.reading import Reader
+from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._archive.rows import ChainTable, Row, as_moment
 from pytest_unimeter._archive.sources import Sources
 from pytest_unimeter._archive.sqlite.tables import FolderTables
 from pytest_unimeter._archive.tables import in_lists
+from pytest_unimeter._model.records import Record, Repair
 
 BATCH = 250
 
@@ -92,6 +93,14 @@ class Chain:
         )
         places = tables.places([dict(zip(columns, each, strict=True)) for each in found])
         return {place.hash: place.moment for place in places}
+
+    def attempt(self, link: Link) -> tuple[Record, list[Repair]]:
+        """As an export gives it: with its void, and the repairs since its unit's attempt before."""
+        dut, started = link.body["dut"], as_moment(link.row["started"])
+        at_once = self.reader.with_repairs(
+            Filter(serial=dut["serial"], since=started, until=started)
+        )
+        return next(each for each in list(at_once) if each[0].dut.attempt == dut["attempt"])
 
     def sources(self, digest: str) -> Sources:
         return Sources.stored(self._tables, digest)

@@ -25,10 +25,6 @@ class Event(NamedTuple):
     damage: str | None = None
     """Says so if the row was edited. Nothing else in the event can then be trusted."""
 
-    @property
-    def hash(self) -> str:
-        return self.place.hash
-
     def decoded(self, *, misses_only: bool = False) -> Record | Repair | Void:
         """An attempt comes without its void, which is another event."""
         if self.damage:

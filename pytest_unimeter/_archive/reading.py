@@ -4,8 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pytest_unimeter._archive.damage import damage_in
 from pytest_unimeter._archive.events import RESTORE, Event, Voids, life_of, with_their_repairs
@@ -20,6 +19,7 @@ from pytest_unimeter._archive.rows import (
     Kind,
     Row,
     as_bytes,
+    as_moment,
     sha256,
     storable,
 )
@@ -121,14 +121,6 @@ class Reader:
         """Every attempt of a serial, real or simulated, and every repair, from first to last."""
         return life_of(self.events([serial]))
 
-    def edited(self, serial: str) -> list[str]:
-        events = self.events([serial])
-        return [each.damage.removesuffix(" was edited") for each in events if each.damage]
-
-    @property
-    def tables(self) -> Any:
-        return SimpleNamespace(folder=getattr(self._tables, "folder", None))
-
     def repairs_before_attempts(self, serial: str) -> dict[str, list[Repair]]:
         """By the hash of each attempt that has any, the repairs since its unit's attempt before."""
         if not any(self._of_selected_serial(REPAIRS, Filter(serial=serial))):
@@ -209,6 +201,21 @@ class Reader:
             )
         }
         return [found[link] for link in hashes if link in found], Cursor(positions[-1], hashes[-1])
+
+    def stations(self, selection: Filter) -> dict[str, datetime]:
+        """The start of each station's latest selected attempt."""
+        condition, parameters = selection.as_sql()
+        query = f"SELECT station, max(started) FROM {self._attempts} WHERE {condition} GROUP BY 1"
+        return {name: as_moment(latest) for name, latest in self._tables.rows(query, parameters)}
+
+    def latest(self, selection: Filter, most: int) -> dict[str, str]:
+        """The serials of the latest selected attempts, by their hashes, oldest first."""
+        condition, parameters = selection.as_sql()
+        query = (
+            f"SELECT hash, serial FROM {self._attempts} WHERE {condition} "
+            "ORDER BY started DESC, sequence DESC LIMIT ?"
+        )
+        return dict(reversed(list(self._tables.rows(query, [*parameters, most]))))
 
     def signs_of_life(self) -> list[SignOfLife]:
         """The latest of each station, real or simulated. Compare them with `now`."""

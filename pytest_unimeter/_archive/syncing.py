@@ -79,13 +79,12 @@ class Sync:
             open_folder_tables(self._folder) as tables,
             destination.session(chain := Chain(tables)),
         ):
-            signs = tables.signs_of_life()  # First, since a station stops after its last record.
+            error = destination.hear(chain.reader.signs_of_life())
             for sequence, link in [] if self._from_start else destination.awaits():
                 if chain.holds(sequence, link):
                     self._copy(chain, self._newest_had(chain, sequence), sequence, outcome)
             position = 0 if self._from_start else self._newest_had(chain, _AFTER_EVERY_SEQUENCE)
             self._copy(chain, position, _AFTER_EVERY_SEQUENCE, outcome)
-            error = destination.hear(signs)
             for link, what in chain.known_damage().items():
                 outcome.damage.setdefault(link, [what])
         outcome.clock_error = error if abs(error) > _LARGEST_CLOCK_ERROR else None
@@ -99,6 +98,8 @@ class Sync:
             outcome.damage |= {gap.hash: gap.findings for gap in batch if isinstance(gap, Gap)}
             self.destination.accept(batch, after, outcome)
             after = batch[-1].hash
+            if len(batch) == chains.BATCH:  # A long backlog must not make its station look silent.
+                self.destination.hear(chain.reader.signs_of_life())
 
     def _newest_had(self, chain: Chain, before: int) -> int:
         """The `sequence` of the newest link before that one which the destination has, or 0."""

@@ -15,7 +15,7 @@ from pytest_unimeter._archive.rows import Kind
 from pytest_unimeter._cli.filters import DiscreetCommand, archive_option, filter_options
 from pytest_unimeter._cli.output import write
 from pytest_unimeter._exports import EXPORTS
-from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra
+from pytest_unimeter._model.errors import ArchiveError, ConfigError
 
 if TYPE_CHECKING:
     from pytest_unimeter._archive.syncing import Outcome, Sync
@@ -85,69 +85,50 @@ def _counted(number: int, noun: str) -> str:
 @click.argument("url")
 @archive_option
 @click.option("--watch", is_flag=True, help="Keep copying, through outages, until Ctrl-C.")
-@click.option("--all", "from_start", is_flag=True, help="Also fill gaps among older records.")
+@click.option("--all", "from_start", is_flag=True, help="Offer every record again.")
 def sync(url: str, archive: str, watch: bool, from_start: bool) -> None:
-    """Copy new records to a PostgreSQL server.
+    """Copy new records to a PostgreSQL server or an HTTP address.
 
-    URL is postgresql://USER@HOST/DATABASE. Give the password in PGPASSWORD or a .pgpass file.
+    URL is postgresql://USER@HOST/DATABASE, with the password in PGPASSWORD or a .pgpass file.
+    Or it is https://HOST/PATH, with any token in UNIMETER_SYNC_TOKEN.
     """
-    if not is_server(url) or is_server(archive):
-        raise ConfigError(
-            "sync copies from a folder to a server. "
-            "Run: unimeter sync postgresql://USER@HOST/DATABASE --archive DIR"
-        )
     from pytest_unimeter._archive.syncing import Sync
+    from pytest_unimeter._sending.addresses import destination_for
+    from pytest_unimeter._sending.watching import warnings_of
 
-    with needs_extra("postgres"):
-        from pytest_unimeter._archive.postgres.destination import ServerDestination
-    with closing(ServerDestination(url)) as destination:
+    if is_server(archive):
+        raise ConfigError("sync copies from a folder to a server. Give --archive a folder.")
+    with closing(destination_for(url)) as destination:
         job = Sync(Path(archive), destination, from_start=from_start)
         if watch:
             with suppress(KeyboardInterrupt):
                 _watch(job)
-        else:
-            outcome = job.run()
-            _show(outcome, job)
-            _warn_of_clock(outcome)
-            sys.exit(1 if outcome.damage else 0)
+            return
+        outcome = job.run()
+    for warning in warnings_of(outcome).values():
+        _warn(warning)
+    _show(outcome, job)
+    sys.exit(1 if outcome.damage else 0)
 
 
 def _watch(job: "Sync") -> None:
-    trouble: str | None = ""  # Starting as if after trouble shows the first success.
-    was_clock_wrong = False
-    findings: list[str] = []
+    from pytest_unimeter._sending.watching import Watch
+
+    watch, has_worked = Watch(job, _warn), False
     while True:
-        try:
-            outcome = job.run()
-        except ArchiveError as error:
-            if str(error) != trouble:
-                click.echo(f"unimeter: {error} Trying again until it works.", err=True)
-            trouble = str(error)
-        else:
-            if outcome.copied or outcome.findings != findings or trouble is not None:
-                _show(outcome, job)
-                if not was_clock_wrong:
-                    _warn_of_clock(outcome)
-                was_clock_wrong = bool(outcome.clock_error)
-            trouble, findings = None, outcome.findings
+        outcome = watch.run()
+        if outcome and (outcome.copied or not has_worked):
+            _show(outcome, job)
+        has_worked = bool(outcome)
         sleep(_WATCH_SECONDS)
 
 
+def _warn(warning: str) -> None:
+    click.echo(f"unimeter: {warning}", err=True)
+
+
 def _show(outcome: "Outcome", job: "Sync") -> None:
-    for finding in outcome.findings:
-        click.echo(f"Damaged: {finding}. {RESTORE}", err=True)
     others = (kind for kind in (Kind.REPAIR, Kind.VOID) if outcome.copied[kind])
     records = _counted(outcome.copied[Kind.ATTEMPT], "new record")
     copied = " and ".join([records, *(_counted(outcome.copied[kind], kind) for kind in others)])
     click.echo(f"Copied {copied} to {job.destination.name}.")
-
-
-def _warn_of_clock(outcome: "Outcome") -> None:
-    if error := outcome.clock_error:
-        seconds = error.total_seconds()
-        click.echo(
-            f"Warning: this machine's clock is {abs(seconds):,.0f} s "
-            f"{'ahead of' if seconds > 0 else 'behind'} the server's. Set both from a time server: "
-            "between stations, the clock decides which attempt was the last.",
-            err=True,
-        )

@@ -33,7 +33,7 @@ class Recorder:
         self._station, self._options, self._bench = station, options, bench
         self.properties = properties
         """What the suite has so far recorded for the whole run."""
-        self._kept: set[str] = set()
+        self._kept: set[str] | None = None
         self._digest = ""
         self._run_id = next(generated_ids()).rpartition("-")[0]
         self._load_ids = (f"{self._run_id}-L{number}" for number in itertools.count(1))
@@ -84,8 +84,7 @@ class Recorder:
     def _up_to_date(self, records: Sequence[Record]) -> list[Record]:
         sources = self.suite_files.sources
         if (in_use := sources.in_use) != self._kept:
-            hashes = {n: f"SHA-256 {each}\n".encode() for n, each in sources.hashes.items()}
-            self._digest = self._digest or self.archive.keep_sources(hashes | sources.contents)
+            self._digest = self.archive.keep_sources(sources.hashes, sources.contents)
             self._kept = in_use
         instruments, approved_by = self._bench.describe(), self.suite_files.approved_by
         return [

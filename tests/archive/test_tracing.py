@@ -135,6 +135,17 @@ def test_a_cursor_gives_each_link_once(folder, read):
         assert reader.since(cursor._replace(position=99)) is None
 
 
+def test_the_stations_and_their_latest_attempts(folder, read):
+    days = {"A": 2, "B": 0, "C": 1}
+    written = fill(folder, [attempt(n, day=days[n]) for n in days] + [attempt(station="EOL-2")])
+    with read() as reader:
+        assert reader.stations(Filter()) == {
+            "EOL-1": written[0].started,
+            "EOL-2": written[3].started,
+        }
+        assert list(reader.latest(Filter(station="EOL-1"), 2).values()) == ["C", "A"]
+
+
 def test_a_reader_sees_one_moment(folder, read):
     fill(folder, [attempt()])
     with read() as reader:

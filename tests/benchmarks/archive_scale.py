@@ -17,7 +17,8 @@ from functools import partial
 from pathlib import Path
 
 from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
-from pytest_unimeter._archive.units import Units
+from pytest_unimeter._archive.units import StationArchives
+from pytest_unimeter._units.life import Life
 from tests.archive.samples import MARCH, SOURCES, attempt, keep, wire
 from tests.postgres import Postgres
 
@@ -75,11 +76,11 @@ def look_ups(folder, size, route_archive):
     """The median of what a gate waits for, at a station whose own archive is empty."""
 
     def look_up(serial):
-        assert units.look_up([serial], simulated=False)[serial].attempts
+        assert Life(archives.ask(lambda at: at.events([serial]))[serial]).attempts
 
     serials = [f"WH{number:06}" for number in range(0, size, max(1, size // 100))]
     with Archive(folder / "next-station") as archive:
-        units = Units(archive, route_archive)
+        archives = StationArchives(archive.folder, str(route_archive))
         return statistics.median(timed(partial(look_up, serial)) for serial in serials), ""
 
 

@@ -311,7 +311,7 @@ def test_watch_outlasts_an_outage(postgres, database, monkeypatch):
     monkeypatch.setattr(commands, "sleep", lambda _: next(script))
     result = unimeter(f"sync {database} --watch")
     assert re.findall(r"Copied (\d)", result.stdout) == ["7", "1"]
-    assert result.stderr.count("Trying again") == 1
+    assert result.stderr.count("The records wait here") == 1
 
 
 def test_a_missing_extra_is_one_line(postgres, monkeypatch):

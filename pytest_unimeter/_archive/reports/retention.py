@@ -18,10 +18,8 @@ def kept_from(archive: Path) -> str:
 
 
 def remove_reports(archive: Path, before: datetime) -> None:
-    """The mark comes first, so that a `verify` that runs meanwhile rebuilds none of them."""
+    """The mark comes last, since a full disk has room for it only then."""
     limit = timestamp(before)
-    with replacing(archive / _MARK) as file:
-        file.write(limit.encode())
     # A report's name begins with its day and second, so names sort as time does.
     first_kept = f"{limit[:10]}/{limit[11:19].replace(':', '')}"
     for day, names in report_names_by_day(archive):
@@ -34,3 +32,5 @@ def remove_reports(archive: Path, before: datetime) -> None:
         if day < limit[:10]:
             with suppress(OSError):  # A folder that holds anything else stays.
                 (archive / day).rmdir()
+    with replacing(archive / _MARK) as file:
+        file.write(limit.encode())

@@ -11,8 +11,8 @@ from pathlib import Path
 _FOLDER = ".running"
 
 
-def _lock(descriptor: int) -> bool:
-    """False if another process holds the lock. Version 1 takes the same one."""
+def try_lock(descriptor: int) -> bool:
+    """Lock a file until it is closed, as version 1 does. False if another process holds it."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -35,7 +35,7 @@ class Presence:
         self._path = archive / _FOLDER / self.name
         self._path.parent.mkdir(exist_ok=True)
         self._file = self._path.open("xb")
-        _lock(self._file.fileno())
+        try_lock(self._file.fileno())
 
     def end(self) -> None:
         self._file.close()
@@ -54,7 +54,7 @@ def living(archive: Path) -> set[str]:
     for path in (archive / _FOLDER).glob("*"):
         try:
             with path.open("rb") as file:
-                is_dead = _lock(file.fileno())
+                is_dead = try_lock(file.fileno())
         except FileNotFoundError:
             continue
         except PermissionError:

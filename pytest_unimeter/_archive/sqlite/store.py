@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from pytest_unimeter._archive.formats import FORMAT, body_of, decode, encode, timestamp
 from pytest_unimeter._archive.reading import Reader
@@ -110,15 +110,11 @@ class Archive:
             ]
         return [self._published(record) for record in aborted]
 
-    def keep_sources(
-        self, hashes: Mapping[str, Any], contents: Mapping[str, bytes] | None = None
-    ) -> str:
+    def keep_sources(self, hashes: Mapping[str, str], contents: Mapping[str, bytes]) -> str:
         """Store the SHA-256 of each of a suite's files and the content of some, by name.
 
         Returns their digest, which depends on the hashes alone. A later call may add contents.
         """
-        if contents is None:
-            hashes, contents = {name: sha256(each) for name, each in hashes.items()}, hashes
         if not hashes:
             return ""
         sources = Sources(
@@ -165,8 +161,6 @@ class Archive:
         """Store a repair or a void durably, as the next link of the chain."""
         with self._writer.writing(synced=True):
             self._extend_chain(*entry_link(entry, self._head()[:2]))
-
-    add_repair = add
 
     @contextmanager
     def reader(self) -> Iterator[Reader]:

@@ -1,0 +1,85 @@
+"""The process that sends a running station's records. `background.py` starts it.
+
+Its input is a line of JSON with the folder and the addresses, then a line whenever there is news,
+and at last `END`. If the station dies, the input just ends. Its output is a line of JSON for each
+message to the operator.
+"""
+
+import json
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+
+from pytest_unimeter._archive.syncing import Sync
+from pytest_unimeter._model.errors import UnimeterError
+from pytest_unimeter._model.secrets import starred
+from pytest_unimeter._sending.addresses import destination_for
+from pytest_unimeter._sending.background import END, LAST_CHANCE
+from pytest_unimeter._sending.watching import Watch
+
+_IDLE_SECONDS = 10
+"""Even without news, a server may have come back, or been restored from an older dump."""
+_SECONDS_AFTER_A_FAILURE = 2
+
+
+class _Courier(threading.Thread):
+    """Serves one address, so that one that hangs holds up no other."""
+
+    def __init__(self, folder: Path, address: str, ending: threading.Event) -> None:
+        super().__init__(daemon=True)
+        self._folder, self._address, self._ending = folder, address, ending
+        self.news = threading.Event()
+
+    def run(self) -> None:
+        try:
+            with closing(destination_for(self._address)) as destination:
+                self._keep_up(Sync(self._folder, destination))
+        except Exception as error:
+            cause = str(error) if isinstance(error, UnimeterError) else f"{error!r}."
+            _tell("sync_failed", f"{cause} The records wait here until the station is restarted.")
+
+    def _keep_up(self, job: Sync) -> None:
+        watch = Watch(job, lambda warning: _tell("sync_failed", warning))
+        while True:
+            self.news.clear()
+            is_last, had_trouble = self._ending.is_set(), watch.trouble
+            if watch.run() and had_trouble:
+                _tell("sync_resumed", job.destination.name)
+            if is_last:
+                return
+            if watch.trouble:
+                self._ending.wait(_SECONDS_AFTER_A_FAILURE)
+            else:
+                self.news.wait(_IDLE_SECONDS)
+
+
+def _tell(code: str, detail: str) -> None:
+    with suppress(OSError):  # The station may be dead.
+        os.write(sys.stdout.fileno(), f"{json.dumps([code, starred(detail)])}\n".encode())
+
+
+def main() -> None:
+    # A service manager signals all of a station's processes, but the last record is yet to come.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    folder, addresses = json.loads(sys.stdin.buffer.readline())
+    ending = threading.Event()
+    couriers = [_Courier(Path(folder), address, ending) for address in addresses]
+    for courier in couriers:
+        courier.start()
+    while not ending.is_set():
+        if sys.stdin.buffer.readline() in (END, b""):
+            ending.set()
+        for courier in couriers:
+            courier.news.set()
+    deadline = time.monotonic() + LAST_CHANCE
+    for courier in couriers:
+        courier.join(deadline - time.monotonic())
+    os._exit(any(courier.is_alive() for courier in couriers))
+
+
+if __name__ == "__main__":
+    main()

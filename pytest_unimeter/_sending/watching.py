@@ -1,0 +1,46 @@
+"""Syncing again and again, through outages, and saying each thing once."""
+
+from collections.abc import Callable
+
+from pytest_unimeter._archive.events import RESTORE
+from pytest_unimeter._archive.syncing import Outcome, Sync
+from pytest_unimeter._model.errors import ArchiveError
+
+
+def warnings_of(outcome: Outcome) -> dict[str, str]:
+    """By a key that stays the same while the trouble lasts."""
+    warnings = {finding: f"Damaged: {finding}. {RESTORE}" for finding in outcome.findings}
+    if error := outcome.clock_error:
+        seconds = error.total_seconds()
+        warnings["clock"] = (
+            f"Warning: this machine's clock is {abs(seconds):,.0f} s "
+            f"{'ahead of' if seconds > 0 else 'behind'} the server's. Set both from a time server, "
+            "or a retest at another station may not count as later."
+        )
+    return warnings
+
+
+class Watch:
+    """Owns what has been said already."""
+
+    def __init__(self, job: Sync, warn: Callable[[str], None]) -> None:
+        self._job, self._warn = job, warn
+        self._warned: set[str] = set()
+        self.trouble: str | None = None
+        """Why the last run failed, if it did."""
+
+    def run(self) -> Outcome | None:
+        """None if it failed."""
+        try:
+            outcome = self._job.run()
+        except ArchiveError as error:
+            if str(error) != self.trouble:
+                self._warn(f"{error} The records wait here, and are sent once it works.")
+            self.trouble = str(error)
+            return None
+        warnings = warnings_of(outcome)
+        for key in warnings:
+            if key not in self._warned:
+                self._warn(warnings[key])
+        self.trouble, self._warned = None, set(warnings)
+        return outcome

@@ -106,6 +106,16 @@ def test_address_1_is_found_at_any_baud_rate_within_20_seconds_of_waiting(protoc
     assert bus.clock.skipped < 17
 
 
+def test_a_device_with_the_modbus_standards_even_parity(monkeypatch, tmp_path):
+    found = Bus(stage_for("AT515", "modbus", address=5), baud=19200, parity="even").probe()
+    monkeypatch.setattr(probing, "probe", lambda *arguments: found)
+    (tmp_path / "unimeter.yaml").write_text(unimeter("COM3").stdout)
+    (meter,) = load_station(tmp_path / "unimeter.yaml").instruments.values()
+
+    assert (meter.baud, meter.parity, meter.address) == (19200, "even", 5)
+    assert json.loads(unimeter("COM3", "--json").stdout)[0]["parity"] == "even"
+
+
 def test_a_scanner_that_gives_the_meters_identity_is_still_a_scanner():
     stage = stage_for("UT3515-S20", "scpi")
     receive = stage.receive

@@ -46,7 +46,7 @@ class Board(Device):
             return b""
         if manner == "refuses":
             return with_crc(bytes((1, function | 0x80, 1)))
-        size = {1: (count + 7) // 8, 3: 2 * count}.get(function)
+        size = {1: (count + 7) // 8, 3: 2 * count, 4: 2 * count}.get(function)
         return with_crc(bytes((1, function, size, *[self.value] * size)) if size else data[:6])
 
     def power_cycle(self):

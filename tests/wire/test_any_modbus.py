@@ -18,6 +18,10 @@ def read_registers(link, count):
     return link.read(100, count)[0] & 0xFF
 
 
+def read_inputs(link, count):
+    return link.read_input_registers(100, count)[0] & 0xFF
+
+
 def read_coils(link, count):
     return sum(
         bit << place for place, bit in enumerate(link.read_bits(READ_COILS, 0, 8 * count)[:8])
@@ -34,6 +38,7 @@ def read_coils(link, count):
         (read_registers, {"f8": "ignores"}),
         (read_registers, {"f8": "ignores", "register_0": "refuses"}),
         (read_coils, {"f8": "ignores", "f3": "ignores"}),
+        (read_inputs, {"f8": "ignores", "f3": "ignores", "f1": "ignores"}),
     ],
 )
 def test_no_old_reply_is_taken_without_the_echo_test(read, manners, fault, count, echo):
@@ -136,12 +141,20 @@ def test_coils_are_framed_as_the_modbus_specification_shows():
     ]
 
 
-def test_an_adapters_echo_does_not_confirm_a_coil():
-    stage, link = linked(f1="ignores", f5="ignores", f8="ignores")
+@pytest.mark.parametrize(("write", "value"), [("write_coils", [False]), ("write_register", 0)])
+def test_an_adapters_echo_does_not_confirm_a_write(write, value):
+    stage, link = linked(**{f"f{function}": "ignores" for function in range(1, 9)})
     stage.always_echoes = True
 
     with pytest.raises(InstrumentError, match="Set `echo: true`"):
-        link.write_coils(0, [False])
+        getattr(link, write)(0, value)
+
+
+def test_a_device_with_only_function_06():
+    stage, link = linked(f1="ignores", f3="ignores", f16="ignores")
+    link.write_register(1, 3)
+
+    assert stage.device.heard[-1] == bytes.fromhex("01 06 0001 0003 980B")
 
 
 def test_one_register_is_written_by_function_06_where_10_is_refused():

@@ -120,6 +120,27 @@ def test_replies_of_other_makers_are_not_mistaken_for_noise(reply):
     assert link.query("VOLT?") == reply
 
 
+def test_a_long_reply_has_time_for_as_long_as_it_keeps_coming(monkeypatch):
+    stage, link = linked()
+    read(link)
+    started, pieces = link.port.clock.now(), [b"\n", *[b"1," * 5000] * 20]
+
+    def each_second(now):
+        return pieces.pop() if pieces and now > started + 0.9 * (22 - len(pieces)) else b""
+
+    monkeypatch.setattr(stage, "stream", each_second)
+
+    assert len(link.query("TRAC?")) == 200_000
+
+
+def test_a_reply_past_the_cap_is_refused():
+    stage, link = linked(AnyMeter())
+    stage.device.replies["TRAC?"] = "1" * 66_000_000
+
+    with pytest.raises(InstrumentError, match="floods"):
+        link.query("TRAC?")
+
+
 @pytest.mark.parametrize("command", ["DISP 'A\nOUTP ON'", "RANG 5 Ω"])
 def test_a_command_is_one_line_of_ascii(command):
     stage, link = linked()

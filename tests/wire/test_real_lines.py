@@ -30,13 +30,6 @@ PATIENT = 20
 open_meter = partial(connect, MODEL, baud=BAUD, timeout=PATIENT)
 
 
-@pytest.fixture(autouse=True)
-def close_sockets_at_once(monkeypatch):
-    """pyserial sleeps 0.3 s after closing a socket."""
-    no_sleep = SimpleNamespace(sleep=lambda seconds: None)
-    monkeypatch.setattr("serial.urlhandler.protocol_socket.time", no_sleep)
-
-
 def bench_of(folder, simulated=False, **instruments):
     lines = (
         f"  {name}: {{model: {MODEL}, baud: {BAUD}, {keys}}}\n"

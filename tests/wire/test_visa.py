@@ -9,23 +9,33 @@ import pyvisa
 from pyvisa.constants import StatusCode
 
 from pytest_unimeter import connect
-from pytest_unimeter._model.errors import ConfigError, InstrumentError
+from pytest_unimeter._model.errors import ConfigError, InstrumentError, PortInUseError
 from pytest_unimeter._simulators.serving import PtyServer, TcpServer
 from pytest_unimeter._simulators.stage import Stage
 from pytest_unimeter._wire.any_scpi import AnyScpiLink
 from pytest_unimeter._wire.lines import SerialSettings
 from pytest_unimeter._wire.link import Wiring
 from pytest_unimeter._wire.port import real_port
+from pytest_unimeter.drivers import ModbusDriver
 from tests.rigs import part, stage_for
-from tests.wire.bare import AnyMeter
+from tests.wire.bare import AnyMeter, Board
+from tests.wire.test_claims import another_process_claims
 
 SIMULATED = """
 spec: "1.0"
 devices:
   dmm:
-    eom: {GPIB INSTR: {q: "\\n", r: "\\n"}, USB INSTR: {q: "\\n", r: ""}}
+    eom:
+      GPIB INSTR: &lines {q: "\\n", r: "\\n"}
+      ASRL INSTR: *lines
+      TCPIP SOCKET: *lines
+      USB INSTR: {q: "\\n", r: ""}
     dialogues: [{q: "*IDN?", r: "ACME,DMM-1,7,1.0"}, {q: "READ?", r: "+1.5E+00"}]
-resources: {GPIB0::22::INSTR: {device: dmm}, USB0::1::2::3::INSTR: {device: dmm}}
+resources:
+  GPIB0::21::INSTR: {device: dmm}
+  USB0::1::2::3::INSTR: {device: dmm}
+  ASRL77::INSTR: {device: dmm}
+  TCPIP0::127.0.0.1::1::SOCKET: {device: dmm}
 """
 
 
@@ -74,7 +84,7 @@ def test_a_built_in_driver_works_over_visa():
         assert meter.measure().value == 2.2
 
 
-@pytest.mark.parametrize("resource", ["GPIB0::22::INSTR", "USB0::1::2::3::INSTR"])
+@pytest.mark.parametrize("resource", ["GPIB0::21::INSTR", "USB0::1::2::3::INSTR", "ASRL77::INSTR", "TCPIP::127.0.0.1::1::SOCKET"])
 def test_pyvisa_sim(resource, tmp_path, monkeypatch):
     (tmp_path / "dmm.yaml").write_text(SIMULATED)
     monkeypatch.setenv("PYVISA_LIBRARY", f"{tmp_path / 'dmm.yaml'}@sim")
@@ -92,11 +102,13 @@ class StrictInstrument(pyvisa.resources.GPIBInstrument):
 
     def __init__(self):
         self.reply, self.value, self.is_slow, self.errors = b"left behind", 1, False, []
+        self.clears = 0
 
     def write_raw(self, message):
         if self.reply:
             self.errors.append("query interrupted")
-        self.reply = {b"*IDN?\n": b"ACME,DMM", b"READ?\n": b"%d" % self.value}.get(message)
+        replies = {b"*IDN?": b"ACME,DMM", b"READ?": b"%d" % self.value, b"CURV?": b"#0\n\r\n"}
+        self.reply = replies.get(message.strip())
 
     def read_raw(self):
         if not self.reply:
@@ -107,7 +119,7 @@ class StrictInstrument(pyvisa.resources.GPIBInstrument):
         return reply
 
     def clear(self):
-        self.reply = None
+        self.reply, self.clears = None, self.clears + 1
 
     def close(self):
         pass
@@ -128,6 +140,48 @@ def test_gpib_is_read_only_when_a_reply_is_due(monkeypatch):
 
         assert float(link.query("READ?")) == 3
     assert meter.errors == []
+
+
+def test_a_device_is_cleared_only_on_opening_and_after_a_time_out(monkeypatch):
+    meter = StrictInstrument()
+    monkeypatch.setattr(pyvisa.ResourceManager, "open_resource", lambda *names, **rest: meter)
+
+    with visa_link("TCPIP::127.0.0.1::hislip7::INSTR") as link:
+        for command in ("READ?", "CONF:FRES", "DISP:TEXT 'Ready?'"):
+            link.send(command)
+
+        assert (link.query("READ?"), link.query_block("CURV?")) == ("1", b"\n\r")
+        assert (meter.clears, meter.errors) == (1, [])
+
+
+@pytest.mark.parametrize("serve", [TcpServer, PtyServer])
+def test_a_modbus_reply_does_not_wait_for_a_time_out(serve, monkeypatch):
+    time_outs, read = [], pyvisa.resources.MessageBasedResource.read_bytes
+
+    def note_time_outs(resource, *arguments, **options):
+        try:
+            return read(resource, *arguments, **options)
+        except pyvisa.VisaIOError:
+            time_outs.append(resource.timeout)
+            raise
+
+    monkeypatch.setattr(pyvisa.resources.MessageBasedResource, "read_bytes", note_time_outs)
+    monkeypatch.setattr("pytest_unimeter._wire.visa._POLL_SECONDS", 5)
+
+    with serve(Stage(Board())) as server:
+        port = f"visa://{resource_of(server)}"
+        with connect(ModbusDriver, port, timeout=20) as board:
+            board.write_register(1, 10)
+            assert board.read_registers(1, 2) == [0x0101] * 2
+
+    assert max(time_outs) <= 1  # In ms. These only look for input that nobody asked for.
+
+
+def test_a_resource_that_another_process_has_open_is_refused():
+    with TcpServer(Stage(meter := AnyMeter())) as server, another_process_claims(server.port):
+        with visa_link(resource_of(server)) as link, pytest.raises(PortInUseError):
+            link.send("OUTP OFF")
+        assert meter.heard == []
 
 
 def test_a_resource_that_cannot_be_reached_is_one_message():

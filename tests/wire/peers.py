@@ -1,0 +1,88 @@
+"""The far ends for users' drivers: a SCPI instrument with an error queue, and pymodbus."""
+
+import asyncio
+import socketserver
+import threading
+from contextlib import contextmanager, suppress
+
+IDENTITY = b"ACME,HIPOT-1,7,1.0"
+NO_ERROR = b'+0,"No error"'
+
+
+class Instrument:
+    """Answers by `replies`: bytes, a function that gives them, or None for a silent command.
+
+    It refuses any other line, and says so only in its error queue.
+    """
+
+    def __init__(self, replies=(), end=b"\n"):
+        self.errors, self.heard, self.end = [], [], end
+        self.replies = {"*IDN?": IDENTITY, "SYST:ERR?": self.next_error, **dict(replies)}
+
+    def next_error(self):
+        return self.errors.pop(0) if self.errors else NO_ERROR
+
+    def answer(self, line):
+        self.heard.append(command := line.decode().removesuffix("\n"))
+        if command not in self.replies:
+            self.errors.append(b'-113,"Undefined header"')
+        reply = self.replies.get(command)
+        reply = reply() if callable(reply) else reply
+        return b"" if reply is None else reply + self.end
+
+    def converse(self, incoming, send):
+        for line in incoming:
+            send(self.answer(line))
+
+    @property
+    def commands(self):
+        return [line for line in self.heard if line != "*IDN?"]
+
+
+@contextmanager
+def listening(peer):
+    """Gives the HOST:PORT on which each connection is handed to `peer.converse`."""
+
+    class Handler(socketserver.StreamRequestHandler):
+        disable_nagle_algorithm = True
+
+        def handle(self):
+            with suppress(OSError):
+                peer.converse(self.rfile, self.wfile.write)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, args=[0.005], daemon=True).start()
+        try:
+            yield f"127.0.0.1:{server.server_address[1]}"
+        finally:
+            server.shutdown()
+
+
+@contextmanager
+def pymodbus_server(scheme, *, coils, discrete_inputs, holding, inputs, address=1):
+    """Gives the port: Modbus TCP for the scheme "modbus-tcp", and RTU for "socket"."""
+    from pymodbus import FramerType
+    from pymodbus.server import ModbusTcpServer
+    from pymodbus.simulator import DataType, SimData, SimDevice
+
+    async def start():
+        bits = [[SimData(0, values=v, datatype=DataType.BITS)] for v in (coils, discrete_inputs)]
+        words = [[SimData(100, values=v, datatype=DataType.REGISTERS)] for v in (holding, inputs)]
+        framer = FramerType.SOCKET if scheme == "modbus-tcp" else FramerType.RTU
+        device = SimDevice(address, (*bits, *words))
+        server = ModbusTcpServer(device, framer=framer, address=("127.0.0.1", 0))
+        await server.serve_forever(background=True)
+        return server
+
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+    server = asyncio.run_coroutine_threadsafe(start(), loop).result(30)
+    try:
+        yield f"{scheme}://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
+    finally:
+        asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result(30)
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()

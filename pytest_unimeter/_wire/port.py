@@ -152,7 +152,10 @@ class Port:
             self.received += data
             if len(self.received) > self.largest_backlog:
                 self.close()
-                raise WireError("the port floods with data", "Check what is connected to it")
+                raise WireError(
+                    f"the port floods with data, over {self.largest_backlog:,} bytes",
+                    "Check what is connected to it",
+                )
         return bool(data)
 
     def _lost(self, error: Exception) -> WireError:

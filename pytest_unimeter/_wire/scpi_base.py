@@ -100,7 +100,7 @@ class ScpiBase(Link):
             if (searched := len(received)) > self._longest_line:
                 raise WireError(
                     f"a reply without an end in {self._longest_line:,} bytes",
-                    "Check the baud rate and the protocol",
+                    "Ask for less at a time, or check the baud rate and the protocol",
                 )
             if not self._receive(deadline):
                 return None

@@ -227,7 +227,10 @@ def test_an_unchecked_command_leaves_the_instrument_alone_until_it_has_replied()
 
 
 def test_a_refused_stop_raises_the_alarm():
-    with pytest.raises(InstrumentError, match=r"still be on.*-113"), connected(Instrument(), Source):
+    with (
+        pytest.raises(InstrumentError, match=r"still be on.*-113"),
+        connected(Instrument(), Source),
+    ):
         pass
 
 

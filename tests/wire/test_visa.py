@@ -84,7 +84,10 @@ def test_a_built_in_driver_works_over_visa():
         assert meter.measure().value == 2.2
 
 
-@pytest.mark.parametrize("resource", ["GPIB0::21::INSTR", "USB0::1::2::3::INSTR", "ASRL77::INSTR", "TCPIP::127.0.0.1::1::SOCKET"])
+@pytest.mark.parametrize(
+    "resource",
+    ["GPIB0::21::INSTR", "USB0::1::2::3::INSTR", "ASRL77::INSTR", "TCPIP::127.0.0.1::1::SOCKET"],
+)
 def test_pyvisa_sim(resource, tmp_path, monkeypatch):
     (tmp_path / "dmm.yaml").write_text(SIMULATED)
     monkeypatch.setenv("PYVISA_LIBRARY", f"{tmp_path / 'dmm.yaml'}@sim")

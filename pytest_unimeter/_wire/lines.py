@@ -1,6 +1,7 @@
 """Lines: the byte pipes that a port can open. VISA and Modbus TCP have files of their own."""
 
 import errno
+import os
 import re
 import socket
 import sys
@@ -106,6 +107,9 @@ def open_serial(url: str, settings: SerialSettings) -> Line:
             exclusive=True,
         )  # DTR and RTS are high by default, which powers a METRAHit's adapter.
     except _OPENING_ERRORS as error:
+        if settings.parity != "none" and os.path.realpath(url).startswith("/dev/pts/"):
+            # A pseudo-terminal, such as a simulator's, has no parity, and may refuse to take one.
+            return open_serial(url, settings._replace(parity="none"))
         raise _explain(url, error) from error
     return _SocketLine(device) if url.startswith("socket://") else _SerialLine(device)
 
@@ -134,6 +138,8 @@ def _find_adapter(url: str) -> str:
 
 def _explain(url: str, error: Exception) -> WireError:
     code, reason = getattr(error, "errno", None), getattr(error, "strerror", None) or error
+    if not isinstance(error, OSError | ValueError):  # A termios.error has only its arguments.
+        code, reason = error.args
     if windows := _WINDOWS_ERROR.search(str(error)):
         code, reason = _AS_ERRNO.get(int(windows["code"])), windows["reason"].rstrip(".")
     cause = f"cannot open the port ({reason})"

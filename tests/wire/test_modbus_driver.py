@@ -107,7 +107,7 @@ def refusal(request, code):
     return with_crc(bytes((request[0], request[1] | 0x80, code)))
 
 
-def test_a_late_reply_over_tcp_is_dropped_by_its_number():
+def test_a_late_reply_over_tcp_is_not_the_next_parts():
     gateway = Gateway({1: (board := Board()).receive})
 
     with listening(gateway) as at, connect(ModbusDriver, f"modbus-tcp://{at}", timeout=0.5) as it:

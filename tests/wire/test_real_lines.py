@@ -196,6 +196,23 @@ def test_each_error_of_windows_has_its_own_remedy(from_pyserial, message, monkey
     assert isinstance(caught.value, PortInUseError) == ("in use" in message)
 
 
+def test_a_refused_parity_has_its_own_remedy(monkeypatch):
+    def refuse(*arguments, **options):
+        raise pytest.importorskip("termios").error(22, "Invalid argument")
+
+    monkeypatch.setattr(serial, "serial_for_url", refuse)
+
+    with pytest.raises(InstrumentError, match=r"\(Invalid argument\)\. The adapter refuses"):
+        open_meter("/dev/ttyUSB9", parity="even")
+
+
+def test_a_station_with_a_parity_can_open_a_simulators_port_again_and_again():
+    with PtyServer(stage_for(MODEL, "modbus", "1")) as server:
+        for _ in range(2):
+            with open_meter(server.port, "modbus", parity="even", stop_bits=2) as meter:
+                assert meter.measure().value == 1
+
+
 def test_a_port_that_another_process_holds_is_an_error_until_it_lets_go(tmp_path):
     hold = "import serial, sys; p = serial.Serial(sys.argv[1], exclusive=True); print(); input()"
     with PtyServer(stage_for(MODEL, "modbus", "1")) as server:

@@ -114,14 +114,6 @@ def open_serial(url: str, settings: SerialSettings) -> Line:
     return _SocketLine(device) if url.startswith("socket://") else _SerialLine(device)
 
 
-def open_line(url: str, baud: int, data_bits: int = 8) -> Line:
-    if url.startswith("visa://"):
-        from pytest_unimeter._wire.visa import open_resource
-
-        return open_resource(url.removeprefix("visa://"), SerialSettings(baud))
-    return open_serial(url, SerialSettings(baud, data_bits))
-
-
 def _find_adapter(url: str) -> str:
     wanted = url.removeprefix("usb://").casefold()
     found = [each.device for each in adapters() if (each.serial_number or "").casefold() == wanted]

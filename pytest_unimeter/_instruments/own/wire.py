@@ -45,7 +45,7 @@ class Wire(Generic[L]):
     def __init__(self, link: L, admit_write: Callable[[], None]) -> None:
         """`admit_write` raises if a thread of the driver's own may not write just now."""
         self.link = link
-        self._scpi = link if isinstance(link, CheckedScpiLink) else None
+        self._scpi: CheckedScpiLink | None = link if isinstance(link, CheckedScpiLink) else None
         self._admit_write = admit_write
         self._running = _Running()
         self._is_in_use = False
@@ -79,8 +79,6 @@ class Wire(Generic[L]):
     def begin_turn(self) -> None:
         self._has_replied_in_turn = False
 
-    begin_dut = begin_turn
-
     @contextmanager
     def step(self, name: str, *, is_reading: bool) -> Iterator[None]:
         """Surround one of the driver's methods. A fault that it catches is raised all the same."""
@@ -95,8 +93,7 @@ class Wire(Generic[L]):
                 self._running.step = outer
             if step.faults and name not in _MAY_CATCH:
                 raise step.faults[0]
-            self._is_in_use |= self.link.is_in_step
-            if self._scpi and (self._is_in_use or step.stops):
+            if self._scpi:
                 _check_commands(self._scpi, step)
         if is_reading and self._is_in_use and not self._has_replied_in_turn:
             raise WireError(

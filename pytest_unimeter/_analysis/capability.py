@@ -10,6 +10,7 @@ from functools import cached_property
 from itertools import repeat
 from typing import Any, NamedTuple
 
+from pytest_unimeter._analysis.curve_sample import CurveSample
 from pytest_unimeter._model.records import Measurement
 
 D2 = 1.128
@@ -70,6 +71,8 @@ class Series:
     marginal: int = 0
     tries: int = 0
     """How many more times `retries` had it read."""
+    curves: CurveSample | None = None
+    """Where the readings are the margins of curves to one mask."""
 
     def add(self, values: Iterable[Any], times: Iterable[Any], nests: Iterable[Any]) -> None:
         """Take in numbers, with when and where each was read. `nests` is empty without nests."""

@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from markupsafe import Markup
+
 from pytest_unimeter._analysis import wording
+from pytest_unimeter._analysis.curve_sample import Attachments
 from pytest_unimeter._analysis.html_pages import render
 from pytest_unimeter._archive.fields import shown_notes
+from pytest_unimeter._model.curve_plot import plot
 from pytest_unimeter._model.quantities import RATIO, format_quantity
 from pytest_unimeter._model.records import (
     Measurement,
@@ -32,7 +36,7 @@ class Row(NamedTuple):
     result_remarks: list[str]
 
 
-def certificate(unit: Release) -> str:
+def certificate(unit: Release, attachments: Attachments) -> str:
     """A certificate of conformity, or else a test record that gives the reasons against one.
 
     The unit must have an attempt.
@@ -52,6 +56,7 @@ def certificate(unit: Release) -> str:
         outcome=_outcome,
         rows=lambda record: [_row(each, record) for each in record.measurements],
         steps=_steps,
+        plot=lambda measurement: _plot(measurement, attachments),
     )
 
 
@@ -65,6 +70,12 @@ def _outcome(record: Record) -> str:
     return " ".join(word for word in words if word)
 
 
+def _plot(measurement: Measurement, attachments: Attachments) -> Markup:
+    """Where the samples are lost, the mask and the worst point are still in the record."""
+    samples = measurement.curve and attachments(measurement.curve.samples)
+    return Markup(plot(measurement, *filter(None, [samples]), width=900, height=240))
+
+
 def _steps(record: Record) -> list[Step]:
     """Less those that only tell of a component, since the components have their own table."""
     listed = {f"{each.name} {each.serial}" for each in record.components}
@@ -74,6 +85,8 @@ def _steps(record: Record) -> list[Step]:
 def _row(measurement: Measurement, record: Record) -> Row:
     tries = tries_before(measurement, record)
     value_remarks = [f"try {at}: {_value(each)}" for at, each in enumerate(tries, 1)]
+    if measurement.curve:
+        value_remarks.append("smallest margin")
     if measurement.raw is not None:
         value_remarks.insert(0, "at 20 °C")
     grade = (
@@ -93,9 +106,9 @@ def _value(measurement: Measurement) -> str:
         return measurement.text
     if value is None:
         return wording.UNDEFINED if measurement.result is Result.ERROR else "overload"
-    # A corrected value or a spread has more digits than were measured. Fewer are shown, unless
-    # that would round the value onto a limit.
-    if measurement.raw is not None or unit == RATIO:
+    # A corrected value, a margin or a spread has more digits than were measured. Fewer are shown,
+    # unless that would round the value onto a limit.
+    if measurement.raw is not None or measurement.curve or unit == RATIO:
         short = format_quantity(value, unit)
         ends = (end for end in (measurement.low, measurement.high) if end is not None)
         if all(short != format_quantity(end, unit) for end in ends):

@@ -11,6 +11,7 @@ from itertools import compress, groupby
 from typing import Any
 
 from pytest_unimeter._analysis.capability import Series
+from pytest_unimeter._analysis.curve_sample import CurveSample
 from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._archive.formats import record_of
 from pytest_unimeter._archive.outlines import Outline
@@ -39,7 +40,12 @@ class Readings:
 
     def layout(self) -> object:
         """Equal for readings whose values belong to the same series, in the same order."""
-        return self.outline.packed(_IDENTITY), self._is_kept
+        *identity, curves = self.outline.packed((*_IDENTITY, "curve"))
+        return identity, curves and self.masks(), self._is_kept
+
+    def masks(self) -> list[object]:
+        """The limits of each curve, and None for any other measurement."""
+        return [curve and tuple(map(tuple, curve["mask"])) for curve in self.column("curve")]
 
 
 class FirstReadings:
@@ -89,9 +95,11 @@ class SeriesTable:
                 _add_values(block, targets)
                 for readings in block:
                     _count_remarkable(readings, targets)
+                if any(series.example.curve for series in targets):
+                    _sample_curves(block, targets)
 
     def _series_of(self, variant: str | None, readings: Readings) -> list[Series]:
-        identities = zip(*map(readings.column, _IDENTITY), strict=True)
+        identities = zip(*map(readings.column, _IDENTITY), readings.masks(), strict=True)
         keys: list[tuple[Any, ...]] = [(*each, variant) for each in identities]
         if new := [key for key in keys if key not in self._series]:
             examples = {each.name: each for each in record_of(readings.outline.body).measurements}
@@ -122,6 +130,19 @@ def _add_values(block: Sequence[Readings], targets: Sequence[Series]) -> None:
             series.add(*(compress(each, is_number) for each in (values, times, nests)))
             for readings in compress(block, map(operator.not_, is_number)):
                 series.add_other(readings.column("text")[position])
+
+
+def _sample_curves(block: Sequence[Readings], targets: Sequence[Series]) -> None:
+    for readings in block:
+        for series, margin, curve in zip(
+            targets, *map(readings.column, ("value", "curve")), strict=True
+        ):
+            if curve and margin is not None:
+                sample = series.curves = series.curves or CurveSample(series.example)
+                sample.add(curve["samples"])
+                if sample.is_worst(margin):
+                    measurements = record_of(readings.outline.body).measurements
+                    sample.worst = next(each for each in measurements if each.name == series.name)
 
 
 def _count_remarkable(readings: Readings, targets: Sequence[Series]) -> None:

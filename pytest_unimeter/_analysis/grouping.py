@@ -69,7 +69,7 @@ def take_survey(
     selection = replace(selection, mode=Mode.PRODUCTION)
     outlines = progress(reader.outlines(selection), reader.count(selection))
     routes = Routes()
-    attempts = _selected_attempts(outlines, selection, routes)
+    attempts = selected_attempts(outlines, selection, routes)
     facts = [_fact(name, zone) for name in by]
     whole = Figures()
     groups: dict[tuple[str | None, ...], Figures] = defaultdict(Figures)
@@ -91,7 +91,7 @@ def _fact(grouping: str, zone: Zone) -> Callable[[Record], str | None]:
     return _FACTS[grouping]
 
 
-def _selected_attempts(
+def selected_attempts(
     outlines: Iterable[Outline], selection: Filter, routes: Routes
 ) -> Iterator[Contribution]:
     """Takes all attempts of the selected serials, since the others tell which are retests."""

@@ -16,13 +16,13 @@ _SYLLABLE = re.compile(r"[^:_/\[]{1,24}[:_/\[]?|.")
 
 def render(template: str, **values: object) -> str:
     """The page that a file of templates/ makes of `values`. It has `wording` as `say`."""
-    return _environment().get_template(template).render(values, say=wording, version=__version__)
+    return environment().get_template(template).render(values, say=wording, version=__version__)
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def environment() -> jinja2.Environment:
     """It keeps the compiled templates, which take far longer to make than to fill."""
-    environment = jinja2.Environment(
+    made = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -30,8 +30,8 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(grouped="{:,}".format, breakable=_breakable, css_string=_css_string)
-    return environment
+    made.filters.update(grouped="{:,}".format, breakable=_breakable, css_string=_css_string)
+    return made
 
 
 def _breakable(text: str) -> Markup:

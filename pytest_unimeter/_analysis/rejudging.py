@@ -7,11 +7,15 @@ from decimal import Decimal
 from itertools import dropwhile
 from operator import attrgetter
 
+from pytest_unimeter._analysis.curve_sample import Attachments
 from pytest_unimeter._archive.formats import encode, record_of
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter
 from pytest_unimeter._config.station import Station
+from pytest_unimeter._limits.table_cache import Tables
+from pytest_unimeter._measuring.curves import judge_again
 from pytest_unimeter._measuring.judging import Check
+from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import (
     Measurement,
     Record,
@@ -31,10 +35,13 @@ class _UnjudgedError(Exception):
 class Rejudge:
     """Owns another suite's checks, and the count of what they could not judge."""
 
-    def __init__(self, station: Station, suite: CollectedSuite, selection: Filter) -> None:
+    def __init__(
+        self, station: Station, suite: CollectedSuite, selection: Filter, attachments: Attachments
+    ) -> None:
         self.unjudged: Counter[tuple[str, str]] = Counter()
         """How many attempts were concerned, by name and reason."""
         self._station, self._selection = station, selection
+        self._attachments, self._masks = attachments, Tables({})
         shared = suite.checks.get(None, ())
         self._checks = {
             variant: {check.name: check for check in (*shared, *own)}
@@ -60,7 +67,7 @@ class Rejudge:
                 return record
         checks = self._checks.get(record.dut.variant, self._checks[None])
         cases = tuple(
-            case if isinstance(case, Step) else _or_as_stored(case, record, checks, notes)
+            case if isinstance(case, Step) else self._or_as_stored(case, record, checks, notes)
             for case in record.cases
         )
         for name in checks.keys() - {each.name for each in record.measurements}:
@@ -75,21 +82,35 @@ class Rejudge:
             return record
         return replace(record, cases=cases, verdict=verdict_of(cases))
 
+    def _or_as_stored(
+        self,
+        stored: Measurement,
+        record: Record,
+        checks: dict[str, Check],
+        notes: set[tuple[str, str]],
+    ) -> Measurement:
+        if stored.result is Result.ERROR:
+            return stored
+        try:
+            if stored.curve:
+                again = self._curve(stored, stored.curve.samples)
+            elif check := checks.get(stored.name):
+                again = _first_to_pass(check, [*tries_before(stored, record), stored])
+            else:
+                raise _UnjudgedError("no marker of the suite has limits for it")
+        except _UnjudgedError as error:
+            notes.add((stored.name, str(error)))
+            return stored
+        outcome = attrgetter("result", "bin", "bin_name", "blame", "marginal", "fail_bin")
+        return stored if outcome(again) == outcome(stored) else again
 
-def _or_as_stored(
-    stored: Measurement, record: Record, checks: dict[str, Check], notes: set[tuple[str, str]]
-) -> Measurement:
-    if stored.result is Result.ERROR:
-        return stored
-    try:
-        if not (check := checks.get(stored.name)):
-            raise _UnjudgedError("no marker of the suite has limits for it")
-        again = _first_to_pass(check, [*tries_before(stored, record), stored])
-    except _UnjudgedError as error:
-        notes.add((stored.name, str(error)))
-        return stored
-    outcome = attrgetter("result", "bin", "bin_name", "blame", "marginal", "fail_bin")
-    return stored if outcome(again) == outcome(stored) else again
+    def _curve(self, stored: Measurement, samples: str) -> Measurement:
+        if (content := self._attachments(samples)) is None:
+            raise _UnjudgedError("its samples are lost")
+        try:
+            return judge_again(stored, content, self._masks, self._station.path.parent)
+        except ConfigError as error:
+            raise _UnjudgedError(str(error)) from None
 
 
 def _first_to_pass(check: Check, readings: Sequence[Measurement]) -> Measurement:

@@ -1,8 +1,10 @@
 """The quality report: one HTML page that needs no other file."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
+
+from markupsafe import Markup
 
 from pytest_unimeter._analysis.capability import (
     CAPABLE,
@@ -12,6 +14,7 @@ from pytest_unimeter._analysis.capability import (
     weakest,
 )
 from pytest_unimeter._analysis.control_chart import Chart, control_chart
+from pytest_unimeter._analysis.curve_sample import Attachments, CurveSample
 from pytest_unimeter._analysis.figures import Operation
 from pytest_unimeter._analysis.grouping import Survey
 from pytest_unimeter._analysis.html_pages import render
@@ -20,6 +23,7 @@ from pytest_unimeter._analysis.periods import Zone
 from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._analysis.yield_chart import yield_chart
 from pytest_unimeter._analysis.yields import Yields
+from pytest_unimeter._model.curve_plot import plot
 from pytest_unimeter._model.stages import name_of_test
 
 _CHART_BYTES = 3_500_000
@@ -39,24 +43,33 @@ class Section(NamedTuple):
     """The channels of each variant, test and instrument."""
 
 
-def render_report(survey: Survey, progress: Callable[[Sequence[Series]], Iterable[Series]]) -> str:
+class Overlay(NamedTuple):
+    """A sample of a measurement's curves in their mask."""
+
+    svg: Markup
+    curves: int
+
+
+def render_report(survey: Survey, attachments: Attachments) -> str:
     whole = survey.whole
-    worst_first = sorted(whole.series, key=_rank)[:_MOST_ROWS]
+    worst_first = sorted(whole.series, key=rank)[:_MOST_ROWS]
     listed = set(worst_first)
+    charts, overlays = _drawings(worst_first, survey.zone, attachments)
     return render(
         "report.html",
         survey=survey,
         whole=whole,
         zone=survey.zone,
-        sections=[_section(operation, listed) for operation in whole.operations],
+        sections=[section_of(operation, listed) for operation in whole.operations],
         yield_chart=yield_chart,
         anchors={series: f"m{at}" for at, series in enumerate(whole.series, 1) if series in listed},
-        charts=_charts(progress([series for series in worst_first if series.values]), survey.zone),
+        charts=charts,
+        overlays=overlays,
         thresholds=(CAPABLE, MARGINAL),
     )
 
 
-def _section(operation: Operation, listed: set[Series]) -> Section:
+def section_of(operation: Operation, listed: set[Series]) -> Section:
     current = [series for series in _current(operation) if series in listed]
     lots = split(operation.visits, lambda visit: visit.lot)
     channels = (series for series in current if series.example.channel is not None)
@@ -76,7 +89,7 @@ def _section(operation: Operation, listed: set[Series]) -> Section:
     )
 
 
-def _rank(series: Series) -> float:
+def rank(series: Series) -> float:
     """Lower is worse."""
     if series.graded_cpk is None:
         return -math.inf if series.failures else math.inf
@@ -93,14 +106,24 @@ def _current(operation: Operation) -> list[Series]:
         for sets in measurements.values():
             ripe = [each for each in sets if each.readings >= FEWEST_FOR_A_GRADE] or sets
             latest_start = max(series.first for series in ripe)
-            current.append(min((each for each in ripe if each.last >= latest_start), key=_rank))
+            current.append(min((each for each in ripe if each.last >= latest_start), key=rank))
     return current
 
 
-def _charts(worst_first: Iterable[Series], zone: Zone) -> dict[Series, Chart]:
-    charts, size = {}, 0
+def overlay_of(sample: CurveSample, attachments: Attachments) -> Overlay:
+    contents = sample.contents(attachments)
+    return Overlay(Markup(plot(sample.worst, *contents, width=1000, height=280)), len(contents))
+
+
+def _drawings(
+    worst_first: Iterable[Series], zone: Zone, attachments: Attachments
+) -> tuple[dict[Series, Chart], dict[Series, Overlay]]:
+    charts, overlays, size = {}, {}, 0
     for series in worst_first:
-        if size < _CHART_BYTES:
+        if series.values and size < _CHART_BYTES:
             charts[series] = control_chart(series, zone)
             size += len(charts[series].svg)
-    return charts
+            if series.curves:
+                overlays[series] = overlay_of(series.curves, attachments)
+                size += len(overlays[series].svg)
+    return charts, overlays

@@ -56,6 +56,8 @@ def level(value: float | None, series: Series) -> str:
 
 
 def limits(measurement: Measurement) -> str:
+    if curve := measurement.curve:
+        return f"within {curve.mask_file or 'its mask'}"
     return shown_limits(measurement) or "no limits"
 
 
@@ -102,6 +104,7 @@ def remarks(series: Series) -> list[str]:
     n, texts = len(series.values), series.texts
     is_few = n < FEWEST_FOR_A_GRADE and not texts
     found = {
+        "margin to the mask": series.example.curve,
         "unstable": series.is_unstable,
         f"{series.overloads:,} of {series.readings:,} are overloads": series.is_censored,
         "too few to judge": is_few and not series.is_censored,

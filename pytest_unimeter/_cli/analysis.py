@@ -4,18 +4,15 @@ import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TypeVar
 
 import click
 
 from pytest_unimeter._analysis import stats_json, stats_text
-from pytest_unimeter._analysis.gauge.study import from_archive
-from pytest_unimeter._analysis.gauge.study_file import from_file
-from pytest_unimeter._analysis.grouping import GROUPINGS, Survey, parse_groupings, take_survey
+from pytest_unimeter._analysis.grouping import GROUPINGS, parse_groupings, take_survey
 from pytest_unimeter._analysis.periods import Zone
 from pytest_unimeter._analysis.what_if import WhatIf
 from pytest_unimeter._archive.outlines import Outline
-from pytest_unimeter._archive.reading import Filter, open_reader
+from pytest_unimeter._archive.reading import Filter, Reader, open_reader
 from pytest_unimeter._cli.filters import (
     DiscreetCommand,
     archive_option,
@@ -25,10 +22,7 @@ from pytest_unimeter._cli.filters import (
 from pytest_unimeter._cli.output import write, writing
 from pytest_unimeter._model.errors import ConfigError, located, needs_extra
 
-Item = TypeVar("Item")
-
 _MANY_ATTEMPTS = 2000
-_MANY_CHARTS = 1000
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
@@ -49,8 +43,9 @@ def stats(
     """Print yield, bins, failures and capability."""
     with located("--by"):
         groupings = parse_groupings(by)
-    what_if = _what_if(archive, selection, zone, groupings, limits_from) if limits_from else None
-    survey = _survey(archive, selection, zone, groupings)
+    with open_reader(archive) as reader:
+        what_if = _what_if(reader, selection, zone, groupings, limits_from) if limits_from else None
+        survey = take_survey(reader, selection, groupings, _progress, zone)
     if as_json and survey.note:
         click.echo(survey.note, err=True)
     if as_json:
@@ -80,8 +75,9 @@ def report(archive: str, selection: Filter, zone: Zone, output: Path) -> None:
     with needs_extra("analysis"):
         from pytest_unimeter._analysis.report import render_report
 
-    survey = _survey(archive, selection, zone)
-    page = render_report(survey, lambda all_: _progress(all_, len(all_), "charts", _MANY_CHARTS))
+    with open_reader(archive) as reader:
+        survey = take_survey(reader, selection, (), _progress, zone)
+        page = render_report(survey, reader.attachment)
     with writing(output):
         output.parent.mkdir(parents=True, exist_ok=True)
     write([page.encode()], output)
@@ -115,6 +111,8 @@ def grr(
     """
     with needs_extra("analysis"):
         from pytest_unimeter._analysis.gauge import anova, views
+    from pytest_unimeter._analysis.gauge.study import from_archive
+    from pytest_unimeter._analysis.gauge.study_file import from_file
 
     if file is None:
         with open_reader(archive) as reader:
@@ -132,42 +130,31 @@ def grr(
     click.echo(json.dumps(views.as_json(gauges), indent=2) if as_json else views.as_text(gauges))
 
 
-def _what_if(archive: str, selection: Filter, zone: Zone, by: Sequence[str], suite: Path) -> WhatIf:
+def _what_if(
+    reader: Reader, selection: Filter, zone: Zone, by: Sequence[str], suite: Path
+) -> WhatIf:
     from pytest_unimeter._analysis.rejudging import Rejudge
     from pytest_unimeter._cli.collecting import collect_suite
 
     if selection.verdict:
         raise ConfigError("--verdict would select other attempts under other limits. Remove it.")
     with located("--limits-from"):
-        rejudge = Rejudge(*collect_suite(suite), selection)
+        rejudge = Rejudge(*collect_suite(suite), selection, reader.attachment)
 
     def judged_again(stored: Iterable[Outline], count: int) -> Iterator[Outline]:
-        return rejudge.outlines(_progress(stored, count, "attempts to judge again", _MANY_ATTEMPTS))
+        return rejudge.outlines(_progress(stored, count, "attempts to judge again"))
 
-    with open_reader(archive) as reader:
-        return WhatIf(
-            str(suite), take_survey(reader, selection, by, judged_again, zone), rejudge.unjudged
-        )
+    survey = take_survey(reader, selection, by, judged_again, zone)
+    return WhatIf(str(suite), survey, rejudge.unjudged)
 
 
-def _survey(archive: str, selection: Filter, zone: Zone, by: Sequence[str] = ()) -> Survey:
-    with open_reader(archive) as reader:
-        return take_survey(
-            reader,
-            selection,
-            by,
-            lambda all_, n: _progress(all_, n, "attempts", _MANY_ATTEMPTS),
-            zone,
-        )
-
-
-def _progress(items: Iterable[Item], count: int, noun: str, many: int) -> Iterator[Item]:
+def _progress(attempts: Iterable[Outline], count: int, noun: str = "attempts") -> Iterator[Outline]:
     """A bar on a terminal, one line in a log, and nothing for a job that takes no time."""
     with click.progressbar(
-        items,
+        attempts,
         length=count,
         label=f"Working through {count:,} {noun}",
-        hidden=count < many,
+        hidden=count < _MANY_ATTEMPTS,
         file=sys.stderr,
         update_min_steps=max(1, count // 200),
     ) as bar:

@@ -68,7 +68,7 @@ def history(
         if attachments:
             _write_attachments(archives, records, attachments)
         if output and records:
-            _write_certificate(releases(archives, [serial], route, part)[0], output)
+            _write_certificate(releases(archives, [serial], route, part)[0], archives, output)
     if in_json:
         write(life_as_json(shown), None)
         return
@@ -164,11 +164,11 @@ def _case_line(case: Measurement | Step) -> str:
     return "  ".join(filter(None, words))
 
 
-def _write_certificate(unit: Release, output: Path) -> None:
+def _write_certificate(unit: Release, archives: Archives, output: Path) -> None:
     with needs_extra("analysis"):
         from pytest_unimeter._analysis.certificate import certificate
 
-    write([certificate(unit).encode()], output)
+    write([certificate(unit, archives.attachment).encode()], output)
     if unit.reasons:
         click.echo(f"{output} is no certificate, only a test record:", err=True)
         click.echo("\n".join(f"  {visible(each)}" for each in unit.reasons), err=True)

@@ -58,7 +58,7 @@ def certify(
             for unit in releases(archives, batch, route):
                 reasons[unit.serial] = unit.reasons
                 if output:
-                    _file(unit, output / names[unit.serial])
+                    _file(unit, archives, output / names[unit.serial])
     if in_json:
         listing = [{"serial": s, "certified": not r, "reasons": r} for s, r in reasons.items()]
         click.echo(json.dumps(listing, indent=2))
@@ -115,7 +115,7 @@ def _file_names(serials: Sequence[str]) -> dict[str, str]:
     return names
 
 
-def _file(unit: Release, path: Path) -> None:
+def _file(unit: Release, archives: Archives, path: Path) -> None:
     """Write the unit's certificate, or see that an earlier one is not shipped with the others."""
     with needs_extra("analysis"):
         from pytest_unimeter._analysis.certificate import certificate
@@ -123,7 +123,7 @@ def _file(unit: Release, path: Path) -> None:
     with writing(path):
         if not unit.reasons:
             path.parent.mkdir(parents=True, exist_ok=True)
-            write([certificate(unit).encode()], path)
+            write([certificate(unit, archives.attachment).encode()], path)
         elif path.is_file():
             withdrawn = path.replace(path.with_name(f"{path.name}.withdrawn"))
             click.echo(f"{path} no longer holds, and is now {withdrawn.name}.", err=True)

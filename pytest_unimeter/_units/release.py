@@ -1,8 +1,9 @@
 """Whether a unit has earned a certificate and, if not, why and what to do."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, NamedTuple, Self
 
+from pytest_unimeter._archive.events import RESTORE
 from pytest_unimeter._archive.units import Archives
 from pytest_unimeter._model.records import Mode, Record, Verdict
 from pytest_unimeter._units.ledger import Ledger
@@ -10,7 +11,38 @@ from pytest_unimeter._units.life import Life, StoredAttempt
 from pytest_unimeter._units.order import is_before_any, is_later
 
 _SIMULATED = "It was only simulated: no real part was measured."
+_NO_ROUTE = (
+    "Its records name operations but no route, so one may be missing. "
+    "Give --route, and add `route` to the station files."
+)
 _MOST_NAMES = 4
+
+
+Kind = Literal[
+    "simulated",
+    "edited",
+    "untested",
+    "failure",
+    "no_route",
+    "unpassed",
+    "later_attempt",
+    "reference",
+    "damage",
+    "component",
+]
+
+
+class Reason(str):
+    """Why a unit gets no certificate, and the way back. Other languages word it by its `kind`."""
+
+    kind: Kind
+
+    @classmethod
+    def all(cls, kind: Kind, texts: Iterable[str]) -> list[Self]:
+        reasons = [cls(text) for text in dict.fromkeys(texts)]
+        for reason in reasons:
+            reason.kind = kind
+        return reasons
 
 
 class Release(NamedTuple):
@@ -21,8 +53,8 @@ class Release(NamedTuple):
     part: str | None
     passes: Sequence[StoredAttempt]
     """The latest of each operation, oldest first. A certificate rests on these."""
-    reasons: Sequence[str]
-    """Why it gets no certificate, each with the way back. Empty if it gets one."""
+    reasons: Sequence[Reason]
+    """Empty if it gets a certificate."""
 
 
 def releases(
@@ -37,7 +69,8 @@ def releases(
             found.append(release(real, serial, route, part))
         else:
             rehearsed = release(simulated, serial, route, part)
-            found.append(rehearsed._replace(reasons=[_SIMULATED, *rehearsed.reasons]))
+            reasons = [*Reason.all("simulated", [_SIMULATED]), *rehearsed.reasons]
+            found.append(rehearsed._replace(reasons=reasons))
     return found
 
 
@@ -53,25 +86,30 @@ def release(
     `within` are the units that are being judged by this one, their component.
     """
     life = ledger.life(serial)
-    edited = [f"In the archive, {each}. Restore the archive from a backup." for each in life.edited]
+    edited = Reason.all("edited", (f"In the archive, {each}. {RESTORE}" for each in life.edited))
     if not (production := _as_part(life.production, part)):
-        return Release(serial, life, part, (), edited or [_why_untested(life, part)])
+        untested = Reason.all("untested", [_why_untested(life, part)])
+        return Release(serial, life, part, (), edited or untested)
     last = production[-1].record
     records = [each.record for each in life.production if each.record.part == last.part]
     variant = next((each.dut.variant for each in reversed(records) if each.dut.variant), None)
     passes = life.latest(life.passes_as(last.part, variant))
+    route = [*_recorded_route(life, records), *route]
+    lacks_route = not route and any(each.operation for each in records)
+    failures = (_failure_stands(each.record, last) for each in life.standing_failures)
     reasons = [
         *edited,
-        *(_failure_stands(each.record, last) for each in life.standing_failures),
-        *_route_reasons(life, records, variant, route),
+        *Reason.all("failure", failures),
+        *Reason.all("no_route", [_NO_ROUTE] if lacks_route else []),
+        *Reason.all("unpassed", _unpassed(life, route, last.part, variant)),
     ]
     reasons = [
-        *(reasons or _later_attempt(life, passes, part)),
-        *_reference_reasons(ledger, passes),
-        *_damage_reasons(ledger, passes),
-        *_component_reasons(ledger, passes, (*within, serial)),
+        *(reasons or Reason.all("later_attempt", _later_attempt(life, passes, part))),
+        *Reason.all("reference", _reference_reasons(ledger, passes)),
+        *Reason.all("damage", _damage_reasons(ledger, passes)),
+        *Reason.all("component", _component_reasons(ledger, passes, (*within, serial))),
     ]
-    return Release(serial, life, last.part, passes, [*dict.fromkeys(reasons)])
+    return Release(serial, life, last.part, passes, reasons)
 
 
 def _as_part(attempts: Sequence[StoredAttempt], part: str | None) -> list[StoredAttempt]:
@@ -104,22 +142,20 @@ def _failure_stands(failure: Record, last: Record) -> str:
     )
 
 
-def _route_reasons(
-    life: Life, records: Sequence[Record], variant: str | None, added: Sequence[str]
+def _recorded_route(life: Life, records: Sequence[Record]) -> Sequence[str]:
+    """A refusal can tell the route where nothing else does, but never changes it."""
+    refusals = (each.record for each in life.refusals if each.record.part == records[-1].part)
+    return next((each.route for each in reversed([*refusals, *records]) if each.route), ())
+
+
+def _unpassed(
+    life: Life, route: Sequence[str], part: str | None, variant: str | None
 ) -> Iterator[str]:
-    part = records[-1].part
+    """An operation with a standing failure is left out, as that has a reason of its own."""
     passes = life.passes_as(part, variant)
-    # A refusal can tell the route where nothing else does, but never changes it.
-    refusals = (each.record for each in life.refusals if each.record.part == part)
-    route = next((each.route for each in reversed([*refusals, *records]) if each.route), ())
     since = " since its repair" if life.repairs else ""
     as_variant = f" as variant {variant}" if variant else ""
-    if not (route or added) and any(each.operation for each in records):
-        yield (
-            "Its records name operations but no route, so one may be missing. "
-            "Give --route, and add `route` to the station files."
-        )
-    needed = [*route, *added, *(name for each in passes for name in each.record.after)]
+    needed = [*route, *(name for each in passes for name in each.record.after)]
     for operation, has_failed in life.unpassed(needed, part, variant):
         if not has_failed:
             yield f"It has not passed {operation}{as_variant}{since}. Test it there."

@@ -49,11 +49,11 @@ def page():
 
 
 def report_of(folder, records, **filters):
-    return report.render_report(survey_of(folder, records, **filters), iter)
+    return report.render_report(survey_of(folder, records, **filters), {}.get)
 
 
 def certificate_of(folder, *life, route=()):
-    return certificate(release_of(folder, *life, route=route))
+    return certificate(release_of(folder, *life, route=route), {}.get)
 
 
 def chart_of(values, **limits):

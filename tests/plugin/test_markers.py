@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.suites import PROOF, Suite, duts
+from tests.in_process import SuiteInProcess
+from tests.suites import PROOF, duts
 
 STATION = """
     serial_pattern: '(?P<variant>[A-Z])\\d'
@@ -17,7 +18,7 @@ STATION = """
 
 
 def measured(tmp_path, tests, *serials, **files):
-    suite = Suite(tmp_path, tests, STATION, **files)
+    suite = SuiteInProcess(tmp_path, tests, STATION, **files)
     outcome = suite.simulate(*duts(*serials or ["A1"]))
     assert outcome.status in (0, 1), outcome
     return suite.records()
@@ -97,7 +98,7 @@ def test_a_marked_channel_that_is_not_scanned_is_an_error(tmp_path):
         def test_a(scanner, unimeter):
             unimeter.measure(channels=[1, 3][: int(unimeter.dut.serial[1])], high=1)
     """
-    outcome = Suite(tmp_path, tests, STATION).simulate(*duts("A1", "A2"))
+    outcome = SuiteInProcess(tmp_path, tests, STATION).simulate(*duts("A1", "A2"))
     assert outcome.verdicts == ["ERROR", "PASS"]
 
 
@@ -124,7 +125,7 @@ def test_bins_and_names_across_modules(tmp_path):
         ("test_it::test_a", 2),
         ("test_other::test_a", 3),
     ]
-    assert (record.bin, record.bin_name) == (3, "C")
+    assert (record.bin, record.bin_name) == (6, "C")  # Two grades: (2 - 1) × 3 + 3.
 
 
 def test_a_setting_lasts_for_its_test_its_dut_or_the_run(tmp_path):
@@ -181,7 +182,7 @@ def test_variants_select_tests_and_tables(tmp_path):
         @pytest.mark.variants("B", "C")
         def test_extra(): pass
     """
-    suite = Suite(tmp_path, tests, STATION)
+    suite = SuiteInProcess(tmp_path, tests, STATION)
     suite.write("wires_A.csv", "channel,name,high\n1,GND,150 mΩ")
     suite.write("wires_B.csv", "channel,high\n2,250 mΩ")
     outcome = suite.simulate(*duts("A1", "B1", "C1", "D1"))
@@ -217,7 +218,7 @@ def test_the_digest_follows_the_files_but_not_the_folder(tmp_path):
 )
 def test_a_wrong_marker_stops_the_run_before_anything_is_measured(tmp_path, marker, words):
     tests = f"def test_first(): pass\n@pytest.mark.{marker}\ndef test_a(scanner): pass"
-    suite = Suite(tmp_path, tests, STATION)
+    suite = SuiteInProcess(tmp_path, tests, STATION)
     outcome = suite.simulate(*duts("A1"))
     assert (outcome.status, suite.archive.exists()) == (4, False)
     assert "test_it.py:3: test_a: " in outcome.text

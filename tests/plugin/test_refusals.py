@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.in_process import SuiteInProcess
 from tests.suites import PROOF, Suite, duts
 
 TESTS = "def test_a(): pass\ndef test_b(): pass"
@@ -35,7 +36,7 @@ def assert_refused(outcome, suite, words):
     ],
 )
 def test_production_refuses_an_option(tmp_path, arguments, words):
-    suite = Suite(tmp_path, TESTS, test_other="def test_c(): pass")
+    suite = SuiteInProcess(tmp_path, TESTS, test_other="def test_c(): pass")
     assert_refused(suite.simulate(*arguments, *duts("A")), suite, words)
 
 
@@ -63,14 +64,14 @@ def test_production_refuses_an_option(tmp_path, arguments, words):
     ],
 )
 def test_production_refuses_a_suite(tmp_path, files, words):
-    suite = Suite(tmp_path, TESTS, **files)
+    suite = SuiteInProcess(tmp_path, TESTS, **files)
     outcome = suite.simulate(*duts("A"))
     assert (outcome.status, outcome.verdicts) == (4, [])
     assert words in outcome.text
 
 
 def test_production_refuses_the_flaky_marker(tmp_path):
-    suite = Suite(tmp_path, "@pytest.mark.flaky(reruns=2)\ndef test_a(): pass")
+    suite = SuiteInProcess(tmp_path, "@pytest.mark.flaky(reruns=2)\ndef test_a(): pass")
     assert_refused(suite.simulate("-p", "pytest_rerunfailures", *duts("A")), suite, "flaky")
 
 
@@ -80,7 +81,7 @@ def test_production_refuses_to_run_without_asserts(tmp_path):
 
 
 def test_production_refuses_to_run_without_the_suites_ini_file(tmp_path):
-    suite = Suite(tmp_path / "suite", PROOF)
+    suite = SuiteInProcess(tmp_path / "suite", PROOF)
     suite.write("pytest.ini", "[pytest]\npython_files = test_*.py check_*.py")
     (tmp_path / "list.txt").write_text("A")
     assert_refused(suite.simulate("--unimeter-duts", "../list.txt"), suite, "has ignored")
@@ -88,34 +89,38 @@ def test_production_refuses_to_run_without_the_suites_ini_file(tmp_path):
 
 
 def test_a_file_that_is_the_whole_suite_is_allowed(tmp_path):
-    assert Suite(tmp_path, PROOF).simulate("test_it.py", *duts("A")).verdicts == ["PASS"]
+    assert SuiteInProcess(tmp_path, PROOF).simulate("test_it.py", *duts("A")).verdicts == ["PASS"]
 
 
 def test_the_bench_allows_a_selection_and_does_not_count(tmp_path):
-    suite = Suite(tmp_path, "def test_a(): pass\n@pytest.mark.slow\ndef test_b(): assert 0")
+    suite = SuiteInProcess(
+        tmp_path, "def test_a(): pass\n@pytest.mark.slow\ndef test_b(): assert 0"
+    )
     assert suite.simulate("-k", "test_a", "--unimeter-bench", *duts("A")).status == 0
     (record,) = suite.records()
     assert (record.mode, record.dut.serial, record.shippable) == ("bench", "A", False)
 
 
 def test_the_bench_allows_stopping_at_the_first_failure(tmp_path):
-    outcome = Suite(tmp_path, "def test_a(): assert 0\ndef test_b(): 1/0").simulate("-x")
+    outcome = SuiteInProcess(tmp_path, "def test_a(): assert 0\ndef test_b(): 1/0").simulate("-x")
     assert (outcome.verdicts, outcome.status) == (["FAIL"], 1)
 
 
 def test_the_bench_allows_reruns_and_keeps_the_first_try(tmp_path):
-    suite = Suite(tmp_path, "tries = []\ndef test_a(): tries.append(1); assert len(tries) == 2")
+    suite = SuiteInProcess(
+        tmp_path, "tries = []\ndef test_a(): tries.append(1); assert len(tries) == 2"
+    )
     assert suite.simulate("-p", "pytest_rerunfailures", "--reruns", "1").verdicts == ["PASS"]
     assert [step.verdict for step in suite.records()[0].steps] == [None, "PASS"]
 
 
 def test_the_bench_allows_setup_only_without_a_verdict(tmp_path):
-    outcome = Suite(tmp_path, "def test_a(meter): pass").simulate("--setup-only")
+    outcome = SuiteInProcess(tmp_path, "def test_a(meter): pass").simulate("--setup-only")
     assert (outcome.verdicts, outcome.status) == ([], 0)
 
 
 def test_the_bench_refuses_xdist_and_a_misspelt_limits(tmp_path):
-    suite = Suite(tmp_path, "@pytest.mark.limit(high=1)\ndef test_a(meter): pass")
+    suite = SuiteInProcess(tmp_path, "@pytest.mark.limit(high=1)\ndef test_a(meter): pass")
     assert_refused(suite.simulate("-p", "xdist.plugin", "-n", "2"), suite, "xdist")
     assert_refused(suite.simulate(), suite, "mean 'limits'")
 

@@ -2,12 +2,13 @@
 
 import pytest
 
+from tests.in_process import SuiteInProcess
 from tests.suites import METER, ONLY_OUR_PLUGIN, PROOF, Suite, duts, run_pytest
 
 
 def proven(folder, tests, station=METER, **files):
     """A suite whose DUTs pass, unless `tests` stand in the way."""
-    return Suite(folder, tests, station, test_first=PROOF, **files)
+    return SuiteInProcess(folder, tests, station, test_first=PROOF, **files)
 
 
 TESTS = """
@@ -182,7 +183,7 @@ LIMITED = """
 @pytest.mark.parametrize(("high", "status"), [("110 mΩ", 0), ("95 mΩ", 1)])
 @pytest.mark.parametrize("source", [duts("A"), []], ids=["production", "bench"])
 def test_exit_status(tmp_path, source, high, status):
-    assert Suite(tmp_path, LIMITED.format(high=high)).simulate(*source).status == status
+    assert SuiteInProcess(tmp_path, LIMITED.format(high=high)).simulate(*source).status == status
 
 
 @pytest.mark.parametrize(
@@ -290,7 +291,7 @@ def test_a_failure_in_a_thread_keeps_a_dependent_test_from_running(tmp_path):
 
 
 def test_runs_in_one_process_do_not_disturb_each_other(tmp_path):
-    Suite(tmp_path / "suite", LIMITED.format(high="1 Ω"))
+    SuiteInProcess(tmp_path / "suite", LIMITED.format(high="1 Ω"))
     arguments = [str(tmp_path / "suite"), "--unimeter-simulate", *ONLY_OUR_PLUGIN]
     inner_run = f"    assert pytester.runpytest_inprocess(*{arguments}).ret == 0\n"
     (tmp_path / "test_outer.py").write_text("def test_twice(pytester):\n" + inner_run * 2)
@@ -321,13 +322,15 @@ def test_a_failed_subtest_fails_its_own_dut_only(tmp_path):
 
 def test_a_soft_check_fails_the_part(tmp_path):
     tests = "def test_a(check, unimeter): check.equal(unimeter.dut.serial, 'B')"
-    outcome = proven(tmp_path, tests).simulate("-p", "pytest_check.plugin", *duts("A", "B"))
+    outcome = Suite(tmp_path, tests, test_first=PROOF).simulate(
+        "-p", "pytest_check.plugin", *duts("A", "B")
+    )
     assert outcome.verdicts == ["FAIL", "PASS"]
 
 
 def test_a_time_out_is_the_stations_fault(tmp_path):
     tests = "import time\ndef test_a(unimeter): time.sleep(60 * (unimeter.dut.serial == 'A'))"
-    outcome = proven(tmp_path, tests).simulate(
+    outcome = Suite(tmp_path, tests, test_first=PROOF).simulate(
         "-p", "pytest_timeout", "--timeout=1", *duts("A", "B")
     )
     assert outcome.verdicts == ["ERROR", "PASS"]
@@ -341,7 +344,7 @@ def test_every_plugin_installed_alongside(tmp_path):
 
 
 def test_an_archive_that_cannot_be_opened_stops_the_run(tmp_path):
-    suite = Suite(tmp_path, "def test_a(): pass")
+    suite = SuiteInProcess(tmp_path, "def test_a(): pass")
     suite.write("unimeter-results", "a file in the way")
     outcome = suite.simulate(*duts("A"))
     assert (outcome.verdicts, outcome.status) == ([], 3)
@@ -396,7 +399,7 @@ def test_what_a_conftest_does_to_a_collected_test_holds_for_every_dut(tmp_path):
             return check
 
         def pytest_collection_modifyitems(items):
-            function, method, runtest, noted = items
+            _, function, method, runtest, noted = items
             function.obj, method.obj = checked(function, function.obj), checked(method, method.obj)
             runtest.runtest = checked(runtest, runtest.runtest)
             noted.stash[KEY], noted.refuses = "stashed", "attribute"

@@ -1,6 +1,5 @@
 station: EOL-1
 product: {part: WH-30, revision: B}
-strict: true
 serial_pattern: 'WH\d{6}'
 instruments:
   scanner:

@@ -1,6 +1,5 @@
 station: LINE-1
 product: {part: R-100}
-strict: true
 serial_pattern: 'R\d{5}'
 dut_timeout: 20 s
 instruments:

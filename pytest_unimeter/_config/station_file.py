@@ -20,9 +20,10 @@ from pytest_unimeter._config.station import (
 from pytest_unimeter._config.yaml_nodes import Node, parse_yaml
 from pytest_unimeter._instruments.kinds import Whole, parse_switch
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
+from pytest_unimeter._model.pictures import checked_picture
 from pytest_unimeter._model.quantities import CELSIUS, parse_in, parse_seconds
-from pytest_unimeter._model.secrets import keep_secret
-from pytest_unimeter._model.text import alike
+from pytest_unimeter._model.secrets import VARIABLE, keep_secret
+from pytest_unimeter._model.text import alike, decode_text
 from pytest_unimeter._sheets.user_files import read_file
 
 DEFAULT_ARCHIVE = "unimeter-results"
@@ -84,6 +85,8 @@ def load_station(path: Path) -> Station:
     for instrument in station.instruments.values():
         for name, value in instrument.options.items():
             keep_secret(name, value)
+    for name, default in VARIABLE.findall(decode_text(source)):
+        keep_secret(name, default)
     _check_agreement(station, keys)
     return station
 
@@ -107,7 +110,7 @@ def _readers(folder: Path) -> dict[str, Callable[[Node], object]]:
         "serial_example": Node.text,
         "variants": by_name(_product),
         "labels": by_name(one(_label_pattern), "lot", "operator", "variant"),
-        "image": one(lambda text: _existing(text, folder)),
+        "image": one(lambda text: checked_picture(_existing(text, folder))),
         "strict": one(parse_switch),
         "approval": one(_is_required),
         "include": several(lambda text: _existing(text, folder)),

@@ -1,42 +1,28 @@
 """Hands what the operator scans, taps and answers from the server's thread to the DUT loop."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
-from queue import Empty, SimpleQueue
+from contextlib import contextmanager
+from pathlib import Path
 
 from pytest_unimeter._config.station import Station
-from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Dut, Record
-from pytest_unimeter._model.text import clean_serial, visible
+from pytest_unimeter._model.text import visible
 from pytest_unimeter._panel.display import Display
-from pytest_unimeter._panel.duts import new_key, shown_message
+from pytest_unimeter._panel.duts import shown_message
+from pytest_unimeter._panel.questions import WAKE_SECONDS, Question, Questions
 from pytest_unimeter._production.intake import Intake, Job, Wanted
 from pytest_unimeter._production.interrupts import Interrupts
 from pytest_unimeter._production.messages import Message, RefusedError
 from pytest_unimeter._production.options import Options
-from pytest_unimeter._production.views import ComponentRequest, NobodyError, Operator, View
+from pytest_unimeter._production.views import ComponentRequest, Operator, View
 
-# The DUT loop waits in short steps, since on Windows a signal does not end a wait.
-_WAKE_SECONDS = 0.05
-# An honest answer could end in a shorter serial by chance.
-_TELLING_LENGTH = 6
 _SOURCES = {Wanted.SERIALS: "scan", Wanted.START: "start", Wanted.NOTHING: "hook"}
 # These leave no doubt whose verdict is on show, so they do not dim it.
 _HARMLESS = ("read_twice", "not_now")
 
 
-@dataclass(frozen=True)
-class _Question:
-    kind: str
-    text: str
-    dut: Dut
-    key: str = field(default_factory=new_key)
-    answers: SimpleQueue[str | None] = field(default_factory=SimpleQueue)
-
-
 class Controls(Operator, View):
-    """Owns the open questions and the Abort button, and passes scans and choices to the intake.
+    """Owns the Abort button, and passes scans and choices to the intake or the open question.
 
     The server calls the `take_` methods. Each names the turn or the question that the page
     showed, and raises `RefusedError` where it does nothing.
@@ -54,22 +40,21 @@ class Controls(Operator, View):
         self._interrupts, self._display = interrupts, display
         self._options = options
         self._aborted_turn: str | None = None
-        self._questions: dict[str, _Question] = {}
-        """Several, if a test asks from threads. The page shows the oldest."""
+        self.questions = Questions(station, intake, display)
 
     def fill(self, intake: Intake) -> bool:
-        while not intake.ready.wait(_WAKE_SECONDS):
+        while not intake.ready.wait(WAKE_SECONDS):
             intake.while_idle()
         return True
 
-    def confirm(self, question: str, dut: Dut) -> bool:
-        return self._put(_Question("confirm", str(question), dut)) == "yes"
+    def confirm(self, question: str, dut: Dut, image: Path | None = None) -> bool:
+        return self.questions.put(Question("confirm", str(question), dut, image)) == "yes"
 
-    def ask(self, question: str, dut: Dut) -> str:
-        return self._put(_Question("ask", str(question), dut))
+    def ask(self, question: str, dut: Dut, image: Path | None = None) -> str:
+        return self.questions.put(Question("ask", str(question), dut, image))
 
     def scan_component(self, request: ComponentRequest, dut: Dut) -> str:
-        return self._put(_Question("ask", request.name, dut))
+        return self.questions.put_component(request, dut)
 
     def started(self, duts: Sequence[Dut]) -> None:
         with self._display.lock:
@@ -77,23 +62,30 @@ class Controls(Operator, View):
             if self._aborted_turn == self._display.turn:
                 self._interrupts.press_button()
 
+    def running(self, test: str, duts: Sequence[Dut]) -> None:
+        self.questions.end_row()
+
     def finished(self, records: Sequence[Record]) -> None:
-        with self._display.changing():
-            while self._questions:
-                self._questions.popitem()[1].answers.put(None)
+        self.questions.close()
 
     def take_scan(self, turn: str, text: str) -> None:
-        with self._replying(turn, text, unready="station_unready"):
-            if label := self._intake.scan(text):
-                self._confirm_change(label.kind)
-            else:
-                self._follow_intake()
+        with self._display.changing():
+            if turn == self._display.turn and self.questions.takes_scan(text):
+                return
+            with self._replying(turn, text, unready="station_unready"):
+                if label := self._intake.scan(text):
+                    self._confirm_change(label.kind)
+                else:
+                    self._follow_intake()
 
     def take_misread(self, turn: str, text: str) -> None:
         """Refuse a scan that came on top of other keys, or while the page was offline."""
-        with self._replying(turn, text, unready="station_unready"):
-            self._intake.miss(text)
-            raise RefusedError("scan_mixed", read=text)
+        with self._display.changing():
+            if turn == self._display.turn:
+                self.questions.takes_scan(text, is_mixed=True)
+            with self._replying(turn, text, unready="station_unready"):
+                self._intake.miss(text)
+                raise RefusedError("scan_mixed", read=text)
 
     def take_choice(self, turn: str, kind: str, text: str, source: str) -> None:
         """Set the lot, operator or variant. `source` is "scanner" or "person"."""
@@ -112,6 +104,11 @@ class Controls(Operator, View):
             self._intake.skip()
             self._follow_intake()
 
+    def take_mark(self, turn: str, nest: str) -> None:
+        with self._replying(turn):
+            self._intake.toggle_empty(nest)
+            self._follow_intake()
+
     def take_back(self, turn: str) -> None:
         with self._replying(turn):
             self._intake.take_back()
@@ -124,28 +121,16 @@ class Controls(Operator, View):
                 raise RefusedError("not_now")
             self._follow_intake()
 
-    def take_answer(self, key: str, text: str) -> None:
-        with self._display.changing():
-            if not (question := self._questions.get(key)):
-                raise RefusedError("question_closed")
-            try:
-                answer = clean_serial(text)
-            except ConfigError:
-                raise RefusedError("answer_unusable", read=text) from None
-            if question.kind == "confirm" and answer not in ("yes", "no"):
-                raise RefusedError("answer_unusable")
-            serials = [question.dut.serial, *(dut.serial for dut in self._display.under_test)]
-            if question.kind == "ask" and any(self._holds_barcode(answer, s) for s in serials):
-                self._intake.miss(answer)
-                raise RefusedError("answer_barcode", read=answer)
-            self._questions.pop(key).answers.put(answer)
-
     def take_abort(self, turn: str) -> None:
         with self._display.changing():
             if not self._display.under_test or turn != self._display.turn:
                 raise RefusedError("test_over")
             self._aborted_turn = turn
             self._interrupts.press_button()
+
+    def image_of(self, key: str) -> Path | None:
+        """Only the station's picture and that of an open question are served."""
+        return self._station.image if key == "station" else self.questions.image_of(key)
 
     def shown_refusal(self, message: Message) -> dict[str, object]:
         return shown_message(message) | {"isNote": message.code in _HARMLESS, "isKept": True}
@@ -159,18 +144,20 @@ class Controls(Operator, View):
         """All that the page shows, of one moment, so that no verdict parts from its serial."""
         display, intake = self._display, self._intake
         with display.lock:
-            is_open, question = intake.is_open, next(iter(self._questions.values()), None)
+            is_open = intake.is_open
             is_aborted = self._aborted_turn == display.turn or self._interrupts.present
-            formatted = display.snapshot(intake.job)
+            is_filling = is_open and bool(intake.serials or intake.marked_empty)
+            formatted = display.snapshot(intake.job, hides_verdicts=is_filling)
             own: dict[str, object] = {
                 "setup": self._setup(),
                 "ready": is_open and intake.wanted is not Wanted.NOTHING,
                 "intake": {
                     "isOpen": is_open,
                     "serials": [each and visible(each) for each in intake.serials if is_open],
+                    "markedEmpty": [*intake.marked_empty] if is_open else [],
                     "needsNoSerials": intake.may_go_without_serials,
                 },
-                "question": question and _shown_question(question),
+                "question": self.questions.shown(),
                 "stopping": bool(display.under_test and is_aborted),
             }
         return formatted() | own
@@ -184,6 +171,7 @@ class Controls(Operator, View):
             "variants": intake.variants or [*station.variants],
             "needsVariant": bool(intake.variants and options.production and not is_told),
             "example": station.serial_example,
+            "hasImage": bool(station.image),
         }
 
     @contextmanager
@@ -214,13 +202,6 @@ class Controls(Operator, View):
         serials = (dut.serial for dut in self._display.under_test)
         return "read_twice" if scanned.strip() in serials else "station_busy"
 
-    def _holds_barcode(self, answer: str, serial: str) -> bool:
-        """Whether the answer is a barcode, or ends in a serial of the same series as this one."""
-        end = answer[-len(serial) :]
-        is_alike = len(serial) >= _TELLING_LENGTH and end[:2] == serial[:2]
-        is_barcode = self._station.is_barcode
-        return is_barcode(answer, serial) or (is_alike and is_barcode(end, serial))
-
     def _confirm_change(self, kind: str) -> None:
         self._display.reply(
             Message(f"{kind}_changed", value=getattr(self._intake.job, kind) or "–")
@@ -229,32 +210,7 @@ class Controls(Operator, View):
     def _follow_intake(self) -> None:
         """The last verdict goes at once, however long the archive takes to begin the load."""
         intake = self._intake
-        self._display.clear_verdicts()
+        self._display.reply(None)
         if intake.ready.is_set():
-            seats = zip(intake.nests, intake.serials or [""] * len(intake.nests), strict=False)
-            self._display.started(
-                [Dut(text, nest=nest) for nest, text in seats if text is not None]
-            )
-
-    def _put(self, question: _Question) -> str:
-        try:
-            with self._display.changing():
-                self._questions[question.key] = question
-            answer = _wait(question.answers)
-        finally:
-            with self._display.changing():
-                self._questions.pop(question.key, None)
-        if answer is None:
-            raise NobodyError("The DUT ended before the answer. Wait for the thread that asks.")
-        return answer
-
-
-def _shown_question(question: _Question) -> dict[str, object]:
-    text = visible(question.text, "\n")
-    return {"key": question.key, "kind": question.kind, "text": text, "nest": question.dut.nest}
-
-
-def _wait(answers: SimpleQueue[str | None]) -> str | None:
-    while True:
-        with suppress(Empty):
-            return answers.get(timeout=_WAKE_SECONDS)
+            serials = dict(zip(intake.nests, intake.serials, strict=False))
+            self._display.started([Dut(serials.get(n) or "", nest=n) for n in intake.filled_nests])

@@ -1,23 +1,20 @@
 """What the run has told the page: the present load, the job, and the station's messages."""
 
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from pytest_unimeter._config.station import Station
-from pytest_unimeter._model.records import Dut, Mode, Record, Verdict
+from pytest_unimeter._model.records import Attachment, Dut, Measurement, Mode, Record, Verdict
 from pytest_unimeter._model.text import visible
 from pytest_unimeter._panel.duts import Finished, Tally, new_key, shown_dut, shown_message
-from pytest_unimeter._panel.results import highlights, problems, shown_cases
+from pytest_unimeter._panel.results import highlights, plot_key, problems, shown_cases
 from pytest_unimeter._production.attempt import Case
 from pytest_unimeter._production.gates import Due, behaved
 from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.views import View
-
-_LISTED_NOTICES = 5
 
 
 class Display(View):
@@ -34,14 +31,18 @@ class Display(View):
         self._finished: Sequence[Finished] = ()
         self._refusals: dict[Dut, Sequence[Message]] = {}
         self._cases: list[Case] = []
+        self._samples: dict[str, bytes] = {}
+        """Those of the curves under test and of the listed DUTs, by their hash."""
         self._step: str | None = None
         self._running: Sequence[Dut] = ()
         self._tally = Tally()
         self._reply: Message | None = None
-        self._notices: deque[Message] = deque(maxlen=_LISTED_NOTICES)
+        self._notices: list[Message] = []
         self._blamed: list[Message] = []
         self._due: Callable[[], Due] = Due
         self._is_waiting = False
+        self._is_simulated = options.simulated
+        """Also true once a DUT is simulated, as when an instrument is `unimeter simulate`."""
 
     @contextmanager
     def changing(self) -> Iterator[None]:
@@ -54,7 +55,10 @@ class Display(View):
 
     def notice(self, message: Message) -> None:
         with self.changing():
-            self._notices.append(message)
+            if message.code.startswith("sync_"):  # Only the latest is true.
+                self._notices = [n for n in self._notices if not n.code.startswith("sync_")]
+            if message not in self._notices:
+                self._notices.append(message)
 
     def blamed(self, message: Message, verdict: Verdict) -> None:
         with self.changing():
@@ -68,9 +72,9 @@ class Display(View):
     def started(self, duts: Sequence[Dut]) -> None:
         with self.changing():
             if not self.under_test:  # A scan has often announced the load already.
-                self.clear_verdicts()
-                self._notices.clear()
+                self._finished, self._reply, self._notices = (), None, []
             self.under_test, self._is_waiting = duts, False
+            self._is_simulated |= any(dut.simulated for dut in duts)
 
     def refused(self, dut: Dut, reasons: Sequence[Message]) -> None:
         self._refusals[dut] = reasons
@@ -85,37 +89,53 @@ class Display(View):
             with self.changing():
                 self._cases += cases if self.under_test else ()
 
+    def sampled(self, samples: Attachment) -> None:
+        with self.lock:
+            self._samples[samples.sha256] = samples.content or b""
+
     def finished(self, records: Sequence[Record]) -> None:
         with self.changing():
             self._finished = [*map(self._conclusion, records)]
-            for each in self._finished:
-                self._tally.add(each)
+            self._tally.add(self._finished)
+            if self._samples:
+                kept = {
+                    each.sha256 for dut in self._tally.listed for each in dut.record.attachments
+                }
+                self._samples = {key: self._samples[key] for key in kept & self._samples.keys()}
             self.under_test, self._running, self._step = (), (), None
             self._cases, self._refusals, self.turn = [], {}, new_key()
 
-    def clear_verdicts(self) -> None:
-        """The next load has begun, so the last one's verdicts and the last reply go."""
-        with self.changing():
-            self._finished, self._reply = (), None
-
-    def reply(self, message: Message) -> None:
+    def reply(self, message: Message | None) -> None:
         """Answer a scan or a choice. That dims the last verdict, until the next load begins."""
         with self.changing():
             self._reply = message
 
     def find(self, key: str) -> Finished | None:
-        """A DUT that the page shows or lists."""
+        """A DUT that the page lists, as it does all of the last load."""
         with self.lock:
-            shown = (*self._finished, *self._tally.listed)
-        return next((each for each in shown if each.key == key), None)
+            listed = self._tally.listed
+        return next((each for each in listed if each.key == key), None)
+
+    def find_curve(self, key: str) -> tuple[Measurement, bytes] | None:
+        """A curve that the page shows or lists, with its samples."""
+        with self.lock:
+            listed = (case for each in self._tally.listed for case in each.record.cases)
+            for case in (*self._cases, *listed):
+                if isinstance(case, Measurement) and case.curve and plot_key(case) == key:
+                    samples = self._samples.get(case.curve.samples)
+                    return (case, samples) if samples else None
+        return None
 
     def due(self) -> Due:
         """The gates as they are just now. During a load they are not up to date, and stay open."""
         due = self._due()
         return due if self._is_waiting else due._replace(closed=())
 
-    def snapshot(self, job: Job) -> Callable[[], dict[str, object]]:
-        """Take the state at one moment, and return the slower work of formatting its results."""
+    def snapshot(self, job: Job, *, hides_verdicts: bool) -> Callable[[], dict[str, object]]:
+        """Take the state at one moment, and return the slower work of formatting its results.
+
+        The last verdicts are hidden while the next load is partly scanned, as that can be undone.
+        """
         with self.lock:
             state = {
                 "heading": self._heading(job),
@@ -126,7 +146,8 @@ class Display(View):
                 "messages": self._messages(),
                 **self._tally.counts(job.lot),
             }
-            facts = self.under_test, self._finished, [*self._cases], [*self._tally.listed]
+            finished = () if hides_verdicts else self._finished
+            facts = self.under_test, finished, [*self._cases], self._tally.listed
         return lambda: state | self._results(*facts)
 
     def _conclusion(self, record: Record) -> Finished:
@@ -140,7 +161,7 @@ class Display(View):
         texts = {"station": station.name, **station.product_of(job.variant)._asdict()}
         return {
             **{name: text and visible(text) for name, text in (texts | job._asdict()).items()},
-            "simulated": self._options.simulated,
+            "simulated": self._is_simulated,
             "bench": not self._options.production,
         }
 

@@ -58,17 +58,23 @@ class Finished:
 
 
 class Tally:
-    """Owns the last DUTs of the run, and the counts of each lot."""
+    """Owns the last loads of the run, and the counts of each lot."""
 
     def __init__(self) -> None:
-        self.listed: deque[Finished] = deque(maxlen=LISTED_DUTS)
+        self._loads: deque[Sequence[Finished]] = deque()
         self._verdicts: defaultdict[str | None, Counter[Verdict]] = defaultdict(Counter)
         self._refused: Counter[str | None] = Counter()
 
-    def add(self, finished: Finished) -> None:
-        record = finished.record
-        self.listed.appendleft(finished)
-        if record.mode is not Mode.REFERENCE:
+    @property
+    def listed(self) -> list[Finished]:
+        return [each for load in self._loads for each in load]
+
+    def add(self, load: Sequence[Finished]) -> None:
+        """Whole loads stay listed, and at least two, as their parts may still have to be pulled."""
+        self._loads.appendleft(load)
+        while len(self._loads) > 2 and len(self.listed) - len(self._loads[-1]) >= LISTED_DUTS:
+            self._loads.pop()
+        for record in (each.record for each in load if each.record.mode is not Mode.REFERENCE):
             self._verdicts[record.dut.lot][record.verdict] += 1
             self._refused[record.dut.lot] += bool(record.refused)
 

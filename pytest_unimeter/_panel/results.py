@@ -21,6 +21,8 @@ def shown_cases(cases: Sequence[Case], record: Record | None = None) -> dict[str
     """The tiles of a DUT, which has no `record` while it is under test."""
     measurements = [case for case in cases if isinstance(case, Measurement)]
     logs, attachments = (record.logs, record.attachments) if record else ((), ())
+    plotted = {each.curve.samples for each in measurements if each.curve}
+    components = record.components if record else ()
     return {
         "tiles": _tiles(measurements, record.tries if record else (), MOST_TILES),
         "more": len(measurements[MOST_TILES:]),
@@ -28,8 +30,20 @@ def shown_cases(cases: Sequence[Case], record: Record | None = None) -> dict[str
             {"name": visible(log.name), "value": _text(shown_value(log))}
             for log in logs[:MOST_TILES]
         ],
-        "attachments": [visible(each.name) for each in attachments[:MOST_TILES]],
+        "components": [
+            {"name": visible(each.name), "value": visible(each.serial)}
+            for each in components[:MOST_TILES]
+        ],
+        "attachments": [
+            visible(each.name) for each in attachments[:MOST_TILES] if each.sha256 not in plotted
+        ],
     }
+
+
+def plot_key(measurement: Measurement) -> str | None:
+    """The same for a curve while its DUT is under test and afterwards, so that it is drawn once."""
+    curve = measurement.curve
+    return f"{curve.samples}{hash((curve, measurement.result)):x}" if curve else None
 
 
 def highlights(record: Record) -> dict[str, object]:
@@ -67,7 +81,8 @@ def details(record: Record) -> dict[str, object]:
         *({"kind": "attachment", "name": each.name} for each in record.attachments),
     ]
     shown = [{key: text and _text(text) for key, text in row.items()} for row in rows[:_MOST_ROWS]]
-    return {"rows": shown, "more": len(rows[_MOST_ROWS:])}
+    curves = [each for each in record.measurements if each.curve]
+    return {"rows": shown, "more": len(rows[_MOST_ROWS:]), "curves": _tiles(curves, (), MOST_TILES)}
 
 
 def _is_worded(case: Case) -> bool:
@@ -97,7 +112,8 @@ def _tiles(
 ) -> list[dict[str, object]]:
     uses, earlier = Counter(map(_short_name, measurements)), Counter(each.name for each in tries)
     ranked = sorted(
-        measurements, key=lambda each: (each.verdict is Verdict.PASS, not each.marginal)
+        measurements,
+        key=lambda each: (each.verdict is Verdict.PASS, not each.curve, not each.marginal),
     )
     return [
         _tile(each, _short_name(each) if uses[_short_name(each)] == 1 else each.name)
@@ -127,6 +143,7 @@ def _tile(measurement: Measurement, name: str) -> dict[str, object]:
         "position": position if position is not None and isfinite(position) else None,
         "expected": None if text is None else _text(shown_limits(measurement)),
         "marginal": measurement.marginal,
+        "plot": plot_key(measurement),
     }
 
 

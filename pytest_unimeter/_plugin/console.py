@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from io import FileIO
+from pathlib import Path
 
 import pytest
 
@@ -17,7 +18,7 @@ from pytest_unimeter._model.records import Dut, Record
 from pytest_unimeter._model.text import clean_serial, unframed
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.terminal import Terminal
-from pytest_unimeter._production.intake import Intake, Wanted
+from pytest_unimeter._production.intake import Intake, Wanted, is_variant_label
 from pytest_unimeter._production.messages import RefusedError
 from pytest_unimeter._production.views import ComponentRequest, NobodyError, Operator, View
 
@@ -65,12 +66,14 @@ class Console(Operator, View):
                 intake.start()
         return True
 
-    def confirm(self, question: str, dut: Dut) -> bool:
+    def confirm(self, question: str, dut: Dut, image: Path | None = None) -> bool:
+        self._point_to(image)
         while (answer := self.ask(f"{question} [y/n]", dut).casefold()) not in _ANSWERS:
             self._tell("Type y or n.")
         return _ANSWERS[answer]
 
-    def ask(self, question: str, dut: Dut) -> str:
+    def ask(self, question: str, dut: Dut, image: Path | None = None) -> str:
+        self._point_to(image)
         self._drop_typed_ahead()
         while True:
             with suppress(ConfigError):
@@ -87,9 +90,14 @@ class Console(Operator, View):
         # In a row of one kind, the operator may scan the next while the last is looked up.
         if request.refusal or request.name not in [name for name, _ in request.taken[-1:]]:
             self._drop_typed_ahead()
-        while not (scanned := unframed(self._reply_to(f"Scan {request.name}:", dut))):
-            pass
-        return scanned
+            self._point_to(request.image)
+        while True:
+            scanned = unframed(self._reply_to(f"Scan {request.name}:", dut))
+            if is_variant_label(self._station, scanned):
+                self._tell(f"{quoted(scanned)} is a variant's label, not a component.")
+                self._missed.append(scanned)
+            elif scanned:
+                return scanned
 
     def finished(self, records: Sequence[Record]) -> None:
         self.released()
@@ -103,6 +111,10 @@ class Console(Operator, View):
             # Behind a full buffer, any number of serials may be waiting.
             is_full = len(self._pending) >= _LONGEST_LINE
             self._early_bytes = math.inf if is_full else len(self._pending)
+
+    def _point_to(self, image: Path | None) -> None:
+        if image:
+            self._tell(f"See {image}")
 
     def _reply_to(self, question: str, dut: Dut) -> str:
         about = f"Nest {dut.nest}, {dut.serial}: " if dut.nest else ""

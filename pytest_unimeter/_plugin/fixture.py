@@ -18,6 +18,7 @@ from pytest_unimeter._limits.declarations import declare
 from pytest_unimeter._measuring.given_values import Caller, judge_value
 from pytest_unimeter._measuring.plan import Planner
 from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._model.pictures import checked_picture
 from pytest_unimeter._model.quantities import Value
 from pytest_unimeter._model.readings import Reading
 from pytest_unimeter._model.records import Component, Dut, Measurement, Verdict
@@ -29,6 +30,7 @@ from pytest_unimeter._production.nest_rules import refuse_shared_readings
 from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.unjudged import attachment_of, log_of
 from pytest_unimeter._production.views import NobodyError
+from pytest_unimeter._suite.sources import Sources
 
 if TYPE_CHECKING:
     from pytest_unimeter._production.components import Components
@@ -39,7 +41,10 @@ Answer = TypeVar("Answer", bool, str)
 class Unimeter:
     """Measurements, values and questions from inside a test."""
 
-    def __init__(self, run: Run, runner: PytestRunner, planner: Planner) -> None:
+    def __init__(
+        self, run: Run, runner: PytestRunner, planner: Planner, sources: Sources | None = None
+    ) -> None:
+        self._sources = sources or Sources(run.station)
         self._run, self._runner, self._planner = run, runner, planner
         self._components: Components | None = None
         for name in ("measure", "record", "curve", "log", "attach", "confirm", "ask", "component"):
@@ -107,6 +112,8 @@ class Unimeter:
         judged, samples = judge_curve(self._planner, caller, name, *series, mask, keywords)
         if samples:
             self._evidence.attempt.keep(samples)
+            for view in self._run.views:
+                view.sampled(samples)
         return self._evidence.add([judged])[0]
 
     def log(self, name: str, value: object, unit: str | None = None) -> None:
@@ -117,15 +124,15 @@ class Unimeter:
         """Store a file with the record. `content` is the file's bytes, or its path."""
         self._evidence.attempt.keep(attachment_of(name, content))
 
-    def confirm(self, question: str) -> bool:
+    def confirm(self, question: str, image: str | os.PathLike[str] | None = None) -> bool:
         """Ask the operator. No fails the test when it ends."""
-        answer = self._put(question, self._run.operator.confirm)
+        answer = self._put(question, image, self._run.operator.confirm)
         self._evidence.attempt.has_proof = True
         return answer
 
-    def ask(self, question: str) -> str:
+    def ask(self, question: str, image: str | os.PathLike[str] | None = None) -> str:
         """Ask the operator for some text, and record it."""
-        return self._put(question, self._run.operator.ask)
+        return self._put(question, image, self._run.operator.ask)
 
     def component(
         self,
@@ -143,10 +150,9 @@ class Unimeter:
         from pytest_unimeter._production.components import Components, ComponentSpec
 
         evidence, run = self._evidence, self._run
-        picture = None if image is None else evidence.test.folder / image
         if self._components is None:
             self._components = Components(run.options.archive, run.station.route_archive)
-        wanted = ComponentSpec(name, pattern, part, unique, picture)
+        wanted = ComponentSpec(name, pattern, part, unique, self._picture(image))
         if not (taken := self._components.take(evidence, wanted, serial, run.operator)):
             raise Failed(evidence.cases)
         return taken
@@ -169,9 +175,20 @@ class Unimeter:
         test, rows = self._evidence.test, self._evidence.attempt.rows
         return Caller(test.context, test.folder, self.dut.variant, _place_of_call(), rows)
 
-    def _put(self, question: str, to_operator: Callable[[str, Dut], Answer]) -> Answer:
+    def _picture(self, image: object) -> Path | None:
+        """Only a source of the suite is shown, so that the panel serves no other file."""
+        if image is None:
+            return None
+        if not isinstance(image, str | os.PathLike):
+            raise ConfigError(f"the image is {type(image).__name__}. Give the name of its file.")
+        path = checked_picture(self._evidence.test.folder / image)
+        return self._sources.require(path).path.absolute()
+
+    def _put(
+        self, question: str, image: object, to_operator: Callable[[str, Dut, Path | None], Answer]
+    ) -> Answer:
         try:
-            answer = to_operator(question, self.dut)
+            answer = to_operator(question, self.dut, self._picture(image))
         except NobodyError as error:
             self._evidence.step(Verdict.ERROR, f"{question} {error}", suffix=question)
             raise Failed(self._evidence.cases) from None

@@ -5,7 +5,7 @@ about what is in the fixture now.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice, zip_longest
+from itertools import zip_longest
 
 from pytest_unimeter._config.serials import EMPTY_NEST, generated_ids
 from pytest_unimeter._model.errors import quoted
@@ -63,19 +63,22 @@ class Feed:
         if last_job.was_variant_changed:
             self._tell(Message("variant_not_kept"))
 
-    def _listed(self, loads: Iterable[list[Seat]]) -> Iterator[list[Seat]]:
+    def _listed(self, loads: Sequence[list[Seat]]) -> Iterator[list[Seat]]:
         for number, seats in enumerate(loads):
-            if not self._has_hook:
+            if len(loads) > 1 and not self._has_hook:
                 self._tell(Message("next_parts", parts=", ".join(map(str, seats))))
             if (number or self._has_hook) and not self._wait_for(seats):
                 return
             yield seats
 
     def _counted(self, count: int) -> Iterator[list[Seat]]:
-        room = len(self._intake.nests)
-        for left in range(count, 0, -room):
-            if not self._wait_for(seats := self._unnamed(min(left, room))):
+        while count:
+            seats = self._unnamed(self._intake.nests[:count])
+            if not self._wait_for(seats):
                 return
+            if self._intake.marked_empty:
+                seats = self._unnamed(self._intake.filled_nests[:count])
+            count -= len(seats)
             yield seats
 
     def _scanned(self) -> Iterator[list[Seat]]:
@@ -84,7 +87,7 @@ class Feed:
             goes_on = self._ask_operator(Wanted.SERIALS)
             if not (seats := seated(intake.serials, self._station)):
                 if goes_on:
-                    yield self._unnamed(len(intake.nests))
+                    yield self._unnamed(intake.filled_nests)
             elif not intake.came_early or self._context.options.simulated:
                 yield seats
             elif self._has_hook:
@@ -129,8 +132,8 @@ class Feed:
         for view in self._context.views:
             view.notice(message)
 
-    def _unnamed(self, count: int) -> list[Seat]:
-        return seated([*islice(self._ids, count)], self._station)
+    def _unnamed(self, nests: Iterable[str | None]) -> list[Seat]:
+        return [Seat(nest, next(self._ids)) for nest in nests]
 
     def _from_handler(self, given: Sequence[object]) -> list[Seat]:
         nests = self._intake.nests

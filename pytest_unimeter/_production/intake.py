@@ -47,6 +47,11 @@ def checked_serial(station: Station, text: str) -> str:
         ) from None
 
 
+def is_variant_label(station: Station, text: str) -> bool:
+    pattern = station.labels.get("variant")
+    return bool(pattern and pattern.fullmatch(text))
+
+
 class Intake:
     """Owns the job, and the serials of the load that is being scanned. Any thread may use it.
 
@@ -67,6 +72,8 @@ class Intake:
         self.wanted = Wanted.NOTHING
         self.serials: tuple[str | None, ...] = ()
         """Those scanned so far, in the order of the nests. None leaves its nest empty."""
+        self.marked_empty: set[str | None] = set()
+        """The positions of a tray that the operator has marked, wherever they are."""
         self.came_early = False
         """Whether one of them was already waiting on a pipe when the last load ended."""
         self.ready = threading.Event()
@@ -91,6 +98,13 @@ class Intake:
         return self.nests[min(len(self.serials), len(self.nests) - 1)]
 
     @property
+    def filled_nests(self) -> list[str | None]:
+        """The nests that have a serial or, where none has one, all that are not left empty."""
+        if any(self.serials):
+            return [nest for nest, serial in zip(self.nests, self.serials, strict=False) if serial]
+        return [nest for nest in self.nests[len(self.serials) :] if nest not in self.marked_empty]
+
+    @property
     def may_go_without_serials(self) -> bool:
         """Whether `start` may be the first thing for this load, so that ids are generated."""
         wiring = [channels for nest in self._station.nests.values() for channels in nest.values()]
@@ -105,7 +119,7 @@ class Intake:
         with self._lock:
             self.ready.clear()
             self.wanted, self.serials, self._is_waiting = wanted, (), True
-            self.came_early = False
+            self.marked_empty, self.came_early = set(), False
         try:
             yield
         finally:
@@ -170,15 +184,30 @@ class Intake:
                 raise RefusedError("scan_unwanted")
             self._fill(None)
 
-    def take_back(self) -> None:
-        """Undo the last scan or skip."""
+    def toggle_empty(self, nest: str) -> None:
+        """Mark any position of a load without serials as empty, or as filled again."""
         with self._between_loads():
-            self.serials, self._is_nest_in_doubt = self.serials[:-1], False
+            filled = {*self.filled_nests} ^ {nest}
+            may_change = self.may_go_without_serials and not any(self.serials)
+            if not (may_change and filled and nest in self.nests):
+                raise RefusedError("not_now")
+            self.marked_empty, self.serials = {*self.nests} - filled, ()
+            self._pass_marked()
+
+    def take_back(self) -> None:
+        """Undo the last scan or skip, or else all marks."""
+        with self._between_loads():
+            chosen = [
+                at for at in range(len(self.serials)) if self.nests[at] not in self.marked_empty
+            ]
+            self.serials, self._is_nest_in_doubt = self.serials[: max(chosen, default=0)], False
+            if not chosen:
+                self.marked_empty = set()
 
     def start(self) -> None:
         """Test what has been scanned, with the other nests empty, or else parts without serials."""
         with self._between_loads():
-            if any(self.serials) or (self.may_go_without_serials and not self.serials):
+            if any(self.serials) or self.may_go_without_serials:
                 self._is_nest_in_doubt = False
                 self.ready.set()
 
@@ -209,8 +238,13 @@ class Intake:
             self._job_of_load = self.job
         self._is_nest_in_doubt = False
         self.serials += (serial,)
+        self._pass_marked()
+
+    def _pass_marked(self) -> None:
+        while len(self.serials) < len(self.nests) and self.next_nest in self.marked_empty:
+            self.serials += (None,)
         if len(self.serials) == len(self.nests) and not any(self.serials):
-            self.serials = ()
+            self.serials, self.marked_empty = (), set()
         elif len(self.serials) == len(self.nests):
             self.ready.set()
 

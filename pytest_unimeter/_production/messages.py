@@ -93,9 +93,12 @@ _OTHERS = {
     "Production stops after that day.",
     "crash_recovered": "Attempt {attempt} of {serial} was cut short by a crash.",
     "instrument_fault": "{detail}",
+    "sync_failed": "Sync: {detail}",
+    "sync_resumed": "Sync: sending to {detail} works again.",
+    "disk_low": "The archive's disk has only {megabytes} MB free. "
+    "Make room, or set `keep_reports`.",
     "job_kept": "As before the restart, the lot is {lot} and the operator is {operator}.",
     "variant_not_kept": "The variant was changed before the restart. Choose it again.",
-    "suite_doubt": "Notice: {detail}",
     # Problems, which spoil the run's exit status.
     "bad_reference_passed": "a known-bad reference part passed. Have the station checked.",
     "output_on": "the run was ended: an output may still be on. Switch it off by hand.",

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._model.errors import UnimeterError
-from pytest_unimeter._model.records import Dut, Measurement, Record, Step, Verdict
+from pytest_unimeter._model.records import Attachment, Dut, Measurement, Record, Step, Verdict
 from pytest_unimeter._production.gates import Due
 from pytest_unimeter._production.intake import Intake
 from pytest_unimeter._production.messages import Message
@@ -51,6 +51,9 @@ class View:
     def recorded(self, dut: Dut, cases: Sequence[Measurement | Step]) -> None:
         """Results as they come, before they are stored."""
 
+    def sampled(self, samples: Attachment) -> None:
+        """A curve's samples, just before its measurement. A stored record no longer holds them."""
+
     def finished(self, records: Sequence[Record]) -> None:
         """The load's verdicts, once its records are on disk or have failed to get there."""
 
@@ -69,10 +72,10 @@ class Operator(ABC):
         """
 
     @abstractmethod
-    def confirm(self, question: str, dut: Dut) -> bool: ...
+    def confirm(self, question: str, dut: Dut, image: Path | None = None) -> bool: ...
 
     @abstractmethod
-    def ask(self, question: str, dut: Dut) -> str:
+    def ask(self, question: str, dut: Dut, image: Path | None = None) -> str:
         """An answer that is not empty, and not `Station.is_barcode`."""
 
     @abstractmethod

@@ -1,1 +1,1 @@
-"""What every page that we serve needs: an address, a token and a guard."""
+"""What every page that we serve needs: an address, a token, a guard, a server and event streams."""

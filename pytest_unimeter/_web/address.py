@@ -1,4 +1,4 @@
-"""Where the panel listens, and what a request must show there."""
+"""Where a page is served, and what a request must show there."""
 
 import errno
 import re
@@ -6,6 +6,7 @@ import secrets
 import socket
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address, ip_address
+from urllib.parse import quote
 
 from pytest_unimeter._model.errors import ConfigError, quoted
 
@@ -17,7 +18,7 @@ _HIGHEST_PORT = 65535
 
 @dataclass(frozen=True)
 class Address:
-    """Where the panel listens, with the token that other computers must show."""
+    """Where a server listens, with the token that other computers must show."""
 
     host: str
     """As the user wrote it."""
@@ -26,19 +27,21 @@ class Address:
     token: str | None
 
     @classmethod
-    def bound(cls, host: str, ip: str, port: int) -> "Address":
-        return cls(host, ip, port, secrets.token_urlsafe(16) if needs_token(ip) else None)
+    def bound(cls, host: str, ip: str, port: int, *, token: str | None = None) -> "Address":
+        return cls(
+            host, ip, port, token or (secrets.token_urlsafe(16) if needs_token(ip) else None)
+        )
 
     @property
     def url(self) -> str:
         host = socket.gethostname().lower() if ip_address(self.ip).is_unspecified else self.host
-        query = f"?token={self.token}" if self.token else ""
+        query = f"?token={quote(self.token, safe='')}" if self.token else ""
         return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/{query}"
 
     def is_named_by(self, host_header: str) -> bool:
         """Whether a request names this computer, and not a stranger's name that leads here.
 
-        A browser would let the stranger's page use the panel under that name (DNS rebinding).
+        A browser would let the stranger's page use ours under that name (DNS rebinding).
         """
         if not (found := _HOST_HEADER.fullmatch(host_header.lower())):
             return False

@@ -1,4 +1,4 @@
-"""Keeps other web pages and other computers from driving the station."""
+"""Keeps other web pages and other computers from using ours."""
 
 import secrets
 
@@ -8,11 +8,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pytest_unimeter._web.address import Address
 
-_ALWAYS = [
+_USUAL = [
     (
         b"content-security-policy",
         b"default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
-        b"img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+        b"img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
     ),
     (b"x-content-type-options", b"nosniff"),
     (b"cross-origin-resource-policy", b"same-origin"),
@@ -30,7 +30,9 @@ class RequestGuard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message["headers"], *_ALWAYS]
+                own = dict(message["headers"])
+                usual = [(name, value) for name, value in _USUAL if name not in own]
+                message["headers"] = [*message["headers"], *usual]
             await send(message)
 
         objection = self._objection(Request(scope))
@@ -40,12 +42,12 @@ class RequestGuard:
     def _objection(self, request: Request) -> str | None:
         host = request.headers.get("host", "")
         if not self._address.is_named_by(host):
-            return "This is not the panel's host name. Open the address that the station printed."
+            return "This is not the page's host name. Open the address printed at the start."
         if request.headers.get("origin") not in (None, f"http://{host}"):
-            return "Only the panel's own page may use the panel."
-        # Style and scripts are the same on every station, and tell nothing about this one.
+            return "Other web pages may not use this one."
+        # Style and scripts are the same everywhere, and tell nothing about this plant.
         if self._address.token and not request.scope["path"].startswith("/static/"):
             given = request.query_params.get("token", "")
             if not secrets.compare_digest(given.encode(), self._address.token.encode()):
-                return "The token is missing or old. Open the address that the station printed."
+                return "The token is missing or old. Open the address printed at the start."
         return None

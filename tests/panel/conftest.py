@@ -74,6 +74,13 @@ def background():
 
 
 @pytest.fixture
+def put():
+    """Asks from a thread, as the DUT loop would. Name it before `stage`, which frees threads."""
+    with ThreadPoolExecutor() as threads:
+        yield threads.submit
+
+
+@pytest.fixture
 def stage(tmp_path, background):
     """Starts a `StagedPanel`, and shows it on the screens that are given."""
 

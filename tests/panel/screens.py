@@ -18,8 +18,9 @@ HIDE = """(hidden) => {
   Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
   document.dispatchEvent(new Event("visibilitychange"));
 }"""
+IS_LOADED = "image => image.decode().then(() => image.naturalWidth > 0)"
 CUT_OFF = """
-[...document.querySelectorAll("html, header, .card, #question, #nests li > *, .value:not(.text)")]
+[...document.querySelectorAll("html, header, .card, #question, #asking, #nests li > *, .value")]
   .filter((box) => box.scrollWidth > box.clientWidth + 1 || box.scrollHeight > box.clientHeight + 1)
   .map((box) => box.textContent)
 """

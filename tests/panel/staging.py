@@ -12,6 +12,12 @@ from pytest_unimeter._production.gates import Due
 from pytest_unimeter._production.intake import Intake, Job, Wanted
 from pytest_unimeter._production.options import Options
 
+PLUG = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 400 300" width="4000" height="3000">
+<rect width="400" height="300" fill="#dfe6ee"/>
+<path d="M0 150H130" stroke="#c33" stroke-width="26"/>
+<rect x="120" y="95" width="130" height="110" rx="14" fill="#345"/>
+<path d="M250 125H320M250 175H320" stroke="#b90" stroke-width="14"/></svg>"""
+
 
 def until(condition):
     deadline = time.monotonic() + 20
@@ -58,7 +64,9 @@ class StagedPanel(ExitStack):
         super().__init__()
         (folder / "unimeter.yaml").write_text(f"station: EOL-1\n{station_file}", encoding="utf-8")
         station = load_station(folder / "unimeter.yaml")
-        options = Options(**dict.fromkeys(Options.__annotations__) | {"production": True})
+        options = Options(
+            **dict.fromkeys(Options.__annotations__) | {"production": True, "simulated": False}
+        )
         self.intake, self.interrupts = Intake(station, Job(), variants), Interrupts()
         panel = self.enter_context(Panel("0", station, options, self.intake, self.interrupts))
         self.url, self.display, self.controls = panel.url, panel.display, panel.controls

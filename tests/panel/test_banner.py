@@ -1,15 +1,16 @@
 """What the page tells an operator in each state of a station, in both languages."""
 
 import re
+from dataclasses import replace
 from string import Formatter
 
 from playwright.sync_api import expect
 
-from pytest_unimeter._model.records import Attachment, Log, Mode, Result, Verdict
+from pytest_unimeter._model.records import Attachment, Component, Dut, Log, Mode, Result, Verdict
 from pytest_unimeter._production.gates import Due
 from pytest_unimeter._production.intake import Wanted
 from pytest_unimeter._production.messages import ENGLISH, Message
-from tests.panel.staging import reading, record
+from tests.panel.staging import PLUG, reading, record
 
 REFERENCES = "references: {GOLD-1: {every: 8 h}, BAD-1: {every: 8 h, fails: [test_it]}}"
 GOLD_IS_DUE = Message("reference_due", serial="GOLD-1")
@@ -75,6 +76,7 @@ def test_a_reference_part_that_misbehaves_raises_an_alarm(stage, en, zh):
     en.shows("ALARM BAD-1 Call a technician A known-bad reference part passed")
     zh.shows("警报 BAD-1 请联系技术员 不良标准件被判为合格")
     assert "PASS" not in en.status.inner_text()
+    assert en.all("body").inner_text().count("Call a technician") == 1
     panel.test(record("GOLD-1", "FAIL", mode=Mode.REFERENCE))
     en.shows("ALARM GOLD-1 Call a technician")
 
@@ -101,6 +103,30 @@ def test_what_falls_due_while_idle_shows_at_once(stage, en, zh):
     en.shows("GOLD-1", "It holds up only L", within=en.all("#messages"))
 
 
+def test_the_variant_comes_before_a_reference_part_that_needs_it(stage, en, zh):
+    panel = stage(en, zh, station_file=REFERENCES, variants=["L", "R"])
+    panel.due = Due([GOLD_IS_DUE])
+    en.shows("GOLD-1 is due", within=en.all("#messages"))
+    en.tells("Choose the variant")
+    assert "Scan reference" not in en.all("body").inner_text()
+    zh.all("#facts .variant").tap()
+    zh.button("L").tap()
+    zh.tells("请扫描标准件 GOLD-1")
+
+
+def test_the_stations_picture_shows_while_it_waits(stage, tmp_path, en):
+    (tmp_path / "plug.svg").write_text(PLUG)
+    panel = stage(en, station_file="image: plug.svg")
+    assert en.all("#guide").evaluate("image => image.decode().then(() => image.width)") > 700
+    en.tells("Scan the next DUT")
+    panel.start(tested := record("A1", "FAIL"))
+    expect(en.all("#guide")).to_be_hidden()
+    panel.finish(tested)
+    en.shows("FAIL A1")
+    for part in ("#guide", "#tiles .FAIL"):
+        expect(en.all(part)).to_be_in_viewport(ratio=1)
+
+
 def test_a_refusal_says_where_the_part_goes(stage, en, zh):
     panel = stage(en, zh)
     for message, english, chinese in [
@@ -112,13 +138,14 @@ def test_a_refusal_says_where_the_part_goes(stage, en, zh):
         panel.test(panel.refusal("A1", message))
         en.tells(english)
         zh.tells(chinese)
-    zh.shows("无法查询", "db is down", within=zh.all("#messages"))
+    zh.shows("无法查询")
+    zh.shows("db is down", within=zh.all("#messages"))
 
 
 def test_an_output_that_may_be_on_outranks_all_and_outlasts_the_station(stage, en, zh):
     panel = stage(en, zh)
     panel.display.notice(Message("crash_recovered", serial="A0", attempt=2))
-    zh.shows("请重新测试 A0", within=zh.all("#messages"))
+    zh.tells("请重新测试 A0")
     panel.start(aborted := record("A1", "ABORTED"))
     panel.display.running("test_spin", [aborted.dut])
     en.shows("Testing A1", "test_spin")
@@ -129,11 +156,19 @@ def test_an_output_that_may_be_on_outranks_all_and_outlasts_the_station(stage, e
 
     panel.display.blamed(Message("output_on"), Verdict.ERROR)
     panel.finish(aborted)
+    panel.display.blamed(Message("output_on_at_exit", detail="supply: no reply"), Verdict.ERROR)
     panel.close()
     expect(en.all("#facts button").first).to_be_disabled()
     en.tells("Switch the supply off by hand")
     zh.tells("请立即手动关闭电源")
     assert "Test the part again" not in en.status.inner_text()
+    expect(en.all("#messages li")).to_have_text(["supply: no reply"])
+
+
+def test_a_simulator_behind_a_real_port_shows_as_simulated(stage, en):
+    panel = stage(en)
+    panel.test(replace(record("A1"), dut=Dut("A1", 1, simulated=True)))
+    en.shows("PASS A1", "SIMULATED")
 
 
 def test_a_signal_or_a_time_out_shows_as_stopping(stage, en):
@@ -171,8 +206,9 @@ def test_every_kind_of_result_shows_as_a_tile_and_in_the_details(stage, en, zh):
     panel = stage(en, zh)
     text = {"value": None, "unit": "", "low": None, "high": None}
     near = reading(0.109, name="coil", marginal=True, bin=1)
-    panel.test(record("A1", "PASS", near))
+    panel.test(replace(record("A1", "PASS", near), dut=Dut("A1", attempt=5)))
     en.shows("PASS A1", "bin 1 marginal")
+    assert "attempt" not in en.status.inner_text()  # Refusals and other operations count there.
     panel.test(
         record(
             "A2",
@@ -183,7 +219,12 @@ def test_every_kind_of_result_shows_as_a_tile_and_in_the_details(stage, en, zh):
             reading(0.09, Result.LOW, "gap", exclusive="low"),
             reading(0.000172948, name="spread", unit="ratio", low=None, high=0.02),
             tries=(reading(0.3, Result.HIGH, "lead"),),
-            logs=(Log("humidity", 41.5, "V"), Log("batch", text="K7")),
+            logs=(
+                Log("humidity", 41.5, "V"),
+                Log("batch", text="K7"),
+                Log("id", text="ACME,X1," * 6),
+            ),
+            components=(Component(name="cell", serial="C000001"),),
             attachments=(Attachment.of("../photo.jpg", b"x"),),
         )
     )
@@ -195,6 +236,7 @@ def test_every_kind_of_result_shows_as_a_tile_and_in_the_details(stage, en, zh):
         "gap ✕ LOW90 mΩ> 90 mΩ110 mΩ",
         "coil marginal109 mΩ",
         "spread 0.0172948 %",
+        "cellC000001",
         "humidity41.5 V",
         "batchK7",
         "Attachment../photo.jpg",

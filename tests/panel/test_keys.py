@@ -1,13 +1,10 @@
 """Scans, typing and taps, and the slips that must not reach a record."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import pytest
 from playwright.sync_api import expect
 
 from pytest_unimeter._production.intake import Job, Wanted
 from pytest_unimeter._production.messages import RefusedError
-from pytest_unimeter._production.views import NobodyError
 from tests.panel.staging import record, until
 
 LINE = r"""
@@ -16,13 +13,6 @@ serial_example: WH000001
 variants: {L: {part: DOOR-L}, R: {part: DOOR-R, revision: C}}
 labels: {lot: 'LOT-(\w+)', operator: 'OP-(\w+)', variant: 'PN-(\w+)'}
 """
-
-
-@pytest.fixture
-def put():
-    """Asks from a thread, as the DUT loop would. Name it before `stage`, which frees threads."""
-    with ThreadPoolExecutor() as threads:
-        yield threads.submit
 
 
 def test_a_barcode_that_is_read_twice_is_tested_once(stage, en):
@@ -165,106 +155,10 @@ def test_one_key_starts_a_part_without_a_serial_once(stage, en, zh):
     assert panel.intake.is_open
     zh.button("开始").tap()
     assert panel.scanned() == ()
-
-
-def test_no_barcode_answers_a_question(put, stage, en):
-    panel = stage(en)
-    panel.start(tested := record("A1"))
-    confirmed = put(panel.controls.confirm, "Is the label straight?", tested.dut)
-    en.page.reload()
-    expect(en.button("Yes")).to_be_enabled()
-    en.scan("yes")
-    en.shows("“yes” came while a test was running", within=en.alert)
-    for name in ("Yes", "No", "Abort"):
-        for end in ("\n", "\t\n", "\n\t\n"):
-            en.button(name).focus()
-            en.scan("B 2", end=end)
-    en.settle()
-    assert (confirmed.done(), panel.interrupts.presses) == (False, 0)
-    for key in ("Escape", "Tab", "Enter"):
-        en.press(key)
-    assert confirmed.result(20) is True
-
-    answered = put(panel.controls.ask, "Which colour?", tested.dut)
-    expect(en.button("OK")).to_be_enabled()
-    en.press("Tab")
-    en.scan("B2", end="\n\n")
-    en.shows("A scan is not an answer", within=en.dialog)
-    en.dialog.get_by_role("textbox").fill("A1")
-    en.button("OK").tap()
-    en.shows("“A1” is a barcode", within=en.dialog)
-    en.type("red")
-    en.scan("WH000022")
-    en.shows("“redWH000022” is a barcode, or ends in one", within=en.dialog)
-    en.press("Enter")
-    en.shows("Type an answer of 1 to 200", within=en.dialog)
-    en.type("blue\n")
-    en.press("Enter")
-    assert answered.result(20) == "blue"
-    expect(en.page.get_by_label("Serial")).to_be_focused()
-
-
-def test_an_answer_that_ends_in_a_serial_is_refused_whatever_its_pace(put, stage):
-    panel = stage(station_file=r"serial_pattern: '[A-Z0-9]{8}'")
-    panel.start(tested := record("WH000001"))
-    answered = put(panel.controls.ask, "Which address?", tested.dut)
-    key = until(lambda: panel.controls.state()["question"])["key"]
-    with pytest.raises(RefusedError, match="is a barcode"):
-        panel.controls.take_answer(key, "redWH000022")
-    panel.controls.take_answer(key, "001A2B3C4D5E")
-    assert answered.result(20) == "001A2B3C4D5E"
-
-
-def test_keys_for_the_next_question_never_press_abort(put, stage, timed):
-    panel = stage(timed)
-    panel.start(tested := record("A1"))
-    first = put(panel.controls.confirm, "First?", tested.dut)
-    timed.button("Yes").tap()
-    assert first.result(20)
-    expect(timed.dialog).to_be_hidden()
-    timed.page.clock.pause_at(timed.page.evaluate("Date.now() / 1000 + 0.5"))
-    timed.page.keyboard.press("Tab")
-    expect(timed.button("Abort")).not_to_be_focused()
-
-    second = put(panel.controls.confirm, "Second?", tested.dut)
-    expect(timed.dialog).to_contain_text("Second?")
-    timed.page.clock.run_for(250)
-    timed.page.keyboard.press("Tab")
-    timed.page.keyboard.press("Enter")
-    timed.page.clock.resume()
-    timed.settle()
-    expect(timed.button("Yes")).to_be_focused()
-    assert (second.done(), panel.interrupts.presses) == (False, 0)
-
-
-def test_a_question_is_read_to_its_end_before_it_is_answered(put, stage, en, zh):
-    panel = stage(en, zh)
-    panel.start(tested := record("A1"))
-    steps = [f"{n}. See that the seal of connector X{n} sits flush all round." for n in range(40)]
-    put(panel.controls.confirm, "\n".join(steps[:6]), tested.dut)
-    for screen in (en, zh):
-        screen.shows(steps[5], within=screen.dialog)
-    en.scan("A2")  # The reply takes some of the room.
-    en.shows("was ignored", within=en.alert)
-    en.button("Yes").tap()
-
-    answer = put(panel.controls.confirm, "\n".join(steps), tested.dut)
-    expect(en.dialog).to_contain_text("Scroll to the end")
-    expect(en.button("Yes")).to_be_disabled()
-    en.all("#question").evaluate("text => text.scrollTo(0, text.scrollHeight)")
-    en.button("No").tap()
-    assert answer.result(20) is False
-
-
-def test_a_question_from_a_thread_ends_with_its_dut(put, stage):
-    panel = stage()
-    panel.start(tested := record("A1"))
-    answer = put(panel.controls.confirm, "Well?", tested.dut)
-    until(lambda: panel.controls.state()["question"])
-    panel.finish(tested)
-    assert panel.controls.state()["question"] is None
-    with pytest.raises(NobodyError):
-        answer.result(20)
+    panel.test(record("id-2"))
+    panel.close()
+    en.shows("The run is complete")
+    expect(en.button("Start")).to_be_disabled()
 
 
 def test_the_idle_work_runs_while_the_panel_waits(put, stage):

@@ -2,10 +2,12 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from pytest_unimeter._model.records import Mode, Result
 from pytest_unimeter._production.gates import Due
+from pytest_unimeter._production.intake import Wanted
 from pytest_unimeter._production.messages import Message
 from tests.panel.staging import reading, record, until
 
@@ -42,11 +44,48 @@ def test_each_nest_is_asked_for_in_turn_and_can_be_skipped_or_taken_back(stage, 
     panel.test(record("W1", nest="A"), record("W3", nest="C"))
     en.shows("Pass 2 · Not tested 2")
     en.tells("Only ✓ parts are good")
-    for pause in (5, 0.3, 2):  # The second is the scanner's echo.
+    for pause in (5, 0.3):
         en.scan("-", after=pause)
     en.settle()
     en.tells("Scan the part in nest C")
     assert "Pass" not in en.all("#nests").inner_text()
+
+
+def test_the_parts_to_pull_come_back_when_a_stray_scan_is_taken_back(stage, en, zh):
+    panel = stage(en, zh, station_file=FOUR)
+    for load in "1234":
+        verdicts = zip("ABCD", ["PASS", "FAIL", "PASS", "PASS"], strict=True)
+        panel.test(*(record(f"W{load}{nest}", verdict, nest=nest) for nest, verdict in verdicts))
+    for slip in (lambda: zh.button("跳过穴位").tap(), lambda: en.scan("BOX-7")):
+        zh.tells("请取出穴位 B 的产品")
+        slip()
+        en.tells("Scan the part in nest B")
+        en.button("Take back").tap()
+        en.tells("Pull out nest B")
+        assert (en.page.evaluate(LIT), en.is_dimmed()) == (["B"], False)
+    whole_loads = [f"W{load}{nest}" for load in "432" for nest in "ABCD"]
+    expect(en.all("#listed .serial")).to_have_text(whole_loads)
+
+
+@pytest.mark.parametrize("wanted", [Wanted.SERIALS, Wanted.START])
+def test_any_position_of_a_tray_can_be_marked_as_empty(stage, en, zh, wanted):
+    def position(screen, number):
+        return screen.all("#nests button").nth(number - 1)
+
+    panel = stage(en, zh, station_file=TRAY, wanted=wanted)
+    panel.test(*(record(f"id{n}", nest=str(n)) for n in range(1, 31)))
+    zh.shows("合格 30")
+    zh.button("标记空位").tap()
+    zh.shows("如有空位，请先点击标记")
+    for number in (17, 1, 5):
+        position(zh, number).tap()
+    expect(position(en, 5)).to_contain_text("Empty")
+    position(en, 5).tap()
+    expect(en.all("#nests .empty .name")).to_have_text(["1", "17"])
+    en.tells("Fill the tray, and press Enter")
+    en.press("Enter")
+    panel.scanned()
+    assert panel.intake.filled_nests == [str(n) for n in range(2, 31) if n != 17]
 
 
 def test_an_operator_who_scans_past_a_refusal_fills_no_nest(stage, en, zh):
@@ -78,7 +117,7 @@ def test_the_parts_to_pull_out_are_lit_but_not_before_their_records(stage, en, z
 
     panel.finish(good, bad, refused)
     en.tells("Pull out B, D")
-    zh.tells("请取出 B、D")
+    zh.tells("请取出 B、D 的产品")
     assert en.page.evaluate(LIT) == ["B", "D"]
     cells = ["A ✓ Pass WH0001", "B ✕ Fail WH0002 CH3 open", "C Not tested", "D ↩ Not tested WH0004"]
     expect(en.all("#nests li")).to_contain_text(cells)
@@ -109,20 +148,36 @@ def test_a_tray_of_thirty_starts_with_one_key_and_fits_the_screen(stage, en, zh)
     zh.tells("请取出 1、12、30")
     assert zh.page.evaluate(LIT) == ["1", "12", "30"]
     expect(zh.all("#nests li").last).to_be_in_viewport(ratio=0.99)
-    en.all("#nests button").first.tap()  # It is no longer among the last ten.
+    en.all("#nests button").first.tap()
     en.shows("Fail id1 Nest 1", within=en.dialog)
     panel.test(*tray(*range(10, 22)))
     en.tells("Pull out all marked")
 
 
-def test_a_reference_part_never_leaves_with_the_good_and_is_asked_for_where_due(stage, en):
-    panel = stage(en, station_file=FOUR + "\nreferences: {BAD: {every: 8 h, fails: [test_it]}}")
+def test_a_reference_part_never_leaves_with_the_good_and_is_asked_for_where_due(stage, en, zh):
+    panel = stage(en, zh, station_file=FOUR + "\nreferences: {BAD: {every: 8 h, fails: [test_it]}}")
     panel.test(record("W0", nest="A"), record("BAD", "FAIL", nest="B", mode=Mode.REFERENCE))
     en.tells("Pull out nest B")
     assert en.page.evaluate(LIT) == ["B"]
-    panel.due = Due([Message("reference_due", serial="GOLD", nest="B, C")])
-    en.scan("W1")
-    en.tells("Scan reference part GOLD for nest B")
+    panel.due = Due([Message("reference_due", serial="GOLD", nest="C, D")])
+    en.tells("Skip to nest C, then scan GOLD")
+    zh.tells("请跳至穴位 C，再扫描 GOLD")
+    en.button("Skip to C").tap()
+    en.tells("Scan reference part GOLD for nest C")
     en.scan("GOLD")
-    en.tells("Skip nest C, or tap Start")
-    until(lambda: panel.intake.serials == ("W1", "GOLD"))
+    en.tells("Skip nest D, or tap Start")
+    en.scan("-")
+    assert panel.scanned() == (None, None, "GOLD", None)
+
+    panel.test(record("W1", nest="C"))
+    panel.due = Due(
+        [Message("reference_due", serial=each, nest="B, C") for each in ("GOLD", "BAD")]
+    )
+    for instruction, scanned in [
+        ("Skip to nest B, then scan GOLD", "-"),
+        ("Scan reference part GOLD for nest B", "GOLD"),
+        ("Scan reference part BAD for nest C", "BAD"),
+    ]:
+        en.tells(instruction)
+        en.scan(scanned)
+    until(lambda: panel.intake.serials == (None, "GOLD", "BAD"))

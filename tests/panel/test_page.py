@@ -11,6 +11,8 @@ from textwrap import dedent
 from playwright.sync_api import expect
 
 from tests.outside import ROOT
+from tests.panel.screens import IS_LOADED
+from tests.panel.staging import PLUG
 from tests.panel.stations import HARNESS, WIRES
 from tests.suites import METER, Suite
 
@@ -125,6 +127,17 @@ def test_a_tray_is_graded_with_one_key(tmp_path, start, en):
     shown = en.all("#nests .FAIL .name").all_inner_texts()
     assert set(shown) == {each.dut.nest for each in records if each.verdict == "FAIL"}
     assert 0 < len(shown) < len(records) == 30
+
+
+def test_a_count_does_not_count_an_empty_position(tmp_path, start):
+    tray = "tray: {scanner: 1-3}\ninstruments: {scanner: {model: UT3515-S10, simulate: 1 Ω}}"
+    tests = "@pytest.mark.together\n@pytest.mark.limits(high=2)\ndef test_it(scanner): pass"
+    station = start(Suite(tmp_path, tests, tray), "--unimeter-count=4")
+    station.post("/mark", turn=station.state()["turn"], nest="2")
+    for _ in range(2):
+        station.post("/start", turn=station.state()["turn"])
+    assert station.process.wait(30) == 0
+    assert [each.dut.nest for each in station.suite.records()] == ["1", "3", "1", "2"]
 
 
 def test_beside_a_handler_it_asks_and_says_why_the_run_ended(tmp_path, start, en):
@@ -262,4 +275,61 @@ def test_gates_and_markup_behind_a_token(tmp_path, start, en):
     en.all("#listed button").first.tap()
     for part in ("#station", "#facts", "#messages .FAIL", "#tiles", "#listed", "#title", "table"):
         expect(en.all(part).first).to_contain_text(markup)
-    expect(en.all("img")).to_have_count(0)
+    expect(en.all("img[src]")).to_have_count(0)
+
+
+def test_a_module_is_built_by_scans_alone_and_shows_only_its_suites_pictures(tmp_path, start, en):
+    tests = r"""
+    def test_build(unimeter):
+        for _ in range(3):
+            unimeter.component("cell", pattern=r"C\d", image="plug.svg")
+        unimeter.confirm("Seated?", image="plug.svg" if unimeter.dut.serial == "M1" else "../x.svg")
+    """
+    suite = Suite(tmp_path / "suite", tests)
+    for name in ("plug.svg", "../x.svg"):
+        suite.write(name, PLUG)
+    en.visit(start(suite).url)
+    run_dut(en, "M1", "Question")
+    assert en.all("#picture").evaluate(IS_LOADED)
+    for cell in ("C1", "C2", "C3"):
+        en.scan(cell, after=0.3)
+    en.shows("Seated?", within=en.dialog)
+    assert en.all("#picture").evaluate(IS_LOADED)
+    en.button("Yes").tap()
+    en.shows("PASS M1")
+    expect(en.all("#tiles li")).to_have_text(["cellC1", "cellC2", "cellC3"])
+
+    run_dut(en, "M2", "Question")
+    en.scan("C2")
+    en.shows("C2 is already in M1", within=en.dialog)
+    for cell in ("C4", "C5", "C6"):
+        en.scan(cell)
+    en.shows("ERROR M2")
+    en.shows("x.svg is no source of the suite", within=en.all("#messages"))
+
+
+def test_a_curve_is_plotted_at_once_and_stays_among_the_last_duts(tmp_path, start, en, zh):
+    tests = """
+    def test_it(unimeter):
+        seconds = range(501)
+        volts = [4.1 - t / 600 - (0.5 if 200 < t < 230 else 0) for t in seconds]
+        mask = [(0, 3.9, 4.25), (500, 3.0, 3.5)]
+        unimeter.curve("discharge", seconds, volts, unit="V", x_unit="s", mask=mask)
+        unimeter.confirm("Is the cell cool?")
+    """
+    station = start(Suite(tmp_path, tests))
+    for screen in (en, zh):
+        screen.visit(station.url)
+    run_dut(en, "C1", "Question")
+    plot = station.http.get(en.all("#tiles img").evaluate("image => image.src"))
+    assert (plot.headers["content-type"], "<polyline" in plot.text) == ("image/svg+xml", True)
+    en.button("Yes").tap()
+    en.shows("FAIL C1")
+    assert en.all("#tiles img").evaluate(IS_LOADED)
+    expect(en.all("#tiles img")).to_be_in_viewport(ratio=1)
+    expect(en.all("#tiles li")).to_have_text([re.compile(r"discharge ✕ margin -\d+.* mV")])
+    zh.shows("余量", within=zh.all("#tiles"))
+    zh.all("#listed button").first.tap()
+    assert zh.dialog.get_by_role("img").evaluate(IS_LOADED)
+    zh.shows("discharge", within=zh.dialog)
+    assert station.http.get(station.at("/plots/other")).status_code == 404

@@ -86,7 +86,7 @@ def test_nothing_reaches_a_later_dut_or_question(tmp_path, start):
     assert station.post("/answer", key=first["key"], text="yes").is_success
     second = question(after=first)
     assert reason(station.post("/answer", key=first["key"], text="no")) == "question_closed"
-    assert reason(station.post("/scan", turn=first_turn, text="B")) == "station_busy"
+    assert reason(station.post("/scan", turn=first_turn, text="B")) == "answer_barcode"
     station.post("/answer", key=second["key"], text="yes")
 
     in_hook = station.state(lambda state: state["dut"].get("verdict"))

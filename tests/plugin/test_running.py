@@ -186,6 +186,30 @@ def test_answers_are_recorded_and_a_barcode_is_none(tmp_path):
     assert "Which colour? The operator said: blue" in suite.records()[0].report.read_text()
 
 
+@pytest.mark.parametrize(
+    ("image", "verdict", "words"),
+    [
+        ("'plug.png'", "PASS", "plug.png"),
+        ("'gone.png'", "ERROR", "gone.png does not exist"),
+        ("'test_it.py'", "ERROR", "Save it as PNG"),
+        ("b'PNG'", "ERROR", "Give the name of its file"),
+    ],
+)
+def test_the_terminal_names_a_questions_picture(tmp_path, image, verdict, words):
+    suite = Suite(tmp_path, f"def test_a(unimeter): unimeter.confirm('Well?', image={image})")
+    suite.write("plug.png", "")
+    outcome = suite.simulate(*duts("A"), stdin="y\n")
+    assert (outcome.verdicts, words in outcome.text) == ([verdict], True)
+
+
+def test_a_variants_label_is_no_component(tmp_path):
+    station = "labels: {variant: 'PN-(.)'}"
+    suite = Suite(tmp_path, "def test_a(unimeter): unimeter.component('cell')", station)
+    suite.simulate("--unimeter-duts=-", stdin="PN-A\nM1\nPN-B\nC1\nM2\nC2\n")
+    built = [(each.dut.variant, each.components[0].serial) for each in suite.records()]
+    assert built == [("A", "C1"), (None, "C2")]
+
+
 class TestAtATerminal:
     @pytest.fixture
     def terminal(self):

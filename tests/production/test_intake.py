@@ -63,6 +63,25 @@ def test_a_scan_can_be_taken_back_and_an_empty_load_never_starts(intake):
     assert (intake.serials, intake.ready.is_set()) == ((), False)
 
 
+def test_serials_pass_over_the_marked_positions_of_a_tray(tmp_path):
+    tray = "tray: {scanner: 1-4}\ninstruments: {scanner: {model: UT3515-S10}}"
+    intake = Intake(station_in(tmp_path, tray), Job(), [])
+    with intake.open(Wanted.SERIALS):
+        for nest in "123":
+            intake.toggle_empty(nest)
+        assert refusal(intake.toggle_empty, "4") == refusal(intake.toggle_empty, "9") == "not_now"
+        intake.toggle_empty("2")
+        intake.scan("S2")
+        assert (intake.serials, refusal(intake.toggle_empty, "4")) == (
+            (None, "S2", None),
+            "not_now",
+        )
+        intake.take_back()
+        assert (intake.next_nest, intake.filled_nests) == ("2", ["2", "4"])
+        intake.take_back()
+        assert intake.filled_nests == ["1", "2", "3", "4"]
+
+
 def test_labels_change_the_job_only_between_loads(intake):
     intake.scan("LOT-7")
     intake.scan("PN-X")

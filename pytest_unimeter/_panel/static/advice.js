@@ -11,6 +11,7 @@ const WORST_FIRST = ["alarm", "ERROR", "ABORTED", "FAIL", "refused", "checked", 
 export const isTesting = (state) => Boolean(state?.load.length && !state.load[0].verdict);
 export const hasVerdict = (state) => Boolean(state?.load[0]?.verdict);
 export const nextNest = ({ setup, intake }) => setup.nests[intake.serials.length];
+export const needsOnlyStart = ({ intake }) => intake.needsNoSerials && !intake.serials.some(Boolean);
 export const outputAlarm = (state) =>
   state?.messages.blamed.find(({ code }) => code.startsWith("output_on"));
 
@@ -39,6 +40,7 @@ export function cardsFor(state, link, reply) {
   const urgent = urgentCard(state, link);
   if (urgent) {
     const note = reply && !isChange(reply) && { ...replyCard(reply, state), isNote: true };
+    if (note?.code === "station_busy") note.action = words.actions.afterVerdict;
     return { status: [urgent, verdict && aside(verdict)].filter(Boolean), reply: note };
   }
   const next = nextCard(state);
@@ -80,28 +82,48 @@ function nextCard(state) {
   const gate = gateCard(state);
   if (gate) return gate;
   const nest = nextNest(state);
+  const cutShort = state.messages.notices.filter(({ code }) => code === "crash_recovered");
+  if (cutShort.length && !intake.serials.length) {
+    if (cutShort.length === 1) return messageCard("ready", cutShort[0]);
+    return card("ready", { action: words.actions.retestLoad, reason: words.reasons.crash });
+  }
   if (setup.source === "hook") return card("ready", { action: words.actions.hook });
-  if (intake.needsNoSerials && !intake.serials.length) {
-    const reason = setup.source === "scan" && say(words.reasons.orScan, { nest });
-    return card("ready", { action: words.actions[nest ? "startTray" : "start"], reason });
+  if (needsOnlyStart(state)) {
+    const reason = nest && [words.reasons.tapEmpty, setup.source === "scan" && say(words.reasons.orScan, { nest })];
+    return card("ready", { action: words.actions[nest ? "startTray" : "start"], reason: reason?.filter(Boolean).join(" ") });
   }
   return card("ready", { action: say(words.actions[nest ? "scanNest" : "scan"], { nest }) });
 }
 
-function gateCard(state) {
-  const { setup, intake, heading, messages } = state;
-  const nest = nextNest(state);
-  const gate = messages.closed.find(({ values }) =>
-    (!values.only_for || heading.variant) && (!values.nest || values.nest.split(", ").includes(nest)));
-  if (!gate) {
-    const lacksVariant = setup.needsVariant && !heading.variant;
-    return lacksVariant && messageCard("held", { code: "variant_missing" });
+// Without a chosen variant, a reference part that only some variants need may hold up nothing.
+const closedGates = ({ messages, heading }) => messages.closed.filter(({ values }) => !values.only_for || heading.variant);
+const isDueIn = ({ values }, nest) => !values.nest || values.nest.split(", ").includes(nest);
+
+// The first nest from here on that needs a reference part which this load does not hold yet.
+export function referenceDue(state) {
+  const { setup, intake } = state;
+  const due = closedGates(state).filter(({ code, values }) => code === "reference_due" && !intake.serials.includes(values.serial));
+  const nests = setup.nests.slice(intake.serials.length).filter((nest) => !intake.markedEmpty.includes(nest));
+  for (const [skips, nest] of nests.entries()) {
+    const gate = due.find((each) => isDueIn(each, nest));
+    if (gate) return { gate, nest, skips };
   }
-  const held = messageCard("held", gate);
-  if (gate.code !== "reference_due" || setup.source !== "scan" || !nest) return held;
-  const { serial } = gate.values;
-  const action = words.actions[intake.serials.includes(serial) ? "skipNest" : "scanReference"];
-  return { ...held, action: say(action, { serial, nest }) };
+}
+
+// What a technician must mend comes first, and then the variant, which a reference part needs too.
+function gateCard(state) {
+  const { setup, heading } = state;
+  const nest = nextNest(state);
+  const gates = closedGates(state).filter((gate) => isDueIn(gate, nest));
+  const fault = gates.find(({ code }) => code !== "reference_due");
+  if (fault) return messageCard("held", fault);
+  if (setup.needsVariant && !heading.variant) return messageCard("held", { code: "variant_missing" });
+  if (setup.source !== "scan" || !nest) return gates[0] && messageCard("held", gates[0]);
+  const due = referenceDue(state);
+  const gate = due?.gate ?? gates[0];
+  if (!gate) return;
+  const action = words.actions[!due ? "skipNest" : due.skips ? "skipTo" : "scanReference"];
+  return { ...messageCard("held", gate), action: say(action, { serial: gate.values.serial, nest: due?.nest ?? nest }) };
 }
 
 function replyCard(reply, state, next) {
@@ -121,6 +143,7 @@ function verdictCard({ load, setup, heading }) {
   const look = lookOf(dut);
   const made = look === "refused" ? messageCard(look, dut.refusals[0]) : card(look);
   if (look === "checked" && dut.verdict === "PASS") made.word = words.states.PASS;
+  if (look === "alarm") made.code = "reference_misbehaved";
   if (look === "alarm" && dut.verdict === "PASS") [made.reason] = words.messages.bad_reference_passed;
   return { ...made, serial: dut.serial, tags: tagsOf(dut, heading), isVerdict: true };
 }
@@ -158,7 +181,6 @@ function tagsOf(dut, heading) {
   return [
     dut.verdict && ["", binOf(dut)],
     dut.marginal && ["marginal", words.marginal],
-    dut.attempt > 1 && !dut.refusals.length && ["", say(words.attempt, dut)],
     heading.bench && ["", words.bench],
     heading.simulated && ["simulated", words.simulated],
   ].filter((tag) => tag?.[1]);

@@ -27,6 +27,13 @@ export function fill(id, facts, draw) {
   return true;
 }
 
+// `source` is false for none. Setting the same one again would fetch it again.
+export function showPicture(image, source) {
+  image.hidden = !source;
+  if (!source) image.removeAttribute("src");
+  else if (image.getAttribute("src") !== source) image.src = source;
+}
+
 // Lowers the box's --scale until its text fits, or is as small as can still be read.
 export function shrinkToFit(box) {
   for (let scale = 1; scale > SMALLEST_SCALE; scale -= 0.05) {

@@ -1,5 +1,6 @@
-// A barcode scanner is a keyboard, and types into whatever has the focus. So characters always go
-// to a text box, and Enter or Space presses something only where it stands apart from them.
+// A barcode scanner is a keyboard, and types into whatever has the focus. One rule tells it from a
+// person: keys at a scanner's pace are a scan. Characters always go to a text box, so that the
+// Enter which ends a scan presses no button.
 
 import { byId } from "./dom.js";
 
@@ -19,30 +20,32 @@ const isBox = (target) => target instanceof HTMLInputElement;
 // The keys since the last pause, which tell a scan from typing.
 class Burst {
   #times = [];
-  #followsText = false;
+  #before = "";
 
   add(time, box) {
     if (!(time - this.#times.at(-1) < PAUSE_MS)) {
       this.#times = [];
-      this.#followsText = box.value.trim().length > box.selectionEnd - box.selectionStart;
+      this.#before = box.value.slice(0, box.selectionStart) + box.value.slice(box.selectionEnd);
     }
     this.#times.push(time);
   }
 
-  // Says what the Enter at `time` has ended. `isMixed` means a scan on top of other text.
+  // Says what the Enter at `time` has ended. `before` is the text on top of which those keys came.
   end(time) {
     const times = [...this.#times.splice(0), time];
     const gaps = times.slice(1).map((each, at) => each - times[at]);
     const usualGap = gaps.toSorted((a, b) => a - b)[gaps.length >> 1];
-    const isScanned = gaps.length > 1 && usualGap < SCANNER_KEY_MS && gaps.at(-1) < PAUSE_MS;
-    return { isScanned, isMixed: isScanned && this.#followsText, began: times[0], ended: time };
+    const isScanned = usualGap < SCANNER_KEY_MS && gaps.at(-1) < PAUSE_MS;
+    const before = this.#before;
+    return { isScanned, before, isMixed: isScanned && Boolean(before.trim()), began: times[0], ended: time };
   }
 }
 
-// Each of `on.scan`, `on.answer` and `on.choice` is called with what `Burst.end` says of its box.
+// `on.scan`, `on.scanInAnswer` and `on.choice` are called with what `Burst.end` says of their box.
 export function guardKeys(on) {
   const [serial, answer, ok] = ["serial", "answer", "ok"].map(byId);
   const burst = new Burst();
+  const usualBox = () => (answer.offsetParent ? answer : serial);
   let scanningUntil = 0;
   let answeredAt = -Infinity;
   let pendingPress;
@@ -55,12 +58,14 @@ export function guardKeys(on) {
     const { target } = event;
     const keys = burst.end(event.timeStamp);
     if (isScanning) scanningUntil = event.timeStamp + AFTER_ENTER_MS;
+    const isAnswer = target === answer || target === ok;
+    const endsKeys = keys.began < keys.ended;
     if (target === serial && serial.value.trim()) on.scan(keys);
     else if (target.id === "choice") on.choice(keys);
-    else if (isScanning && (target === answer || target === ok)) on.answer(keys);
-    else if (isScanning || event.repeat) return;
+    else if (isAnswer && keys.isScanned) on.scanInAnswer(keys);
+    else if ((isScanning && !(isAnswer && endsKeys)) || event.repeat) return;
     else if (target === serial) pendingPress = setTimeout(on.bareEnter, BEFORE_TEXT_MS, event);
-    else pressSoon(target === answer ? ok : target);
+    else pressSoon(isAnswer ? ok : target);
   }
 
   // While one question gives way to the next, Abort is the only place for a Tab to go.
@@ -78,13 +83,13 @@ export function guardKeys(on) {
       if (!event.repeat) pressSoon(target);
     } else if (isCharacter(event)) {
       scanningUntil = timeStamp + BEFORE_ENTER_MS;
-      if (!isBox(target)) serial.focus();
+      if (!isBox(target)) usualBox().focus();
       burst.add(timeStamp, document.activeElement);
     } else if (key === "Tab" && target === serial) {
       if ((isScanning && serial.value) || isBetweenQuestions(timeStamp)) event.preventDefault();
     } else if (key === "Escape") {
       serial.value = "";
-      serial.focus();
+      usualBox().focus();
       on.escape();
     } else if (event.ctrlKey && key === "]" && target === serial) {
       // A scanner types the separator of a GS1 code as Ctrl-], and it is part of the serial.
@@ -100,9 +105,9 @@ export function guardKeys(on) {
   addEventListener("mousedown", (event) => {
     if (isBox(event.target)) return;
     event.preventDefault();
-    (event.target.closest(".keypad") ? byId("choice") : serial).focus();
+    (event.target.closest(".keypad") ? byId("choice") : usualBox()).focus();
   });
   addEventListener("focusout", () => setTimeout(() => {
-    if (document.activeElement === document.body) serial.focus();
+    if (document.activeElement === document.body) usualBox().focus();
   }));
 }

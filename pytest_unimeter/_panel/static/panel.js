@@ -1,19 +1,20 @@
 // Joins the station, the keyboard and the parts of the page.
 
-import { cardsFor, hasVerdict, isTesting, nextNest, outputAlarm } from "./advice.js";
+import { cardsFor, hasVerdict, isTesting, needsOnlyStart, nextNest, outputAlarm, referenceDue } from "./advice.js";
 import { drawBanner, drawHeading } from "./banner.js";
-import { byId } from "./dom.js";
+import { byId, showPicture } from "./dom.js";
 import { guardKeys } from "./keys.js";
-import { doubtAnswer, onAnswer, openQuestion, showQuestion } from "./question.js";
+import { onAnswer, openQuestion, showQuestion } from "./question.js";
 import { awaitsStation, beginRequest, followStation, keepReply, ownReply } from "./replies.js";
 import { drawCounts, drawMessages, drawNests, drawTiles } from "./results.js";
 import { closeSheet, openDetails, openKeypad, openVariants } from "./sheets.js";
-import { detailsOf, send, watch } from "./station.js";
-import { say, speakFor, worded, words } from "./words.js";
+import { detailsOf, pictureAt, send, watch } from "./station.js";
+import { say, speakFor, words } from "./words.js";
 
 const REPEAT_MS = 1000; // Nobody changes a part so fast, so the same scan again is the same part.
+const EMPTY_NEST = "-";
 const NOTHING = {
-  setup: { nests: [] }, load: [], tiles: [], logs: [], attachments: [], problems: [], listed: [],
+  setup: { nests: [] }, load: [], tiles: [], components: [], logs: [], attachments: [], problems: [], listed: [],
   messages: { blamed: [], closed: [], notices: [], warnings: [] },
 };
 
@@ -22,10 +23,11 @@ let state = null;
 let link = { phase: "starting" }; // Whether the station answers, and its alarm, which outlasts it.
 let startsByKey = false; // Whether Enter alone starts a load, as the station last said.
 let isWorkedHere = false; // A page that only hangs on the wall needs no focus.
+let isMarking = false; // Whether the last load's grid has made way for marking empty positions.
 let lastScan = {};
-const unsentScans = [];
 let startedAt = -Infinity;
 let abortedIn = null; // The turn in which Abort was pressed here.
+const unsentScans = [];
 let hear;
 let sending = new Promise((resolve) => (hear = resolve)); // Keeps scans in order, behind the first state.
 
@@ -35,8 +37,9 @@ function show(next) {
   if (next.question || outputAlarm(next) || (isNewTest && next.setup.source !== "hook")) closeSheet();
   followStation(link.phase === "live" ? state : null, next);
   speakFor(next.setup);
+  isMarking &&= next.intake.isOpen && next.turn === state?.turn;
   state = next;
-  startsByKey = state.intake.needsNoSerials && !state.intake.serials.length;
+  startsByKey = needsOnlyStart(state);
   link = { phase: "live", alarm: outputAlarm(state) };
   // The station must hear of a scan that it missed, which may have been a variant's label or a nest's serial.
   for (const text of unsentScans.splice(0)) send("misread", { turn: "", text });
@@ -50,10 +53,10 @@ function show(next) {
 // A station that has ended in good order leaves its last verdict. One that is lost leaves none.
 function lose(phase, last) {
   if (phase !== link.phase) closeSheet();
-  state = last ? { ...last, question: null, intake: { serials: [] } } : null;
+  state = last ? { ...last, question: null, intake: { serials: [], markedEmpty: [] } } : null;
   if (isTesting(state)) state.load = [];
   link = { phase, alarm: outputAlarm(last) ?? link.alarm };
-  abortedIn = null;
+  [abortedIn, isMarking] = [null, false];
   draw();
 }
 
@@ -61,36 +64,42 @@ function draw() {
   const isDeaf = isWorkedHere && state?.ready && link.phase === "live" && !document.hasFocus();
   const replies = [isDeaf && { code: "unfocused" }, ownReply(), state?.reply].filter(Boolean);
   const reply = replies.find(({ isNote }) => !isNote);
-  const cards = cardsFor(state, link, reply ?? replies[0]);
+  const seen = isMarking ? { ...state, load: [] } : state;
+  const cards = cardsFor(seen, link, reply ?? replies[0]);
   // The last verdict must not be taken for that of a part that was refused, or of a new lot.
-  drawBanner(cards, (Boolean(reply) || awaitsStation()) && hasVerdict(state));
+  drawBanner(cards, (Boolean(reply) || awaitsStation()) && hasVerdict(seen));
   if (state) drawHeading(state, changeOver);
-  const shown = state ?? NOTHING;
-  drawMessages(shown, cards.reply && !cards.reply.isNote ? [] : [cards.status[0].code]);
+  const shown = seen ?? NOTHING;
+  drawMessages(shown, cards.reply && !cards.reply.isNote ? undefined : cards.status[0].code);
   drawTiles(shown);
-  drawNests(shown, showDetails);
+  drawNests(shown, showDetails, (nest, event) => once(() => act("mark", { nest }))(event));
   drawCounts(shown, showDetails);
+  showPicture(byId("guide"), state?.setup.hasImage && state.intake.isOpen && pictureAt("station"));
   showQuestion(state?.stopping ? null : state?.question);
   drawControls();
   if (link.phase !== "starting") hear();
 }
 
 function drawControls() {
-  const { isOpen, serials = [] } = state?.intake ?? {};
+  const { isOpen, serials = [], markedEmpty = [], needsNoSerials } = state?.intake ?? {};
   const { source, nests = [] } = state?.setup ?? {};
   const fillsNests = source === "scan" && nests.length > 0;
+  const due = isOpen && referenceDue(state);
   const controls = {
     abort: [true, isTesting(state)],
-    skip: [fillsNests, isOpen],
-    back: [fillsNests, isOpen && serials.length],
-    start: [fillsNests || source === "start", serials.some(Boolean) || (startsByKey && !isTesting(state))],
+    skip: [fillsNests && (!startsByKey || Boolean(due)), isOpen],
+    mark: [nests.length > 1 && needsNoSerials && startsByKey, isOpen && hasVerdict(state) && !isMarking],
+    back: [fillsNests || (source === "start" && nests.length > 1), isOpen && (serials.length || markedEmpty.length || isMarking)],
+    start: [fillsNests || source === "start", serials.some(Boolean) || (startsByKey && !isTesting(state) && link.phase === "live")],
   };
   for (const [id, [isShown, isLive]] of Object.entries(controls)) {
     if (!isLive && document.activeElement === byId(id)) serial.focus();
     Object.assign(byId(id), { hidden: !isShown, disabled: !isLive });
   }
   const wanted = startsByKey ? "start" : fillsNests ? "scanNest" : source;
-  const prompt = !document.hasFocus() ? "away" : isOpen ? wanted : "busy";
+  const duringTest = state?.question?.kind === "component" ? "component" : "busy";
+  const prompt = !document.hasFocus() ? "away" : isOpen ? wanted : duringTest;
+  byId("skip").textContent = due?.skips > 1 ? say(words.skipTo, due) : words.skip;
   byId("entry").className = prompt;
   serial.placeholder = say(words.box[prompt], { nest: state && nextNest(state) });
 }
@@ -116,17 +125,29 @@ function act(path, body = {}) {
     if (refusal.isNote || !refusal.isKept) tell(refusal);
     if (!refusal.isKept && body.text) unsentScans.push(body.text);
     // A refused scan may be tried again at once, unless the scanner's echo could do harm.
-    if (!refusal.isNote && !["station_busy", "nest_in_doubt"].includes(refusal.code)) lastScan = {};
+    if (!refusal.isNote && !["station_busy", "answer_barcode", "nest_in_doubt"].includes(refusal.code)) lastScan = {};
   });
 }
 
-function scan({ isMixed, began, ended }) {
-  const text = serial.value;
-  const isRepeat = text === lastScan.text && began - lastScan.ended < REPEAT_MS;
+function scan({ isScanned, isMixed, began, ended }, text = serial.value) {
   serial.value = "";
+  if (!isScanned && openQuestion()?.kind === "ask") {
+    answer.value = text; // It was typed in the wrong box.
+    return byId("ok").click();
+  }
+  const isRepeat = text === lastScan.text && began - lastScan.ended < REPEAT_MS && text !== EMPTY_NEST;
   lastScan = { text, ended };
   if (isRepeat) tell({ code: "read_twice", values: { read: text }, isNote: true });
   else act(isMixed ? "misread" : "scan", { text });
+}
+
+// The answer box gets back what it held. The scan's start may have gone to the Serial box.
+function scanInAnswer(keys) {
+  const { before } = keys;
+  const text = serial.value + (answer.value.startsWith(before) ? answer.value.slice(before.length) : answer.value);
+  answer.value = serial.value ? "" : before;
+  if (openQuestion().kind === "component") serial.focus();
+  scan({ ...keys, isMixed: keys.isMixed && Boolean(serial.value) }, text);
 }
 
 // Without serials, only the time tells a bouncing key from the next load.
@@ -139,8 +160,13 @@ function start({ timeStamp }) {
 // One nest too many or too few would give every later serial its neighbour's verdict.
 const once = (action) => ({ detail: taps }) => (taps > 1 ? tell({ code: "tapped_twice", isNote: true }) : action());
 
+// One tap leads to the nest in which a reference part is due.
+function skip() {
+  for (let left = referenceDue(state)?.skips || 1; left; left--) act("skip");
+}
+
 function takeBack() {
-  lastScan = {};
+  [lastScan, isMarking] = [{}, false];
   act("take-back");
 }
 
@@ -165,20 +191,13 @@ async function showDetails(key) {
   if (details && !state?.question) openDetails(details);
 }
 
-function enterAnswer({ isMixed }) {
-  if (!isMixed) return doubtAnswer(words.hints.again);
-  const read = answer.value;
-  answer.value = "";
-  doubtAnswer(worded({ code: "answer_barcode", values: { read } }).reason);
-}
-
 onAnswer(async (text) => {
-  const asked = openQuestion();
-  serial.value = ""; // An answer begun in the wrong box must not become part of the next serial.
-  const refusal = await send("answer", { key: asked.key, text });
-  if (!refusal) return;
-  if (openQuestion() === asked && asked.kind === "ask") doubtAnswer(worded(refusal).reason);
-  else tell({ ...refusal, isNote: true });
+  const { key, kind } = openQuestion();
+  serial.value = ""; // Stray keys must not become part of the next serial.
+  if (kind === "component") return text.trim() && act("scan", { text });
+  const refusal = await send("answer", { key, text });
+  if (refusal?.isKept && openQuestion()?.key === key) answer.select();
+  else if (refusal) tell({ ...refusal, isNote: true });
 });
 
 abort.onclick = async () => {
@@ -186,7 +205,11 @@ abort.onclick = async () => {
   const refusal = await send("abort", { turn: abortedIn });
   if (refusal) tell({ ...refusal, isNote: true });
 };
-byId("skip").onclick = once(() => act("skip"));
+byId("skip").onclick = once(skip);
+byId("mark").onclick = () => {
+  isMarking = true;
+  draw();
+};
 byId("back").onclick = once(takeBack);
 byId("start").onclick = start;
 byId("close").onclick = closeSheet;
@@ -194,7 +217,7 @@ addEventListener("focus", draw);
 addEventListener("blur", draw);
 guardKeys({
   scan,
-  answer: enterAnswer,
+  scanInAnswer,
   choice: enterChoice,
   escape: closeSheet,
   bareEnter: (event) => startsByKey && !isTesting(state) && !byId("sheet").open && start(event),

@@ -1,7 +1,9 @@
 // The dialog in which a test asks the operator.
 
-import { byId, shrinkToFit } from "./dom.js";
-import { words } from "./words.js";
+import { byId, element, fill, showPicture, shrinkToFit } from "./dom.js";
+import { keypadFor } from "./keypad.js";
+import { pictureAt } from "./station.js";
+import { say, worded, words } from "./words.js";
 
 const ARMING_MS = 400; // The second half of a double tap must not answer the next question.
 
@@ -11,37 +13,51 @@ let isSettled = false;
 
 export const openQuestion = () => question;
 
-// Not showModal(): the Serial box keeps the focus, and Abort stays within reach.
+// Not showModal(): a component's scan goes to the Serial box, and Abort stays within reach.
 export function showQuestion(next) {
-  if (next?.key === question?.key) return;
+  const isNew = next?.key !== question?.key;
   question = next;
+  if (isNew) open();
+  fill("doubt", question?.refusal ?? null, (refusal) => {
+    const { reason, action } = refusal ? worded(refusal) : {};
+    const detail = refusal?.code === "component_unfit" && refusal.values.detail;
+    return [action && element("strong", "", action), reason && ` ${reason}`, detail && element("small", "", detail)];
+  });
+}
+
+function open() {
+  const { kind, key, hasImage, components = [] } = question ?? {};
   // An Enter that was meant for an answer must not find the focus on Abort.
   if (question || dialog.contains(document.activeElement)) byId("serial").focus();
   dialog.open = Boolean(question);
-  text.textContent = question?.text ?? "";
+  const number = components.filter(({ name }) => name === question.text).length + 1;
+  const asked = kind === "component" && say(words[number > 1 ? "scanAnother" : "scanComponent"], { name: question.text, number });
+  text.textContent = asked || (question?.text ?? "");
+  byId("components").replaceChildren(...components.map(({ name, serial, isRefused }) =>
+    element("li", isRefused ? "FAIL" : "PASS", isRefused ? "✕ " : `✓ ${name} `, element("b", "", serial))));
+  showPicture(byId("picture"), hasImage && pictureAt(key));
   answer.value = "";
-  for (const kind of ["confirm", "ask"]) byId(kind).hidden = question?.kind !== kind;
+  showControls(kind);
+  byId("components").lastChild?.scrollIntoView({ block: "nearest" });
   clearTimeout(arming);
   arming = setTimeout(arm, ARMING_MS, true);
-  hint.textContent = words.hints[question?.kind] ?? "";
+  arm(false);
+}
+
+function showControls(kind) {
+  for (const each of ["confirm", "ask", "component"]) byId(each).hidden = kind !== each;
+  byId("keys").replaceChildren(...(kind === "ask" ? [keypadFor(answer)] : []));
+  if (kind === "ask") answer.focus();
   shrinkToFit(text);
   text.scrollTop = 0;
-  arm(false);
 }
 
 // Not `disabled`, since Tab would then pass over the answers and land on Abort.
 function arm(hasSettled) {
   isSettled = hasSettled;
   const isRead = text.scrollTop + text.clientHeight >= text.scrollHeight - 2;
-  for (const each of dialog.querySelectorAll("button")) each.ariaDisabled = !(isSettled && isRead);
-  if (hasSettled && isRead && hint.className) return;
-  Object.assign(hint, { textContent: words.hints[isRead ? question?.kind : "scroll"] ?? "", className: "" });
-}
-
-export function doubtAnswer(why) {
-  Object.assign(hint, { textContent: why, className: "doubt" });
-  answer.focus();
-  answer.select();
+  for (const id of ["yes", "no", "ok"]) byId(id).ariaDisabled = !(isSettled && isRead);
+  hint.textContent = words.hints[!isRead ? "scroll" : byId("ask").hidden ? question?.kind : "ask"] ?? "";
 }
 
 // `reply` is called with the text of each answer.
@@ -50,10 +66,14 @@ export function onAnswer(reply) {
   for (const [id, given] of Object.entries(texts)) {
     byId(id).onclick = () => byId(id).ariaDisabled !== "true" && reply(given());
   }
+  byId("type").onclick = () => {
+    showControls("ask");
+    arm(isSettled);
+  };
   text.onscroll = () => arm(isSettled);
-  // A reply to a scan takes room from the dialog, as a smaller window does.
+  // A refusal or a picture takes room from the question, as a smaller window does.
   new ResizeObserver(() => {
     shrinkToFit(text);
     arm(isSettled);
-  }).observe(dialog);
+  }).observe(text);
 }

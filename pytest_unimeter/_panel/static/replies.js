@@ -9,8 +9,8 @@ let isAwaited = false; // Whether something was sent, and the station has not ye
 const missed = () => history.state;
 const keepMissed = (message) => message === missed() || history.replaceState(message, "");
 
-const placeOf = (state) => JSON.stringify([state.turn, isTesting(state), state.intake.serials]);
-const stepOf = (state) => placeOf(state) + JSON.stringify([state.heading, state.reply]);
+const placeOf = (state) => JSON.stringify([state.turn, isTesting(state), state.intake.serials, state.intake.markedEmpty]);
+const stepOf = (state) => placeOf(state) + JSON.stringify([state.heading, state.reply, state.question?.key]);
 
 export const ownReply = () => missed() ?? note;
 export const awaitsStation = () => isAwaited;

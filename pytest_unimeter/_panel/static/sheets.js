@@ -2,9 +2,9 @@
 
 import { binOf, lookOf } from "./advice.js";
 import { button, byId, element } from "./dom.js";
+import { keypadFor } from "./keypad.js";
+import { curveTile } from "./results.js";
 import { say, worded, words } from "./words.js";
-
-const KEYS = "1234567890QWERTYUIOPASDFGHJKL-ZXCVBNM_./";
 
 function open(kind, title, ...contents) {
   byId("title").replaceChildren(...title.filter(Boolean));
@@ -18,7 +18,7 @@ export function closeSheet() {
   byId("sheet").open = false;
 }
 
-export function openDetails({ dut, rows, more }) {
+export function openDetails({ dut, rows, more, curves }) {
   const look = lookOf(dut);
   const facts = [dut.nest && say(words.nest, dut), binOf(dut), say(words.attempt, dut), dut.time];
   const row = ({ kind, name, verdict, result, value, limits, notes }) =>
@@ -32,6 +32,7 @@ export function openDetails({ dut, rows, more }) {
       element("small", "", facts.filter(Boolean).join(" · ")),
     ],
     ...dut.refusals.map(worded).map(({ reason, action }) => element("p", "", reason, " ", action)),
+    curves.length && element("ul", "", ...curves.map((each) => curveTile(each))),
     rows.length && element("table", "",
       element("thead", "", element("tr", "", ...words.columns.map((text) => element("th", "", text)))),
       element("tbody", "", ...rows.map(row))),
@@ -43,21 +44,13 @@ export function openVariants(variants, present, choose) {
   open("variants", [words.facts.variant], ...[...variants, ""].map(choice));
 }
 
-// A station's touch screen often has no keyboard of its own, so the sheet brings one.
 export function openKeypad(kind, present, choose) {
   const box = Object.assign(element("input", ""), {
     id: "choice", type: "text", value: present ?? "", autocomplete: "off", spellcheck: false,
-    ariaLabel: words.facts[kind], inputMode: "none",
+    ariaLabel: words.facts[kind],
   });
-  const type = (text) => () => {
-    const isErasing = !text && box.selectionStart === box.selectionEnd;
-    box.setRangeText(text, Math.max(0, box.selectionStart - isErasing), box.selectionEnd, "end");
-  };
-  const key = (label, text) => Object.assign(button("", type(text), label), { tabIndex: -1 });
   const ok = Object.assign(button("", () => choose(box.value), words.ok), { id: "chosen" });
-  open("keypad", [words.facts[kind]],
-    element("div", "line", box, key(words.erase, ""), ok),
-    element("div", "keys", ...[...KEYS].map((character) => key(character, character))));
+  open("keypad", [words.facts[kind]], element("div", "line", box, ok), keypadFor(box));
   box.focus();
   box.select();
 }

@@ -6,6 +6,9 @@ const RETRY_MS = 1000;
 // The page's own query holds the token, where there is one.
 const address = (path) => path + location.search;
 
+export const plotAt = (key) => address(`plots/${key}`);
+export const pictureAt = (key) => address(`pictures/${key}`);
+
 // Calls `show` with each state, or `lose` with "lost" or "ended" and the station's last state.
 export function watch(show, lose) {
   let source, timer, farewell;

@@ -25,6 +25,8 @@ from pytest_unimeter._production.views import ComponentRequest, NobodyError, Ope
 _ANSWERS = {"y": True, "yes": True, "n": False, "no": False}
 _LONGEST_LINE = 4096
 _IDLE_STEP_SECONDS = 0.02
+# A scanner that ends with CR LF types two Enters, and the second must not start a part.
+_SECOND_ENTER_SECONDS = 0.25
 
 
 class Console(Operator, View):
@@ -52,6 +54,7 @@ class Console(Operator, View):
         with self._watching_variant(intake):
             while self._missed:
                 intake.miss(self._missed.pop())
+        deaf_until = 0.0
         while not intake.ready.is_set():
             is_early, before = self._early_bytes > 0, intake.serials
             is_shown = intake.wanted is Wanted.START and not self._pending
@@ -62,7 +65,8 @@ class Console(Operator, View):
                 with self._watching_variant(intake):
                     self._scan(line, intake)
                 intake.came_early |= is_early and intake.serials != before
-            elif intake.wanted is Wanted.START:
+                deaf_until = time.monotonic() + _SECOND_ENTER_SECONDS if self._is_live else 0
+            elif intake.wanted is Wanted.START and time.monotonic() > deaf_until:
                 intake.start()
         return True
 

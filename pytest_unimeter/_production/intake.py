@@ -75,7 +75,7 @@ class Intake:
         self.marked_empty: set[str | None] = set()
         """The positions of a tray that the operator has marked, wherever they are."""
         self.came_early = False
-        """Whether one of them was already waiting on a pipe when the last load ended."""
+        """Whether one of the serials was already waiting on a pipe when the last load ended."""
         self.ready = threading.Event()
         self.on_changeover: Callable[[Job], None] = lambda job: None
         self.while_idle = while_idle
@@ -115,7 +115,7 @@ class Intake:
 
     @contextmanager
     def open(self, wanted: Wanted) -> Iterator[None]:
-        """Take scans and choices during the block. The job then stands until the next."""
+        """Take scans and choices during the block. Later, only `miss` changes the job."""
         with self._lock:
             self.ready.clear()
             self.wanted, self.serials, self._is_waiting = wanted, (), True
@@ -143,11 +143,10 @@ class Intake:
         with suppress(ConfigError):
             label = station.label_in(text)
             is_serial = unframed(text) == EMPTY_NEST or bool(station.check_serial(text))
+        may_be_variant = label.kind == "variant" if label else not is_serial
         with self._lock:
             # Another product may be coming, which must not be judged by the last one's limits.
-            if "variant" in station.labels and (
-                label.kind == "variant" if label else not is_serial
-            ):
+            if may_be_variant and "variant" in station.labels:
                 self._change(self.job._replace(variant=None))
             # The operator may go on to the next part, whose serial must not get this one's nest.
             if len(self.nests) > 1 and not label:

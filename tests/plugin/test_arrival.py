@@ -84,6 +84,17 @@ def test_a_list_ends_with_its_input_and_no_scan_stands_for_enter(tmp_path):
     assert "Press Enter for each load" in outcome.text
 
 
+def test_a_scanners_second_enter_starts_no_part(tmp_path):
+    suite, (keyboard, device) = suite_in(tmp_path), pty.openpty()
+    with running(suite, *duts("S1", "S2"), stdin=device) as run:
+        run.until("press Enter")
+        os.write(keyboard, b"S2\r\n\x04")  # Ctrl-D ends the input.
+        run.communicate()
+    os.close(keyboard)
+    os.close(device)
+    assert (stored(suite), run.returncode) == (["S1"], 2)
+
+
 def test_a_list_calls_the_hook_before_every_load_unless_it_is_simulated(tmp_path):
     suite = suite_in(tmp_path, "nests: [A, B]", SuiteInProcess, conftest=WAITING)
     outcome = suite.run(*duts("S1", "S2"), "--unimeter-dut=-", *duts("S3"))

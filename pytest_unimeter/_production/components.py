@@ -74,6 +74,12 @@ class Components:
             return component
         return None
 
+    def look_up(
+        self, opening: Record, wanted: ComponentSpec, serial: str
+    ) -> tuple[Component, Message | None]:
+        """Ask the archives. A replay answers this from its recording."""
+        return self._archives.ask(lambda at: look_up(at, opening, wanted, serial))
+
     def _scanned(self, attempt: Attempt, wanted: ComponentSpec, operator: Operator) -> Component:
         taken = [(each.name, each.serial) for each in attempt.components]
         request = ComponentRequest(wanted.name, taken, image=wanted.image)
@@ -99,7 +105,7 @@ class Components:
             raise RefusedError("component_twice", read=serial, name=name)
         if wanted.unique and (unit := self._claims(opening).get(serial)):
             raise RefusedError("component_taken", read=serial, name=name, unit=unit)
-        component, refusal = self._archives.ask(lambda at: look_up(at, opening, wanted, serial))
+        component, refusal = self.look_up(opening, wanted, serial)
         # As no gate does, the archives refuse nothing on the bench or of a reference part.
         if refusal and opening.mode is Mode.PRODUCTION:
             raise RefusedError(refusal.code, **refusal.values)

@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._bench.bench import Bench
@@ -22,6 +24,9 @@ from pytest_unimeter._production.recorder import Recorder
 from pytest_unimeter._production.runner import Runner, SuiteError
 from pytest_unimeter._production.suite import Suite
 from pytest_unimeter._production.views import Operator, View
+
+if TYPE_CHECKING:
+    from pytest_unimeter._production.components import Components
 
 EXIT_STATUS = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.ABORTED: 2, Verdict.ERROR: 3}
 
@@ -58,6 +63,12 @@ class Run:
     @property
     def under_test(self) -> Sequence[Attempt]:
         return self._load.under_test if self._load else ()
+
+    @cached_property
+    def components(self) -> "Components":
+        from pytest_unimeter._production.components import Components  # Few suites need it.
+
+        return Components(self.options.archive, self.station.route_archive)
 
     def hand_to(self, operator: Operator, views: Sequence[View]) -> None:
         """From now on this operator gives the serials and answers, and these views see the run."""

@@ -26,6 +26,7 @@ from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._model.text import visible
 from pytest_unimeter._model.version import __version__
 from pytest_unimeter._wire.lines import adapters
+from pytest_unimeter._wire.port_names import may_be_serial
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _LIKELY_CAUSES = """\
@@ -100,8 +101,9 @@ def _review_limits(station: Station, say: Callable[[str], None]) -> bool:
 
 def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bool:
     config, instrument = bench.configs[name], bench.instruments[name]
-    simulated = " (SIMULATED)" if bench.simulated else ""
-    speed = "" if (config.port or "").startswith("visa://") else f" at {config.baud} baud"
+    simulated = " (SIMULATED)" if instrument.is_simulated else ""
+    parity = "" if config.parity == "none" else f" with {config.parity} parity"
+    speed = f" at {config.baud} baud{parity}" if may_be_serial(config.port or "") else ""
     how = "by its own driver" if config.protocol == OWN_PROTOCOL else config.protocol + speed
     say(visible(f"{name}: {config.model} on {config.port or 'no port'}, {how}{simulated}"))
     try:

@@ -109,6 +109,12 @@ def test_check_shows_a_users_instrument(tmp_path):
     } <= set(result.output.splitlines())
 
 
+def test_a_stand_in_for_a_scpi_driver_needs_no_wire(tmp_path):
+    bench = load(tmp_path, keys="simulate: 2 mH", base="ScpiDriver", simulated=True)
+    assert bench.begin_load({None: "A"}) == []
+    assert bench.instruments["it"].driver.measure() == 0.002
+
+
 def install_acme(site):
     """Have pip install a small wheel, which needs neither a build nor an index."""
     files = {

@@ -60,10 +60,10 @@ class OwnConnection(Connection):
 
         `admit_own_thread` raises if a thread that the driver has started may not write just now.
         """
-        super().__init__(
-            driver_class, interface_of(driver_class).links[wiring.protocol](wiring), real_port
-        )
-        self._is_on_our_wire = wiring.protocol != OWN_PROTOCOL and not stand_in
+        protocol = OWN_PROTOCOL if stand_in else wiring.protocol
+        link = interface_of(stand_in or driver_class).links[protocol](wiring)
+        super().__init__(driver_class, link, real_port)
+        self._is_on_our_wire = protocol != OWN_PROTOCOL
         self._wire = Wire(self.link, admit_own_thread)
         self.driver = object.__new__(stand_in or driver_class)
         vars(self.driver).update({WIRE_ATTRIBUTE: self._wire}, protocol=wiring.protocol, **given)
@@ -167,8 +167,7 @@ class OwnConnection(Connection):
             return self._read(channels)
 
     def notes(self) -> Mapping[str, str]:
-        queue = self._wire.error_queue if self._is_on_our_wire else None
-        return {"error queue": queue} if queue else {}
+        return {"error queue": queue} if (queue := self._wire.error_queue) else {}
 
     def may_start(self, verb: str) -> bool:
         """Which of its verbs starts the output is not known. Even `measure` may."""

@@ -336,14 +336,14 @@ def test_the_examples_of_the_archive_page():
     assert faults("backup") == []
 
 
-def test_the_examples_of_the_postgresql_page(postgres, monkeypatch):
+def test_the_examples_of_the_postgresql_and_sync_pages(postgres, monkeypatch):
     setup, grants, *queries = examples("postgresql.md", "sql")
     for statement in setup.splitlines():
         sql(postgres.url(), statement.replace("choose-one", PASSWORD))
     monkeypatch.setenv("PGPASSWORD", PASSWORD)
     first, *others = (
-        line.replace("plant-db", f"127.0.0.1:{postgres.port}").replace("--watch", "")
-        for line in documented_commands("postgresql.md")
+        line.replace("plant-db", f"127.0.0.1:{postgres.port}")
+        for line in documented_commands("postgresql.md") + documented_commands("sync.md")
     )
     unimeter(first)
     sql(postgres.url("plant"), grants)

@@ -6,8 +6,9 @@ the keys that it does not know.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from datetime import UTC, datetime
+from enum import StrEnum
 from functools import cache, lru_cache
 from itertools import compress
 from operator import attrgetter
@@ -109,6 +110,7 @@ def _stated(entry: Any) -> Body:
 
 
 _MEASUREMENT = stored_fields(Measurement)
+_ALWAYS_STATED = {name for name, default in stored_fields(Record).items() if default is MISSING}
 _measurement_values = attrgetter(*_MEASUREMENT)
 
 
@@ -135,11 +137,17 @@ def column(table: Body, field: str) -> list[Any]:
 
 
 def record(body: Body, report: Path | None, misses_only: bool) -> Record:
+    """It is built without `__init__`, which would take a tenth of the time of `stats`."""
     cases: list[Measurement | Step] = [*_measurements(body["measurements"], misses_only)]
     for step in body["steps"]:
         cases.insert(step["position"], Step(**restored(Step, step)))
-    found = Record(**restored(Record, body), cases=tuple(cases), report=report)
-    vars(found)["grade"] = body["bin"], body.get("bin_name")  # As it was, whatever today's rule.
+    if not body.keys() >= _ALWAYS_STATED:
+        raise KeyError(_ALWAYS_STATED - body.keys())
+    state = restored(Record, body)
+    state["cases"], state["report"] = tuple(cases), report
+    state["grade"] = body["bin"], body.get("bin_name")  # As it was, whatever today's rule.
+    found = object.__new__(Record)
+    object.__setattr__(found, "__dict__", state)
     return found
 
 
@@ -177,6 +185,20 @@ def _list_of(model: type) -> Callable[[Iterable[Body]], tuple[object, ...]]:
     return lambda entries: tuple([model(**restored(model, entry)) for entry in entries])
 
 
+def _instruments(entries: Iterable[Body]) -> tuple[InstrumentInfo, ...]:
+    return tuple([_instrument(*entry.items()) for entry in entries])
+
+
+@lru_cache(maxsize=256)  # A station's instruments are the same for DUT after DUT.
+def _instrument(*stated: tuple[str, Any]) -> InstrumentInfo:
+    return InstrumentInfo(**restored(InstrumentInfo, dict(stated)))
+
+
+def _members(kind: type[StrEnum]) -> Callable[[str], object]:
+    """Several times as fast as calling the enum."""
+    return {member.value: member for member in kind}.__getitem__
+
+
 def _rows(rows: Iterable[list[Any]]) -> tuple[tuple[Any, ...], ...]:
     return tuple(map(tuple, rows))
 
@@ -185,10 +207,10 @@ _RESTORERS: dict[str, Callable[[Any], object]] = {
     "dut": lambda dut: Dut(**restored(Dut, dut)),
     "started": datetime.fromisoformat,
     "at": datetime.fromisoformat,
-    "mode": Mode,
-    "verdict": Verdict,
-    "refused": Refusal,
-    "result": Result,
+    "mode": _members(Mode),
+    "verdict": _members(Verdict),
+    "refused": _members(Refusal),
+    "result": _members(Result),
     "after": tuple,
     "route": tuple,
     "must_fail": tuple,
@@ -197,7 +219,8 @@ _RESTORERS: dict[str, Callable[[Any], object]] = {
     "worst": tuple,
     "bins": _rows,
     "stated_bins": _rows,
-    **{name: _list_of(model) for name, model in _LISTS.items()},
+    **{name: _list_of(model) for name, model in _LISTS.items() if name != "instruments"},
+    "instruments": _instruments,
     "tries": _measurements,
 }
 """By field name, how to restore the types that JSON lacks."""

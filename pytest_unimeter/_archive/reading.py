@@ -48,6 +48,10 @@ def _refuse(damage: str) -> None:
     raise ArchiveError(f"{damage}, so it cannot be trusted. {RESTORE}")
 
 
+def _edit_of(table: ChainTable, row: Row) -> str | None:
+    return None if table.intact_body(row) else f"{table.describe(row)} was edited"
+
+
 class Reader:
     """The records of one archive, in a folder or on a server."""
 
@@ -110,11 +114,14 @@ class Reader:
 
     # Some serials
 
-    def events(self, serials: Collection[str]) -> list[Event]:
-        """The attempts, repairs and voids of some serials, from earlier to later."""
+    def events(self, serials: Collection[str], *, checked: bool = True) -> list[Event]:
+        """The attempts, repairs and voids of some serials, from earlier to later.
+
+        Unless they are `checked` against their hashes, none has `damage`.
+        """
         found: list[Event] = []
         for among, some in in_lists(map(storable, serials)):
-            found += self._events(self._tables.chain, f"serial {among}", some)
+            found += self._events(self._tables.chain, f"serial {among}", some, checked)
         return sorted(found, key=lambda event: event.place[:3])
 
     def life(self, serial: str) -> list[Record | Repair]:
@@ -260,13 +267,16 @@ class Reader:
         return list(self._tables.links(table, f"WHERE {condition}", parameters))
 
     def _events(
-        self, of_tables: Iterable[ChainTable], clauses: str, parameters: Sequence[object]
+        self,
+        of_tables: Iterable[ChainTable],
+        condition: str,
+        parameters: Sequence[object],
+        checked: bool = True,
     ) -> list[Event]:
-        """`clauses` follow a WHERE."""
         tables, found = self._tables, []
         for table in of_tables:
             columns = ", ".join((*table.columns, *_PLACE))
-            query = f"SELECT {columns} FROM {tables.placed(table)} WHERE {clauses}"
+            query = f"SELECT {columns} FROM {tables.placed(table)} WHERE {condition}"
             found += [(table, table.row(each, *_PLACE)) for each in tables.rows(query, parameters)]
         found.sort(key=lambda each: each[1]["sequence"])
         places = tables.places([row for _, row in found])
@@ -277,7 +287,7 @@ class Reader:
                 row["serial"],
                 row["body"],
                 tables.report_of(row) if table is RECORDS else None,
-                None if table.intact_body(row) else f"{table.describe(row)} was edited",
+                _edit_of(table, row) if checked else None,
             )
             for place, (table, row) in zip(places, found, strict=True)
         ]

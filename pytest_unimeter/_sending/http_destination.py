@@ -106,10 +106,13 @@ class HttpDestination:
             raise self._failure(link, cause.strip(), next(known, "See that server's log"))
 
     def _body(self, link: Link) -> bytes:
-        if link.table.kind is Kind.ATTEMPT:
-            return attempt_as_json(*self._chain.attempt(link))
-        decode = {Kind.REPAIR: decode_repair, Kind.VOID: decode_void}[link.table.kind]
-        return entry_as_json(decode(link.row["body"]))
+        match link.table.kind:
+            case Kind.ATTEMPT:
+                return attempt_as_json(*self._chain.attempt(link))
+            case Kind.REPAIR:
+                return entry_as_json(decode_repair(link.row["body"]))
+            case Kind.VOID:
+                return entry_as_json(decode_void(link.row["body"]))
 
     def _failure(self, link: Link, cause: str, remedy: str) -> ArchiveError:
         what = link.table.describe(link.row)

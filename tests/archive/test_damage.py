@@ -89,6 +89,7 @@ def test_damage_that_no_trigger_saw_is_found_by_those_who_read_the_row(folder, d
     (folder / DATABASE).write_bytes(data.replace(b'"value":0.2', b'"value":0.1'))
     with open_reader(folder) as reader:
         assert [event.damage for event in reader.events(["A"])] == [None, f"{FAILED} was edited"]
+        assert not any(event.damage for event in reader.events(["A"], checked=False))
     assert FAILED in run(f"export --archive {folder}", 3).stderr
     assert [sync_once(folder, database).findings for _ in range(2)] == [
         [f"{FAILED} was edited"]

@@ -1,3 +1,4 @@
+import random
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -17,6 +18,7 @@ from tests.archive.samples import (
     PHOTO,
     SOURCES,
     attempt,
+    cell,
     copied,
     faults,
     fill,
@@ -76,6 +78,13 @@ def test_awkward_text_and_equal_start_times_survive_the_server(folder, database)
     sync_once(folder, database)
     assert stored(database) == stored(folder) == written
     assert faults(database) == []
+
+
+def test_a_lot_of_any_length_is_copied_and_found(folder, database):
+    lot = random.Random(0).randbytes(5000).hex()
+    written = fill(folder, [attempt(lot=lot, components=(cell("C1", lot=lot),))])
+    sync_once(folder, database)
+    assert stored(database, Filter(lot=lot)) == written
 
 
 def test_each_record_is_copied_once(folder, database):

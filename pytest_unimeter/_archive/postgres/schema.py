@@ -66,10 +66,11 @@ CREATE INDEX ON repairs (serial);
 CREATE TABLE attachment_files (sha256 text PRIMARY KEY, content bytea NOT NULL);
 UPDATE format SET version = 2;
 """
+# A lot may be any text, and a B-tree would refuse one of over 2,700 bytes.
 _FORMAT_3 = f"""
 ALTER TABLE records {_added_columns(3)};
 CREATE INDEX ON records (lower(serial));
-CREATE INDEX ON records (lot) WHERE lot IS NOT NULL;
+CREATE INDEX ON records USING spgist (lot) WHERE lot IS NOT NULL;
 CREATE INDEX ON records (id) WHERE misbehaved;
 CREATE TABLE voids (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
@@ -88,7 +89,7 @@ CREATE TABLE voids (
 );
 CREATE INDEX ON voids (serial);
 CREATE INDEX ON components (serial);
-CREATE INDEX ON components (lot) WHERE lot IS NOT NULL;
+CREATE INDEX ON components USING spgist (lot) WHERE lot IS NOT NULL;
 CREATE TABLE arrivals (
     arrival bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     arrived_at timestamptz NOT NULL DEFAULT clock_timestamp(),

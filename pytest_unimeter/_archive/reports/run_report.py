@@ -1,16 +1,14 @@
 """The file of `--junitxml`: a run's reports under one root, and never an older run's PASS."""
 
-import os
 import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
 from xml.etree.ElementTree import Element
 
-from pytest_unimeter._archive.reports.files import rename
+from pytest_unimeter._archive.reports.files import replacing
 from pytest_unimeter._archive.reports.junit import CLOSING, error_suite, opening, serialised, suite
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Record
@@ -31,7 +29,9 @@ class RunReport:
             # This overwrites in place, so that an older file is gone even if the disk is full.
             self._path.write_bytes(opening(tests=1, failures=0, errors=1) + unfinished + CLOSING)
             # The system's temporary folder may be held in memory, which a long run would fill.
-            beside = self._path.parent if self._is_ordinary_file() else None
+            beside = (
+                self._path.parent if self._path.is_file() and not self._path.is_symlink() else None
+            )
             self._spool = tempfile.TemporaryFile(dir=beside)  # noqa: SIM115
 
     def add(self, record: Record) -> None:
@@ -56,30 +56,13 @@ class RunReport:
             self._spool.flush()
         self._totals.update({name: int(element.attrib[name]) for name in _TOTALS})
 
-    def _is_ordinary_file(self) -> bool:
-        """Renaming onto a link or a device, such as /dev/stdout, would destroy it."""
-        return self._path.is_file() and not self._path.is_symlink()
-
     def _replace_file(self) -> None:
-        if not self._is_ordinary_file():
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with self._path.open("wb") as file:
-                self._copy_to(file)
-            return
-        draft = self._path.with_name(f"{self._path.name}.{os.getpid()}.part")
-        try:
-            with draft.open("wb") as file:
-                self._copy_to(file)
-            rename(draft, self._path)
-        finally:
-            with suppress(OSError):
-                draft.unlink()
-
-    def _copy_to(self, file: IO[bytes]) -> None:
-        file.write(opening(**self._totals))
-        self._spool.seek(0)
-        shutil.copyfileobj(self._spool, file)
-        file.write(CLOSING)
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(self._path) as file:
+            file.write(opening(**self._totals))
+            self._spool.seek(0)
+            shutil.copyfileobj(self._spool, file)
+            file.write(CLOSING)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -19,7 +19,7 @@ from pytest_unimeter._model.limit_values import ValueReader
 from pytest_unimeter._model.limits import Limits, make_limits
 from pytest_unimeter._model.quantities import has_prefix, parse_number, power_between, symbol
 from pytest_unimeter._model.readings import LOWEST_OVERLOAD_CODE, Reading, is_scpi_nan
-from pytest_unimeter._model.records import Measurement, Result
+from pytest_unimeter._model.records import Measurement, Result, check_length
 
 _TEXT_KEYWORDS = ("equals", "matches")
 _BOOLS = {"true": True, "false": False}
@@ -200,7 +200,7 @@ def _judge_text(
         kind = "a bool" if _is_bool(equals) else "text"
         message = f"{unjudged.label} cannot be judged: {quoted(value)} is not {kind}. Convert it."
         return replace(unjudged, message=message)
-    text = _as_text(value)
+    check_length(f"the text of {unjudged.label}", text := _as_text(value))
     if pattern.fullmatch(text) if pattern else text == unjudged.equals:
         return replace(unjudged, result=Result.PASS, bin=1, text=text)
     miss = f"does not match {pattern.pattern}" if pattern else f"is not {quoted(equals)}"

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.readings import Reading
-from pytest_unimeter._model.records import LARGEST_ATTACHMENT, Attachment, Log
+from pytest_unimeter._model.records import LARGEST_ATTACHMENT, Attachment, Log, check_length
 from pytest_unimeter._sheets.user_files import read_file
 
 _MOST_LOGGED = 1000
@@ -26,7 +26,8 @@ def log_of(name: str, value: object, unit: str | None) -> Log:
     is_long = isinstance(value, int) and abs(value) > 2**53
     if isinstance(value, numbers.Real | Decimal) and not is_long and math.isfinite(value):
         return Log(name, float(value), unit)
-    return Log(name, unit=unit, text=_as_text(name, value))
+    check_length(f"the log {quoted(name)}", text := _as_text(name, value))
+    return Log(name, unit=unit, text=text)
 
 
 def _as_text(name: str, value: object) -> str:
@@ -53,4 +54,5 @@ def attachment_of(name: str, content: object) -> Attachment:
 def _checked_name(name: object) -> str:
     if not isinstance(name, str) or not name.strip():
         raise ConfigError(f"{quoted(name)} is not a name. Give the name first, as text.")
+    check_length("the name", name)
     return name

@@ -34,6 +34,7 @@ from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.recorder import Recorder
 from pytest_unimeter._production.run import EXIT_STATUS, Run
 from pytest_unimeter._production.suite import Suite
+from pytest_unimeter._production.upkeep import Upkeep
 from pytest_unimeter._production.views import View
 from pytest_unimeter._suite.folder import is_ignored
 from pytest_unimeter._suite.sources import Sources
@@ -219,6 +220,8 @@ class StationSession(View):
             intake = Intake(run.station, options.job, suite.variants, run.bench.while_idle)
             if options.panel is not None:
                 self._open_panel(options.panel, intake, stack)
+            upkeep = Upkeep(run.station, archive.folder, run.bench.is_simulated, run.notice)
+            run.views = [*run.views, stack.enter_context(upkeep)]
             self._terminal.take_over()
             runner.adopt(session, suite, lambda: self._imports.late(self._sources))
             stack.enter_context(runner.leftovers.watching_threads())

@@ -17,7 +17,7 @@ from pytest_unimeter._suite.approved_file import (
     write_approved,
 )
 from pytest_unimeter._suite.changes import changes, contents
-from pytest_unimeter._suite.snapshot import Snapshot, take_snapshot
+from pytest_unimeter._suite.snapshot import Snapshot, secret_variables, take_snapshot
 
 
 @click.command()
@@ -37,6 +37,8 @@ def approve(by: str, note: str, path: Path | None) -> None:
     station = find_station(path)
     now = take_snapshot(station, collect(station))
     click.echo("\n  ".join(_comparison(station, now)))
+    if names := secret_variables(station):
+        click.echo("\n  ".join(["Not covered, as their names make them secrets:", *names]))
     at = datetime.now(UTC).isoformat(timespec="seconds")
     written = write_approved(station, Approved(by.strip(), note.strip(), at, now))
     click.echo(f"Wrote {written}. Commit it with the suite.")

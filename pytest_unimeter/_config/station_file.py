@@ -22,7 +22,7 @@ from pytest_unimeter._instruments.kinds import Whole, parse_switch
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.pictures import checked_picture
 from pytest_unimeter._model.quantities import CELSIUS, parse_in, parse_seconds
-from pytest_unimeter._model.secrets import VARIABLE, keep_secret
+from pytest_unimeter._model.secrets import keep_secret
 from pytest_unimeter._model.text import alike, decode_text
 from pytest_unimeter._sheets.user_files import read_file
 
@@ -85,8 +85,8 @@ def load_station(path: Path) -> Station:
     for instrument in station.instruments.values():
         for name, value in instrument.options.items():
             keep_secret(name, value)
-    for name, default in VARIABLE.findall(decode_text(source)):
-        keep_secret(name, default)
+    for text in (decode_text(source), *station.sync):
+        keep_secret("", text)
     _check_agreement(station, keys)
     return station
 
@@ -187,7 +187,7 @@ def _destination(text: str) -> str:
 
 
 def _existing(text: str, folder: Path) -> Path:
-    if not (path := Path(os.path.normpath(folder / text.replace("\\", "/")))).exists():
+    if not (path := folder / text.replace("\\", "/")).exists():
         raise ConfigError(f"there is no {path}. Give a path that counts from the station file.")
     return path
 

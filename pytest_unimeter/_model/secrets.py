@@ -3,6 +3,7 @@
 import os
 import re
 from functools import lru_cache
+from urllib.parse import quote
 
 STARS = "***"
 VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}\n]*))?\}")
@@ -11,13 +12,16 @@ VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}\n]*))?\}")
 _SECRET_NAME = re.compile("pass|secret|token|key", re.IGNORECASE)
 # A shorter value, such as the 1 of BYPASS=1, would be starred wherever a message has that number.
 _SHORTEST = 4
-_SWITCHES = ("true", "false", "none", "auto")
+_SWITCHES = ("true", "false", "none", "auto", "pass", "fail")
+_SHORTEST_WITHIN_A_WORD = 8
 _PASSWORDS_IN_URLS = (
     # A password that was typed without escapes may hold any sign, so it runs to the last @.
     re.compile(r"(postgres(?:ql)?[+\w]*://[^:/\s]*:)((?:(?! #)[^\r\n])+)(?=@)", re.IGNORECASE),
     re.compile(r"(://[^:/\s]*:(?!:))(\S+)(?=@)"),
     re.compile(r"([?& ](?:ssl)?password=)([^&\s]*[^&\s'\"])", re.IGNORECASE),
 )
+IN_A_URL = re.compile(r"(?<=[?&])([\w-]+)=([^&\s'\",}\]$][^&\s'\",}\]]*)")
+"""A URL's parameter, which may be a secret by its name, as in ?token=…"""
 _of_options: set[str] = set()
 
 
@@ -27,9 +31,13 @@ def is_secret(name: str) -> bool:
 
 
 def keep_secret(name: str, value: object) -> None:
-    """Have an option's value starred from now on, if its name says that it is a secret."""
-    if is_secret(name) and isinstance(value, str):
-        _of_options.add(value)
+    """Have an option's value starred from now on, if its name says that it is a secret.
+
+    So too for the parameters of URLs within the value, and the defaults of its variables.
+    """
+    if isinstance(value, str):
+        given = [(name, value), *IN_A_URL.findall(value), *VARIABLE.findall(value)]
+        _of_options.update(each for name, each in given if is_secret(name))
 
 
 def starred(text: str) -> str:
@@ -57,8 +65,13 @@ def _star_password(found: re.Match[str]) -> str:
 
 @lru_cache(maxsize=1)
 def _any_of(secrets: frozenset[str]) -> re.Pattern[str] | None:
-    """Matches each secret as a word of its own, also as Python's `repr` writes it."""
-    telling = (each for each in secrets if len(each) >= _SHORTEST and each.lower() not in _SWITCHES)
-    forms = {form for each in telling for form in (each, repr(each)[1:-1])}
-    longest_first = "|".join(map(re.escape, sorted(forms, key=len, reverse=True)))
-    return re.compile(rf"(?<![A-Za-z\d])(?:{longest_first})(?![A-Za-z\d])") if forms else None
+    """Matches each secret, also as `repr` and URLs write it. A short one must stand by itself."""
+    telling = [each for each in secrets if len(each) >= _SHORTEST and each.lower() not in _SWITCHES]
+    forms = {f for s in telling for f in (s, repr(s)[1:-1], quote(s, safe="", errors="replace"))}
+    patterns = (
+        re.escape(form)
+        if len(form) >= _SHORTEST_WITHIN_A_WORD
+        else rf"(?<![A-Za-z\d]){re.escape(form)}(?![A-Za-z\d])"
+        for form in sorted(forms, key=len, reverse=True)
+    )
+    return re.compile("|".join(patterns)) if forms else None

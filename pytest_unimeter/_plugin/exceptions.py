@@ -1,5 +1,6 @@
 """What the exceptions of pytest and of users' code mean for a DUT."""
 
+import re
 import traceback
 from collections.abc import Iterator, Sequence
 
@@ -11,6 +12,7 @@ from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._production.attempt import Case
 
+_ACCOUNT = re.compile(r"^(assert .*)", re.MULTILINE)
 _RUNNERS = ("_pytest.", "pluggy.", "pytest_unimeter.")
 
 
@@ -27,7 +29,7 @@ class Failed(pytest.fail.Exception):  # type: ignore[misc,name-defined]
 def describe(error: BaseException) -> str:
     first = next(_causes(error))
     is_worded = isinstance(first, UnimeterError | pytest.fail.Exception)
-    text = starred(str(first).strip())
+    text = starred(_text_of(first))
     return text if is_worded and text else f"{type(first).__name__}: {text}".removesuffix(": ")
 
 
@@ -40,7 +42,21 @@ def traceback_of(error: BaseException) -> str:
         and start.tb_frame.f_globals.get("__name__", "").startswith(_RUNNERS)
     ):
         start = start.tb_next
-    return "".join(traceback.format_exception(type(error), error, start))
+    frames = "".join(traceback.format_tb(start))
+    cause = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
+    earlier = f"It followed {describe(cause)}\n" if cause else ""
+    return f"Traceback (most recent call last):\n{frames}{describe(error)}\n{earlier}"
+
+
+def _text_of(error: BaseException) -> str:
+    """Of pytest's account of a failed assert, only numbers are kept: text could be a secret."""
+    text = str(error).strip()
+    if not isinstance(error, AssertionError) or not (found := _ACCOUNT.search(text)):
+        return text
+    account = found[1]
+    if re.search("['\"]", account):
+        account = traceback.extract_tb(error.__traceback__)[-1].line or "assert …"
+    return text[: found.start()] + account
 
 
 def abort_in(error: BaseException) -> str | None:

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import traceback
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
@@ -52,10 +51,10 @@ class Phases:
             except Exception as error:
                 if self.evidence:
                     message = describe(error)[:_LONGEST_MESSAGE]
-                    self.evidence.step(Verdict.ERROR, message, traceback.format_exc())
+                    self.evidence.step(Verdict.ERROR, message, traceback_of(error))
                     self._recorded.append(error)
                 elif self._run.under_test:  # A thread or a future has outlived the DUT's tests.
-                    self._run.fault("thread", describe(error), traceback.format_exc())
+                    self._run.fault("thread", describe(error), traceback_of(error))
                 raise
 
         return call
@@ -77,7 +76,7 @@ class Phases:
         """What a wider fixture does is not the work of the test that happens to need it first."""
         if request.scope != "function":
             return (yield)
-        with self._noting_instruments(request.node):
+        with self._noting_instruments(request.node, is_body=False):
             return (yield)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
@@ -86,7 +85,11 @@ class Phases:
             return (yield)
         body = _then_measuring(item.obj, evidence)
         allowed = self._run.interrupts.allowed()
-        with internals.body_replaced(item, body), self._noting_instruments(item), allowed:
+        with (
+            internals.body_replaced(item, body),
+            self._noting_instruments(item, is_body=True),
+            allowed,
+        ):
             yield
         if evidence.has_failure:
             _fail_within(item, evidence)
@@ -144,7 +147,7 @@ class Phases:
             self.evidence.step(Verdict.ERROR, message, suffix="await")
 
     @contextmanager
-    def _noting_instruments(self, item: pytest.Function) -> Iterator[None]:
+    def _noting_instruments(self, item: pytest.Function, *, is_body: bool) -> Iterator[None]:
         every = self._run.bench.instruments
         own = [every[name] for name in item.fixturenames if name in every]
         before = [(each, each.uses, each.readings_taken) for each in own]
@@ -153,7 +156,7 @@ class Phases:
         finally:
             if self.evidence:
                 self.evidence.note_instruments(
-                    [each.name for each, uses, _ in before if each.uses != uses],
+                    [each.name for each, uses, _ in before if is_body and each.uses != uses],
                     [each.name for each, _, taken in before if each.readings_taken != taken],
                 )
 

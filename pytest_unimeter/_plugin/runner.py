@@ -8,7 +8,7 @@ import pytest
 
 from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._plugin import internals
-from pytest_unimeter._plugin.exceptions import abort_in, describe
+from pytest_unimeter._plugin.exceptions import abort_in, describe, traceback_of
 from pytest_unimeter._plugin.leftovers import Leftovers
 from pytest_unimeter._plugin.markers import count_markers
 from pytest_unimeter._plugin.phases import Phases
@@ -123,4 +123,6 @@ class PytestRunner:
             if reason := abort_in(error):
                 self._run.interrupts.abort(reason)
                 raise KeyboardInterrupt from None
-            raise SuiteError(describe(error)) from error
+            failure = SuiteError(describe(error))
+            failure.add_note(traceback_of(error))
+            raise failure from None

@@ -1,6 +1,5 @@
 """One DUT's results as they come in, and the verdict that they add up to."""
 
-import re
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -40,9 +39,7 @@ _UNJUDGED = (
     "no recorded check judged this part, so nothing is known. An assert can fail a part, but not "
     "pass it: add limits, unimeter.record or unimeter.confirm."
 )
-_TEXTS = ("message", "detail", "text", "equals", "matches")
-# pytest explains a failed assert with lines such as " +  where False = login('ann', 'secret')".
-_VALUES_OF_VARIABLES = re.compile(r"\n[E ]*\+ +(where|and) .*")
+_TEXTS = ("name", "label", "message", "detail", "text", "equals", "matches")
 
 
 def any_failed(cases: Iterable[Case]) -> bool:
@@ -166,7 +163,5 @@ class Attempt:
 
 def _without_secrets(kept: Kept) -> Kept:
     texts = {name: text for name in _TEXTS if (text := getattr(kept, name, None))}
-    clean: dict[str, Any] = {
-        n: starred(_VALUES_OF_VARIABLES.sub("", shortened(t))) for n, t in texts.items()
-    }
+    clean: dict[str, Any] = {n: starred(shortened(t)) for n, t in texts.items()}
     return kept if clean == texts else replace(kept, **clean)

@@ -85,7 +85,7 @@ class Evidence:
             self.take_marked()
 
     def note_instruments(self, used: Iterable[str], read: Iterable[str]) -> None:
-        """Those that the test or one of its own fixtures has used, and has taken a reading from."""
+        """Those that the test has used, and that it or one of its own fixtures has read."""
         self._used.update(used)
         self._read.update(read)
 
@@ -129,7 +129,7 @@ class Evidence:
                 self.step(None, skip)
         elif self._passed != STAGES or is_unmeasured:
             self.step(Verdict.ERROR, "it did not run to its end, or left a channel unmeasured")
-        elif unused := [name for name in self.test.must_use if name not in self._used]:
+        elif unused := [name for name in self.test.must_use if name not in self._used | self._read]:
             remedy = "Add a limits marker, or remove the argument"
             self.step(Verdict.ERROR, f"it has no limits, and never uses {unused[0]}. {remedy}.")
         else:

@@ -11,7 +11,7 @@ from pytest_unimeter._model.records import Measurement
 def is_of_the_station(judged: Check | Measurement, station: Station) -> bool:
     """Whether it checks the station or the room, and so may be the same for every nest."""
     is_temperature = judged.unit == CELSIUS and judged.instrument == station.temperature
-    return bool(judged.blame) or is_temperature
+    return bool(judged.blame or (is_temperature and judged.instrument))
 
 
 def refuse_shared_readings(plan: Plan, station: Station, *, together: bool) -> None:

@@ -12,10 +12,14 @@ _NONE = "(none)"
 
 def changes(old: Snapshot, new: Snapshot) -> list[str]:
     """Empty if there are none."""
+    values = (
+        line.replace(": new", ": not yet approved")
+        for line in _changed_hashes(old.hidden, new.hidden)
+    )
     lines = [
         *_changed_values(old.limits, new.limits),
         *(f"station file: {line}" for line in _changed_values(old.station, new.station)),
-        *(f"station file: the value of {line}" for line in _changed_hashes(old.hidden, new.hidden)),
+        *(f"station file: the value of {line}" for line in values),
         *_changed_hashes(old.files, new.files),
     ]
     return [visible(starred(line)) for line in lines]

@@ -33,16 +33,14 @@ def is_ignored(path: Path, station: Station) -> bool:
 
 def walk(top: Path, station: Station, left_out: Collection[Path] = ()) -> Iterator[Path]:
     """Each file at or below `top` that is the suite's. `left_out` holds resolved paths."""
-    seen: set[Path] = set()
-    for folder, subfolders, files in os.walk(os.path.normpath(top), followlinks=True):
+    resolved: dict[Path, Path] = {}
+    for folder, subfolders, files in os.walk(top, followlinks=True):
         here, real = Path(folder), Path(folder).resolve()
-        is_anothers = seen and any(
-            name in (*files, *subfolders) for name in _SIGNS_OF_ANOTHER_OWNER
-        )
-        if real in seen or is_anothers:
+        is_anothers = resolved and any(n in (*files, *subfolders) for n in _SIGNS_OF_ANOTHER_OWNER)
+        if is_anothers or real in map(resolved.get, here.parents):  # A link may lead in a circle.
             subfolders.clear()
             continue
-        seen.add(real)
+        resolved[here] = real
         is_archive = DATABASE in files
         patterns = (APPROVED_FILE, *_HIDDEN, *_OF_PYTHON, *(_OF_AN_ARCHIVE if is_archive else ()))
         for names in (subfolders, files):

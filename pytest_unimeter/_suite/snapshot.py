@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._config.yaml_nodes import Node, parse_yaml
 from pytest_unimeter._measuring.limits_in_words import terms_of
-from pytest_unimeter._model.secrets import VARIABLE, is_secret
+from pytest_unimeter._model.secrets import VARIABLE, is_secret, starred
 from pytest_unimeter._suite.collected import CollectedSuite
 from pytest_unimeter._suite.station_copy import station_copy
 
@@ -36,7 +36,7 @@ def take_snapshot(station: Station, suite: CollectedSuite) -> Snapshot:
     shown, written = _values(station, station_copy(station)), _values(station, station.source)
     return Snapshot(
         limits={
-            f"{check.name}, variant {variant}" if variant else check.name: terms_of(check)
+            starred(f"{check.name}, variant {variant}" if variant else check.name): terms_of(check)
             for variant, checks in suite.checks.items()
             for check in checks
         },
@@ -45,21 +45,34 @@ def take_snapshot(station: Station, suite: CollectedSuite) -> Snapshot:
             name: hashlib.sha256(value.encode(errors="replace")).hexdigest()
             for key, text in written.items()
             if key not in _MAY_VARY
-            for name, value in _hidden_values(key, text)
+            for name, value in _hidden_values(key, text, is_starred=shown.get(key) != text)
         },
         files=dict(suite.files),
     )
 
 
-def _hidden_values(key: str, text: str) -> Iterator[tuple[str, str]]:
-    variables = [*VARIABLE.finditer(f"{key} {text}")]
-    if ".options." in key and is_secret(key.rpartition(".")[2]):
-        # An option such as highpass is starred too, and a change to it must not go unseen.
-        yield from [] if variables else [(key, text)]
-        return
-    for variable in variables:
-        if not is_secret(variable[1]):
+def secret_variables(station: Station) -> list[str]:
+    """Those whose values no approval holds, though they may not all be secrets, as ${KEYSIGHT}."""
+    written = _values(station, station.source).items()
+    return [
+        f"${{{name}}} in {key}"
+        for key, text in written
+        if key not in _MAY_VARY
+        for name, _ in VARIABLE.findall(text)
+        if _is_secret(key, name)
+    ]
+
+
+def _hidden_values(key: str, text: str, *, is_starred: bool) -> Iterator[tuple[str, str]]:
+    if is_starred:  # An option such as highpass is starred too, and an edit must not go unseen.
+        yield key, text
+    for variable in VARIABLE.finditer(f"{key} {text}"):
+        if not _is_secret(key, variable[1]):
             yield f"${{{variable[1]}}} in {key}", Node("", key, variable[0]).expanded().text()
+
+
+def _is_secret(key: str, variable: str) -> bool:
+    return is_secret(variable) or is_secret(key.partition(".options.")[2])
 
 
 def _values(station: Station, source: bytes) -> dict[str, str]:

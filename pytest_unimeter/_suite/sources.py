@@ -40,8 +40,8 @@ class Sources:
         self._station, self._outputs = station, {path.resolve() for path in outputs}
         self._folder = Path(os.path.normpath(station.path.parent))
         self._files: dict[str, Source] = {}
-        self._names: dict[Path, str] = {}
-        """The name of each file, by its resolved path."""
+        self._names: dict[Path, set[str]] = {}
+        """The names of each file, by its resolved path. Links give it several."""
         for path in _within_limits(self._listed(), self._folder):
             self._add(self.name_of(path), path, keep=path.suffix == ".py")
         self._add(station.path.name, station.path, station.source)
@@ -75,10 +75,11 @@ class Sources:
 
     def name_of(self, path: Path) -> str:
         """A file on a share or another drive keeps its whole path."""
-        if name := self._names.get(path.resolve()):
-            return name
-        is_near = path.parts[:2] == self._folder.parts[:2]
-        return Path(os.path.relpath(path, self._folder) if is_near else path).as_posix()
+        if (plain := Path(os.path.normpath(path))).is_relative_to(self._folder):
+            return plain.relative_to(self._folder).as_posix()
+        path, folder = path.parent.resolve() / path.name, self._folder.resolve()
+        is_near = path.parts[:2] == folder.parts[:2]
+        return Path(os.path.relpath(path, folder) if is_near else path).as_posix()
 
     def __contains__(self, path: Path) -> bool:
         return path.resolve() in self._names
@@ -106,7 +107,7 @@ class Sources:
                 else "does not exist. Check the name"
             )
             raise ConfigError(f"{path} {problem}.")
-        return self._files[self.name_of(path)]
+        return self._files.get(self.name_of(path)) or self._files[min(self._names[path.resolve()])]
 
     def read_table(self, path: Path) -> bytes:
         """Keep a table that a test has named while it runs, unless it is not the digest's."""
@@ -155,7 +156,7 @@ class Sources:
                 data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             ).hexdigest()
         self._files[name] = Source(path, sha256, portable, data if keep else None, stamp, keep)
-        self._names[path.resolve()] = name
+        self._names.setdefault(path.resolve(), set()).add(name)
 
 
 def _within_limits(paths: Iterator[Path], folder: Path) -> list[Path]:

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 import yaml
 
 from pytest_unimeter._config.station import Station
-from pytest_unimeter._model.secrets import STARS, VARIABLE, is_secret, without_passwords
+from pytest_unimeter._model.secrets import IN_A_URL, STARS, VARIABLE, is_secret, without_passwords
 from pytest_unimeter._model.text import decode_text
+
+_COMMENTED_OUT = re.compile(r"# *(\w+): +(.+)")
 
 
 def station_copy(station: Station) -> bytes:
@@ -19,6 +21,8 @@ def station_copy(station: Station) -> bytes:
         for start, end in sorted(_secret_options(yaml.compose(plain, yaml.BaseLoader)))[::-1]:
             if not re.fullmatch(r"\W*\$\{\w+\}\W*", value := text[start:end].rstrip()):
                 text = f'{text[:start]}"{STARS}"{text[start + len(value) :]}'
+    for pattern in (IN_A_URL, _COMMENTED_OUT):
+        text = pattern.sub(_without_secret_value, text)
     text = without_passwords(VARIABLE.sub(_without_secret_default, text))
     return station.source if text == written else text.encode()
 
@@ -29,6 +33,10 @@ def _secret_options(node: object, *, is_options: bool = False) -> Iterator[tuple
         if is_options and is_secret(key.value) and isinstance(value, yaml.ScalarNode):
             yield value.start_mark.index, value.end_mark.index
         yield from _secret_options(value, is_options=key.value == "options")
+
+
+def _without_secret_value(pair: re.Match[str]) -> str:
+    return pair[0].removesuffix(pair[2]) + STARS if is_secret(pair[1]) else pair[0]
 
 
 def _without_secret_default(variable: re.Match[str]) -> str:

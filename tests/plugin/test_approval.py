@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from pytest_unimeter._cli.main import main
 from tests.in_process import SuiteInProcess
-from tests.suites import PROOF, duts
+from tests.suites import PROOF, duts, run_pytest
 
 STATION = """
 include: ../shared
@@ -170,13 +170,35 @@ def test_any_source_that_changes_during_an_approved_run_ends_it(tmp_path):
     assert (outcome.verdicts, outcome.status) == (["PASS", "ERROR"], 4)
 
 
-def test_an_approval_holds_a_starred_option_without_showing_it(tmp_path):
+@pytest.mark.parametrize(
+    ("link", "table", "end"), [("w.csv", "w.csv", "/w.csv"), ("now", "now/w.csv", "")]
+)
+def test_an_approval_holds_where_a_link_leads(tmp_path, link, table, end):
+    tests = f"def test_a(unimeter): unimeter.record('R', 2, table='{table}')"
+    suite = SuiteInProcess(tmp_path, tests)
+    for revision, high in (("a", 1), ("b", 9)):
+        suite.write(f"{revision}/w.csv", f"name,high\nR,{high}")
+    (tmp_path / link).symlink_to(f"a{end}")
+    approve(suite)
+    assert suite.simulate(*duts("A")).verdicts == ["FAIL"]
+    (tmp_path / link).unlink()
+    (tmp_path / link).symlink_to(f"b{end}")
+    assert f"{table}: changed" in suite.simulate(*duts("A")).text
+
+
+def test_an_approved_suite_runs_through_a_link_to_its_folder(suite, tmp_path_factory):
+    link = tmp_path_factory.mktemp("deployed") / "current"
+    link.symlink_to(suite.folder)
+    assert run_pytest(link, "--unimeter-simulate", *duts("A")).verdicts == ["PASS"]
+
+
+def test_an_approval_holds_a_starred_option_without_showing_it(tmp_path, monkeypatch):
     station = "instruments: {f: {driver: 'd:F', options: {highpass: 1000 Hz, token: '${T:-a}'}}}"
     driver = "from pytest_unimeter.drivers import Driver\nclass F(Driver): has_output = False"
     suite = SuiteInProcess(tmp_path, PROOF, station, d=driver)
-    approve(suite)
+    assert "make them secrets:\n  ${T} in instruments.f.options.token" in approve(suite).output
     assert "1000 Hz" not in (tmp_path / "unimeter.approved").read_text(encoding="utf-8")
-    edit(suite, "unimeter.yaml", ":-a", ":-b")
+    monkeypatch.setenv("T", "b")
     assert suite.simulate(*duts("A")).status == 0
     edit(suite, "unimeter.yaml", "1000", "10")
     assert "options.highpass: changed" in suite.simulate(*duts("A")).text

@@ -68,6 +68,8 @@ MARKED_SKIPS = [
         "def test_a(unimeter): unimeter.log('x', 1); assert True",
         "@pytest.mark.limits(high=1, blame='station')\ndef test_a(meter): pass",
         f"{PROOF}def test_a(meter): assert meter.measure()",
+        f"{PROOF}@pytest.fixture\ndef meter(meter):\n    meter.speed = 'slow'\n    return meter\n"
+        "def test_a(meter): pass",
     ],
 )
 def test_what_judges_nothing_passes_nothing(tmp_path, tests):
@@ -78,6 +80,11 @@ def test_what_judges_nothing_passes_nothing(tmp_path, tests):
 def test_a_confirmation_is_proof_and_a_free_answer_is_not(tmp_path, verb, verdict):
     suite = Suite(tmp_path, f"def test_a(unimeter): unimeter.{verb}('Lit?')")
     assert suite.simulate(*duts("A"), stdin="y\n").verdicts == [verdict]
+
+
+def test_a_recorded_temperature_is_the_parts(tmp_path):
+    tests = "def test_a(unimeter): unimeter.record('case', 25, unit='°C', low=0, high=40)"
+    assert SuiteInProcess(tmp_path, tests).simulate(*duts("A")).verdicts == ["PASS"]
 
 
 def test_an_assert_can_fail_a_part_and_on_the_bench_pass_one(tmp_path):

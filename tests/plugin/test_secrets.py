@@ -37,6 +37,7 @@ def test_a_file_that_the_suite_reads_is_kept_only_as_a_hash(tmp_path, name):
     [
         ("raise OSError", "login('ann', os.environ['PW'])"),
         ("return False", "assert login('ann', os.environ['PW'])"),
+        ("return {user: word}", "assert 'host' in login('ann', os.environ['PW'])"),
     ],
 )
 def test_a_traceback_holds_no_values(tmp_path, monkeypatch, login, test):
@@ -46,15 +47,27 @@ def test_a_traceback_holds_no_values(tmp_path, monkeypatch, login, test):
     assert "in test_a" in suite.records()[0].steps[0].detail
 
 
+def test_a_failed_assert_keeps_its_numbers_and_a_hooks_keeps_no_text(tmp_path, monkeypatch):
+    monkeypatch.setenv("PW", SECRET)
+    suite = SuiteInProcess(tmp_path, "def test_a(): assert abs(-7) < 5, 'too long'")
+    suite.simulate(*duts("A"))
+    assert suite.records()[0].steps[0].message == "AssertionError: too long\nassert 7 < 5"
+    suite.write(
+        "conftest.py", "import os\ndef pytest_unimeter_dut_start(): assert not os.getenv('PW')"
+    )
+    assert leaks(suite) == []
+
+
 @pytest.mark.parametrize("arguments", [[], ["--unimeter-bench"]])
 def test_a_secret_variable_is_starred_wherever_it_turns_up(tmp_path, monkeypatch, arguments):
     monkeypatch.setenv("MES_TOKEN", SECRET)
     tests = """
         import os
         def test_a(unimeter, record_property, record_testsuite_property):
+            unimeter.log(os.environ["MES_TOKEN"], "-p" + os.environ["MES_TOKEN"])
             print(token := os.environ["MES_TOKEN"])
             unimeter.log("token", token)
-            unimeter.record("token", token, equals=token)
+            unimeter.record(token, token, equals=token)
             record_property("token", token), record_testsuite_property("run", token)
             raise OSError(f"{token} has expired")
     """
@@ -71,6 +84,8 @@ def test_a_secret_variable_is_starred_wherever_it_turns_up(tmp_path, monkeypatch
         "options: {passphrase: ${PW}}",
         f"port: https://ann:{SECRET}@printer/queue",
         "port: ${URL}",
+        f"options: {{url: 'https://mes/a?token={SECRET}'}}",
+        f"port: COM1  # password: {SECRET}",
     ],
 )
 def test_the_station_files_secrets_are_starred(tmp_path, monkeypatch, keys):

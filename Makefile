@@ -24,6 +24,7 @@ bench: .venv-bench/installed
 	.venv-bench/bin/python -m tests.benchmarks.tray
 	.venv-bench/bin/python -m tests.benchmarks.archive_scale
 	.venv-bench/bin/python -m tests.benchmarks.analysis_scale
+	.venv-bench/bin/python -m tests.benchmarks.plant_scale
 
 windows: .venv/installed .venv-windows/installed
 	.venv/bin/python -m pytest tests/windows/checks.py
@@ -32,7 +33,7 @@ clean:
 	rm -rf .venv .venv-* build dist demo-results
 
 .venv/installed: EXTRAS = test,lint
-.venv-demo/installed: EXTRAS = analysis
+.venv-demo/installed: EXTRAS = analysis,panel
 .venv-bench/installed: EXTRAS = all,bench
 
 .venv-windows/installed: pyproject.toml tests/windows/install.sh | .venv/installed

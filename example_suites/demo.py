@@ -1,6 +1,7 @@
-"""What `make demo` runs: the harness suite on the simulator, then the report of a whole shift."""
+"""What `make demo` runs: four harnesses on the simulator, then a shift of a small plant."""
 
 import random
+import shlex
 import shutil
 import subprocess
 import sys
@@ -9,15 +10,17 @@ from xml.etree import ElementTree
 
 import yaml
 
-SUITE = Path(__file__).parent / "harness"
+HARNESS = Path(__file__).parent / "harness"
+MODULE = Path(__file__).parent / "battery_module"
 STAGED = {"WH000001": "PASS", "WH000002": "FAIL", "WH000003": "PASS", "WH000004": "FAIL"}
 SHIFT = [f"WH{number:06}" for number in range(101, 501)]
+QUIET = {"stdout": subprocess.DEVNULL}
 
 
-def run_suite(archive, serials, *options, **streams):
-    command = [sys.executable, "-m", "pytest", "-q", SUITE, "--unimeter-simulate", *options]
-    command += [f"--unimeter-archive={archive}", "--unimeter-duts=-"]
-    return subprocess.run(command, input="\n".join(serials), text=True, **streams).returncode
+def run_suite(suite, archive, typed, *options, **streams):
+    command = [sys.executable, "-m", "pytest", "-q", suite, "--unimeter-simulate", *options]
+    command += [f"--unimeter-archive={archive}"]
+    return subprocess.run(command, input="\n".join(typed), text=True, **streams).returncode
 
 
 def verdicts(archive):
@@ -28,7 +31,7 @@ def verdicts(archive):
 
 def worn_station(folder):
     """The harness station, with a probe on channel 12 that wears, and a few bad crimps."""
-    station = yaml.safe_load((SUITE / "unimeter.yaml").read_text(encoding="utf-8"))
+    station = yaml.safe_load((HARNESS / "unimeter.yaml").read_text(encoding="utf-8"))
     chance, duts = random.Random(1), {}
     for position, serial in enumerate(SHIFT):
         duts[serial] = {12: f"{100 + 8 * position / len(SHIFT):.2f} mOhm"}
@@ -40,21 +43,40 @@ def worn_station(folder):
     return f"--unimeter-station={path}"
 
 
+def build_modules(archive):
+    """Ten cells are graded. Two modules are built of them, and one of those goes on to the end."""
+    first, second = ((MODULE / f"module_{n}.txt").read_text("utf-8").split() for n in (1, 2))
+    for operation, options, typed, status in [
+        ("grade", [f"--unimeter-duts={MODULE / 'tray.txt'}", "--unimeter-lot=K41"], [], 1),
+        ("build", ["--unimeter-dut=M0001"], first, 0),
+        ("build", ["--unimeter-dut=M0002"], second, 0),
+        ("weld", ["--unimeter-dut=M0001"], [], 0),
+        ("final", ["--unimeter-dut=M0001"], [], 0),
+    ]:
+        if run_suite(MODULE / operation, archive, typed, *options, **QUIET) != status:
+            sys.exit(f"The station {operation} should have ended with the status {status}.")
+
+
 def main(folder):
-    few, shift, page = folder / "four-duts", folder / "shift", folder / "shift.html"
-    for earlier in (few, shift):
+    few, plant, page = folder / "four-duts", folder / "plant", folder / "shift.html"
+    for earlier in (few, plant):
         shutil.rmtree(earlier, ignore_errors=True)
     print("Four harnesses, two of them bad:\n", flush=True)
-    if run_suite(few, STAGED) != 1 or verdicts(few) != STAGED:
+    if run_suite(HARNESS, few, STAGED, "--unimeter-duts=-") != 1 or verdicts(few) != STAGED:
         sys.exit(f"The verdicts should have been {STAGED}.")
 
     print(f"\nA shift of {len(SHIFT)} harnesses, with a probe that wears...", flush=True)
-    status = run_suite(shift, SHIFT, worn_station(folder), stdout=subprocess.DEVNULL)
-    if status != 1 or len(verdicts(shift)) != len(SHIFT):
+    status = run_suite(HARNESS, plant, SHIFT, "--unimeter-duts=-", worn_station(folder), **QUIET)
+    if status != 1 or len(verdicts(plant)) != len(SHIFT):
         sys.exit("The shift should have tested every harness, and failed some.")
     unimeter = shutil.which("unimeter", path=Path(sys.executable).parent) or "unimeter"
-    subprocess.run([unimeter, "report", "--simulated", "--archive", shift, "-o", page], check=True)
+    subprocess.run([unimeter, "report", "--simulated", "--archive", plant, "-o", page], check=True)
+
+    print("\nFour more stations, which build battery modules...", flush=True)
+    build_modules(plant)
+    serve = shlex.join([unimeter, "serve", "8080", "--simulated", "--archive", str(plant)])
     print(f"\nJUnit reports: {few}\nThe shift's report, for a browser: {page}")
+    print(f"To see the whole plant, and look up M0001 or WH000500 there, run:\n\n  {serve}")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Every example suite, on the embedded simulator and as a process apart from its instruments."""
 
+import shlex
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -9,6 +10,7 @@ import pytest
 from pytest_unimeter._archive.reading import open_reader
 from pytest_unimeter._simulators.serving import PtyServer, TcpServer
 from tests.outside import ROOT
+from tests.plant.servers import Served
 from tests.rigs import stage_for
 from tests.suites import duts, environment, run_pytest
 
@@ -101,5 +103,11 @@ def test_through_a_real_port(tmp_path, name, protocol, server_class):
 
 def test_the_demo(tmp_path):
     env = environment(PYTEST_PLUGINS="pytest_unimeter._plugin.entry")
-    subprocess.run([sys.executable, EXAMPLES / "demo.py", tmp_path], env=env, check=True)
+    demo = [sys.executable, EXAMPLES / "demo.py", tmp_path]
+    printed = subprocess.check_output(demo, env=env, encoding="utf-8")
     assert "test_wires:CH12" in (tmp_path / "shift.html").read_text(encoding="utf-8")
+    _, command, _, *options = shlex.split(printed.splitlines()[-1])
+    with Served(options[-1], *options[:-2]) as served:
+        assert (command, len(served.stations())) == ("serve", 5)
+        assert [each["subject"] for each in served.get("/api/alerts").json()] == ["test_wires:CH12"]
+        assert "<svg" in served.get("/quality").text

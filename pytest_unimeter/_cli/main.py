@@ -31,6 +31,7 @@ _MODULE_OF = {
     "stats": "analysis",
     "report": "analysis",
     "grr": "analysis",
+    "serve": "serve",
 }
 
 

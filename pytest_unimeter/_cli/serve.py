@@ -1,0 +1,129 @@
+"""`unimeter serve`: an archive's pages and alerts, for the whole plant."""
+
+import locale
+import os
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+import click
+
+from pytest_unimeter._analysis.periods import Zone, parse_zone
+from pytest_unimeter._archive.reading import Filter
+from pytest_unimeter._cli.filters import DiscreetCommand, archive_option, filter_and_zone_options
+from pytest_unimeter._model.errors import located, needs_extra, unknown
+from pytest_unimeter._plant.alerts.board import Alert
+from pytest_unimeter._plant.alerts.wording import message_of
+from pytest_unimeter._plant.follower import Follower
+from pytest_unimeter._plant.words import WORDS
+from pytest_unimeter._web.address import parse_address
+
+if TYPE_CHECKING:
+    from pytest_unimeter._plant.notifying import Recipient
+
+_SECONDS_BETWEEN_LOOKS = 0.5
+_THREADS_TURN_SECONDS = 0.0005
+"""With Python's 5 ms, a long report would hold up each query of the other pages by as much."""
+
+
+@click.command(cls=DiscreetCommand)
+@click.argument("where", metavar="[HOST:]PORT")
+@archive_option
+@click.option(
+    "--tz",
+    default="local",
+    metavar="ZONE",
+    help="The zone of days and times: Asia/Shanghai, +08:00 or UTC. By default this computer's.",
+)
+@click.option("--simulated", is_flag=True, help="Simulated records, in place of real ones.")
+@click.option(
+    "--notify",
+    multiple=True,
+    metavar="URL",
+    help="Tell this Apprise URL when an alert starts or ends. May be repeated.",
+)
+def serve(where: str, archive: str, tz: str, simulated: bool, notify: Sequence[str]) -> None:
+    """Show stations, units and quality in a browser, and raise alerts.
+
+    Other computers need a HOST, such as 0.0.0.0, and the token in the address that is printed.
+    UNIMETER_TOKEN gives a token that outlasts a restart.
+    """
+    with needs_extra("analysis,panel"):
+        from pytest_unimeter._plant.pages import Site
+        from pytest_unimeter._plant.routes import application
+        from pytest_unimeter._web.server import serving
+    parse_address(where)  # A slip should not wait until the archive has been read.
+    with located("--tz"):
+        zone = parse_zone(tz)
+    with located("--notify"):
+        recipients = list(map(_recipient, notify))
+    site = Site(archive, zone, simulated, partial(_read_filters, tz, simulated))
+    with suppress(KeyboardInterrupt):
+        news: list[tuple[Alert, bool]] = []
+        follower = Follower(archive, zone, simulated, lambda *change: news.append(change))
+        token = os.environ.get("UNIMETER_TOKEN") or None
+        with serving(where, partial(application, site, follower), token) as address:
+            sys.setswitchinterval(_THREADS_TURN_SECONDS)
+            click.echo(f"The plant is at {address.url}")
+            while True:
+                for change in news:
+                    _tell(recipients, simulated, *change)
+                news.clear()
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
+                _refresh(follower)
+
+
+def _recipient(url: str) -> "Recipient":
+    with needs_extra("notify"):
+        from pytest_unimeter._plant.notifying import Recipient
+    return Recipient(url, _complain)
+
+
+def _tell(recipients: Sequence["Recipient"], simulated: bool, alert: Alert, is_start: bool) -> None:
+    # Windows names a locale in words, such as "Chinese (Simplified)_China".
+    is_chinese = (locale.getlocale()[0] or "").startswith(("zh", "Chinese"))
+    words = WORDS["zh" if is_chinese else "en"]
+    title, body = message_of(alert, is_start, words)
+    title = f"{words['simulated']} {title}" if simulated else title
+    click.echo(f"{title}. {body}")
+    for recipient in recipients:
+        recipient.tell(title, body, is_start)
+
+
+def _refresh(follower: Follower) -> None:
+    """Says when the archive is lost, and when it is back."""
+    before = follower.overview.problem
+    follower.refresh()
+    if (problem := follower.overview.problem) and not before:
+        _complain(f"{problem} The figures are stale until it is back.")
+    elif before and not problem:
+        click.echo("The archive is back.")
+
+
+def _complain(message: str) -> None:
+    click.echo(f"unimeter: {message}", err=True)
+
+
+@click.command(add_help_option=False)
+@filter_and_zone_options
+def _filters(selection: Filter, zone: Zone) -> tuple[Filter, Zone]:
+    return selection, zone
+
+
+def _read_filters(
+    tz: str, simulated: bool, given: Sequence[tuple[str, str]]
+) -> tuple[Filter, Zone]:
+    """A page's parameters are read as the options of `stats`, and so mean the same."""
+    names = [
+        each.opts[0].removeprefix("--") for each in _filters.params if each.name != "simulated"
+    ]
+    for name, _ in given:
+        if name not in names:
+            raise unknown("filter", name, names)
+    options = [f"--{name}={value}" for name, value in [("tz", tz), *given]]
+    with _filters.make_context("stats", options + ["--simulated"] * simulated) as context:
+        found: tuple[Filter, Zone] = _filters.invoke(context)
+    return found

@@ -1,0 +1,1 @@
+"""`unimeter serve`: a plant's pages and alerts. Nothing here writes to an archive."""

@@ -1,0 +1,210 @@
+"""All that the plant's pages and messages say, in English and in simplified Chinese."""
+
+LANGUAGES = {"en": "English", "zh": "中文"}
+
+_EVERY_PAGE = {
+    "tag": ("en", "zh-Hans"),
+    "live": ("Live", "实时"),
+    "quality": ("Quality", "质量"),
+    "unit": ("Unit", "产品"),
+    "serial": ("Serial", "序列号"),
+    "find": ("Find", "查询"),
+    "simulated": ("SIMULATED", "模拟 SIMULATED"),
+    "mistake": ("This address has a mistake.", "此地址有误。"),
+    "unreadable": ("The archive cannot be read.", "无法读取数据库。"),
+    "units": ("Units", "件数"),
+    "first_pass": ("First-pass yield", "一次合格率"),
+    "part": ("Part", "料号"),
+    "revision": ("Revision", "版本"),
+    "operation": ("Operation", "工序"),
+    "variant": ("Variant", "型号"),
+    "lot": ("Lot", "批次"),
+    "station": ("Station", "工位"),
+    "nest": ("Nest", "穴位"),
+    "operator": ("Operator", "操作员"),
+    "bin": ("Bin", "分档"),
+    "measurement": ("Measurement", "测试项"),
+    "limits": ("Limits", "限值"),
+    "PASS": ("PASS", "合格"),
+    "FAIL": ("FAIL", "不合格"),
+    "ERROR": ("ERROR", "异常"),
+    "ABORTED": ("ABORTED", "中止"),
+    "refused": ("REFUSED", "未测试"),
+}
+_LIVE = {
+    "running": ("running", "运行中"),
+    "stopped": ("stopped", "已停止"),
+    "silent": ("silent", "失联"),
+    "units_today": ("Units today", "今日件数"),
+    "no_failures": ("No failures today", "今日无不良"),
+    "no_stations": (
+        "No station has been heard of yet. To see simulated ones, serve with --simulated.",
+        "尚未收到任何工位的数据。如需查看模拟工位，请在启动时加上 --simulated。",
+    ),
+    "stale": (
+        "These figures are stale: the archive was last read at {time}.",
+        "数据已过时：最后一次读取数据库是在 {time}。",
+    ),
+    "offline": (
+        "These figures are stale: the server does not answer.",
+        "数据已过时：服务器无响应。",
+    ),
+    "alerts": ("Alerts", "警报"),
+    "since_time": ("since {time}", "自 {time} 起"),
+    "more_alerts": ("{count} more alerts", "另有 {count} 条警报"),
+}
+_ALERTS = {
+    "kind_run": ("Failures in a row", "连续不良"),
+    "kind_yield": ("Yield has fallen", "良率下降"),
+    "kind_drift": ("Drift", "漂移"),
+    "kind_silent": ("Silent", "失联"),
+    "kind_calibration": ("Calibration", "校准"),
+    "kind_disk": ("Disk", "磁盘"),
+    "alert_run": ("At least {parts} parts in a row did not pass.", "至少连续 {parts} 件未通过。"),
+    "alert_yield": (
+        "First-pass yield is {now}, and was {before}.",
+        "一次合格率为 {now}，此前为 {before}。",
+    ),
+    "alert_drift": (
+        "{subject} has moved from {before} to {now}. Its limit is {limit}.",
+        "{subject} 已从 {before} 漂移至 {now}，限值为 {limit}。",
+    ),
+    "alert_silent": (
+        "The station has not stopped, but says nothing. Check its computer and network.",
+        "工位未停止，但没有任何消息。请检查其电脑和网络。",
+    ),
+    "alert_calibration": ("{subject} is due on {due}.", "{subject} 的校准于 {due} 到期。"),
+    "alert_overdue": ("{subject} was due on {due}.", "{subject} 的校准已于 {due} 到期。"),
+    "alert_disk": ("Only {megabytes} MB are free.", "仅剩 {megabytes} MB 可用空间。"),
+    "in_nest": ("nest {nest}", "穴位 {nest}"),
+    "started": ("{place}: {kind}", "{place}：{kind}"),
+    "ended": ("Ended - {place}: {kind}", "已解除 - {place}：{kind}"),
+    "was": ("This no longer holds: {text}", "以下情况已解除：{text}"),
+}
+_UNIT = {
+    "ask_serial": ("Scan or type a serial.", "请扫描或输入序列号。"),
+    "untested": ("The archive has no attempt of this serial.", "数据库中没有此序列号的测试记录。"),
+    "did_you_mean": ("Did you mean", "是否要找"),
+    "released": ("Released", "已放行"),
+    "withheld": ("Not released", "未放行"),
+    "certificate": ("Certificate", "合格证"),
+    "test_record": ("Test record", "测试记录"),
+    "route": ("Route", "工艺路线"),
+    "pending": ("not yet passed", "尚未通过"),
+    "used_in": ("Where it is used", "装入的产品"),
+    "component": ("Component", "部件"),
+    "components": ("Components", "部件"),
+    "holds": ("holds it now", "当前装有"),
+    "held": ("held it before", "曾经装有"),
+    "history": ("History, newest first", "历史记录（最新在前）"),
+    "attempt": ("attempt {number}", "第 {number} 次测试"),
+    "repair": ("REPAIR", "维修"),
+    "void": ("VOID", "已作废"),
+    "bench": ("bench run", "调试运行"),
+    "reference": ("reference check", "标准件点检"),
+    "older": ("{count} older entries are left out.", "另有 {count} 条较早的记录未显示。"),
+    "value": ("Value", "测量值"),
+    "result": ("Result", "结果"),
+    "LOW": ("LOW", "偏低"),
+    "HIGH": ("HIGH", "偏高"),
+    "GAP": ("GAP", "档外"),
+    "OVERLOAD": ("OVERLOAD", "超量程"),
+    "MISMATCH": ("MISMATCH", "不符"),
+    "skipped": ("skipped", "已跳过"),
+    "marginal": ("marginal", "临界"),
+    "logged": ("logged", "仅记录"),
+    "retried": ("retried", "重测前"),
+    "margin": ("margin {value}", "余量 {value}"),
+    "mask": ("mask", "限值曲线"),
+    "attachments": ("Attachments", "附件"),
+    "bytes": ("{count} bytes", "{count} 字节"),
+    "instruments": ("Instruments", "仪器"),
+}
+_REASONS = {
+    # In English, a reason's own sentence says it all.
+    "reason_simulated": ("", "仅经过模拟，未测量真实产品。"),
+    "reason_edited": ("", "有记录被改动过。请从备份恢复数据库。"),
+    "reason_untested": ("", "没有有效的生产测试记录。"),
+    "reason_failure": ("", "有不合格记录尚未消除。请重测通过相同项目，或登记维修。"),
+    "reason_no_route": ("", "记录中有工序但没有工艺路线，可能有工序遗漏。"),
+    "reason_unpassed": ("", "有工序尚未通过。请送至该工序测试。"),
+    "reason_later_attempt": ("", "之后的一次测试未通过。请重测，或作废该次测试。"),
+    "reason_reference": ("", "之后的标准件点检结果异常。请重测此产品。"),
+    "reason_damage": ("", "数据库有记录丢失或损坏。请从备份恢复，或重测全部工序。"),
+    "reason_component": ("", "其中有部件未放行，或同时记在另一件产品上。"),
+}
+_QUALITY = {
+    "since": ("From", "起始"),
+    "until": ("To", "截止"),
+    "asset": ("Instrument's asset", "仪器资产编号"),
+    "property": ("Property", "属性"),
+    "verdict": ("Verdict", "判定"),
+    "tz": ("Time zone", "时区"),
+    "by": ("Group by", "分组"),
+    "hour": ("Hour", "小时"),
+    "day": ("Day", "日"),
+    "week": ("Week", "周"),
+    "month": ("Month", "月"),
+    "digest": ("Suite's digest", "测试程序摘要"),
+    "more_filters": ("More filters", "更多筛选"),
+    "show": ("Show", "查看"),
+    "download": ("Download the report", "下载报告（英文）"),
+    "nothing": ("No production record matches.", "没有符合条件的生产记录。"),
+    "attempts": ("in {count} attempts", "共 {count} 次测试"),
+    "failed_first": ("{count} failed at first", "{count} 件首测不合格"),
+    "final": ("Final yield", "最终良率"),
+    "failed_last": ("{count} still failed", "{count} 件仍不合格"),
+    "rolled": ("Rolled yield", "直通率"),
+    "station_errors": ("Station errors", "设备异常"),
+    "refusals": ("Refusals", "未测试"),
+    "not_judged": ("{refused} refused, {aborted} aborted", "{refused} 次未测试，{aborted} 次中止"),
+    "cycle": ("Cycle time", "节拍"),
+    "median": ("median; test {time}", "中位数；测试用时 {time}"),
+    "lowest_cpk": ("Lowest Cpk", "最低 Cpk"),
+    "operations": ("Parts and operations", "料号与工序"),
+    "no_part": ("No part number", "无料号"),
+    "groups": ("Groups", "分组"),
+    "over_time": ("Yield over time", "良率趋势"),
+    "pareto": ("Pareto of failures", "不良项排列"),
+    "none_failed": ("No part failed.", "没有不合格产品。"),
+    "bins": ("Bins", "分档"),
+    "failed": ("Failed", "不合格"),
+    "lots": ("Lots", "批次"),
+    "nests": ("Nests", "穴位"),
+    "stands_out": ("stands out", "与其他穴位不同"),
+    "channels": ("Channels by Cpk", "各通道的 Cpk"),
+    "capability": ("Capability", "过程能力"),
+    "open_chart": ("Choose a measurement to see its chart.", "点击测试项即可查看图表。"),
+    "often": ("over 1 % fail", "不良率超过 1 %"),
+    "by_ppk": ("An unstable channel is coloured by its Ppk.", "不稳定的通道按 Ppk 着色。"),
+    "stdev": ("σ overall", "总体 σ"),
+    "mean": ("Mean", "均值"),
+    "unstable": ("unstable", "不稳定"),
+    "only_some": ("Only {shown} of {count} are listed.", "共 {count} 项，仅列出 {shown} 项。"),
+    "legend": (
+        "Red lines are the limits, and dashed lines the control limits. "
+        "A red dot is beyond a control limit, and an amber one is in a run.",
+        "红线为规格限，虚线为控制限。红点超出控制限，黄点为连续同侧或连续升降。",
+    ),
+    "no_chart": ("This chart is not among these records.", "所选记录中没有此图表。"),
+}
+_PAIRS = _EVERY_PAGE | _LIVE | _ALERTS | _UNIT | _REASONS | _QUALITY
+
+WORDS = {
+    language: {key: pair[position] for key, pair in _PAIRS.items()}
+    for position, language in enumerate(LANGUAGES)
+}
+
+YIELD_CHART_IN_CHINESE = {
+    "Each point is ": "每点为 ",
+    r"\bone ": "1 ",
+    " seconds?": " 秒", " minutes?": " 分钟", " hours?": " 小时", " days?": " 天",
+    " weeks?": " 周", ">First-pass<": ">一次合格<", ">Final<": ">最终<", ">Units<": ">件数<",
+}
+"""Patterns for the labels of the report's chart, which holds no text of a user's."""
+
+
+def language_among(tags: str) -> str:
+    """The first that we speak, in a list such as "zh-CN,zh;q=0.9", or else English."""
+    wanted = (tag.strip()[:2].lower() for tag in tags.split(","))
+    return next((each for each in wanted if each in LANGUAGES), "en")

@@ -4,6 +4,7 @@ from pytest_unimeter.drivers import ModbusDriver
 
 
 class Relays(ModbusDriver):
+    has_output = False
     COUNT = 8
 
     def select(self, relay):

@@ -26,7 +26,8 @@ class AttemptCounts:
 
     def add(self, records: Sequence[Record]) -> None:
         times = [record.started.timestamp() for record in records]
-        self.period = min(*times, *self.period or times), max(*times, *self.period or times)
+        ends = [min(times), max(times), *(self.period or ())]
+        self.period = min(ends), max(ends)
         self.verdicts.update([record.verdict for record in records])
         self.stations.update([record.station for record in records])
         self.lots.update([record.dut.lot for record in records if record.dut.lot])

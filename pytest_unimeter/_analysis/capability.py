@@ -45,7 +45,7 @@ def mean_and_stdev(values: Sequence[float]) -> tuple[float, float]:
     """Of two or more values. `statistics` gives the same, but takes thirty times as long."""
     # Sums are of differences from the first value, so that a large offset costs no digits.
     differences = list(map(operator.sub, values, repeat(values[0])))
-    shift = math.fsum(differences) / len(values)
+    shift = sum(differences) / len(values)
     spread = math.dist(differences, [shift] * len(values))
     return values[0] + shift, spread / math.sqrt(len(values) - 1)
 
@@ -111,7 +111,7 @@ class Series:
         if n < 2:
             return Capability(n, *values)
         mean, stdev = mean_and_stdev(values)
-        within = math.fsum(map(abs, map(operator.sub, values[1:], values))) / (n - 1) / D2
+        within = sum(map(abs, map(operator.sub, values[1:], values))) / (n - 1) / D2
         figures = n, mean, stdev, within, mean - 3 * within, mean + 3 * within
         if n < FEWEST_FOR_AN_INDEX or self.is_censored:
             return Capability(*figures)

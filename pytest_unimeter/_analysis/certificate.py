@@ -1,7 +1,6 @@
 """The page that certifies a unit, or says why it cannot."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from markupsafe import Markup
@@ -18,6 +17,7 @@ from pytest_unimeter._model.records import (
     Record,
     Result,
     Step,
+    amended,
     tries_before,
 )
 from pytest_unimeter._units.life import history_of, is_simulated
@@ -120,7 +120,7 @@ def _limits(measurement: Measurement) -> tuple[str, list[str]]:
     """The stated limits of the bin that the value fell into, and what a guard band made of them."""
 
     def span(ends: Sequence[float | None]) -> str:
-        return wording.limits(replace(measurement, low=ends[0], high=ends[1]))
+        return wording.limits(amended(measurement, low=ends[0], high=ends[1]))
 
     applied = measurement.low, measurement.high
     stated = measurement.stated_low, measurement.stated_high

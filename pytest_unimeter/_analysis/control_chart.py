@@ -206,8 +206,8 @@ class _Plot:
         return means
 
     def _points(self, positions: Values, values: Values) -> list[Point]:
-        pairs = zip(positions.tolist(), values.tolist(), strict=True)
-        return [(self._across(at), self._up(value)) for at, value in pairs]
+        across, up = self._across(positions).tolist(), self._up(values).tolist()
+        return list(zip(across, up, strict=True))
 
 
 def _individuals(

@@ -6,10 +6,11 @@ A plotting library takes 30 ms for a chart, and a report may hold five hundred.
 import math
 from collections.abc import Iterable
 from html import escape
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 from markupsafe import Markup
 
+from pytest_unimeter._analysis.control_signals import Values
 from pytest_unimeter._model.ticks import Tick, ticks
 
 GREY, RULE, AXIS = "#5d6b7a", "#dde3ea", "#aab5c1"
@@ -18,6 +19,7 @@ LETTER = 5.2
 """The width of a digit in the charts' font, with a little to spare."""
 
 Point = tuple[float, float]
+Number = TypeVar("Number", float, Values)
 
 
 class Scale(NamedTuple):
@@ -28,8 +30,8 @@ class Scale(NamedTuple):
     start: float
     end: float
 
-    def __call__(self, value: float) -> float:
-        return self.start + (value - self.low) / (self.high - self.low) * (self.end - self.start)
+    def __call__(self, value: Number) -> Number:
+        return (value - self.low) * ((self.end - self.start) / (self.high - self.low)) + self.start
 
 
 def ticks_side_by_side(scale: Scale, most: int) -> list[Tick]:

@@ -3,7 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from copy import deepcopy
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 from pytest_unimeter._analysis.attempt_counts import AttemptCounts
@@ -75,13 +77,21 @@ class Figures:
     """Owns the operations of a group of attempts, and their figures taken together."""
 
     def __init__(self) -> None:
-        self.attempts = AttemptCounts()
         self._operations: dict[tuple[str | None, str | None], Operation] = {}
+        self._of_several: AttemptCounts | None = None
+
+    @property
+    def attempts(self) -> AttemptCounts:
+        """While there is only one operation, its counts serve for the whole."""
+        only = (each.attempts for each in self._operations.values())
+        return self._of_several or next(only, None) or AttemptCounts()
 
     def add(self, attempts: Sequence[Contribution]) -> None:
         """Take in one or more attempts, oldest first."""
-        self.attempts.add([each.record for each in attempts])
-        by_operation = split(attempts, lambda each: (each.record.part, each.record.operation))
+        by_operation = split(attempts, attrgetter("record.part", "record.operation"))
+        if len(self._operations.keys() | by_operation) > 1:
+            self._of_several = self._of_several or deepcopy(self.attempts)
+            self._of_several.add([each.record for each in attempts])
         for key, of_operation in by_operation.items():
             if key not in self._operations:
                 self._operations[key] = Operation(*key)

@@ -19,6 +19,8 @@ from pytest_unimeter._model.records import Result, Verdict
 
 _IDENTITY = ("name", "unit", "low", "high", "equals", "matches")
 """The fields in which the readings of one series agree."""
+_LAYOUT = (*_IDENTITY, "curve")
+_COMPLETED = (Verdict.PASS, Verdict.FAIL)
 
 
 class Readings:
@@ -40,8 +42,9 @@ class Readings:
 
     def layout(self) -> object:
         """Equal for readings whose values belong to the same series, in the same order."""
-        *identity, curves = self.outline.packed((*_IDENTITY, "curve"))
-        return identity, curves and self.masks(), self._is_kept
+        packed = self.outline.packed(_LAYOUT)
+        curves = packed.pop()
+        return packed, curves and self.masks(), self._is_kept
 
     def masks(self) -> list[object]:
         """The limits of each curve, and None for any other measurement."""
@@ -54,19 +57,22 @@ class FirstReadings:
     def __init__(self) -> None:
         self._read: dict[tuple[str | None, str | None, str], tuple[str, ...]] = {}
         self._shared: dict[tuple[str, ...], tuple[str, ...]] = {}
+        self._latest: tuple[str, ...] = ()
 
     def take(self, outline: Outline) -> Readings | None:
         """Those measurements of an attempt that no earlier one has given, if there are any."""
         record, readings = outline.record, Readings(outline)
         key = record.part, record.operation, record.dut.serial
         read = self._read.get(key, ())
-        if read or record.verdict not in (Verdict.PASS, Verdict.FAIL):
+        if read or record.verdict not in _COMPLETED:
             readings = Readings(outline, _usable(readings, set(read)))
         if not (names := readings.column("name")):
             return None
         read += tuple(names)
-        # Most units have the same names, and share one copy of them.
-        self._read[key] = self._shared.setdefault(read, read)
+        # Most units have the same names, and share one copy. Comparing is quicker than hashing.
+        if read != self._latest:
+            self._latest = self._shared.setdefault(read, read)
+        self._read[key] = self._latest
         return readings
 
 
@@ -151,8 +157,9 @@ def _count_remarkable(readings: Readings, targets: Sequence[Series]) -> None:
     if record.verdict is Verdict.PASS and not record.tries and not readings.outline.marginal:
         return
     retried = [each.name for each in record.tries]
-    rows = zip(targets, *map(readings.column, ("name", "result", "marginal")), strict=True)
-    for series, name, result, is_marginal in rows:
-        series.failures += result != Result.PASS
-        series.marginal += is_marginal
-        series.tries += retried.count(name)
+    for series in compress(targets, map(Result.PASS.__ne__, readings.column("result"))):
+        series.failures += 1
+    for series in compress(targets, readings.column("marginal")):
+        series.marginal += 1
+    for series in targets if retried else ():
+        series.tries += retried.count(series.name)

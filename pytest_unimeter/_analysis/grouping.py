@@ -37,7 +37,7 @@ _FACTS: dict[str, Callable[[Record], str | None]] = {
 GROUPINGS = (*_PERIODS, *_FACTS)
 Progress = Callable[[Iterable[Outline], int], Iterable[Outline]]
 
-_BATCH = 100
+_BATCH = 40
 """How many attempts the figures take at a time. Many more would outgrow the processor's cache."""
 
 

@@ -27,6 +27,7 @@ def environment() -> jinja2.Environment:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: visible(value) if type(value) is str else value,
+        optimized=False,  # Folding constants takes longer than it ever saves.
         trim_blocks=True,
         lstrip_blocks=True,
     )
@@ -34,9 +35,11 @@ def environment() -> jinja2.Environment:
     return made
 
 
-def _breakable(text: str) -> Markup:
+def _breakable(text: str) -> str:
     """Text whose very long words may wrap after : _ / or [, rather than within "CH12"."""
     pieces = _LONG_WORD.split(visible(text))
+    if len(pieces) == 1:
+        return pieces[0]
     pieces[1::2] = [Markup("<wbr>").join(_SYLLABLE.findall(word)) for word in pieces[1::2]]
     return Markup().join(pieces)
 

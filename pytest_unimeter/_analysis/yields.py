@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
 from pytest_unimeter._analysis.splitting import split
@@ -85,7 +86,7 @@ class Routes:
         if not is_in_period:
             return None
         self._turn = visit.turn = self._turn + 1
-        visit.bin = _bin(outline.bin, outline.bin_name, record.fail_bin)
+        visit.bin = _bin(*record.grade, None if passed else record.fail_bin)
         visit.is_marginal = outline.marginal
         if visit.is_placed:
             return None
@@ -102,7 +103,7 @@ class Routes:
         ]
         for start in range(0, len(retested), _UNITS_AT_A_TIME):
             batch = retested[start : start + _UNITS_AT_A_TIME]
-            events = archives.events({serial for serial, _ in batch})
+            events = archives.events({serial for serial, _ in batch}, checked=False)
             for serial, attempts in batch:
                 _settle(attempts, events[serial])
 
@@ -166,7 +167,7 @@ class Yields:
     """The figures of some visits. A unit is good if it is good at every operation among them."""
 
     def __init__(self, visits: Iterable[Visit]) -> None:
-        by_unit = split(visits, lambda visit: (visit.stage.part, visit.serial))
+        by_unit = split(visits, attrgetter("stage.part", "serial"))
         self.units = list(map(_unit, by_unit.values()))
         self.failed_first = sum(not unit.passed_first for unit in self.units)
         self.failed_last = sum(not unit.passed_last for unit in self.units)

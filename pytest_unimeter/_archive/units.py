@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
@@ -24,10 +25,11 @@ class Archives:
     def __init__(self, readers: Sequence[Reader]) -> None:
         self.readers = readers
 
-    def events(self, serials: Collection[str]) -> dict[str, list[Event]]:
+    def events(self, serials: Collection[str], *, checked: bool = True) -> dict[str, list[Event]]:
         """For each serial, from first to last as far as that is known."""
         found: dict[str, list[Event]] = {storable(serial): [] for serial in serials}
-        for event in _merged(each for reader in self.readers for each in reader.events(serials)):
+        read = (reader.events(serials, checked=checked) for reader in self.readers)
+        for event in _merged(chain.from_iterable(read)):
             found[event.serial].append(event)
         return {serial: found[storable(serial)] for serial in serials}
 

@@ -1,5 +1,6 @@
 """`unimeter stats`, `report` and `grr`."""
 
+import gc
 import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,6 +24,7 @@ from pytest_unimeter._cli.output import write, writing
 from pytest_unimeter._model.errors import ConfigError, located, needs_extra
 
 _MANY_ATTEMPTS = 2000
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
@@ -150,6 +152,8 @@ def _what_if(
 
 def _progress(attempts: Iterable[Outline], count: int, noun: str = "attempts") -> Iterator[Outline]:
     """A bar on a terminal, one line in a log, and nothing for a job that takes no time."""
+    # By default, Python would look for cycles several times in each batch of attempts.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     with click.progressbar(
         attempts,
         length=count,

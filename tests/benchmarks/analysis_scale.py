@@ -1,11 +1,13 @@
 """`stats` and `report` beside their baselines: `python -m tests.benchmarks.analysis_scale [SIZE]`.
 
-The baseline of `stats` is a script that reads the same rows with sqlite3 and json, and sums them
-with NumPy. That of `report` is version 1.0, which comes from git and reads an archive of its own.
+The baseline of `stats` is a script that reads the same rows with sqlite3 or psycopg and json, and
+sums them with NumPy. That of `report` is version 1.1, which comes from git and reads an archive of
+its own.
 """
 
 import argparse
 import io
+import itertools
 import resource
 import sqlite3
 import statistics
@@ -18,16 +20,25 @@ from contextlib import closing
 from datetime import date, timedelta
 from pathlib import Path
 
+from pytest_unimeter._archive.rows import link_hash
+from pytest_unimeter._archive.writing import sync_once
 from tests.outside import ROOT
+from tests.postgres import Postgres
 
-RELEASED = "a77e832"
+RELEASED = "98ceb0f"
 DUTS_IN_A_DAY = 2000
 SCRIPT = """
 import json, sqlite3, sys
 import numpy as np
 query = "SELECT body FROM records WHERE mode = 'production' AND NOT simulated ORDER BY started"
+if "://" in sys.argv[1]:
+    import psycopg
+    cursor = psycopg.connect(sys.argv[1], options="-c search_path=unimeter").cursor("rows")
+    cursor.itersize = 500
+else:
+    cursor = sqlite3.connect(f"{sys.argv[1]}/unimeter.sqlite")
 rows = []
-for (body,) in sqlite3.connect(sys.argv[1]).execute(query):
+for (body,) in cursor.execute(query):
     if values := json.loads(body)["measurements"]["each"].get("value"):
         rows.append(values)
 values = np.array(rows, float)
@@ -40,13 +51,13 @@ import atexit, sys
 peak = lambda: open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
 atexit.register(lambda: print(peak(), file=sys.stderr))
 """
-# Version 1.0 runs this too, with its own `fill` and `shift`, which draws the same readings.
+# Version 1.1 runs this too, with its own `fill` and `shift`, which draws the same readings.
 FILL = """
 import sys
 from pathlib import Path
 from tests.analysis.samples import shift
 from tests.archive.samples import fill
-fill(Path(sys.argv[1]), shift(int(sys.argv[2])))
+fill(Path(sys.argv[1]), shift(int(sys.argv[2]), range(1, int(sys.argv[3]) + 1)))
 """
 
 
@@ -80,10 +91,16 @@ def check_out_released(folder):
 def repeat_the_day(archive, days):
     """Copy the rows under other serials, lots and dates. Storing each would take five minutes."""
     with closing(sqlite3.connect(archive / "unimeter.sqlite")) as connection, connection:
-        rows = connection.execute("SELECT * FROM records ORDER BY sequence").fetchall()
-        insert = f"INSERT INTO records VALUES (NULL{', ?' * (len(rows[0]) - 1)})"
-        for day in range(1, days):
-            connection.executemany(insert, ([moved(cell, day) for cell in row[1:]] for row in rows))
+        connection.row_factory = sqlite3.Row
+        rows = [*map(dict, connection.execute("SELECT * FROM records ORDER BY sequence"))]
+        insert = f"INSERT INTO records VALUES ({', '.join('?' * len(rows[0]))})"
+        last = rows[-1]
+        for day, row in itertools.product(range(1, days), rows):
+            link = {"sequence": last["sequence"] + 1, "previous": last["hash"]}
+            last = {name: moved(cell, day) for name, cell in row.items()} | link
+            last["hash"] = link_hash(last)
+            connection.execute(insert, list(last.values()))
+        connection.execute("UPDATE head SET sequence = :sequence, hash = :hash", last)
 
 
 def moved(cell, day):
@@ -93,31 +110,45 @@ def moved(cell, day):
     return cell.replace("WH0", f"WH{day}-").replace("L4", f"L{day}-")
 
 
-def measure(folder, size, rounds, clock):
-    released, new, old = folder / "released", folder / f"new-{size}", folder / f"old-{size}"
-    check_out_released(released)
-    missing = [(tree, each) for tree, each in ((ROOT, new), (released, old)) if not each.exists()]
-    for tree, archive in missing:
-        python(tree, FILL, archive, DUTS_IN_A_DAY)
-        repeat_the_day(archive, size // DUTS_IN_A_DAY)
-    page = folder / "report.html"
-    commands = {
-        "script": (ROOT, SCRIPT, new / "unimeter.sqlite"),
-        "stats": (ROOT, UNIMETER, "stats", "--archive", new),
-        "stats --by week,lot": (ROOT, UNIMETER, "stats", "--archive", new, "--by", "week,lot"),
-        "report of 1.0": (released, UNIMETER, "report", "-o", page, "--archive", old),
-        "report": (ROOT, UNIMETER, "report", "-o", page, "--archive", new),
-    }
+def race(title, commands, rounds, clock):
+    """The commands take turns. The first is the baseline."""
     runs = {name: [] for name in commands}
     for name in [*commands] * rounds:
         runs[name].append(timed(clock, *commands[name]))
     seconds = {name: statistics.median(each for each, _ in found) for name, found in runs.items()}
-    print(f"{size:,} DUTs of 30 channels")
+    print(title)
     for name, found in runs.items():
-        print(f"{name}: {seconds[name]:.2f} s, {max(peak for _, peak in found):.0f} MB")
-    print(f"stats against the script: {seconds['stats'] / seconds['script']:.2f} x")
-    print(f"report against that of 1.0: {seconds['report'] / seconds['report of 1.0']:.2f} x")
-    print(f"size of the report: {page.stat().st_size / 1e6:.2f} MB")
+        peak, ratio = max(peak for _, peak in found), seconds[name] / next(iter(seconds.values()))
+        print(f"  {name:20}{seconds[name]:7.2f} s {ratio:6.2f} x {peak:5.0f} MB", flush=True)
+
+
+def measure_stats(folder, size, rounds, clock):
+    if not (archive := folder / f"stats-{size}").exists():
+        python(ROOT, FILL, archive, DUTS_IN_A_DAY, 30)
+        repeat_the_day(archive, size // DUTS_IN_A_DAY)
+    with Postgres() as server:
+        sync_once(archive, url := server.new_database())
+        for place, location in (("in a folder", archive), ("on a server", url)):
+            stats = ROOT, UNIMETER, "stats", "--archive", location
+            commands = {
+                "script": (ROOT, SCRIPT, location),
+                "stats": stats,
+                "stats --by week,lot": (*stats, "--by", "week,lot"),
+            }
+            race(f"{size:,} DUTs of 30 channels {place}", commands, rounds, clock)
+
+
+def measure_report(folder, rounds, clock):
+    check_out_released(folder / "released")
+    page = folder / "report.html"
+    for duts, channels in ((1000, 30), (5, 500)):
+        commands = {}
+        for name, tree in (("report of 1.1", folder / "released"), ("report", ROOT)):
+            if not (archive := folder / f"{name}-{duts}").exists():
+                python(tree, FILL, archive, duts, channels)
+            commands[name] = tree, UNIMETER, "report", "-o", page, "--archive", archive
+        race(f"{duts:,} DUTs of {channels} channels", commands, rounds, clock)
+        print(f"  size of the report: {page.stat().st_size / 1e6:.2f} MB")
 
 
 def main():
@@ -129,7 +160,9 @@ def main():
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(options.keep or temporary).resolve()
-        measure(folder, options.size, options.rounds, cpu_seconds if options.cpu else time.time)
+        clock = cpu_seconds if options.cpu else time.time
+        measure_stats(folder, options.size, options.rounds, clock)
+        measure_report(folder, options.rounds, clock)
 
 
 if __name__ == "__main__":

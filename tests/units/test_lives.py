@@ -56,7 +56,7 @@ class PlantInMemory:
     def release(self, serial):
         return releases(Archives([self]), [serial])[0]
 
-    def events(self, serials):
+    def events(self, serials, checked):
         return self._server
 
     def damage(self):

@@ -72,8 +72,8 @@ def _outcome(record: Record) -> str:
 
 def _plot(measurement: Measurement, attachments: Attachments) -> Markup:
     """Where the samples are lost, the mask and the worst point are still in the record."""
-    samples = measurement.curve and attachments(measurement.curve.samples)
-    return Markup(plot(measurement, *filter(None, [samples]), width=900, height=240))
+    samples = attachments(measurement.curve.samples) if measurement.curve else None
+    return Markup(plot(measurement, *filter(None, [samples]), width=600, height=220))
 
 
 def _steps(record: Record) -> list[Step]:

@@ -221,4 +221,6 @@ def test_no_unit_is_certified_wrongly_and_each_can_earn_its_certificate():
 
 def test_the_same_holds_with_real_folders_and_a_real_server(tmp_path, database):  # noqa: F811
     plant = RealPlant(tmp_path, database)
-    assert {follow(f"U{seed}", plant, seed) for seed in range(4)} == {True, False}
+    real = {seed: follow(f"U{seed}", plant, seed) for seed in range(4, 8)}
+    assert real == {seed: follow("U0", PlantInMemory(), seed) for seed in real}
+    assert set(real.values()) == {True, False}

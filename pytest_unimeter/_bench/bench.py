@@ -142,7 +142,7 @@ class Bench:
         """Take each real instrument and send nothing. Gives the errors of those that are in use."""
         if self.simulated:
             return []
-        errors = each_in_order(lambda each: each.connection.claim(), self.instruments.values())
+        errors = each_in_order(Instrument.claim, self.instruments.values())
         return [error for error in errors if isinstance(error, PortInUseError)]
 
     def open(self) -> list[InstrumentError]:
@@ -182,11 +182,11 @@ class Bench:
     @contextmanager
     def for_the_whole_run(self) -> Iterator[None]:
         """Surround a session fixture. Settings that it changes become the station's own."""
-        before = {each: each.connection.choices() for each in self.instruments.values()}
+        before = {each: each.choices() for each in self.instruments.values()}
         with self._cycle.session_fixture():
             yield
         for instrument, old in before.items():
-            choices = instrument.connection.choices()
+            choices = instrument.choices()
             instrument.adopt({row: new for row, new in choices.items() if old.get(row) != new})
 
     def take_faults(self) -> list[InstrumentError]:
@@ -195,7 +195,7 @@ class Bench:
 
     def end_turn(self) -> list[InstrumentError]:
         """Ban starts, and switch off every output."""
-        return self._stop_in(State.WAITING)
+        return self._stop_in(State.WAITING) + each_in_order(Instrument.await_verbs, self._all)
 
     def abort(self) -> list[InstrumentError]:
         """As `end_turn`, while the DUT's code may still be running in another thread."""
@@ -206,7 +206,7 @@ class Bench:
 
         One that could not be prepared is spared if its last stop was confirmed, as it is still off.
         """
-        spared = {each for each in self._unreachable if each.connection.is_stop_confirmed}
+        spared = {each for each in self._unreachable if each.is_stop_confirmed}
         return stop_in_order(Instrument.make_safe, (e for e in self._all if e not in spared))
 
     def allow_starts(self) -> None:
@@ -219,7 +219,8 @@ class Bench:
         self._cycle.enter(State.CLOSED)
         own = set(self.instruments.values())
         try:
-            return stop_in_order(lambda e: e.close() if e in own else e.make_safe(), self._all)
+            errors = stop_in_order(lambda e: e.close() if e in own else e.make_safe(), self._all)
+            return errors + each_in_order(Instrument.await_verbs, self._all)
         finally:
             for port in self._ports.values():
                 port.close()
@@ -253,7 +254,7 @@ class Bench:
         self._cycle.enter(state)
         self._pass_turn()
         for instrument in self._all:
-            instrument.connection.end_turn()
+            instrument.end_turn()
         return self.make_safe()
 
     def _pass_turn(self) -> None:

@@ -109,7 +109,7 @@ def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bo
     try:
         instrument.open()
         say(f"  identity: {visible(instrument.identity) or 'this protocol tells none'}")
-        for what, found in instrument.connection.notes().items():
+        for what, found in instrument.notes().items():
             say(f"  {what}: {found}")
         if instrument.units:
             say(f"  reading: {', '.join(map(str, instrument.read_all()))}")
@@ -151,7 +151,7 @@ def read(name: str, channels: str | None, count: int, watch: bool, **options: An
 def zero(name: str, channels: str | None, each: bool, yes: bool, **options: Any) -> None:
     """Zero an ohmmeter on shorted leads."""
     with _instrument(name, **options) as (bench, instrument):
-        if not hasattr(instrument.connection.driver_class, "zero"):
+        if not instrument.has_verb("zero"):
             raise ConfigError(f"the {instrument.model} has no zeroing command. Use its panel.")
         wanted = _channels(instrument, channels) or range(1, instrument.channel_count + 1)
         instrument.open()
@@ -172,9 +172,9 @@ def zero(name: str, channels: str | None, each: bool, yes: bool, **options: Any)
 def dump(name: str, **options: Any) -> None:
     """Print all of an instrument's settings. It changes none."""
     with _instrument(name, **options) as (_bench, instrument):
-        if not instrument.connection.setting_names():
+        if not (settings := instrument.dump()):
             raise ConfigError(f"{name} has no settings. Give its driver properties with setters.")
-        for setting, value in instrument.connection.dump().items():
+        for setting, value in settings.items():
             shown = ("off", "on")[value] if isinstance(value, bool) else value
             click.echo(visible(f"{setting}: {shown}"))
 

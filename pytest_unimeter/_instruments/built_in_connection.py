@@ -28,7 +28,7 @@ from pytest_unimeter._wire.link import Wiring
 class BuiltInConnection(Connection):
     """Owns a built-in driver, and the `Setup` that keeps its settings."""
 
-    is_built_in = True
+    recovers_in_turn, may_hang = True, False
 
     def __init__(
         self, driver_class: type[BuiltInDriver], model: str, wiring: Wiring, real_port: str | None
@@ -58,7 +58,7 @@ class BuiltInConnection(Connection):
         self._setup.confirm()
         self._has_answered = self.is_stop_confirmed = True  # Its greeting includes a stop.
 
-    def begin_turn(self, *, is_new_load: bool) -> None:
+    def begin_turn(self, *, in_full: bool) -> None:
         """The last turn's settings are undone at the next use, since a marker may repeat them."""
         self._wait_for_replies(is_in_a_turn=True)
         self._setup.chosen, self._holds_last_turns_settings = {}, True

@@ -43,6 +43,8 @@ class Call(NamedTuple):
     args: Sequence[Any] = ()
     kwargs: Mapping[str, Any] = MappingProxyType({})
     kind: Kind = Kind.CALL
+    is_by_a_test: bool = False
+    """False for a hook's, a session fixture's or a script's."""
 
     def run(self) -> Any:
         return self.function(*self.args, **self.kwargs)
@@ -51,8 +53,10 @@ class Call(NamedTuple):
 class Connection(ABC):
     """Owns a driver and its link, and knows nothing of states or nests. Making one does no I/O."""
 
-    is_built_in: ClassVar[bool]
-    """Whether it recovers within a turn, names the verbs that start it, and stops promptly."""
+    recovers_in_turn: ClassVar[bool]
+    """Whether it mends a fault by itself, so that a test may catch one and go on."""
+    may_hang: ClassVar[bool]
+    """Whether its stop runs code that may take any time."""
 
     driver: Any
     identity: str
@@ -84,8 +88,11 @@ class Connection(ABC):
         """Connect, switch any output off and apply the settings, unless that has been done."""
 
     @abstractmethod
-    def begin_turn(self, *, is_new_load: bool) -> None:
-        """Bring the instrument to its known state, whatever has happened to it."""
+    def begin_turn(self, *, in_full: bool) -> None:
+        """Bring the instrument to its known state, whatever has happened to it.
+
+        Unless it is to be `in_full`, a driver that may hold the clamp is not set up again.
+        """
 
     @abstractmethod
     def end_turn(self) -> None:
@@ -98,6 +105,9 @@ class Connection(ABC):
     @abstractmethod
     def close(self) -> None:
         """Leave the instrument safe, and usable from its panel."""
+
+    def await_verbs(self) -> None:  # noqa: B027
+        """Wait for the verbs whose commands cannot be held back. Raises if one does not end."""
 
     def while_idle(self) -> bool:
         """Do one piece of work that the last DUT did not wait for. False once none is left."""
@@ -142,6 +152,12 @@ class Connection(ABC):
     @abstractmethod
     def serves_all_nests(self, verb: str) -> bool:
         """Whether a divided scanner may run this verb although it takes no channels."""
+
+    def remedy_for_nests(self, verb: str) -> str:
+        return "Use a method that does"
+
+    def refuse_unknown_output(self, call: Call) -> None:  # noqa: B027
+        """Refuse a call that might switch on what no `make_safe` would switch off."""
 
     # Its settings.
 

@@ -4,7 +4,7 @@ import inspect
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
@@ -24,6 +24,7 @@ from pytest_unimeter._instruments.connection import (
 from pytest_unimeter._instruments.driver import Driver, is_constant
 from pytest_unimeter._instruments.handle import Handle, is_verb
 from pytest_unimeter._instruments.nests import NestError, Nests, takes_channels
+from pytest_unimeter._instruments.start_guard import Refusal, StartGuard
 from pytest_unimeter._instruments.states import Cycle, State
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._model.limits import Limits
@@ -61,6 +62,7 @@ class Instrument:
     ) -> None:
         self.name, self.model = wiring.name, model
         self.cycle = cycle or Cycle()
+        self._guard = StartGuard(self.name, self.cycle, self._stop_again)
         self.connection = self._connect(driver_class, wiring, placement)
         self.driver: Any = Handle(self.connection.driver, self, driver_class)
         """The driver as users see it."""
@@ -77,8 +79,9 @@ class Instrument:
         self.on_close: Callable[[Instrument], None] = self.on_open
         """These two are told of users' own `open()` and `close()`."""
         self._faults: deque[InstrumentError] = deque(maxlen=_MOST_FAULTS)
-        self._stops = self._starts_under_way = 0
-        self._is_closed, self._has_source = False, placement.source is not None
+        self._has_source = placement.source is not None
+        self._may_be_changed = False
+        """Whether a test has done more than read it, in this turn."""
 
     def __repr__(self) -> str:
         link = self.connection.link
@@ -110,7 +113,17 @@ class Instrument:
         if not self.has_output:
             return 3
         # A library may make its stop wait for the verb that hangs.
-        return 0 if self.connection.is_built_in else 2 if self._starts_under_way else 1
+        return 1 + bool(self._guard.verbs_under_way) if self.connection.may_hang else 0
+
+    @property
+    def is_stop_confirmed(self) -> bool:
+        return self.connection.is_stop_confirmed
+
+    def has_verb(self, name: str) -> bool:
+        return hasattr(self.connection.driver_class, name)
+
+    def notes(self) -> Mapping[str, str]:
+        return self.connection.notes()
 
     def divide(self, wiring: Mapping[str, tuple[int, ...]]) -> None:
         """Serve these nests, each with its wired channels of this instrument, if it has any."""
@@ -153,6 +166,12 @@ class Instrument:
     def adopt(self, values: Settings) -> None:
         self.connection.adopt(values)
 
+    def choices(self) -> Settings:
+        return self.connection.choices()
+
+    def dump(self) -> Mapping[str, object]:
+        return self.connection.dump()
+
     def units_under(self, marked: Settings) -> tuple[str, ...]:
         return self.connection.units_under(marked)
 
@@ -169,17 +188,30 @@ class Instrument:
 
     def join(self, cycle: Cycle) -> None:
         """Follow a run's states from now on."""
-        self.cycle = self.nests.cycle = cycle
+        self.cycle = self.nests.cycle = self._guard.cycle = cycle
 
     def open(self) -> None:
         """Connect, switch any output off and apply the settings."""
-        self._is_closed = False
+        self._guard.is_closed = False
         self.connection.open()
+
+    def claim(self) -> None:
+        self.connection.claim()
 
     def begin_dut(self, *, is_new_load: bool = True) -> None:
         """Forget the last DUT, and bring the instrument to its known state."""
-        self._is_closed = False
-        self.connection.begin_turn(is_new_load=is_new_load)
+        # Whatever else it does, one that measures must not do so as the last nest's test left it.
+        in_full = is_new_load or (bool(self.units) and self._may_be_changed)
+        self._guard.is_closed = self._may_be_changed = False
+        self.connection.begin_turn(in_full=in_full)
+
+    def end_turn(self) -> None:
+        self.connection.end_turn()
+
+    def await_verbs(self) -> None:
+        """Raise the alarm if a thread is still in a verb that may switch the output back on."""
+        if self._guard.verbs_under_way:
+            self.connection.await_verbs()
 
     def while_idle(self) -> bool:
         return self.connection.while_idle()
@@ -188,7 +220,7 @@ class Instrument:
         """Switch any output off, and confirm it."""
         if not self.has_output:
             return
-        self._stops += 1
+        self._guard.note_stop()
         try:
             self.connection.make_safe()
         except InstrumentError as error:
@@ -198,7 +230,7 @@ class Instrument:
 
     def close(self) -> None:
         """Leave it safe and usable from its panel, and let other processes have it."""
-        self._is_closed = True
+        self._guard.is_closed = True
         try:
             self.connection.close()
         finally:
@@ -319,7 +351,12 @@ class Instrument:
         # Without a port, the driver's own file and its options are all that tell the instrument.
         where = port or f"{inspect.getmodule(driver_class)} {driver_class.__name__} {options}"
         return OwnConnection(
-            driver_class, wiring, None if source else where, given, self._admit_own_thread, stand_in
+            driver_class,
+            wiring,
+            None if source else where,
+            given,
+            self._guard.admit_request,
+            stand_in,
         )
 
     @property
@@ -337,11 +374,17 @@ class Instrument:
 
     def _call(self, call: Call, *, is_aimed: bool = False) -> Any:
         connection, name = self.connection, call.name
-        if connection.has_set_up and self.cycle.state is State.SESSION_FIXTURE:
+        state = self.cycle.state
+        if connection.has_set_up and state is State.SESSION_FIXTURE and not self.has_output:
             raise ConfigError(
                 f"a session fixture may not use {self.name}.{name}, since set_up() would undo that "
                 "for every later DUT. Move it to the driver's set_up(), or narrow the scope."
             )
+        if state is not State.ALONE:
+            connection.refuse_unknown_output(call)
+        if state in (State.TURN, State.TOGETHER):
+            call = call._replace(is_by_a_test=True)
+            self._may_be_changed |= name not in connection.reading_verbs
         with self._keeping_faults():
             if name in connection.reading_verbs:
                 self.nests.admit_reading(f"{self.name}.{name}")
@@ -360,10 +403,9 @@ class Instrument:
     def _admit_for_nests(self, name: str, *, is_aimed: bool) -> None:
         self.nests.admit_use()
         if self.is_divided and not is_aimed and not self.connection.serves_all_nests(name):
-            mend = f'. If it concerns no DUT, give the driver for_all_nests = ("{name}",)'
             raise NestError(
                 f"{name} takes no `channel` or `channels`, so it could reach another nest",
-                f"Use a method that does{'' if self.connection.is_built_in else mend}",
+                self.connection.remedy_for_nests(name),
             )
 
     def _send(self, call: Call) -> Any:
@@ -378,49 +420,10 @@ class Instrument:
         with self._admitted("measure", refusal=self.connection.error):
             return self.connection.trigger(limits, compare, meanwhile)
 
-    @contextmanager
-    def _admitted(
-        self, verb: str, refusal: Callable[[str, str], Exception] | None = None
-    ) -> Iterator[None]:
-        """Run a verb unless it may start the output under a ban. Undo it if a stop overtakes it."""
+    def _admitted(self, verb: str, refusal: Refusal | None = None) -> AbstractContextManager[None]:
         if not self.connection.may_start(verb):
-            yield
-            return
-        with self.connection.start_lock:
-            stops = self._stops
-            self._refuse_if_banned(f"{self.name}.{verb}", refusal)
-            self._starts_under_way += 1
-            try:
-                yield
-            finally:
-                self._starts_under_way -= 1
-                if self._stops != stops:
-                    self._stop_if_banned()
-
-    def _refuse_if_banned(
-        self, what: str, refusal: Callable[[str, str], Exception] | None = None
-    ) -> None:
-        if ban := self._ban:
-            cause, remedy = f"{what} is refused, since {ban[0]}", ban[1]
-            if refusal:
-                raise refusal(cause, remedy)
-            if self.cycle.state is State.TOGETHER:  # If the test went on, it would scan unpowered.
-                raise NestError(cause, remedy)
-            raise ConfigError(f"{cause}. {remedy}.")
-
-    @property
-    def _ban(self) -> tuple[str, str] | None:
-        """Why its output may not start just now, and what to do."""
-        if self._is_closed:
-            return "it has been closed", "Call open() first"
-        if self.cycle.state is State.STARTING_NESTS and not self.connection.is_built_in:
-            return None  # A hook may need one of its verbs, and few of those start the output.
-        return self.cycle.rules.no_start
-
-    def _admit_own_thread(self) -> None:
-        """A ramp that the driver runs in a thread would otherwise go on after the stop."""
-        if self.has_output:
-            self._refuse_if_banned(f"a command from a thread of {self.name}'s driver")
+            return nullcontext()
+        return self._guard.admitted(verb, self.connection.start_lock, refusal)
 
     def _wind_up(self, name: str, clean_up: Callable[[], Any]) -> Any:
         """Run the end of a verb's body. It may put back what it found, so a stop may follow."""
@@ -428,15 +431,14 @@ class Instrument:
             try:
                 return self.connection.call(Call(name, clean_up, kind=Kind.END))
             finally:
-                self._stop_if_banned()
+                self._guard.stop_if_banned()
 
-    def _stop_if_banned(self) -> None:
-        if self._ban:
-            with suppress(InstrumentError):  # The stop at the turn's end reports it.
-                self.make_safe()
+    def _stop_again(self) -> None:
+        with suppress(InstrumentError):  # The stop at the turn's end reports it.
+            self.make_safe()
 
     def _open_again(self) -> None:
-        if self._is_closed:
+        if self._guard.is_closed:
             self.on_open(self)
         self.open()
 
@@ -456,7 +458,7 @@ class Instrument:
             self._faults.append(error := self.connection.error(refusal.cause, refusal.remedy))
             raise error from None
         except InstrumentError as error:
-            if not self.connection.is_built_in and error not in self._faults:
+            if not self.connection.recovers_in_turn and error not in self._faults:
                 self._faults.append(error)
             raise
 

@@ -109,6 +109,12 @@ class Nests:
     def _aimed(self, call: Call) -> Call:
         bound = inspect.signature(call.function).bind(*call.args, **call.kwargs)
         bound.apply_defaults()
+        for name in sorted({*bound.arguments, *call.kwargs} - _CHANNEL_PARAMETERS):
+            if "channel" in name.casefold():
+                raise NestError(
+                    f"{call.name} has a parameter {name}, which could reach another nest",
+                    "Pass all its channels as one list, `channels`, or rename what is none",
+                )
         for name in bound.arguments.keys() & _CHANNEL_PARAMETERS:
             given = bound.arguments[name]
             is_all = given is None or (isinstance(given, tuple) and not given)

@@ -54,7 +54,10 @@ class Rules(NamedTuple):
     only_after: tuple[State, ...] = tuple(State)
 
 
-_IN_A_TEST = "Do that in a test, or in a fixture that ends with its DUT"
+_IN_A_TEST = (
+    "Outputs are off already, so a call that only switches one off can go. "
+    "Make any other in a test, or in a fixture that ends with its DUT"
+)
 _APART = "Do that in a test that is not marked `together`, or in its fixtures"
 _IN_THE_HOOK = "Do that in pytest_unimeter_select_nest, or in a test"
 
@@ -75,7 +78,10 @@ RULES = {
     ),
     State.TURN: Rules(only_after=(State.PREPARING, State.STARTING)),
     State.SESSION_FIXTURE: Rules(
-        no_start=("a session fixture would power only the first DUT", "Narrow its scope")
+        no_start=(
+            "a session fixture runs once, and outputs go off after each DUT",
+            "Narrow its scope",
+        )
     ),
     State.ABORTED: Rules(no_start=("the DUT was aborted", "Test it again")),
     State.CLOSED: Rules(no_start=("the run has ended", _IN_A_TEST)),

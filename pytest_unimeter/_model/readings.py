@@ -4,6 +4,7 @@ import math
 import numbers
 import operator
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -125,6 +126,10 @@ class Reading:
 
     def __float__(self) -> float:
         return float(self._number())
+
+    def __array__(self, dtype: object = None, copy: object = None) -> Any:
+        """Without this, NumPy would keep readings as objects, of which it can take no root."""
+        return sys.modules["numpy"].array(float(self), dtype)
 
     def __hash__(self) -> int:
         return hash(self.value)

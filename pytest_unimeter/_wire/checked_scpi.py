@@ -1,5 +1,6 @@
 """SCPI's error queue, the only place where most instruments say that they refused a command."""
 
+import re
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -12,6 +13,7 @@ T = TypeVar("T")
 
 _TRIES = (0.25, 0.5)
 """The waits for a first reply to the error query. One lost reply must not switch the check off."""
+_CLEAR = re.compile(r"(?:^|;)\s*\*CLS\s*(?=;|$)", re.IGNORECASE)
 _MOST_ENTRIES = 200
 _MOST_SHOWN = 3
 
@@ -34,6 +36,7 @@ class CheckedScpiLink(AnyScpiLink):
         """Whether nothing has been heard since a command that leaves the instrument busy."""
         self._must_empty = False
         """Whether a tolerated time-out may have left an entry."""
+        self._owes_a_clear = False
         self._faults_at_last_check = 0
 
     @property
@@ -60,7 +63,11 @@ class CheckedScpiLink(AnyScpiLink):
 
     def command(self, command: str, *, check: bool = True) -> None:
         with self.operation():
-            if not check:  # The commands before it are checked while the instrument still listens.
+            before, clearing = self._split_at_clear(command)
+            if before and clearing:
+                self.command(before)
+                command = clearing
+            if clearing or not check:  # What went before is checked while that can still be done.
                 self.check()
             self._empty_if_due()
             self.send(command, may_answer=not check)
@@ -68,16 +75,22 @@ class CheckedScpiLink(AnyScpiLink):
             self._is_busy = not check
 
     def stop(self, command: str) -> None:
-        """Send a command at once, whatever has gone before."""
+        """Send a command at once, whatever has gone before. Only a *CLS waits for the check."""
         with self.operation():
-            self.send(command, at_once=True)
-            self._unchecked.append(command.strip())
+            if self._split_at_clear(command)[1]:
+                self._owes_a_clear = True
+                command = _CLEAR.sub("", command).strip(" ;")
+            if command:
+                self.send(command, at_once=True)
+            self._unchecked.append(command.strip() or "*CLS")
             self._is_busy = False
 
     def ask(self, command: str, read: Callable[[], T], *, is_stopping: bool = False) -> T:
         """Run `read`, which sends `command`. That may hold commands too, as "VOLT 5;*OPC?" does."""
         with self.operation():
             if not is_stopping:
+                if self._split_at_clear(command)[1]:
+                    self.check()
                 self._empty_if_due()
             elif holds_a_command(command) and not self.is_in_step:
                 self.stop(command)  # The fence that `read` sets first may never be answered.
@@ -117,6 +130,19 @@ class CheckedScpiLink(AnyScpiLink):
                     f"its error queue holds {shown} after {listed(commands)}",
                     "Look that up in its manual, and correct the driver's command or its value",
                 )
+            if self._owes_a_clear:
+                self._owes_a_clear = False
+                self.send("*CLS")
+
+    def _split_at_clear(self, command: str) -> tuple[str, str]:
+        """What stands before any *CLS, and the rest. *CLS empties the queue, refusals and all."""
+        if (
+            self.has_error_queue
+            and "*CLS" in headers_in(command)
+            and (at := _CLEAR.search(command))
+        ):
+            return command[: at.start()].strip(), command[at.start() :].lstrip(" ;")
+        return command, ""
 
     def _empty_if_due(self) -> None:
         if self._must_empty:

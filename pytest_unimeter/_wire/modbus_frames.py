@@ -27,7 +27,7 @@ class GatewayError(SilenceError):
     """A gateway has answered in the place of a device that it cannot reach."""
 
 
-_CHECK_THE_MODEL = "Check the model in the station file and the instrument's display"
+_CHECK_THE_MODEL = "Check the request against its manual, and the model in the station file"
 _WAIT = "Give it time to finish before the next request"
 _CHECK_THE_GATEWAY = "Check `address`, the device's power and cable, and the gateway's settings"
 # Modbus Application Protocol 1.1b3, section 7. UNI-T and Applent use 04 for a value out of range.

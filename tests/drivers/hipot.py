@@ -23,12 +23,14 @@ class HipotTester(Device):
         self.volts, self.running = 100, True
 
     def receive(self, data):
-        replies = map(self._answer, data.decode("latin-1").splitlines())
+        replies = map(self._answer, data.decode("latin-1").replace(";", "\n").splitlines())
         return "".join(f"{reply}\n" for reply in replies if reply is not None).encode()
 
     def _answer(self, line):
         self.heard.append(line)
-        match line.split():
+        match line.upper().split():
+            case ["*CLS"]:
+                self.errors.clear()
             case ["*IDN?"]:
                 return "ACME,HIPOT-5,1,1.0"
             case ["SYST:ERR?"]:

@@ -109,6 +109,66 @@ def test_a_session_fixture_may_not_set_what_set_up_undoes(bench):
     assert (outcome.verdicts, "Move it to the driver's set_up()" in outcome.text) == (["ERROR"], 1)
 
 
+@pytest.mark.parametrize(
+    "driver",
+    [
+        "def open(self): self.send('VOLT 1500')\ndef set_up(self): pass",
+        "volts = 1500\ndef set_up(self): self.send(f'VOLT {self.volts}')",
+    ],
+)
+def test_what_a_test_assigns_is_undone_even_if_set_up_does_not(bench, driver):
+    later = "def test_later(hipot): hipot.volts = 250"
+    assert bench.run(LEAKAGE + later, "A", "B", driver=driver).verdicts == ["FAIL", "FAIL"]
+
+
+@pytest.mark.parametrize("commands", [["VOLT 1,500", "*CLS"], ["VOLT 1,500;*cls"]])
+def test_clearing_the_status_hides_no_refusal(bench, commands):
+    outcome = bench.run(LEAKAGE, driver=f"def set_up(self): [*map(self.send, {commands})]")
+    assert (outcome.verdicts, "-113" in outcome.text) == (["ERROR"], True)
+
+
+def test_a_stop_clears_the_status_once_it_has_been_checked(bench):
+    driver = "def make_safe(self): self.send('*CLS;OUTP OFF')"
+    assert bench.run(LEAKAGE, driver=driver).verdicts == ["FAIL"]
+    assert "OUTP OFF SYST:ERR? *CLS" in " ".join(bench.tester.heard).replace(" *IDN?", "")
+
+
+def test_a_test_may_not_send_to_a_driver_that_says_nothing_of_an_output(bench):
+    station = f"instruments: {{it: {{driver: 'plain:Meter', port: '{bench.port}'}}}}"
+    (bench.folder / "plain.py").write_text(
+        "from pytest_unimeter.drivers import ScpiDriver\nclass Meter(ScpiDriver): pass"
+    )
+    tests = "def test_a(it): it.send('OUTP ON')\ndef test_b(it): it.query('OUTP ON;OUTP?')"
+    outcome = bench.run(tests, station=station)
+    assert (outcome.text.count("has_output = False"), bench.tester.running) == (2, False)
+
+
+def test_a_verb_that_outlives_its_turn_sends_nothing_more(bench):
+    driver = """
+        def start(self, is_begun, is_due):
+            is_begun.set()
+            is_due.wait(20)
+            self.send("OUTP ON")
+    """
+    tests = """
+        import threading
+
+        def start(hipot, is_begun):
+            with pytest.raises(ValueError) as bench.refusal:
+                hipot.start(is_begun, bench.is_due)
+
+        def test_a(hipot):
+            is_begun, bench.is_due = threading.Event(), threading.Event()
+            bench.thread = threading.Thread(target=start, args=[hipot, is_begun], daemon=True)
+            bench.thread.start()
+            is_begun.wait(20)
+    """
+    hooks = "def pytest_unimeter_dut_finish(): bench.is_due.set(); bench.thread.join()"
+    bench.run(tests, driver=driver, hooks=hooks)
+    assert "OUTP ON" not in bench.tester.heard
+    assert "no DUT is under test" in str(bench.refusal.value)
+
+
 def test_a_refused_command_is_the_instruments_fault(bench):
     outcome = bench.run(LEAKAGE, driver="def set_up(self): self.send('VOLT 1,500')")
     assert (outcome.verdicts, "-113" in outcome.text) == (["ERROR"], True)
@@ -120,6 +180,7 @@ def test_a_value_that_a_verb_stored_serves_only_its_own_dut(bench):
         def measure(self): return self.amperes
     """
     tests = """
+        @pytest.mark.settings(volts=1500)
         @pytest.mark.limits(low="0.1 mA", high="1 mA")
         def test_a(hipot, unimeter):
             if unimeter.dut.serial == "A": hipot.run()
@@ -139,7 +200,15 @@ def test_a_driver_with_verbs_must_say_whether_it_has_an_output(bench):
     assert "has_output = False" in outcome.text
 
 
-@pytest.mark.parametrize("body", ["self.send('OUTPT OFF')", "return 0", "return ''"])
+@pytest.mark.parametrize(
+    "body",
+    [
+        "self.send('OUTPT OFF')",
+        "self.send('OUTPT OFF'); self.send('*CLS')",
+        "return 0",
+        "return ''",
+    ],
+)
 def test_a_stop_that_is_not_confirmed_ends_the_run_before_any_start(bench, body):
     outcome = bench.run(LEAKAGE, "A", "B", driver=f"def make_safe(self): {body}")
     assert (outcome.verdicts, outcome.status, bench.tester.running) == (["ERROR"], 3, False)
@@ -275,9 +344,23 @@ class TestWithNests:
         outcome = bench.run(tests, "A", "B", hooks=self.SELECT, station=self.STATION % bench.port)
         assert outcome.verdicts == ["FAIL"] * 2
 
-    def test_a_start_hook_may_not_read(self, bench):
-        hook = "\ndef pytest_unimeter_load_start(instruments): instruments['hipot'].measure()"
+    def test_a_meter_without_an_output_is_set_up_again_if_a_test_has_changed_it(self, bench):
+        (bench.folder / "meters.py").write_text(
+            DRIVERS
+            + "    pass\nclass Meter(hipot.ScpiDriver):\n    units, has_output = ('A',), False\n"
+            "    set_up, measure, switch_on = Hipot.set_up, Hipot.measure, Hipot.switch_on"
+        )
+        station = (self.STATION % bench.port).replace("drivers:Hipot", "meters:Meter")
+        tests = LEAKAGE + "def test_later(hipot): hipot.send('VOLT 250')"
+        outcome = bench.run(tests, "A", "B", hooks=self.SELECT, station=station)
+        assert outcome.verdicts == ["FAIL"] * 2
+
+    @pytest.mark.parametrize(
+        ("verb", "why"), [("measure", "serves every"), ("switch_on", "go off")]
+    )
+    def test_a_start_hook_may_neither_read_nor_start(self, bench, verb, why):
+        hook = f"\ndef pytest_unimeter_load_start(instruments): instruments['hipot'].{verb}()"
         outcome = bench.run(
             LEAKAGE, "A", "B", hooks=self.SELECT + hook, station=self.STATION % bench.port
         )
-        assert (outcome.verdicts, "serves every nest" in outcome.text) == (["ERROR"] * 2, True)
+        assert (outcome.verdicts, why in outcome.text) == (["ERROR"] * 2, True)

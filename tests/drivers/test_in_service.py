@@ -242,6 +242,19 @@ def test_a_stop_that_fails_before_a_dut_is_not_spared_after_it(rig):
     assert error.remedy.startswith("Switch it off by hand")
 
 
+def test_a_verb_of_a_library_that_outlives_its_turn_raises_the_alarm(rig, monkeypatch):
+    monkeypatch.setattr("pytest_unimeter._instruments.own.connection._STRAY_VERB_SECONDS", 0.01)
+    is_begun, is_due = threading.Event(), threading.Event()
+    rig.during["energise"] = lambda: (is_begun.set(), is_due.wait(30))
+    (thread := threading.Thread(target=rig.source.energise)).start()
+    is_begun.wait(30)
+    (alarm,) = rig.bench.end_turn()
+    is_due.set()
+    thread.join()
+    assert "may still be on: a thread is still in one of its verbs" in alarm.cause
+    assert rig.log == ["energise", "safe", "safe"]
+
+
 def test_an_output_that_never_opened_is_not_known_to_be_off(tmp_path):
     rig = Rig(tmp_path)
     rig.raises["open"] = OSError("unplugged")

@@ -60,7 +60,7 @@ def test_each_station_gets_the_module_beside_it(tmp_path):
         ({"body": "def setup(self): ...", "base": "ScpiDriver"}, "has setup, but no set_up"),
         ({"body": "def on(self): ..."}, "has on, which might leave an output on"),
         ({"body": "volts = property(len)"}, "has volts, which might"),
-        ({"body": "def __getattr__(self, name): ..."}, "or write has_output = False"),
+        ({"body": "def __getattr__(self, name): ..."}, "write has_output = False"),
         ({"body": "has_output = True"}, r"Give it make_safe\(\)"),
         ({"body": "has_output = False\ndef make_safe(self): ..."}, "Remove one of the two"),
         ({"body": "for_all_nests = ('zero')"}, "with the comma"),

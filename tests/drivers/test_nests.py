@@ -32,6 +32,9 @@ class Mux(Driver):
     def by_index(self, n):
         return n
 
+    def between(self, channel, to_channel):
+        return 1
+
     def conducts(self, pin):
         return True
 
@@ -132,7 +135,12 @@ def test_a_users_verbs_get_wired_channels_or_must_be_for_all_nests(tmp_path):
     mux = bench.instruments["scanner"].driver
     assert (mux.scan([1, 3]), mux.one(2), mux.autozero()) == ({1: 6, 3: 4}, 5, True)
     assert values(mux.some(3, 1)) == {3: 4, 1: 6}
-    for verb in (lambda: mux.by_index(1), lambda: mux.conducts(1), lambda: mux.clamps):
+    for verb in (
+        lambda: mux.by_index(1),
+        lambda: mux.conducts(1),
+        lambda: mux.between(1, 2),
+        lambda: mux.clamps,
+    ):
         with pytest.raises(InstrumentError, match="could reach another nest"):
             verb()
 
@@ -177,6 +185,8 @@ def test_a_driver_without_an_output_keeps_its_clamp_from_nest_to_nest(tmp_path):
     bench.begin_load(LOAD)
     mux.clamps = "closed"
     bench.begin_turn("A")
+    bench.instruments["scanner"].driver.scan([1])
+    bench.begin_turn("B")
     assert mux.clamps == "closed"
     bench.begin_load(LOAD)
     assert mux.clamps == "open"

@@ -7,6 +7,7 @@ import statistics
 from dataclasses import replace
 from decimal import Decimal
 
+import numpy as np
 import pytest
 
 from pytest_unimeter import ConfigError, Reading
@@ -19,7 +20,8 @@ USES = [
     lambda x: (x * 2, 2 * x, x / 2, 5 / x, x**2, 2**x, x // 1, x % 1, divmod(x, 1), x * x),
     lambda x: (x < 3, x <= 2.25, x > 3, x >= 3, x == 2.25, x != 2.25, 1 < x < 3),
     lambda x: (x == pytest.approx(2.2500001), x == pytest.approx(2.3)),
-    lambda x: pytest.approx(x, rel=0.1) == 2.3,
+    lambda x: bool(pytest.approx(x, rel=0.1) == 2.3),
+    lambda x: (float(np.std([x, x])), float(np.sqrt(x)), np.array([x]).dtype),
     lambda x: [x] == pytest.approx([2.2500001]),
     lambda x: (statistics.mean([x, x]), statistics.stdev([x, x]), statistics.median([x, x])),
 ]

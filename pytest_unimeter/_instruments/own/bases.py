@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, ClassVar, Literal, TypeVar, overload
 
+from pytest_unimeter._instruments.connection import Call
 from pytest_unimeter._instruments.driver import Driver, Interface
 from pytest_unimeter._instruments.own.wire import Wire
 from pytest_unimeter._model.errors import ConfigError, quoted
@@ -105,6 +106,13 @@ class ScpiDriver(Driver, interface=_scpi("\n", "*IDN?", "SYST:ERR?")):
         """Send one query, and return the bytes of the IEEE 488.2 block that is its reply."""
         wire, seconds = self._unimeter_wire, _seconds(timeout)
         return _ask(wire, command, lambda: wire.link.query_block(command, seconds))
+
+
+def is_a_raw_write(call: Call) -> bool:
+    """Whether users' code changes the instrument by a method of a base, and not by a verb."""
+    if call.name in ("query", "query_block"):
+        return holds_a_command(str(call.args[0] if call.args else call.kwargs.get("command", "")))
+    return call.name == "send" or call.name.startswith("write_")
 
 
 def _seconds(timeout: Value | None) -> float | None:

@@ -19,15 +19,18 @@ from pytest_unimeter._instruments.connection import (
 )
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver, interface_of
 from pytest_unimeter._instruments.own import blame, results, shape
-from pytest_unimeter._instruments.own.bases import WIRE_ATTRIBUTE
-from pytest_unimeter._instruments.own.wire import EarlierErrorsError, Wire
-from pytest_unimeter._model.errors import InstrumentError, WireError, unknown
+from pytest_unimeter._instruments.own.bases import WIRE_ATTRIBUTE, is_a_raw_write
+from pytest_unimeter._instruments.own.wire import EarlierErrorsError, Role, Wire
+from pytest_unimeter._instruments.start_guard import BannedError
+from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError, unknown
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._wire.link import Wiring
 
 _OTHER_STOP_SECONDS = 5
 """On Ctrl-C two threads stop the outputs. One waits this long for the other."""
+_STRAY_VERB_SECONDS = 5
+_SETTINGS = "settings"
 
 
 class _Life(Enum):
@@ -45,7 +48,7 @@ class _Life(Enum):
 class OwnConnection(Connection):
     """Owns a user's driver, whether that is open, and the fault after which it is opened again."""
 
-    is_built_in = False
+    recovers_in_turn, may_hang = False, True
 
     def __init__(
         self,
@@ -53,22 +56,24 @@ class OwnConnection(Connection):
         wiring: Wiring,
         real_port: str | None,
         given: Mapping[str, object],
-        admit_own_thread: Callable[[], None],
+        admit_request: Callable[[], None],
         stand_in: type[Driver] | None = None,
     ) -> None:
         """`given` holds the attributes that the station file gives the driver.
 
-        `admit_own_thread` raises if a thread that the driver has started may not write just now.
+        `admit_request` raises while nothing that might start the output may go out.
         """
         protocol = OWN_PROTOCOL if stand_in else wiring.protocol
         link = interface_of(stand_in or driver_class).links[protocol](wiring)
         super().__init__(driver_class, link, real_port)
         self._is_on_our_wire = protocol != OWN_PROTOCOL
-        self._wire = Wire(self.link, admit_own_thread)
+        self.has_output = hasattr(driver_class, "make_safe")
+        self._may_hold_a_clamp = getattr(driver_class, "has_output", None) is False
+        """Whether its class states that it has no output, as against just lacking `make_safe`."""
+        self._wire = Wire(self.link, admit_request if self.has_output else lambda: None)
         self.driver = object.__new__(stand_in or driver_class)
         vars(self.driver).update({WIRE_ATTRIBUTE: self._wire}, protocol=wiring.protocol, **given)
         self.identity = ""
-        self.has_output = hasattr(driver_class, "make_safe")
         self.has_set_up = "set_up" in shape.own_members(driver_class)
         self.reading_verbs = ("measure", "scan") if driver_class.channel_count else ("measure",)
         self.start_lock = self._one_at_a_time = threading.RLock()
@@ -78,6 +83,8 @@ class OwnConnection(Connection):
         self._turns_fault: InstrumentError | None = None
         self._as_found: dict[str, object] = {}
         """What each property was before a `settings` marker changed it."""
+        self._before_tests: dict[str, object] = {}
+        """What each property or attribute was before a test of this turn assigned to it."""
 
     def claim(self) -> None:
         self._claim_if_exclusive()
@@ -92,10 +99,13 @@ class OwnConnection(Connection):
             elif not self._is_open:
                 self._open()
 
-    def begin_turn(self, *, is_new_load: bool) -> None:
+    def begin_turn(self, *, in_full: bool) -> None:
         self._pass_turn(is_in_a_turn=True)
-        if not is_new_load and getattr(self.driver_class, "has_output", None) is False:
-            return  # It may hold the clamp.
+        if self._may_hold_a_clamp and not in_full:
+            if self._before_tests:
+                with self._running(_SETTINGS, Role.STATION):
+                    self._undo_tests()
+            return
         with self._one_at_a_time:
             if self._life is _Life.OPEN:
                 try:
@@ -125,8 +135,16 @@ class OwnConnection(Connection):
             self._stop()
         finally:
             self._life = _Life.CLOSED
-            with self._guarded("close"):
+            with self._guarded("close", Role.STATION):
                 self.driver.close()
+
+    def await_verbs(self) -> None:
+        if self._is_on_our_wire:
+            return
+        if not self._one_at_a_time.acquire(timeout=_STRAY_VERB_SECONDS):
+            cause = "a thread is still in one of its verbs"
+            raise blame.unconfirmed_stop(self.error(cause, "Join that thread in its test"))
+        self._one_at_a_time.release()
 
     def distrust(self) -> None:
         self.link.distrust()
@@ -135,10 +153,12 @@ class OwnConnection(Connection):
 
     def call(self, call: Call) -> Any:
         if call.kind is Kind.END:  # A clean-up is never refused.
-            with self._one_at_a_time, self._guarded(call.name):
+            with self._one_at_a_time, self._guarded(call.name, Role.CLEAN_UP):
                 return call.run()
         if call.kind is Kind.SET:
             self._require_attribute(call.name)
+            if call.is_by_a_test and call.name not in self._before_tests:
+                self._note_before_tests(call.name)
         with self._running(call.name):
             if call.kind is Kind.CALL and call.name in self.reading_verbs:
                 return results.of_reading_verb(call, self.units, self.driver.channel_count)
@@ -176,6 +196,15 @@ class OwnConnection(Connection):
     def serves_all_nests(self, verb: str) -> bool:
         return verb in getattr(self.driver_class, "for_all_nests", ())
 
+    def remedy_for_nests(self, verb: str) -> str:
+        listing = f'give the driver for_all_nests = ("{verb}",)'
+        return f"{super().remedy_for_nests(verb)}. If it concerns no DUT, {listing}"
+
+    def refuse_unknown_output(self, call: Call) -> None:
+        if not (self.has_output or self._may_hold_a_clamp) and is_a_raw_write(call):
+            name = f"{self.link.wiring.name}.{call.name}"
+            raise ConfigError(f"{name} might leave an output on. {shape.STATE_THE_OUTPUT}.")
+
     def setting_names(self) -> Iterable[str]:
         return shape.settable_properties(self.driver_class)
 
@@ -187,10 +216,10 @@ class OwnConnection(Connection):
 
     def use(self, marked: Settings) -> None:
         for name in [name for name in reversed(self._as_found) if name not in marked]:
-            with self._running(name):
-                self._restore(name)
+            with self._running(name, Role.STATION):
+                self._restore(name, self._as_found)
         for name, value in marked.items():
-            with self._running(name):
+            with self._running(name, Role.STATION):
                 if name not in self._as_found:
                     self._as_found[name] = getattr(self.driver, name)
                 setattr(self.driver, name, value)
@@ -220,13 +249,13 @@ class OwnConnection(Connection):
         driver, self._turns_fault = self.driver, None
         self._claim_if_exclusive()
         if self._life is _Life.UNMADE:
-            with self._guarded("__init__"):
+            with self._guarded("__init__", Role.STATION):
                 driver.__init__()
             self._life = _Life.CLOSED
-        with self._guarded("open", is_step=False):
+        with self._guarded("open", None):
             self._resynchronise()
             try:
-                with self._step("open"):
+                with self._step("open", Role.STATION):
                     identity = results.identity_in(driver.open())
             except BaseException:
                 self._abandon_opening()
@@ -238,7 +267,7 @@ class OwnConnection(Connection):
     def _abandon_opening(self) -> None:
         """It may have come far enough to reach its output, or to hold a port that it will need."""
         for name in ("make_safe", "close"):
-            with suppress(Exception), self._step(name):
+            with suppress(Exception), self._step(name, Role.STATION):
                 getattr(self.driver, name)()
 
     def _reopen(self) -> None:
@@ -251,21 +280,33 @@ class OwnConnection(Connection):
     def _reset(self) -> None:
         """The known state: nothing is set up under power, and setting up leaves no power on."""
         self._stop()
-        if not self.has_set_up and not self._as_found:
+        if not self.has_set_up and not self._as_found and not self._before_tests:
             return
         try:
-            for name in [*reversed(self._as_found)]:
-                with self._guarded(name):
-                    self._restore(name)
+            with self._guarded(_SETTINGS, Role.STATION):
+                self._undo_tests()
             if self.has_set_up:
-                with self._guarded("set_up"):
+                with self._guarded("set_up", Role.STATION):
                     self.driver.set_up()
         finally:
             self._stop()
 
-    def _restore(self, name: str) -> None:
-        setattr(self.driver, name, self._as_found[name])
-        del self._as_found[name]
+    def _note_before_tests(self, name: str) -> None:
+        declared = inspect.getattr_static(self.driver, name, None)
+        if isinstance(declared, property) and not declared.fget:
+            return  # What cannot be read is left to `set_up`.
+        with self._running(name, Role.STATION), suppress(AttributeError):
+            found = self._as_found[name] if name in self._as_found else getattr(self.driver, name)
+            self._before_tests[name] = found
+
+    def _undo_tests(self) -> None:
+        for earlier in (self._as_found, self._before_tests):
+            for name in [*reversed(earlier)]:
+                self._restore(name, earlier)
+
+    def _restore(self, name: str, earlier: dict[str, object]) -> None:
+        setattr(self.driver, name, earlier[name])
+        del earlier[name]
 
     def _stop(self) -> None:
         if not self.has_output:
@@ -274,9 +315,9 @@ class OwnConnection(Connection):
         self.link.try_again()
         self.is_stop_confirmed = False
         try:
-            with self._guarded("make_safe", is_step=False):
+            with self._guarded("make_safe", None):
                 try:
-                    with self._step("make_safe"):
+                    with self._step("make_safe", Role.STATION):
                         results.require_stopped(self.driver.make_safe())
                 except EarlierErrorsError:  # These are the DUT's fault, but the output is off.
                     self.is_stop_confirmed = True
@@ -307,26 +348,26 @@ class OwnConnection(Connection):
             raise unknown(f"attribute of {self.link.wiring.name}", name, public)
 
     @contextmanager
-    def _running(self, name: str) -> Iterator[None]:
+    def _running(self, name: str, role: Role = Role.VERB) -> Iterator[None]:
         """Run one verb on the open driver. After a fault, it may still let go, but not measure."""
         with self._one_at_a_time:
             if (fault := self._turns_fault) and (name in self.reading_verbs or not self._is_open):
                 raise fault.with_traceback(None)
             self.open()
-            with self._guarded(name):
+            with self._guarded(name, role):
                 yield
 
-    def _step(self, name: str) -> AbstractContextManager[None]:
-        return self._wire.step(name, is_reading=name in self.reading_verbs)
+    def _step(self, name: str, role: Role) -> AbstractContextManager[None]:
+        return self._wire.step(name, role, is_reading=name in self.reading_verbs)
 
     @contextmanager
-    def _guarded(self, name: str, *, is_step: bool = True) -> Iterator[None]:
-        """Whatever the driver raises, but for Ctrl-C, becomes the instrument's fault."""
+    def _guarded(self, name: str, role: Role | None) -> Iterator[None]:
+        """Whatever the driver raises, but for Ctrl-C and a ban, becomes the instrument's fault."""
         faults = self.link.faults
         try:
-            with self._step(name) if is_step else nullcontext():
+            with self._step(name, role) if role else nullcontext():
                 yield
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, BannedError):
             self.distrust()
             raise
         except BaseException as raised:

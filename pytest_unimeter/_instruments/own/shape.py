@@ -14,6 +14,9 @@ _ARGUMENTS: dict[str, tuple[str, ...]] = {
     "scan": ("channels",),
 }
 """The methods that the station calls, and what it gives them."""
+STATE_THE_OUTPUT = (
+    "Give its class make_safe(), which switches that off, or write has_output = False there"
+)
 _OURS = "pytest_unimeter."
 
 
@@ -103,10 +106,7 @@ def _in_output(driver: type[Driver]) -> Iterator[str]:
     elif stated not in (None, False):
         yield "states that it has an output. Give it make_safe(), which switches that off"
     elif stated is None and (verbs := _verbs(driver)):
-        yield (
-            f"has {verbs[0]}, which might leave an output on. Give it make_safe(), which "
-            "switches that off, or write has_output = False in the class"
-        )
+        yield f"has {verbs[0]}, which might leave an output on. {STATE_THE_OUTPUT}"
 
 
 def _verbs(driver: type[Driver]) -> list[str]:
@@ -116,7 +116,7 @@ def _verbs(driver: type[Driver]) -> list[str]:
         for name, member in own_members(driver).items()
         if (name == "__getattr__" or not name.startswith("_"))
         and name not in (*_ARGUMENTS, "identity")
-        and not isinstance(member, type)
+        and not isinstance(member, type | staticmethod)
         and (callable(member) or hasattr(member, "__get__"))
     ]
 

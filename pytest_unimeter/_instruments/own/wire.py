@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Generic, TypeVar
 
 from pytest_unimeter._model.errors import InstrumentError, WireError
@@ -15,8 +16,17 @@ L = TypeVar("L", bound=Link)
 
 _MAY_CATCH = ("open", "close")
 """The methods that may try a request which the instrument need not know."""
-_PROVE_NO_READING = ("open", "set_up", "make_safe")
-"""The methods that run whether or not a test measures."""
+
+
+class Role(Enum):
+    """For whom one of the driver's methods runs."""
+
+    VERB = auto()
+    """For users' code, or a test's limits. Each request needs to be admitted."""
+    CLEAN_UP = auto()
+    """To end a verb that is a generator or a context manager. A stop follows, if one is due."""
+    STATION = auto()
+    """For the life cycle or a `settings` marker, whether or not a test measures."""
 
 
 class EarlierErrorsError(WireError):
@@ -28,6 +38,7 @@ class _Step:
     """One run of one of the driver's methods."""
 
     name: str
+    role: Role
     faults: list[InstrumentError] = field(default_factory=list)
     stops: list[Callable[[], object]] = field(default_factory=list)
     """The commands of `make_safe`, each as a call that sends it again."""
@@ -42,11 +53,11 @@ class _Running(threading.local):
 class Wire(Generic[L]):
     """Owns the link of a `ScpiDriver` or `ModbusDriver`, and what each method has done on it."""
 
-    def __init__(self, link: L, admit_write: Callable[[], None]) -> None:
-        """`admit_write` raises if a thread of the driver's own may not write just now."""
+    def __init__(self, link: L, admit: Callable[[], None]) -> None:
+        """`admit` raises while nothing that might start the output may go out."""
         self.link = link
         self._scpi: CheckedScpiLink | None = link if isinstance(link, CheckedScpiLink) else None
-        self._admit_write = admit_write
+        self._admit = admit
         self._running = _Running()
         self._is_in_use = False
         """False for a driver that makes its own connection."""
@@ -80,11 +91,11 @@ class Wire(Generic[L]):
         self._has_replied_in_turn = False
 
     @contextmanager
-    def step(self, name: str, *, is_reading: bool) -> Iterator[None]:
+    def step(self, name: str, role: Role, *, is_reading: bool) -> Iterator[None]:
         """Surround one of the driver's methods. A fault that it catches is raised all the same."""
         if name == "open" and self._scpi:
             self._scpi.forget_error_queue()
-        outer, step = self._running.step, _Step(name)
+        outer, step = self._running.step, _Step(name, role)
         self._running.step = step
         with self.link.port.stopping() if self.is_stopping else nullcontext():
             try:
@@ -104,8 +115,11 @@ class Wire(Generic[L]):
     def read(self, request: Callable[[], T], *, proves_a_reading: bool = True) -> T:
         """Run a request that has a reply. It gives None for a time-out that is no fault."""
         step = self._running.step
-        reply = self._noting_faults(request)
-        if proves_a_reading and reply is not None and not (step and step.name in _PROVE_NO_READING):
+        with self.link.port.lock:
+            if step and step.role is Role.VERB:  # A query such as READ? may start a test too.
+                self._admit()
+            reply = self._noting_faults(request)
+        if proves_a_reading and reply is not None and not (step and step.role is Role.STATION):
             self._has_replied_in_turn = True
         return reply
 
@@ -113,8 +127,8 @@ class Wire(Generic[L]):
         """Run a request that changes the instrument."""
         step = self._running.step
         with self.link.port.lock:  # A stop that follows a ban must wait for this write.
-            if not step:
-                self._admit_write()
+            if not step or step.role is Role.VERB:
+                self._admit()
             elif self.is_stopping:
                 step.stops.append(request)
             return request()

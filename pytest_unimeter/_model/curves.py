@@ -19,6 +19,8 @@ MaskRow = tuple[float, float | None, float | None]
 
 _ON_A_ROW = 1e-6
 """A sample this near a row, as a share of the stretch beside it, is on it. Sums of floats drift."""
+_OVERSHOOT = 0.05
+"""A sample this far past an end of the mask, as a share of its step, was meant for that end."""
 
 
 class Trace(NamedTuple):
@@ -100,7 +102,10 @@ def fit(mask: Sequence[MaskRow], samples: Sequence[Sample]) -> Fit:
             pairwise(steps), pairwise(edges), strict=True
         )
     ]
-    candidates = (each for part in (*rows, *stretches) for each in _nearest_to_limits(part))
+    candidates = [each for part in (*rows, *stretches) for each in _nearest_to_limits(part)]
+    for end, at, outside in ((rows[0], edges[0][0], 0), (rows[-1], edges[-1][0], 1)):
+        if not end.samples and 0 < at < len(xs):
+            candidates += _misses_at_end(end, ordered[at - outside], ordered[at - 1 + outside])
     reaches = edges[0][1] > 0, edges[-1][0] < len(xs)
     gap = next(_gaps(rows, stretches, xs, reaches), None)
     return Fit(min(candidates, default=None), gap)
@@ -132,6 +137,15 @@ def _nearest_to_limits(part: _Part) -> Iterator[Worst]:
         if slope:
             limit += (_exact(last) - limit) * (_exact(x) - _exact(x0)) / (_exact(x1) - _exact(x0))
         yield Worst(sign * (_exact(y) - _exact(limit)) + 0, x, y, _exact(limit))
+
+
+def _misses_at_end(end: _Part, inside: Sample, outside: Sample) -> list[Worst]:
+    """Timestamps overshoot. The sample that was meant for the mask's end must not go unjudged."""
+    x = end.start[0]
+    if (share := (outside[0] - x) / (outside[0] - inside[0])) > _OVERSHOOT:
+        return []
+    on_the_line = end._replace(samples=[(x, outside[1] + share * (inside[1] - outside[1]))])
+    return [each for each in _nearest_to_limits(on_the_line) if each.margin < 0]
 
 
 def _exact(number: float | Decimal) -> Decimal:

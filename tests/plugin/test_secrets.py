@@ -104,3 +104,8 @@ def test_what_is_no_secret_stays(monkeypatch, text):
     for name, value in {"BYPASS": "1", "TOKENIZERS_PARALLELISM": "false", "KEY": "1234"}.items():
         monkeypatch.setenv(name, value)
     assert starred(text) == text
+
+
+def test_a_servers_address_is_never_taken_for_an_archives_folder(tmp_path):
+    outcome = SuiteInProcess(tmp_path, PROOF).simulate(f"--unimeter-archive=ann:{SECRET}@db/plant")
+    assert (outcome.status, SECRET in outcome.text) == (4, False)

@@ -237,3 +237,16 @@ def test_a_log_keeps_an_array_whole_or_refuses_it(tmp_path):
     assert outcome.verdicts == ["PASS", "ERROR"]
     assert "unimeter.curve" in outcome.text
     assert suite.records()[0].logs[0].text == str([0.1234567891] * 1000)
+
+
+@pytest.mark.parametrize(
+    ("samples", "margin"),
+    [
+        ([(0, 4), (5, 4), (10.1, -1.1)], -4),
+        ([(-0.1, -1.1), (5, 4), (10, 4)], -4),
+        ([(0, 4), (5, 4), (10.1, 3.5)], 1),
+        ([(0, 4), (5, 4), (12, -99)], 1),
+    ],
+)
+def test_a_sample_that_just_overshoots_an_end_is_judged_there(samples, margin):
+    assert fit([(0, 3, None), (10, 3, None)], samples).worst.margin == pytest.approx(margin)

@@ -25,6 +25,8 @@ bench: .venv-bench/installed
 	.venv-bench/bin/python -m tests.benchmarks.archive_scale
 	.venv-bench/bin/python -m tests.benchmarks.analysis_scale
 	.venv-bench/bin/python -m tests.benchmarks.plant_scale
+	.venv-bench/bin/python -m tests.benchmarks.release_scale
+	.venv-bench/bin/python -m tests.benchmarks.curve
 
 windows: .venv/installed .venv-windows/installed
 	.venv/bin/python -m pytest tests/windows/checks.py

@@ -40,8 +40,9 @@ class UnitPage:
             return page(self._site, request, "unit.html", unit=None)
         with self._archives() as archives:
             unit = _release(archives, request)
-            used_in = uses(Ledger(archives, simulated=self._site.simulated), [unit.serial])
-            twins = archives.other_spellings([unit.serial], simulated=self._site.simulated)
+            simulated, untested = self._site.simulated, [] if unit.life.attempts else [unit.serial]
+            used_in = uses(Ledger(archives, simulated=simulated), [unit.serial])
+            twins = archives.other_spellings(untested, simulated=simulated)
         history = _history(unit, request)
         return page(
             self._site,

@@ -84,11 +84,11 @@ def _recipient(url: str) -> "Recipient":
 
 def _tell(recipients: Sequence["Recipient"], simulated: bool, alert: Alert, is_start: bool) -> None:
     # Windows names a locale in words, such as "Chinese (Simplified)_China".
-    is_chinese = (locale.getlocale()[0] or "").startswith(("zh", "Chinese"))
+    is_chinese = locale.setlocale(locale.LC_CTYPE).startswith(("zh", "Chinese"))
     words = WORDS["zh" if is_chinese else "en"]
     title, body = message_of(alert, is_start, words)
     title = f"{words['simulated']} {title}" if simulated else title
-    click.echo(f"{title}. {body}")
+    _say(f"{title}. {body}")
     for recipient in recipients:
         recipient.tell(title, body, is_start)
 
@@ -100,11 +100,16 @@ def _refresh(follower: Follower) -> None:
     if (problem := follower.overview.problem) and not before:
         _complain(f"{problem} The figures are stale until it is back.")
     elif before and not problem:
-        click.echo("The archive is back.")
+        _say("The archive is back.")
 
 
 def _complain(message: str) -> None:
-    click.echo(f"unimeter: {message}", err=True)
+    _say(f"unimeter: {message}", err=True)
+
+
+def _say(line: str, *, err: bool = False) -> None:
+    with suppress(OSError):  # A log that is closed or full must not stop the alerts.
+        click.echo(line, err=err)
 
 
 @click.command(add_help_option=False)

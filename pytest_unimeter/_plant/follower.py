@@ -30,6 +30,8 @@ _BATCH = 200
 _ATTEMPTS_AT_THE_START = 1500
 """So many of each station's latest attempts teach the alerts what is usual."""
 _LATEST, _TOP_FAILURES = 30, 3
+_NEWS = timedelta(hours=1)
+"""Nobody is told of an alert that came and went in older records, as a first sync brings them."""
 _RETIRED = timedelta(days=14)
 """A station leaves the page once the others have worked so long without it."""
 
@@ -104,8 +106,8 @@ class Follower:
                 for attempt in contributions(outlines, self._kind, batch):
                     stations[name].take(attempt)
         self._count_the_day(reader)
-        for name in {*self._stations, *stations}:
-            self._board.show(name, stations[name].watch.alerts if name in stations else ())
+        for name in self._stations.keys() - stations:
+            self._board.show(name, ())
         self._stations, self._cursor = stations, cursor
 
     def _present_day(self) -> Filter:
@@ -143,7 +145,8 @@ class Follower:
                 name = attempt.record.station
                 station = self._stations.setdefault(name, _Station())
                 station.take(attempt)
-                self._board.show(name, station.watch.alerts)
+                if self._clock() - attempt.record.started < _NEWS:
+                    self._board.show(name, station.watch.alerts)
             self._cursor = cursor
 
     def _publish(self, reader: Reader) -> None:
@@ -157,6 +160,8 @@ class Follower:
         for name in self._stations.keys() - in_use:
             del self._stations[name]
             self._board.show(name, ())
+        for name, station in self._stations.items():
+            self._board.show(name, station.watch.alerts)
         upkeep = [each for name in in_use for each in self._upkeep(name, signs.get(name), now)]
         self._board.show(None, upkeep)
         stations = [self._figures(name, signs.get(name), heard[name], now) for name in in_use]

@@ -31,7 +31,7 @@ from pytest_unimeter._plant.pages import (
     page,
     parameters_of,
 )
-from pytest_unimeter._plant.words import WORDS, YIELD_CHART_IN_CHINESE
+from pytest_unimeter._plant.words import CHART_LABELS_IN_CHINESE, WORDS
 
 _MOST_ROWS = 1000
 _SURVEYS_KEPT = 2
@@ -65,7 +65,6 @@ class QualityPage:
         except ConfigError as error:  # The form stays, so that the mistake can be mended.
             return page(self._site, request, "quality.html", 400, mistake=str(error), **form)
         listed = set(sorted(survey.whole.series, key=rank)[:_MOST_ROWS])
-        is_chinese = language_of(request) == "zh"
         return page(
             self._site,
             request,
@@ -76,7 +75,7 @@ class QualityPage:
             listed=listed,
             key_of=_key_of,
             thresholds=(CAPABLE, MARGINAL),
-            yield_chart=lambda units: _labelled(yield_chart(units, survey.zone), is_chinese),
+            yield_chart=lambda units: _labelled(yield_chart(units, survey.zone), request),
             **form,
         )
 
@@ -95,7 +94,7 @@ class QualityPage:
         series = every.get(request.query_params.get("series", ""))
         if not series or not series.values:
             raise HTTPException(404, WORDS[language_of(request)]["no_chart"])
-        svg = control_chart(series, survey.zone).svg
+        svg = _labelled(control_chart(series, survey.zone).svg, request)
         if series.curves:
             with open_reader(self._site.archive, PATIENCE) as reader:
                 svg = overlay_of(series.curves, reader.attachment).svg + svg
@@ -126,8 +125,9 @@ def _key_of(operation: Operation, series: Series) -> str:
     return hashlib.sha256(repr(identity).encode()).hexdigest()[:12]
 
 
-def _labelled(chart: Markup, is_chinese: bool) -> Markup:
+def _labelled(chart: Markup, request: Request) -> Markup:
     svg = str(chart)
-    for pattern, chinese in YIELD_CHART_IN_CHINESE.items() if is_chinese else ():
-        svg = re.sub(pattern, chinese, svg)
+    if language_of(request) == "zh":
+        for pattern, label in CHART_LABELS_IN_CHINESE.items():
+            svg = re.sub(f">{pattern}</text>", f">{label}</text>", svg)
     return Markup(svg)

@@ -51,7 +51,7 @@ _LIVE = {
     ),
     "alerts": ("Alerts", "警报"),
     "since_time": ("since {time}", "自 {time} 起"),
-    "more_alerts": ("{count} more alerts", "另有 {count} 条警报"),
+    "more_alerts": ("More alerts: {count}", "另有 {count} 条警报"),
 }
 _ALERTS = {
     "kind_run": ("Failures in a row", "连续不良"),
@@ -167,6 +167,7 @@ _QUALITY = {
     "over_time": ("Yield over time", "良率趋势"),
     "pareto": ("Pareto of failures", "不良项排列"),
     "none_failed": ("No part failed.", "没有不合格产品。"),
+    "share": ("Share", "占比"),
     "bins": ("Bins", "分档"),
     "failed": ("Failed", "不合格"),
     "lots": ("Lots", "批次"),
@@ -195,13 +196,17 @@ WORDS = {
     for position, language in enumerate(LANGUAGES)
 }
 
-YIELD_CHART_IN_CHINESE = {
-    "Each point is ": "每点为 ",
-    r"\bone ": "1 ",
-    " seconds?": " 秒", " minutes?": " 分钟", " hours?": " 小时", " days?": " 天",
-    " weeks?": " 周", ">First-pass<": ">一次合格<", ">Final<": ">最终<", ">Units<": ">件数<",
+_STEPS = {"second": "秒", "minute": "分钟", "hour": "小时", "day": "天", "week": "周"}
+CHART_LABELS_IN_CHINESE = {
+    **{f"Each point is one {step}": f"每点为 1 {word}" for step, word in _STEPS.items()},
+    **{rf"Each point is (\d+) {step}s": rf"每点为 \1 {word}" for step, word in _STEPS.items()},
+    "First-pass": "一次合格",
+    "Final": "最终",
+    "Units": "件数",
+    "Mean": "均值",
+    "Range": "极差",
 }
-"""Patterns for the labels of the report's chart, which holds no text of a user's."""
+"""By a pattern for each label, since the report draws its charts in English."""
 
 
 def language_among(tags: str) -> str:

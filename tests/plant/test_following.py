@@ -151,6 +151,14 @@ def test_five_parts_in_a_row_are_told_once_even_between_two_looks(plant):
     assert plant.told == [("run", "EOL-1", "", True), ("run", "EOL-1", "", False)]
 
 
+def test_what_came_and_went_long_ago_is_no_news(plant):
+    plant.now += timedelta(days=1)
+    plant.test(*[BAD] * 5, [wire()])
+    assert not plant.told
+    plant.test(*[BAD] * 5)
+    assert plant.told == [("run", "EOL-1", "", True)]
+
+
 def test_a_failing_nest_is_named_but_not_each_nest_of_a_failing_station(plant):
     for _ in range(5):
         plant.test(BAD, nest="2")

@@ -93,6 +93,8 @@ def test_from_the_live_page_to_a_unit_and_a_chart(plant, visit):
     page = visit("/")
     expect(tile(page, "EOL-1")).to_contain_text(re.compile(r"running.*75.00 %.*4.*CH12", re.S))
     expect(tile(page, "EOL-3")).to_contain_text("running")
+    page.set_viewport_size({"width": 1920, "height": 400})  # The stations shrink to fit a wall.
+    expect(tile(page, "EOL-3")).to_be_in_viewport(ratio=1)
     fits_every_screen(page)
 
     page.get_by_label("Serial").fill("WH000002")

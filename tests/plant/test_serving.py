@@ -29,7 +29,7 @@ from tests.archive.samples import (
 from tests.commands import run
 from tests.plant.servers import Served, eventually, listener
 
-MARKUP = "<i>\"'&{0}</i>"
+MARKUP = "<i>\"'&{0}</i>\x1d"
 PAGE = b"<script>alert(1)</script>"
 TOKEN = "a token/&"
 
@@ -42,7 +42,7 @@ def marked_up():
         cases=[wire(1, 0.2, name=MARKUP, label=MARKUP, unit=MARKUP), step(message=MARKUP)],
         started=datetime.now(UTC),
         properties={MARKUP: MARKUP},
-        logs=(Log(MARKUP, text=MARKUP),),
+        logs=(Log(MARKUP, text=MARKUP + "\udcff"),),
         attachments=(Attachment.of(f"{MARKUP}\r\n图.html", PAGE),),
         components=(cell(MARKUP + "2", lot=MARKUP),),
         **texts,

@@ -23,6 +23,18 @@ async function refresh() {
   update(document.querySelector("main"), page.querySelector("main"));
 }
 
+// Nobody scrolls a wall screen, so the stations get the largest size at which all of them fit.
+function fit() {
+  const root = document.documentElement;
+  for (let size = 1.5; size > 0.6; size -= 0.05) {
+    root.style.setProperty("--size", `${size}vw`);
+    if (root.scrollHeight <= innerHeight) break;
+  }
+}
+
+addEventListener("resize", fit);
+new ResizeObserver(() => requestAnimationFrame(fit)).observe(document.body);
+
 const offline = document.getElementById("offline");
 for (;;) {
   await new Promise((resume) => setTimeout(resume, PAUSE_MS));

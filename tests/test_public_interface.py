@@ -72,6 +72,7 @@ COMMANDS = {
     "read": "--station --simulate --channels --count --watch --trace",
     "zero": "--station --simulate --channels --each --yes --trace",
     "dump": "--station --simulate --trace",
+    "prove": "--recording --variant --json --junitxml",
     "approve": "--by --note --station",
     "history": "--archive --all --json -o --output --sources --part --attachments",
     "repair": "--archive --by --note",
@@ -83,7 +84,7 @@ COMMANDS = {
     "grr": f"{FILTERS} --measurement --tolerance --json",
 }
 OPTIONS = "dut duts count panel bench simulate fail-fast station archive operator lot trace"
-OPTIONS += " variant handler"
+OPTIONS += " variant handler record replay"
 PROPERTIES = """serial attempt verdict bin bin_name mode simulated station part revision variant lot
     operator started digest version meter.model meter.identity meter.asset meter.calibration_due"""
 

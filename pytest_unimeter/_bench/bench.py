@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Final
+from typing import TYPE_CHECKING, Any, ClassVar, Final
 from weakref import WeakKeyDictionary
 
 from pytest_unimeter._bench.stopping import each_in_order, stop_in_order
@@ -35,7 +35,8 @@ class Bench:
 
     guests: ClassVar[WeakKeyDictionary[Instrument, None]] = WeakKeyDictionary()
     """What `connect()` holds open in this process. A run treats them as its own instruments."""
-    _running: ClassVar[Bench | None] = None
+    under_way: ClassVar[Bench | None] = None
+    """The bench of the run in this process."""
 
     def __init__(
         self,
@@ -54,17 +55,21 @@ class Bench:
         self._ports: dict[str, Port] = {}
         self._unreachable: set[Instrument] = set()
         """Those that could not be prepared for the present turn, which therefore has not begun."""
+        self.is_offline = False
+        """Whether a recording answers for every instrument, also for one of `connect()`."""
+        self._interposed: Callable[[Instrument], Any] | None = None
         self.instruments = {name: self._instrument(each) for name, each in self.configs.items()}
 
     @classmethod
     def welcome(cls, guest: Instrument) -> None:
         """Note an instrument of `connect()`, for the run that is under way or is to come."""
         cls.guests[guest] = None
-        if cls._running:
-            cls._running.take_on(guest)
+        if cls.under_way:
+            cls.under_way.take_on(guest)
 
     def take_on(self, guest: Instrument) -> None:
         guest.join(self._cycle)
+        self.interpose_on(guest)
         self._is_simulated |= guest.is_simulated
 
     @property
@@ -81,6 +86,23 @@ class Bench:
     def readings_taken(self) -> int:
         """Grows whenever users' code takes a reading from any of the station's instruments."""
         return sum(instrument.readings_taken for instrument in self.instruments.values())
+
+    @property
+    def nest_in_turn(self) -> str:
+        """Empty without nests, and until a load's first nest is selected."""
+        return self._cycle.nest
+
+    def interpose(self, wrap: Callable[[Instrument], Any], *, is_offline: bool = False) -> None:
+        """Give each instrument the connection that `wrap` makes for it, to record or to replay."""
+        self._interposed, self.is_offline = wrap, is_offline
+        if is_offline:
+            self.simulations = {}
+        for instrument in self._all:
+            self.interpose_on(instrument)
+
+    def interpose_on(self, instrument: Instrument) -> None:
+        if self._interposed:
+            instrument.connection = self._interposed(instrument)
 
     def has_output(self, name: str) -> bool:
         return any(each.has_output for each in self._all if each.name == name)
@@ -113,7 +135,7 @@ class Bench:
             InstrumentInfo(
                 name,
                 each.model,
-                self.instruments[name].identity,
+                starred(self.instruments[name].identity),
                 each.asset,
                 each.calibration_due.isoformat() if each.calibration_due else None,
             )
@@ -125,7 +147,7 @@ class Bench:
     @contextmanager
     def running(self) -> Iterator[None]:
         """Surround a run. No output may start until its first load."""
-        outer, Bench._running = Bench._running, self
+        outer, Bench.under_way = Bench.under_way, self
         self._cycle.enter(State.WAITING)
         Turns.advance()
         for guest in [*self.guests]:
@@ -133,10 +155,11 @@ class Bench:
         try:
             yield
         finally:
-            Bench._running = outer
+            Bench.under_way = outer
             Turns.end()
             for guest in [*self.guests]:
                 guest.join(Cycle())
+                guest.connection = getattr(guest.connection, "inner", guest.connection)
 
     def claim_ports(self) -> list[InstrumentError]:
         """Take each real instrument and send nothing. Gives the errors of those that are in use."""
@@ -156,6 +179,7 @@ class Bench:
 
     def begin_load(self, serials: Mapping[str | None, str]) -> list[InstrumentError]:
         """Prepare for these DUTs, by nest, and the start hooks. Without nests, the key is None."""
+        self._cycle.nest = ""
         for simulation in self.simulations.values():
             simulation.begin_load(serials)
         state = State.STARTING_NESTS if self._nests else State.STARTING
@@ -231,7 +255,7 @@ class Bench:
 
     @property
     def _all(self) -> list[Instrument]:
-        return [*self.instruments.values(), *(self.guests if Bench._running is self else ())]
+        return [*self.instruments.values(), *(self.guests if Bench.under_way is self else ())]
 
     def _prepare(self, then: State, *, is_new_load: bool) -> list[InstrumentError]:
         self._cycle.enter(State.PREPARING)
@@ -258,7 +282,7 @@ class Bench:
         return self.make_safe()
 
     def _pass_turn(self) -> None:
-        if Bench._running is self:
+        if Bench.under_way is self:
             Turns.advance()
 
     def _instrument(self, config: InstrumentConfig) -> Instrument:

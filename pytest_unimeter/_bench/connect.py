@@ -64,8 +64,8 @@ def connect(
         stop_bits = STOP_BITS.parse(stop_bits)
     with located("echo"):
         echo = parse_switch(echo)
-    for name, value in (options or {}).items():
-        keep_secret(name, str(value))
+    for name, option in (options or {}).items():
+        keep_secret(name, str(option))
     config = InstrumentConfig(
         name=model,
         where=_HERE,
@@ -83,9 +83,12 @@ def connect(
         options={name: str(value) for name, value in (options or {}).items()},
         simulate=None if isinstance(simulate, bool) else Node(_HERE, "simulate", str(simulate)),
     )
-    bench = Bench([config], simulated=simulate is not False)
+    run = Bench.under_way
+    bench = Bench([config], simulated=simulate is not False or bool(run and run.is_offline))
     bench.require_ports()
     instrument = bench.instruments[model]
+    if run:
+        run.interpose_on(instrument)
     try:
         instrument.open()
     except BaseException:

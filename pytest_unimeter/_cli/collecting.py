@@ -19,14 +19,19 @@ NO_TESTS = 5
 
 
 def collect_suite(path: Path) -> tuple[Station, CollectedSuite]:
+    station, tests = station_and_tests(path)
+    return station, collect(station, tests)
+
+
+def station_and_tests(path: Path) -> tuple[Station, Path | None]:
     """`path` is a station file, its folder, or a test file or folder of tests below one."""
     if not path.exists():
         raise ConfigError(f"there is no {path}. Give the suite's folder.")
     if path.suffix == ".py" or (path.is_dir() and not (path / STATION_FILE).exists()):
         if not (found := nearest_station(path.absolute())):
             raise ConfigError(f"there is no {STATION_FILE} at or above {path}. Copy it there too.")
-        return (station := find_station(found)), collect(station, path)
-    return (station := find_station(path)), collect(station)
+        return find_station(found), path
+    return find_station(path), None
 
 
 def collect(station: Station, tests: Path | None = None) -> CollectedSuite:

@@ -69,7 +69,9 @@ def init(folder: Path, model: str) -> None:
     shown = f'"{folder}"' if " " in str(folder) else folder
     click.echo(
         "Test a good and a bad part on the simulator:\n"
-        f"  pytest {shown} --unimeter-simulate --unimeter-dut SN0001 --unimeter-dut SN0002"
+        f"  pytest {shown} --unimeter-simulate --unimeter-dut SN0001 --unimeter-dut SN0002\n"
+        "Show that each of its checks can fail:\n"
+        f"  unimeter prove {shown}"
     )
 
 

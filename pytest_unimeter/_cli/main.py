@@ -19,6 +19,7 @@ _MODULE_OF = {
     "read": "bench",
     "zero": "bench",
     "dump": "bench",
+    "prove": "prove",
     "approve": "approve",
     "history": "history",
     "repair": "corrections",

@@ -202,6 +202,9 @@ class Connection(ABC):
     def error(self, cause: str, remedy: str, trace: str = "") -> InstrumentError:
         return InstrumentError(self.link.wiring.name, self.link.port.name, cause, remedy, trace)
 
+    def now(self) -> float:
+        return self.link.port.clock.now()
+
     def release_claim(self) -> None:
         if claim := self._claim:
             self._claim = None

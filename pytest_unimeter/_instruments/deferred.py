@@ -18,13 +18,18 @@ def guarded(result: Any, run: Runner, wind_up: Runner) -> Any:
     """
     if inspect.isgenerator(result):
         return _stepwise(result, run, wind_up)
-    if isinstance(result, ContextDecorator) and isinstance(result, AbstractContextManager):
+    if is_block(result):
         return _Block(result, run, wind_up)
     return result
 
 
+def is_block(result: object) -> bool:
+    """Whether a verb with `@contextmanager` has returned it."""
+    return isinstance(result, ContextDecorator) and isinstance(result, AbstractContextManager)
+
+
 @dataclass
-class _Ended:
+class Ended:
     """What a generator has returned. StopIteration itself would count as the driver's fault."""
 
     value: object
@@ -37,11 +42,11 @@ def _stepwise(
         try:
             return generator.send(sent)
         except StopIteration as end:
-            return _Ended(end.value)
+            return Ended(end.value)
 
     sent = None
     try:
-        while not isinstance(item := run(partial(advance, sent)), _Ended):
+        while not isinstance(item := run(partial(advance, sent)), Ended):
             sent = yield item
         return item.value
     finally:

@@ -147,7 +147,7 @@ class Instrument:
             raise self.connection.error(refusal.cause, refusal.remedy) from None
 
     def now(self) -> float:
-        return self.connection.link.port.clock.now()
+        return self.connection.now()
 
     def sleep(self, seconds: float) -> None:
         self.connection.link.port.clock.sleep(seconds)
@@ -240,6 +240,10 @@ class Instrument:
         """Distrust the instrument for a reason that the station found."""
         self.connection.distrust()
         return self.connection.error(cause, remedy, self.connection.link.port.recent_exchanges())
+
+    def keep_fault(self, error: InstrumentError) -> None:
+        if error not in self._faults:
+            self._faults.append(error)
 
     def take_faults(self) -> list[InstrumentError]:
         """What users' calls have raised since the last time, and must not get lost if caught."""
@@ -458,8 +462,8 @@ class Instrument:
             self._faults.append(error := self.connection.error(refusal.cause, refusal.remedy))
             raise error from None
         except InstrumentError as error:
-            if not self.connection.recovers_in_turn and error not in self._faults:
-                self._faults.append(error)
+            if not self.connection.recovers_in_turn:
+                self.keep_fault(error)
             raise
 
 

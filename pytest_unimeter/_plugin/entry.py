@@ -33,6 +33,7 @@ _VALUE_OPTIONS = {
     "operator": ("NAME", "record this operator"),
     "lot": ("LOT", "record this lot"),
     "variant": ("NAME", "test this variant, where the serials do not tell it"),
+    "record": ("DIR", "write each DUT's calls and answers to a file in this folder"),
     "trace": ("FILE", "append every byte on the instruments' ports to this file"),
 }
 _FLAGS = {
@@ -51,6 +52,12 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("unimeter", "production test")
     group.addoption(
         "--unimeter-dut", action="append", metavar="SERIAL", help="test this DUT; may be repeated"
+    )
+    group.addoption(
+        "--unimeter-replay",
+        action="append",
+        metavar="FILE",
+        help="test a DUT again from its recording, without hardware; may be repeated",
     )
     for name, (metavar, text) in _VALUE_OPTIONS.items():
         group.addoption(f"--unimeter-{name}", metavar=metavar, help=text)
@@ -133,7 +140,7 @@ def _no_station(why: str) -> pytest.UsageError:
 
 
 def _given_options(options: object) -> list[str]:
-    names = ("dut", *_VALUE_OPTIONS, *_FLAGS)
+    names = ("dut", "replay", *_VALUE_OPTIONS, *_FLAGS)
     given = {name: getattr(options, f"unimeter_{name.replace('-', '_')}", None) for name in names}
     return [f"--unimeter-{name}" for name, value in given.items() if value is not None]
 

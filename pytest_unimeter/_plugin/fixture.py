@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import pytest
 
@@ -32,21 +32,15 @@ from pytest_unimeter._production.unjudged import attachment_of, log_of
 from pytest_unimeter._production.views import NobodyError
 from pytest_unimeter._suite.sources import Sources
 
-if TYPE_CHECKING:
-    from pytest_unimeter._production.components import Components
-
 Answer = TypeVar("Answer", bool, str)
 
 
 class Unimeter:
     """Measurements, values and questions from inside a test."""
 
-    def __init__(
-        self, run: Run, runner: PytestRunner, planner: Planner, sources: Sources | None = None
-    ) -> None:
-        self._sources = sources or Sources(run.station)
+    def __init__(self, run: Run, runner: PytestRunner, planner: Planner, sources: Sources) -> None:
+        self._sources = sources
         self._run, self._runner, self._planner = run, runner, planner
-        self._components: Components | None = None
         for name in ("measure", "record", "curve", "log", "attach", "confirm", "ask", "component"):
             setattr(self, name, runner.phases.recording_mistakes(getattr(self, name)))
 
@@ -147,13 +141,11 @@ class Unimeter:
 
         With `part`, it must be one that could be certified. A wrong `serial` fails the test.
         """
-        from pytest_unimeter._production.components import Components, ComponentSpec
+        from pytest_unimeter._production.components import ComponentSpec
 
         evidence, run = self._evidence, self._run
-        if self._components is None:
-            self._components = Components(run.options.archive, run.station.route_archive)
         wanted = ComponentSpec(name, pattern, part, unique, self._picture(image))
-        if not (taken := self._components.take(evidence, wanted, serial, run.operator)):
+        if not (taken := run.components.take(evidence, wanted, serial, run.operator)):
             raise Failed(evidence.cases)
         return taken
 

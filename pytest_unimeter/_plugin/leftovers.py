@@ -2,7 +2,6 @@
 
 import inspect
 import threading
-import traceback
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ import pytest
 
 from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._plugin import internals
-from pytest_unimeter._plugin.exceptions import Failed, describe
+from pytest_unimeter._plugin.exceptions import Failed, describe, traceback_of
 from pytest_unimeter._production.messages import Message
 
 _THREAD_SECONDS = 5
@@ -118,5 +117,5 @@ class Leftovers:
         if failure.thread in self._bench.stray_threads:
             self.end_for_stray_thread(describe(error))
         else:
-            detail = "".join(traceback.format_exception(error))
+            detail = traceback_of(error)
             self._fault("thread", f"in a thread: {describe(error)}", detail)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pytest
 
@@ -31,14 +32,19 @@ from pytest_unimeter._plugin.standard_streams import forgive_failed_writes
 from pytest_unimeter._plugin.terminal import Terminal
 from pytest_unimeter._production.intake import Intake
 from pytest_unimeter._production.messages import Message
+from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.recorder import Recorder
 from pytest_unimeter._production.run import EXIT_STATUS, Run
 from pytest_unimeter._production.suite import Suite
 from pytest_unimeter._production.upkeep import Upkeep
 from pytest_unimeter._production.views import View
+from pytest_unimeter._suite.collected import PROOF_VARIABLE
 from pytest_unimeter._suite.folder import is_ignored
 from pytest_unimeter._suite.sources import Sources
 from pytest_unimeter._suite.suite_files import SuiteFiles
+
+if TYPE_CHECKING:
+    from pytest_unimeter._plugin.replaying import Replaying
 
 
 def start(
@@ -60,6 +66,8 @@ def start(
             keep_secret(name, value)
     with _usage_errors():
         sources = Sources(station, files_of_the_run(config, station))
+        if station.image:
+            sources.require(station.image)
     run_report = None
     if path := getattr(config.option, "xmlpath", None):
         config.option.xmlpath = None  # This keeps pytest's own writer away.
@@ -91,20 +99,26 @@ class StationSession(View):
     ) -> None:
         self._sources, self._imports = sources, imports
         options = read_options(config, station)
+        self._replaying = replaying = _replaying(config, station, options)
+        options, run_class = (
+            (replaying.options, replaying.run_class) if replaying else (options, Run)
+        )
         self._config, self._run_report = config, run_report
         self._whole_suite = WholeSuite(config, station) if options.production else None
         self._terminal = Terminal(config, options, [*station.nests])
         console = Console(config, station, self._terminal)
-        self._run = run = Run(station, options, console, [console, self._terminal, self])
+        self._run = run = run_class(station, options, console, [console, self._terminal, self])
         config.add_cleanup((stack := ExitStack()).close)
         stack.enter_context(run.bench.running())
         self._planner = Planner(station, run.bench)
         self._runner = runner = PytestRunner(config, run)
         self._properties: dict[str, str] = {}
         self._has_run = False
-        unimeter = Unimeter(run, runner, self._planner)
+        unimeter = Unimeter(run, runner, self._planner, sources)
         plugins = (self._whole_suite, runner, runner.phases, runner.leftovers, self._terminal)
-        for plugin in filter(None, (*plugins, fixtures(unimeter, run.bench, self._properties))):
+        for plugin in filter(
+            None, (*plugins, replaying, fixtures(unimeter, run.bench, self._properties))
+        ):
             config.pluginmanager.register(plugin)
 
     def finished(self, records: Sequence[Record]) -> None:
@@ -138,8 +152,9 @@ class StationSession(View):
             self._imports.add_to(sources, session, run.station)
             sources.add_tables(tables.sources)
             collected = as_data(suite, sources.portable_hashes)
+            is_gated = run.options.production and not run.is_offline
             suite_files = SuiteFiles(
-                run.station, sources, collected, self._config.inipath, run.options.production
+                run.station, sources, collected, self._config.inipath, is_gated
             )
             tables.read = suite_files.read_table
             if given.collectonly:
@@ -220,14 +235,17 @@ class StationSession(View):
             intake = Intake(run.station, options.job, suite.variants, run.bench.while_idle)
             if options.panel is not None:
                 self._open_panel(options.panel, intake, stack)
-            upkeep = Upkeep(run.station, archive.folder, run.bench.is_simulated, run.notice)
-            run.views = [*run.views, stack.enter_context(upkeep)]
+            if not run.is_offline:
+                upkeep = Upkeep(run.station, archive.folder, run.bench.is_simulated, run.notice)
+                run.views = [*run.views, stack.enter_context(upkeep)]
             self._terminal.take_over()
             runner.adopt(session, suite, lambda: self._imports.late(self._sources))
             stack.enter_context(runner.leftovers.watching_threads())
             recorder = Recorder(
                 run.station, options, run.bench, archive, suite_files, self._properties
             )
+            if self._replaying:
+                self._replaying.begin(run, runner.phases, self._sources, self._terminal.line)
             run.carry_out(suite, runner, recorder, intake)
 
     def _open_panel(self, address: str, intake: Intake, stack: ExitStack) -> None:
@@ -238,6 +256,15 @@ class StationSession(View):
         panel = Panel(address, run.station, run.options, intake, run.interrupts)
         run.hand_to(stack.enter_context(panel).controls, [panel.controls, panel.display])
         self._terminal.line(f"The operator's panel is at {panel.url}", bold=True)
+
+
+def _replaying(config: pytest.Config, station: Station, options: Options) -> "Replaying | None":
+    given, is_proving = config.option, PROOF_VARIABLE in os.environ
+    if given.unimeter_record is None and not given.unimeter_replay and not is_proving:
+        return None
+    from pytest_unimeter._plugin.replaying import Replaying  # A plain DUT loads none of it.
+
+    return Replaying(config, station, options)
 
 
 def _as_it_counts(record: Record) -> Record:

@@ -17,7 +17,7 @@ _OURS_AND_PYTHONS = tuple(
     for folder in (Path(__file__).parent.parent, sysconfig.get_path("stdlib"))
 )
 _FILE_OPTIONS = (
-    *("unimeter_duts", "unimeter_trace", "unimeter_archive"),
+    *("unimeter_duts", "unimeter_trace", "unimeter_archive", "unimeter_record"),
     *("xmlpath", "log_file", "debug", "basetemp", "htmlpath", "report_log"),
 )
 
@@ -43,7 +43,12 @@ class Imports:
 
     def add_to(self, sources: Sources, session: pytest.Session, station: Station) -> None:
         """Make a source of all code that collecting the suite has loaded, ignored or not."""
-        conftests = map(_file_of, session.config.pluginmanager.get_plugins())
+        plugins = session.config.pluginmanager.get_plugins()
+        if any(
+            _is_users(_file_of(p)) and getattr(p, "__name__", "") in self._seen for p in plugins
+        ):
+            self._seen = {"__main__"}  # A plugin of -p has imported modules before any conftest.
+        conftests = map(_file_of, plugins)
         for file in sorted(filter(_is_users, {*conftests, *self._new_files()})):
             sources.add_code(Path(file))
         for item in session.items:

@@ -37,6 +37,9 @@ _PATIENCE_SECONDS = 2
 class Run:
     """Owns the loop over loads, the decision to stop, and the exit status."""
 
+    is_offline = False
+    """Whether it replays recordings, and so is no station's work."""
+
     def __init__(
         self, station: Station, options: Options, operator: Operator, views: Sequence[View]
     ) -> None:
@@ -159,7 +162,7 @@ class Run:
 
         feed = Feed(context, intake, self.operator)
         loads = feed.loads()
-        while not (self._is_ending or self._is_outdated or self.interrupts.ends_run):
+        while not self._is_over:
             context.gates.refresh()
             for view in self.views:
                 view.waiting(due)
@@ -170,7 +173,14 @@ class Run:
             records = self._load.carry_out()
             feed.note_verdicts(records)
             self._verdicts.update([*map(self._meaning_of, records)])
-            self._is_outdated = any(record.refused is Refusal.SUITE for record in records)
+            self._note_outdated(records)
+
+    @property
+    def _is_over(self) -> bool:
+        return self._is_ending or self._is_outdated or self.interrupts.ends_run
+
+    def _note_outdated(self, records: Sequence[Record]) -> None:
+        self._is_outdated = any(record.refused is Refusal.SUITE for record in records)
 
     def _meaning_of(self, record: Record) -> Verdict:
         """A known-bad reference part that fails as it should is good news, and the reverse."""

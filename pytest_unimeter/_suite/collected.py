@@ -7,6 +7,8 @@ from pytest_unimeter._measuring.judging import Check
 
 HANDOVER_VARIABLE = "_UNIMETER_COLLECTED"
 """Names the file in which `pytest --collect-only` leaves its `CollectedSuite`, pickled."""
+PROOF_VARIABLE = "_UNIMETER_PROOF"
+"""`unimeter prove` sets it to JSON: its `recording`, `variant`, and the file for `findings`."""
 
 
 class CollectedSuite(NamedTuple):

@@ -115,3 +115,15 @@ def test_a_run_against_unimeter_simulate_is_simulated(tmp_path, protocol):
     (record,) = suite.records()
     assert (record.verdict, record.dut.simulated, record.shippable) == ("PASS", True, False)
     assert "(SIMULATED)" in outcome.text
+
+
+def test_no_password_is_stored_as_part_of_an_identity(tmp_path):
+    drivers = """
+        from pytest_unimeter.drivers import Driver
+        class Plc(Driver):
+            def open(self): return self.port
+    """
+    station = "instruments: {plc: {driver: 'drivers:Plc', port: 'opc://ann:hunter22@plc'}}"
+    suite = SuiteInProcess(tmp_path, "def test_a(): pass", station, drivers=drivers)
+    suite.run(*duts("A"))
+    assert suite.records()[0].instruments[0].identity == "opc://ann:***@plc"

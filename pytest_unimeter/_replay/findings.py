@@ -1,0 +1,25 @@
+"""What `unimeter prove` has found out about each result."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(kw_only=True)
+class Finding:
+    """The results of one test, instrument, call and channel, and how each spoil of them ended."""
+
+    variant: str | None = None
+    test: str
+    instrument: str
+    call: str
+    channel: int | None
+    """Counted within the nest."""
+    caught: list[str] = field(default_factory=list)
+    missed: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+    excuse: str | None = None
+    """Why nothing has to catch it."""
+    first_error: str | None = None
+
+    @property
+    def is_unproven(self) -> bool:
+        return not self.caught and not self.excuse

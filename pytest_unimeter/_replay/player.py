@@ -1,0 +1,109 @@
+"""Answering a test's calls from a recording."""
+
+import json
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any
+
+from pytest_unimeter._model.errors import UnimeterError, quoted
+from pytest_unimeter._model.secrets import STARS
+from pytest_unimeter._replay.clock import Clock
+from pytest_unimeter._replay.recording import TRIGGER, Entry, Recording
+from pytest_unimeter._replay.tape import Position
+from pytest_unimeter._replay.values import Data, NotKeptError, from_data
+
+_MOST_REPEATS = 1000
+_ANY_TEST = object()
+
+Edit = Callable[[Entry, int | None], Data]
+"""Gives the result to answer with. It gets the entry, and any channel that the call has named."""
+
+
+class UnansweredError(UnimeterError):
+    """The recording has no answer. The message says for which call, and why."""
+
+
+class Player:
+    """Owns the recording that is being replayed, and which of its calls have been answered.
+
+    A test's calls of one kind, with the same arguments, get their answers in the recorded order.
+    """
+
+    def __init__(self, position: Position, clock: Clock) -> None:
+        self._position, self._clock = position, clock
+        clock.next_call = self._when_next
+        self.recording: Recording | None = None
+        self.load(None)
+
+    def load(self, recording: Recording | None, edit: Edit | None = None) -> None:
+        """An `edit` may lead a test another way. So it may then repeat a call, or vary one."""
+        self.recording, self._edit = recording, edit
+        self._waiting: defaultdict[Hashable, deque[Entry]] = defaultdict(deque)
+        self._answered: set[Entry] = set()
+        self._last: dict[Hashable, Entry] = {}
+        self._repeats: Counter[Hashable] = Counter()
+        for entry in recording.calls if recording else ():
+            arguments = _arguments_of(entry)
+            for test in (entry.test, _ANY_TEST) if entry.shared else (entry.test,):
+                for given in {None if STARS in arguments else arguments, *[None] * bool(edit)}:
+                    self._waiting[test, *_name_of(entry), given].append(entry)
+            self._waiting[entry.test].append(entry)
+
+    def find(self, asked: Entry) -> Entry | None:
+        """The next entry that answers this call, if there is one."""
+        test, name = self._position.test, _name_of(asked)
+        for given in (_arguments_of(asked), None):
+            for owner in (test, _ANY_TEST):
+                if entry := self._first_of((owner, *name, given)):
+                    self._answered.add(entry)
+                    self._last[test, *name] = entry
+                    self._clock.reach(max(entry.seconds, default=0) * (entry.test == test))
+                    return entry
+        return None
+
+    def require(self, asked: Entry) -> Entry:
+        if entry := self.find(asked):
+            return entry
+        key = (self._position.test, *_name_of(asked))
+        self._repeats[key] += 1
+        if self._edit and key in self._last and self._repeats[key] <= _MOST_REPEATS:
+            return self._last[key]
+        further = "further " if key in self._last else ""
+        why = ", as it was cut short" if self.recording and self.recording.is_cut_short else ""
+        where = f" in {self._position.test}" if self._position.test else ""
+        raise UnansweredError(f"the recording has no {further}{_in_words(asked)}{where}{why}")
+
+    def result_of(self, entry: Entry, channel: int | None = None) -> Any:
+        try:
+            return from_data(self._edit(entry, channel) if self._edit else entry.result)
+        except (NotKeptError, ValueError) as error:
+            what = _in_words(replace(entry, args=[], kwargs={}))
+            raise UnansweredError(f"the result of {what} was not kept: {error}") from None
+
+    def _first_of(self, key: Hashable) -> Entry | None:
+        waiting = self._waiting.get(key)
+        while waiting and waiting[0] in self._answered:
+            waiting.popleft()
+        return waiting[0] if waiting else None
+
+    def _when_next(self) -> float | None:
+        entry = self._first_of(self._position.test)
+        return entry.seconds[0] if entry and entry.seconds else None
+
+
+def _name_of(entry: Entry) -> tuple[str, str, str]:
+    return entry.instrument, entry.call, entry.kind
+
+
+def _arguments_of(entry: Entry) -> str:
+    return json.dumps([entry.args, entry.kwargs], sort_keys=True)
+
+
+def _in_words(entry: Entry) -> str:
+    if entry.call == TRIGGER:
+        return f"trigger of {entry.instrument}"
+    given = [*map(quoted, entry.args), *(f"{k}={quoted(v)}" for k, v in entry.kwargs.items())]
+    name = f"{entry.instrument.strip('()')}.{entry.call}"
+    forms = {"call": f"{name}({', '.join(given)})", "set": f"{name} = {''.join(given)}"}
+    return forms.get(entry.kind, name)

@@ -1,0 +1,159 @@
+"""Taking down what a load's tests are told, and making a recording of it for each DUT."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._model.errors import InstrumentError
+from pytest_unimeter._model.records import Dut, Measurement, Record, Step
+from pytest_unimeter._model.secrets import starred
+from pytest_unimeter._production.attempt import STATION
+from pytest_unimeter._replay.recording import (
+    LARGEST_RECORDING,
+    TRIGGER,
+    Entry,
+    Recording,
+    as_json,
+    without_defaults,
+)
+from pytest_unimeter._replay.values import NOT_KEPT, Data
+
+_ROOM_FOR_CALLS = LARGEST_RECORDING * 3 // 4
+"""The rest is for the cases, and for what a person adds."""
+
+
+class Position:
+    """Owns where in the suite a call comes from. The plugin keeps it up to date."""
+
+    def __init__(self) -> None:
+        self.test: str | None = None
+        self.shared: str | None = None
+        """As in an `Entry`."""
+        self._began = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return round(time.perf_counter() - self._began, 6)
+
+    def begin_test(self, name: str) -> None:
+        self.test, self._began = name, time.perf_counter()
+
+    @contextmanager
+    def sharing(self, how: str) -> Iterator[None]:
+        before, self.shared = self.shared, how
+        try:
+            yield
+        finally:
+            self.shared = before
+
+
+class Tape:
+    """Owns the calls of the present load, and those of the session's fixtures."""
+
+    def __init__(self, bench: Bench, position: Position) -> None:
+        self._bench, self._position = bench, position
+        self._calls: list[tuple[str, Entry]] = []
+        """Each with the nest in whose turn it came, or "" if it served them all."""
+        self._size = self._size_of_the_session = 0
+
+    def begin_load(self) -> None:
+        self._calls = [each for each in self._calls if each[1].shared == "session"]
+        self._size = self._size_of_the_session
+
+    @contextmanager
+    def taking_down(
+        self, entry: Entry, is_of_note: Callable[[], bool] = lambda: True
+    ) -> Iterator[None]:
+        """The block makes the call, and gives the entry its result. An error is always kept."""
+        position = self._position
+        began, entry.test, entry.shared = position.seconds, position.test, position.shared
+        try:
+            yield
+        except Exception as error:
+            entry.error = _as_data(error)
+            self._keep(entry, began)
+            raise
+        if is_of_note():
+            self._keep(entry, began)
+
+    def recording_of(self, record: Record) -> Recording:
+        dut = record.dut
+        own = (e for nest, e in self._calls if nest in ("", dut.nest) or e.shared == "session")
+        by_hooks = (s for s in record.steps if s.module == STATION and s.name.startswith(_HOOKS))
+        return Recording(
+            serial=dut.serial,
+            variant=dut.variant,
+            nest=dut.nest,
+            lot=dut.lot,
+            operator=dut.operator,
+            station=record.station,
+            started=record.started.isoformat(timespec="seconds"),
+            simulated=dut.simulated,
+            verdict=record.verdict.value,
+            identities={each.name: each.identity for each in self._bench.describe()},
+            hook_error=next((step.message for step in by_hooks), None),
+            is_cut_short=self._size > _ROOM_FOR_CALLS,
+            cases=[*map(summary_of, record.cases)],
+            calls=[self._as_it_concerns(entry, dut) for entry in own],
+        )
+
+    def _keep(self, entry: Entry, began: float) -> None:
+        if self._size > _ROOM_FOR_CALLS:
+            return
+        entry.seconds = [began, began] if entry.test else []
+        if (size := _size_of(entry)) > _ROOM_FOR_CALLS - self._size and size > _SMALL:
+            entry.result = {NOT_KEPT: f"too large for a file of {LARGEST_RECORDING // 10**6} MB"}
+            size = _size_of(entry)
+        self._size += size
+        self._size_of_the_session += size * (entry.shared == "session")
+        if self._size <= _ROOM_FOR_CALLS:
+            self._calls.append((self._bench.nest_in_turn, entry))
+        if entry.seconds:  # Only now, as the test has had to wait for all this too.
+            entry.seconds[1] = self._position.seconds
+
+    def _as_it_concerns(self, entry: Entry, dut: Dut) -> Entry:
+        """A trigger's readings without other nests', and without verdicts that nobody doubted.
+
+        The comparator judged by the limits of that day, and would contradict any edit.
+        """
+        if entry.call != TRIGGER or not isinstance(entry.result, list):
+            return entry
+        instrument = self._bench.instruments[entry.instrument]
+        wired = instrument.nests.wiring[dut.nest] if dut.nest and instrument.is_divided else None
+        dropped = () if entry.distrusted else ("passed", "bin")
+        readings = [
+            {key: value for key, value in each.items() if key not in dropped}
+            for each in entry.result
+            if wired is None or each.get("channel") in wired
+        ]
+        return replace(entry, result=readings)
+
+
+_HOOKS = ("start", "select")
+"""How the steps are named that hold what a hook has raised."""
+_SMALL = 10_000
+"""Leaving out the result of a call of no more bytes than this would make no room."""
+
+
+def summary_of(case: Measurement | Step) -> Mapping[str, Data]:
+    """What a replay must come to, if neither the suite nor the recording has changed."""
+    if isinstance(case, Step):
+        return {"name": case.name, "result": case.verdict or "skipped"}
+    given = {"value": case.value, "text": case.text, "low": case.low, "high": case.high}
+    known = {key: each for key, each in (given | {"bin": case.bin}).items() if each is not None}
+    return {"name": case.name, "result": case.result, **known}
+
+
+def _size_of(entry: Entry) -> int:
+    return len(as_json(without_defaults(entry), "    ").encode(errors="replace")) + 30
+
+
+def _as_data(error: Exception) -> dict[str, Data]:
+    if not isinstance(error, InstrumentError):
+        return {"type": type(error).__name__, "message": starred(str(error))}
+    told: Sequence[str] = ("port", "cause", "remedy", "trace")
+    return {
+        name: text for name in told if (text := starred(getattr(error, name))) or name != "trace"
+    }

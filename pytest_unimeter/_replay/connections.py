@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -44,8 +45,13 @@ class _Interposed:
     def _entry(self, call: str, *args: object) -> Entry:
         return Entry(instrument=self._name, call=call, args=[*map(to_data, args)])
 
+    def _own_entry(self, call: str, *args: object) -> Entry:
+        """For the station's own dealings with the instrument, which no verb can be taken for."""
+        return replace(self._entry(call, *args), kind="station")
+
     def _entry_for(self, call: Call) -> Entry:
-        entry = self._entry(call.name, *call.args)
+        # A driver may well have a verb or a setting of the name that the station's triggers have.
+        entry = self._entry(f"own {TRIGGER}" if call.name == TRIGGER else call.name, *call.args)
         entry.kind, entry.kwargs = call.kind.value, {k: to_data(v) for k, v in call.kwargs.items()}
         return entry
 
@@ -88,15 +94,15 @@ class RecordingConnection(_Interposed):
         self.inner.distrust()
 
     def begin_turn(self, *, in_full: bool) -> None:
-        with self._tape.taking_down(self._entry("begin_turn", in_full), lambda: False):
+        with self._tape.taking_down(self._own_entry("begin_turn", in_full), lambda: False):
             self.inner.begin_turn(in_full=in_full)
 
     def use(self, marked: Settings) -> None:
-        with self._tape.taking_down(self._entry("settings"), lambda: False):
+        with self._tape.taking_down(self._own_entry("settings"), lambda: False):
             self.inner.use(marked)
 
     def make_safe(self) -> None:
-        with self._tape.taking_down(entry := self._entry("make_safe"), lambda: False):
+        with self._tape.taking_down(entry := self._own_entry("make_safe"), lambda: False):
             try:
                 self.inner.make_safe()
             finally:
@@ -114,10 +120,10 @@ class RecordingConnection(_Interposed):
     def _planning(self, question: str, answer: Any, is_of_now: bool = False) -> Any:
         """A replay knows the answer by itself, unless a test has changed the settings."""
         with self._tape.taking_down(
-            entry := self._entry(question),
+            entry := self._own_entry(question),
             lambda: bool(self.inner.choices() or (is_of_now and answer)),
         ):
-            entry.result, entry.kind = to_data(answer), _PLANNING
+            entry.result = to_data(answer)
         return answer
 
     def _answering(self, entry: Entry, answer: Callable[[], Any]) -> Any:
@@ -129,9 +135,6 @@ class RecordingConnection(_Interposed):
                 entry.gives, value = gives, None
             entry.result = to_data(value)
         return result
-
-
-_PLANNING = "planning"
 
 
 def _special(result: object, driver: object) -> str | None:
@@ -171,13 +174,13 @@ class ReplayConnection(_Interposed):
 
     def begin_turn(self, *, in_full: bool) -> None:
         self.is_stop_confirmed = False
-        self._raise_any_fault(self._entry("begin_turn", in_full))
+        self._raise_any_fault(self._own_entry("begin_turn", in_full))
 
     def use(self, marked: Settings) -> None:
-        self._raise_any_fault(self._entry("settings"))
+        self._raise_any_fault(self._own_entry("settings"))
 
     def make_safe(self) -> None:
-        entry = self._player.find(self._entry("make_safe"))
+        entry = self._player.find(self._own_entry("make_safe"))
         self.is_stop_confirmed = bool(not entry or entry.result)
         if entry:
             self._raise_if_failed(entry)
@@ -229,7 +232,7 @@ class ReplayConnection(_Interposed):
         return bool(self._planning("compensates", self.inner.compensates(marked or {})))
 
     def _planning(self, question: str, usual: object) -> Any:
-        entry = self._player.find(Entry(instrument=self._name, call=question, kind=_PLANNING))
+        entry = self._player.find(self._own_entry(question))
         return from_data(entry.result) if entry else usual
 
     def _raise_any_fault(self, asked: Entry) -> None:

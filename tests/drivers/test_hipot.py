@@ -58,7 +58,7 @@ def test_a_reading_is_recorded_in_the_unit_of_its_limits(bench):
     [
         "def test_later(hipot): hipot.volts = 250",
         "def test_later(hipot): hipot.send('VOLT 250')",
-        "def test_later(): bench.between_duts = bench.tester.power_cycle",
+        "def test_later(): bench.tester.power_cycle()",
     ],
 )
 def test_no_setting_and_no_power_cycle_reaches_the_next_dut(bench, later):

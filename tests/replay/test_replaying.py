@@ -74,6 +74,12 @@ def test_a_fault_comes_again(tmp_path, monkeypatch, verbs, hooks):
     assert_alike(Desk(tmp_path, tests, verbs, hooks=hooks), "ERROR")
 
 
+def test_a_verb_is_not_taken_for_the_stations_own_call_of_that_name(tmp_path):
+    tests = LIMITS.replace("pass", "assert it.trigger() + it.settings() == [1, 2]")
+    verbs = "def trigger(self): return [1]\ndef settings(self): return [2]"
+    assert_alike(Desk(tmp_path, tests, verbs), "PASS")
+
+
 def test_retries_and_the_operators_answers(tmp_path):
     tests = """
         @pytest.mark.limits(low=4, high=6, retries=2)

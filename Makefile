@@ -27,6 +27,7 @@ bench: .venv-bench/installed
 	.venv-bench/bin/python -m tests.benchmarks.plant_scale
 	.venv-bench/bin/python -m tests.benchmarks.release_scale
 	.venv-bench/bin/python -m tests.benchmarks.curve
+	.venv-bench/bin/python -m tests.benchmarks.proving
 
 windows: .venv/installed .venv-windows/installed
 	.venv/bin/python -m pytest tests/windows/checks.py

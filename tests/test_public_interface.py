@@ -22,7 +22,7 @@ MEMBERS = {
     "UT3510": UT3510,
     "UT3515": f"""{UT3510} channel_limits enabled_channels scan scan_mode scan_time select_channel
         zero_step""",
-    "AT515": f"""{OHMMETER} command_pause lock_keys reference_temperature save
+    "AT515": f"""{OHMMETER} command_pause lock_keys pulse_trigger reference_temperature save
         temperature_coefficient temperature_compensation""",
     "AT670x": f"""{DRIVER} alarm beat ccw_rest_steps ccw_steps clock command_pause current
         current_limits cw_rest_steps cw_steps direction factory_reset frequency handshake idle_time
@@ -34,35 +34,43 @@ MEMBERS = {
         memory_use min_battery mode pretrigger rate read_buffer read_memory retrigger
         select_function sensor set_generator set_mode set_trigger_level status temperature_unit
         trigger trigger_date trigger_level trigger_time use_duration use_trigger_date
-        use_trigger_time""",
+        use_trigger_time command_pause diagnostics recognise_function""",
     "Reading": "bin channel exact full_scale overload passed unit value",
-    "Unimeter": "ask attach confirm dut log measure record",
+    "Unimeter": "ask attach component confirm curve dut log measure record",
+    "Component": "bin bin_name lot name part serial unique",
     "Dut": "attempt lot nest operator serial simulated variant",
     "Measurement": """bin bin_name bins blame channel coefficient comparator detail high instrument
         label low message module name raw result seconds stated_high stated_low temperature unit
         value verdict
         equals exclusive fail_bin marginal marginal_high marginal_low matches text wired_channel
-        stated_bins""",
+        stated_bins curve""",
     "Record": """bin bin_name cases digest dut instruments measurements mode part properties report
         revision seconds shippable started station steps verdict version
         after approved_by attachments fail_bin load_id logs marginal operation refused run_id
-        tries""",
+        tries components must_fail route void""",
     "Step": "detail message module name seconds verdict",
     "UnimeterError": "",
     "ConfigError": "",
     "InstrumentError": "",
 }
+NOT_PROMISED = {
+    "Reading": "as_integer_ratio from_output is_stale",
+    "Record": "grade misbehaved with_void vouches_for",
+}
+"""Members that only the package itself uses. The docs do not show them."""
 BASE = "channel_count close open units"
 MODULES = {
     "drivers": {
         "Driver": BASE,
-        "ScpiDriver": f"{BASE} query send set_up",
-        "ModbusDriver": f"{BASE} read_coils read_registers set_up write_coils write_registers",
+        "ScpiDriver": f"{BASE} error_query identity_query query query_block send set_up termination",
+        "ModbusDriver": f"""{BASE} fence_register read_coils read_discrete_inputs read_number
+            read_input_registers read_registers set_up write_coils write_number write_register
+            write_registers""",
     },
-    "testing": {"DriverContract": ""},
+    "testing": {"DriverContract": "is_on switch_on"},
 }
 FILTERS = """--archive --since --until --part --variant --lot --station --asset --verdict
-    --simulated --operation --nest --property"""
+    --simulated --operation --nest --property --tz"""
 COMMANDS = {
     "init": "--model",
     "simulate": "--protocol --value --address --baud --tcp",
@@ -74,8 +82,12 @@ COMMANDS = {
     "dump": "--station --simulate --trace",
     "prove": "--recording --variant --json --junitxml",
     "approve": "--by --note --station",
-    "history": "--archive --all --json -o --output --sources --part --attachments",
+    "history": "--archive --all --json -o --output --sources --part --attachments --route",
     "repair": "--archive --by --note",
+    "void": "--archive --attempt --station --by --note",
+    "certify": "--archive --serials --lot --part --route -o --output --json",
+    "where-used": "--archive --lot --json",
+    "serve": "--archive --tz --simulated --notify",
     "export": f"{FILTERS} --format -o --output",
     "verify": "--archive",
     "sync": "--archive --watch --all",
@@ -110,7 +122,9 @@ def test_members(name):
     named = getattr(pytest_unimeter, name)
     members = [*dir(named), *getattr(named, "__dataclass_fields__", ())]
     public = {each for each in members if not each.startswith("_")}
-    assert public - set(dir(Exception)) == set(MEMBERS[name].split())
+    assert public - {*dir(Exception), *NOT_PROMISED.get(name, "").split()} == set(
+        MEMBERS[name].split()
+    )
     assert undocumented([name, *MEMBERS[name].split()], about_name(name)) == []
 
 
@@ -133,8 +147,9 @@ def test_the_arguments_of_connect_and_the_hooks():
         for name, function in functions.items()
         if inspect.isfunction(function)
     } == {
-        "connect": "model port protocol baud address timeout echo settings simulate driver options",
-        "pytest_unimeter_wait_for_dut": "instruments",
+        "connect": "model port protocol baud parity stop_bits address timeout echo settings "
+        "simulate driver options",
+        "pytest_unimeter_wait_for_dut": "serials instruments",
         "pytest_unimeter_next_dut": "instruments",
         "pytest_unimeter_load_start": "duts instruments",
         "pytest_unimeter_dut_start": "dut instruments",

@@ -5,6 +5,7 @@ itself tells what it lacks. No bookmark is kept that a crash, a restored backup 
 station could make wrong.
 """
 
+import time
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import AbstractContextManager
@@ -22,6 +23,9 @@ from pytest_unimeter._archive.signs import SignOfLife
 
 _AFTER_EVERY_SEQUENCE = 2**62
 _LARGEST_CLOCK_ERROR = timedelta(minutes=1)
+_FIRST_BATCH = 4
+QUICK_SECONDS = 3.0
+"""Batches grow only while one takes less. A slow server would never finish a large one in time."""
 
 
 @dataclass
@@ -94,12 +98,16 @@ class Sync:
     def _copy(self, chain: Chain, position: int, last: int, outcome: Outcome) -> None:
         after = chain.hash_at(position)
         pending = takewhile(lambda each: each.sequence <= last, chain.after(position))
-        while batch := list(islice(pending, chains.BATCH)):
+        size = min(_FIRST_BATCH, chains.BATCH)
+        while batch := list(islice(pending, size)):
             outcome.damage |= {gap.hash: gap.findings for gap in batch if isinstance(gap, Gap)}
+            start = time.monotonic()
             self.destination.accept(batch, after, outcome)
             after = batch[-1].hash
-            if len(batch) == chains.BATCH:  # A long backlog must not make its station look silent.
+            if len(batch) == size:  # A long backlog must not make its station look silent.
                 self.destination.hear(chain.reader.signs_of_life())
+            if time.monotonic() - start < QUICK_SECONDS:
+                size = min(2 * size, chains.BATCH)
 
     def _newest_had(self, chain: Chain, before: int) -> int:
         """The `sequence` of the newest link before that one which the destination has, or 0."""

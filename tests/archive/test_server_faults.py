@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 import psycopg
 import pytest
 
+from pytest_unimeter._archive import syncing
 from pytest_unimeter._archive.postgres import destination
 from pytest_unimeter._archive.postgres.destination import ServerDestination
 from pytest_unimeter._archive.reading import Reader, open_reader
@@ -69,6 +70,21 @@ def test_a_frozen_backend_is_given_up_for_a_new_one(folder, database, job, monke
             with pytest.raises(ArchiveError, match=r"did not answer within 0.3 s. Check the net"):
                 job.run()
         assert job.run().copied.total() == 1
+
+
+def test_a_slow_server_is_not_given_up_while_it_makes_progress(folder, database, job, monkeypatch):
+    """Each record takes it 0.1 s, and all of them longer than our patience."""
+    sql(
+        database,
+        """CREATE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql
+        AS $$ BEGIN PERFORM pg_sleep(0.1); RETURN NEW; END $$;
+        CREATE TRIGGER dawdle BEFORE INSERT ON unimeter.records
+        FOR EACH ROW EXECUTE FUNCTION dawdle()""",
+    )
+    fill(folder, [attempt(f"B{n}") for n in range(16)])
+    monkeypatch.setattr(destination, "PATIENCE", 1.5)
+    monkeypatch.setattr(syncing, "QUICK_SECONDS", 0.3)
+    assert job.run().copied.total() == 16
 
 
 def test_an_idle_sync_refills_a_server_that_was_restored(folder, database, job):

@@ -236,7 +236,13 @@ class StationSession(View):
             if options.panel is not None:
                 self._open_panel(options.panel, intake, stack)
             if not run.is_offline:
-                upkeep = Upkeep(run.station, archive.folder, run.bench.is_simulated, run.notice)
+                upkeep = Upkeep(
+                    run.station,
+                    archive.folder,
+                    lambda: run.bench.is_simulated,
+                    run.notice,
+                    opens_early=options.waits_for_duts,
+                )
                 run.views = [*run.views, stack.enter_context(upkeep)]
             self._terminal.take_over()
             runner.adopt(session, suite, lambda: self._imports.late(self._sources))

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -31,10 +32,21 @@ class Upkeep(View):
     """Owns the thread that does it, for the length of a run. No DUT waits for any of it."""
 
     def __init__(
-        self, station: Station, archive: Path, simulated: bool, notice: Callable[[Message], None]
+        self,
+        station: Station,
+        archive: Path,
+        is_simulated: Callable[[], bool],
+        notice: Callable[[Message], None],
+        *,
+        opens_early: bool,
     ) -> None:
-        self._station, self._archive, self._simulated = station, archive, simulated
-        self._notice = notice
+        """Only an open instrument tells that it is a simulator, so the first sign waits for that.
+
+        `opens_early` says that instruments are opened before the first load, and not in it.
+        """
+        self._station, self._archive, self._is_simulated = station, archive, is_simulated
+        self._notice, self._opens_early = notice, opens_early
+        self._last_sign: SignOfLife | None = None
         self._untold: deque[Message] = deque(maxlen=_MOST_UNTOLD)
         self._sync: BackgroundSync | None = None
         self._ending = threading.Event()
@@ -47,7 +59,7 @@ class Upkeep(View):
             from pytest_unimeter._sending.background import BackgroundSync
 
             self._sync = BackgroundSync(self._archive, self._station.sync, self._hear)
-        self._give_sign()
+            self._sync.wake()
         self._thread.start()
         return self
 
@@ -62,9 +74,12 @@ class Upkeep(View):
         self._tell_news()
 
     def waiting(self, due: object) -> None:
+        if self._opens_early:
+            self._correct_sign()
         self._tell_news()
 
     def finished(self, records: Sequence[Record]) -> None:
+        self._correct_sign()
         if self._sync:
             self._sync.wake()
 
@@ -87,6 +102,10 @@ class Upkeep(View):
                 return
             self._give_sign()
 
+    def _correct_sign(self) -> None:
+        if not self._last_sign or self._last_sign.simulated != self._is_simulated():
+            self._give_sign()
+
     def _give_sign(self) -> None:
         instruments = self._station.instruments.items()
         due = {name: str(e.calibration_due) for name, e in instruments if e.calibration_due}
@@ -97,12 +116,16 @@ class Upkeep(View):
             self._is_disk_low = free < LOW_DISK
             sign = SignOfLife(
                 station=self._station.name,
-                simulated=self._simulated,
+                simulated=self._is_simulated(),
                 is_running=not self._ending.is_set(),
                 heard_at=datetime.now(UTC),
                 free_bytes=free,
                 calibrations=due,
             )
+            if self._last_sign and self._last_sign.simulated != sign.simulated:
+                # Or else the real station would seem to have fallen silent.
+                leave_sign(self._archive, replace(sign, simulated=False, is_running=False))
             leave_sign(self._archive, sign)
+            self._last_sign = sign
         if self._sync:
             self._sync.wake()

@@ -13,7 +13,10 @@ class Post(NamedTuple):
 
 
 class Receiver(ThreadingHTTPServer):
-    """Answers with each of `statuses` in turn and then with 200, but only while `may_answer`."""
+    """Answers with each of `statuses` in turn and then with 200, but only while `may_answer`.
+
+    Each answer uses up one of `answers`, by which a test can make it slow.
+    """
 
     def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -23,6 +26,7 @@ class Receiver(ThreadingHTTPServer):
         self.posts, self.statuses = [], []
         self.may_answer = threading.Event()
         self.may_answer.set()
+        self.answers = threading.Semaphore(10**6)
         self._changed = threading.Condition()
 
     def __enter__(self):
@@ -58,6 +62,7 @@ class _Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers["Content-Length"]))
         self.server.note(Post(self.path, self.headers, json.loads(body)))
         self.server.may_answer.wait()
+        self.server.answers.acquire(timeout=60)
         self.send_response(self.server.statuses.pop(0) if self.server.statuses else 200)
         self.send_header("Location", "/elsewhere")
         self.send_header("Content-Length", "0")

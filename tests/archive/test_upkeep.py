@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import sys
+import threading
 import time
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -21,7 +22,9 @@ from pytest_unimeter._sending import background
 from tests.archive.receiver import Receiver
 from tests.archive.samples import attempt, faults, fill, stored
 from tests.commands import run
+from tests.in_process import SuiteInProcess
 from tests.postgres import PASSWORD, free_port
+from tests.simulators.test_marks import simulate
 from tests.suites import Suite, duts
 
 TEST = """
@@ -43,9 +46,10 @@ def notices():
 
 @pytest.fixture
 def running(tmp_path, folder, notices):
-    def of_a_station(text):
+    def of_a_station(text, is_simulated=lambda: False):
         (tmp_path / "unimeter.yaml").write_text(f"station: EOL-1\n{text}", encoding="utf-8")
-        return Upkeep(find_station(tmp_path / "unimeter.yaml"), folder, False, notices.append)
+        station = find_station(tmp_path / "unimeter.yaml")
+        return Upkeep(station, folder, is_simulated, notices.append, opens_early=True)
 
     fill(folder, [])
     return of_a_station
@@ -78,13 +82,35 @@ def senders_of(parent):
 
 def test_a_station_gives_signs_of_life_until_it_stops(folder, running, monkeypatch):
     monkeypatch.setattr(upkeep, "SECONDS_BETWEEN_SIGNS", 0.01)
-    with running("instruments: {m: {model: UT3516+, calibration_due: 2030-01-02}}"):
+    with running("instruments: {m: {model: UT3516+, calibration_due: 2030-01-02}}") as station:
+        station.waiting(None)
         [first] = signs(folder)
         eventually(lambda: signs(folder)[0].heard_at > first.heard_at)
     assert (first.station, first.is_running, first.calibrations) == (
         *("EOL-1", True, {"m": "2030-01-02"}),
     )
     assert [sign.is_running for sign in signs(folder)] == [False]
+
+
+@pytest.mark.parametrize("arguments", [duts("A"), ["--unimeter-count=1"]])
+def test_a_station_on_unimeter_simulate_gives_no_real_sign(tmp_path, arguments):
+    hook = "def pytest_unimeter_wait_for_dut(): pass"
+    test = "@pytest.mark.limits(low=0.001, high=1e6)\ndef test_it(meter): pass"
+    with simulate("UT3516+", "--tcp=0") as port:
+        station = f"instruments: {{meter: {{model: UT3516+, port: '{port}'}}}}"
+        suite = SuiteInProcess(tmp_path, test, station, conftest=hook)
+        assert suite.run(*arguments).verdicts == ["PASS"]
+    assert [sign.simulated for sign in signs(suite.archive)] == [True]
+
+
+def test_a_simulator_that_turns_up_later_stops_the_real_station(folder, running):
+    simulators = []
+    with running("", lambda: bool(simulators)) as station:
+        station.waiting(None)
+        simulators.append("meter")
+        station.finished([])
+        states = [(sign.simulated, sign.is_running) for sign in signs(folder)]
+    assert states == [(False, False), (True, True)]
 
 
 def test_a_low_disk_is_told_once(running, notices, monkeypatch):
@@ -157,6 +183,21 @@ def test_a_station_sends_to_each_address_that_works(tmp_path, database, mes):
     assert mes.serials == ["A"]
     assert stored(database) == suite.records()
     assert [(sign.station, sign.is_running) for sign in signs(database)] == [("EOL-1", False)]
+
+
+def test_a_slow_address_gets_all_in_order_while_the_station_goes_on(folder, running, mes, notices):
+    """It answers each record only after the station has finished two more."""
+    mes.answers = threading.Semaphore(0)
+    with running(f"sync: {mes.url}") as station:
+        for serial, later in zip("ABC", ["ABC", "DE", "FG"], strict=True):
+            for each in later:
+                station.finished(fill(folder, [attempt(each)]))
+            mes.wait_for(serial)
+            assert mes.serials[-1] == serial
+            mes.answers.release()
+        mes.answers.release(4)
+        mes.wait_for("G")
+    assert (mes.serials, notices) == (list("ABCDEFG"), [])
 
 
 def test_a_hung_address_holds_up_neither_duts_nor_the_server(tmp_path, folder, database, mes):

@@ -2,8 +2,9 @@ import pytest
 
 from pytest_unimeter._archive.reading import Filter
 from pytest_unimeter._model.grades import all_bins
-from pytest_unimeter._model.records import numbered_properties
-from tests.archive.samples import attempt, fill, stored, wire
+from tests.archive.samples import attempt, stored, wire
+from tests.in_process import SuiteInProcess
+from tests.suites import duts
 
 RESISTANCE, VOLTAGE = ["low", "high"], ["V1", "V2", "V3"]
 
@@ -39,9 +40,15 @@ def test_within_one_grade_the_worst_wins(cases, expected):
     assert (record.bin, record.bin_name) == expected
 
 
-def test_a_repeated_property_keeps_each_value_and_is_found_by_either(folder):
-    properties = numbered_properties([("cell", "C1"), ("cell", "C2"), ("cell", "C1"), ("x", "C3")])
-    assert properties == {"cell": "C1", "cell#2": "C2", "x": "C3"}
-    fill(folder, [attempt(properties=properties)])
-    found = [len(stored(folder, Filter(properties=(("cell", f"C{n}"),)))) for n in (1, 2, 3)]
+def test_a_repeated_property_keeps_each_value_and_is_found_by_either(tmp_path):
+    test = """
+        def test_it(unimeter, record_property):
+            unimeter.record("x", 1, high=2)
+            for name, value in [("cell", "C1"), ("cell", "C2"), ("cell", "C1"), ("x", "C3")]:
+                record_property(name, value)
+    """
+    suite = SuiteInProcess(tmp_path, test, "station: EOL-1")
+    suite.run(*duts("A"))
+    assert suite.records()[0].properties == {"cell": "C1", "cell#2": "C2", "x": "C3"}
+    found = [len(stored(suite.archive, Filter(properties=(("cell", f"C{n}"),)))) for n in (1, 2, 3)]
     assert found == [1, 1, 0]

@@ -33,3 +33,9 @@ def test_each_limit_is_an_error_that_names_it(tmp_path, monkeypatch, call, refus
         assert record.report.stat().st_size < 50_000
     else:
         assert (record.verdict, len(record.logs[0].text)) == ("PASS", 100_000)
+
+
+def test_too_many_nests_are_refused(tmp_path):
+    station = f"nests: {[f'N{n}' for n in range(20_000)]}"
+    outcome = SuiteInProcess(tmp_path, "def test_it(): pass", station).simulate()
+    assert (outcome.status, "Use at most 254" in outcome.text) == (4, True), outcome

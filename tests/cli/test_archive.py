@@ -5,9 +5,11 @@ import json
 import re
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
+from pytest_unimeter._archive.formats import format_3
 from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._cli import archive as commands
 from tests.archive.samples import (
@@ -157,6 +159,16 @@ def test_each_repair_stands_on_the_next_attempt_of_each_part():
     found = json.loads(unimeter("export --lot L9 --format json").stdout)
     days = [[each["at"][8:10] for each in one["repairs"]] for one in found]
     assert days == [[], ["11"], [], ["11"], ["12"], ["12"]]
+
+
+@pytest.mark.parametrize("form", ["csv", "json"])
+def test_an_export_reads_a_repaired_serials_attempts_twice_at_most(monkeypatch, form):
+    for day in (10, 11):
+        fill(FOLDER, [attempt("R", day=day, lot="L9")] * 20)
+        repair(FOLDER, "R", day)
+    monkeypatch.setattr(format_3, "record", read := Mock(wraps=format_3.record))
+    unimeter(f"export --lot L9 --format {form}")
+    assert 40 <= read.call_count <= 80
 
 
 def test_csv_marks_the_text_that_excel_would_change():

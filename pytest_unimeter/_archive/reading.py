@@ -29,12 +29,15 @@ from pytest_unimeter._archive.sources import Sources
 from pytest_unimeter._archive.tables import Tables, in_lists
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.places import Damage
-from pytest_unimeter._model.records import Record, Repair
+from pytest_unimeter._model.records import Mode, Record, Repair
 
 __all__ = ["Cursor", "Event", "Filter", "Kind", "Reader", "is_server", "life_of", "open_reader"]
 
 _EVERYTHING = Filter()
 _PLACE = ("folder", "moment", "chain", "arrival", "arrived")
+_IS_CHECK = "mode = 'reference' AND verdict IN ('PASS', 'FAIL')"
+_HAS_ROUTE = '%"route":[%'
+"""Only the field matches: JSON escapes the quotes in a text, and no property is a list."""
 
 
 class Cursor(NamedTuple):
@@ -155,12 +158,31 @@ class Reader:
         lists = in_lists(map(storable, components))
         return {unit for among, some in lists for unit in self._holders(f"serial {among}", some)}
 
+    def component_spellings(self, serial: str) -> set[str]:
+        """The listed components that differ from this serial only in letter case."""
+        query = "SELECT serial FROM components WHERE lower(serial) = lower(?) AND serial <> ?"
+        return self._column(query, [storable(serial)] * 2) if self._tables.format >= 3 else set()
+
     def holders_of_lot(self, lot: str) -> set[str]:
         """As `holders`, for the components that were listed with this lot, or tested in it."""
         listed = self._holders("lot = ?", [storable(lot)])
         return listed | self.holders(self.serials(Filter(lot=lot)))
 
+    def latest_with_a_route(self, part: str | None, *, simulated: bool) -> list[Event]:
+        """The latest production attempt of a part that states a route, if there is one."""
+        condition, parameters = Filter(mode=Mode.PRODUCTION, simulated=simulated).as_sql()
+        condition += (
+            f" AND coalesce(part, '') = ? AND body LIKE ? AND {self._tables.unvoided} "
+            "ORDER BY started DESC LIMIT 1"
+        )
+        return self._events([RECORDS], condition, [*parameters, storable(part or ""), _HAS_ROUTE])
+
     # What casts doubt on many units
+
+    def checks(self, station: str) -> list[Event]:
+        """A station's reference checks that gave a PASS or a FAIL, but for the voided."""
+        condition = f"station = ? AND {_IS_CHECK} AND {self._tables.unvoided}"
+        return self._events([RECORDS], condition, [storable(station)])
 
     def damage(self) -> list[Damage]:
         """The links that are known to be missing or edited. `verify` looks at every one."""
@@ -302,7 +324,7 @@ class Reader:
                 SELECT station, part, nest, simulated FROM records WHERE sequence = ? AND hash = ?
             ) AS later
             WHERE serial = ? AND {same} AND records.simulated = later.simulated
-            AND mode = 'reference' AND verdict IN ('PASS', 'FAIL') AND {self._tables.unvoided}
+            AND {_IS_CHECK} AND {self._tables.unvoided}
             ORDER BY {self._tables.newest_first}"""
         link = check.place.hash, check.place.sequence
         checks = list(self._tables.rows(query, (*reversed(link), check.serial)))

@@ -36,12 +36,23 @@ class Archives:
     def damage(self) -> list[Damage]:
         return [each for reader in self.readers for each in reader.damage()]
 
+    def latest_with_a_route(self, part: str | None, *, simulated: bool) -> Event | None:
+        found = (reader.latest_with_a_route(part, simulated=simulated) for reader in self.readers)
+        intact = (each for each in reversed(_merged(chain(*found))) if not each.damage)
+        return next(intact, None)
+
+    def checks(self, station: str) -> list[Event]:
+        return _merged(each for reader in self.readers for each in reader.checks(station))
+
     def misbehaved_checks(self) -> list[tuple[Event, Event | None]]:
         pairs = [each for reader in reversed(self.readers) for each in reader.misbehaved_checks()]
         return list({pair[0].place.hash: pair for pair in pairs}.values())
 
     def holders(self, components: Collection[str]) -> set[str]:
         return {each for reader in self.readers for each in reader.holders(components)}
+
+    def component_spellings(self, serial: str) -> set[str]:
+        return {each for reader in self.readers for each in reader.component_spellings(serial)}
 
     def holders_of_lot(self, lot: str) -> set[str]:
         return {each for reader in self.readers for each in reader.holders_of_lot(lot)}

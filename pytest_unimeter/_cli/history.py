@@ -18,13 +18,14 @@ from pytest_unimeter._exports.json_export import life_as_json
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
 from pytest_unimeter._model.records import Measurement, Mode, Record, Repair, Step, Verdict
 from pytest_unimeter._model.text import clean_serial, visible
-from pytest_unimeter._units.life import history_of
+from pytest_unimeter._units.life import Life, history_of
 from pytest_unimeter._units.release import Release, releases
 
 _COLOURS = {Verdict.PASS: "green", Verdict.FAIL: "red"}
 _CONTEXT = ("station", "part", "revision", "variant", "lot", "operator")
 _FEATURES = ("operation", "after", "route", "nest", "approved_by")
 _LONGEST_NAME_IN_FILE = 50
+_STANDS = "this failure stands: no repair, and no PASS of the same tests, is known to be later"
 
 
 @click.command(cls=DiscreetCommand)
@@ -61,7 +62,8 @@ def history(
             "and print it from a browser for a PDF."
         )
     with open_archives(locations) as archives:
-        shown = history_of(archives.events([serial])[serial], part)
+        events = archives.events([serial])[serial]
+        shown = history_of(events, part)
         records = [each for each in shown if isinstance(each, Record)]
         if sources:
             _write_sources(archives, records, sources)
@@ -77,10 +79,13 @@ def history(
         click.echo(f"The archive has no attempt of {quoted(serial)}{as_part}.", err=True)
         sys.exit(1)
     if not output:
-        click.echo("\n\n".join("\n".join(_lines(each, every_case)) for each in shown))
+        lives = (Life(events, simulated=simulated) for simulated in (False, True))
+        standing = [each.whole for life in lives for each in life.standing_failures]
+        blocks = ("\n".join(_lines(each, every_case, each in standing)) for each in shown)
+        click.echo("\n\n".join(blocks))
 
 
-def _lines(event: Record | Repair, every_case: bool) -> Iterator[str]:
+def _lines(event: Record | Repair, every_case: bool, stands: bool) -> Iterator[str]:
     if isinstance(event, Repair):
         word = click.style("REPAIR", fg="cyan", bold=True)
         heading = [event.serial, f"by {event.by}", _time(event.at)]
@@ -91,6 +96,8 @@ def _lines(event: Record | Repair, every_case: bool) -> Iterator[str]:
         if void := event.void:
             word = f"{click.style('VOID', fg='magenta', bold=True)} {event.verdict}"
             lines.insert(0, f"voided by {void.by}, {_time(void.at)}: {void.note}")
+        if stands:
+            lines.insert(0, _STANDS)
     yield "  ".join([word, *map(visible, heading)])
     yield from (f"  {visible(line)}" for line in lines)
 

@@ -346,6 +346,8 @@ class Record:
     components: tuple[Component, ...] = ()
     must_fail: tuple[str, ...] | None = None
     """For a reference check, the names of the cases that had to fail. Empty for a golden part."""
+    vouches_for: tuple[str | None, ...] = ()
+    """For a reference check, the part numbers besides its own whose units must wait for it."""
     void: Void | None = None
     """Set by whoever reads the archive. A void is stored by itself, later than its attempt."""
 

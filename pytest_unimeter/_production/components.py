@@ -105,6 +105,10 @@ class Components:
             raise RefusedError("component_twice", read=serial, name=name)
         if wanted.unique and (unit := self._claims(opening).get(serial)):
             raise RefusedError("component_taken", read=serial, name=name, unit=unit)
+        nearby = (*(each.serial for each in attempt.components), *self._claims(opening))
+        twins = (each for each in nearby if each != serial and each.lower() == serial.lower())
+        if wanted.pattern is None and (twin := next(twins, None)):
+            raise RefusedError("component_case", read=serial, stored=twin)
         component, refusal = self.look_up(opening, wanted, serial)
         # As no gate does, the archives refuse nothing on the bench or of a reference part.
         if refusal and opening.mode is Mode.PRODUCTION:
@@ -132,6 +136,8 @@ def look_up(
             component, part=found.part, lot=lot, bin=graded.bin, bin_name=graded.bin_name
         )
     values = {"read": serial, "name": wanted.name}
+    if wanted.pattern is None and (twin := ledger.other_spelling(serial, unit)):
+        return component, Message("component_case", read=serial, stored=twin)
     if wanted.unique and (others := ledger.other_holders(serial, opening.operation, unit)):
         return component, Message("component_taken", **values, unit=others[0])
     if wanted.part and not any(each.record.part == wanted.part for each in found.life.production):

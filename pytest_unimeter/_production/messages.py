@@ -68,6 +68,8 @@ _OTHERS = {
     # Why a component's scan is asked for again.
     "component_unreadable": "{detail}",
     "component_pattern": "read {read}, but expected a {name} like {pattern}. Scan its own label.",
+    "component_case": "{read} differs from {stored} only in letter case. Check Caps Lock, and scan "
+    "again. If both are right, give `component` a pattern.",
     "component_own": "{read} is this unit's own serial. Scan the {name}.",
     "component_twice": "{read} is already in this unit. Scan the next {name}.",
     "component_taken": "{read} is already in {unit}. Set it aside, and take another {name}.",

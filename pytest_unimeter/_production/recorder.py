@@ -1,7 +1,7 @@
 """From a load's serials to its records in the archive."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -70,15 +70,20 @@ class Recorder:
         is_reference = self._options.production and seat.serial in station.references
         # The gate looks a reference part up under its own part number, whatever the job is.
         part, revision = station.product_of(own_variant if is_reference else variant)
+        dut = replace(shared.dut, serial=seat.serial, variant=variant, nest=seat.nest)
+        opening = replace(shared, dut=dut, part=part, revision=revision)
+        return self._as_check(opening) if is_reference else opening
+
+    def _as_check(self, opening: Record) -> Record:
+        station = self._station
+        reference = station.references[opening.dut.serial]
+        variants: Iterable[str | None] = reference.only_for or [None, *station.variants]
+        parts = {station.product_of(each).part for each in variants}
         return replace(
-            shared,
-            dut=replace(shared.dut, serial=seat.serial, variant=variant, nest=seat.nest),
-            mode=Mode.REFERENCE if is_reference else shared.mode,
-            must_fail=tuple(sorted(station.references[seat.serial].fails))
-            if is_reference
-            else None,
-            part=part,
-            revision=revision,
+            opening,
+            mode=Mode.REFERENCE,
+            must_fail=tuple(sorted(reference.fails)),
+            vouches_for=tuple(sorted(parts - {opening.part}, key=str)),
         )
 
     def _up_to_date(self, records: Sequence[Record]) -> list[Record]:

@@ -1,15 +1,14 @@
 """The lives of the units that one question touches, each read once and many at a time."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 
 from pytest_unimeter._archive.outlines import Outline
-from pytest_unimeter._archive.reading import Event
 from pytest_unimeter._archive.units import Archives
 from pytest_unimeter._model.places import Damage
-from pytest_unimeter._model.records import Record
+from pytest_unimeter._model.records import Component, Record
+from pytest_unimeter._units.checks import WrongChecks
 from pytest_unimeter._units.life import Life, StoredAttempt
-from pytest_unimeter._units.order import is_later
 
 
 class Ledger:
@@ -19,6 +18,8 @@ class Ledger:
         self.archives, self.simulated = archives, simulated
         self._lives: dict[str, Life] = {}
         self._named_by: dict[str, set[str]] = {}
+        self._routes: dict[str | None, Sequence[str]] = {}
+        self._wrong_checks = WrongChecks(archives)
 
     def read(self, serials: Collection[str]) -> None:
         """Only for speed: several serials take one query."""
@@ -35,7 +36,7 @@ class Ledger:
             passes = (each for serial in level for each in self._lives[serial].passes)
             components = [one for each in passes for one in each.record.components]
             self.read_holders({each.serial for each in components if each.unique})
-            level = {each.serial for each in components if each.bin is not None}
+            level = {each.serial for each in components}
 
     def read_holders(self, components: Collection[str]) -> None:
         if unread := [serial for serial in components if serial not in self._named_by]:
@@ -62,32 +63,62 @@ class Ledger:
         others = (serial for serial in self.named_by(component) if serial != unit)
         return [serial for serial in others if self.life(serial).holds(component, operation)]
 
+    def rivals(self, component: Component, operation: str | None, unit: str) -> list[str]:
+        """The units that claim a component of this unit, at any operation.
+
+        A pack may list a cell of one of its modules. And two operations that give a serial other
+        names may mean two things, unless it is known as a part.
+        """
+        return [
+            other
+            for other in self.named_by(component.serial)
+            if other != unit
+            and any(
+                held.serial == component.serial
+                and (at == operation or held.name == component.name or held.part or component.part)
+                and (at == operation or not self._are_nested(unit, other))
+                for at, held in self.life(other).components
+            )
+        ]
+
+    def _are_nested(self, one: str, other: str) -> bool:
+        return one in self._contents(other) or other in self._contents(one)
+
+    def _contents(self, unit: str) -> list[str]:
+        found = [unit]
+        for serial in found:  # The list grows on the way.
+            found += {held.serial for _, held in self.life(serial).components}.difference(found)
+        return found
+
+    def other_spelling(self, component: str, unit: str) -> str | None:
+        """A serial that differs only in letter case, and was tested or is in another unit."""
+        if self.life(component).production:
+            return None
+        tested = self.archives.other_spellings([component], simulated=self.simulated)
+        built_in = (
+            twin
+            for twin in sorted(self.archives.component_spellings(component))
+            for holder in self.named_by(twin)
+            for _, held in self.life(holder).components
+            if held.serial == twin and holder != unit
+        )
+        return tested.get(component) or next(built_in, None)
+
+    def route_of_part(self, part: str | None) -> Sequence[str]:
+        """That of the latest record of any unit of this part that has one."""
+        if part not in self._routes:
+            latest = self.archives.latest_with_a_route(part, simulated=self.simulated)
+            self._routes[part] = Outline.of(latest.body).record.route if latest else ()
+        return self._routes[part]
+
     @cached_property
     def damage(self) -> list[Damage]:
         return self.archives.damage()
 
     def wrong_checks_after(self, attempt: StoredAttempt) -> Iterator[Record]:
         """Of each reference part, its next check in this attempt's place, if that went wrong."""
-        for check, wrong, before in self._wrong_checks.get(_position(attempt.record), ()):
-            if is_later(attempt.event, wrong) or (before and is_later(before, attempt.event)):
-                continue
+        for check, event, _ in self._wrong_checks.doubting(attempt):
             # Its void may be in another archive than the one that has named it.
             voided = (each for each in self.life(check.dut.serial).attempts if each.void)
-            if all(each.event.place.hash != wrong.place.hash for each in voided):
+            if all(each.event.place.hash != event.place.hash for each in voided):
                 yield check
-
-    @cached_property
-    def _wrong_checks(self) -> dict[object, list[tuple[Record, Event, Event | None]]]:
-        found: dict[object, list[tuple[Record, Event, Event | None]]] = {}
-        for wrong, before in self.archives.misbehaved_checks():
-            if wrong.damage:
-                continue  # As damage, it already withholds every unit that passed before it.
-            check = Outline.of(wrong.body).record
-            before = None if before and before.damage else before
-            found.setdefault(_position(check), []).append((check, wrong, before))
-        return found
-
-
-def _position(record: Record) -> object:
-    """What a reference check vouches for."""
-    return record.station, record.part, record.dut.nest, record.dut.simulated

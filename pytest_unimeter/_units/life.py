@@ -7,7 +7,16 @@ from functools import cached_property
 from pytest_unimeter._archive.formats import record_of
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Event, Kind, life_of
-from pytest_unimeter._model.records import Mode, Record, Repair, Verdict, Void, judges, of_part
+from pytest_unimeter._model.records import (
+    Component,
+    Mode,
+    Record,
+    Repair,
+    Verdict,
+    Void,
+    judges,
+    of_part,
+)
 from pytest_unimeter._units.failures import Judgement, standing
 from pytest_unimeter._units.order import is_after_all, is_before_any, is_later, repairs_among
 
@@ -118,11 +127,14 @@ class Life:
     def is_of_lot(self, lot: str) -> bool:
         return any(each.record.dut.lot == lot for each in self.production)
 
+    @cached_property
+    def components(self) -> list[tuple[str | None, Component]]:
+        """Those that the latest PASS of each operation names, each with that operation."""
+        records = (each.record for each in self.latest(self.passes))
+        return [(each.operation, one) for each in records for one in each.components]
+
     def holds(self, component: str, operation: str | None) -> bool:
-        """Whether the latest PASS of that operation names the component."""
-        passes = (each for each in self.passes if each.record.operation == operation)
-        held = (one.serial for each in self.latest(passes) for one in each.record.components)
-        return component in held
+        return any((at, held.serial) == (operation, component) for at, held in self.components)
 
     def _replaces(self, later: StoredAttempt, earlier: StoredAttempt) -> bool:
         one, other = later.record, earlier.record

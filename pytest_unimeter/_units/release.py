@@ -5,16 +5,15 @@ from typing import Literal, NamedTuple, Self
 
 from pytest_unimeter._archive.events import RESTORE
 from pytest_unimeter._archive.units import Archives
-from pytest_unimeter._model.records import Mode, Record, Verdict
+from pytest_unimeter._model.records import Mode, Record, Verdict, judges
 from pytest_unimeter._units.ledger import Ledger
 from pytest_unimeter._units.life import Life, StoredAttempt
 from pytest_unimeter._units.order import is_before_any, is_later
 
 _SIMULATED = "It was only simulated: no real part was measured."
-_NO_ROUTE = (
-    "Its records name operations but no route, so one may be missing. "
-    "Give --route, and add `route` to the station files."
-)
+_NO_ROUTE = "Its records name operations but no route, so one may be missing."
+_GIVE_A_ROUTE = "Give --route, and add `route` to the station files."
+_RECORD_A_ROUTE = "Add `route` to its stations' files, and test one unit of that part there."
 _MOST_NAMES = 4
 
 
@@ -30,6 +29,8 @@ Kind = Literal[
     "damage",
     "component",
 ]
+_FINDINGS: tuple[Kind, ...] = ("edited", "failure", "reference", "component")
+"""The reasons that speak against a unit. The others only say that proof is lacking."""
 
 
 class Reason(str):
@@ -95,13 +96,18 @@ def release(
     variant = next((each.dut.variant for each in reversed(records) if each.dut.variant), None)
     passes = life.latest(life.passes_as(last.part, variant))
     route = [*_recorded_route(life, records), *route]
-    lacks_route = not route and any(each.operation for each in records)
-    failures = (_failure_stands(each.record, last) for each in life.standing_failures)
+    needs_route = any(each.operation for each in records)
+    if within and needs_route and not route:  # No option can give a component its route.
+        route = ledger.route_of_part(last.part)
+    no_route = f"{_NO_ROUTE} {_RECORD_A_ROUTE if within else _GIVE_A_ROUTE}"
+    slip = _possible_slip(life)
+    failures = (_failure_stands(each.record, last) + slip for each in life.standing_failures)
+    unpassed = (each + slip for each in _unpassed(life, route, last.part, variant))
     reasons = [
         *edited,
         *Reason.all("failure", failures),
-        *Reason.all("no_route", [_NO_ROUTE] if lacks_route else []),
-        *Reason.all("unpassed", _unpassed(life, route, last.part, variant)),
+        *Reason.all("no_route", [no_route] if needs_route and not route else []),
+        *Reason.all("unpassed", unpassed),
     ]
     reasons = [
         *(reasons or Reason.all("later_attempt", _later_attempt(life, passes, part))),
@@ -142,6 +148,19 @@ def _failure_stands(failure: Record, last: Record) -> str:
     )
 
 
+def _possible_slip(life: Life) -> str:
+    """A further sentence, for a serial that was tested as several variants or parts."""
+    records = [each.record for each in life.production]
+    for noun, names in (
+        ("variant", [each.dut.variant for each in records]),
+        ("part", [each.part for each in records]),
+    ):
+        if len(distinct := [*dict.fromkeys(filter(None, names))]) > 1:
+            listed = " and ".join(distinct)
+            return f" It was tested as {listed}: void any attempt under the wrong {noun}."
+    return ""
+
+
 def _recorded_route(life: Life, records: Sequence[Record]) -> Sequence[str]:
     """A refusal can tell the route where nothing else does, but never changes it."""
     refusals = (each.record for each in life.refusals if each.record.part == records[-1].part)
@@ -164,17 +183,31 @@ def _unpassed(
 
 
 def _later_attempt(life: Life, passes: Sequence[StoredAttempt], part: str | None) -> Iterator[str]:
-    """An error, an abort or a failure on the bench leaves a doubt, which the next PASS lifts."""
-    lifting = [*(each.event for each in passes), *life.repairs]
+    """An error, an abort or a failure on the bench leaves a doubt."""
     for attempt in reversed(_as_part(life.tested, part)):
         record = attempt.record
-        if record.verdict is not Verdict.PASS and not is_before_any(attempt.event, lifting):
+        if record.verdict is not Verdict.PASS and not _is_lifted(attempt, passes, life):
             mode = "" if record.mode is Mode.PRODUCTION else f"{record.mode} "
+            is_on_route = any(each.record.operation == record.operation for each in passes)
+            at = f" at {record.operation}" if record.operation else ""
             yield (
                 f"A later {mode}attempt ended in {record.verdict} ({_named(record)}). "
-                "Test it again, or void that attempt."
+                f"Test it again{at if is_on_route else ' at each operation'}, or void that attempt."
             )
             return
+
+
+def _is_lifted(doubt: StoredAttempt, passes: Sequence[StoredAttempt], life: Life) -> bool:
+    """Any later PASS lifts a fault. A miss on the bench takes one of its operation, or of all."""
+    record, later = doubt.record, [each for each in passes if is_later(each.event, doubt.event)]
+    if record.mode is not Mode.PRODUCTION and judges(record) and len(later) < len(passes):
+        later = [
+            each
+            for each in later
+            if each.record.operation == record.operation
+            and (record.operation or doubt.judgement.names <= each.judgement.names)
+        ]
+    return bool(later) or is_before_any(doubt.event, life.repairs)
 
 
 def _reference_reasons(ledger: Ledger, passes: Sequence[StoredAttempt]) -> Iterator[str]:
@@ -202,21 +235,25 @@ def _damage_reasons(ledger: Ledger, passes: Sequence[StoredAttempt]) -> Iterator
 def _component_reasons(
     ledger: Ledger, passes: Sequence[StoredAttempt], within: tuple[str, ...]
 ) -> Iterator[str]:
+    unit = within[-1]
     for record in (each.record for each in passes):
         for component in record.components:
             serial, subject = component.serial, f"Its {component.name} {component.serial}"
-            if component.unique and (
-                others := ledger.other_holders(serial, record.operation, within[-1])
-            ):
+            if component.unique and (others := ledger.rivals(component, record.operation, unit)):
                 yield (
                     f"{subject} is also in {', '.join(others)}. See which unit has it, and "
                     "void the other's attempt or test that one again."
                 )
             if serial in within:
                 yield f"{subject} in turn holds this unit. Void the attempt that is wrong."
-            elif component.bin is not None:  # It was released when it was built in.
-                found = release(ledger, serial, part=component.part, within=within)
-                yield from (f"{subject} is not released: {reason}" for reason in found.reasons)
+                continue
+            was_released = component.bin is not None
+            for reason in release(ledger, serial, part=component.part, within=within).reasons:
+                if was_released or reason.kind in _FINDINGS:
+                    yield (
+                        f"{subject} is not released: {reason} "
+                        f"To replace {serial}, record a repair of {unit}."
+                    )
 
 
 def _named(record: Record) -> str:

@@ -74,6 +74,7 @@ def test_a_component_leads_to_the_units_that_list_it(folder, read):
     with read() as reader:
         assert reader.holders([*map(str, range(1200)), "C9"]) == {"M1", "M3"}
         assert reader.holders(["c9", "M1"]) == set()
+        assert [*map(reader.component_spellings, ("c9", "C9"))] == [{"C9"}, set()]
         assert reader.holders_of_lot("L7") == {"M1", "M2"}
         assert reader.serials(Filter(lot="L7")) == ["C2"]
 

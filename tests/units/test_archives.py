@@ -9,6 +9,7 @@ import psycopg
 import pytest
 
 from pytest_unimeter._archive import units
+from pytest_unimeter._archive.formats import format_3
 from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._archive.writing import sync_once
 from pytest_unimeter._config.station import Station
@@ -161,6 +162,17 @@ def test_two_stations_that_claim_one_component_at_once(database, send):
     assert all(reasons("M1", "M2", "--archive", database).values())
     run(f"void M2 --attempt 1 {WHY} --archive {database}")
     assert reasons("M1", "--archive", database) == {"M1": []}
+
+
+def test_the_server_answers_for_the_stock_and_checks_of_version_1(database, send, monkeypatch):
+    graded = at("grade", serial="C1", part="CELL", route=())
+    checks = [on("one", cases, "BAD", mode=Mode.REFERENCE) for cases in (BAD, GOOD)]
+    with monkeypatch.context() as patch:
+        patch.setattr(format_3, "FORMAT", 2)
+        send(graded, checks[0], on("one"), checks[1])
+    send(at("grade", serial="C2", part="CELL", route=("grade",)), built("M1", "C1"))
+    found = reasons("M1", "U1", "--archive", database)
+    assert (found["M1"], "BAD gave a wrong PASS" in found["U1"][0]) == ([], True)
 
 
 @pytest.fixture(params=["folder", "server"])

@@ -5,10 +5,13 @@ from pathlib import Path
 
 import pytest
 
+from pytest_unimeter._archive.formats import format_3
 from pytest_unimeter._model.records import Component, InstrumentInfo, Mode, Refusal, Verdict
 from pytest_unimeter._model.stages import name_of_test
 from tests.archive.samples import AWKWARD_SERIALS, edit, step, wire
 from tests.commands import run
+from tests.in_process import SuiteInProcess
+from tests.suites import duts
 from tests.units.samples import (
     BAD,
     FAULT,
@@ -36,7 +39,8 @@ CERTIFIED = {
     "a fault, then the next operation": [HIPOT, at("hipot", FAULT), FINAL],
     "a refusal, then the route": [at("final", **REFUSED), HIPOT, FINAL],
     "the route again after a repair": [at("burn-in", BAD), REPAIR, HIPOT, FINAL],
-    "a failure on the bench, then the next": [HIPOT, at("hipot", BAD, mode=Mode.BENCH), FINAL],
+    "a bench failure, then a retest": [HIPOT, FINAL, at("hipot", BAD, mode=Mode.BENCH), HIPOT],
+    "a bench failure elsewhere, then the route": [at("lab", BAD, mode=Mode.BENCH), HIPOT, FINAL],
     "a miss that the station caused": [
         *(HIPOT, at("hipot", [*BAD, wire(2, 0.2, blame="station")]), FINAL)
     ],
@@ -96,7 +100,19 @@ WITHHELD = {
     "later attempt ended in ERROR (attempt 2 on one)": [[on("one"), on("one", FAULT)]],
     "later attempt ended in ABORTED": [[on("one"), replace(on("one"), verdict=Verdict.ABORTED)]],
     "later bench attempt ended in FAIL": [
-        [on("one"), on("one", BAD, mode=Mode.BENCH), on("one", mode=Mode.BENCH)]
+        [on("one"), on("one", BAD, mode=Mode.BENCH), on("one", mode=Mode.BENCH)],
+        [on("hipot", HOLDS), on("hipot", LEAKS, mode=Mode.BENCH), on("one")],
+    ],
+    "FAIL (attempt 2 on hipot). Test it again at hipot,": [
+        [HIPOT, at("hipot", BAD, mode=Mode.BENCH), FINAL]
+    ],
+    "Test it again at each operation": [[HIPOT, at("lab", BAD, mode=Mode.BENCH), FINAL]],
+    "as B and A: void any attempt under the wrong variant": [
+        [at("hipot", variant="B"), at("final", variant="A")],
+        [on("one", BAD, variant="B"), on("one", variant="A")],
+    ],
+    "as WH-10 and WH-30: void any attempt under the wrong part": [
+        [at("hipot", part="WH-10"), FINAL]
     ],
     "only simulated": [[on("one", simulated=True)], [on("one", instruments=SIMULATOR)]],
     "not tested in production": [[on("one", mode=mode)] for mode in (Mode.BENCH, Mode.REFERENCE)],
@@ -178,6 +194,50 @@ def test_a_wrong_reference_check_withholds_the_units_since_the_last_good_one():
     assert withheld(*units) == {}
 
 
+@pytest.mark.parametrize(("only_for", "doubted"), [("", {"A1", "B1"}), ("only_for: A", {"A1"})])
+def test_a_wrong_check_withholds_each_variant_that_waits_for_it(tmp_path, only_for, doubted):
+    station = f"""
+        serial_pattern: '(?P<variant>[AB])1'
+        variants: {{A: {{part: WH-A}}, B: {{part: WH-B}}}}
+        references: {{BAD: {{every: 8 h, variant: A, fails: ["test_it:r"], {only_for}}}}}
+    """
+    test = """
+        def test_it(unimeter):
+            is_seen = (unimeter.dut.serial, unimeter.dut.attempt) == ("BAD", 1)
+            unimeter.record("r", 9 if is_seen else 1, high=2)
+    """
+    suite = SuiteInProcess(tmp_path, test, station)
+    verdicts = [suite.run(*duts(serial)).verdicts[0] for serial in ("BAD", "A1", "B1", "BAD")]
+    assert verdicts == ["FAIL", "PASS", "PASS", "PASS"]
+    assert withheld("A1", "B1").keys() == doubted
+
+
+@pytest.mark.parametrize(
+    ("cases", "digest", "doubted"),
+    [
+        (BAD, "d1", set()),
+        (GOOD, "d1", {"U1", "variant"}),
+        ([wire(2, 0.2)], "d1", {"U1", "variant"}),
+        (GOOD, "d2", {"U1"}),
+        ([wire(2, 0.2)], "d2", set()),
+    ],
+)
+def test_a_check_by_version_1_is_wrong_if_unlike_the_last(monkeypatch, cases, digest, doubted):
+    def old_check(cases, digest="d1"):
+        return on("one", cases, "BAD", mode=Mode.REFERENCE, digest=digest)
+
+    units = on("one", digest="d1"), on("one", serial="variant", part="WH-10", digest="d1")
+    with monkeypatch.context() as patch:
+        patch.setattr(format_3, "FORMAT", 2)
+        add(FOLDER, old_check(BAD), on("one", serial="before"), old_check(BAD), *units)
+        add(FOLDER, on("one", serial="product", part="P"), old_check(cases, digest))
+        add(FOLDER, old_check(BAD), on("one", serial="after"))
+    serials = "before", "U1", "variant", "product", "after"
+    assert withheld(*serials).keys() == doubted
+    run("void BAD --attempt 3 --by Li --note 'wrong scan'")
+    assert withheld(*serials) == {}
+
+
 def test_voiding_a_good_check_leaves_its_units_to_the_next():
     add(FOLDER, on("one"), check("GOLD", GOOD), check("GOLD", BAD))
     assert withheld("U1") == {}
@@ -210,6 +270,39 @@ def test_a_unit_loses_its_certificate_with_any_component_at_any_level():
     assert withheld("P1")["P1"].startswith(
         "Its module M1 is not released: Its cell C2 is not released: Its failure stands"
     )
+    assert "To replace C2, record a repair of M1." in withheld("M1")["M1"]
+
+
+def test_a_component_needs_no_proof_without_a_part_but_what_speaks_against_it_counts():
+    def holding(serial, component):
+        return built(serial, Component(name="cell", serial=component))
+
+    add(FOLDER, cell("C1", BAD), at("hipot", serial="C2"))
+    add(FOLDER, holding("M1", "C1"), holding("M2", "C2"), holding("M3", "C3"), holding("P1", "M1"))
+    assert withheld("M1", "M2", "M3", "P1").keys() == {"M1", "P1"}
+    add(FOLDER, cell("C1"), cell("C3", BAD))
+    assert withheld("M1", "M2", "M3", "P1").keys() == {"M3"}
+
+
+def test_a_component_is_in_one_unit_whatever_the_operation_unless_that_is_in_the_other():
+    module = Component(name="module", serial="M1", part="MODULE", bin=1)
+    add(FOLDER, cell("C1"), built("M1", "C1"), built("P1", module, "C1", operation="pack"))
+    assert withheld("M1", "P1") == {}
+    add(FOLDER, built("N1", "C1", operation="assemble"))
+    assert withheld("M1", "P1", "N1").keys() == {"M1", "P1", "N1"}
+
+
+@pytest.mark.parametrize(("name", "doubted"), [("board", {"M1", "N1"}), ("motor", set())])
+def test_bought_parts_of_two_kinds_may_share_a_serial(name, doubted):
+    add(FOLDER, built("M1", Component(name="board", serial="1001")))
+    add(FOLDER, built("N1", Component(name=name, serial="1001"), operation="assemble"))
+    assert withheld("M1", "N1").keys() == doubted
+
+
+def test_history_marks_each_failure_that_stands():
+    add(FOLDER, on("one", BAD), on("one", LEAKS), on("one"))
+    blocks = run("history U1").stdout.split("\n\n")
+    assert ["this failure stands" in each for each in blocks] == [False, True, False]
 
 
 def test_of_two_units_that_claim_one_component_neither_is_certified():

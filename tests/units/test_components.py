@@ -10,7 +10,7 @@ from tests.commands import run
 from tests.in_process import SuiteInProcess as Suite
 from tests.outside import ROOT
 from tests.suites import duts, run_pytest
-from tests.units.samples import BAD, GOOD, add, built, cell, on, reasons
+from tests.units.samples import BAD, GOOD, add, at, built, cell, on, reasons
 
 STATION = "product: {part: MODULE}\noperation: build\nroute: [build]\n"
 TESTS = """
@@ -30,7 +30,7 @@ def build(tmp_path, *serials, keywords='part="CELL"', dut=("M2",), more="", opti
 def archive(tmp_path):
     folder = tmp_path / "unimeter-results"
     add(folder, cell("C1"), cell("C2", lot="K4"), cell("C3", BAD), cell("C4", simulated=True))
-    add(folder, on("other", GOOD, "C5"), built("M1", "C1"))
+    add(folder, on("other", GOOD, "C5"), built("M1", "C1", Component(name="board", serial="B1")))
     return folder
 
 
@@ -51,6 +51,9 @@ def test_a_component_is_recorded_with_its_own_facts_and_is_proof(tmp_path, archi
     [
         (["C1"], "", "C1 is already in M1"),
         (["C2", "C2"], "", "C2 is already in this unit"),
+        (["c3"], "", "c3 differs from C3 only in letter case"),
+        (["b1"], "", "b1 differs from B1 only in letter case"),
+        (["B2", "b2"], "", "b2 differs from B2 only in letter case"),
         (["M2"], "unique=False", "own serial"),
         (["C22"], r'pattern=r"C\d"', "expected a cell like"),
         (["NO READ"], "", "read no label"),
@@ -74,11 +77,28 @@ def test_a_repair_or_a_void_frees_a_component(tmp_path, archive, correction):
     assert build(tmp_path, "C1").verdicts == ["PASS"]
 
 
+def test_with_a_pattern_letter_case_tells_components_apart(tmp_path, archive):
+    assert build(tmp_path, "b1", "b2", "B2", keywords='pattern="[bB]."').verdicts == ["PASS"]
+
+
 def test_a_reel_and_another_operations_component_may_be_taken_again(tmp_path, archive):
     add(archive, built("M3", Component(name="wire", serial="R1", unique=False)))
     assert build(tmp_path, "R1", "R1", keywords="unique=False").verdicts == ["PASS"]
     add(archive, built("M4", "C2", operation="inspect"))
     assert build(tmp_path, "C2").verdicts == ["PASS"]
+
+
+def test_stock_from_before_routes_goes_by_its_parts_present_route(tmp_path, archive):
+    def graded(serial, *route, day=0):
+        return at("grade", serial=serial, part="CELL", route=route, day=day)
+
+    add(archive, graded("OLD"), at("grade", serial="X1", route=("grade",)))
+    assert "test one unit of that part there" in build(tmp_path, "OLD", dut=["M3"]).text
+    add(archive, graded("NEW", "grade", "age", day=1))
+    assert "It has not passed age" in build(tmp_path, "OLD", dut=["M4"]).text
+    add(archive, graded("NEW", "grade", day=2), graded("OLDER", day=3))
+    assert build(tmp_path, "OLD").verdicts == ["PASS"]
+    assert reasons("M2", "--archive", archive) == {"M2": []}
 
 
 def test_components_are_looked_up_in_the_archive_that_the_run_was_given(tmp_path, archive):

@@ -214,6 +214,7 @@ _RESTORERS: dict[str, Callable[[Any], object]] = {
     "after": tuple,
     "route": tuple,
     "must_fail": tuple,
+    "vouches_for": tuple,
     "curve": lambda curve: curve and Curve(**restored(Curve, curve)),
     "mask": _rows,
     "worst": tuple,

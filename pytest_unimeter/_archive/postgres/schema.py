@@ -72,6 +72,7 @@ ALTER TABLE records {_added_columns(3)};
 CREATE INDEX ON records (lower(serial));
 CREATE INDEX ON records USING spgist (lot) WHERE lot IS NOT NULL;
 CREATE INDEX ON records (id) WHERE misbehaved;
+CREATE INDEX ON records (station) WHERE mode = 'reference';
 CREATE TABLE voids (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     serial text NOT NULL,
@@ -89,6 +90,7 @@ CREATE TABLE voids (
 );
 CREATE INDEX ON voids (serial);
 CREATE INDEX ON components (serial);
+CREATE INDEX ON components (lower(serial));
 CREATE INDEX ON components USING spgist (lot) WHERE lot IS NOT NULL;
 CREATE TABLE arrivals (
     arrival bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,

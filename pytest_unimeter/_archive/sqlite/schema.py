@@ -82,6 +82,7 @@ _FORMAT_3 = (
     "CREATE INDEX records_by_spelling ON records (lower(serial))",
     "CREATE INDEX records_by_lot ON records (lot) WHERE lot IS NOT NULL",
     "CREATE INDEX misbehaved_checks ON records (sequence) WHERE misbehaved",
+    "CREATE INDEX checks_by_station ON records (station) WHERE mode = 'reference'",
     """CREATE TABLE voids (
         sequence INTEGER PRIMARY KEY,
         serial TEXT NOT NULL,
@@ -104,6 +105,7 @@ _FORMAT_3 = (
         PRIMARY KEY (record, position)
     ) WITHOUT ROWID""",
     "CREATE INDEX components_by_serial ON components (serial)",
+    "CREATE INDEX components_by_spelling ON components (lower(serial))",
     "CREATE INDEX components_by_lot ON components (lot) WHERE lot IS NOT NULL",
     """CREATE TABLE source_hashes (
         digest TEXT NOT NULL,

@@ -172,6 +172,7 @@ export default {
 
     component_unreadable: ["“{read}” could not be read.", SCAN_AGAIN],
     component_pattern: ["“{read}” is not a label of {name}.", "Scan its own label"],
+    component_case: ["“{read}” differs from “{stored}” only in letter case.", "Check Caps Lock, and scan again"],
     component_own: ["{read} is this unit's own serial.", "Scan {name}"],
     component_twice: ["{read} is already in this unit.", "Scan the next one"],
     component_taken: ["{read} is already in {unit}.", ANOTHER],

@@ -166,6 +166,7 @@ export default {
 
     component_unreadable: ["“{read}”无法识别。", SCAN_AGAIN],
     component_pattern: ["“{read}”不是 {name} 的条码。", "请扫描该部件自身的条码"],
+    component_case: ["“{read}”与“{stored}”仅大小写不同。", "请检查大写锁定键后重新扫描"],
     component_own: ["{read} 是本产品自身的序列号。", "请扫描 {name}"],
     component_twice: ["{read} 已装入本产品。", "请扫描下一个"],
     component_taken: ["{read} 已装入 {unit}。", ANOTHER],

@@ -328,6 +328,7 @@ ALTER TABLE ONLY unimeter.voids
     ADD CONSTRAINT voids_pkey PRIMARY KEY (id);
 CREATE INDEX arrivals_chain_sequence_idx ON unimeter.arrivals USING btree (chain, sequence);
 CREATE INDEX components_lot_idx ON unimeter.components USING spgist (lot) WHERE (lot IS NOT NULL);
+CREATE INDEX components_lower_idx ON unimeter.components USING btree (lower(serial));
 CREATE INDEX components_serial_idx ON unimeter.components USING btree (serial);
 CREATE INDEX records_coalesce_idx ON unimeter.records USING btree (COALESCE(ordered_at, started));
 CREATE INDEX records_id_idx ON unimeter.records USING btree (id) WHERE misbehaved;
@@ -335,6 +336,7 @@ CREATE INDEX records_lot_idx ON unimeter.records USING spgist (lot) WHERE (lot I
 CREATE INDEX records_lower_idx ON unimeter.records USING btree (lower(serial));
 CREATE INDEX records_serial_idx ON unimeter.records USING btree (serial);
 CREATE INDEX records_started_idx ON unimeter.records USING btree (started);
+CREATE INDEX records_station_idx ON unimeter.records USING btree (station) WHERE (mode = 'reference'::text);
 CREATE INDEX repairs_serial_idx ON unimeter.repairs USING btree (serial);
 CREATE INDEX voids_serial_idx ON unimeter.voids USING btree (serial);
 CREATE TRIGGER keep_the_latest_sign BEFORE INSERT ON unimeter.stations FOR EACH ROW EXECUTE FUNCTION unimeter.keep_the_latest_sign();

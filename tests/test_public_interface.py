@@ -85,7 +85,7 @@ COMMANDS = {
     "history": "--archive --all --json -o --output --sources --part --attachments --route",
     "repair": "--archive --by --note",
     "void": "--archive --attempt --station --by --note",
-    "certify": "--archive --serials --lot --part --route -o --output --json",
+    "certify": "--archive --serials --lot --route -o --output --json",
     "where-used": "--archive --lot --json",
     "serve": "--archive --tz --simulated --notify",
     "export": f"{FILTERS} --format -o --output",

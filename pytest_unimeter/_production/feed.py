@@ -27,7 +27,8 @@ class Feed:
         self._station = context.station
         self._has_hook = context.runner.has_hook("wait_for_dut")
         self._ids = generated_ids()
-        self._just_judged: set[str] = set()
+        self._just_judged: dict[str | None, str | None] = {}
+        """For each nest, the serial that was last tested there, unless it may be retested."""
 
     def loads(self) -> Iterator[list[Seat]]:
         """Raises `SuiteError` for a hook that fails."""
@@ -46,12 +47,13 @@ class Feed:
     def note_verdicts(self, records: Iterable[Record]) -> None:
         """Remember which serials a handler may not give next, as it may have lost the new one."""
         final = [Verdict.PASS] if self._station.max_attempts else [Verdict.PASS, Verdict.FAIL]
-        self._just_judged = {
-            each.dut.serial
-            for each in records
-            if each.dut.serial in self._just_judged
-            or (each.verdict in final and each.mode is not Mode.REFERENCE)
-        }
+        before, self._just_judged = self._just_judged, {}
+        for each in records:
+            nest = each.dut.nest
+            if each.refused:  # Such as a no-read, after which the old serial may come once more.
+                self._just_judged[nest] = before.get(nest)
+            elif each.verdict in final and each.mode is not Mode.REFERENCE:
+                self._just_judged[nest] = each.dut.serial
 
     def _resume_job(self) -> None:
         last_job, given = LastJob(self._station, self._context.options), self._intake.job
@@ -143,7 +145,10 @@ class Feed:
         if len(given) != len(nests):  # Then there is no telling which part is in which nest.
             miscount = Message("serials_miscounted", count=len(given), room=len(nests))
             return [seat._replace(refusal=miscount) for seat in seats]
-        return [seat._replace(refusal=seat.refusal or given_twice(seat, seats)) for seat in seats]
+        return [
+            seat._replace(refusal=seat.refusal or given_twice(seat, seats, self._station))
+            for seat in seats
+        ]
 
     def _checked(self, nest: str | None, given: object) -> Seat:
         text = given if isinstance(given, str) else repr(given)
@@ -154,5 +159,5 @@ class Feed:
             serial = checked_serial(self._station, text)
         except RefusedError as error:
             return Seat(nest, visible(text.strip())[:LONGEST_SERIAL] or "''", error.message)
-        is_stale = serial in self._just_judged
+        is_stale = serial in self._just_judged.values()
         return Seat(nest, serial, Message("serial_repeated", serial=serial) if is_stale else None)

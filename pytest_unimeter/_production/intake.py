@@ -47,6 +47,11 @@ def checked_serial(station: Station, text: str) -> str:
         ) from None
 
 
+def is_same_serial(station: Station, one: str, other: str) -> bool:
+    """Without a pattern, letter case tells nothing, since Caps Lock inverts a scanner's letters."""
+    return one == other if station.serial_pattern else one.lower() == other.lower()
+
+
 def is_variant_label(station: Station, text: str) -> bool:
     pattern = station.labels.get("variant")
     return bool(pattern and pattern.fullmatch(text))
@@ -229,7 +234,8 @@ class Intake:
             self.on_changeover(job)
 
     def _fill(self, serial: str | None) -> None:
-        if serial and serial in self.serials:
+        earlier = filter(None, self.serials)
+        if serial and any(is_same_serial(self._station, serial, each) for each in earlier):
             raise RefusedError("serial_twice", serial=serial)
         if serial and self._is_nest_in_doubt and serial != self._offered:
             raise RefusedError("nest_in_doubt", read=serial, nest=self.next_nest)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._production.intake import nests_of
+from pytest_unimeter._production.intake import is_same_serial, nests_of
 from pytest_unimeter._production.messages import Message
 
 
@@ -32,13 +32,13 @@ def loads_in(serials: Sequence[str | None], station: Station) -> list[list[Seat]
     room = len(nests_of(station))
     loads = [seated(serials[at : at + room], station) for at in range(0, len(serials), room)]
     for number, load in enumerate(loads, 1):
-        for refusal in filter(None, (given_twice(seat, load) for seat in load)):
+        for refusal in filter(None, (given_twice(seat, load, station) for seat in load)):
             raise ConfigError(f"load {number}: {refusal}")
     if serials and not any(loads):
         raise ConfigError("every nest is left empty. Give at least one serial.")
     return [load for load in loads if load]
 
 
-def given_twice(seat: Seat, load: Sequence[Seat]) -> Message | None:
-    is_twice = sum(other.serial == seat.serial for other in load) > 1
+def given_twice(seat: Seat, load: Sequence[Seat], station: Station) -> Message | None:
+    is_twice = sum(is_same_serial(station, other.serial, seat.serial) for other in load) > 1
     return Message("serial_twice", serial=seat.serial) if is_twice else None

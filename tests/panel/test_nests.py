@@ -56,11 +56,15 @@ def test_the_parts_to_pull_come_back_when_a_stray_scan_is_taken_back(stage, en, 
     for load in "1234":
         verdicts = zip("ABCD", ["PASS", "FAIL", "PASS", "PASS"], strict=True)
         panel.test(*(record(f"W{load}{nest}", verdict, nest=nest) for nest, verdict in verdicts))
-    for slip in (lambda: zh.button("跳过穴位").tap(), lambda: en.scan("BOX-7")):
+    # Two taps on one button so soon after each other would be a double tap.
+    for slip, take_back in [
+        (zh.button("跳过穴位").tap, en.button("Take back").tap),
+        (lambda: en.scan("BOX-7"), zh.button("撤销").tap),
+    ]:
         zh.tells("请取出穴位 B 的产品")
         slip()
         en.tells("Scan the part in nest B")
-        en.button("Take back").tap()
+        take_back()
         en.tells("Pull out nest B")
         assert (en.page.evaluate(LIT), en.is_dimmed()) == (["B"], False)
     whole_loads = [f"W{load}{nest}" for load in "432" for nest in "ABCD"]

@@ -185,6 +185,14 @@ def test_a_restart_with_the_same_options_keeps_the_lot_and_operator(tmp_path):
     ("station", "given", "outcomes"),
     [
         ("", ["S1", "S1", "S1", "S2", "S1"], "PASS serial serial PASS PASS"),
+        ("", ["S1", "", "S1"], "PASS serial serial"),
+        (
+            "nests: [A, B]",
+            [["S1", "S2"], ["", "S3"], ["S1", "S4"]],
+            "PASS PASS serial PASS serial PASS",
+        ),
+        ("nests: [A, B]", [["K1", "k1"]], "serial serial"),
+        ("nests: [A, B]\nserial_pattern: .+", [["K1", "k1"]], "PASS PASS"),
         ("", ["F1", "F1"], "FAIL serial"),
         ("max_attempts: 3", ["F1", "F1", "S1", "S1"], "FAIL FAIL PASS serial"),
         ("references: {G: {every: 8 h}}", ["G", "G"], "PASS PASS"),
@@ -197,6 +205,14 @@ def test_a_handler_gives_each_nest_a_new_serial(tmp_path, station, given, outcom
     suite = suite_in(tmp_path, station, SuiteInProcess, conftest=conftest)
     suite.run("--unimeter-handler")
     assert [each.refused or each.verdict for each in suite.records()] == outcomes.split()
+
+
+def test_caps_lock_puts_no_serial_into_two_nests(tmp_path):
+    suite = suite_in(tmp_path, "nests: [A, B]")
+    listed = suite.run(*duts("K1", "k1"))
+    assert (listed.status, "twice in one load" in listed.text) == (4, True)
+    assert "twice in one load" in suite.run("--unimeter-duts=-", stdin="K1\nk1\n").text
+    assert stored(suite) == ["K1"]
 
 
 @pytest.mark.parametrize(("station", "outcome"), [("", "serial"), ("serial_pattern: .+", "PASS")])

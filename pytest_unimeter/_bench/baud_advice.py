@@ -1,7 +1,5 @@
 """How much time a higher baud rate would save. Only `unimeter check` loads this."""
 
-from dataclasses import replace
-
 from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._simulators.stage import Stage
@@ -28,7 +26,7 @@ def baud_advice(config: InstrumentConfig) -> str | None:
 
 def _bytes_of_a_reading(config: InstrumentConfig) -> int | None:
     """They are counted on the simulator, so the real instrument gets no further trigger."""
-    bench = Bench([replace(config, port=None, simulate=None, echo=False)], simulated=True)
+    bench = Bench([config._replace(port=None, simulate=None, echo=False)], simulated=True)
     instrument, stage = bench.instruments[config.name], bench.simulations[config.name].stage
     if not isinstance(stage, Stage):  # A stand-in has no bytes.
         return None

@@ -77,7 +77,7 @@ def _serial(given: str) -> str:
 
 
 def _listed_serials(path: Path) -> list[str]:
-    from pytest_unimeter._config.serials import read_serials
+    from pytest_unimeter._config.serial_lists import read_serials
     from pytest_unimeter._config.station import Station
 
     # A shipment may hold several products, so no station's serial_pattern applies.

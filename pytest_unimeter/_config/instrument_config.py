@@ -2,9 +2,9 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 from pytest_unimeter._config.yaml_nodes import Node
@@ -18,8 +18,7 @@ class GivenSetting(NamedTuple):
     where: str
 
 
-@dataclass(frozen=True, kw_only=True)
-class InstrumentConfig:
+class InstrumentConfig(NamedTuple):
     """One entry of the station file's `instruments`."""
 
     name: str
@@ -35,8 +34,8 @@ class InstrumentConfig:
     timeout: float | None = None
     echo: bool = False
     comparator: bool = True
-    settings: Mapping[str, GivenSetting] = field(default_factory=dict)
-    options: Mapping[str, str] = field(default_factory=dict)
+    settings: Mapping[str, GivenSetting] = MappingProxyType({})
+    options: Mapping[str, str] = MappingProxyType({})
     asset: str | None = None
     calibration_due: date | None = None
     simulate: Node | None = None

@@ -5,7 +5,6 @@ The module loads only when the model is used.
 """
 
 import importlib
-import pkgutil
 import re
 import sys
 import traceback
@@ -81,7 +80,8 @@ def load_driver(reference: str, folder: Path | None = None) -> type[Driver]:
 
 def driver_class(model: str) -> type[Driver]:
     """The driver of a built-in model."""
-    found: type[Driver] = pkgutil.resolve_name(MODELS[model])
+    module, _, name = MODELS[model].partition(":")
+    found: type[Driver] = getattr(importlib.import_module(module), name)
     return found
 
 

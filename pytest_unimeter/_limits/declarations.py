@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
@@ -29,8 +28,7 @@ _HIGHEST_BIN = 32767  # STDF can hold no higher bin number.
 _MOST_RETRIES = 100
 
 
-@dataclass(frozen=True, kw_only=True)
-class Declaration:
+class Declaration(NamedTuple):
     """What one `limits` asks for."""
 
     where: str

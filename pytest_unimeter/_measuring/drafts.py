@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._limits.declarations import Declaration
@@ -72,7 +72,7 @@ def closer(one: Draft, other: Draft) -> Draft:
     if one.coverage < other.coverage or other.coverage < one.coverage:
         return min(one, other, key=lambda draft: len(draft.coverage))
     # A table that names its instruments may be given once for each of them.
-    twin = replace(one.declaration, instrument=other.declaration.instrument)
+    twin = one.declaration._replace(instrument=other.declaration.instrument)
     if twin.table and twin == other.declaration != one.declaration:
         return one
     what = f"channel {one.channel}" if one.channel else "the same value"

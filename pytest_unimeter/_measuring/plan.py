@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 from pytest_unimeter._bench.bench import Bench
@@ -53,15 +53,14 @@ def table_uses(plan: Plan) -> tuple[TableUse, ...]:
     return plan[0].uses if plan else ()
 
 
-@dataclass(frozen=True, kw_only=True)
-class Context:
+class Context(NamedTuple):
     """What a test's other markers and its fixtures say."""
 
     test: str
     module: str
     instruments: Sequence[str] = ()
     channels: tuple[int, ...] | None = None
-    settings: Mapping[str, Values] = field(default_factory=dict)
+    settings: Mapping[str, Values] = MappingProxyType({})
     is_call: bool = False
 
     def for_call(self, declaration: Declaration, bench: Bench) -> "Context":
@@ -71,7 +70,7 @@ class Context:
             bench.instruments[name].channel_count for name in named if name in bench.instruments
         )
         channels = self.channels if scans and not declaration.channels else None
-        return replace(self, channels=channels, is_call=True)
+        return self._replace(channels=channels, is_call=True)
 
 
 class Planner:

@@ -44,8 +44,10 @@ def starred(text: str) -> str:
     """`text`, with stars for the values of secret options and variables, and URLs' passwords."""
     if not text:
         return text
-    # A conftest may load more variables at any time, so they are looked up anew.
-    of_variables = (os.environ[name] for name in os.environ if is_secret(name))
+    # A conftest may load more variables at any time, so they are looked up anew. Going through
+    # os.environ itself would decode each name, for each text of each measurement.
+    raw_names = tuple(getattr(os.environ, "_data", os.environ))
+    of_variables = (os.environ.get(name, "") for name in _secret_variables(raw_names))
     if pattern := _any_of(frozenset((*_of_options, *of_variables))):
         text = pattern.sub(STARS, text)
     return without_passwords(text)
@@ -61,6 +63,11 @@ def without_passwords(text: str) -> str:
 def _star_password(found: re.Match[str]) -> str:
     variable = VARIABLE.fullmatch(found[2])
     return found[0] if variable and not variable[2] else found[1] + STARS
+
+
+@lru_cache(maxsize=1)
+def _secret_variables(raw_names: tuple[str | bytes, ...]) -> tuple[str, ...]:
+    return tuple(filter(is_secret, map(os.fsdecode, raw_names)))
 
 
 @lru_cache(maxsize=1)

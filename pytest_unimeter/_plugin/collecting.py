@@ -1,7 +1,6 @@
 """The collected suite as plain data, for its approval and for the `unimeter` command."""
 
 import os
-import pickle
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -22,4 +21,6 @@ def as_data(suite: Suite, files: Mapping[str, str]) -> CollectedSuite:
 def hand_over(collected: CollectedSuite) -> None:
     """Leave it for the `unimeter` command, if that has started this process."""
     if path := os.environ.get(HANDOVER_VARIABLE):
+        import pickle
+
         Path(path).write_bytes(pickle.dumps(collected))

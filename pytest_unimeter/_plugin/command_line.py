@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_unimeter._config.serials import EMPTY_NEST, read_serials
+from pytest_unimeter._config.serials import EMPTY_NEST
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._config.station_file import archive_folder
 from pytest_unimeter._instruments.kinds import Whole
@@ -26,6 +26,8 @@ def read_options(config: pytest.Config, station: Station) -> Options:
             for text in given.unimeter_dut or ()
         ]
     if given.unimeter_duts not in (None, "-"):
+        from pytest_unimeter._config.serial_lists import read_serials  # It loads the sheet readers.
+
         listed = read_serials(here / given.unimeter_duts, station)
     serials = [None if text == EMPTY_NEST and station.nests else text for text in listed]
     with located(given.unimeter_duts or "--unimeter-dut"):

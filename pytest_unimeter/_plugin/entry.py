@@ -116,8 +116,8 @@ def pytest_configure(config: pytest.Config) -> None:
 def _load(config: pytest.Config, module: str) -> ModuleType:
     # Modules are imported by their full names, since pytester drops them between its runs but
     # leaves them as attributes of the package.
-    import_module(f"{__package__}.internals").spare_from_rewriting(config)
-    return import_module(f"{__package__}.{module}")
+    with import_module(f"{__package__}.quick_start").importing_quickly(config):
+        return import_module(f"{__package__}.{module}")
 
 
 class _WithoutStation:

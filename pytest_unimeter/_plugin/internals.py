@@ -22,6 +22,14 @@ def spare_from_rewriting(config: pytest.Config) -> None:
     marked -= {name for name in marked if name.partition(".")[0] == "pytest_unimeter"}
 
 
+@contextmanager
+def without_import_hook(config: pytest.Config) -> Iterator[None]:
+    """pytest's hook asks of each new module whether it is a test. Import none in this block."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(config.pluginmanager.rewrite_hook, "find_spec", lambda *_: None, False)
+        yield
+
+
 def ini_file_of_paths(config: pytest.Config) -> Path | None:
     """The ini file that the test paths alone lead to."""
     here = config.invocation_params.dir

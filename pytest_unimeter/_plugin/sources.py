@@ -1,8 +1,8 @@
 """What only pytest knows of a suite's sources: the modules that it imports, and the run's files."""
 
+import inspect
 import os
 import sys
-import sysconfig
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +14,7 @@ from pytest_unimeter._suite.sources import Sources
 
 _OURS_AND_PYTHONS = tuple(
     os.path.normcase(f"{folder}{os.sep}")
-    for folder in (Path(__file__).parent.parent, sysconfig.get_path("stdlib"))
+    for folder in (Path(__file__).parent.parent, Path(inspect.__file__).parent)
 )
 _FILE_OPTIONS = (
     *("unimeter_duts", "unimeter_trace", "unimeter_archive", "unimeter_record"),

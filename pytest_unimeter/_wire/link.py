@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pytest_unimeter._model.errors import (
     BusyError,
@@ -20,8 +20,7 @@ QUERY_SECONDS = 1.0
 PROBE_HINT = "`unimeter probe` finds what is on a port"
 
 
-@dataclass(frozen=True)
-class Wiring:
+class Wiring(NamedTuple):
     """How one instrument is reached."""
 
     name: str

@@ -6,7 +6,6 @@ import struct
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from typing import ClassVar, TypeVar
 
 import minimalmodbus
@@ -48,7 +47,7 @@ class ModbusLink(Link):
 
     def __init__(self, wiring: Wiring, harmless_register: int = 0) -> None:
         self._address = wiring.address or 1
-        super().__init__(replace(wiring, address=self._address))
+        super().__init__(wiring._replace(address=self._address))
         self._framer = Framer(self)
         self._bus = minimalmodbus.Instrument(self._framer, self._address)
         self._bus.clear_buffers_before_each_transaction = False

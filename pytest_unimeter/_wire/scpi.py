@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from pytest_unimeter._model.errors import SilenceError, WireError, quoted
 from pytest_unimeter._wire.link import QUERY_SECONDS, Wiring
@@ -18,8 +17,7 @@ _PAUSES = (0, 0.05, 0.2)
 """The pauses after a command that are tried in turn, for an instrument that is deaf meanwhile."""
 
 
-@dataclass(frozen=True)
-class Dialect:
+class Dialect(NamedTuple):
     """The ways in which one family of instruments speaks SCPI."""
 
     identity_queries: tuple[str, ...]

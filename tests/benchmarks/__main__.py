@@ -7,7 +7,7 @@ from statistics import mean, median
 
 import pytest
 
-from tests.benchmarks.contest import SCANNERS, contest
+from tests.benchmarks.contest import SCANNERS, beside_released, contest
 
 ROUNDS = 7
 NEEDED_BYTES = 171
@@ -23,8 +23,9 @@ def interleaved(rounds, **measures):
 
 
 def race(baud, duts, names, firmware=None):
-    with contest(baud, firmware=firmware) as job:
+    with beside_released(baud, firmware) as (job, released):
         runs = {name: lambda name=name: job.each_dut(name, duts) for name in names}
+        runs["version 1.1"] = lambda: released.each_dut("ours", duts)
         times = interleaved(ROUNDS, **runs)
     print(f"Each DUT, {f'paced at {baud} baud' if baud else 'instant instrument'}:")
     for name, seconds in times.items():
@@ -53,14 +54,18 @@ def wire():
 
 
 def race_after_a_pause(baud, firmware):
-    with contest(baud, firmware=firmware) as job:
+    with beside_released(baud, firmware) as (job, released):
         times = interleaved(
-            3, ours=lambda: job.after_a_pause(7), bare=lambda: job.each_dut("bare", 8)
+            3,
+            ours=lambda: job.after_a_pause(7),
+            released=lambda: released.after_a_pause(7),
+            bare=lambda: job.each_dut("bare", 8),
         )
-    ours, bare = times["ours"], times["bare"]
+    ours, before, bare = times.values()
     print(
         f"  {f'{baud} baud' if baud else 'instant':13}{ours * 1000:8.1f} ms, "
-        f"{ours / bare:.3f} x the bare loop's {bare * 1000:.1f} ms"
+        f"{ours / bare:.3f} x the bare loop's {bare * 1000:.1f} ms, "
+        f"{ours / before:.3f} x version 1.1's {before * 1000:.1f} ms"
     )
 
 
@@ -75,17 +80,19 @@ def pause():
 
 
 def start():
-    with contest() as job:
+    with beside_released() as (job, released):
         times = interleaved(
             41,
             plain=lambda: [job.empty_test("-p", "no:unimeter")],
             installed=lambda: [job.empty_test()],
             ours=lambda: [job.start_to_first_verdict()],
+            released=lambda: [released.start_to_first_verdict()],
         )
     plain = times["plain"]
     print(f"Plain pytest with one empty test: {plain * 1000:.0f} ms")
     print(f"  with the plugin installed but unused: {times['installed'] / plain - 1:+.1%}")
     print(f"  start to first verdict: {times['ours'] * 1000:.0f} ms, {times['ours'] / plain:.2f} x")
+    print(f"  in version 1.1: {times['released'] * 1000:.0f} ms, {times['released'] / plain:.2f} x")
 
 
 def memory():
@@ -97,6 +104,8 @@ def memory():
     first, last = median(times[:1000]) * 1000, median(times[-1000:]) * 1000
     print(f"Over 50,000 DUTs that print and log: {(resident[-1] - resident[0]) / 1e6:+.1f} MB")
     print(f"  in the second half: {(resident[-1] - resident[len(resident) // 2]) / 1e6:+.1f} MB")
+    growth = (f"{(each - resident[0]) / 1e6:+.1f}" for each in resident[5::5])
+    print("  after each tenth of the run:", *growth)
     print(f"  the first thousand take {first:.2f} ms each, and the last {last:.2f} ms")
     print(f"  a new process and archive, just after that, take {median(anew) * 1000:.2f} ms")
     tenths = (median(times[start : start + 5000]) for start in range(0, len(times), 5000))
@@ -117,9 +126,6 @@ def size():
 
 
 if __name__ == "__main__":
-    # As on a station: byte code is cached, and no plugin of the extras (anyio's) slows pytest down.
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    os.environ["PYTEST_ADDOPTS"] = "-p no:anyio"
     parts = {part.__name__: part for part in (instant, paced, wire, pause, start, size, memory)}
     print(
         f"{platform.machine()}, {os.cpu_count()} cores, {platform.system()}, "

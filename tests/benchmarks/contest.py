@@ -9,11 +9,15 @@ import sys
 import tempfile
 import time
 from contextlib import contextmanager
+from importlib.metadata import entry_points
 from pathlib import Path
+
+from tests.benchmarks.analysis_scale import check_out_released
 
 PEERS = Path(__file__).with_name("peers.py")
 METER = Path(__file__).with_name("meter.py")
 PYTEST = [sys.executable, "-m", "pytest", "-q"]
+OTHER_PLUGINS = sorted(entry_points(group="pytest11").names - {"unimeter"})
 # The manual does not say which of these a UT3515 is. The second has its switches read for each DUT.
 SCANNERS = {
     "a scanner that drops a channel's verdict when that is switched off": None,
@@ -45,7 +49,7 @@ def pytest_unimeter_wait_for_dut():
 
 def pytest_unimeter_dut_finish():
     ends.append(time.monotonic())
-    if len(ends) % 1000 < 2:
+    if len(ends) == 1 or len(ends) % 1000 == 0:
         memory.append(resident())
 
 def pytest_unconfigure():
@@ -66,9 +70,9 @@ def gaps(times):
     return [later - earlier for earlier, later in itertools.pairwise(times)]
 
 
-def timed(command, folder):
+def timed(command, folder, environment=None):
     started = time.monotonic()
-    subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(command, cwd=folder, env=environment, check=True, stdout=subprocess.DEVNULL)
     return time.monotonic() - started
 
 
@@ -86,15 +90,36 @@ def contest(baud=None, model="UT3515-S30", firmware=None):
             simulator.terminate()
 
 
+@contextmanager
+def beside_released(baud=None, firmware=None):
+    """A contest for this version, and one for version 1.1, which comes from git.
+
+    Each has its own simulator, since a run leaves its settings and values in the instrument.
+    """
+    with contest(baud, firmware=firmware) as job, contest(baud, firmware=firmware) as released:
+        check_out_released(released.folder / "released")
+        released.environment["PYTHONPATH"] = str(released.folder / "released")
+        yield job, released
+
+
 class Contest:
     def __init__(self, folder, port, baud):
         self.folder, self.port, self.baud = folder, port, baud
+        # As on a station: byte code is cached, and no other plugin slows pytest down.
+        self.environment = os.environ | {
+            "PYTHONDONTWRITEBYTECODE": "",
+            "PYTEST_ADDOPTS": " ".join(f"-p no:{name}" for name in OTHER_PLUGINS),
+            "XDG_CACHE_HOME": str(folder),
+        }
+
+    def timed(self, command, folder):
+        return timed(command, folder, self.environment)
 
     def ours(self, duts, *options, **job):
         """The time of each DUT, and the resident bytes after the first and every thousandth."""
         suite = self._suite(**job)
         (suite / "serials.txt").write_text("".join(f"S{n}\n" for n in range(duts)))
-        timed([*PYTEST, "--unimeter-duts=serials.txt", *options], suite)
+        self.timed([*PYTEST, "--unimeter-duts=serials.txt", *options], suite)
         ends, memory = json.loads((self.folder / "times.json").read_text())
         return gaps(ends), memory
 
@@ -105,7 +130,7 @@ class Contest:
             folder = self._write("plain", test_wires=PLAIN.format(port=self.port, baud=self.baud))
             shutil.copy(PEERS, folder)
             command = [*PYTEST, "-p", "no:unimeter", "--junitxml=out.xml", "-ojunit_family=xunit1"]
-            return [timed(command, folder) for _ in range(3)]
+            return [self.timed(command, folder) for _ in range(3)]
         arguments = map(str, (name, self.port, self.baud, duts, self._write(name)))
         return gaps(json.loads(subprocess.check_output([sys.executable, PEERS, *arguments])))
 
@@ -153,11 +178,14 @@ class Contest:
         return elapsed
 
     def empty_test(self, *options):
-        return timed([*PYTEST, *options], self._write("empty", test_empty="def test_empty(): pass"))
+        return self.timed(
+            [*PYTEST, *options], self._write("empty", test_empty="def test_empty(): pass")
+        )
 
     def _station(self, *options, suite=None):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        return subprocess.Popen([*PYTEST, *options], cwd=suite or self._suite(), **pipes)
+        folder = suite or self._suite()
+        return subprocess.Popen([*PYTEST, *options], cwd=folder, env=self.environment, **pipes)
 
     def _suite(self, body="pass", tests=None):
         decorator = f"@pytest.mark.parametrize('n', range({tests}))" if tests else ""

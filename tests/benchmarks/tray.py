@@ -3,7 +3,7 @@
 import json
 from statistics import median
 
-from tests.benchmarks.contest import CLOCK, PYTEST, SCANNERS, STATION, contest, gaps, timed
+from tests.benchmarks.contest import CLOCK, PYTEST, SCANNERS, STATION, beside_released, gaps
 
 LOADS, ROUNDS = 10, 5
 TEST = """
@@ -29,23 +29,24 @@ def each_load(job, kind, *options):
     }
     for name, text in files.items():
         (suite / name).write_text(text)
-    timed([*PYTEST, "--unimeter-duts=serials.txt", *options], suite)
+    job.timed([*PYTEST, "--unimeter-duts=serials.txt", *options], suite)
     return gaps(json.loads((job.folder / "times.json").read_text())[0])
 
 
 def compare(scanner, firmware):
-    with contest(9600, firmware=firmware) as job:
-        samples = {kind: [] for kind in KINDS}
+    with beside_released(9600, firmware) as (job, released):
+        samples = {(job, "one DUT"): [], (job, "tray"): [], (released, "tray"): []}
         for _ in range(ROUNDS):
-            for kind, seconds in samples.items():
-                seconds += each_load(job, kind)
+            for contestant, seconds in samples.items():
+                seconds += each_load(*contestant)
         trace = job.folder / "trace.txt"
         each_load(job, "tray", f"--unimeter-trace={trace}")
         triggers = trace.read_text().count("> 01 03 02 8C")
-    one, tray = map(median, samples.values())
+    one, tray, before = map(median, samples.values())
     print(f"At 9600 baud, on {scanner}:")
     print(f"  one DUT of 30 channels: {one * 1000:.0f} ms")
     print(f"  a tray of 30: {tray * 1000:.0f} ms, which is {tray / one:.2f} x")
+    print(f"  in version 1.1: {before * 1000:.0f} ms; ours is {tray / before:.3f} x this")
     print(f"  triggers for each tray: {triggers / LOADS:g}")
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from pytest_unimeter._config.serials import read_serials
+from pytest_unimeter._config.serial_lists import read_serials
 from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._model.errors import ConfigError
 from tests.station.test_tables_xlsx import saved, workbook

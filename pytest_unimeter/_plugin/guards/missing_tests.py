@@ -72,12 +72,12 @@ def _marked_functions(
     files: Collection[Path], tests: Collection[pytest.Function]
 ) -> Iterator[FunctionType]:
     """Each function with limits that the suite's modules or tests hold."""
-    names = {path.name for path in files}
+    names = tuple({path.name for path in files})
     modules = [
         module
         for module in list(sys.modules.values())
-        if (file := Path(str(getattr(module, "__dict__", {}).get("__file__")))).name in names
-        and file.resolve() in files
+        if (file := str(getattr(module, "__dict__", {}).get("__file__"))).endswith(names)
+        and Path(file).resolve() in files
     ]
     members = (member for module in modules for member in _members(vars(module), module.__name__))
     for member in (*members, *(test.obj for test in tests)):

@@ -1,0 +1,23 @@
+"""Loading the station's modules without two costs that serve nothing there."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+from pytest_unimeter._plugin import internals
+
+
+@contextmanager
+def importing_quickly(config: pytest.Config) -> Iterator[None]:
+    """Modules make many objects and no garbage, so the collector skips them for the whole run."""
+    internals.spare_from_rewriting(config)
+    with ExitStack() as stack:
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+        with internals.without_import_hook(config):
+            yield
+        gc.freeze()
+        config.add_cleanup(gc.unfreeze)

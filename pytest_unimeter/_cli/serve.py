@@ -3,9 +3,10 @@
 import locale
 import os
 import sys
+import threading
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from pytest_unimeter._plant.notifying import Recipient
 
 _SECONDS_BETWEEN_LOOKS = 0.5
+_LONG_WAIT_SECONDS = 3
 _THREADS_TURN_SECONDS = 0.0005
 """With Python's 5 ms, a long report would hold up each query of the other pages by as much."""
 
@@ -63,7 +65,8 @@ def serve(where: str, archive: str, tz: str, simulated: bool, notify: Sequence[s
     site = Site(archive, zone, simulated, partial(_read_filters, tz, simulated))
     with suppress(KeyboardInterrupt):
         news: list[tuple[Alert, bool]] = []
-        follower = Follower(archive, zone, simulated, lambda *change: news.append(change))
+        with _excusing_a_wait():
+            follower = Follower(archive, zone, simulated, lambda *change: news.append(change))
         token = os.environ.get("UNIMETER_TOKEN") or None
         with serving(where, partial(application, site, follower), token) as address:
             sys.setswitchinterval(_THREADS_TURN_SECONDS)
@@ -74,6 +77,16 @@ def serve(where: str, archive: str, tz: str, simulated: bool, notify: Sequence[s
                 news.clear()
                 time.sleep(_SECONDS_BETWEEN_LOOKS)
                 _refresh(follower)
+
+
+@contextmanager
+def _excusing_a_wait() -> Iterator[None]:
+    excuse = partial(_say, "Reading today's records...", err=True)
+    (timer := threading.Timer(_LONG_WAIT_SECONDS, excuse)).start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def _recipient(url: str) -> "Recipient":

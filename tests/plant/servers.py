@@ -35,7 +35,7 @@ class Served:
             stderr=subprocess.STDOUT,
             encoding="utf-8",
         )
-        self.said = self.process.stdout.readline()
+        self.said = next((line for line in self.process.stdout if "Reading today" not in line), "")
         found = re.match(r"The plant is at (\S+)", self.said)
         assert found, self.said + self.process.communicate(timeout=30)[0]
         self.url = httpx.URL(found[1])

@@ -100,11 +100,12 @@ def _as_text(findings: Sequence[Finding]) -> str:
     ]
     unproven = sum(each.is_unproven for each in findings)
     total = f"{len(findings)} result{'s' * (len(findings) != 1)}"
-    summary = (
-        f"{unproven} of {total} cannot fail a part."
-        if unproven
-        else f"{total}: none is left unchecked."
-    )
+    if unproven:
+        summary = f"{unproven} of {total} cannot fail a part."
+    elif in_part := sum(bool(each.unchecked_parts) for each in findings):
+        summary = f"{total}: all are checked, but {in_part} only in part."
+    else:
+        summary = f"{total}: none is left unchecked."
     return f"{table([('Test', 'Result', 'Caught', ''), *rows], left=4)}\n{summary}"
 
 
@@ -131,6 +132,8 @@ def _advice(finding: Finding) -> str:
         )
     if not finding.caught:
         return f"not judged, but {finding.excuse}"
+    if finding.unchecked_parts:
+        return visible(f"ONLY IN PART: nothing checks {', '.join(finding.unchecked_parts)}")
     if "zero" in missed and "larger" in finding.caught:
         return "one side only: zero passes, as a short or a dead part would"
     if "larger" in missed and {"zero", "smaller", "negative"} & {*finding.caught}:

@@ -82,7 +82,9 @@ class Replaying:
         try:
             return (yield)
         finally:
-            self._position.test = None
+            if run := self._run:
+                is_interrupted = bool(run.interrupts.present)
+                self._position.end_test(run.bench.nest_in_turn, is_interrupted=is_interrupted)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_fixture_setup(

@@ -21,6 +21,7 @@ class Clock:
         self._looked_at = time.perf_counter()
         self.next_call: Callable[[], float | None] = lambda: None
         """When the test's next call began in the recording."""
+        self.after_sleep: Callable[[float], None] = lambda seconds_in_test: None
 
     def begin_test(self) -> None:
         self._test_began, self._looked_at = self._elapsed, time.perf_counter()
@@ -58,6 +59,7 @@ class Clock:
             time.sleep(seconds)
             return
         self._elapsed += seconds
+        self.after_sleep(self._elapsed - self._test_began)
         time.sleep(0)  # The test may be waiting for a thread.
         began = self.next_call()
         if began and self._test_began + began - self._elapsed < _LONGEST_OVERSLEEP:

@@ -27,7 +27,7 @@ from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._replay.player import Player, UnansweredError
 from pytest_unimeter._replay.recording import TRIGGER, Entry
 from pytest_unimeter._replay.tape import Tape
-from pytest_unimeter._replay.values import from_data, to_data
+from pytest_unimeter._replay.values import from_data, secret_in, to_data
 
 RECORD_ANEW = "Record the DUT again, or edit its recording"
 
@@ -134,6 +134,7 @@ class RecordingConnection(_Interposed):
             elif gives := _special(result, self.inner.driver):
                 entry.gives, value = gives, None
             entry.result = to_data(value)
+            entry.secret = secret_in(value, entry.result)
         return result
 
 

@@ -19,6 +19,8 @@ class Finding:
     excuse: str | None = None
     """Why nothing has to catch it."""
     first_error: str | None = None
+    unchecked_parts: list[str] = field(default_factory=list)
+    """Those of its results, or of their fields, for which nothing is caught when spoilt alone."""
 
     @property
     def is_unproven(self) -> bool:

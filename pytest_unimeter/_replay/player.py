@@ -11,7 +11,7 @@ from pytest_unimeter._model.secrets import STARS
 from pytest_unimeter._replay.clock import Clock
 from pytest_unimeter._replay.recording import TRIGGER, Entry, Recording
 from pytest_unimeter._replay.tape import Position
-from pytest_unimeter._replay.values import Data, NotKeptError, from_data
+from pytest_unimeter._replay.values import Data, NotKeptError, from_data, with_secret
 
 _MOST_REPEATS = 1000
 _ANY_TEST = object()
@@ -30,8 +30,9 @@ class Player:
     A test's calls of one kind, with the same arguments, get their answers in the recorded order.
     """
 
-    def __init__(self, position: Position, clock: Clock) -> None:
-        self._position, self._clock = position, clock
+    def __init__(self, position: Position, clock: Clock, on_lack: Callable[[], None]) -> None:
+        """`on_lack` is called before a call is found to have no answer."""
+        self._position, self._clock, self._on_lack = position, clock, on_lack
         clock.next_call = self._when_next
         self.recording: Recording | None = None
         self.load(None)
@@ -69,16 +70,18 @@ class Player:
         self._repeats[key] += 1
         if self._edit and key in self._last and self._repeats[key] <= _MOST_REPEATS:
             return self._last[key]
+        self._on_lack()
         further = "further " if key in self._last else ""
         why = ", as it was cut short" if self.recording and self.recording.is_cut_short else ""
         where = f" in {self._position.test}" if self._position.test else ""
-        raise UnansweredError(f"the recording has no {further}{_in_words(asked)}{where}{why}")
+        raise UnansweredError(f"the recording has no {further}{in_words(asked)}{where}{why}")
 
     def result_of(self, entry: Entry, channel: int | None = None) -> Any:
         try:
-            return from_data(self._edit(entry, channel) if self._edit else entry.result)
+            data = self._edit(entry, channel) if self._edit else entry.result
+            return from_data(with_secret(data, entry.secret) if entry.secret else data)
         except (NotKeptError, ValueError) as error:
-            what = _in_words(replace(entry, args=[], kwargs={}))
+            what = in_words(replace(entry, args=[], kwargs={}))
             raise UnansweredError(f"the result of {what} was not kept: {error}") from None
 
     def _first_of(self, key: Hashable) -> Entry | None:
@@ -100,7 +103,7 @@ def _arguments_of(entry: Entry) -> str:
     return json.dumps([entry.args, entry.kwargs], sort_keys=True)
 
 
-def _in_words(entry: Entry) -> str:
+def in_words(entry: Entry) -> str:
     if entry.call == TRIGGER:
         return f"trigger of {entry.instrument}"
     given = [*map(quoted, entry.args), *(f"{k}={quoted(v)}" for k, v in entry.kwargs.items())]

@@ -1,8 +1,10 @@
 """The experiment of `unimeter prove`: replay a good DUT, with one result spoilt each time."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -18,15 +20,18 @@ from pytest_unimeter._production.recorder import Recorder
 from pytest_unimeter._production.seats import Seat
 from pytest_unimeter._production.views import ComponentRequest, Operator
 from pytest_unimeter._replay.findings import Finding
-from pytest_unimeter._replay.recording import ARCHIVE, OPERATOR, Entry, Recording
+from pytest_unimeter._replay.player import in_words
+from pytest_unimeter._replay.recording import ARCHIVE, OPERATOR, TRIGGER, Entry, Recording
 from pytest_unimeter._replay.runs import OnlyHooks, ReplayRun, Taping
 from pytest_unimeter._replay.serials import made_up_serials
-from pytest_unimeter._replay.spoiling import SPOILS, spoilt, ways_to_spoil
+from pytest_unimeter._replay.spoiling import SPOILS, fields_of, spoilt, ways_to_spoil, with_field_of
 from pytest_unimeter._replay.values import Data
 
 _START_HOOKS = ("load_start", "dut_start", "select_nest")
 """The simulator's DUT may need these. A finish hook might print a label, or tell a line."""
 _MOST_REASONS = 5
+_MOST_PARTS = 12
+"""More results than this are the samples of a loop, which a test judges as a whole."""
 
 
 class _Target(NamedTuple):
@@ -36,6 +41,31 @@ class _Target(NamedTuple):
     instrument: str
     call: str
     channel: int | None
+
+
+class _Part(NamedTuple):
+    """One of a target's results, or one field of it."""
+
+    entry: Entry
+    field: str | int | None
+
+
+@dataclass
+class _Plan:
+    """How a target can be spoilt."""
+
+    units: set[str] = field(default_factory=set)
+    ways: dict[_Part, set[str]] = field(default_factory=dict)
+
+    @property
+    def spoils(self) -> list[str]:
+        return [how for how in SPOILS if any(how in each for each in self.ways.values())]
+
+    @property
+    def parts(self) -> list[_Part]:
+        """Those to spoil alone too. The station's own triggers repeat only to settle or retry."""
+        parts = [part for part in self.ways if part.entry.call != TRIGGER]
+        return parts if 1 < len(parts) <= _MOST_PARTS else []
 
 
 class ProvingRun(ReplayRun):
@@ -55,16 +85,22 @@ class ProvingRun(ReplayRun):
         self._begin_replaying()
         if not given:
             self.components = _AnyComponents(self.options.archive, None)
-        plans = [(each, *self._survey(context, each)) for each in recordings]
-        total = sum(len(ways) for _, targets, _ in plans for ways in targets.values())
+        surveys = [(each, *self._survey(context, each)) for each in recordings]
+        total = sum(len(p.spoils) + len(p.parts) for _, plans, _ in surveys for p in plans.values())
         findings, done = [], itertools.count(1)
-        for recording, targets, steady in plans:
-            for target, ways in targets.items():
-                findings.append(finding := self._blank_finding(recording, target, ways))
-                for how in filter(ways.__contains__, SPOILS):
-                    record = self._replay_spoilt(context, recording, target, how)
-                    _note_outcome(finding, how, record, steady)
+        for recording, plans, steady in surveys:
+            for target, plan in plans.items():
+                replay = partial(self._replay_spoilt, context, recording, target)
+                findings.append(finding := self._blank_finding(recording, target, plan))
+                for how in plan.spoils:
+                    _note_outcome(finding, how, replay(how), steady)
                     self.progress(next(done), total)
+                for part in plan.parts:
+                    records = (replay(how, part) for how in SPOILS if how in plan.ways[part])
+                    if finding.caught and not any(_is_noticed(e, steady) for e in records):
+                        finding.unchecked_parts.append(_name_of(part, plan))
+                    self.progress(next(done), total)
+            self._require_no_memory(context, recording)
         self.findings = findings
         self._verdicts.add(Verdict.PASS)
 
@@ -113,16 +149,18 @@ class ProvingRun(ReplayRun):
 
     def _survey(
         self, context: RunContext, recording: Recording
-    ) -> tuple[dict[_Target, dict[str, str]], dict[object, object]]:
-        """Each target with its spoils and their units, and what a good DUT's tests always log."""
-        targets: dict[_Target, dict[str, str]] = {}
+    ) -> tuple[dict[_Target, _Plan], dict[object, object]]:
+        """Each target with its plan, and what a good DUT's tests always log."""
+        targets: defaultdict[_Target, _Plan] = defaultdict(_Plan)
 
         def note(entry: Entry, channel: int | None) -> Data:
             if test := self._test_to_prove(entry):
                 is_scanner = self._is_scanner(entry.instrument)
-                for of, unit, how in ways_to_spoil(entry.result, channel, is_scanner):
-                    target = _Target(test, entry.instrument, entry.call, of)
-                    targets.setdefault(target, {})[how] = unit
+                for name, data in fields_of(entry.result).items():
+                    for of, unit, how in ways_to_spoil(data, channel, is_scanner):
+                        plan = targets[_Target(test, entry.instrument, entry.call, of)]
+                        plan.ways.setdefault(_Part(entry, name), set()).add(how)
+                        plan.units.add(unit)
             return entry.result
 
         first, second = (self._replay(context, recording, note) for _ in range(2))
@@ -137,14 +175,29 @@ class ProvingRun(ReplayRun):
             key: each for key, each in _logged(first).items() if again.get(key) == each
         }
 
+    def _require_no_memory(self, context: RunContext, recording: Recording) -> None:
+        """If a good DUT fails by now, the spoilt ones may have failed for that same reason."""
+        if (record := self._replay(context, recording)).verdict is not Verdict.PASS:
+            raise ConfigError(
+                f"{recording.serial} passed at first, but no longer does:{_reasons(record)}\n"
+                "So no failure proves anything. Keep no state from one DUT to the next."
+            )
+
     def _replay_spoilt(
-        self, context: RunContext, recording: Recording, target: _Target, how: str
+        self,
+        context: RunContext,
+        recording: Recording,
+        target: _Target,
+        how: str,
+        only: _Part | None = None,
     ) -> Record:
         def spoil(entry: Entry, channel: int | None) -> Data:
-            if (self._test_to_prove(entry), entry.instrument, entry.call) != target[:3]:
+            is_of_target = (self._test_to_prove(entry), entry.instrument, entry.call) == target[:3]
+            if not is_of_target or (only and only.entry is not entry):
                 return entry.result
             is_scanner = self._is_scanner(entry.instrument)
-            return spoilt(entry.result, how, target.channel, channel, is_scanner)
+            changed = spoilt(entry.result, how, target.channel, channel, is_scanner)
+            return with_field_of(changed, entry.result, only.field) if only else changed
 
         return self._replay(context, recording, spoil)
 
@@ -158,12 +211,10 @@ class ProvingRun(ReplayRun):
     def _is_scanner(self, name: str) -> bool:
         return name in self.bench.instruments and bool(self.bench.instruments[name].wired_count)
 
-    def _blank_finding(
-        self, recording: Recording, target: _Target, ways: dict[str, str]
-    ) -> Finding:
+    def _blank_finding(self, recording: Recording, target: _Target, plan: _Plan) -> Finding:
         test, name, call, channel = target
         wired = self.station.nests.get(recording.nest or "", {}).get(name, ())
-        is_temperature = name == self.station.temperature and CELSIUS in ways.values()
+        is_temperature = name == self.station.temperature and CELSIUS in plan.units
         return Finding(
             variant=recording.variant,
             test=test,
@@ -175,10 +226,7 @@ class ProvingRun(ReplayRun):
 
 
 def _note_outcome(finding: Finding, how: str, record: Record, steady: dict[object, object]) -> None:
-    misses = (
-        each for each in record.measurements if each.result not in (Result.PASS, Result.ERROR)
-    )
-    if record.verdict is Verdict.FAIL or any(each.blame for each in misses):
+    if _is_caught(record):
         finding.caught.append(how)
     elif record.verdict is Verdict.PASS:
         finding.missed.append(how)
@@ -186,9 +234,30 @@ def _note_outcome(finding: Finding, how: str, record: Record, steady: dict[objec
         finding.errors.append(how)
         errors = (case.message for case in record.cases if case.verdict is Verdict.ERROR)
         finding.first_error = finding.first_error or next(errors, None)
-    logged = _logged(record)
-    if any(logged.get(key, each) != each for key, each in steady.items()):
+    if _is_logged(record, steady):
         finding.excuse = finding.excuse or "logged"
+
+
+def _is_noticed(record: Record, steady: dict[object, object]) -> bool:
+    return _is_caught(record) or _is_logged(record, steady)
+
+
+def _is_caught(record: Record) -> bool:
+    misses = (e for e in record.measurements if e.result not in (Result.PASS, Result.ERROR))
+    return record.verdict is Verdict.FAIL or any(each.blame for each in misses)
+
+
+def _is_logged(record: Record, steady: dict[object, object]) -> bool:
+    logged = _logged(record)
+    return any(logged.get(key, each) != each for key, each in steady.items())
+
+
+def _name_of(part: _Part, plan: _Plan) -> str:
+    """As in `dmm.query('VER?')`, `dmm.measure() #2` or `supply.status()['volts']`."""
+    call = in_words(part.entry)
+    alike = [*dict.fromkeys(each.entry for each in plan.ways if in_words(each.entry) == call)]
+    of_field = "" if part.field is None else f"[{part.field!r}]"
+    return f"{call}{of_field}{f' #{alike.index(part.entry) + 1}' * (len(alike) > 1)}"
 
 
 def _logged(record: Record) -> dict[object, object]:

@@ -39,6 +39,8 @@ class Entry:
     args: list[Data] = field(default_factory=list)
     kwargs: dict[str, Data] = field(default_factory=dict)
     result: Data = None
+    secret: str | None = None
+    """The environment variable for whose value the stars in the result stand."""
     gives: str | None = None
     """One of `_SPECIAL_RESULTS`, where the call gave no plain value."""
     error: dict[str, Data] | None = None
@@ -70,6 +72,12 @@ class Recording:
     identities: dict[str, Data] = field(default_factory=dict)
     hook_error: str | None = None
     """What a start hook, or `select_nest`, has raised."""
+    aborted: str | None = None
+    timed_out: str | None = None
+    """Either is the reason for which the DUT was interrupted."""
+    last_test: str | None = None
+    interrupted_at: float | int | None = None
+    """In seconds from the start of `last_test`. None if that test had ended."""
     is_cut_short: bool = False
     """Whether calls are left out, as the file would have been too large."""
     cases: list[Data] = field(default_factory=list)

@@ -17,10 +17,13 @@ from pytest_unimeter._production.precedents import Precedents
 from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.runner import Runner, SuiteError
 from pytest_unimeter._production.seats import Seat
+from pytest_unimeter._production.shared_evidence import AnyEvidence
+from pytest_unimeter._production.suite import PlannedTest
 from pytest_unimeter._production.views import View
 from pytest_unimeter._replay.clock import Clock
 from pytest_unimeter._replay.connections import RecordingConnection, ReplayConnection
 from pytest_unimeter._replay.differences import comparison
+from pytest_unimeter._replay.interrupting import Interrupter
 from pytest_unimeter._replay.people import (
     RecordingComponents,
     RecordingOperator,
@@ -79,7 +82,9 @@ class ReplayRun(Run):
         """`modules` are the suite's own, and `show` prints a line."""
         self._recordings, self._position, self._show = recordings, position, show
         self._clock, self._modules = clock, modules
-        self._player = Player(position, clock)
+        self._interrupter = interrupter = Interrupter(self, position)
+        self._player = Player(position, clock, interrupter.within_test)
+        clock.after_sleep = interrupter.within_test
 
     def _start_up(self, archive: Archive) -> None:
         """No instrument is there to be opened."""
@@ -105,7 +110,8 @@ class ReplayRun(Run):
         self, context: RunContext, recording: Recording, edit: Edit | None = None
     ) -> Record:
         self._player.load(recording, edit)
-        runner = OnlyHooks(context.runner, (), recording.hook_error)
+        self._interrupter.load(recording)
+        runner = _AsRecorded(context.runner, recording.hook_error, self._interrupter)
         job = Job(recording.lot, recording.operator, recording.variant)
         try:
             return self._test_one(context, runner, Seat(recording.nest, recording.serial), job)
@@ -139,10 +145,10 @@ class _NoGates:
 
 
 class OnlyHooks:
-    """A `Runner` that calls no other hooks than these. A start hook's recorded error is raised."""
+    """A `Runner` that calls no other hooks than these."""
 
-    def __init__(self, runner: Runner, hooks: Collection[str], error: str | None = None) -> None:
-        self._runner, self._hooks, self._error = runner, hooks, error
+    def __init__(self, runner: Runner, hooks: Collection[str]) -> None:
+        self._runner, self._hooks = runner, hooks
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._runner, name)
@@ -151,8 +157,29 @@ class OnlyHooks:
         return name in self._hooks and self._runner.has_hook(name)
 
     def call_hook(self, name: str, *, clean_up: bool = False, **arguments: object) -> object:
-        if self._error and name == "dut_start":
-            raise SuiteError(self._error)
         if name not in self._hooks:
             return None
         return self._runner.call_hook(name, clean_up=clean_up, **arguments)
+
+
+class _AsRecorded(OnlyHooks):
+    """Calls no hook. A start hook's recorded error comes again, and so does an interruption."""
+
+    def __init__(self, runner: Runner, hook_error: str | None, interrupter: Interrupter) -> None:
+        super().__init__(runner, ())
+        self._hook_error, self._interrupter = hook_error, interrupter
+
+    def call_hook(self, name: str, *, clean_up: bool = False, **arguments: object) -> None:
+        if self._hook_error and name == "dut_start":
+            raise SuiteError(self._hook_error)
+
+    def run_test(self, evidence: AnyEvidence, following: PlannedTest | None) -> str:
+        if self._interrupter.between_tests():
+            raise KeyboardInterrupt
+        output = self._runner.run_test(evidence, following)
+        self._interrupter.after_test(evidence.test.name)
+        return output
+
+    def end_fixtures(self) -> None:
+        self._interrupter.between_tests()
+        self._runner.end_fixtures()

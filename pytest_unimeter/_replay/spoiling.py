@@ -23,6 +23,8 @@ _OTHER_TEXT = "?spoilt?"
 _ENDLESS_RANGE = 1e18
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _ONLY_NUMBERS = re.compile(rf"\s*{_NUMBER}(?:\s*[,;]\s*{_NUMBER})*\s*", re.ASCII)
+_NUMBER_IN_TEXT = re.compile(rf"(?<![\w.])(?>{_NUMBER})(?![.\dx])", re.ASCII)
+"""As in TEMP=25.1C, which a test parses. CH1, 1.2.3 and 0x1F hold none."""
 _HOLDING_A_LIST = ("tuple", "set", "frozenset", "deque", "array", "complex")
 _HOLDING_AN_OBJECT = ("mapping", "by_number", "fields")
 
@@ -50,6 +52,23 @@ def ways_to_spoil(
 
     _mapped(data, note, channel, is_scanner)
     return iter(found)
+
+
+def fields_of(data: Data) -> dict[str | int | None, Data]:
+    """A result's fields, by name or place. One that has none stands whole under None."""
+    kind = kind_of(data)
+    if kind == "tuple":
+        return dict(enumerate(data[kind]))
+    return data[kind] if kind in ("mapping", "fields") else {None: data}
+
+
+def with_field_of(other: Data, data: Data, field: str | int | None) -> Data:
+    """`data`, with this one field from `other`."""
+    if field is None:
+        return other
+    fields = data[kind := kind_of(data)].copy()
+    fields[field] = other[kind][field]
+    return {**data, kind: fields}
 
 
 def _mapped(data: Data, change: Leaf, channel: int | None, is_scanner: bool) -> Data:
@@ -82,8 +101,8 @@ def _spoilt(leaf: Data, how: str) -> Data:
     if kind == "decimal":
         number = Decimal(leaf[kind])
         return {kind: str(_OF_A_NUMBER[how](number))} if number.is_finite() else leaf
-    if isinstance(leaf, str) and _ONLY_NUMBERS.fullmatch(leaf):  # A reply that the test parses.
-        return re.sub(_NUMBER, lambda found: str(_like(_parsed(found[0]), how)), leaf)
+    if isinstance(leaf, str):
+        return _NUMBER_IN_TEXT.sub(lambda found: str(_like(_parsed(found[0]), how)), leaf)
     return _like(leaf, how) if type(leaf) in (int, float) else leaf
 
 

@@ -31,6 +31,8 @@ class Position:
         self.test: str | None = None
         self.shared: str | None = None
         """As in an `Entry`."""
+        self.last_tests: dict[str, tuple[str | None, float | None]] = {}
+        """By nest, the name of the last one that ran, and when it was interrupted if it was."""
         self._began = 0.0
 
     @property
@@ -39,6 +41,10 @@ class Position:
 
     def begin_test(self, name: str) -> None:
         self.test, self._began = name, time.perf_counter()
+
+    def end_test(self, nest: str, *, is_interrupted: bool) -> None:
+        self.last_tests[nest] = self.test, self.seconds if is_interrupted else None
+        self.test = None
 
     @contextmanager
     def sharing(self, how: str) -> Iterator[None]:
@@ -61,6 +67,7 @@ class Tape:
     def begin_load(self) -> None:
         self._calls = [each for each in self._calls if each[1].shared == "session"]
         self._size = self._size_of_the_session
+        self._position.last_tests.clear()
 
     @contextmanager
     def taking_down(
@@ -82,6 +89,9 @@ class Tape:
         dut = record.dut
         own = (e for nest, e in self._calls if nest in ("", dut.nest) or e.shared == "session")
         by_hooks = (s for s in record.steps if s.module == STATION and s.name.startswith(_HOOKS))
+        aborted, timed_out = (_reason_for(name, record) for name in ("aborted", "timeout"))
+        last = self._position.last_tests if aborted or timed_out else {}
+        last_test, interrupted_at = last.get(dut.nest or "") or last.get("", (None, None))
         return Recording(
             serial=dut.serial,
             variant=dut.variant,
@@ -94,6 +104,10 @@ class Tape:
             verdict=record.verdict.value,
             identities={each.name: each.identity for each in self._bench.describe()},
             hook_error=next((step.message for step in by_hooks), None),
+            aborted=aborted,
+            timed_out=timed_out,
+            last_test=last_test,
+            interrupted_at=interrupted_at,
             is_cut_short=self._size > _ROOM_FOR_CALLS,
             cases=[*map(summary_of, record.cases)],
             calls=[self._as_it_concerns(entry, dut) for entry in own],
@@ -144,6 +158,11 @@ def summary_of(case: Measurement | Step) -> Mapping[str, Data]:
     given = {"value": case.value, "text": case.text, "low": case.low, "high": case.high}
     known = {key: each for key, each in (given | {"bin": case.bin}).items() if each is not None}
     return {"name": case.name, "result": case.result, **known}
+
+
+def _reason_for(interruption: str, record: Record) -> str | None:
+    steps = (s for s in record.steps if s.module == STATION and s.name.startswith(interruption))
+    return next((step.message.removesuffix(". Test the DUT again.") for step in steps), None)
 
 
 def _size_of(entry: Entry) -> int:

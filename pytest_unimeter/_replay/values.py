@@ -6,6 +6,7 @@ Reading never imports a user's module, and never calls a user's class.
 
 import dataclasses
 import math
+import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
@@ -21,7 +22,7 @@ from typing import Any
 from pytest_unimeter._model.errors import quoted
 from pytest_unimeter._model.quantities import parse_number
 from pytest_unimeter._model.readings import Reading
-from pytest_unimeter._model.secrets import starred
+from pytest_unimeter._model.secrets import STARS, is_secret, starred
 
 Data = Any
 """What `json` reads and writes."""
@@ -83,6 +84,19 @@ def from_data(data: Data) -> Any:
         return _READERS[kind](data[kind], data)
     except (TypeError, LookupError, ArithmeticError, AttributeError) as error:
         raise ValueError(f"cannot read {quoted(data)}: {error}") from None
+
+
+def secret_in(value: object, data: Data) -> str | None:
+    """The environment variable whose value is starred in this text, if that alone is."""
+    if not isinstance(value, str) or value == data:
+        return None
+    return next((name for name in os.environ if with_secret(data, name) == value), None)
+
+
+def with_secret(data: Data, name: str) -> Data:
+    """A test may write a key and read it back. So the stars give way to this computer's value."""
+    is_known = isinstance(data, str) and is_secret(name) and name in os.environ
+    return data.replace(STARS, os.environ[name]) if is_known else data
 
 
 def kind_of(data: Data) -> str | None:

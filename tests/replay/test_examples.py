@@ -36,7 +36,7 @@ def assert_replays(suite, folder, recorded):
 @pytest.mark.parametrize("name", NAMES)
 def test_an_example_is_proved_clean(tmp_path, name):
     findings = findings_of(Example(name, tmp_path), tmp_path)
-    assert [each for each in findings if not each.caught] == []
+    assert [each for each in findings if not each.caught or each.unchecked_parts] == []
     assert findings or name == "battery_module/build"  # It has no instrument.
 
 

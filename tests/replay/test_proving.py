@@ -27,6 +27,9 @@ VERBS = """
     def image(self): return b"PNG"
     def trace(self): import numpy; return numpy.array([5, 5, 5], "int8")
     def trim(self, by): pass
+    def ask(self, what): return f"{what}=25.1C"
+    def status(self): return {"volts": 5, "is_on": True}
+    def pair(self): return 5, 0.25
 """
 SLIPS = {
     "a forgotten assert": ("amperes", "it.amperes() < 1"),
@@ -39,6 +42,7 @@ SLIPS = {
     "an `or` for an `and`": ("amperes", "a = it.amperes(); assert a > 0.2 or a < 0.3"),
     "a clamped value": ("amperes", "assert 0.2 <= max(0.2, min(0.3, it.amperes())) <= 0.3"),
     "a loop over nothing": ("trace", "for each in it.trace()[3:]: assert each == 5"),
+    "a parsed reply": ("ask", "float(it.ask('T1')[3:-1]) < 40"),
     "an error, not a failure": ("errors", "if it.errors(): raise RuntimeError"),
     "a log of something else": ("amperes", "it.amperes(); unimeter.log('t', time.time_ns())"),
 }
@@ -46,6 +50,9 @@ SOUND = {
     "an assert": "assert 0.2 < it.amperes() < 0.3",
     "a pattern": r"unimeter.record('v', it.version(), matches=r'1\.\d\.\d')",
     "a reply that is parsed": "unimeter.record('v', float(it.reply()), low=4, high=6)",
+    "a number within text": "assert 10 < float(it.ask('T1')[3:-1]) < 40",
+    "a field that is logged": "v, a = it.pair(); assert 4 < v < 6; unimeter.log('a', a)",
+    "a mean": "assert 0.2 < sum(it.amperes() for _ in range(4)) / 4 < 0.3",
     "a count of 0": "assert it.errors() == 0",
     "a bool": "assert it.is_ready()",
     "a log": "unimeter.log('a', it.amperes())",
@@ -56,13 +63,19 @@ SOUND = {
     "a trim": "it.trim(a := it.amperes()); assert a < 1",
     "retries": "unimeter.measure(it, low=4, high=6, retries=2)",
 }
+IN_PART = {
+    "it.ask('B')": "assert it.ask('A') == 'A=25.1C'; it.ask('B') == 'B=25.1C'",
+    "it.amperes() #2": "a, b = it.amperes(), it.amperes(); assert a < 1; assert a < 1",
+    "it.status()['is_on']": "assert it.status()['volts'] == 5",
+    "it.pair()[1]": "v, a = it.pair(); assert 4 < v < 6 > v",
+}
 
 
 @pytest.fixture(scope="module")
 def findings(tmp_path_factory):
     """By case. Each is a test of one suite, so that a slip stands among others."""
-    cases, folder = [*SLIPS, *SOUND], tmp_path_factory.mktemp("slips")
-    bodies = [*(body for _, body in SLIPS.values()), *SOUND.values()]
+    cases, folder = [*SLIPS, *SOUND, *IN_PART], tmp_path_factory.mktemp("slips")
+    bodies = [*(body for _, body in SLIPS.values()), *SOUND.values(), *IN_PART.values()]
     tests = "".join(f"def test_{n}(it, unimeter):\n    {body}\n" for n, body in enumerate(bodies))
     desk = Desk(folder, f"import time\nfrom contextlib import suppress\n{tests}", VERBS)
     assert desk.record().verdicts == ["PASS"]
@@ -80,7 +93,12 @@ def test_a_planted_slip_is_found(findings, slip):
 
 @pytest.mark.parametrize("check", SOUND)
 def test_a_sound_check_is_left_alone(findings, check):
-    assert [each.is_unproven for each in findings[check]] == [False]
+    assert [(each.is_unproven, each.unchecked_parts) for each in findings[check]] == [(False, [])]
+
+
+@pytest.mark.parametrize("part", IN_PART)
+def test_a_slip_beside_a_sound_check_of_the_same_call_is_named(findings, part):
+    assert [each.unchecked_parts for each in findings[part]] == [[part]]
 
 
 def test_channels_count_within_the_nest_and_the_temperature_is_excused(tmp_path):
@@ -171,6 +189,17 @@ class TestTheCommand:
         run(f"prove {suite.folder} --junitxml {tmp_path}/p.xml", 4)
         assert "does not pass:\n  test_bond: 100 mΩ above 1 mΩ" in capfd.readouterr().err
         assert "did not finish" in (tmp_path / "p.xml").read_text()
+
+    def test_a_failure_that_comes_of_earlier_duts_proves_nothing(self, tmp_path, capfd):
+        tests = """
+            seen = []
+            def test_drift(meter, unimeter):
+                seen.append(meter.measure().value)
+                unimeter.record("first", seen[0], low=0)
+                assert len(seen) < 4
+        """
+        run(f"prove {Suite(tmp_path, tests).folder}", 4)
+        assert "passed at first, but no longer does" in capfd.readouterr().err
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the job is written for a POSIX shell")

@@ -74,6 +74,28 @@ def test_a_fault_comes_again(tmp_path, monkeypatch, verbs, hooks):
     assert_alike(Desk(tmp_path, tests, verbs, hooks=hooks), "ERROR")
 
 
+@pytest.mark.parametrize(
+    ("body", "hooks", "verdict"),
+    [
+        ("it.hang()", "", "ERROR"),
+        ("time.sleep(0.01); unimeter.record('a', 1, low=0); time.sleep(60); 1 / 0", "", "ERROR"),
+        ("while True: it.measure(); time.sleep(0.02)", "", "ERROR"),
+        ("it.press_ctrl_c()", "", "ABORTED"),
+        ("pass", "def pytest_unimeter_dut_start(): raise KeyboardInterrupt", "ABORTED"),
+    ],
+)
+def test_an_interruption_comes_again(tmp_path, body, hooks, verdict):
+    verbs = """
+        def hang(self): import time; time.sleep(60)
+        def press_ctrl_c(self): raise KeyboardInterrupt
+    """
+    tests = f"import time\n{LIMITS}def test_a(it, unimeter):\n    {body}\n"
+    tests += "def test_never(it): it.measure()"
+    desk = Desk(tmp_path, tests, verbs, f"dut_timeout: 0.5 s\n{STATION}", hooks)
+    assert_alike(desk, verdict)
+    assert desk.replay("A", "A").verdicts == [verdict, verdict]
+
+
 def test_a_verb_is_not_taken_for_the_stations_own_call_of_that_name(tmp_path):
     tests = LIMITS.replace("pass", "assert it.trigger() + it.settings() == [1, 2]")
     verbs = "def trigger(self): return [1]\ndef settings(self): return [2]"
@@ -239,6 +261,19 @@ def test_a_secret_is_in_no_file_and_need_not_be_known_at_the_desk(tmp_path, monk
     desk.record()
     assert "hunter22" not in desk.file().read_text(encoding="utf-8")
     monkeypatch.delenv("DUT_TOKEN")
+    assert SAME in desk.replay().text
+
+
+def test_a_secret_that_is_read_back_is_the_desks_own(tmp_path, monkeypatch):
+    monkeypatch.setenv("DUT_KEY", "hunter22")
+    tests = f"""{LIMITS}def test_key(it):
+    from os import environ
+    assert it.store(environ["DUT_KEY"]) == "KEY=" + environ["DUT_KEY"]
+"""
+    desk = Desk(tmp_path, tests, "def store(self, key): return f'KEY={key}'")
+    assert desk.record().verdicts == ["PASS"]
+    assert "hunter22" not in desk.file().read_text(encoding="utf-8")
+    monkeypatch.setenv("DUT_KEY", "any other")
     assert SAME in desk.replay().text
 
 

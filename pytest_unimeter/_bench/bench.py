@@ -37,6 +37,8 @@ class Bench:
     """What `connect()` holds open in this process. A run treats them as its own instruments."""
     under_way: ClassVar[Bench | None] = None
     """The bench of the run in this process."""
+    is_at_a_desk: ClassVar[bool] = False
+    """Whether this process replays or proves a suite, so that `connect()` may open no port."""
 
     def __init__(
         self,
@@ -55,8 +57,6 @@ class Bench:
         self._ports: dict[str, Port] = {}
         self._unreachable: set[Instrument] = set()
         """Those that could not be prepared for the present turn, which therefore has not begun."""
-        self.is_offline = False
-        """Whether a recording answers for every instrument, also for one of `connect()`."""
         self._interposed: Callable[[Instrument], Any] | None = None
         self.instruments = {name: self._instrument(each) for name, each in self.configs.items()}
 
@@ -94,7 +94,7 @@ class Bench:
 
     def interpose(self, wrap: Callable[[Instrument], Any], *, is_offline: bool = False) -> None:
         """Give each instrument the connection that `wrap` makes for it, to record or to replay."""
-        self._interposed, self.is_offline = wrap, is_offline
+        self._interposed = wrap
         if is_offline:
             self.simulations = {}
         for instrument in self._all:

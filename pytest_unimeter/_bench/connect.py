@@ -83,11 +83,10 @@ def connect(
         options={name: str(value) for name, value in (options or {}).items()},
         simulate=None if isinstance(simulate, bool) else Node(_HERE, "simulate", str(simulate)),
     )
-    run = Bench.under_way
-    bench = Bench([config], simulated=simulate is not False or bool(run and run.is_offline))
+    bench = Bench([config], simulated=simulate is not False or Bench.is_at_a_desk)
     bench.require_ports()
     instrument = bench.instruments[model]
-    if run:
+    if run := Bench.under_way:
         run.interpose_on(instrument)
     try:
         instrument.open()

@@ -1,6 +1,7 @@
 """The pytest11 entry point. It loads nothing more until it finds a station file."""
 
 import inspect
+import os
 import sys
 from collections.abc import Generator
 from importlib import import_module
@@ -75,6 +76,9 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None
     is_ours = _given_options(options) or _stations(early_config, options, paths)
     if is_ours and getattr(options, "xmlpath", None):
         _load(early_config, "session").open_run_report(options.xmlpath).close()
+    # `unimeter prove` sets this variable. Its name is spelt out, so that nothing more is loaded.
+    if getattr(options, "unimeter_replay", None) or "_UNIMETER_PROOF" in os.environ:
+        _load(early_config, "replaying").keep_ports_closed(early_config)
     yield from _explaining_our_hooks()
 
 

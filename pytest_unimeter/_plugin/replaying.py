@@ -11,6 +11,7 @@ from types import ModuleType
 
 import pytest
 
+from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError, located, quoted
 from pytest_unimeter._plugin.phases import Phases
@@ -26,6 +27,12 @@ from pytest_unimeter._suite.collected import PROOF_VARIABLE
 from pytest_unimeter._suite.sources import Sources
 
 _SECONDS_BETWEEN_LINES = 5
+
+
+def keep_ports_closed(config: pytest.Config) -> None:
+    """Call this before any conftest is imported, since one may `connect()` at once."""
+    Bench.is_at_a_desk = True
+    config.add_cleanup(lambda: setattr(Bench, "is_at_a_desk", False))
 
 
 class Replaying:

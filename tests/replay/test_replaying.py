@@ -5,7 +5,7 @@ import json
 import pytest
 
 from pytest_unimeter._replay import tape
-from tests.replay.desk import STATION, Desk
+from tests.replay.desk import STATION, Desk, findings_of
 from tests.suites import Suite, duts
 
 SAME = "the same verdict and values as recorded"
@@ -308,3 +308,21 @@ def test_wrong_options(tmp_path, options, words):
     desk.record()
     outcome = desk.run(*options)
     assert (outcome.status, words in outcome.text) == (4, True), outcome
+
+
+def test_connect_opens_nothing_wherever_it_is_called(tmp_path):
+    guest = "from pytest_unimeter import connect\nfrom drivers import It\n"
+    guest += "class {0}(It): pass\n{0} = connect({0})\n"
+    tests = f"""{guest.format("of_the_module")}
+def test_a(unimeter):
+    from conftest import early
+    with connect(It) as late:
+        for each in (early, of_the_module, late):
+            unimeter.record("volts", each.measure(), low=4)
+"""
+    desk = Desk(tmp_path, tests, station="station: EOL", hooks=guest.format("early"))
+    assert desk.record().verdicts == ["PASS"]
+    assert SAME in desk.replay().text
+    assert all(each.caught for each in findings_of(desk, tmp_path, desk.file()))
+    desk.edit("test_it.py", "each.measure()", "5")
+    assert findings_of(desk, tmp_path) == []

@@ -86,11 +86,14 @@ class Replaying:
         if self._phases and (evidence := self._phases.evidence):
             self._position.begin_test(evidence.test.name)
             self._clock.begin_test()
+        has_ended = False
         try:
-            return (yield)
+            result = yield
+            has_ended = True
+            return result
         finally:
             if run := self._run:
-                is_interrupted = bool(run.interrupts.present)
+                is_interrupted = not has_ended or bool(run.interrupts.present)
                 self._position.end_test(run.bench.nest_in_turn, is_interrupted=is_interrupted)
 
     @pytest.hookimpl(wrapper=True)

@@ -3,6 +3,7 @@
 import math
 import threading
 
+from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._production.interrupts import Interruption
 from pytest_unimeter._production.run import Run
 from pytest_unimeter._replay.recording import Recording
@@ -31,7 +32,7 @@ class Interrupter:
             raise KeyboardInterrupt
 
     def after_test(self, name: str) -> None:
-        self._is_due |= name == self._last_test
+        self._is_due |= starred(name) == self._last_test
         if self._is_due and self._seconds is not None:
             self._interrupt()
 

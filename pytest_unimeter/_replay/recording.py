@@ -155,7 +155,7 @@ def read_recording(path: Path) -> Recording:
 def _recording(data: Data) -> Recording:
     if not isinstance(data, dict) or "format" not in data:
         raise ConfigError("it is no recording. Give a file of --unimeter-record.")
-    if data["format"] != FORMAT:
+    if isinstance(data["format"], int) and data["format"] != FORMAT:
         raise ConfigError(f"its format is {quoted(data['format'])}. Upgrade pytest-unimeter.")
     recording = _checked(Recording, data)
     recording.serial = clean_serial(recording.serial)

@@ -40,7 +40,8 @@ class Position:
         return round(time.perf_counter() - self._began, 6)
 
     def begin_test(self, name: str) -> None:
-        self.test, self._began = name, time.perf_counter()
+        """The name holds the test's parameters, of which one may be a secret."""
+        self.test, self._began = starred(name), time.perf_counter()
 
     def end_test(self, nest: str, *, is_interrupted: bool) -> None:
         self.last_tests[nest] = self.test, self.seconds if is_interrupted else None

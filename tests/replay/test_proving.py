@@ -211,9 +211,11 @@ def test_the_ci_job_of_the_docs(tmp_path):
     run_pytest("motor", *duts("SM00001", "SM00004"), *options, cwd=tmp_path)
     for serial, name in (("SM00001", "good"), ("SM00004", "bad")):
         (tmp_path / f"recordings/{serial}_1.json").rename(tmp_path / f"recordings/{name}.json")
+    with (tmp_path / "motor/unimeter.yaml").open("a", encoding="utf-8") as station:
+        station.write("operation: final\nafter: [winding]\n")
     env = environment(PYTEST_PLUGINS="pytest_unimeter._plugin.entry")
     env["PATH"] = f"{Path(sys.executable).parent}:{env['PATH']}"
-    commands = "\n".join(script["check-suite"]["script"])
+    commands = "\n".join([*script["check-suite"]["script"], re.search("```sh\n(.*)", page)[1]])
     assert subprocess.run(["sh", "-ec", commands], cwd=tmp_path, env=env).returncode == 0
     shutil.copy(tmp_path / "recordings/good.json", tmp_path / "recordings/bad.json")
     assert subprocess.run(["sh", "-ec", commands], cwd=tmp_path, env=env).returncode == 1

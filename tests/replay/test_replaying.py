@@ -92,8 +92,19 @@ def test_an_interruption_comes_again(tmp_path, body, hooks, verdict):
     tests = f"import time\n{LIMITS}def test_a(it, unimeter):\n    {body}\n"
     tests += "def test_never(it): it.measure()"
     desk = Desk(tmp_path, tests, verbs, f"dut_timeout: 0.5 s\n{STATION}", hooks)
-    assert_alike(desk, verdict)
-    assert desk.replay("A", "A").verdicts == [verdict, verdict]
+    assert desk.record().verdicts == [verdict]
+    desk.write("unimeter.yaml", STATION)  # On a busy computer, the replay might itself time out.
+    outcome = desk.replay("A", "A")
+    assert (outcome.verdicts, outcome.text.count(SAME)) == ([verdict, verdict], 2), outcome
+    assert len({record.cases[-1].message for record in desk.records()}) == 1
+
+
+def test_an_abort_in_one_nest_comes_again_for_the_nests_that_waited(tmp_path):
+    station = STATION + "nests: [L, M, R]"
+    verbs = "def measure(self, left=[5]): return left.pop() if left else self.stop()\n"
+    verbs += "def stop(self): raise KeyboardInterrupt"
+    desk = Desk(tmp_path, LIMITS, verbs, station, "def pytest_unimeter_select_nest(): pass")
+    assert_alike(desk, "PASS", "ABORTED", "ABORTED", serials="ABC")
 
 
 def test_a_verb_is_not_taken_for_the_stations_own_call_of_that_name(tmp_path):
@@ -266,9 +277,9 @@ def test_a_secret_is_in_no_file_and_need_not_be_known_at_the_desk(tmp_path, monk
 
 def test_a_secret_that_is_read_back_is_the_desks_own(tmp_path, monkeypatch):
     monkeypatch.setenv("DUT_KEY", "hunter22")
-    tests = f"""{LIMITS}def test_key(it):
-    from os import environ
-    assert it.store(environ["DUT_KEY"]) == "KEY=" + environ["DUT_KEY"]
+    tests = f"""{LIMITS}import os
+@pytest.mark.parametrize("key", [os.environ["DUT_KEY"]])
+def test_key(it, key): assert it.store(key) == f"KEY={{key}}"
 """
     desk = Desk(tmp_path, tests, "def store(self, key): return f'KEY={key}'")
     assert desk.record().verdicts == ["PASS"]

@@ -116,6 +116,9 @@ class Replaying:
         if isinstance(run, ProvingRun) and run.findings is not None:
             findings = json.dumps([*map(asdict, run.findings)])
             Path(self._request["findings"]).write_text(findings, encoding="utf-8")
+            if verbs := ", ".join(sorted(run.unsimulated)):
+                remedy = "If a real instrument gives one, prove the suite with --recording."
+                print(f"The simulator has no result for {verbs}. {remedy}", file=sys.stderr)
 
 
 class _Progress:

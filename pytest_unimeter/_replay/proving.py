@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
+from pytest_unimeter._instruments.built_in import BuiltInDriver
 from pytest_unimeter._model.errors import ConfigError, unknown
 from pytest_unimeter._model.quantities import CELSIUS
 from pytest_unimeter._model.records import Component, Dut, Record, Result, Verdict
@@ -29,6 +30,8 @@ from pytest_unimeter._replay.values import Data
 
 _START_HOOKS = ("load_start", "dut_start", "select_nest")
 """The simulator's DUT may need these. A finish hook might print a label, or tell a line."""
+_COMMANDS = ("send", "write_")
+"""How the verbs of the SCPI and Modbus bases begin that never have a result."""
 _MOST_REASONS = 5
 _MOST_PARTS = 12
 """More results than this are the samples of a loop, which a test judges as a whole."""
@@ -77,6 +80,8 @@ class ProvingRun(ReplayRun):
     """Is told how many replays are done, and of how many."""
     findings: list[Finding] | None = None
     """None until the experiment has run to its end."""
+    unsimulated: frozenset[str] = frozenset()
+    """The verbs of users' drivers that gave the simulator's DUT nothing which could be spoilt."""
 
     def _test_all(self, context: RunContext, intake: Intake) -> None:
         context = replace(context, recorder=cast(Recorder, _Unstored(context.recorder)))
@@ -127,8 +132,18 @@ class ProvingRun(ReplayRun):
         for variant in wanted:
             self._simulate_until_passed(context, variant)
             passed.append(taken[-1])
+            self.unsimulated |= {*self._unsimulated_in(taken[-1])}
         self.views = [view for view in self.views if view is not taping]
         return passed
+
+    def _unsimulated_in(self, recording: Recording) -> Iterator[str]:
+        instruments = self.station.instruments
+        own = {name for name, e in instruments.items() if not issubclass(e.driver, BuiltInDriver)}
+        for entry in recording.calls:
+            is_asked = entry.kind in ("call", "get") and not entry.call.startswith(_COMMANDS)
+            is_empty = entry.result is None and not entry.gives
+            if entry.test and entry.instrument in own and is_asked and is_empty:
+                yield f"{entry.instrument}.{entry.call}"
 
     def _simulate_until_passed(self, context: RunContext, variant: str | None) -> None:
         """The simulator's noise goes by the serial, and may well take one DUT out of its limits."""

@@ -33,6 +33,6 @@ if __name__ == "__main__":
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     unimeter = Path(sys.executable).with_name("unimeter")
     proving = median(seconds_of(unimeter, "prove", HARNESS) for _ in range(ROUNDS))
-    print(f"Proving the 30-channel harness, by 150 replays: {proving:.1f} s")
+    print(f"Proving the 30-channel harness, by 150 spoils: {proving:.1f} s")
     extra = median(simulated("--unimeter-record={}/taken") - simulated() for _ in range(ROUNDS))
     print(f"Recording it: {extra / DUTS * 1000:.1f} ms more for each DUT")

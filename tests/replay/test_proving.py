@@ -190,6 +190,12 @@ class TestTheCommand:
         assert "does not pass:\n  test_bond: 100 mΩ above 1 mΩ" in capfd.readouterr().err
         assert "did not finish" in (tmp_path / "p.xml").read_text()
 
+    def test_it_names_what_the_simulator_cannot_give(self, tmp_path, capfd):
+        tests = "@pytest.mark.limits(low=4)\ndef test_a(it): it.version() == '1.2.3'"
+        desk = Desk(tmp_path, tests, VERBS, "instruments: {it: {driver: drivers:It, simulate: 5}}")
+        run(f"prove {desk.folder}", 0)
+        assert "The simulator has no result for it.version." in capfd.readouterr().err
+
     def test_a_failure_that_comes_of_earlier_duts_proves_nothing(self, tmp_path, capfd):
         tests = """
             seen = []

@@ -166,7 +166,8 @@ def _check_example(text: str, station: Station) -> None:
 
 
 def archive_folder(text: str) -> Path:
-    if re.search(r"://|:[^\\/]+@", text):  # The message does not quote it, as it may hold a password.
+    if re.search(r"://|:[^\\/]+@", text):
+        # The message does not quote it, as it may hold a password.
         raise ConfigError("a station stores to a local folder. Copy it on with `unimeter sync`.")
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path raises for an unknown user)
 

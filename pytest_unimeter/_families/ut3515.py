@@ -52,6 +52,7 @@ class UT3515(UT3510, interface=Interface({"modbus": LINKS["modbus"], "scpi": LIN
         self.channel_count = len(all_channels(setup))
         self._verdicts_show_switches: bool | None = None
         """Whether a channel that is switched off loses its verdict; None until that is known."""
+        self._has_scanned = False
         if isinstance(setup.link, ModbusLink):
             self._modbus_scans = ModbusScans(setup.link, self.channel_count)
 
@@ -191,8 +192,10 @@ class UT3515(UT3510, interface=Interface({"modbus": LINKS["modbus"], "scpi": LIN
         limits = self._setup.held[UT3515.channel_limits]
         if any(each.passed != bin_in([limits[each.channel]], each) for each in judged):
             self._setup.require_unchanged()
-        if self._verdicts_show_switches is None and len(judged) > 1:
+        # The trial only speeds up later scans, so a run of one scan is spared it.
+        if self._verdicts_show_switches is None and len(judged) > 1 and self._has_scanned:
             self._try_a_switch()
+        self._has_scanned = True
         return judged
 
     def _try_a_switch(self) -> None:

@@ -8,11 +8,13 @@ from datetime import datetime
 from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.grades import bin_of
 from pytest_unimeter._model.text import UniqueNames
+
+_Amended = TypeVar("_Amended", "Measurement", "Record")
 
 LARGEST_ATTACHMENT = 20_000_000
 """The most bytes that one attachment may have."""
@@ -164,10 +166,13 @@ class Measurement:
         return Verdict.ERROR if self.result is Result.ERROR or self.blame else Verdict.FAIL
 
 
-def amended(measurement: Measurement, **changes: object) -> Measurement:
+def amended(original: _Amended, **changes: object) -> _Amended:
     """As `dataclasses.replace`, but several times as fast. Every reading comes through here."""
-    copy = object.__new__(Measurement)
-    object.__setattr__(copy, "__dict__", measurement.__dict__ | changes)
+    state, names = vars(original) | changes, original.__dataclass_fields__
+    if not state.keys() <= names.keys():  # What a record has cached may no longer be true.
+        state = {name: value for name, value in state.items() if name in names}
+    copy = object.__new__(type(original))
+    object.__setattr__(copy, "__dict__", state)
     return copy
 
 

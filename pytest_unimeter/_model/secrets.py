@@ -65,7 +65,7 @@ def _star_password(found: re.Match[str]) -> str:
     return found[0] if variable and not variable[2] else found[1] + STARS
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)  # pytest sets a variable of its own during each test.
 def _secret_variables(raw_names: tuple[str | bytes, ...]) -> tuple[str, ...]:
     return tuple(filter(is_secret, map(os.fsdecode, raw_names)))
 

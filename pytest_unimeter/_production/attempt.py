@@ -18,6 +18,7 @@ from pytest_unimeter._model.records import (
     Record,
     Step,
     Verdict,
+    amended,
     check_length,
     numbered_properties,
     shortened,
@@ -87,7 +88,7 @@ class Attempt:
 
     def note_run_properties(self, properties: Mapping[str, str]) -> None:
         """Take them as they are when this DUT's turn ends, since a later nest may change them."""
-        self.opening = replace(self.opening, properties=dict(properties))
+        self.opening = amended(self.opening, properties=dict(properties))
 
     def keep(self, data: Log | Attachment | Measurement) -> None:
         """Keep something beside the cases. A measurement here is a try that `retries` replaced."""
@@ -142,7 +143,7 @@ class Attempt:
         if not self.has_failure and not (self.passed and (self.has_proof or is_bench)):
             self.fault("verdict", _UNJUDGED if self.passed else _UNTESTED)
         cases = tuple(self._cases.values())
-        return replace(
+        return amended(
             self.opening,
             verdict=verdict_of(cases),
             cases=cases,

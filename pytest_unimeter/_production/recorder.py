@@ -9,7 +9,7 @@ from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.serials import generated_ids
 from pytest_unimeter._config.station import Station
-from pytest_unimeter._model.records import Dut, Mode, Record
+from pytest_unimeter._model.records import Dut, Mode, Record, amended
 from pytest_unimeter._model.version import __version__
 from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.options import Options
@@ -71,7 +71,7 @@ class Recorder:
         # The gate looks a reference part up under its own part number, whatever the job is.
         part, revision = station.product_of(own_variant if is_reference else variant)
         dut = replace(shared.dut, serial=seat.serial, variant=variant, nest=seat.nest)
-        opening = replace(shared, dut=dut, part=part, revision=revision)
+        opening = amended(shared, dut=dut, part=part, revision=revision)
         return self._as_check(opening) if is_reference else opening
 
     def _as_check(self, opening: Record) -> Record:
@@ -91,11 +91,12 @@ class Recorder:
         if (in_use := sources.in_use) != self._kept:
             self._digest = self.archive.keep_sources(sources.hashes, sources.contents)
             self._kept = in_use
+        is_simulated = self._bench.is_simulated
         instruments, approved_by = self._bench.describe(), self.suite_files.approved_by
         return [
-            replace(
+            amended(
                 record,
-                dut=replace(record.dut, simulated=self._bench.is_simulated),
+                dut=replace(record.dut, simulated=is_simulated),
                 digest=self._digest,
                 approved_by=approved_by,
                 instruments=instruments,

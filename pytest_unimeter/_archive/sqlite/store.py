@@ -33,7 +33,7 @@ from pytest_unimeter._archive.sqlite.tables import FolderTables
 from pytest_unimeter._archive.sqlite.writer import Writer
 from pytest_unimeter._archive.tables import UNVOIDED
 from pytest_unimeter._model.errors import ArchiveError, quoted
-from pytest_unimeter._model.records import Mode, Record, Repair, Step, Verdict, Void
+from pytest_unimeter._model.records import Mode, Record, Repair, Step, Verdict, Void, amended
 
 __all__ = ["DATABASE", "Archive"]
 
@@ -221,7 +221,7 @@ class Archive:
             "(SELECT ifnull(max(attempt), 0) FROM open_attempts WHERE serial = :serial))",
             {"serial": serial},
         ).fetchone()
-        record = replace(record, dut=replace(record.dut, attempt=latest + 1))
+        record = amended(record, dut=replace(record.dut, attempt=latest + 1))
         execute(
             "INSERT INTO open_attempts VALUES (?, ?, ?, ?)",
             (serial, record.dut.attempt, self._presence.name, encode(record)),
@@ -232,7 +232,7 @@ class Archive:
         report, content = self._append(record)
         reports.write_draft(report, content)
         attachments = tuple(replace(each, content=None) for each in record.attachments)
-        return replace(record, report=report, attachments=attachments)
+        return amended(record, report=report, attachments=attachments)
 
     def _published(self, record: Record) -> Record:
         """The record stands even if its draft cannot be renamed, which the next start makes up."""

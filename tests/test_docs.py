@@ -20,8 +20,9 @@ from pytest_unimeter.drivers import ScpiDriver
 from tests.drivers.devices import Supply, served
 from tests.manual import DOCS, sections_of
 from tests.outside import ROOT
+from tests.plugin.test_handler import plc
 from tests.settings_table import settings_table
-from tests.suites import environment
+from tests.suites import environment, run_pytest
 from tests.wire.bare import AnyMeter, Board
 
 PAGES = {"README.md": ROOT / "README.md"} | {
@@ -32,6 +33,20 @@ DRIVER_PAGE = "how-to/write-a-driver.md"
 # pytest's header and its closing rule, and our line on where the reports are.
 NEVER_SHOWN = re.compile(r"\A=+ test session(.*\n)*?collected .*\n|^=+ .* =+$|^Reports: .*", re.M)
 FILE_NAME = re.compile(r"# (\S+/\S+)\n")
+# The `console` blocks of every page are run here. These tests run a page's other commands.
+RUN_BY = {
+    "README.md": "windows/checks.py",
+    "analysis.md": "cli/test_analysis.py",
+    "archive.md": "cli/test_archive.py",
+    "certificates.md": "cli/test_analysis.py",
+    "faults.md": "test_docs.py",
+    "panel.md": "panel/test_page.py",
+    "postgresql.md": "cli/test_archive.py",
+    "sync.md": "cli/test_archive.py",
+    "how-to/export-stdf-and-parquet.md": "archive/test_parquet.py",
+    "how-to/restore-a-backup.md": "archive/test_meddling.py",
+    "how-to/run-from-a-plc.md": "test_docs.py",
+}
 
 
 def text_of(page):
@@ -120,6 +135,36 @@ def test_a_pages_commands_print_what_it_shows(tmp_path, page):
             assert done.returncode == status_for(command, shown), done
             printed = NEVER_SHOWN.sub("", done.stdout)
             assert is_shown(printed, shown), f"$ {command}\n{printed}"
+
+
+def shell_blocks(page):
+    return [body for kind, body in blocks(page) if kind in ("sh", "bash", "bat", "powershell")]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_a_command_is_run_or_says_what_it_needs(page):
+    """It says so in its block's first line, as `# Needs hardware.` does."""
+    if page in RUN_BY:
+        test = (ROOT / "tests" / RUN_BY[page]).read_text(encoding="utf-8")
+        assert re.search(rf'{re.escape(page)}"(?!:)', test)
+    else:
+        assert [body for body in shell_blocks(page) if not re.match("(#|rem) Needs ", body)] == []
+
+
+def test_the_campaigns_command_at_its_smallest():
+    (command,) = shell_blocks("faults.md")
+    done = run(shlex.split(re.sub(r"--duts \d+", "--duts 1", command)), ROOT)
+    assert done.returncode == 0, done.stdout
+    assert "a bad or unmeasured DUT passed: 0 times" in done.stdout
+
+
+def test_the_plc_and_the_station_in_two_terminals(tmp_path):
+    (commands,) = shell_blocks("how-to/run-from-a-plc.md")
+    (_, script, *serials), (_, suite, *options) = map(shlex.split, commands.splitlines())
+    assert (ROOT / script).is_file()
+    with plc(*serials) as (_, env):
+        outcome = run_pytest(ROOT / suite, *options, f"--unimeter-archive={tmp_path}", env=env)
+    assert outcome.verdicts == ["PASS", "PASS", "FAIL", "ERROR", "ERROR"]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "# example_suites/" in text_of(page)])

@@ -39,6 +39,7 @@ RUN_BY = {
     "analysis.md": "cli/test_analysis.py",
     "archive.md": "cli/test_archive.py",
     "certificates.md": "cli/test_analysis.py",
+    "ci.md": "replay/test_proving.py",
     "faults.md": "test_docs.py",
     "panel.md": "panel/test_page.py",
     "postgresql.md": "cli/test_archive.py",

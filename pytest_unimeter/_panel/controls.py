@@ -88,13 +88,13 @@ class Controls(Operator, View):
                 raise RefusedError("scan_mixed", read=text)
 
     def take_choice(self, turn: str, kind: str, text: str, source: str) -> None:
-        """Set the lot, operator or variant. `source` is "scanner" or "person"."""
-        with self._replying(turn, text if source == "scanner" else None):
+        """Set the lot, operator or variant. `source` is "scan" or "person"."""
+        with self._replying(turn, text if source == "scan" else None):
             if kind not in Job._fields:
                 raise RefusedError("not_now")
             if label := self._intake.label_in(text) if text.strip() else None:
                 kind, text = label
-            elif source == "scanner" and self._station.is_barcode(text, ""):
+            elif source == "scan" and self._station.is_barcode(text, ""):
                 raise RefusedError("choice_barcode", read=text)
             self._intake.choose(kind, text.strip())
             self._confirm_change(kind)

@@ -4,8 +4,8 @@ import re
 
 from playwright.sync_api import expect
 
-# The page tells a scanner from a person by the times of their keys. Here the test sets those
-# times, so that nothing depends on how fast this computer is.
+# The page tells a barcode reader from a person by the times of their keys. Here the test sets
+# those times, so that nothing depends on how fast this computer is.
 OWN_CLOCK = """
 window.keyTime = 0;
 Object.defineProperty(Event.prototype, "timeStamp", { get: () => window.keyTime });
@@ -79,7 +79,7 @@ class Screen:
         self.page.evaluate(f"window.keyTime += {seconds * 1000}")
 
     def scan(self, text, after=5, end="\n"):
-        """As a scanner does: keys in no time, for whatever has the focus."""
+        """As a barcode reader does: keys in no time, for whatever has the focus."""
         self.let_pass(after)
         for part in re.split(r"(\t)", text + end):
             self.page.keyboard.press("Tab") if part == "\t" else self.page.keyboard.type(part)

@@ -97,7 +97,7 @@ def test_an_operator_who_scans_past_a_refusal_fills_no_nest(stage, en, zh):
     for text in ("W1", "NOREAD", "W3"):
         en.scan(text)
     en.tells("Is W3 in nest B? Scan it again")
-    en.scan("W3", after=0.3)  # The scanner's echo.
+    en.scan("W3", after=0.3)  # The barcode reader's echo.
     for text in ("W4", "W2"):
         en.scan(text)
     zh.tells("W2 在穴位 B 吗？请再扫一次")
@@ -166,6 +166,10 @@ def test_a_reference_part_never_leaves_with_the_good_and_is_asked_for_where_due(
     panel.due = Due([Message("reference_due", serial="GOLD", nest="C, D")])
     en.tells("Skip to nest C, then scan GOLD")
     zh.tells("请跳至穴位 C，再扫描 GOLD")
+    en.scan("GOLD")  # Starting now would prove nest A again, or find it empty.
+    en.tells("Tap Take back: GOLD is not due in nest A")
+    zh.tells("请点击“撤销”：穴位 A 无需点检 GOLD")
+    en.button("Take back").tap()
     en.button("Skip to C").tap()
     en.tells("Scan reference part GOLD for nest C")
     en.scan("GOLD")

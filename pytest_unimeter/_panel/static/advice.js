@@ -110,6 +110,16 @@ export function referenceDue(state) {
   }
 }
 
+// A reference part that was scanned for another nest than those in which it is due.
+function misplacedCard(state) {
+  const { setup, intake } = state;
+  for (const gate of closedGates(state).filter(({ code }) => code === "reference_due")) {
+    const nest = setup.nests[intake.serials.indexOf(gate.values.serial)];
+    if (!nest || isDueIn(gate, nest)) continue;
+    return { ...messageCard("held", gate), action: say(words.actions.notDue, { serial: gate.values.serial, nest }) };
+  }
+}
+
 // What a technician must mend comes first, and then the variant, which a reference part needs too.
 function gateCard(state) {
   const { setup, heading } = state;
@@ -119,6 +129,8 @@ function gateCard(state) {
   if (fault) return messageCard("held", fault);
   if (setup.needsVariant && !heading.variant) return messageCard("held", { code: "variant_missing" });
   if (setup.source !== "scan" || !nest) return gates[0] && messageCard("held", gates[0]);
+  const misplaced = misplacedCard(state);
+  if (misplaced) return misplaced;
   const due = referenceDue(state);
   const gate = due?.gate ?? gates[0];
   if (!gate) return;

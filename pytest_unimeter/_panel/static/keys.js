@@ -1,14 +1,14 @@
-// A barcode scanner is a keyboard, and types into whatever has the focus. One rule tells it from a
-// person: keys at a scanner's pace are a scan. Characters always go to a text box, so that the
+// A barcode reader is a keyboard, and types into whatever has the focus. One rule tells it from a
+// person: keys at a barcode reader's pace are a scan. Characters always go to a text box, so that the
 // Enter which ends a scan presses no button.
 
 import { byId } from "./dom.js";
 
 const BEFORE_ENTER_MS = 1000; // An Enter so soon after a character may be a barcode's.
-const AFTER_ENTER_MS = 250; // Some scanners end a barcode with two Enters.
-const BEFORE_TEXT_MS = 150; // Some scanners begin with an Enter, and a barcode may begin with a space.
-const PAUSE_MS = 500; // No scanner rests so long within a barcode.
-const SCANNER_KEY_MS = 80; // No person keeps up this pace from key to key.
+const AFTER_ENTER_MS = 250; // Some readers end a barcode with two Enters.
+const BEFORE_TEXT_MS = 150; // Some readers begin with an Enter, and a barcode may begin with a space.
+const PAUSE_MS = 500; // No reader rests so long within a barcode.
+const SCAN_KEY_MS = 80; // No person keeps up this pace from key to key.
 const BETWEEN_QUESTIONS_MS = 1500;
 
 const isCharacter = ({ key, ctrlKey, altKey, metaKey }) =>
@@ -35,7 +35,7 @@ class Burst {
     const times = [...this.#times.splice(0), time];
     const gaps = times.slice(1).map((each, at) => each - times[at]);
     const usualGap = gaps.toSorted((a, b) => a - b)[gaps.length >> 1];
-    const isScanned = usualGap < SCANNER_KEY_MS && gaps.at(-1) < PAUSE_MS;
+    const isScanned = usualGap < SCAN_KEY_MS && gaps.at(-1) < PAUSE_MS;
     const before = this.#before;
     return { isScanned, before, isMixed: isScanned && Boolean(before.trim()), began: times[0], ended: time };
   }
@@ -92,10 +92,10 @@ export function guardKeys(on) {
       usualBox().focus();
       on.escape();
     } else if (event.ctrlKey && key === "]" && target === serial) {
-      // A scanner types the separator of a GS1 code as Ctrl-], and it is part of the serial.
+      // A reader types the separator of a GS1 code as Ctrl-], and it is part of the serial.
       serial.setRangeText("\x1d", serial.selectionStart, serial.selectionEnd, "end");
     } else if (event.ctrlKey && key === "j") {
-      event.preventDefault(); // A scanner types a line feed as Ctrl-J, which opens the downloads.
+      event.preventDefault(); // A reader types a line feed as Ctrl-J, which opens the downloads.
     }
   });
 

@@ -124,7 +124,7 @@ function act(path, body = {}) {
     if (!refusal) return;
     if (refusal.isNote || !refusal.isKept) tell(refusal);
     if (!refusal.isKept && body.text) unsentScans.push(body.text);
-    // A refused scan may be tried again at once, unless the scanner's echo could do harm.
+    // A refused scan may be tried again at once, unless the barcode reader's echo could do harm.
     if (!refusal.isNote && !["station_busy", "answer_barcode", "nest_in_doubt"].includes(refusal.code)) lastScan = {};
   });
 }
@@ -182,7 +182,7 @@ function changeOver(kind) {
 
 function enterChoice({ isScanned, isMixed }) {
   const text = byId("choice").value;
-  const source = isScanned ? "scanner" : "person";
+  const source = isScanned ? "scan" : "person";
   act(isMixed ? "misread" : "choose", { kind: byId("sheet").dataset.kind, text, source });
 }
 

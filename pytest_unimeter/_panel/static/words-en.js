@@ -79,6 +79,7 @@ export default {
     scan: "Scan the next DUT",
     scanNest: "Scan the part in nest {nest}",
     scanReference: "Scan reference part {serial} for nest {nest}",
+    notDue: "Tap Take back: {serial} is not due in nest {nest}",
     skipNest: "Skip nest {nest}, or tap Start",
     skipTo: "Skip to nest {nest}, then scan {serial}",
     afterVerdict: "Scan it again after the verdict.",

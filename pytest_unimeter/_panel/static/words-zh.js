@@ -77,6 +77,7 @@ export default {
     scan: "请扫描下一件产品",
     scanNest: "请扫描穴位 {nest} 的产品",
     scanReference: "请为穴位 {nest} 扫描标准件 {serial}",
+    notDue: "请点击“撤销”：穴位 {nest} 无需点检 {serial}",
     skipNest: "请跳过穴位 {nest}，或点击“开始”",
     skipTo: "请跳至穴位 {nest}，再扫描 {serial}",
     afterVerdict: "请在结果出来后重新扫描。",

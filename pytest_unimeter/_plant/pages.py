@@ -103,7 +103,7 @@ def download(content: bytes, name: str) -> Response:
 
 @cache
 def _templates() -> jinja2.Environment:
-    """Ours and the report's, with the report's filters and its escaping."""
+    """Ours and those of `unimeter report`, with its filters and its escaping."""
     folders = [jinja2.PackageLoader(f"pytest_unimeter.{each}") for each in ("_plant", "_analysis")]
     return html_pages.environment().overlay(loader=jinja2.ChoiceLoader(folders))
 

@@ -1,4 +1,4 @@
-"""The report as a page with filters, its JSON, and its charts one at a time."""
+"""The quality page with its filters, its JSON, and its charts one at a time."""
 
 import asyncio
 import hashlib

@@ -62,8 +62,8 @@ _ALERTS = {
     "kind_disk": ("Disk", "磁盘"),
     "alert_run": ("At least {parts} parts in a row did not pass.", "至少连续 {parts} 件未通过。"),
     "alert_yield": (
-        "First-pass yield is {now}, and was {before}.",
-        "一次合格率为 {now}，此前为 {before}。",
+        "First-pass yield is {now} in the last {parts} parts, and was {before}.",
+        "最近 {parts} 件的一次合格率为 {now}，此前为 {before}。",
     ),
     "alert_drift": (
         "{subject} has moved from {before} to {now}. Its limit is {limit}.",
@@ -148,7 +148,7 @@ _QUALITY = {
     "digest": ("Suite's digest", "测试程序摘要"),
     "more_filters": ("More filters", "更多筛选"),
     "show": ("Show", "查看"),
-    "download": ("Download the report", "下载报告（英文）"),
+    "download": ("Download this page", "下载本页（英文）"),
     "nothing": ("No production record matches.", "没有符合条件的生产记录。"),
     "attempts": ("in {count} attempts", "共 {count} 次测试"),
     "failed_first": ("{count} failed at first", "{count} 件首测不合格"),
@@ -206,7 +206,7 @@ CHART_LABELS_IN_CHINESE = {
     "Mean": "均值",
     "Range": "极差",
 }
-"""By a pattern for each label, since the report draws its charts in English."""
+"""By a pattern for each label, since the charts are drawn in English."""
 
 
 def language_among(tags: str) -> str:

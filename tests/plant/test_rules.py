@@ -1,11 +1,16 @@
 """The alerts' rules on imagined lines. The benchmark measures them on many more."""
 
 import random
+import re
+from datetime import UTC, datetime
 
 import pytest
 
+from pytest_unimeter._plant.alerts.board import Alert
 from pytest_unimeter._plant.alerts.drift import Drift
 from pytest_unimeter._plant.alerts.failures import FallingYield
+from pytest_unimeter._plant.alerts.wording import text_of
+from pytest_unimeter._plant.words import WORDS
 from tests.plant.lines import duts_to_a_yield_alert, false_alerts, warning_of_wear
 
 
@@ -53,6 +58,13 @@ def test_a_drift_to_a_low_limit_gives_its_figures():
 
 def test_a_fall_to_85_percent_is_soon_named():
     assert all(duts_to_a_yield_alert(seed, 0.99, 0.85) < 150 for seed in range(10))
+
+
+def test_a_yield_alert_gives_the_yield_of_the_last_parts():
+    falling = FallingYield()
+    states(falling, [True] * 500 + [n % 10 not in (1, 4, 7) for n in range(49)])
+    alert = Alert("yield", "EOL-1", since=datetime.now(UTC), facts=falling.take(True))
+    assert re.search(r"is 70.00\s% in the last 50 parts, and was 100", text_of(alert, WORDS["en"]))
 
 
 def test_a_low_yield_is_not_forgiven_but_its_end_is_seen():

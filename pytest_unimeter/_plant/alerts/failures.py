@@ -40,6 +40,8 @@ class FallingYield:
     def __init__(self) -> None:
         self._failed: deque[bool] = deque(maxlen=_MOST_BEFORE)
         self._facts: Facts | None = None
+        self._window: deque[bool] = deque()
+        """During an alert, whether each of the last 50 or 250 attempts failed."""
         self._attempts = self._failures = self._passes_in_a_row = 0
         """These three count during an alert. `_attempts` runs up to the latest failure."""
 
@@ -59,8 +61,9 @@ class FallingYield:
             recent = sum(islice(reversed(self._failed), window))
             if _chance_of_so_many(recent, window, failures, attempts) < _CHANCE_OF_A_FALL:
                 before = 1 - (failures - recent) / (attempts - window)
-                self._facts = {"now": 1 - recent / window, "before": before}
+                self._facts = {"now": 1 - recent / window, "before": before, "parts": window}
                 self._attempts, self._failures, self._passes_in_a_row = window, recent, 0
+                self._window = deque(self._failed, maxlen=window)
                 for _ in range(window):
                     self._failed.pop()
                 return
@@ -73,7 +76,9 @@ class FallingYield:
             self._failures, self._passes_in_a_row = self._failures + 1, 0
         low = 1 - self._failures / self._attempts
         has_recovered = low**self._passes_in_a_row < _CHANCE_OF_A_RECOVERY
-        self._facts = None if has_recovered else {**facts, "now": low}
+        self._window.append(not has_passed)
+        now = 1 - sum(self._window) / len(self._window)
+        self._facts = None if has_recovered else {**facts, "now": now}
 
 
 def _chance_of_so_many(recent: int, window: int, failures: int, attempts: int) -> float:

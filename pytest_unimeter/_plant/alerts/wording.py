@@ -19,7 +19,7 @@ def place_of(alert: Alert, words: Words) -> str:
 def text_of(alert: Alert, words: Words) -> str:
     facts, key = dict(alert.facts), f"alert_{alert.kind}"
     if alert.kind == "yield":
-        facts = {name: wording.percent(float(share)) for name, share in facts.items()}
+        facts |= {name: wording.percent(float(facts[name])) for name in ("now", "before")}
     elif alert.kind == "drift":
         unit = str(facts.pop("unit"))
         now, before, limit = (float(facts[name]) for name in ("now", "before", "limit"))

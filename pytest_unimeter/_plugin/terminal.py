@@ -84,15 +84,19 @@ class Terminal(View):
             print(end="\a", flush=True)
 
     def finished(self, records: Sequence[Record]) -> None:
+        lines: list[str] = []
         for record in records:
-            self._show(record)
+            self._count(record)
+            lines += self._lines_of(record)
         for row in nest_map(self._nests, records) if self._nests else ():
             cells = (self._styled(text, **_STYLES.get(verdict, {})) for text, verdict in row)
-            self._write(f"{' '.join(cells)}\n")
+            lines.append(" ".join(cells))
+        if lines:  # At once, since a console is slow to take each of a tray's lines by itself.
+            self._write("".join(f"{line}\n" for line in lines))
         if self._options.production and (reporter := self._reporter):
             internals.forget_reports(reporter)
 
-    def _show(self, record: Record) -> None:
+    def _count(self, record: Record) -> None:
         self._has_aborted_dut |= record.verdict is Verdict.ABORTED
         self._has_simulated_dut |= record.dut.simulated
         if record.mode is Mode.REFERENCE:
@@ -101,13 +105,15 @@ class Terminal(View):
             self._verdicts[record.verdict] += 1
             if record.bin:
                 self._bins[record.bin, record.bin_name or ""] += 1
+
+    def _lines_of(self, record: Record) -> Iterator[str]:
         if record.verdict is not Verdict.PASS:
             for problem, verdict in dict(_problems(record)).items():
-                self.line(f"  {problem}", **_STYLES[verdict])
+                yield self._styled(f"  {problem}", **_STYLES[verdict])
         style = _STYLES[record.verdict]
         word = self._styled(f" {record.verdict:<7} ", bold=True, invert=True, **style)
         rest = self._styled(f"{record.dut.serial}  {self._particulars(record)}", **style)
-        self._write(f"{word} {rest}\n")
+        yield f"{word} {rest}"
 
     def summary(self, problems: Sequence[tuple[Verdict, Message]]) -> None:
         self._show_counts()

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from functools import lru_cache
 from urllib.parse import quote
 
@@ -42,15 +43,16 @@ def keep_secret(name: str, value: object) -> None:
 
 def starred(text: str) -> str:
     """`text`, with stars for the values of secret options and variables, and URLs' passwords."""
-    if not text:
-        return text
-    # A conftest may load more variables at any time, so they are looked up anew. Going through
-    # os.environ itself would decode each name, for each text of each measurement.
+    return starring()(text) if text else text
+
+
+def starring() -> Callable[[str], str]:
+    """`starred` for many texts at once. Do not keep it, as a conftest may load more variables."""
+    # Going through os.environ itself would decode every name, several times for each DUT.
     raw_names = tuple(getattr(os.environ, "_data", os.environ))
     of_variables = (os.environ.get(name, "") for name in _secret_variables(raw_names))
-    if pattern := _any_of(frozenset((*_of_options, *of_variables))):
-        text = pattern.sub(STARS, text)
-    return without_passwords(text)
+    pattern = _any_of(frozenset((*_of_options, *of_variables)))
+    return lambda text: without_passwords(pattern.sub(STARS, text) if pattern else text)
 
 
 def without_passwords(text: str) -> str:

@@ -24,7 +24,7 @@ from pytest_unimeter._model.records import (
     shortened,
     verdict_of,
 )
-from pytest_unimeter._model.secrets import starred
+from pytest_unimeter._model.secrets import starred, starring
 from pytest_unimeter._model.text import UniqueNames
 from pytest_unimeter._production.messages import Message
 
@@ -94,7 +94,7 @@ class Attempt:
         """Keep something beside the cases. A measurement here is a try that `retries` replaced."""
         if isinstance(data, Attachment):
             data.check_room(each for each in self._unjudged if isinstance(each, Attachment))
-        self._unjudged.append(_without_secrets(data))
+        self._unjudged.append(_without_secrets(data, starred))
 
     def begin(self, numbered: Record) -> None:
         """Take the opening as the archive has stored it, with the attempt's number."""
@@ -102,8 +102,9 @@ class Attempt:
 
     def add(self, cases: Iterable[AnyCase]) -> list[AnyCase]:
         """Nothing is ever replaced: a name that comes again gets a number."""
+        star = starring()
         with self._lock:
-            added = [self._kept(_without_secrets(case)) for case in cases]
+            added = [self._kept(_without_secrets(case, star)) for case in cases]
             self.has_failure |= any_failed(added)
         self._tell(self.dut, added)
         return added
@@ -162,7 +163,7 @@ class Attempt:
         return case
 
 
-def _without_secrets(kept: Kept) -> Kept:
+def _without_secrets(kept: Kept, star: Callable[[str], str]) -> Kept:
     texts = {name: text for name in _TEXTS if (text := getattr(kept, name, None))}
-    clean: dict[str, Any] = {n: starred(shortened(t)) for n, t in texts.items()}
+    clean: dict[str, Any] = {n: star(shortened(t)) for n, t in texts.items()}
     return kept if clean == texts else replace(kept, **clean)

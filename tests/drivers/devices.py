@@ -1,11 +1,11 @@
 """Outside instruments for users' drivers to talk to, on loopback."""
 
-import asyncio
 import threading
 from contextlib import contextmanager
 
 from pytest_unimeter._simulators.serving import TcpServer
 from pytest_unimeter._simulators.stage import Stage
+from tests.modbus_server import serving
 from tests.wire.bare import AnyMeter
 
 
@@ -43,8 +43,6 @@ def resource_of(server):
 @contextmanager
 def relay_board():
     """pymodbus, with 16 coils and 8 registers. Gives the port, and the coils as written."""
-    from pymodbus import FramerType
-    from pymodbus.server import ModbusTcpServer
     from pymodbus.simulator import DataType, SimData, SimDevice
 
     written = []
@@ -53,22 +51,7 @@ def relay_board():
         if values is not None and function in (5, 15):
             written.append([bool(each) for each in values])
 
-    async def start():
-        bits = [[SimData(0, values=[False] * 16, datatype=DataType.BITS)] for _ in range(2)]
-        words = [[SimData(0, values=[0] * 8, datatype=DataType.REGISTERS)] for _ in range(2)]
-        device = SimDevice(1, (*bits, *words), action=note)
-        server = ModbusTcpServer(device, framer=FramerType.RTU, address=("127.0.0.1", 0))
-        await server.serve_forever(background=True)
-        return server
-
-    loop = asyncio.new_event_loop()
-    thread = threading.Thread(target=loop.run_forever, daemon=True)
-    thread.start()
-    server = asyncio.run_coroutine_threadsafe(start(), loop).result(30)
-    try:
-        yield f"socket://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}", written
-    finally:
-        asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result(30)
-        loop.call_soon_threadsafe(loop.stop)
-        thread.join()
-        loop.close()
+    bits = [[SimData(0, values=[False] * 16, datatype=DataType.BITS)] for _ in range(2)]
+    words = [[SimData(0, values=[0] * 8, datatype=DataType.REGISTERS)] for _ in range(2)]
+    with serving(SimDevice(1, (*bits, *words), action=note)) as (port, _):
+        yield port, written

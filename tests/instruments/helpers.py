@@ -1,10 +1,8 @@
 """What the tests of the drivers share, with the outside clients and servers."""
 
-import asyncio
 import json
 import re
 import subprocess
-import threading
 from contextlib import contextmanager
 
 import pytest
@@ -13,6 +11,7 @@ from pytest_unimeter._model.limits import make_limits
 from pytest_unimeter._model.readings import Point
 from pytest_unimeter._simulators.serving import PtyServer, TcpServer
 from pytest_unimeter._wire.modbus_frames import with_crc
+from tests.modbus_server import serving
 from tests.outside import program, shared
 
 PROTOCOLS = ("scpi", "modbus")
@@ -69,33 +68,9 @@ def visa_session(stage):
             yield session
 
 
-@contextmanager
 def pymodbus_server(blocks):
     """Serves these registers with RTU frames over TCP. Gives the port, and a way to look in."""
-    from pymodbus import FramerType
-    from pymodbus.server import ModbusTcpServer
     from pymodbus.simulator import DataType, SimData, SimDevice
 
-    async def start():
-        data = [SimData(at, values=words, datatype=DataType.REGISTERS) for at, words in blocks]
-        server = ModbusTcpServer(
-            SimDevice(1, data), framer=FramerType.RTU, address=("127.0.0.1", 0)
-        )
-        await server.serve_forever(background=True)
-        return server
-
-    def run(coroutine):
-        return asyncio.run_coroutine_threadsafe(coroutine, loop).result(10)
-
-    loop = asyncio.new_event_loop()
-    thread = threading.Thread(target=loop.run_forever, daemon=True)
-    thread.start()
-    server = run(start())
-    try:
-        port = f"socket://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
-        yield port, lambda at, count: list(run(server.async_getValues(1, 3, at, count)))
-    finally:
-        run(server.shutdown())
-        loop.call_soon_threadsafe(loop.stop)
-        thread.join()
-        loop.close()
+    data = [SimData(at, values=words, datatype=DataType.REGISTERS) for at, words in blocks]
+    return serving(SimDevice(1, data))

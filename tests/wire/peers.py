@@ -1,9 +1,10 @@
 """The far ends for users' drivers: a SCPI instrument with an error queue, and pymodbus."""
 
-import asyncio
 import socketserver
 import threading
 from contextlib import contextmanager, suppress
+
+from tests.modbus_server import serving
 
 IDENTITY = b"ACME,HIPOT-1,7,1.0"
 NO_ERROR = b'+0,"No error"'
@@ -62,27 +63,9 @@ def listening(peer):
 @contextmanager
 def pymodbus_server(scheme, *, coils, discrete_inputs, holding, inputs, address=1):
     """Gives the port: Modbus TCP for the scheme "modbus-tcp", and RTU for "socket"."""
-    from pymodbus import FramerType
-    from pymodbus.server import ModbusTcpServer
     from pymodbus.simulator import DataType, SimData, SimDevice
 
-    async def start():
-        bits = [[SimData(0, values=v, datatype=DataType.BITS)] for v in (coils, discrete_inputs)]
-        words = [[SimData(100, values=v, datatype=DataType.REGISTERS)] for v in (holding, inputs)]
-        framer = FramerType.SOCKET if scheme == "modbus-tcp" else FramerType.RTU
-        device = SimDevice(address, (*bits, *words))
-        server = ModbusTcpServer(device, framer=framer, address=("127.0.0.1", 0))
-        await server.serve_forever(background=True)
-        return server
-
-    loop = asyncio.new_event_loop()
-    thread = threading.Thread(target=loop.run_forever, daemon=True)
-    thread.start()
-    server = asyncio.run_coroutine_threadsafe(start(), loop).result(30)
-    try:
-        yield f"{scheme}://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
-    finally:
-        asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result(30)
-        loop.call_soon_threadsafe(loop.stop)
-        thread.join()
-        loop.close()
+    bits = [[SimData(0, values=v, datatype=DataType.BITS)] for v in (coils, discrete_inputs)]
+    words = [[SimData(100, values=v, datatype=DataType.REGISTERS)] for v in (holding, inputs)]
+    with serving(SimDevice(address, (*bits, *words)), scheme) as (port, _):
+        yield port

@@ -1,9 +1,12 @@
 """The suite is its folder: what is in the digest, what is kept, and what a change does."""
 
+import os
+
 import pytest
 
 from tests.commands import run
 from tests.in_process import SuiteInProcess
+from tests.outside import ROOT
 from tests.suites import METER, PROOF, Suite, duts
 
 MARKED = "@pytest.mark.limits(high=HIGH)\ndef test_a(meter): pass"
@@ -165,3 +168,26 @@ def test_standard_output_in_the_folder_is_no_source(tmp_path):
         with (tmp_path / "run.txt").open("a") as log:
             suite.start("--unimeter-simulate", *duts(serial), stdout=log).communicate()
     assert len({record.digest for record in suite.records()}) == 1
+
+
+def test_a_module_that_a_plugin_has_imported_first_is_a_source(tmp_path):
+    suite = Suite(tmp_path / "suite", f"from spec import HIGH\n{MARKED}")
+    suite.write("../common/early.py", "import spec")
+    for high, verdict in (("0.0512", "FAIL"), ("0.5", "PASS")):
+        suite.write("../common/spec.py", f"HIGH = {high}")
+        paths = os.pathsep.join([str(tmp_path / "common"), str(ROOT)])
+        outcome = suite.simulate("-p", "early", *duts(verdict), env={"PYTHONPATH": paths})
+        assert outcome.verdicts == [verdict]
+    assert len({record.digest for record in suite.records()}) == 2
+    assert "HIGH = 0.0512" in kept(suite, "FAIL")
+
+
+@pytest.mark.parametrize(("image", "keys"), [("../dut.png", ""), ("dut.png", "ignore: '*.png'")])
+def test_a_stations_image_must_be_a_source(tmp_path, image, keys):
+    suite = SuiteInProcess(tmp_path / "suite", PROOF, f"image: {image}\n{keys}")
+    suite.write(image, "")
+    outcome = suite.simulate(*duts("A"))
+    assert (outcome.status, outcome.verdicts) == (4, [])
+    assert "dut.png is no source of the suite" in outcome.text
+    suite.write("unimeter.yaml", f"image: {image}\ninclude: {image}")
+    assert suite.simulate(*duts("A")).verdicts == ["PASS"]

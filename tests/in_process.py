@@ -1,8 +1,9 @@
 """Running pytest on a suite within this process, which saves starting Python each time."""
 
 import io
+import os
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from weakref import WeakKeyDictionary
 
 import pytest
@@ -12,19 +13,44 @@ from tests.suites import ENVIRONMENT, ONLY_OUR_PLUGIN, Outcome, Suite
 
 
 class SuiteInProcess(Suite):
-    def run(self, *arguments):
-        shown, known = io.StringIO(), set(sys.modules)
-        with pytest.MonkeyPatch.context() as patch, redirect_stdout(shown), redirect_stderr(shown):
-            patch.chdir(self.folder)
-            patch.setattr(sys, "path", sys.path.copy())
-            patch.setattr(sys, "dont_write_bytecode", True)  # Tests edit files within a second.
-            patch.setattr("gc.collect", lambda: 0)  # pytest would go through all of our memory.
-            patch.setattr(Bench, "guests", WeakKeyDictionary())  # Other tests' instruments.
-            for name, value in ENVIRONMENT.items():
-                patch.setenv(name, value)
-            status = pytest.main([*ONLY_OUR_PLUGIN, *map(str, arguments)])
-        # A package goes after its modules, since Python 3.13 needs it for their repr.
-        for name in sorted(sys.modules.keys() - known, reverse=True):
-            if str(self.folder.parent) in repr(sys.modules[name]):
-                del sys.modules[name]
-        return Outcome(status, shown.getvalue())
+    def run(self, *arguments, **options):
+        return run_in_process(*arguments, cwd=self.folder, **options)
+
+
+def run_in_process(*arguments, cwd, stdin="", env=None):
+    """As `run_pytest`. The modules that it imports from the parent of `cwd` are then forgotten."""
+    shown, known = io.StringIO(), set(sys.modules)
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        redirect_stdout(shown),
+        redirect_stderr(shown),
+        _piped_in(stdin),
+    ):
+        patch.chdir(cwd)
+        patch.setattr(sys, "path", sys.path.copy())
+        patch.setattr(sys, "dont_write_bytecode", True)  # Tests edit files within a second.
+        patch.setattr("gc.collect", lambda: 0)  # pytest would go through all of our memory.
+        patch.setattr(Bench, "guests", WeakKeyDictionary())  # Other tests' instruments.
+        for name, value in (ENVIRONMENT | (env or {})).items():
+            patch.setenv(name, value)
+        status = pytest.main([*ONLY_OUR_PLUGIN, *map(str, arguments)])
+    # A package goes after its modules, since Python 3.13 needs it for their repr.
+    for name in sorted(sys.modules.keys() - known, reverse=True):
+        if str(cwd.parent) in repr(sys.modules[name]):
+            del sys.modules[name]
+    return Outcome(status, shown.getvalue())
+
+
+@contextmanager
+def _piped_in(text):
+    """The station reads the file descriptor. The text must fit into a pipe's buffer."""
+    usual, (reading, writing) = os.dup(0), os.pipe()
+    with os.fdopen(writing, "wb") as pipe:
+        pipe.write(text.encode())
+    os.dup2(reading, 0)
+    os.close(reading)
+    try:
+        yield
+    finally:
+        os.dup2(usual, 0)
+        os.close(usual)

@@ -1,4 +1,4 @@
-"""Every example suite, on the embedded simulator and as a process apart from its instruments."""
+"""Every example suite, on the embedded simulator and with its instruments behind real ports."""
 
 import shlex
 import subprocess
@@ -9,10 +9,11 @@ import pytest
 
 from pytest_unimeter._archive.reading import open_reader
 from pytest_unimeter._simulators.serving import PtyServer, TcpServer
+from tests.in_process import run_in_process
 from tests.outside import ROOT
 from tests.plant.servers import Served
 from tests.rigs import stage_for
-from tests.suites import duts, environment, run_pytest
+from tests.suites import duts, environment
 
 EXAMPLES = ROOT / "example_suites"
 STAGED = {
@@ -72,13 +73,13 @@ def test_on_the_embedded_simulator(tmp_path, name):
     with TcpServer(stage_for("UT3516+", "scpi", "2.2 Ω")) as other_meter:
         resource = f"TCPIP::127.0.0.1::{other_meter.port.rpartition(':')[2]}::SOCKET"
         arguments = ["--unimeter-simulate", f"--unimeter-archive={tmp_path}", *duts(*STAGED[name])]
-        outcome = run_pytest(EXAMPLES / name, *arguments, env={"VISA_RESOURCE": resource})
+        outcome = run_in_process(*arguments, cwd=EXAMPLES / name, env={"VISA_RESOURCE": resource})
     assert outcome.verdicts == list(STAGED[name].values())
 
 
 def test_a_shorted_motor_is_never_powered(tmp_path):
     arguments = ["--unimeter-simulate", f"--unimeter-archive={tmp_path}", *duts("SM00002")]
-    run_pytest(EXAMPLES / "motor", *arguments)
+    run_in_process(*arguments, cwd=EXAMPLES / "motor")
     with open_reader(str(tmp_path)) as reader:
         (record,) = reader.life("SM00002")
     assert [(step.name, step.verdict) for step in record.steps] == [("test_running", None)]
@@ -95,7 +96,7 @@ def test_through_a_real_port(tmp_path, name, protocol, server_class):
             stage = stage_for(model, spoken, value, channels=channels)
             variables[variable] = servers.enter_context(server_class(stage)).port
         arguments = [f"--unimeter-archive={tmp_path}", *duts(serial, serial)]
-        outcome = run_pytest(EXAMPLES / name, *arguments, env=variables, stdin="\n")
+        outcome = run_in_process(*arguments, cwd=EXAMPLES / name, env=variables, stdin="\n")
     assert (outcome.verdicts, outcome.status) == (["PASS", "PASS"], 0)
     with open_reader(str(tmp_path)) as reader:
         assert [record.shippable for record in reader.life(serial)] == [True, True]

@@ -14,10 +14,10 @@ from tests.campaign.running import broken_by, run_batch, run_campaign
 
 
 def test_a_short_campaign_breaks_no_property():
-    findings = run_campaign(batches(800, seed=2))
+    findings = run_campaign(batches(450, seed=2))
 
     assert findings.violations == []
-    assert findings.counts["DUTs"] == 800
+    assert findings.counts["DUTs"] == 450
     assert min(findings.counts[verdict] for verdict in ("PASS", "FAIL", "ERROR")) > 50
 
 

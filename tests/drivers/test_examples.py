@@ -10,9 +10,10 @@ from pytest_unimeter._simulators.serving import TcpServer
 from pytest_unimeter.drivers import Driver
 from pytest_unimeter.testing import DriverContract
 from tests.drivers.devices import Supply, relay_board, resource_of, served
+from tests.in_process import run_in_process
 from tests.outside import ROOT
 from tests.rigs import stage_for
-from tests.suites import Outcome, command, duts, environment, run_pytest
+from tests.suites import Outcome, command, duts, environment
 from tests.wire.bare import AnyMeter
 
 EXAMPLES = ROOT / "example_suites"
@@ -20,9 +21,8 @@ EXAMPLES = ROOT / "example_suites"
 
 def run(name, archive, *arguments, **variables):
     variables = {"PYVISA_LIBRARY": "@py", **variables}
-    outcome = run_pytest(
-        EXAMPLES / name, f"--unimeter-archive={archive}", *arguments, env=variables, stdin="\n" * 5
-    )
+    arguments = (f"--unimeter-archive={archive}", *arguments)
+    outcome = run_in_process(*arguments, cwd=EXAMPLES / name, env=variables, stdin="\n" * 5)
     assert outcome.verdicts, outcome
     with open_reader(str(archive)) as reader:
         return list(reader.records(Filter()))

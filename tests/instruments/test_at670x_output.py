@@ -214,21 +214,32 @@ def run_dut(rig, amperes, **part):
     return reading is not None
 
 
-def warm_rig(protocol, is_warm):
+def new_rig(protocol):
     rig = Rig("AT6702", protocol)
     rig.control.adopt(rig.control.parse("voltage", 24))
-    assert not is_warm or run_dut(rig, 0.3)
     return rig
 
 
+def assert_recovers(rig, fault, position):
+    is_measured = run_dut(rig, 0.9, fault=fault, fault_at=position, seed=str(position))
+    assert is_measured or fault not in ("padded", "handshake", "power_cycle", "panel")
+    # The second copy of a reply, or the end of an echo, may cost one more DUT.
+    assert run_dut(rig, 0.35, later=False) or run_dut(rig, 0.1, later=False)
+    assert (rig.device.state["alarm"], rig.device.state["high"]) == (0, 1)
+
+
 @every_fault
-@pytest.mark.parametrize("is_warm", [False, True], ids=["first DUT", "later DUT"])
-def test_every_fault_at_every_reply(protocol, fault, is_warm):
-    replies = count_replies(warm_rig(protocol, is_warm), lambda rig: run_dut(rig, 0.3))
+def test_every_fault_at_every_reply_of_connecting(protocol, fault):
+    """From there on, the first DUT's requests are those of a later one."""
+    replies = count_replies(new_rig(protocol), lambda rig: next_dut(rig, 0.3))
     for position in range(1, replies + 1) if fault in ON_A_REPLY else [None]:
-        rig = warm_rig(protocol, is_warm)
-        is_measured = run_dut(rig, 0.9, fault=fault, fault_at=position, seed=str(position))
-        assert is_measured or fault not in ("padded", "handshake", "power_cycle", "panel")
-        # The second copy of a reply, or the end of an echo, may cost one more DUT.
-        assert run_dut(rig, 0.35, later=False) or run_dut(rig, 0.1, later=False)
-        assert (rig.device.state["alarm"], rig.device.state["high"]) == (0, 1)
+        assert_recovers(new_rig(protocol), fault, position)
+
+
+@every_fault
+def test_every_fault_at_every_reply_of_a_later_dut(protocol, fault):
+    rig = new_rig(protocol)
+    assert run_dut(rig, 0.3)
+    replies = count_replies(rig, lambda rig: run_dut(rig, 0.3))
+    for position in range(1, replies + 1) if fault in ON_A_REPLY else [None]:
+        assert_recovers(rig, fault, position)

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from pytest_unimeter._cli.main import main
 from tests.in_process import SuiteInProcess
-from tests.suites import PROOF, duts, run_pytest
+from tests.suites import ENVIRONMENT, PROOF, duts, run_pytest
 
 STATION = """
 include: ../shared
@@ -46,7 +46,8 @@ TABLE = "channel,name,low,high\n9,coil,90 mΩ,110 mΩ\n"
 
 def approve(suite, *more):
     words = ["approve", "--by=Ann Ö", "--note=ECO 7", f"--station={suite.folder}", *more]
-    return CliRunner().invoke(main, words)
+    only_our_plugin = {**ENVIRONMENT, "PYTEST_PLUGINS": "pytest_unimeter._plugin.entry"}
+    return CliRunner().invoke(main, words, env=only_our_plugin)
 
 
 def edit(suite, name, old, new):

@@ -23,8 +23,8 @@ LABELS = r"""
 """
 
 
-def suite_in(folder, station="", kind=Suite, **files):
-    return kind(folder, JUDGING, station or "station: S", **files)
+def suite_in(folder, station="", **files):
+    return SuiteInProcess(folder, JUDGING, station or "station: S", **files)
 
 
 def stored(suite):
@@ -96,7 +96,7 @@ def test_a_scanners_second_enter_starts_no_part(tmp_path):
 
 
 def test_a_list_calls_the_hook_before_every_load_unless_it_is_simulated(tmp_path):
-    suite = suite_in(tmp_path, "nests: [A, B]", SuiteInProcess, conftest=WAITING)
+    suite = suite_in(tmp_path, "nests: [A, B]", conftest=WAITING)
     outcome = suite.run(*duts("S1", "S2"), "--unimeter-dut=-", *duts("S3"))
     assert (waits(outcome), outcome.status) == (["['S1', 'S2']", "[None, 'S3']"], 0)
     simulated = suite.simulate(*duts("S4", "S5", "S6"))
@@ -202,7 +202,7 @@ def test_a_restart_with_the_same_options_keeps_the_lot_and_operator(tmp_path):
 )
 def test_a_handler_gives_each_nest_a_new_serial(tmp_path, station, given, outcomes):
     conftest = f"given = iter({given})\ndef pytest_unimeter_next_dut(): return next(given, None)"
-    suite = suite_in(tmp_path, station, SuiteInProcess, conftest=conftest)
+    suite = suite_in(tmp_path, station, conftest=conftest)
     suite.run("--unimeter-handler")
     assert [each.refused or each.verdict for each in suite.records()] == outcomes.split()
 
@@ -217,7 +217,7 @@ def test_caps_lock_puts_no_serial_into_two_nests(tmp_path):
 
 @pytest.mark.parametrize(("station", "outcome"), [("", "serial"), ("serial_pattern: .+", "PASS")])
 def test_caps_lock_makes_no_second_unit(tmp_path, station, outcome):
-    suite = suite_in(tmp_path, station, SuiteInProcess)
+    suite = suite_in(tmp_path, station)
     for serial in ("HT01", "ht01", "HT01"):
         suite.run(*duts(serial))
     assert [each.refused or each.verdict for each in suite.records()] == ["PASS", outcome, "PASS"]

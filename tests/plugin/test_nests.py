@@ -151,7 +151,9 @@ def test_a_supply_that_would_be_off_again_for_the_tests_may_not_start(tmp_path, 
 
 
 def test_a_question_names_its_nest(tmp_path):
-    suite = Suite(tmp_path, "def test_a(unimeter): unimeter.confirm('Lit?')", "nests: [A, B]")
+    suite = SuiteInProcess(
+        tmp_path, "def test_a(unimeter): unimeter.confirm('Lit?')", "nests: [A, B]"
+    )
     outcome = suite.simulate(*duts("S1", "S2"), stdin="y\nn\n")
     assert outcome.verdicts == ["PASS", "FAIL"]
     assert "Nest B, S2: Lit? [y/n]" in outcome.text
@@ -178,7 +180,7 @@ def test_a_kill_in_mid_load_leaves_no_pass(tmp_path):
 
 def test_a_scanner_is_asked_again_for_the_same_nest_and_labels_change_the_job(tmp_path):
     station = STATION + "    serial_pattern: '[A-Z]+'\n    labels: {lot: 'L-(\\d)'}"
-    suite = Suite(tmp_path, TOGETHER, station)
+    suite = SuiteInProcess(tmp_path, TOGETHER, station)
     scans = "L-1\nOK\nOK\n7\n-\nBAD\nL-2\n-\n8\nONE\nONE\n"
     outcome = suite.simulate("--unimeter-duts=-", stdin=scans)
     assert outcome.text.count("Refused") == 4

@@ -8,6 +8,7 @@ import time
 import pytest
 
 from pytest_unimeter._simulators.serving import PtyServer
+from tests.in_process import SuiteInProcess
 from tests.rigs import part, stage_for
 from tests.suites import Outcome, Suite, duts
 
@@ -32,9 +33,9 @@ class Motor:
         self.folder, self.server, self.device = folder, server, server.stage.device
         self.env = {"PORT": server.port}
 
-    def suite(self, tests, conftest=""):
+    def suite(self, tests, conftest="", kind=SuiteInProcess):
         tests = textwrap.dedent(tests) + PROOF
-        return Suite(self.folder, tests, STATION, waiting=WAITING, conftest=NO_WAITING + conftest)
+        return kind(self.folder, tests, STATION, waiting=WAITING, conftest=NO_WAITING + conftest)
 
     def start(self, suite, *arguments):
         process = suite.start("-s", *arguments, env=self.env)
@@ -167,7 +168,7 @@ def pytest_unimeter_dut_finish(instruments):
     thread.start()
     thread.join()
 """
-    outcome = motor.suite("", conftest).run(*duts("A"), env=motor.env)
+    outcome = motor.suite("", conftest, kind=Suite).run(*duts("A"), env=motor.env)
     assert (motor.device.starts, "no DUT is under test" in outcome.text) == (0, True)
 
 
@@ -192,7 +193,7 @@ def test_ending_a_forked_child_leaves_the_motor_running(motor):
             child.join()
             assert (child.exitcode, supply.measure().value) == (-15, 0.35)
     """
-    assert motor.suite(tests).run(*duts("A"), env=motor.env).verdicts == ["PASS"]
+    assert motor.suite(tests, kind=Suite).run(*duts("A"), env=motor.env).verdicts == ["PASS"]
 
 
 def test_off_on_connect_after_a_killed_process(motor):

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.in_process import SuiteInProcess
-from tests.suites import METER, PROOF, Suite, duts
+from tests.suites import METER, PROOF, duts
 
 SCANNER = """
 serial_pattern: '(?P<variant>[A-Za-z])\\d'
@@ -78,7 +78,7 @@ def test_what_judges_nothing_passes_nothing(tmp_path, tests):
 
 @pytest.mark.parametrize(("verb", "verdict"), [("confirm", "PASS"), ("ask", "ERROR")])
 def test_a_confirmation_is_proof_and_a_free_answer_is_not(tmp_path, verb, verdict):
-    suite = Suite(tmp_path, f"def test_a(unimeter): unimeter.{verb}('Lit?')")
+    suite = SuiteInProcess(tmp_path, f"def test_a(unimeter): unimeter.{verb}('Lit?')")
     assert suite.simulate(*duts("A"), stdin="y\n").verdicts == [verdict]
 
 

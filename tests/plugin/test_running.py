@@ -10,7 +10,8 @@ from xml.etree import ElementTree
 import pytest
 import serial
 
-from tests.suites import METER, Suite, duts, run_pytest
+from tests.in_process import SuiteInProcess, run_in_process
+from tests.suites import METER, Suite, duts
 
 WIRE = """
     @pytest.mark.limits(low="90 mΩ", high="110 mΩ")
@@ -40,7 +41,7 @@ def test_the_order_of_hooks_and_fixtures(tmp_path):
 
         for_the_run, for_the_module = scoped("session"), scoped("module")
     """
-    suite = Suite(tmp_path, WIRE, conftest=conftest)
+    suite = SuiteInProcess(tmp_path, WIRE, conftest=conftest)
     outcome = suite.simulate(
         "-s", "--unimeter-count=2", "--unimeter-lot=L", "--unimeter-operator=O"
     )
@@ -57,13 +58,15 @@ def test_a_failing_start_hook_is_an_error_and_still_finishes(tmp_path):
         def pytest_unimeter_dut_start(dut): assert dut.serial != "A"
         def pytest_unimeter_dut_finish(record): print("finish", len(record.measurements))
     """
-    outcome = Suite(tmp_path, WIRE, conftest=conftest).simulate(*duts("A", "B"))
+    outcome = SuiteInProcess(tmp_path, WIRE, conftest=conftest).simulate(*duts("A", "B"))
     assert outcome.verdicts == ["ERROR", "PASS"]
     assert "finish 0" in outcome.text
 
 
 def test_a_failing_finish_hook_leaves_the_record_and_ends_the_run(tmp_path):
-    suite = Suite(tmp_path, WIRE, conftest="def pytest_unimeter_dut_finish(): raise OSError('jam')")
+    suite = SuiteInProcess(
+        tmp_path, WIRE, conftest="def pytest_unimeter_dut_finish(): raise OSError('jam')"
+    )
     outcome = suite.simulate(*duts("A", "B"), "--junitxml=all.xml")
     assert (outcome.verdicts, outcome.status) == (["PASS"], 3)
     assert [record.verdict for record in suite.records()] == ["PASS"]
@@ -71,7 +74,7 @@ def test_a_failing_finish_hook_leaves_the_record_and_ends_the_run(tmp_path):
 
 
 def test_counted_parts_wait_for_enter_and_never_share_an_id(tmp_path):
-    suite = Suite(tmp_path, WIRE)
+    suite = SuiteInProcess(tmp_path, WIRE)
     assert suite.simulate("--unimeter-count=2", stdin="\n\n").status == 0
     short_of_input = suite.simulate("--unimeter-count=3", stdin="\r\n")
     assert (short_of_input.verdicts, short_of_input.status) == (["PASS"], 2)
@@ -79,7 +82,7 @@ def test_counted_parts_wait_for_enter_and_never_share_an_id(tmp_path):
 
 
 def test_the_scanner_refuses_a_wrong_serial_and_goes_on(tmp_path):
-    suite = Suite(tmp_path, WIRE, PATTERNED)
+    suite = SuiteInProcess(tmp_path, WIRE, PATTERNED)
     outcome = suite.simulate("--unimeter-duts=-", stdin=" S1 \r\n\nS11\nS2")
     assert (outcome.verdicts, outcome.status) == (["PASS", "FAIL"], 1)
     assert "read 'S11', but expected a serial like S\\d" in outcome.text
@@ -98,7 +101,7 @@ def test_the_scanner_refuses_a_wrong_serial_and_goes_on(tmp_path):
     ],
 )
 def test_wrong_or_no_serials_exit_4(tmp_path, arguments):
-    outcome = Suite(tmp_path, WIRE, PATTERNED).simulate(*arguments)
+    outcome = SuiteInProcess(tmp_path, WIRE, PATTERNED).simulate(*arguments)
     assert (outcome.verdicts, outcome.status) == ([], 4)
 
 
@@ -120,7 +123,7 @@ def test_fail_fast_and_requires_leave_a_fail(tmp_path):
     def test_powered(meter): pass
     def test_last(): pass
     """
-    suite = Suite(tmp_path, tests, PATTERNED)
+    suite = SuiteInProcess(tmp_path, tests, PATTERNED)
     suite.simulate(*duts("S2", "S1"))
     suite.simulate(*duts("S2", "S1"), "--unimeter-fail-fast")
     assert [(each.verdict, [case.verdict for case in each.cases]) for each in suite.records()] == [
@@ -137,7 +140,7 @@ def test_junitxml_gathers_the_reports_and_never_keeps_an_old_pass(tmp_path):
         record_property("firmware", "1.2")
         record_testsuite_property("jig", 7)
     """
-    suite, path = Suite(tmp_path, tests, PATTERNED), tmp_path / "all.xml"
+    suite, path = SuiteInProcess(tmp_path, tests, PATTERNED), tmp_path / "all.xml"
     suite.simulate(*duts("S2", "S1"), "--junitxml=all.xml")
     reports = ElementTree.parse(path).getroot()
     found = [{each.get("name"): each.get("value") for each in r.iter("property")} for r in reports]
@@ -154,19 +157,19 @@ def test_junitxml_gathers_the_reports_and_never_keeps_an_old_pass(tmp_path):
 
 
 def test_the_station_is_found_by_option_then_ini_then_place(tmp_path):
-    suite = Suite(tmp_path / "suite", WIRE, "station: nearest" + METER)
+    suite = SuiteInProcess(tmp_path / "suite", WIRE, "station: nearest" + METER)
     for name in ("ini", "option"):
         (tmp_path / f"{name}.yaml").write_text(f"station: {name}{METER}", encoding="utf-8")
     arguments = [suite.folder, "--unimeter-simulate", *duts("A")]
-    assert "station: nearest," in run_pytest(*arguments, cwd=tmp_path).text
+    assert "station: nearest," in run_in_process(*arguments, cwd=tmp_path).text
     (tmp_path / "pytest.ini").write_text("[pytest]\nunimeter_station = ini.yaml")
-    assert "station: ini," in run_pytest(*arguments, cwd=tmp_path).text
-    by_option = run_pytest(*arguments, "--unimeter-station=option.yaml", cwd=tmp_path)
+    assert "station: ini," in run_in_process(*arguments, cwd=tmp_path).text
+    by_option = run_in_process(*arguments, "--unimeter-station=option.yaml", cwd=tmp_path)
     assert "station: option," in by_option.text
 
 
 def test_a_trace_holds_the_bytes_and_an_error_the_last_of_them(tmp_path):
-    suite = Suite(tmp_path, WIRE, METER.replace("value: 100 mΩ", "fault: lost"))
+    suite = SuiteInProcess(tmp_path, WIRE, METER.replace("value: 100 mΩ", "fault: lost"))
     suite.simulate(*duts("A"), "--unimeter-trace=trace.txt")
     assert "> 01 03 02 06 00 02 25 B2" in (tmp_path / "trace.txt").read_text()
     assert "> 01 03 02 06 00 02 25 B2" in suite.reports()[0].find(".//error").text
@@ -180,7 +183,7 @@ ASKING = """
 
 
 def test_answers_are_recorded_and_a_barcode_is_none(tmp_path):
-    suite = Suite(tmp_path, ASKING, PATTERNED)
+    suite = SuiteInProcess(tmp_path, ASKING, PATTERNED)
     script = "S1\nS2\nyy\nY\nS3\nblue\nS4\nn\nblue\n"
     assert suite.simulate("--unimeter-duts=-", stdin=script).verdicts == ["PASS", "FAIL"]
     assert "Which colour? The operator said: blue" in suite.records()[0].report.read_text()
@@ -191,20 +194,24 @@ def test_answers_are_recorded_and_a_barcode_is_none(tmp_path):
     [
         ("'plug.png'", "PASS", "plug.png"),
         ("'gone.png'", "ERROR", "gone.png does not exist"),
+        ("'.hidden.png'", "ERROR", ".hidden.png is no source of the suite"),
         ("'test_it.py'", "ERROR", "Save it as PNG"),
         ("b'PNG'", "ERROR", "Give the name of its file"),
     ],
 )
 def test_the_terminal_names_a_questions_picture(tmp_path, image, verdict, words):
-    suite = Suite(tmp_path, f"def test_a(unimeter): unimeter.confirm('Well?', image={image})")
-    suite.write("plug.png", "")
+    suite = SuiteInProcess(
+        tmp_path, f"def test_a(unimeter): unimeter.confirm('Well?', image={image})"
+    )
+    for name in ("plug.png", ".hidden.png"):
+        suite.write(name, "")
     outcome = suite.simulate(*duts("A"), stdin="y\n")
     assert (outcome.verdicts, words in outcome.text) == ([verdict], True)
 
 
 def test_a_variants_label_is_no_component(tmp_path):
     station = "labels: {variant: 'PN-(.)'}"
-    suite = Suite(tmp_path, "def test_a(unimeter): unimeter.component('cell')", station)
+    suite = SuiteInProcess(tmp_path, "def test_a(unimeter): unimeter.component('cell')", station)
     suite.simulate("--unimeter-duts=-", stdin="PN-A\nM1\nPN-B\nC1\nM2\nC2\n")
     built = [(each.dut.variant, each.components[0].serial) for each in suite.records()]
     assert built == [("A", "C1"), (None, "C2")]
@@ -283,7 +290,7 @@ def test_the_bench_shows_values_and_limits(tmp_path):
     @pytest.mark.limits(high="50 mΩ")
     def test_bond(meter): pass
     """
-    text = Suite(tmp_path, tests).simulate("-vv", "-rA").text
+    text = SuiteInProcess(tmp_path, tests).simulate("-vv", "-rA").text
     assert "test_wire: 100 mΩ, 90 mΩ to 110 mΩ: PASS" in text
     assert "FAILED test_it.py::test_bond - Failed: 100 mΩ above 50 mΩ" in text
 

@@ -363,7 +363,9 @@ def test_a_record_that_cannot_be_stored_is_an_error_that_ends_the_run(tmp_path):
 
 def test_a_port_that_cannot_be_opened_is_named(tmp_path):
     station = "instruments: {meter: {model: UT3516+, port: /dev/no-such-port}}"
-    outcome = Suite(tmp_path, LIMITED.format(high="1 Ω"), station).run(*duts("A", "B"), stdin="\n")
+    outcome = SuiteInProcess(tmp_path, LIMITED.format(high="1 Ω"), station).run(
+        *duts("A", "B"), stdin="\n"
+    )
     assert (outcome.verdicts, outcome.status) == (["ERROR", "ERROR"], 3)
     assert "meter on /dev/no-such-port: cannot open" in outcome.text
 

@@ -50,11 +50,11 @@ _NEVER_THE_SAME |= {"digest", "run_id", "load_id"}
 _ANY = "*"
 
 
-def observe(run, scratch):
+def observe(run, scratch, run_pytest):
+    """`run_pytest` takes arguments, a folder and variables, and gives the status and output."""
     suites, serials = map(str.split, RUNS[run])
     archive, gathered = scratch / "archive", scratch / "run.xml"
-    command = [sys.executable, "-m", "pytest", "-p", "pytest_unimeter._plugin.entry"]
-    command += ["-p", "no:cacheprovider"]
+    command = ["-p", "no:cacheprovider"]
     command += ["--unimeter-simulate", f"--unimeter-archive={archive}", f"--junitxml={gathered}"]
     command += ["--unimeter-lot=L1", "--unimeter-operator=Ann"]
     command += [f"--unimeter-dut={serial}" for serial in serials]
@@ -62,11 +62,11 @@ def observe(run, scratch):
     for suite in suites:
         # In its own place, the suite's sources would hold the conftests above it.
         folder = shutil.copytree(HERE / "example_suites" / suite, scratch / suite)
-        with _environment(suite) as env:
-            done = subprocess.run(command, cwd=folder, env=env, input=b"", capture_output=True)
+        with _outside_instruments(suite) as variables:
+            status, text = run_pytest(command, folder, variables)
         reports += _reports(ElementTree.parse(gathered))
-        printed += done.stdout.decode()
-    seen = {"status": done.returncode, "--junitxml": reports}
+        printed += text
+    seen = {"status": status, "--junitxml": reports}
     if serials:
         shown = re.findall(r"^ (?:PASS|FAIL|ERROR) .*|^\d+ DUTs?: .*", printed, re.M)
         seen["verdicts"] = shown
@@ -77,19 +77,25 @@ def observe(run, scratch):
     return seen
 
 
+def _run_installed_release(arguments, folder, variables):
+    command = [sys.executable, "-m", "pytest", "-p", "pytest_unimeter._plugin.entry", *arguments]
+    env = os.environ | variables | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTHONUTF8": "1"}
+    done = subprocess.run(command, cwd=folder, env=env, input=b"", capture_output=True)
+    return done.returncode, done.stdout.decode()
+
+
 @contextmanager
-def _environment(suite):
-    env = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
-    env |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTHONUTF8": "1", "PYTHONDONTWRITEBYTECODE": ""}
+def _outside_instruments(suite):
+    """Gives the environment variables that lead to them."""
     if suite != "pyvisa_value":
-        yield env
+        yield {}
         return
     serve = [Path(sys.executable).with_name("unimeter"), "simulate", "UT3516+", "--tcp=0"]
     serve += ["--protocol=scpi", "--value=2.2 Ω"]
     with subprocess.Popen(serve, stdout=subprocess.PIPE, text=True) as other_meter:
         try:
             port = other_meter.stdout.readline().strip().rpartition(":")[2]
-            yield env | {"VISA_RESOURCE": f"TCPIP::127.0.0.1::{port}::SOCKET"}
+            yield {"VISA_RESOURCE": f"TCPIP::127.0.0.1::{port}::SOCKET"}
         finally:
             other_meter.terminate()
 
@@ -157,6 +163,8 @@ def _steady(found):
 if __name__ == "__main__":
     for name in RUNS:
         with tempfile.TemporaryDirectory() as folder:
-            text = json.dumps(observe(name, Path(folder)), ensure_ascii=False)
+            text = json.dumps(
+                observe(name, Path(folder), _run_installed_release), ensure_ascii=False
+            )
         lines = re.sub(r'(?<=[\[,]) ?(?=\{")', "\n", text)
         (HERE / "expected" / f"{name}.json").write_text(f"{lines}\n", encoding="utf-8")

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.in_process import run_in_process
 from tests.released.observing import HERE, RUNS, observe
 
 
@@ -22,10 +23,15 @@ def differences(then, now, where="", may_grow=False):
         yield f"{where}: was {then!r:.300}, and is {now!r:.300}"
 
 
+def run_pytest(arguments, folder, variables):
+    outcome = run_in_process(*arguments, cwd=folder, env=variables)
+    return int(outcome.status), outcome.text
+
+
 @pytest.mark.parametrize("run", RUNS)
 def test_verdicts_status_reports_and_exports(tmp_path, run):
     then = json.loads((HERE / "expected" / f"{run}.json").read_text(encoding="utf-8"))
-    found = list(differences(then, observe(run, tmp_path)))
+    found = list(differences(then, observe(run, tmp_path, run_pytest)))
     assert not found, "\n".join(found[:10])
 
 

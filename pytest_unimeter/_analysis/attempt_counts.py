@@ -16,7 +16,7 @@ class AttemptCounts:
         self.station_errors: Counter[str] = Counter()
         """By the step or measurement that first showed the fault. Refusals are not among them."""
         self.refusals: Counter[str] = Counter()
-        """By the gate."""
+        """By the reason for the refusal."""
         self.stations: set[str] = set()
         self.lots: set[str] = set()
         self.period: tuple[float, float] | None = None

@@ -20,8 +20,8 @@ MARGINAL = 1.0
 FEWEST_FOR_AN_INDEX = 5
 FEWEST_FOR_A_GRADE = 10
 
-_MOST_OVERLOADS = 0.1
-_OFTEN = 0.01
+_LARGEST_SHARE_OF_OVERLOADS = 0.1
+_SHARE_THAT_IS_OFTEN = 0.01
 _FEWEST_FOR_STABILITY = 25
 _HARMLESS_PPK = 2
 
@@ -42,7 +42,7 @@ class Capability(NamedTuple):
 
 
 def mean_and_stdev(values: Sequence[float]) -> tuple[float, float]:
-    """Of two or more values. `statistics` gives the same, but takes thirty times as long."""
+    """Needs two or more values. `statistics` gives the same, but takes thirty times as long."""
     # Sums are of differences from the first value, so that a large offset costs no digits.
     differences = list(map(operator.sub, values, repeat(values[0])))
     shift = sum(differences) / len(values)
@@ -55,13 +55,13 @@ class Series:
     """Owns the first readings of one measurement, of one variant, under one set of limits."""
 
     example: Measurement
-    """The first of them, for the name, unit, limits and channel that all share."""
+    """The first reading, for the name, unit, limits and channel that all share."""
     variant: str | None = None
     values: "array[float]" = field(default_factory=lambda: array("d"))
     times: "array[float]" = field(default_factory=lambda: array("d"))
     """When each value was read, in seconds since 1970."""
     nests: list[str | None] = field(default_factory=list)
-    """Where each value was read. Empty without nests."""
+    """The nest in which each value was read. Empty without nests."""
     first: float = math.inf
     last: float = -math.inf
     """`first` and `last` span all readings, also those that are no numbers."""
@@ -72,7 +72,7 @@ class Series:
     tries: int = 0
     """How many more times `retries` had it read."""
     curves: CurveSample | None = None
-    """Where the readings are the margins of curves to one mask."""
+    """A sample of the curves, if each reading is a curve's margin to one mask."""
 
     def add(self, values: Iterable[Any], times: Iterable[Any], nests: Iterable[Any]) -> None:
         """Take in numbers, with when and where each was read. `nests` is empty without nests."""
@@ -103,7 +103,7 @@ class Series:
     @property
     def is_censored(self) -> bool:
         """Whether so many readings are overloads that the numbers are only the process's tail."""
-        return self.overloads > _MOST_OVERLOADS * self.readings
+        return self.overloads > _LARGEST_SHARE_OF_OVERLOADS * self.readings
 
     @cached_property
     def capability(self) -> Capability:
@@ -134,7 +134,7 @@ class Series:
     @property
     def fails_often(self) -> bool:
         """A probe that now and then makes no contact gives overloads, which Cpk cannot see."""
-        return self.failures > _OFTEN * self.readings
+        return self.failures > _SHARE_THAT_IS_OFTEN * self.readings
 
     @property
     def is_unstable(self) -> bool:
@@ -153,7 +153,7 @@ class Series:
 
     @property
     def grade(self) -> str:
-        """ "capable", "marginal", "incapable" or "undefined", going by the index as it is shown."""
+        """One of capable, marginal, incapable and undefined, by the index as it is shown."""
         if self.graded_cpk is None:
             return "undefined"
         index = round(self.graded_cpk, 2)

@@ -77,7 +77,7 @@ def _plot(measurement: Measurement, attachments: Attachments) -> Markup:
 
 
 def _steps(record: Record) -> list[Step]:
-    """Less those that only tell of a component, since the components have their own table."""
+    """The steps to show. A step that only names a component is left to the components' table."""
     listed = {f"{each.name} {each.serial}" for each in record.components}
     return [step for step in record.steps if step.message not in listed]
 

@@ -99,25 +99,25 @@ def _view(in_order: Values, limits: list[float]) -> tuple[float, float]:
     anchors = [_quantile(in_order, 0.1), _quantile(in_order, 0.9), *limits]
     low, high = min(anchors), max(anchors)
     reach = (high - low) * (0.5 if len(limits) == 2 else 3)
-    reach = reach or float(in_order[-1] - in_order[0]) or _sliver(high)
+    reach = reach or float(in_order[-1] - in_order[0]) or _margin_around(high)
     return low - reach, high + reach
 
 
 def _extent(in_order: Values, control: dict[str, float]) -> tuple[float, float]:
-    """The values, and those of the control limits that are near them."""
+    """The range of an axis that shows the values, and any control limit near them."""
     low, middle, high = (_quantile(in_order, share) for share in (0, 0.5, 1))
     near = [each for each in control.values() if abs(each - middle) < 2 * (high - low)]
     return _padded([low, high, *near])
 
 
-def _sliver(value: float) -> float:
+def _margin_around(value: float) -> float:
     """The margin to give an axis on which all values are the same."""
     return abs(value) / 100 or 1
 
 
 def _padded(values: list[float]) -> tuple[float, float]:
     low, high = min(values), max(values)
-    margin = (high - low) * 0.08 if high - low > abs(high) * _RESOLUTION else _sliver(high)
+    margin = (high - low) * 0.08 if high - low > abs(high) * _RESOLUTION else _margin_around(high)
     return low - margin, high + margin
 
 

@@ -1,6 +1,6 @@
 """The marks and axes of the charts, as small SVG that stands inside a page.
 
-A plotting library takes 30 ms for a chart, and a report may hold five hundred.
+A plotting library takes 30 ms for a chart, and a quality page may hold five hundred.
 """
 
 import math
@@ -35,7 +35,7 @@ class Scale(NamedTuple):
 
 
 def ticks_side_by_side(scale: Scale, most: int) -> list[Tick]:
-    """As many as fit along a level axis without touching."""
+    """As many as fit along a horizontal axis without touching."""
     found = ticks(scale.low, scale.high, most)
     room = scale(found[1][0]) - scale(found[0][0]) if found[1:] else math.inf
     needed = LETTER * max((len(label) + 1 for _, label in found), default=1)
@@ -70,7 +70,7 @@ class Drawing:
         *,
         upright: bool = False,
     ) -> None:
-        """`at` is half way up the letters. Level text is moved as far as it must to stay whole."""
+        """`at` is half way up the letters. Centred text is moved in from an edge to stay whole."""
         (x, y), width = at, LETTER * len(words)
         turned = f' transform="rotate(-90 {x:.1f} {y:.1f})"' if upright else ""
         if anchor == "middle" and not upright:

@@ -24,6 +24,7 @@ class Contribution(NamedTuple):
     visit: Visit | None
     """The unit, if this attempt is the one that brings it into the yield."""
     is_judging: bool
+    """Whether the attempt passed or failed the part, rather than ending in a fault."""
 
 
 class Operation:
@@ -78,20 +79,20 @@ class Figures:
 
     def __init__(self) -> None:
         self._operations: dict[tuple[str | None, str | None], Operation] = {}
-        self._of_several: AttemptCounts | None = None
+        self._attempts_of_all: AttemptCounts | None = None
 
     @property
     def attempts(self) -> AttemptCounts:
         """While there is only one operation, its counts serve for the whole."""
         only = (each.attempts for each in self._operations.values())
-        return self._of_several or next(only, None) or AttemptCounts()
+        return self._attempts_of_all or next(only, None) or AttemptCounts()
 
     def add(self, attempts: Sequence[Contribution]) -> None:
         """Take in one or more attempts, oldest first."""
         by_operation = split(attempts, attrgetter("record.part", "record.operation"))
         if len(self._operations.keys() | by_operation) > 1:
-            self._of_several = self._of_several or deepcopy(self.attempts)
-            self._of_several.add([each.record for each in attempts])
+            self._attempts_of_all = self._attempts_of_all or deepcopy(self.attempts)
+            self._attempts_of_all.add([each.record for each in attempts])
         for key, of_operation in by_operation.items():
             if key not in self._operations:
                 self._operations[key] = Operation(*key)

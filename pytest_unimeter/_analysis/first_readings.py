@@ -60,7 +60,7 @@ class FirstReadings:
         self._latest: tuple[str, ...] = ()
 
     def take(self, outline: Outline) -> Readings | None:
-        """Those measurements of an attempt that no earlier one has given, if there are any."""
+        """An attempt's measurements that are the unit's first of their name. None if none is."""
         record, readings = outline.record, Readings(outline)
         key = record.part, record.operation, record.dut.serial
         read = self._read.get(key, ())
@@ -77,7 +77,10 @@ class FirstReadings:
 
 
 def _usable(readings: Readings, read: set[str]) -> list[bool]:
-    """While a check of the station misses, what it reads of the part means nothing."""
+    """Which readings count: those that are no ERROR, and whose names are not yet `read`.
+
+    While a check of the station misses, what it reads of the part means nothing.
+    """
     misses = (each for each in readings.record.measurements if each.result is not Result.ERROR)
     is_station_off = any(each.blame for each in misses)
     rows = zip(*map(readings.column, ("name", "result", "blame")), strict=True)

@@ -52,7 +52,7 @@ class Survey:
     note: str | None
     """Why there is nothing to show, if that is so."""
     zone: Zone
-    """In which its hours and days are counted, and its times are shown."""
+    """The time zone in which its hours and days are counted, and its times are shown."""
 
 
 def parse_groupings(text: str) -> list[str]:

@@ -67,7 +67,7 @@ class Rejudge:
                 return record
         checks = self._checks.get(record.dut.variant, self._checks[None])
         cases = tuple(
-            case if isinstance(case, Step) else self._or_as_stored(case, record, checks, notes)
+            case if isinstance(case, Step) else self._judged_again(case, record, checks, notes)
             for case in record.cases
         )
         for name in checks.keys() - {each.name for each in record.measurements}:
@@ -82,7 +82,7 @@ class Rejudge:
             return record
         return replace(record, cases=cases, verdict=verdict_of(cases))
 
-    def _or_as_stored(
+    def _judged_again(
         self,
         stored: Measurement,
         record: Record,
@@ -114,7 +114,7 @@ class Rejudge:
 
 
 def _first_to_pass(check: Check, readings: Sequence[Measurement]) -> Measurement:
-    """Or else the last of the readings that `retries` allows."""
+    """Judge as many readings as `retries` allows, and give the first to pass, or else the last."""
     judged = [check.judge(_value(check, each)) for each in readings[: check.retries + 1]]
     return next((each for each in judged if each.result is Result.PASS), judged[-1])
 

@@ -1,4 +1,4 @@
-"""The quality report: one HTML page that needs no other file."""
+"""The quality page that `unimeter report` writes: HTML that needs no other file."""
 
 import math
 from collections.abc import Iterable
@@ -90,7 +90,7 @@ def section_of(operation: Operation, listed: set[Series]) -> Section:
 
 
 def rank(series: Series) -> float:
-    """Lower is worse."""
+    """A sort key that puts the least capable series first."""
     if series.graded_cpk is None:
         return -math.inf if series.failures else math.inf
     return (series.capability.ppk or 0) if series.is_unstable else series.graded_cpk
@@ -104,9 +104,9 @@ def _current(operation: Operation) -> list[Series]:
     current = []
     for measurements in operation.variants.values():
         for sets in measurements.values():
-            ripe = [each for each in sets if each.readings >= FEWEST_FOR_A_GRADE] or sets
-            latest_start = max(series.first for series in ripe)
-            current.append(min((each for each in ripe if each.last >= latest_start), key=rank))
+            gradable = [each for each in sets if each.readings >= FEWEST_FOR_A_GRADE] or sets
+            latest_start = max(series.first for series in gradable)
+            current.append(min((each for each in gradable if each.last >= latest_start), key=rank))
     return current
 
 

@@ -41,7 +41,7 @@ def _sections(survey: Survey) -> Iterator[str]:
     is_one = len(group.operations) == 1
     if survey.selection.simulated:
         yield SIMULATED
-    headlines = [*_scope(survey), *_headlines(group.yields, group.attempts)]
+    headlines = [*_selection_and_period(survey), *_headlines(group.yields, group.attempts)]
     headlines += _details(group.operations[0]) if is_one else _rolled(group)
     yield table(headlines, left=2)
     if not is_one:
@@ -58,7 +58,7 @@ def _sections(survey: Survey) -> Iterator[str]:
         yield _SIGMAS
 
 
-def _scope(survey: Survey) -> Rows:
+def _selection_and_period(survey: Survey) -> Rows:
     if filters := wording.filters(survey.selection, survey.zone):
         yield "Only", filters
     if period := survey.whole.attempts.period:

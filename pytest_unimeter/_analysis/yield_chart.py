@@ -29,7 +29,7 @@ _A_MONDAY = 4 * _DAY
 _UNITS_FOR_A_POINT = 25
 _MOST_LABELS = 9
 _QUARTER_HOUR = 900
-"""A zone's offset changes only on one of these."""
+"""A time zone's offset changes only on a quarter hour, so it is looked up once for each."""
 
 
 def yield_chart(units: Sequence[Unit], zone: Zone = UTC) -> Markup:

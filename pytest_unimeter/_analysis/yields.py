@@ -11,7 +11,7 @@ from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Event
 from pytest_unimeter._archive.units import Archives
-from pytest_unimeter._model.records import Verdict
+from pytest_unimeter._model.records import Verdict, failed_names
 from pytest_unimeter._model.stages import Stage
 from pytest_unimeter._units.failures import Judgement, names_run, not_made_good
 from pytest_unimeter._units.order import repairs_among
@@ -44,14 +44,14 @@ class Visit:
     """The measurements and steps that it ever failed."""
     is_failing: bool = False
     """Whether it has a failure that was not made good. Known once `Routes` are settled."""
-    is_placed: bool = False
+    is_in_yield: bool = False
     """Whether an attempt in the period has judged it. The first gave `time`, `lot` and `nest`."""
     time: float = 0.0
     lot: str | None = None
     nest: str | None = None
     bin: Bin = _FAILED
     is_marginal: bool = False
-    turn: int = 0
+    last_attempt: int = 0
     """The position of its last attempt among all, to tell which of a unit's visits came last."""
 
 
@@ -62,7 +62,7 @@ class Routes:
         self._visits: dict[tuple[str | None, str], list[Visit]] = {}
         self._since_a_failure: dict[tuple[str | None, str], dict[str, tuple[Visit, Judgement]]] = {}
         """For each unit that has failed, its attempts from then on, by their hashes."""
-        self._turn = 0
+        self._attempts_seen = 0
 
     def judge(self, outline: Outline, is_in_period: bool) -> Visit | None:
         """Returns the visit, if this is the first attempt within the period to judge it.
@@ -76,21 +76,22 @@ class Routes:
         visit = _retested(visits, stage) if visits else None
         if visit is None:
             visits.append(visit := Visit(record.dut.serial, stage, passed))
-        elif visit.is_placed and not is_in_period:
+        elif visit.is_in_yield and not is_in_period:
             return None
         if not passed or unit in self._since_a_failure:
             self._since_a_failure.setdefault(unit, {})[outline.hash] = visit, Judgement.of(outline)
         if not passed:
             visit.is_failing = True
-            visit.failed |= {case.name for case in record.cases if case.verdict is Verdict.FAIL}
+            visit.failed |= failed_names(record)
         if not is_in_period:
             return None
-        self._turn = visit.turn = self._turn + 1
+        self._attempts_seen += 1
+        visit.last_attempt = self._attempts_seen
         visit.bin = _bin(*record.grade, None if passed else record.fail_bin)
         visit.is_marginal = outline.marginal
-        if visit.is_placed:
+        if visit.is_in_yield:
             return None
-        visit.is_placed, visit.time = True, record.started.timestamp()
+        visit.is_in_yield, visit.time = True, record.started.timestamp()
         visit.lot, visit.nest = record.dut.lot, record.dut.nest
         return visit
 
@@ -147,7 +148,7 @@ def _unit(visits: Sequence[Visit]) -> Unit:
         passed_first = all(visit.passed_first for visit in first_at.values())
         failed = failed.union(*(visit.failed for visit in visits))
         is_marginal = any(visit.is_marginal for visit in visits)
-        last = max(visits, key=lambda visit: (visit.is_failing, visit.turn))
+        last = max(visits, key=lambda visit: (visit.is_failing, visit.last_attempt))
     passed = not last.is_failing
     # Another visit's PASS may have made good the last failure of this one, or left it standing.
     bin_ = last.bin if passed == bool(last.bin.position) else Bin(int(passed))

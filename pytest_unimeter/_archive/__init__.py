@@ -1,1 +1,1 @@
-"""The SQLite store, its JUnit reports, exports and the copy in PostgreSQL."""
+"""The SQLite store, its JUnit reports, and its copy in PostgreSQL."""

@@ -1,4 +1,4 @@
-"""A folder's chain from link to link, for those who copy it."""
+"""Reading a folder's chain link by link, as `sync` does."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -27,7 +27,7 @@ class Link(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """One or more links in a row that are missing or were edited. It goes by the last of them."""
+    """Consecutive links that are missing or were edited. Its sequence and hash are the last's."""
 
     sequence: int
     hash: str
@@ -37,7 +37,10 @@ class Gap(NamedTuple):
 
 
 class Chain:
-    """Each query is short, so that a slow network never holds back the station's log."""
+    """The links of one folder, in order.
+
+    Each query is short, so that a slow network never holds up a checkpoint of the station's log.
+    """
 
     def __init__(self, tables: FolderTables) -> None:
         self._tables = tables

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple, assert_never
+from typing import NamedTuple, NoReturn, assert_never
 
 from pytest_unimeter._archive.formats import decode_repair, decode_void, parse, record_of
 from pytest_unimeter._archive.rows import Kind
@@ -13,6 +13,10 @@ from pytest_unimeter._model.records import Record, Repair, Void
 RESTORE = "Run `unimeter verify`, and restore the archive from a backup."
 
 
+def refuse_damage(damage: str) -> NoReturn:
+    raise ArchiveError(f"{damage}, so it cannot be trusted. {RESTORE}")
+
+
 class Event(NamedTuple):
     """An attempt, a repair or a void, as it is stored. Events sort by their place."""
 
@@ -21,14 +25,14 @@ class Event(NamedTuple):
     serial: str
     body: str
     report: Path | None = None
-    """Only an attempt has one."""
+    """The JUnit file of an attempt. None for a repair or a void."""
     damage: str | None = None
     """Says so if the row was edited. Nothing else in the event can then be trusted."""
 
     def decoded(self, *, misses_only: bool = False) -> Record | Repair | Void:
         """An attempt comes without its void, which is another event."""
         if self.damage:
-            raise ArchiveError(f"{self.damage}, so it cannot be trusted. {RESTORE}")
+            refuse_damage(self.damage)
         match self.kind:
             case Kind.ATTEMPT:
                 return record_of(parse(self.body), self.report, misses_only=misses_only)

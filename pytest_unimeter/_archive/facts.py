@@ -50,7 +50,7 @@ def feature_facts(record: Record) -> dict[str, Fact]:
 
 
 def features_in_use(record: Record) -> dict[str, Fact]:
-    """Those of the `feature_facts` that apply to this attempt."""
+    """The `feature_facts` that apply to this attempt."""
     every = feature_facts(record)
     found = {name: every[name] for name in every if every[name] not in (None, ())}
     margins = {(each.marginal_low, each.marginal_high) for each in record.measurements}
@@ -60,7 +60,10 @@ def features_in_use(record: Record) -> dict[str, Fact]:
 
 
 def facts(record: Record, taken: Collection[str]) -> dict[str, Fact]:
-    """The `own_facts`, the instruments' and the tests'. A test's yields to ours and to `taken`."""
+    """The `own_facts`, the instruments' facts and the tests' properties.
+
+    A property whose name is one of ours, or among `taken`, gets "user." in front of it.
+    """
     found = own_facts(record)
     for instrument in record.instruments:
         for fact in _INSTRUMENT_FACTS:

@@ -54,7 +54,7 @@ def shown_limits(measurement: Measurement) -> str:
 
 
 def shown_notes(measurement: Measurement) -> list[str]:
-    """What else a person should know of it."""
+    """Remarks on a measurement, such as "marginal" or "fail bin 12"."""
     notes = {
         "marginal": measurement.marginal,
         f"fail bin {measurement.fail_bin}": measurement.fail_bin is not None,

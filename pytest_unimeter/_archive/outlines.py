@@ -1,4 +1,4 @@
-"""A record without an object for each reading, for those who read millions of them."""
+"""A record without an object for each reading, for reading millions of them quickly."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
@@ -11,7 +11,7 @@ class Outline(NamedTuple):
     """One attempt, with its measurements by column."""
 
     record: Record
-    """Of the measurements, it holds only those that did not pass."""
+    """It lacks the measurements that passed. `column` gives all of them."""
     body: Body
     hash: str = ""
 
@@ -31,13 +31,6 @@ class Outline(NamedTuple):
         return [each.get(field) or same.get(field) for field in fields]
 
     @property
-    def bin(self) -> int:
-        return int(self.body["bin"])
-
-    @property
-    def bin_name(self) -> str | None:
-        return self.body.get("bin_name")
-
-    @property
     def marginal(self) -> bool:
+        """`record.marginal` cannot tell, since a marginal measurement is one that passed."""
         return bool(self.body.get("marginal"))

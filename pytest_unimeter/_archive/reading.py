@@ -7,7 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._archive.damage import damage_in
-from pytest_unimeter._archive.events import RESTORE, Event, Voids, life_of, with_their_repairs
+from pytest_unimeter._archive.events import (
+    Event,
+    Voids,
+    life_of,
+    refuse_damage,
+    with_their_repairs,
+)
 from pytest_unimeter._archive.formats import decode_void, record_of
 from pytest_unimeter._archive.opening import is_server, open_tables
 from pytest_unimeter._archive.outlines import Outline
@@ -27,7 +33,6 @@ from pytest_unimeter._archive.selection import Filter
 from pytest_unimeter._archive.signs import SignOfLife
 from pytest_unimeter._archive.sources import Sources
 from pytest_unimeter._archive.tables import Tables, in_lists
-from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.places import Damage
 from pytest_unimeter._model.records import Mode, Record, Repair
 
@@ -47,10 +52,6 @@ class Cursor(NamedTuple):
     hash: str = ""
 
 
-def _refuse(damage: str) -> None:
-    raise ArchiveError(f"{damage}, so it cannot be trusted. {RESTORE}")
-
-
 def _edit_of(table: ChainTable, row: Row) -> str | None:
     return None if table.intact_body(row) else f"{table.describe(row)} was edited"
 
@@ -58,7 +59,7 @@ def _edit_of(table: ChainTable, row: Row) -> str | None:
 class Reader:
     """The records of one archive, in a folder or on a server."""
 
-    def __init__(self, tables: Tables, on_damage: Callable[[str], None] = _refuse) -> None:
+    def __init__(self, tables: Tables, on_damage: Callable[[str], None] = refuse_damage) -> None:
         """`on_damage` hears of each edited row that `records` meets, and leaves out."""
         self._tables = tables
         self._on_damage = on_damage
@@ -77,13 +78,13 @@ class Reader:
         for link, record in self._hashed_records(selection):
             if (serial := storable(record.dut.serial)) in repaired:
                 repaired.remove(serial)
-                repairs_before |= self.repairs_before_attempts(serial)
+                repairs_before |= self._repairs_before_attempts(serial)
             yield record, repairs_before.pop(link, [])
 
     def outlines(self, selection: Filter, *, with_voided: bool = False) -> Iterator[Outline]:
         """In the order of `records`, all attempts of each serial that has a selected one.
 
-        Those of another mode are left out, as are the real or the simulated ones, and the voided.
+        They all have the selection's `mode` and `simulated`. Voided ones need `with_voided`.
         For speed, no hash is checked.
         """
         kind = Filter(mode=selection.mode, simulated=selection.simulated)
@@ -125,20 +126,11 @@ class Reader:
         found: list[Event] = []
         for among, some in in_lists(map(storable, serials)):
             found += self._events(self._tables.chain, f"serial {among}", some, checked)
-        return sorted(found, key=lambda event: event.place[:3])
+        return sorted(found, key=lambda event: event.place.sort_key)
 
     def life(self, serial: str) -> list[Record | Repair]:
         """Every attempt of a serial, real or simulated, and every repair, from first to last."""
         return life_of(self.events([serial]))
-
-    def repairs_before_attempts(self, serial: str) -> dict[str, list[Repair]]:
-        """By the hash of each attempt that has any, the repairs since its unit's attempt before."""
-        if not any(self._of_selected_serial(REPAIRS, Filter(serial=serial))):
-            return {}
-        events = [event for event in self.events([serial]) if not event.damage]
-        hashes = (event.place.hash for event in events if event.kind is Kind.ATTEMPT)
-        attempts = with_their_repairs(life_of(events, misses_only=True))
-        return {link: found for link, (_, found) in zip(hashes, attempts, strict=True) if found}
 
     def other_spellings(self, serials: Collection[str], *, simulated: bool) -> dict[str, str]:
         """For each serial that has one, a tested serial that differs only in letter case."""
@@ -180,7 +172,7 @@ class Reader:
     # What casts doubt on many units
 
     def checks(self, station: str) -> list[Event]:
-        """A station's reference checks that gave a PASS or a FAIL, but for the voided."""
+        """A station's reference checks that gave a PASS or a FAIL, and are not voided."""
         condition = f"station = ? AND {_IS_CHECK} AND {self._tables.unvoided}"
         return self._events([RECORDS], condition, [storable(station)])
 
@@ -281,6 +273,15 @@ class Reader:
             if not selection.properties or selection.matches(record):
                 yield row["hash"], voids.marked(record)
 
+    def _repairs_before_attempts(self, serial: str) -> dict[str, list[Repair]]:
+        """By the hash of each attempt that has any, the repairs since its unit's attempt before."""
+        if not any(self._of_selected_serial(REPAIRS, Filter(serial=serial))):
+            return {}
+        events = [event for event in self.events([serial]) if not event.damage]
+        hashes = (event.place.hash for event in events if event.kind is Kind.ATTEMPT)
+        attempts = with_their_repairs(life_of(events, misses_only=True))
+        return {link: found for link, (_, found) in zip(hashes, attempts, strict=True) if found}
+
     def _of_selected_serial(self, table: ChainTable, selection: Filter) -> list[Row]:
         """The repairs or voids of the selection's serial, or all if it names none."""
         if table not in self._tables.chain:
@@ -348,7 +349,7 @@ class Reader:
 def open_reader(
     location: str | Path,
     patience: float | None = None,
-    on_damage: Callable[[str], None] = _refuse,
+    on_damage: Callable[[str], None] = refuse_damage,
 ) -> Iterator[Reader]:
     """Read the archive in a folder, or at a postgresql:// URL, as it is at this moment.
 

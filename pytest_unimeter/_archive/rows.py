@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from enum import StrEnum
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pytest_unimeter._archive.formats import Body, entry_body, parse, serialised, timestamp
@@ -72,6 +73,10 @@ def storable(value: Any) -> Any:
     return text if text.isprintable() else _UNSTORABLE.sub(lambda found: visible(found[0]), text)
 
 
+storable_text = lru_cache(maxsize=1024)(storable)
+"""`storable` for a column in which the same texts come again and again."""
+
+
 def asset_lines(assets: Iterable[str]) -> str:
     """Each asset between line breaks, so that a search for one cannot match part of another."""
     return "\n" + "".join(f"{visible(asset)}\n" for asset in assets)
@@ -130,6 +135,7 @@ class ChainTable(NamedTuple):
     copied_from: Callable[[Body], Row]
     """The columns that repeat what the body says, for indexes and for people who write SQL."""
     naming: str
+    """How a message names a row, with column names in braces."""
 
     def row(self, values: Sequence[Any], *further: str) -> Row:
         """From the values of `columns` and any `further` ones, as either database gives them."""

@@ -7,7 +7,8 @@ from operator import attrgetter
 
 from pytest_unimeter._archive.formats import timestamp
 from pytest_unimeter._archive.rows import asset_lines, storable
-from pytest_unimeter._model.records import Mode, Record, Verdict, has_property
+from pytest_unimeter._model.properties import has_property
+from pytest_unimeter._model.records import Mode, Record, Verdict
 
 _EXACT = {
     **{name: attrgetter(name) for name in ("part", "operation", "station", "verdict", "mode")},
@@ -44,7 +45,7 @@ class Filter:
             all(getattr(self, name) in (None, read(record)) for name, read in _EXACT.items())
             and (self.since or record.started) <= record.started <= (self.until or record.started)
             and self.asset in (None, *(each.asset for each in record.instruments))
-            and all(has_property(record, name, value) for name, value in self.properties)
+            and all(has_property(record.properties, name, value) for name, value in self.properties)
         )
 
     def as_sql(self) -> tuple[str, list[object]]:

@@ -1,4 +1,4 @@
-"""Stations' signs of life. A folder keeps them in files, so that they need no lock of a DUT's."""
+"""Stations' signs of life. A folder keeps them in files, so that no DUT waits for their lock."""
 
 import json
 from collections.abc import Mapping

@@ -53,7 +53,7 @@ class Destination(Protocol):
         """The other methods are called only within this."""
 
     def has(self, hashes: Collection[str]) -> set[str]:
-        """Those of these links that it has accepted."""
+        """Which of these hashes belong to links that it has accepted."""
 
     def awaits(self) -> list[tuple[int, str]]:
         """The `sequence` and `hash` of each gap that it knows of, in any chain."""

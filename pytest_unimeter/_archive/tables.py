@@ -20,7 +20,7 @@ UNVOIDED = """NOT EXISTS (
     SELECT 1 FROM voids WHERE (voids.serial, voids.attempt, voids.station, voids.started)
         = (records.serial, records.attempt, records.station, records.started)
 )"""
-"""SQL for a condition on `records`."""
+"""SQL for the condition that a row of `records` has no void."""
 
 
 class Tables(ABC):

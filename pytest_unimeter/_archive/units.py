@@ -80,7 +80,7 @@ def _merged(events: Iterable[Event]) -> list[Event]:
         if first is not event:
             place = event.place._replace(chain=first.place.chain)
             by_hash[place.hash] = (event if first.damage else first)._replace(place=place)
-    return sorted(by_hash.values(), key=lambda each: each.place[:3])
+    return sorted(by_hash.values(), key=lambda each: each.place.sort_key)
 
 
 @contextmanager

@@ -29,7 +29,7 @@ _Checked = tuple[Row, Body | None]
 """A record's row with its body, or with None if it was edited."""
 
 
-class Kind(StrEnum):
+class FindingKind(StrEnum):
     """What a finding is, as `verify` words it."""
 
     ALTERED = "ALTERED"
@@ -41,7 +41,7 @@ class Finding(NamedTuple):
     """A line of what `verify` prints."""
 
     text: str
-    kind: Kind = Kind.ALTERED
+    kind: FindingKind = FindingKind.ALTERED
     link: str = ""
     """The hash of the link that is damaged, if any."""
 
@@ -76,8 +76,7 @@ def _check_database(tables: Tables) -> Iterator[Finding]:
         if fault != "ok":
             yield Finding(f"the database is damaged: {fault}")
     # The last link has no successor to vouch for it.
-    links = " UNION ALL ".join(f"SELECT sequence, hash FROM {each.name}" for each in tables.chain)
-    newest = f"SELECT hash FROM ({links} ORDER BY sequence DESC LIMIT 1)"
+    newest = f"SELECT hash FROM {tables.positions} ORDER BY position DESC LIMIT 1"
     heads = list(tables.rows(f"SELECT sequence, hash, ifnull(({newest}), '') FROM head"))
     if not heads:
         yield Finding("the end of the chain is missing")
@@ -95,13 +94,13 @@ def _abort_abandoned(tables: Tables, folder: Path) -> Iterator[Finding]:
             text = (
                 f"{visible(serial)}, attempt {attempt}, is unfinished, and is left to its station"
             )
-            yield Finding(text, Kind.NOTE)
+            yield Finding(text, FindingKind.NOTE)
     elif unfinished and can_write(folder):
         with Archive(folder) as archive:
             aborted = archive.abort_abandoned()
         for dut in (record.dut for record in aborted):
             text = f"{visible(dut.serial)}, attempt {dut.attempt}, was cut short and is now ABORTED"
-            yield Finding(text, Kind.REPAIRED)
+            yield Finding(text, FindingKind.REPAIRED)
 
 
 def _check_records(
@@ -131,7 +130,7 @@ def _check_records(
 
 
 def _in_folder(tables: Tables) -> Iterator[_Checked]:
-    """The rows by which a record's components are looked up count too."""
+    """Each record of a folder. It counts as edited if its rows in `components` differ from it."""
     query = "SELECT serial, lot FROM components WHERE record = ? ORDER BY position"
     for row in tables.links(RECORDS, "ORDER BY sequence"):
         body = RECORDS.intact_body(row)
@@ -142,7 +141,7 @@ def _in_folder(tables: Tables) -> Iterator[_Checked]:
 
 
 def _on_server(tables: Tables) -> Iterator[_Checked]:
-    """The tables that spell out a record count too."""
+    """Each record of a server. It counts as edited if any table of its details differs from it."""
     details = details_of(tables.format)
     gathered = [
         f"(SELECT coalesce(json_agg(json_build_array({listed(columns)}) ORDER BY position), "
@@ -196,7 +195,7 @@ def _check_report(report: Path, row: Row) -> Iterator[Finding]:
     except OSError as error:
         yield Finding(f"{subject} is {state} and cannot be rebuilt: {error}")
     else:
-        yield Finding(f"{subject} was {state} and is rebuilt", Kind.REPAIRED)
+        yield Finding(f"{subject} was {state} and is rebuilt", FindingKind.REPAIRED)
 
 
 def _check_for_reports_without_record(tables: Tables, folder: Path) -> Iterator[Finding]:

@@ -71,9 +71,9 @@ def stats(
     help="The page to write.",
 )
 def report(archive: str, selection: Filter, zone: Zone, output: Path) -> None:
-    """Write a page with yield, capability and control charts."""
+    """Write the quality page: yield, capability and control charts."""
     if output.suffix.lower() not in (".html", ".htm"):
-        raise ConfigError(f"{output}: the report is a web page. End its name in .html.")
+        raise ConfigError(f"{output}: the quality page is HTML. End its name in .html.")
     with needs_extra("analysis"):
         from pytest_unimeter._analysis.report import render_report
 
@@ -151,7 +151,7 @@ def _what_if(
 
 
 def _progress(attempts: Iterable[Outline], count: int, noun: str = "attempts") -> Iterator[Outline]:
-    """A bar on a terminal, one line in a log, and nothing for a job that takes no time."""
+    """Show progress: a bar on a terminal, one line in a log, and nothing for a short job."""
     # By default, Python would look for cycles several times in each batch of attempts.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     with click.progressbar(

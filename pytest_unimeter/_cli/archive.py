@@ -68,7 +68,7 @@ def verify(archive: str) -> None:
     alterations = 0
     for finding in verifying.findings(archive):
         click.echo(f"{finding.kind}: {finding.text}.")
-        alterations += finding.kind is verifying.Kind.ALTERED
+        alterations += finding.kind is verifying.FindingKind.ALTERED
     with open_reader(archive) as reader:
         checked = _counted(reader.count(), "record")
     if alterations:

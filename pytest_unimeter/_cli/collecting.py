@@ -47,17 +47,22 @@ def collect(station: Station, tests: Path | None = None) -> CollectedSuite:
     return suite
 
 
+def pytest_command(station: Station) -> list[str]:
+    """The start of a quiet run of pytest on this station, which leaves no cache behind."""
+    # A shuffled order could put a test before one that it requires.
+    without_plugins = ["-p", "no:cacheprovider", "-p", "no:randomly"]
+    options = ["-qq", "--color=no", *without_plugins, f"--unimeter-station={station.path}"]
+    return [sys.executable, "-m", "pytest", *options]
+
+
 def run_collection(
     station: Station, paths: Sequence[Path]
 ) -> tuple[subprocess.CompletedProcess[str], CollectedSuite | None]:
     """How pytest ended, and the suite if it got that far."""
-    command = [sys.executable, "-m", "pytest", "--collect-only", "-qq", "--color=no"]
-    # A shuffled order could put a test before one that it requires.
-    command += ["-p", "no:cacheprovider", "-p", "no:randomly"]
     with tempfile.TemporaryDirectory() as scratch:
         handed_over = Path(scratch, "collected")
         done = subprocess.run(
-            [*command, f"--unimeter-station={station.path}", *paths],
+            [*pytest_command(station), "--collect-only", *paths],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             env={**os.environ, "PYTHONIOENCODING": "utf-8", HANDOVER_VARIABLE: str(handed_over)},

@@ -70,7 +70,7 @@ class DiscreetCommand(click.Command):
 
 
 def _point_out_repeat(option: click.Option) -> None:
-    """The last of several values counts, as it always has. Say so, since it is often a slip."""
+    """The last of several values counts. Say so, since it is often a slip."""
     if option.is_flag or option.multiple:
         return
     several = " To read several archives as one, sync them to a server."

@@ -2,30 +2,24 @@
 
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 from pytest_unimeter._archive.events import RESTORE
-from pytest_unimeter._archive.facts import as_text, features_in_use, own_facts
-from pytest_unimeter._archive.fields import shown_limits, shown_notes, shown_value
 from pytest_unimeter._archive.units import Archives, open_archives
 from pytest_unimeter._cli.filters import DiscreetCommand, archives_option, route_option
+from pytest_unimeter._cli.history_text import lines_of
 from pytest_unimeter._cli.output import write, writing
 from pytest_unimeter._exports.json_export import life_as_json
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
-from pytest_unimeter._model.records import Measurement, Mode, Record, Repair, Step, Verdict
+from pytest_unimeter._model.records import Record
 from pytest_unimeter._model.text import clean_serial, visible
 from pytest_unimeter._units.life import Life, history_of
 from pytest_unimeter._units.release import Release, releases
 
-_COLOURS = {Verdict.PASS: "green", Verdict.FAIL: "red"}
-_CONTEXT = ("station", "part", "revision", "variant", "lot", "operator")
-_FEATURES = ("operation", "after", "route", "nest", "approved_by")
 _LONGEST_NAME_IN_FILE = 50
-_STANDS = "this failure stands: no repair, and no PASS of the same tests, is known to be later"
 
 
 @click.command(cls=DiscreetCommand)
@@ -33,7 +27,7 @@ _STANDS = "this failure stands: no repair, and no PASS of the same tests, is kno
 @archives_option
 @click.option("--part", help="Only its attempts as this part number.")
 @click.option("--all", "every_case", is_flag=True, help="Also show what passed.")
-@click.option("--json", "in_json", is_flag=True, help="Print a list of attempts as JSON.")
+@click.option("--json", "as_json", is_flag=True, help="Print a list of attempts as JSON.")
 @click.option("-o", "--output", type=Path, metavar="FILE.html", help="Write a certificate.")
 @route_option
 @click.option(
@@ -48,7 +42,7 @@ def history(
     locations: Sequence[str],
     part: str | None,
     every_case: bool,
-    in_json: bool,
+    as_json: bool,
     output: Path | None,
     route: Sequence[str],
     sources: Path | None,
@@ -71,7 +65,7 @@ def history(
             _write_attachments(archives, records, attachments)
         if output and records:
             _write_certificate(releases(archives, [serial], route, part)[0], archives, output)
-    if in_json:
+    if as_json:
         write(life_as_json(shown), None)
         return
     if not records:
@@ -81,94 +75,8 @@ def history(
     if not output:
         lives = (Life(events, simulated=simulated) for simulated in (False, True))
         standing = [each.whole for life in lives for each in life.standing_failures]
-        blocks = ("\n".join(_lines(each, every_case, each in standing)) for each in shown)
+        blocks = ("\n".join(lines_of(each, every_case, each in standing)) for each in shown)
         click.echo("\n\n".join(blocks))
-
-
-def _lines(event: Record | Repair, every_case: bool, stands: bool) -> Iterator[str]:
-    if isinstance(event, Repair):
-        word = click.style("REPAIR", fg="cyan", bold=True)
-        heading = [event.serial, f"by {event.by}", _time(event.at)]
-        lines = event.note.splitlines()
-    else:
-        word = click.style(event.verdict, fg=_COLOURS.get(event.verdict, "yellow"), bold=True)
-        heading, lines = _heading(event), [*_context(event), *_results(event, every_case)]
-        if void := event.void:
-            word = f"{click.style('VOID', fg='magenta', bold=True)} {event.verdict}"
-            lines.insert(0, f"voided by {void.by}, {_time(void.at)}: {void.note}")
-        if stands:
-            lines.insert(0, _STANDS)
-    yield "  ".join([word, *map(visible, heading)])
-    yield from (f"  {visible(line)}" for line in lines)
-
-
-def _time(moment: datetime) -> str:
-    return f"{moment:%Y-%m-%d %H:%M:%S} UTC"
-
-
-def _heading(record: Record) -> list[str]:
-    words = (
-        record.dut.serial,
-        f"attempt {record.dut.attempt}",
-        record.bin and f"bin {record.bin_name or record.bin}",
-        record.fail_bin is not None and f"fail bin {record.fail_bin}",
-        record.marginal and "marginal",
-        record.refused and f"refused: {record.refused}",
-        _time(record.started),
-        record.mode is not Mode.PRODUCTION and record.mode,
-        record.dut.simulated and "SIMULATED",
-    )
-    return [word for word in words if word]
-
-
-def _context(record: Record) -> Iterator[str]:
-    own, features = own_facts(record), features_in_use(record)
-    yield _listed({name: own[name] for name in _CONTEXT})
-    shown = {n.replace("_", " "): as_text(features[n]) for n in _FEATURES if n in features}
-    yield from (_listed(facts) for facts in (shown, record.properties) if facts)
-    for each in record.instruments:
-        due = each.calibration_due
-        yield _listed({each.name: each.model, "asset": each.asset, "calibration due": due})
-
-
-def _listed(facts: Mapping[str, object]) -> str:
-    return ", ".join(f"{name} {value}" for name, value in facts.items() if value)
-
-
-def _results(record: Record, every_case: bool) -> Iterator[str]:
-    shown = [case for case in record.cases if every_case or _stands_out(case)]
-    yield from map(_case_line, shown)
-    if len(shown) < len(record.cases):
-        passed = sum(case.verdict is Verdict.PASS for case in record.cases)
-        yield f"{passed} of {len(record.cases)} passed"
-    for each in record.tries:
-        if every_case or each.verdict is not Verdict.PASS:
-            yield "  ".join(filter(None, (f"retried  {each.name}", shown_value(each), each.result)))
-    for one in record.components:
-        facts = _listed({"part": one.part, "lot": one.lot, "bin": one.bin_name or one.bin})
-        yield f"built in {one.name}  {one.serial}  {facts}".rstrip()
-    yield from (f"logged   {each.name}  {shown_value(each)}" for each in record.logs)
-    yield from (f"attached {each.name}  {each.size:,} bytes" for each in record.attachments)
-    yield f"report {record.report}"
-
-
-def _stands_out(case: Measurement | Step) -> bool:
-    return case.verdict is not Verdict.PASS or (isinstance(case, Measurement) and case.marginal)
-
-
-def _case_line(case: Measurement | Step) -> str:
-    reason = case.message.partition("\n")[0]
-    if isinstance(case, Step):
-        return f"{case.verdict or 'skipped':8} {case.name}  {reason}".rstrip()
-    limits = shown_limits(case)
-    words = (
-        f"{case.result:8} {case.name}",
-        shown_value(case),
-        limits and f"({limits})",
-        ", ".join(shown_notes(case)),
-        reason if case.verdict is Verdict.ERROR else "",
-    )
-    return "  ".join(filter(None, words))
 
 
 def _write_certificate(unit: Release, archives: Archives, output: Path) -> None:

@@ -25,7 +25,7 @@ from pytest_unimeter._units.usage import Use, uses, uses_of_lot
 _BATCH = 200
 """How many units are judged at a time, so that a lot of any size fits into memory."""
 _PLAIN_NAME = re.compile(r"(?!(CON|PRN|AUX|NUL|COM\d|LPT\d)(\.|$))\w[\w.-]{0,99}", re.I | re.A)
-_json_option = click.option("--json", "in_json", is_flag=True, help="Print a list as JSON.")
+_json_option = click.option("--json", "as_json", is_flag=True, help="Print a list as JSON.")
 
 
 @click.command(cls=DiscreetCommand)
@@ -42,7 +42,7 @@ def certify(
     lot: str | None,
     route: Sequence[str],
     output: Path | None,
-    in_json: bool,
+    as_json: bool,
     locations: Sequence[str],
 ) -> None:
     """Certify each unit that has earned it, and name the others with their reasons."""
@@ -58,8 +58,8 @@ def certify(
             for unit in releases(archives, batch, route):
                 reasons[unit.serial] = unit.reasons
                 if output:
-                    _file(unit, archives, output / names[unit.serial])
-    if in_json:
+                    _write_or_withdraw(unit, archives, output / names[unit.serial])
+    if as_json:
         listing = [{"serial": s, "certified": not r, "reasons": r} for s, r in reasons.items()]
         click.echo(json.dumps(listing, indent=2))
     elif reasons:
@@ -115,7 +115,7 @@ def _file_names(serials: Sequence[str]) -> dict[str, str]:
     return names
 
 
-def _file(unit: Release, archives: Archives, path: Path) -> None:
+def _write_or_withdraw(unit: Release, archives: Archives, path: Path) -> None:
     """Write the unit's certificate, or see that an earlier one is not shipped with the others."""
     with needs_extra("analysis"):
         from pytest_unimeter._analysis.certificate import certificate
@@ -145,7 +145,7 @@ def _summary(reasons: dict[str, Sequence[str]], output: Path | None) -> Iterator
 @_json_option
 @archives_option
 def where_used(
-    serial: str | None, lot: str | None, in_json: bool, locations: Sequence[str]
+    serial: str | None, lot: str | None, as_json: bool, locations: Sequence[str]
 ) -> None:
     """List the units, at every level, that hold or held a component."""
     if (serial is None) == (lot is None):
@@ -159,7 +159,7 @@ def where_used(
         damage = ledger.damage
     if found and simulated:
         click.echo("SIMULATED: no real unit holds it.", err=True)
-    if in_json:
+    if as_json:
         click.echo(json.dumps([each._asdict() for each in found], indent=2))
     elif found:
         click.echo(table([("Unit", "Part", "Component", "Holds it"), *map(_row, found)], left=4))

@@ -3,7 +3,6 @@
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -13,7 +12,7 @@ from pyarrow.parquet import ParquetWriter
 from pytest_unimeter._archive.facts import feature_facts, own_facts
 from pytest_unimeter._archive.fields import MEASUREMENT_FIELDS, field_types
 from pytest_unimeter._archive.reading import Filter, Reader
-from pytest_unimeter._archive.rows import storable
+from pytest_unimeter._archive.rows import storable, storable_text
 from pytest_unimeter._model.records import (
     Attachment,
     Component,
@@ -31,12 +30,13 @@ _ROWS_IN_A_GROUP = 20_000
 
 _TEXT, _TIME = pa.string(), pa.timestamp("us", "UTC")
 _TYPES = {int: pa.int64(), float: pa.float64(), bool: pa.bool_(), datetime: _TIME}
+_OF_A_REPAIR_OR_VOID = ("at", "by", "note")
 _LISTS: dict[str, tuple[type, Sequence[str]]] = {
     "steps": (Step, ("name", "verdict", "message")),
     "logs": (Log, ("name", "value", "unit", "text")),
     "attachments": (Attachment, ("name", "sha256", "size")),
     "components": (Component, ("name", "serial", "part", "lot", "bin", "bin_name", "unique")),
-    "repairs": (Repair, ("at", "by", "note")),
+    "repairs": (Repair, _OF_A_REPAIR_OR_VOID),
     "tries": (Measurement, ("value", "result")),
 }
 
@@ -67,13 +67,12 @@ _OF_ATTEMPT = {
     **dict.fromkeys(("after", "route"), pa.list_(_TEXT)),
     "properties": pa.map_(_TEXT, _TEXT),
     **{name: _list_type(name) for name in (*_OF_THE_RECORD, "repairs")},
-    "void": pa.struct(_typed(Void, _LISTS["repairs"][1])),
+    "void": pa.struct(_typed(Void, _OF_A_REPAIR_OR_VOID)),
 }
 _FIELDS = ("name", *MEASUREMENT_FIELDS)
 _OF_MEASUREMENT = {**_typed(Measurement, _FIELDS), "asset": _TEXT, "tries": _list_type("tries")}
 _SCHEMA = pa.schema(_OF_ATTEMPT | _OF_MEASUREMENT)
 _field_values = attrgetter(*_FIELDS)
-_storable_text = lru_cache(maxsize=1024)(storable)
 
 
 def as_parquet(reader: Reader, selection: Filter) -> Iterator[bytes]:
@@ -115,7 +114,7 @@ def _table(
 
 def _columns(rows: Sequence[Sequence[Any]], types: dict[str, Any]) -> Iterator[Any]:
     for values, kind in zip(zip(*rows, strict=True), types.values(), strict=True):
-        yield pa.array(list(map(_storable_text, values)) if kind == _TEXT else values, kind)
+        yield pa.array(list(map(storable_text, values)) if kind == _TEXT else values, kind)
 
 
 def _attempt_row(record: Record, repairs: Sequence[Repair]) -> list[Any]:

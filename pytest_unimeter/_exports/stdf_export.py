@@ -164,9 +164,9 @@ class _File:
         if not self._asserts:
             return
         measured = {name_of_test(each.name): each.module for each in record.measurements}
-        spoilt = {name_of_test(e.name) for e in record.steps if e.verdict is not Verdict.PASS}
+        unpassed = {name_of_test(e.name) for e in record.steps if e.verdict is not Verdict.PASS}
         for test, module in measured.items():
-            for name in sorted(self._asserts.get(test, ())) if test not in spoilt else ():
+            for name in sorted(self._asserts.get(test, ())) if test not in unpassed else ():
                 yield Step(name=name, module=module, verdict=Verdict.PASS)
 
     def _outcome(self, record: Record) -> tuple[PartOutcome, int]:

@@ -19,7 +19,8 @@ from pytest_unimeter._model.limit_values import ValueReader
 from pytest_unimeter._model.limits import Limits, make_limits
 from pytest_unimeter._model.quantities import has_prefix, parse_number, power_between, symbol
 from pytest_unimeter._model.readings import LOWEST_OVERLOAD_CODE, Reading, is_scpi_nan
-from pytest_unimeter._model.records import Measurement, Result, check_length
+from pytest_unimeter._model.records import Measurement, Result
+from pytest_unimeter._model.sizes import check_length
 
 _TEXT_KEYWORDS = ("equals", "matches")
 _BOOLS = {"true": True, "false": False}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Place(NamedTuple):
-    """Places sort from earlier to later, as a history shows them."""
+    """A link's time and position, in its own archive and on the server."""
 
     moment: datetime
     """By its station's clock, but not before an earlier link of its serial in its own archive.
@@ -26,6 +26,11 @@ class Place(NamedTuple):
     """
     arrived: datetime | None = None
     """When it reached the server, by the server's clock."""
+
+    @property
+    def sort_key(self) -> tuple[datetime, int, str]:
+        """Orders places from earlier to later, as a history shows them."""
+        return self.moment, self.sequence, self.hash
 
 
 class Damage(NamedTuple):

@@ -1,7 +1,6 @@
-"""The immutable record of one attempt. Reports, terminal, panel and statistics are views of it."""
+"""The immutable record of one attempt. Everything that shows a result is a view of it."""
 
 import hashlib
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -10,18 +9,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self, TypeVar
 
-from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.grades import bin_of
-from pytest_unimeter._model.text import UniqueNames
+from pytest_unimeter._model.sizes import check_attachment
 
 _Amended = TypeVar("_Amended", "Measurement", "Record")
-
-LARGEST_ATTACHMENT = 20_000_000
-"""The most bytes that one attachment may have."""
-LARGEST_ATTACHMENTS = 100_000_000
-"""The most bytes that the attachments of one attempt may have together."""
-LONGEST_TEXT = 100_000
-"""The most characters of a judged text, a log, a property, or a case's message or detail."""
 
 
 class Verdict(StrEnum):
@@ -213,38 +204,9 @@ class Attachment:
 
     @classmethod
     def of(cls, name: str, content: bytes) -> Self:
-        """Refuses content that is larger than `LARGEST_ATTACHMENT`."""
-        if len(content) > LARGEST_ATTACHMENT:
-            raise ConfigError(
-                f"the attachment {quoted(name)} is larger than {LARGEST_ATTACHMENT // 10**6} MB. "
-                "Compress it, or keep it elsewhere and log where."
-            )
+        """Refuses content that is too large to store."""
+        check_attachment(name, len(content))
         return cls(name, hashlib.sha256(content).hexdigest(), len(content), content)
-
-    def check_room(self, earlier: Iterable[Self]) -> None:
-        """Refuses to take an attempt's attachments past `LARGEST_ATTACHMENTS`."""
-        if self.size + sum(each.size for each in earlier) > LARGEST_ATTACHMENTS:
-            raise ConfigError(
-                f"with {quoted(self.name)}, this DUT's attachments are larger than "
-                f"{LARGEST_ATTACHMENTS // 10**6} MB. Keep them elsewhere, and log where."
-            )
-
-
-def check_length(what: str, text: str) -> None:
-    """Refuses a text that is longer than `LONGEST_TEXT`. `what` names it, as "the log 'boot'"."""
-    if len(text) > LONGEST_TEXT:
-        raise ConfigError(
-            f"{what} has {len(text):,} characters, and the most is {LONGEST_TEXT:,}. "
-            "Keep it with unimeter.attach."
-        )
-
-
-def shortened(text: str) -> str:
-    """A traceback or a test's output, less its middle if it is longer than `LONGEST_TEXT`."""
-    if len(text) <= LONGEST_TEXT:
-        return text
-    kept = LONGEST_TEXT // 2 - 50
-    return f"{text[:kept]}\n… {len(text) - 2 * kept:,} characters left out …\n{text[-kept:]}"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -405,8 +367,7 @@ class Record:
         """Whether this is a reference check that gave the wrong PASS or FAIL."""
         if self.must_fail is None or self.verdict not in (Verdict.PASS, Verdict.FAIL):
             return False
-        failed = {case.name for case in self.cases if case.verdict is Verdict.FAIL}
-        return failed != set(self.must_fail)
+        return failed_names(self) != set(self.must_fail)
 
     @property
     def shippable(self) -> bool:
@@ -414,21 +375,13 @@ class Record:
         return self.verdict is Verdict.PASS and is_real and not self.void
 
 
-def numbered_properties(given: Iterable[tuple[str, str]]) -> dict[str, str]:
-    """Keep each different value of a name: as "cell", "cell#2" and so on."""
-    names = UniqueNames()
-    return {names.claim(name): value for name, value in dict.fromkeys(given)}
-
-
-def has_property(record: Record, name: str, value: str) -> bool:
-    """Whether this is any of the values that were recorded under that name."""
-    holders = (key for key, each in record.properties.items() if each == value)
-    return any(name in (key, re.sub(r"#\d+\Z", "", key)) for key in holders)
-
-
 def verdict_of(cases: Iterable[Measurement | Step]) -> Verdict:
     """The worst among at least one case. A test that was left out counts against nothing."""
     return worst({case.verdict or Verdict.PASS for case in cases})
+
+
+def failed_names(record: Record) -> set[str]:
+    return {case.name for case in record.cases if case.verdict is Verdict.FAIL}
 
 
 def tries_before(measurement: Measurement, record: Record) -> list[Measurement]:
@@ -457,8 +410,3 @@ class Repair:
     """When the repair was noted, in UTC."""
     by: str
     note: str
-
-
-def of_part(life: Iterable[Record | Repair], part: str | None) -> list[Record | Repair]:
-    """A serial's attempts as this part, or as any part for None, and all its repairs."""
-    return [each for each in life if isinstance(each, Repair) or part in (None, each.part)]

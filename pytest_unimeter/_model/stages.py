@@ -10,7 +10,7 @@ Name = tuple[str, str]
 """A file and the name of a test or measurement in it. Two files may use one name."""
 
 _TEST = re.compile(r"(?:[^\[:#]|::)*(\[.*?\](?=[:#]|$))?")
-_NO_TEST = "unimeter"
+_STATION_MODULE = "unimeter"
 """The module of the station's own steps, such as a refusal."""
 
 
@@ -30,7 +30,7 @@ def names_in(cases: Iterable[tuple[str, str]]) -> frozenset[Name]:
     return frozenset(
         (module.rpartition(".")[2], each)
         for module, name in cases
-        if module != _NO_TEST
+        if module != _STATION_MODULE
         for each in (name, name_of_test(name))
     )
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from pytest_unimeter._limits.judged_rows import JudgedRows
 from pytest_unimeter._model.errors import InstrumentError, quoted
+from pytest_unimeter._model.properties import numbered_properties
 from pytest_unimeter._model.records import (
     Attachment,
     Component,
@@ -19,12 +20,10 @@ from pytest_unimeter._model.records import (
     Step,
     Verdict,
     amended,
-    check_length,
-    numbered_properties,
-    shortened,
     verdict_of,
 )
 from pytest_unimeter._model.secrets import starred, starring
+from pytest_unimeter._model.sizes import check_all_attachments, check_length, shortened
 from pytest_unimeter._model.text import UniqueNames
 from pytest_unimeter._production.messages import Message
 
@@ -93,7 +92,8 @@ class Attempt:
     def keep(self, data: Log | Attachment | Measurement) -> None:
         """Keep something beside the cases. A measurement here is a try that `retries` replaced."""
         if isinstance(data, Attachment):
-            data.check_room(each for each in self._unjudged if isinstance(each, Attachment))
+            earlier = sum(each.size for each in self._unjudged if isinstance(each, Attachment))
+            check_all_attachments(data.name, earlier + data.size)
         self._unjudged.append(_without_secrets(data, starred))
 
     def begin(self, numbered: Record) -> None:

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.readings import Reading
-from pytest_unimeter._model.records import LARGEST_ATTACHMENT, Attachment, Log, check_length
+from pytest_unimeter._model.records import Attachment, Log
+from pytest_unimeter._model.sizes import LARGEST_ATTACHMENT, check_length
 from pytest_unimeter._sheets.user_files import read_file
 
 _MOST_LOGGED = 1000

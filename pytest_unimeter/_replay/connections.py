@@ -30,6 +30,11 @@ from pytest_unimeter._replay.tape import Tape
 from pytest_unimeter._replay.values import from_data, secret_in, to_data
 
 RECORD_ANEW = "Record the DUT again, or edit its recording"
+_REPLAY_PORT = "replay"
+"""An instrument's error names its port, and a replay has none."""
+_BUILT_IN_ERRORS: Mapping[str, type[Exception]] = {
+    each.__name__: each for each in (AttributeError, TypeError, ValueError)
+}
 
 
 class _Interposed:
@@ -45,8 +50,8 @@ class _Interposed:
     def _entry(self, call: str, *args: object) -> Entry:
         return Entry(instrument=self._name, call=call, args=[*map(to_data, args)])
 
-    def _own_entry(self, call: str, *args: object) -> Entry:
-        """For the station's own dealings with the instrument, which no verb can be taken for."""
+    def _station_entry(self, call: str, *args: object) -> Entry:
+        """An entry for a call by the station itself. Its kind keeps it apart from any verb."""
         return replace(self._entry(call, *args), kind="station")
 
     def _entry_for(self, call: Call) -> Entry:
@@ -94,15 +99,15 @@ class RecordingConnection(_Interposed):
         self.inner.distrust()
 
     def begin_turn(self, *, in_full: bool) -> None:
-        with self._tape.taking_down(self._own_entry("begin_turn", in_full), lambda: False):
+        with self._tape.taking_down(self._station_entry("begin_turn", in_full), lambda: False):
             self.inner.begin_turn(in_full=in_full)
 
     def use(self, marked: Settings) -> None:
-        with self._tape.taking_down(self._own_entry("settings"), lambda: False):
+        with self._tape.taking_down(self._station_entry("settings"), lambda: False):
             self.inner.use(marked)
 
     def make_safe(self) -> None:
-        with self._tape.taking_down(entry := self._own_entry("make_safe"), lambda: False):
+        with self._tape.taking_down(entry := self._station_entry("make_safe"), lambda: False):
             try:
                 self.inner.make_safe()
             finally:
@@ -117,11 +122,11 @@ class RecordingConnection(_Interposed):
     def compensates(self, marked: Settings | None) -> bool:
         return self._planning("compensates", self.inner.compensates(marked), marked is None)  # type: ignore[no-any-return]
 
-    def _planning(self, question: str, answer: Any, is_of_now: bool = False) -> Any:
+    def _planning(self, question: str, answer: Any, is_about_present_settings: bool = False) -> Any:
         """A replay knows the answer by itself, unless a test has changed the settings."""
         with self._tape.taking_down(
-            entry := self._own_entry(question),
-            lambda: bool(self.inner.choices() or (is_of_now and answer)),
+            entry := self._station_entry(question),
+            lambda: bool(self.inner.choices() or (is_about_present_settings and answer)),
         ):
             entry.result = to_data(answer)
         return answer
@@ -175,13 +180,13 @@ class ReplayConnection(_Interposed):
 
     def begin_turn(self, *, in_full: bool) -> None:
         self.is_stop_confirmed = False
-        self._raise_any_fault(self._own_entry("begin_turn", in_full))
+        self._raise_any_fault(self._station_entry("begin_turn", in_full))
 
     def use(self, marked: Settings) -> None:
-        self._raise_any_fault(self._own_entry("settings"))
+        self._raise_any_fault(self._station_entry("settings"))
 
     def make_safe(self) -> None:
-        entry = self._player.find(self._own_entry("make_safe"))
+        entry = self._player.find(self._station_entry("make_safe"))
         self.is_stop_confirmed = bool(not entry or entry.result)
         if entry:
             self._raise_if_failed(entry)
@@ -233,7 +238,7 @@ class ReplayConnection(_Interposed):
         return bool(self._planning("compensates", self.inner.compensates(marked or {})))
 
     def _planning(self, question: str, usual: object) -> Any:
-        entry = self._player.find(self._own_entry(question))
+        entry = self._player.find(self._station_entry(question))
         return from_data(entry.result) if entry else usual
 
     def _raise_any_fault(self, asked: Entry) -> None:
@@ -245,7 +250,7 @@ class ReplayConnection(_Interposed):
             return
         told = {key: str(text) for key, text in error.items()}
         if "cause" in told and "remedy" in told:
-            port, trace = told.get("port", _IN_THE_PORTS_PLACE), told.get("trace", "")
+            port, trace = told.get("port", _REPLAY_PORT), told.get("trace", "")
             raise InstrumentError(self._name, port, told["cause"], told["remedy"], trace)
         kind = _BUILT_IN_ERRORS.get(told.get("type", ""), ConfigError)
         raise kind(told["message"])
@@ -271,16 +276,10 @@ class ReplayConnection(_Interposed):
         try:
             yield
         except UnansweredError as lack:
-            error = InstrumentError(self._name, _IN_THE_PORTS_PLACE, str(lack), RECORD_ANEW)
+            error = InstrumentError(self._name, _REPLAY_PORT, str(lack), RECORD_ANEW)
             if keep:
                 self._keep_fault(error)
             raise error from None
-
-
-_IN_THE_PORTS_PLACE = "replay"
-_BUILT_IN_ERRORS: Mapping[str, type[Exception]] = {
-    each.__name__: each for each in (AttributeError, TypeError, ValueError)
-}
 
 
 def _no_steps() -> Iterator[None]:

@@ -12,7 +12,7 @@ from pytest_unimeter._replay.tape import summary_of
 from pytest_unimeter._replay.values import Data
 
 _MOST_LINES = 20
-_OF_A_CURVE = 1e-3
+_CURVE_TOLERANCE = 1e-3
 """A curve's margin may rest on times that its test took, which a replay knows to microseconds."""
 
 
@@ -71,7 +71,9 @@ def _number(data: Data) -> float | None:
 
 
 def _is_near(one: float | None, other: float | None) -> bool:
-    return one is not None and other is not None and math.isclose(one, other, rel_tol=_OF_A_CURVE)
+    return (
+        one is not None and other is not None and math.isclose(one, other, rel_tol=_CURVE_TOLERANCE)
+    )
 
 
 def _shown(value: float | None, unit: str) -> str:

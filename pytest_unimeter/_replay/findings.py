@@ -17,10 +17,10 @@ class Finding:
     missed: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     excuse: str | None = None
-    """Why nothing has to catch it."""
+    """Why no check has to catch a spoil, such as that the result is logged."""
     first_error: str | None = None
     unchecked_parts: list[str] = field(default_factory=list)
-    """Those of its results, or of their fields, for which nothing is caught when spoilt alone."""
+    """The single results, or fields of results, whose spoiling alone the suite does not notice."""
 
     @property
     def is_unproven(self) -> bool:

@@ -24,7 +24,10 @@ class Interrupter:
         self._is_due = self._last_test is None
 
     def within_test(self, seconds: float = math.inf) -> None:
-        """The test has slept until this time, or else has made a call that the recording lacks."""
+        """Interrupt the running test, if its recording was interrupted by this time.
+
+        It is called after each sleep, and without `seconds` for a call that the recording lacks.
+        """
         is_due = self._seconds is not None and seconds >= self._seconds
         is_its_test = self._position.test == self._last_test
         is_main_thread = threading.current_thread() is threading.main_thread()
@@ -37,7 +40,7 @@ class Interrupter:
             self._interrupt()
 
     def between_tests(self) -> bool:
-        """Whether it has come just now."""
+        """Interrupt the DUT if that is due, and tell whether it was."""
         return self._is_due and self._interrupt()
 
     def _interrupt(self) -> bool:

@@ -16,6 +16,9 @@ from pytest_unimeter._replay.recording import ARCHIVE, OPERATOR, Entry
 from pytest_unimeter._replay.tape import Tape
 from pytest_unimeter._replay.values import to_data
 
+_FROM_ITS_RECORD = ("part", "lot", "bin", "bin_name")
+"""The fields of a `Component` that the archives supply."""
+
 
 class RecordingOperator(Operator):
     """Takes down the answers of another operator."""
@@ -97,9 +100,6 @@ class ReplayComponents(Components):
         component = Component(name=wanted.name, serial=serial, unique=bool(wanted.unique), **found)
         is_refused = told.get("refusal") in ENGLISH
         return component, Message(told["refusal"], **told.get("values", {})) if is_refused else None
-
-
-_FROM_ITS_RECORD = ("part", "lot", "bin", "bin_name")
 
 
 def _entry(who: str, call: str, about: str) -> Entry:

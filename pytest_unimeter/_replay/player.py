@@ -47,7 +47,7 @@ class Player:
         for entry in recording.calls if recording else ():
             arguments = _arguments_of(entry)
             for test in (entry.test, _ANY_TEST) if entry.shared else (entry.test,):
-                for given in {None if STARS in arguments else arguments, *[None] * bool(edit)}:
+                for given in {None if STARS in arguments else arguments, *([None] if edit else [])}:
                     self._waiting[test, *_name_of(entry), given].append(entry)
             self._waiting[entry.test].append(entry)
 

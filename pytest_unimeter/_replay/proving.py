@@ -5,31 +5,28 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 from pytest_unimeter._instruments.built_in import BuiltInDriver
 from pytest_unimeter._model.errors import ConfigError, unknown
 from pytest_unimeter._model.quantities import CELSIUS
-from pytest_unimeter._model.records import Component, Dut, Record, Result, Verdict
-from pytest_unimeter._production.attempt import Attempt
-from pytest_unimeter._production.components import Components, ComponentSpec
+from pytest_unimeter._model.records import Record, Verdict
 from pytest_unimeter._production.context import RunContext
 from pytest_unimeter._production.intake import Intake, Job, nests_of
-from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.recorder import Recorder
 from pytest_unimeter._production.seats import Seat
-from pytest_unimeter._production.views import ComponentRequest, Operator
 from pytest_unimeter._replay.findings import Finding
+from pytest_unimeter._replay.noticing import Logs, is_noticed, note_outcome, steady_logs
 from pytest_unimeter._replay.player import in_words
 from pytest_unimeter._replay.recording import ARCHIVE, OPERATOR, TRIGGER, Entry, Recording
 from pytest_unimeter._replay.runs import OnlyHooks, ReplayRun, Taping
 from pytest_unimeter._replay.serials import made_up_serials
 from pytest_unimeter._replay.spoiling import SPOILS, fields_of, spoilt, ways_to_spoil, with_field_of
+from pytest_unimeter._replay.stand_ins import AgreeableOperator, AnyComponents, UnstoredRecorder
 from pytest_unimeter._replay.values import Data
 
 _START_HOOKS = ("load_start", "dut_start", "select_nest")
-"""The simulator's DUT may need these. A finish hook might print a label, or tell a line."""
+"""The only hooks that run for the simulator's DUT. A finish hook might print a label."""
 _COMMANDS = ("send", "write_")
 """How the verbs of the SCPI and Modbus bases begin that never have a result."""
 _MOST_REASONS = 5
@@ -38,7 +35,7 @@ _MOST_PARTS = 12
 
 
 class _Target(NamedTuple):
-    """Results that are spoilt together. The channel is as it is wired."""
+    """Results that are spoilt together. The channel is the scanner's own, not the nest's."""
 
     test: str
     instrument: str
@@ -66,7 +63,7 @@ class _Plan:
 
     @property
     def parts(self) -> list[_Part]:
-        """Those to spoil alone too. The station's own triggers repeat only to settle or retry."""
+        """The parts to spoil singly too. The station's triggers repeat only to settle or retry."""
         parts = [part for part in self.ways if part.entry.call != TRIGGER]
         return parts if 1 < len(parts) <= _MOST_PARTS else []
 
@@ -75,7 +72,7 @@ class ProvingRun(ReplayRun):
     """Owns the findings. It stores no record."""
 
     variant: str | None = None
-    """The only one to prove. Without it or a recording, each of the suite's is."""
+    """The only variant to prove. Without it or a recording, each of the suite's is proved."""
     progress: Callable[[int, int], None]
     """Is told how many replays are done, and of how many."""
     findings: list[Finding] | None = None
@@ -84,12 +81,12 @@ class ProvingRun(ReplayRun):
     """The verbs of users' drivers that gave the simulator's DUT nothing which could be spoilt."""
 
     def _test_all(self, context: RunContext, intake: Intake) -> None:
-        context = replace(context, recorder=cast(Recorder, _Unstored(context.recorder)))
+        context = replace(context, recorder=cast(Recorder, UnstoredRecorder(context.recorder)))
         given = self._recordings
         recordings = given or self._simulate(context)
         self._begin_replaying()
         if not given:
-            self.components = _AnyComponents(self.options.archive, None)
+            self.components = AnyComponents(self.options.archive, None)
         surveys = [(each, *self._survey(context, each)) for each in recordings]
         total = sum(len(p.spoils) + len(p.parts) for _, plans, _ in surveys for p in plans.values())
         findings, done = [], itertools.count(1)
@@ -98,11 +95,11 @@ class ProvingRun(ReplayRun):
                 replay = partial(self._replay_spoilt, context, recording, target)
                 findings.append(finding := self._blank_finding(recording, target, plan))
                 for how in plan.spoils:
-                    _note_outcome(finding, how, replay(how), steady)
+                    note_outcome(finding, how, replay(how), steady)
                     self.progress(next(done), total)
                 for part in plan.parts:
                     records = (replay(how, part) for how in SPOILS if how in plan.ways[part])
-                    if finding.caught and not any(_is_noticed(e, steady) for e in records):
+                    if finding.caught and not any(is_noticed(e, steady) for e in records):
                         finding.unchecked_parts.append(_name_of(part, plan))
                     self.progress(next(done), total)
             self._require_no_memory(context, recording)
@@ -124,9 +121,9 @@ class ProvingRun(ReplayRun):
         if self.variant and variants and self.variant not in variants:
             raise unknown("variant", self.variant, variants)
         taken: list[Recording] = []
-        self.operator = _Agreeable()
+        self.operator = AgreeableOperator()
         taping = Taping(self, self._position, lambda recording, record: taken.append(recording))
-        self.components = _AnyComponents(self.options.archive, None)
+        self.components = AnyComponents(self.options.archive, None)
         wanted: Sequence[str | None] = [self.variant] if self.variant or not variants else variants
         passed = []
         for variant in wanted:
@@ -164,7 +161,7 @@ class ProvingRun(ReplayRun):
 
     def _survey(
         self, context: RunContext, recording: Recording
-    ) -> tuple[dict[_Target, _Plan], dict[object, object]]:
+    ) -> tuple[dict[_Target, _Plan], Logs]:
         """Each target with its plan, and what a good DUT's tests always log."""
         targets: defaultdict[_Target, _Plan] = defaultdict(_Plan)
 
@@ -185,10 +182,7 @@ class ProvingRun(ReplayRun):
                     f"{recording.serial} does not pass when it is replayed:{_reasons(record)}\n"
                     "Give the recording of a DUT that passes this suite."
                 )
-        again = _logged(second)
-        return targets, {
-            key: each for key, each in _logged(first).items() if again.get(key) == each
-        }
+        return targets, steady_logs(first, second)
 
     def _require_no_memory(self, context: RunContext, recording: Recording) -> None:
         """If a good DUT fails by now, the spoilt ones may have failed for that same reason."""
@@ -240,33 +234,6 @@ class ProvingRun(ReplayRun):
         )
 
 
-def _note_outcome(finding: Finding, how: str, record: Record, steady: dict[object, object]) -> None:
-    if _is_caught(record):
-        finding.caught.append(how)
-    elif record.verdict is Verdict.PASS:
-        finding.missed.append(how)
-    else:
-        finding.errors.append(how)
-        errors = (case.message for case in record.cases if case.verdict is Verdict.ERROR)
-        finding.first_error = finding.first_error or next(errors, None)
-    if _is_logged(record, steady):
-        finding.excuse = finding.excuse or "logged"
-
-
-def _is_noticed(record: Record, steady: dict[object, object]) -> bool:
-    return _is_caught(record) or _is_logged(record, steady)
-
-
-def _is_caught(record: Record) -> bool:
-    misses = (e for e in record.measurements if e.result not in (Result.PASS, Result.ERROR))
-    return record.verdict is Verdict.FAIL or any(each.blame for each in misses)
-
-
-def _is_logged(record: Record, steady: dict[object, object]) -> bool:
-    logged = _logged(record)
-    return any(logged.get(key, each) != each for key, each in steady.items())
-
-
 def _name_of(part: _Part, plan: _Plan) -> str:
     """As in `dmm.query('VER?')`, `dmm.measure() #2` or `supply.status()['volts']`."""
     call = in_words(part.entry)
@@ -275,63 +242,6 @@ def _name_of(part: _Part, plan: _Plan) -> str:
     return f"{call}{of_field}{f' #{alike.index(part.entry) + 1}' * (len(alike) > 1)}"
 
 
-def _logged(record: Record) -> dict[object, object]:
-    """What a record keeps without judging it, by its kind, place and name."""
-    return {
-        **{("log", at, each.name): each for at, each in enumerate(record.logs)},
-        **{("attachment", at, each.name): each for at, each in enumerate(record.attachments)},
-        **{("property", name): text for name, text in record.properties.items()},
-    }
-
-
 def _reasons(record: Record) -> str:
     failed = [case for case in record.cases if case.verdict not in (Verdict.PASS, None)]
     return "".join(f"\n  {case.name}: {case.message}" for case in failed[:_MOST_REASONS])
-
-
-class _Unstored:
-    """A `Recorder` whose records go nowhere."""
-
-    def __init__(self, recorder: Recorder) -> None:
-        self._recorder = recorder
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._recorder, name)
-
-    def begin(self, records: Sequence[Record]) -> Iterator[Record]:
-        return (replace(each, dut=replace(each.dut, attempt=1)) for each in records)
-
-    def complete(self, records: Sequence[Record]) -> list[Record]:
-        return [*records]
-
-
-class _Agreeable(Operator):
-    """The operator of the simulator's DUT."""
-
-    def fill(self, intake: Intake) -> bool:
-        return False
-
-    def confirm(self, question: str, dut: Dut, image: Path | None = None) -> bool:
-        return True
-
-    def ask(self, question: str, dut: Dut, image: Path | None = None) -> str:
-        return "SIMULATED"
-
-    def scan_component(self, request: ComponentRequest, dut: Dut) -> str:
-        return f"SIMULATED-{len(request.taken) + 1}"
-
-
-class _AnyComponents(Components):
-    """The simulator's DUT is built from components that no archive knows."""
-
-    def _scanned(self, attempt: Attempt, wanted: ComponentSpec, operator: Operator) -> Component:
-        serial = f"SIMULATED-{len(attempt.components) + 1}"
-        return self.look_up(attempt.opening, wanted, serial)[0]
-
-    def look_up(
-        self, opening: Record, wanted: ComponentSpec, serial: str
-    ) -> tuple[Component, Message | None]:
-        unique = bool(wanted.unique)
-        return Component(
-            name=wanted.name, serial=serial, part=wanted.part, bin=1, unique=unique
-        ), None

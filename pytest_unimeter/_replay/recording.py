@@ -24,6 +24,8 @@ TRIGGER = "trigger"
 
 _LONGEST_LINE = 160
 _SPECIAL_RESULTS = ("itself", "missing", "verb", "generator", "block", "ended")
+_ERROR_KEYS = ({"cause", "remedy"}, {"message"})
+"""An entry's error has one of these sets of keys."""
 
 
 @dataclass(kw_only=True, eq=False)
@@ -83,9 +85,6 @@ class Recording:
     cases: list[Data] = field(default_factory=list)
     """The name, result, value and limits of each, against which a replay is held."""
     calls: list[Entry] = field(default_factory=list)
-
-
-_OF_AN_ERROR = ({"cause", "remedy"}, {"message"})
 
 
 def as_json(data: Data, indent: str = "") -> str:
@@ -173,7 +172,7 @@ def _entries(calls: Sequence[Data]) -> Iterator[Entry]:
             entry = _checked(Entry, data)
             if entry.gives not in (None, *_SPECIAL_RESULTS):
                 raise unknown("`gives`", entry.gives, _SPECIAL_RESULTS)
-            if entry.error is not None and not any(k <= entry.error.keys() for k in _OF_AN_ERROR):
+            if entry.error is not None and not any(k <= entry.error.keys() for k in _ERROR_KEYS):
                 raise ConfigError("its error needs a cause and a remedy, or a message.")
             if not all(type(each) in (int, float) for each in entry.seconds):
                 raise ConfigError("its seconds must be numbers. Correct them, or remove them.")

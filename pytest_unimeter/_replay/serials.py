@@ -8,12 +8,14 @@ from typing import Any
 
 from pytest_unimeter._config.station import Station
 
-_SIGNS = string.digits + string.ascii_uppercase + string.ascii_lowercase + string.punctuation + " "
+_CHARACTERS = (
+    string.digits + string.ascii_uppercase + string.ascii_lowercase + string.punctuation + " "
+)
 _CLASSES = {"DIGIT": r"\d", "WORD": r"\w", "SPACE": r"\s"}
 
 
 def made_up_serials(station: Station, variant: str | None) -> Iterator[str]:
-    """A few, which differ in their digits. The station's `serial_example` is the last resort."""
+    """A few serials that differ in their digits, or else the station's `serial_example`."""
     pattern, made = station.serial_pattern, list[str]()
     for digit in reversed(string.digits):  # Faulty DUTs are mostly staged under low numbers.
         if not pattern:
@@ -36,7 +38,7 @@ def _sample(parsed: Any, digit: str, groups: dict[int, str]) -> str:
             text += chr(given)
         elif code.name in ("IN", "ANY", "NOT_LITERAL"):
             choices = given if code.name == "IN" else []
-            text += next((s for s in digit + _SIGNS if _is_among(s, choices)), "")
+            text += next((s for s in digit + _CHARACTERS if _is_among(s, choices)), "")
         elif code.name.endswith("_REPEAT"):
             fewest, most, part = given
             text += _sample(part, digit, groups) * (fewest or min(most - 1, 1))
@@ -47,13 +49,13 @@ def _sample(parsed: Any, digit: str, groups: dict[int, str]) -> str:
     return text
 
 
-def _is_among(sign: str, choices: Any) -> bool:
+def _is_among(character: str, choices: Any) -> bool:
     def is_in(code: str, given: Any) -> bool:
         if code == "CATEGORY":
-            is_of_class = re.match(_CLASSES[given.name.rpartition("_")[2]], sign)
+            is_of_class = re.match(_CLASSES[given.name.rpartition("_")[2]], character)
             return bool(is_of_class) != ("NOT" in given.name)
         ends = given if code == "RANGE" else (given, given)
-        return code != "NEGATE" and ends[0] <= ord(sign) <= ends[1]
+        return code != "NEGATE" and ends[0] <= ord(character) <= ends[1]
 
     is_negated = not choices or choices[0][0].name == "NEGATE"
     return any(is_in(code.name, given) for code, given in choices) != is_negated

@@ -17,7 +17,7 @@ _OF_A_NUMBER: Mapping[str, Number] = {
     "overload": lambda number: Decimal("9.9e37"),
 }
 SPOILS = (*_OF_A_NUMBER, "other")
-"""The last is for text, bytes and answers."""
+"""The names of the spoils. "other" is for text, bytes and answers."""
 
 _OTHER_TEXT = "?spoilt?"
 _ENDLESS_RANGE = 1e18

@@ -22,6 +22,10 @@ from pytest_unimeter._replay.values import NOT_KEPT, Data
 
 _ROOM_FOR_CALLS = LARGEST_RECORDING * 3 // 4
 """The rest is for the cases, and for what a person adds."""
+_HOOK_STEPS = ("start", "select")
+"""How the steps are named that hold what a hook has raised."""
+_SMALL_CALL = 10_000
+"""Leaving out the result of a call of no more bytes than this would make no room."""
 
 
 class Position:
@@ -30,9 +34,9 @@ class Position:
     def __init__(self) -> None:
         self.test: str | None = None
         self.shared: str | None = None
-        """As in an `Entry`."""
+        """While a fixture that other tests may need is running, "fixture" or "session"."""
         self.last_tests: dict[str, tuple[str | None, float | None]] = {}
-        """By nest, the name of the last one that ran, and when it was interrupted if it was."""
+        """By nest, the last test that ran, and when it was interrupted if it was."""
         self._began = 0.0
 
     @property
@@ -89,7 +93,9 @@ class Tape:
     def recording_of(self, record: Record) -> Recording:
         dut = record.dut
         own = (e for nest, e in self._calls if nest in ("", dut.nest) or e.shared == "session")
-        by_hooks = (s for s in record.steps if s.module == STATION and s.name.startswith(_HOOKS))
+        by_hooks = (
+            s for s in record.steps if s.module == STATION and s.name.startswith(_HOOK_STEPS)
+        )
         aborted, timed_out = (_reason_for(name, record) for name in ("aborted", "timeout"))
         last = self._position.last_tests if aborted or timed_out else {}
         last_test, interrupted_at = last.get(dut.nest or "") or last.get("", (None, None))
@@ -118,7 +124,7 @@ class Tape:
         if self._size > _ROOM_FOR_CALLS:
             return
         entry.seconds = [began, began] if entry.test else []
-        if (size := _size_of(entry)) > _ROOM_FOR_CALLS - self._size and size > _SMALL:
+        if (size := _size_of(entry)) > _ROOM_FOR_CALLS - self._size and size > _SMALL_CALL:
             entry.result = {NOT_KEPT: f"too large for a file of {LARGEST_RECORDING // 10**6} MB"}
             size = _size_of(entry)
         self._size += size
@@ -144,12 +150,6 @@ class Tape:
             if wired is None or each.get("channel") in wired
         ]
         return replace(entry, result=readings)
-
-
-_HOOKS = ("start", "select")
-"""How the steps are named that hold what a hook has raised."""
-_SMALL = 10_000
-"""Leaving out the result of a call of no more bytes than this would make no room."""
 
 
 def summary_of(case: Measurement | Step) -> Mapping[str, Data]:

@@ -7,13 +7,16 @@ from typing import NamedTuple
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Event
 from pytest_unimeter._archive.units import Archives
-from pytest_unimeter._model.records import Record, Verdict
+from pytest_unimeter._model.records import Record, failed_names
 from pytest_unimeter._units.life import StoredAttempt
 from pytest_unimeter._units.order import is_later
 
 
 class WrongCheck(NamedTuple):
-    """It doubts what passed in its place since `before`, the check of that reference before it."""
+    """A reference check that gave the wrong verdict.
+
+    It casts doubt on what passed on its station and nest since `before`, the previous check.
+    """
 
     record: Record
     event: Event
@@ -27,14 +30,14 @@ class WrongCheck(NamedTuple):
         )
         return (
             is_for_it
-            and _place(check) == _place(unit)
+            and _fixture_of(check) == _fixture_of(unit)
             and not is_later(attempt.event, self.event)
             and not (self.before and is_later(self.before, attempt.event))
         )
 
 
 class WrongChecks:
-    """Owns those of some archives.
+    """Owns the reference checks of some archives that gave the wrong verdict.
 
     An edited check is left out. As damage, it already withholds every unit that passed before it.
     """
@@ -47,7 +50,7 @@ class WrongChecks:
         checks, station = self._stated, attempt.record.station
         if attempt.outline.body["format"] < 3:  # No old check follows an upgrade.
             if station not in self._inferred:
-                self._inferred[station] = list(self._unlike_the_last(station))
+                self._inferred[station] = list(self._wrong_checks_of_version_1(station))
             checks = [*checks, *self._inferred[station]]
         return [each for each in checks if each.doubts(attempt)]
 
@@ -59,7 +62,7 @@ class WrongChecks:
             if not wrong.damage
         ]
 
-    def _unlike_the_last(self, station: str) -> Iterator[WrongCheck]:
+    def _wrong_checks_of_version_1(self, station: str) -> Iterator[WrongCheck]:
         """Version 1 did not store what had to fail, but let production go on only if it did.
 
         So a check that units follow was right, and the next is wrong if it differs.
@@ -67,7 +70,7 @@ class WrongChecks:
         latest: dict[object, tuple[Record, Event]] = {}
         for event in (each for each in self._archives.checks(station) if not each.damage):
             check = _record(event)
-            key = check.dut.serial, check.part, _place(check)
+            key = check.dut.serial, check.part, _fixture_of(check)
             if check.must_fail is None and key in latest and _differ(check, latest[key][0]):
                 yield WrongCheck(check, event, latest[key][1])
             latest[key] = check, event
@@ -75,17 +78,14 @@ class WrongChecks:
 
 def _differ(one: Record, other: Record) -> bool:
     """Where the suite has changed, so may the names of what must fail."""
-    is_same_suite = one.digest == other.digest
-    return one.verdict is not other.verdict or (is_same_suite and _failed(one) != _failed(other))
-
-
-def _failed(check: Record) -> set[str]:
-    return {case.name for case in check.cases if case.verdict is Verdict.FAIL}
+    if one.verdict is not other.verdict:
+        return True
+    return one.digest == other.digest and failed_names(one) != failed_names(other)
 
 
 def _record(event: Event) -> Record:
     return Outline.of(event.body).record
 
 
-def _place(record: Record) -> object:
+def _fixture_of(record: Record) -> object:
     return record.station, record.dut.nest, record.dut.simulated

@@ -35,7 +35,7 @@ class Judgement(NamedTuple):
 
 
 def standing(judged: Mapping[Event, Judgement], repairs: Sequence[Event]) -> list[Event]:
-    """Those of a serial's failures that still count against it."""
+    """The failures of a serial that still count against it."""
     return [
         event
         for event, failure in judged.items()

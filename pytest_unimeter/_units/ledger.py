@@ -22,7 +22,7 @@ class Ledger:
         self._wrong_checks = WrongChecks(archives)
 
     def read(self, serials: Collection[str]) -> None:
-        """Only for speed: several serials take one query."""
+        """Read the lives of several serials in one query, which is quicker than one by one."""
         if unread := [serial for serial in serials if serial not in self._lives]:
             for serial, events in self.archives.events(unread).items():
                 self._lives[serial] = Life(events, simulated=self.simulated)
@@ -105,7 +105,7 @@ class Ledger:
         return tested.get(component) or next(built_in, None)
 
     def route_of_part(self, part: str | None) -> Sequence[str]:
-        """That of the latest record of any unit of this part that has one."""
+        """The route in the latest record of this part that states one, whatever its serial."""
         if part not in self._routes:
             latest = self.archives.latest_with_a_route(part, simulated=self.simulated)
             self._routes[part] = Outline.of(latest.body).record.route if latest else ()
@@ -116,7 +116,7 @@ class Ledger:
         return self.archives.damage()
 
     def wrong_checks_after(self, attempt: StoredAttempt) -> Iterator[Record]:
-        """Of each reference part, its next check in this attempt's place, if that went wrong."""
+        """Each reference part's next check on this attempt's station and nest, if it was wrong."""
         for check, event, _ in self._wrong_checks.doubting(attempt):
             # Its void may be in another archive than the one that has named it.
             voided = (each for each in self.life(check.dut.serial).attempts if each.void)

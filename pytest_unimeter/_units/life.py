@@ -15,7 +15,6 @@ from pytest_unimeter._model.records import (
     Verdict,
     Void,
     judges,
-    of_part,
 )
 from pytest_unimeter._units.failures import Judgement, standing
 from pytest_unimeter._units.order import is_after_all, is_before_any, is_later, repairs_among
@@ -31,7 +30,7 @@ class StoredAttempt:
 
     @property
     def record(self) -> Record:
-        """Without the measurements that passed, which no rule needs one by one."""
+        """It lacks the measurements that passed, which no rule needs one by one."""
         return self.outline.record
 
     @cached_property
@@ -53,22 +52,25 @@ class Life:
     def __init__(self, events: Sequence[Event], *, simulated: bool = False) -> None:
         self.events = events
         self.edited = [each.damage for each in events if each.damage]
-        """Names those events that no longer match their hash. They are left out of all else."""
+        """A message for each event that no longer matches its hash, and so is left out."""
         intact = [each for each in events if not each.damage]
         self.repairs = repairs_among(events)
         notes = (each.decoded() for each in intact if each.kind is Kind.VOID)
         voids = [each for each in notes if isinstance(each, Void)]
         self.attempts = [_attempt(each, voids) for each in intact if each.kind is Kind.ATTEMPT]
-        """Every one, from first to last."""
+        """Every intact attempt, from first to last."""
         valid = [each for each in self.attempts if _is_valid(each, simulated)]
         self.refusals = [each for each in valid if is_refusal(each.record)]
         self.tested = [each for each in valid if not is_refusal(each.record)]
-        """Those that count: of this kind, and neither voided nor refused."""
+        """The attempts that count: real or simulated as asked, and neither voided nor refused."""
         self.production = [each for each in self.tested if each.record.mode is Mode.PRODUCTION]
 
     @cached_property
     def standing_failures(self) -> list[StoredAttempt]:
-        """Under any part number: nothing tells two products from one with a wrong number."""
+        """The failures that no repair or retest has lifted.
+
+        Any part number counts, as nothing tells two products from one with a wrong number.
+        """
         judging = {each.event: each for each in self.production if judges(each.record)}
         judged = {event: each.judgement for event, each in judging.items()}
         return [judging[event] for event in standing(judged, self.repairs)]
@@ -92,7 +94,7 @@ class Life:
         ]
 
     def latest(self, passes: Iterable[StoredAttempt]) -> list[StoredAttempt]:
-        """Those of these PASSes that no later one has replaced."""
+        """These PASSes, less each that a later one has replaced."""
         kept: list[StoredAttempt] = []
         for later in passes:
             kept = [*(each for each in kept if not self._replaces(later, each)), later]
@@ -110,7 +112,7 @@ class Life:
     def unpassed(
         self, operations: Iterable[str], part: str | None, variant: str | None
     ) -> Iterator[tuple[str, bool]]:
-        """Those that lack a PASS or have a standing failure, each with whether it has failed.
+        """The operations that lack a PASS or have a standing failure, and whether each has failed.
 
         The operations that these had to come after are followed too.
         """
@@ -129,7 +131,7 @@ class Life:
 
     @cached_property
     def components(self) -> list[tuple[str | None, Component]]:
-        """Those that the latest PASS of each operation names, each with that operation."""
+        """The components that the latest PASS of each operation names, with that operation."""
         records = (each.record for each in self.latest(self.passes))
         return [(each.operation, one) for each in records for one in each.components]
 
@@ -150,7 +152,8 @@ def history_of(events: Iterable[Event], part: str | None = None) -> list[Record 
     """Every repair, and the attempts as this part or, for None, as any. Refuses an edited one."""
     # A repair that was made in a station's folder may be a link in two archives.
     once = {each.body if each.kind is Kind.REPAIR else each.place: each for each in events}
-    return of_part(life_of(once.values()), part)
+    life = life_of(once.values())
+    return [each for each in life if isinstance(each, Repair) or part in (None, each.part)]
 
 
 def is_simulated(record: Record) -> bool:

@@ -17,7 +17,7 @@ _RECORD_A_ROUTE = "Add `route` to its stations' files, and test one unit of that
 _MOST_NAMES = 4
 
 
-Kind = Literal[
+ReasonKind = Literal[
     "simulated",
     "edited",
     "untested",
@@ -29,17 +29,17 @@ Kind = Literal[
     "damage",
     "component",
 ]
-_FINDINGS: tuple[Kind, ...] = ("edited", "failure", "reference", "component")
+_AGAINST_THE_UNIT: tuple[ReasonKind, ...] = ("edited", "failure", "reference", "component")
 """The reasons that speak against a unit. The others only say that proof is lacking."""
 
 
 class Reason(str):
     """Why a unit gets no certificate, and the way back. Other languages word it by its `kind`."""
 
-    kind: Kind
+    kind: ReasonKind
 
     @classmethod
-    def all(cls, kind: Kind, texts: Iterable[str]) -> list[Self]:
+    def all(cls, kind: ReasonKind, texts: Iterable[str]) -> list[Self]:
         reasons = [cls(text) for text in dict.fromkeys(texts)]
         for reason in reasons:
             reason.kind = kind
@@ -84,7 +84,7 @@ def release(
 ) -> Release:
     """`route` adds operations. `part` picks the unit, by default that of the last attempt.
 
-    `within` are the units that are being judged by this one, their component.
+    `within` lists the units that hold this one, when it is judged as their component.
     """
     life = ledger.life(serial)
     edited = Reason.all("edited", (f"In the archive, {each}. {RESTORE}" for each in life.edited))
@@ -100,9 +100,9 @@ def release(
     if within and needs_route and not route:  # No option can give a component its route.
         route = ledger.route_of_part(last.part)
     no_route = f"{_NO_ROUTE} {_RECORD_A_ROUTE if within else _GIVE_A_ROUTE}"
-    slip = _possible_slip(life)
-    failures = (_failure_stands(each.record, last) + slip for each in life.standing_failures)
-    unpassed = (each + slip for each in _unpassed(life, route, last.part, variant))
+    hint = _mix_up_hint(life)
+    failures = (_failure_stands(each.record, last) + hint for each in life.standing_failures)
+    unpassed = (each + hint for each in _unpassed(life, route, last.part, variant))
     reasons = [
         *edited,
         *Reason.all("failure", failures),
@@ -148,7 +148,7 @@ def _failure_stands(failure: Record, last: Record) -> str:
     )
 
 
-def _possible_slip(life: Life) -> str:
+def _mix_up_hint(life: Life) -> str:
     """A further sentence, for a serial that was tested as several variants or parts."""
     records = [each.record for each in life.production]
     for noun, names in (
@@ -249,7 +249,7 @@ def _component_reasons(
                 continue
             was_released = component.bin is not None
             for reason in release(ledger, serial, part=component.part, within=within).reasons:
-                if was_released or reason.kind in _FINDINGS:
+                if was_released or reason.kind in _AGAINST_THE_UNIT:
                     yield (
                         f"{subject} is not released: {reason} "
                         f"To replace {serial}, record a repair of {unit}."

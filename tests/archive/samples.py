@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 from pytest_unimeter._archive.reading import Filter, open_reader
 from pytest_unimeter._archive.rows import sha256
 from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
-from pytest_unimeter._archive.verifying import Kind, findings
+from pytest_unimeter._archive.verifying import FindingKind, findings
 from pytest_unimeter._archive.writing import add_entry, sync_once
 from pytest_unimeter._model.records import (
     Attachment,
@@ -224,7 +224,7 @@ def stored(location, selection=None):
 
 
 def faults(location):
-    return [finding.text for finding in findings(location) if finding.kind is Kind.ALTERED]
+    return [finding.text for finding in findings(location) if finding.kind is FindingKind.ALTERED]
 
 
 def edit(folder, statement):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_unimeter._model import records
+from pytest_unimeter._model import sizes
 from tests.in_process import SuiteInProcess
 from tests.suites import duts
 
@@ -18,7 +18,7 @@ from tests.suites import duts
     ],
 )
 def test_each_limit_is_an_error_that_names_it(tmp_path, monkeypatch, call, refusal):
-    monkeypatch.setattr(records, "LARGEST_ATTACHMENTS", 10**6)
+    monkeypatch.setattr(sizes, "LARGEST_ATTACHMENTS", 10**6)
     test = f"""
         def test_it(unimeter, record_property):
             unimeter.record("x", 1, high=2)

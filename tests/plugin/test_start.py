@@ -30,8 +30,8 @@ OURS = {
     "_limits": "coverage declarations judged_rows slips table_cache",
     "_measuring": """drafts given_values instrument_fit judging limits_in_words measuring plan
         scan_share""",
-    "_model": """channels errors grades limit_values limits pictures places quantities readings
-        records secrets stages text version""",
+    "_model": """channels errors grades limit_values limits pictures places properties quantities
+        readings records secrets sizes stages text version""",
     "_plugin": """collecting command_line console entry exceptions fixture hookspecs internals
         leftovers listing markers nest_map phases quick_start runner session sources
         standard_streams terminal""",

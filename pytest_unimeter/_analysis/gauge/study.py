@@ -43,8 +43,9 @@ class Study:
         return list(dict.fromkeys(operator for _, operator in self.trials))
 
     def parse(self, text: str) -> Quantity:
-        is_ours = (parse_unit(self.bare_unit) or (0, None))[1]
-        own_unit = None if is_ours else self.bare_unit
+        """A reading or a tolerance. A number without a unit is taken to be in `bare_unit`."""
+        _, known_unit = parse_unit(self.bare_unit) or (0, None)
+        own_unit = None if known_unit else self.bare_unit
         is_bare = re.fullmatch(r"[-−+\d.,eE ]+", text)
         return parse_quantity(f"{text} {self.bare_unit}".strip() if is_bare else text, own_unit)
 

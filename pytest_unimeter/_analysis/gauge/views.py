@@ -18,7 +18,7 @@ _SCALE = (
 
 
 def as_json(gauges: Sequence[Gauge]) -> dict[str, Any]:
-    """Of several measurements, the worst stands at the top, since it decides."""
+    """With several measurements, the top level has the figures of the worst, which decides."""
     figures = _figures(_worst(gauges))
     return figures if len(gauges) == 1 else figures | {"measurements": list(map(_figures, gauges))}
 

@@ -171,7 +171,10 @@ class ServerDestination:
         return suspects
 
     def _copy_sources(self, digest: str) -> bool:
-        """False if they are damaged. A station may have added a table's content since last time."""
+        """Copy a suite's files, and tell whether they are intact.
+
+        The server may have their hashes already, but lack the content of a table that came later.
+        """
         sources, connection = self._chain.sources(digest), self._connection
         if not sources.are_intact(digest):
             return False
@@ -184,7 +187,7 @@ class ServerDestination:
         return True
 
     def _copy_attachment(self, key: str) -> bool:
-        """False if it is damaged."""
+        """Copy an attachment that the server lacks. False if it is damaged in the folder."""
         query = "SELECT FROM attachment_files WHERE sha256 = %s"
         with self._transaction():
             if self._connection.execute(query, [key]).fetchall():
@@ -205,7 +208,7 @@ class ServerDestination:
         return keys
 
     def _moments(self, links: Sequence[Link]) -> dict[str, datetime]:
-        """No link counts as later than its arrival.
+        """The `ordered_at` of each link, by its hash. It is never later than its arrival.
 
         What version 1 synced has no arrival. Where that lies in the future, a link that was stored
         after it must still follow it.

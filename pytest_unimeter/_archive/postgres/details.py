@@ -1,12 +1,11 @@
 """The server's tables that spell out a record's body, for people who write SQL."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
 from pytest_unimeter._archive.fields import field_types
-from pytest_unimeter._archive.rows import storable
+from pytest_unimeter._archive.rows import storable_text
 from pytest_unimeter._model.records import (
     Attachment,
     Component,
@@ -37,8 +36,6 @@ DETAILS: dict[str, tuple[type, tuple[str, ...]]] = {
 
 _SQL_TYPES = {int: "integer", float: "double precision", bool: "boolean DEFAULT false"}
 
-_storable_text = lru_cache(maxsize=1024)(storable)
-
 
 def details_of(stored_format: int) -> dict[str, Sequence[str]]:
     """The tables that a server of that format has, with their columns."""
@@ -68,6 +65,6 @@ def column_definitions(table: str) -> list[str]:
 
 def detail_rows(record: Record, table: str, columns: Sequence[str]) -> list[list[Any]]:
     return [
-        [_storable_text(value) if isinstance(value, str) else value for value in values]
+        [storable_text(value) if isinstance(value, str) else value for value in values]
         for values in map(attrgetter(*columns), getattr(record, table))
     ]

@@ -15,7 +15,7 @@ from psycopg.pq import TransactionStatus
 from pytest_unimeter._archive.formats import refuse_newer_format
 from pytest_unimeter._model.errors import ArchiveError, ConfigError
 
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 
 LOCK_SECONDS = 10.0
 """How long to wait for another program's lock."""
@@ -101,7 +101,7 @@ class Connection(psycopg.Connection[tuple[Any, ...]]):
         """Whether the server has ended this idle connection. It says nothing else unasked."""
         return self.closed or bool(select.select([self], [], [], 0)[0])
 
-    def wait(self, gen: Generator[Any, Any, Outcome], *arguments: Any, **options: Any) -> Outcome:
+    def wait(self, gen: Generator[Any, Any, Returned], *arguments: Any, **options: Any) -> Returned:
         """psycopg does all its waiting here, and asks the generator several times a second."""
         try:
             if not self._has_given_up:
@@ -111,7 +111,7 @@ class Connection(psycopg.Connection[tuple[Any, ...]]):
             self.pgconn.finish()
         raise psycopg.OperationalError(f"it did not answer within {self._patience:g} s")
 
-    def _until_silence(self, gen: Generator[Any, Any, Outcome]) -> Generator[Any, Any, Outcome]:
+    def _until_silence(self, gen: Generator[Any, Any, Returned]) -> Generator[Any, Any, Returned]:
         heard = time.monotonic()
         try:
             wanted = next(gen)
@@ -122,7 +122,7 @@ class Connection(psycopg.Connection[tuple[Any, ...]]):
                     raise TimeoutError
                 wanted = gen.send(ready)
         except StopIteration as end:
-            outcome: Outcome = end.value
+            outcome: Returned = end.value
             return outcome
 
 

@@ -136,7 +136,7 @@ def rebuild(report: Path, body: str) -> None:
 
 
 def flush_reports(hashes: Mapping[Path, str]) -> None:
-    """Force reports onto the disk. Those that somebody has taken away are left to `verify`."""
+    """Force reports onto the disk. A report that somebody has removed is left to `verify`."""
     folders = set()
     for report, stored_hash in hashes.items():
         with suppress(FileNotFoundError, PermissionError):

@@ -44,7 +44,7 @@ class Presence:
 
 
 def has_had_stations(archive: Path) -> bool:
-    """False for a backup of the database alone."""
+    """Whether a station has ever run here. False for a backup of the database alone."""
     return (archive / _FOLDER).is_dir()
 
 

@@ -12,7 +12,7 @@ from pytest_unimeter._archive.sqlite.database import DATABASE, WRITE_AHEAD_LOG
 from pytest_unimeter._archive.sqlite.errors import is_busy, storage_errors
 from pytest_unimeter._model.errors import ArchiveError
 
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 
 LOG_BYTES = 4_000_000
 """A write-ahead log that has outgrown this is copied into the database: a checkpoint."""
@@ -83,7 +83,7 @@ class Writer:
         self.connection.execute("PRAGMA wal_autocheckpoint = 0")
         self.connection.execute(f"PRAGMA journal_size_limit = {LOG_BYTES}")
 
-    def _patiently(self, action: Callable[[], Outcome]) -> Outcome:
+    def _patiently(self, action: Callable[[], Returned]) -> Returned:
         """Wait for a lock in short turns, since no signal is handled while SQLite waits."""
         deadline = time.monotonic() + database.BUSY_SECONDS
         while True:

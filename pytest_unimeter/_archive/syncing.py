@@ -83,12 +83,13 @@ class Sync:
             open_folder_tables(self._folder) as tables,
             destination.session(chain := Chain(tables)),
         ):
-            error = destination.hear(chain.reader.signs_of_life())
             for sequence, link in [] if self._from_start else destination.awaits():
                 if chain.holds(sequence, link):
                     self._copy(chain, self._newest_had(chain, sequence), sequence, outcome)
             position = 0 if self._from_start else self._newest_had(chain, _AFTER_EVERY_SEQUENCE)
             self._copy(chain, position, _AFTER_EVERY_SEQUENCE, outcome)
+            # Last, or a station whose records are refused would look running, with old figures.
+            error = destination.hear(chain.reader.signs_of_life())
             for link, what in chain.known_damage().items():
                 outcome.damage.setdefault(link, [what])
         outcome.clock_error = error if abs(error) > _LARGEST_CLOCK_ERROR else None

@@ -5,6 +5,7 @@ import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from datetime import UTC, datetime
 
 import psycopg
 import pytest
@@ -13,6 +14,7 @@ from pytest_unimeter._archive import syncing
 from pytest_unimeter._archive.postgres import destination
 from pytest_unimeter._archive.postgres.destination import ServerDestination
 from pytest_unimeter._archive.reading import Reader, open_reader
+from pytest_unimeter._archive.signs import SignOfLife, leave_sign
 from pytest_unimeter._archive.syncing import Sync
 from pytest_unimeter._model.errors import ArchiveError
 from tests.archive.samples import (
@@ -60,6 +62,19 @@ def test_a_locked_table_ends_in_a_message(folder, database, job, monkeypatch):
             job.run()
     assert job.run().copied.total() == 1
     assert faults(database) == []
+
+
+def test_a_station_whose_records_are_refused_is_not_heard(folder, database, job):
+    fill(folder, [attempt("B")])
+    state = {"simulated": False, "is_running": True, "free_bytes": 10**10}
+    leave_sign(folder, SignOfLife(station="EOL-1", heard_at=datetime.now(UTC), **state))
+    sql(database, "ALTER TABLE unimeter.measurements ADD CONSTRAINT no CHECK (false) NOT VALID")
+    with pytest.raises(ArchiveError):
+        job.run()
+    assert sql(database, "SELECT station FROM unimeter.stations") == []
+    sql(database, "ALTER TABLE unimeter.measurements DROP CONSTRAINT no")
+    job.run()
+    assert sql(database, "SELECT station FROM unimeter.stations") == [("EOL-1",)]
 
 
 def test_a_frozen_backend_is_given_up_for_a_new_one(folder, database, job, monkeypatch):

@@ -155,4 +155,7 @@ def postgres():
 @pytest.fixture
 def database(postgres):
     """The URL of an empty database."""
-    return postgres.new_database()
+    url = postgres.new_database()
+    yield url
+    # Its 300 files go quickly now. Once the system has written them out, deleting them is slow.
+    sql(postgres.url(), f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")

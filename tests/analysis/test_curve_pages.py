@@ -7,9 +7,12 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 from tests.analysis.test_pages import page  # noqa: F401
+from tests.cli.quick_pytest import quick_pytest  # noqa: F401
 from tests.commands import run
 from tests.in_process import SuiteInProcess
 from tests.suites import duts
+
+pytestmark = pytest.mark.usefixtures("quick_pytest")
 
 TESTS = """
     def test_cell(unimeter):

@@ -6,8 +6,11 @@ import pytest
 from click.testing import CliRunner
 
 from pytest_unimeter._cli.main import main
+from tests.cli.quick_pytest import quick_pytest  # noqa: F401
 from tests.in_process import SuiteInProcess
 from tests.suites import duts
+
+pytestmark = pytest.mark.usefixtures("quick_pytest")
 
 STATION = r"""
 product: {part: R-100}

@@ -233,6 +233,11 @@ def edit(folder, statement):
         return connection.execute(statement).fetchall()
 
 
+def recover(folder):
+    with Archive(folder) as archive:
+        return archive.recover()
+
+
 def examples(page, language):
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
     blocks = re.findall(f"```{language}\n(.*?)```", text, re.DOTALL)

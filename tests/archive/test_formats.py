@@ -37,13 +37,13 @@ from tests.archive.samples import (
     fill,
     fill_with_a_repair,
     fill_with_a_void,
+    recover,
     routed,
     step,
     stored,
     varied,
     wire,
 )
-from tests.archive.test_store import recover
 from tests.postgres import PASSWORD, sql
 
 FORMAT_1, PLANT, FORMAT_2, PLANT_2, PLANT_3 = (

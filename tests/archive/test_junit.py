@@ -31,7 +31,8 @@ from tests.archive.samples import (
     varied,
     wire,
 )
-from tests.archive.test_store import any_record, files_limited_to
+from tests.archive.strategies import any_record
+from tests.archive.test_store import files_limited_to
 from tests.outside import shared
 
 

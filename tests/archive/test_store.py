@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
 
 from pytest_unimeter._archive.formats import decode, encode
 from pytest_unimeter._archive.reading import open_reader
@@ -20,7 +19,7 @@ from pytest_unimeter._archive.reports import flushing
 from pytest_unimeter._archive.sqlite import shares
 from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
 from pytest_unimeter._model.errors import ArchiveError, ConfigError
-from pytest_unimeter._model.records import Attachment, Dut, Mode, Result, Verdict
+from pytest_unimeter._model.records import Attachment, Dut, Mode, Verdict
 from tests.archive.samples import (
     AWKWARD_SERIALS,
     SOURCES,
@@ -31,6 +30,7 @@ from tests.archive.samples import (
     faults,
     fill,
     keep,
+    recover,
     routed,
     step,
     store,
@@ -38,6 +38,7 @@ from tests.archive.samples import (
     varied,
     wire,
 )
+from tests.archive.strategies import any_record
 from tests.outside import ROOT, program
 
 
@@ -58,41 +59,12 @@ def station(folder, code, tracer=()):
     )
 
 
-def recover(folder):
-    with Archive(folder) as archive:
-        return archive.recover()
-
-
 def as_error(record):
     return replace(record, verdict=Verdict.ERROR, cases=(step(Verdict.ERROR, message="no room"),))
 
 
 def files_saying_pass(folder):
     return [path for path in folder.glob("*/*") if b'"verdict" value="PASS"' in path.read_bytes()]
-
-
-any_text = st.text(st.characters(exclude_categories=["Cs"]) | st.just("\udce9"), max_size=8)
-numbers = st.none() | st.floats(allow_nan=False, allow_infinity=False)
-any_case = st.builds(
-    step, st.sampled_from([None, *Verdict]), name=any_text, message=any_text, detail=any_text
-) | st.builds(
-    wire,
-    st.integers(1, 3),
-    numbers,
-    low=numbers,
-    unit=any_text,
-    result=st.sampled_from(Result),
-    message=any_text,
-    bin_name=st.none() | any_text,
-    bins=st.lists(st.tuples(numbers, numbers, st.none() | any_text), max_size=2).map(tuple),
-)
-any_record = st.builds(
-    attempt,
-    any_text,
-    st.lists(any_case, max_size=4),
-    lot=any_text,
-    properties=st.dictionaries(any_text, any_text, max_size=2),
-)
 
 
 @given(any_record)

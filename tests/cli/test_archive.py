@@ -79,9 +79,14 @@ def test_an_edited_record_gets_no_history_and_no_certificate():
     unimeter("history WH000001")
 
 
-@pytest.mark.parametrize("command", ["export", "history WH000001"])
-def test_no_output_overwrites_the_database(written, command):
-    assert "unimeter.sqlite" in unimeter(f"{command} -o {FOLDER.name}/unimeter.sqlite", 4).stderr
+@pytest.mark.parametrize(
+    ("command", "refusal"),
+    [("export", "name of an archive's database"), ("history WH000001", "End its name in .html")],
+)
+def test_no_output_overwrites_the_database(written, command, refusal):
+    shown = unimeter(f"{command} -o {FOLDER.name}/unimeter.sqlite", 4).stderr
+    assert "unimeter.sqlite" in shown
+    assert refusal in shown
     assert len(stored(FOLDER)) == len(written)
 
 

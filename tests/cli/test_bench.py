@@ -10,8 +10,11 @@ from click.testing import CliRunner
 from pytest_unimeter import connect
 from pytest_unimeter._cli.main import main
 from pytest_unimeter._simulators.serving import PtyServer
+from tests.cli.quick_pytest import quick_pytest  # noqa: F401
 from tests.rigs import stage_for
 from tests.suites import Suite, duts, run_pytest
+
+pytestmark = pytest.mark.usefixtures("quick_pytest")
 
 TESTS = "@pytest.mark.channels('1-4')\n@pytest.mark.limits(high='1 Ω')\ndef test_a(scanner): pass"
 

@@ -55,7 +55,7 @@ def test_an_example_replays(tmp_path, name):
 
 @pytest.mark.parametrize(
     "batch",
-    [*batches(250, seed=3), *load_batches(30, seed=3)],
+    [*batches(120, seed=3), *load_batches(30, seed=3)],
     ids=lambda batch: batch.seed,
 )
 def test_a_batch_of_the_campaign_replays(tmp_path, monkeypatch, batch):

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -13,10 +14,11 @@ import yaml
 
 from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._replay.serials import made_up_serials
+from tests.cli.quick_pytest import quick_pytest  # noqa: F401
 from tests.commands import run
 from tests.outside import ROOT
 from tests.replay.desk import Desk, findings_of
-from tests.suites import Suite, duts, environment, run_pytest
+from tests.suites import PROOF, Suite, duts, environment, run_pytest
 
 VERBS = """
     def amperes(self): return 0.25
@@ -71,34 +73,46 @@ IN_PART = {
 }
 
 
+BODIES = {name: body for name, (_, body) in SLIPS.items()} | SOUND | IN_PART
+SUITES = [list(BODIES)[first::7] for first in range(7)]
+"""Each has slips among sound checks. They are small, since every spoil replays its whole suite."""
+
+
 @pytest.fixture(scope="module")
 def findings(tmp_path_factory):
-    """By case. Each is a test of one suite, so that a slip stands among others."""
-    cases, folder = [*SLIPS, *SOUND, *IN_PART], tmp_path_factory.mktemp("slips")
-    bodies = [*(body for _, body in SLIPS.values()), *SOUND.values(), *IN_PART.values()]
-    tests = "".join(f"def test_{n}(it, unimeter):\n    {body}\n" for n, body in enumerate(bodies))
-    desk = Desk(folder, f"import time\nfrom contextlib import suppress\n{tests}", VERBS)
-    assert desk.record().verdicts == ["PASS"]
-    found = {name: [] for name in cases}
-    for finding in findings_of(desk, folder, desk.file()):
-        found[cases[int(finding.test.removeprefix("test_"))]].append(finding)
-    assert len(desk.records()) == 1
-    return found
+    """Gives the findings of a case. Each suite is proved once, when it is first needed."""
+
+    @cache
+    def of_suite(*cases):
+        tests = f"import time\nfrom contextlib import suppress\n{PROOF}"
+        for number, case in enumerate(cases):
+            tests += f"def test_{number}(it, unimeter):\n    {BODIES[case]}\n"
+        desk = Desk(tmp_path_factory.mktemp("slips"), tests, VERBS)
+        assert desk.record().verdicts == ["PASS"]
+        found = findings_of(desk, desk.folder, desk.file())
+        assert len(desk.records()) == 1
+        return found
+
+    def of_case(case):
+        [cases] = (each for each in SUITES if case in each)
+        return [each for each in of_suite(*cases) if each.test == f"test_{cases.index(case)}"]
+
+    return of_case
 
 
 @pytest.mark.parametrize("slip", SLIPS)
 def test_a_planted_slip_is_found(findings, slip):
-    assert [each.call for each in findings[slip] if each.is_unproven] == [SLIPS[slip][0]]
+    assert [each.call for each in findings(slip) if each.is_unproven] == [SLIPS[slip][0]]
 
 
 @pytest.mark.parametrize("check", SOUND)
 def test_a_sound_check_is_left_alone(findings, check):
-    assert [(each.is_unproven, each.unchecked_parts) for each in findings[check]] == [(False, [])]
+    assert [(each.is_unproven, each.unchecked_parts) for each in findings(check)] == [(False, [])]
 
 
 @pytest.mark.parametrize("part", IN_PART)
 def test_a_slip_beside_a_sound_check_of_the_same_call_is_named(findings, part):
-    assert [each.unchecked_parts for each in findings[part]] == [[part]]
+    assert [each.unchecked_parts for each in findings(part)] == [[part]]
 
 
 def test_channels_count_within_the_nest_and_the_temperature_is_excused(tmp_path):
@@ -138,14 +152,7 @@ def test_the_simulators_serial_fits_the_pattern(tmp_path, pattern):
     assert station.variant_of(serial) == ("C" if "variant" in pattern else None)
 
 
-@pytest.fixture
-def plugin(monkeypatch):
-    """The command's pytest loads only our plugin, which is quicker."""
-    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
-    monkeypatch.setenv("PYTEST_PLUGINS", "pytest_unimeter._plugin.entry")
-
-
-@pytest.mark.usefixtures("plugin")
+@pytest.mark.usefixtures("quick_pytest")
 class TestTheCommand:
     TESTS = """
         @pytest.mark.limits(high="1 Ω")

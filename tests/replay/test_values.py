@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections import deque
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -67,8 +68,9 @@ def test_what_cannot_be_kept_is_named():
 
 
 def test_a_type_that_is_named_is_neither_imported_nor_called():
-    for name in ("antigravity:fly", "os:system", "subprocess:Popen"):
+    for name in ("tabnanny:check", "os:system", "subprocess:Popen"):
         assert from_data({"fields": {"args": "x"}, "type": name}) == SimpleNamespace(args="x")
+    assert "tabnanny" not in sys.modules
 
 
 def test_secrets_are_starred(monkeypatch):

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _SECONDS_BETWEEN_LOOKS = 0.5
 _LONG_WAIT_SECONDS = 3
 _THREADS_TURN_SECONDS = 0.0005
-"""With Python's 5 ms, a large quality page would hold up each query of the other pages by as much."""
+"""With Python's 5 ms, a large quality page would delay each query of the others by as much."""
 
 
 @click.command(cls=DiscreetCommand)

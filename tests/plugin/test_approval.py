@@ -190,7 +190,7 @@ def test_an_approval_holds_where_a_link_leads(tmp_path, link, table, end):
 def test_an_approved_suite_runs_through_a_link_to_its_folder(suite, tmp_path_factory):
     link = tmp_path_factory.mktemp("deployed") / "current"
     link.symlink_to(suite.folder)
-    assert run_pytest(link, "--unimeter-simulate", *duts("A")).verdicts == ["PASS"]
+    assert run_pytest(link, "--unimeter-simulate", *duts("A"), cwd=link.parent).verdicts == ["PASS"]
 
 
 def test_an_approval_holds_a_starred_option_without_showing_it(tmp_path, monkeypatch):

@@ -85,7 +85,7 @@ class Bench:
     @property
     def readings_taken(self) -> int:
         """Grows whenever users' code takes a reading from any of the station's instruments."""
-        return sum(instrument.readings_taken for instrument in self.instruments.values())
+        return sum(each.user_calls.readings_taken for each in self.instruments.values())
 
     @property
     def nest_in_turn(self) -> str:

@@ -109,7 +109,7 @@ def _keep_until_closed(instrument: Instrument) -> None:
         Bench.guests.pop(guest, None)
         atexit.unregister(guest.close)
 
-    instrument.on_open, instrument.on_close = opened, closed
+    instrument.user_calls.on_open, instrument.user_calls.on_close = opened, closed
     opened(instrument)
 
 

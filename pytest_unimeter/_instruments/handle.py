@@ -9,7 +9,7 @@ from pytest_unimeter._instruments.driver import Driver
 
 
 class Keeper(Protocol):
-    """The `Instrument` that keeps the driver in service."""
+    """What applies the station's rules to each use of the driver: an instrument's `UserCalls`."""
 
     def get(self, name: str) -> Any: ...
 
@@ -23,7 +23,7 @@ def is_verb(member: object) -> bool:
 
 
 class Handle:
-    """Looks like the driver, but takes each of the user's calls through the `Instrument`.
+    """Looks like the driver, but takes each of the user's calls through a `Keeper`.
 
     So a station's rules apply to every verb, and no driver needs to know of them. The calls that
     a driver makes to itself do not come this way.

@@ -7,34 +7,24 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from decimal import Decimal
-from functools import partial
 from typing import Any, NamedTuple
 
-from pytest_unimeter._instruments import deferred
 from pytest_unimeter._instruments.built_in import BuiltInDriver
 from pytest_unimeter._instruments.built_in_connection import BuiltInConnection
-from pytest_unimeter._instruments.connection import (
-    Call,
-    Connection,
-    Kind,
-    Meanwhile,
-    Settings,
-    Triggered,
-)
-from pytest_unimeter._instruments.driver import Driver, is_constant
-from pytest_unimeter._instruments.handle import Handle, is_verb
-from pytest_unimeter._instruments.nests import NestError, Nests, takes_channels
+from pytest_unimeter._instruments.connection import Connection, Meanwhile, Settings, Triggered
+from pytest_unimeter._instruments.driver import Driver
+from pytest_unimeter._instruments.handle import Handle
+from pytest_unimeter._instruments.nests import NestError, Nests
 from pytest_unimeter._instruments.start_guard import Refusal, StartGuard
 from pytest_unimeter._instruments.states import Cycle, State
+from pytest_unimeter._instruments.user_calls import UserCalls
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._model.limits import Limits
-from pytest_unimeter._model.readings import Point, Reading, map_readings
+from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._wire.link import Wiring
 
 _MOST_FAULTS = 100
-"""Outside a station nobody collects them."""
-_FACTS = ("model", "protocol", "port", "options")
-_MISSING = object()
+"""Outside a station nobody collects the faults, so only the latest are kept."""
 
 Source = Callable[[int | None], Sequence[Reading]]
 """Gives the simulated readings of one channel, or of the only input."""
@@ -62,9 +52,10 @@ class Instrument:
     ) -> None:
         self.name, self.model = wiring.name, model
         self.cycle = cycle or Cycle()
-        self._guard = StartGuard(self.name, self.cycle, self._stop_again)
+        self.guard = StartGuard(self.name, self.cycle, self._stop_again)
         self.connection = self._connect(driver_class, wiring, placement)
-        self.driver: Any = Handle(self.connection.driver, self, driver_class)
+        self.user_calls = UserCalls(self)
+        self.driver: Any = Handle(self.connection.driver, self.user_calls, driver_class)
         """The driver as users see it."""
         self.units, self.has_output = self.connection.units, self.connection.has_output
         self.has_stand_in = type(self.connection.driver) is not driver_class
@@ -73,15 +64,8 @@ class Instrument:
         self.nests = Nests({}, self.wired_count, self.cycle)
         self.uses = 0
         """Counts every use by users' code or by a plan."""
-        self.readings_taken = 0
-        """Counts the calls by which users' code took a reading."""
-        self.on_open: Callable[[Instrument], None] = lambda instrument: None
-        self.on_close: Callable[[Instrument], None] = self.on_open
-        """These two are told of users' own `open()` and `close()`."""
         self._faults: deque[InstrumentError] = deque(maxlen=_MOST_FAULTS)
         self._has_source = placement.source is not None
-        self._may_be_changed = False
-        """Whether a test has done more than read it, in this turn."""
 
     def __repr__(self) -> str:
         link = self.connection.link
@@ -113,7 +97,7 @@ class Instrument:
         if not self.has_output:
             return 3
         # A library may make its stop wait for the verb that hangs.
-        return 1 + bool(self._guard.verbs_under_way) if self.connection.may_hang else 0
+        return 1 + bool(self.guard.verbs_under_way) if self.connection.may_hang else 0
 
     @property
     def is_stop_confirmed(self) -> bool:
@@ -188,11 +172,11 @@ class Instrument:
 
     def join(self, cycle: Cycle) -> None:
         """Follow a run's states from now on."""
-        self.cycle = self.nests.cycle = self._guard.cycle = cycle
+        self.cycle = self.nests.cycle = self.guard.cycle = cycle
 
     def open(self) -> None:
         """Connect, switch any output off and apply the settings."""
-        self._guard.is_closed = False
+        self.guard.is_closed = False
         self.connection.open()
 
     def claim(self) -> None:
@@ -201,8 +185,8 @@ class Instrument:
     def begin_dut(self, *, is_new_load: bool = True) -> None:
         """Forget the last DUT, and bring the instrument to its known state."""
         # Whatever else it does, one that measures must not do so as the last nest's test left it.
-        in_full = is_new_load or (bool(self.units) and self._may_be_changed)
-        self._guard.is_closed = self._may_be_changed = False
+        in_full = is_new_load or (bool(self.units) and self.user_calls.may_have_changed_it)
+        self.guard.is_closed = self.user_calls.may_have_changed_it = False
         self.connection.begin_turn(in_full=in_full)
 
     def end_turn(self) -> None:
@@ -210,7 +194,7 @@ class Instrument:
 
     def await_verbs(self) -> None:
         """Raise the alarm if a thread is still in a verb that may switch the output back on."""
-        if self._guard.verbs_under_way:
+        if self.guard.verbs_under_way:
             self.connection.await_verbs()
 
     def while_idle(self) -> bool:
@@ -220,7 +204,7 @@ class Instrument:
         """Switch any output off, and confirm it."""
         if not self.has_output:
             return
-        self._guard.note_stop()
+        self.guard.note_stop()
         try:
             self.connection.make_safe()
         except InstrumentError as error:
@@ -229,8 +213,8 @@ class Instrument:
             self._faults.append(error)  # Such as a trip: it spoils the DUT, but the output is off.
 
     def close(self) -> None:
-        """Leave it safe and usable from its panel, and let other processes have it."""
-        self._guard.is_closed = True
+        """Leave it safe and usable from its front keys, and let other processes have it."""
+        self.guard.is_closed = True
         try:
             self.connection.close()
         finally:
@@ -254,7 +238,7 @@ class Instrument:
     def use(self, marked: Settings) -> None:
         """Apply a test's `settings` marker, and undo that of the test before."""
         if marked:
-            with self._keeping_faults(), self._admitted("settings"):
+            with self.keeping_faults(), self.admitted("settings"):
                 self.connection.use(marked)
         else:
             self.connection.use(marked)
@@ -267,7 +251,7 @@ class Instrument:
         `meanwhile` gets the same before the comparator's verdicts are fetched, so that its work
         fills the silent period that Modbus demands.
         """
-        self._note_use()
+        self.note_use()
         if not self._is_renumbered:
             return self._trigger(limits, compare, meanwhile)
 
@@ -285,60 +269,35 @@ class Instrument:
         """One trigger, unjudged, of these channels or else of all that it measures."""
         return self.connection.read_all(channels or range(1, self.wired_count + 1))
 
-    # Its use by users' code, through the `Handle`.
+    # The rules that hold for plans and for users' calls alike.
 
-    def get(self, name: str) -> Any:
-        """Carry out a user's `driver.name`."""
-        self._note_use()
-        driver = self.connection.driver
-        declared = inspect.getattr_static(driver, name, _MISSING)
-        if name == "channel_count" or (name == "identity" and declared is _MISSING):
-            return getattr(self, name)
-        if name in _FACTS and declared is not _MISSING and not inspect.isdatadescriptor(declared):
-            return declared
-        if inspect.isdatadescriptor(declared):  # A setting or a property may do I/O.
-            return self._call(Call(name, partial(getattr, driver, name), kind=Kind.GET))
-        if declared is _MISSING and hasattr(driver, "__getattr__"):
-            # The driver passes this name on to what it wraps, which may ask the instrument.
-            member = self._call(Call(name, partial(getattr, driver, name, ...), kind=Kind.GET))
-            if member is ...:
-                raise AttributeError(f"{self!r} has no attribute {name!r}")
-            return member
-        with self._keeping_faults():
-            member = self.connection.attribute(name)
-            is_of_the_class = name not in vars(driver) and is_constant(member)
-            if not is_of_the_class and not is_verb(member):
-                self._admit_for_nests(name, is_aimed=False)
-            return member
+    def note_use(self) -> None:
+        """Count a use. Its refusal is not kept as a fault, since the present DUT is innocent."""
+        if threading.current_thread() in self.cycle.stray_threads:
+            raise ConfigError(
+                f"this thread may not use {self.name}, since its DUT's tests have ended. "
+                "Join it in the test that starts it."
+            )
+        self.uses += 1
 
-    def assign(self, name: str, value: object) -> None:
-        """Carry out a user's `driver.name = value`."""
-        self._note_use()
-        setter = partial(setattr, self.connection.driver, name)
-        self._call(Call(name, setter, (value,), kind=Kind.SET))
+    def admitted(self, verb: str, refusal: Refusal | None = None) -> AbstractContextManager[None]:
+        """Surround a verb. One that might start the output is refused while starts are banned."""
+        if not self.connection.may_start(verb):
+            return nullcontext()
+        return self.guard.admitted(verb, self.connection.start_lock, refusal)
 
-    def call(self, name: str, verb: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-        """Carry out a user's `driver.name(…)`."""
-        self._note_use()
-        life_cycle = {
-            "open": self._open_again,
-            "make_safe": self.make_safe,
-            "close": self._close_port,
-        }
-        if name in life_cycle:
-            with self._keeping_faults():
-                return life_cycle[name](*args, **kwargs)
-        if name == "scan" and self.is_divided:
-            verb = _with_channels_first(verb)
-        result = self._call(Call(name, verb, args, kwargs))
-
-        def run(piece: Callable[[], Any]) -> Any:
-            self._note_use()
-            return self._call(Call(name, piece, kind=Kind.STEP), is_aimed=takes_channels(verb))
-
-        return deferred.guarded(result, run, partial(self._wind_up, name))
-
-    # The rules.
+    @contextmanager
+    def keeping_faults(self) -> Iterator[None]:
+        """What a test must not get past by catching it is kept for `take_faults`."""
+        try:
+            yield
+        except NestError as refusal:
+            self._faults.append(error := self.connection.error(refusal.cause, refusal.remedy))
+            raise error from None
+        except InstrumentError as error:
+            if not self.connection.recovers_in_turn:
+                self.keep_fault(error)
+            raise
 
     def _connect(
         self, driver_class: type[Driver], wiring: Wiring, placement: Placement
@@ -359,7 +318,7 @@ class Instrument:
             wiring,
             None if source else where,
             given,
-            self._guard.admit_request,
+            self.guard.admit_request,
             stand_in,
         )
 
@@ -367,110 +326,14 @@ class Instrument:
     def _is_renumbered(self) -> bool:
         return self.is_divided and self.cycle.state is not State.TOGETHER
 
-    def _note_use(self) -> None:
-        """Count a use. Its refusal is not kept as a fault, since the present DUT is innocent."""
-        if threading.current_thread() in self.cycle.stray_threads:
-            raise ConfigError(
-                f"this thread may not use {self.name}, since its DUT's tests have ended. "
-                "Join it in the test that starts it."
-            )
-        self.uses += 1
-
-    def _call(self, call: Call, *, is_aimed: bool = False) -> Any:
-        connection, name = self.connection, call.name
-        state = self.cycle.state
-        if connection.has_set_up and state is State.SESSION_FIXTURE and not self.has_output:
-            raise ConfigError(
-                f"a session fixture may not use {self.name}.{name}, since set_up() would undo that "
-                "for every later DUT. Move it to the driver's set_up(), or narrow the scope."
-            )
-        if state is not State.ALONE:
-            connection.refuse_unknown_output(call)
-        if state in (State.TURN, State.TOGETHER):
-            call = call._replace(is_by_a_test=True)
-            self._may_be_changed |= name not in connection.reading_verbs
-        with self._keeping_faults():
-            if name in connection.reading_verbs:
-                self.nests.admit_reading(f"{self.name}.{name}")
-                self.readings_taken += 1
-            is_aimed = self.is_divided and (is_aimed or takes_channels(call.function))
-            self._admit_for_nests(name, is_aimed=is_aimed)
-            if self.is_divided:
-                by_channel = connection.settings_by_channel
-                result = self.nests.carry_out(call, self._send, by_channel, is_aimed=is_aimed)
-            else:
-                result = self._send(call)
-        if result is connection.driver:  # As in `source.at(12).switch_on()`.
-            return self.driver
-        return map_readings(_of_an_output, result) if self.has_output else result
-
-    def _admit_for_nests(self, name: str, *, is_aimed: bool) -> None:
-        self.nests.admit_use()
-        if self.is_divided and not is_aimed and not self.connection.serves_all_nests(name):
-            raise NestError(
-                f"{name} takes no `channel` or `channels`, so it could reach another nest",
-                self.connection.remedy_for_nests(name),
-            )
-
-    def _send(self, call: Call) -> Any:
-        with self._admitted(call.name):
-            return self.connection.call(call)
-
     def _trigger(
         self, limits: Mapping[Point, Limits], compare: bool, meanwhile: Meanwhile | None
     ) -> Triggered:
         if self.cycle.state is State.TOGETHER:
             return self.connection.trigger(limits, compare, meanwhile)
-        with self._admitted("measure", refusal=self.connection.error):
+        with self.admitted("measure", refusal=self.connection.error):
             return self.connection.trigger(limits, compare, meanwhile)
-
-    def _admitted(self, verb: str, refusal: Refusal | None = None) -> AbstractContextManager[None]:
-        if not self.connection.may_start(verb):
-            return nullcontext()
-        return self._guard.admitted(verb, self.connection.start_lock, refusal)
-
-    def _wind_up(self, name: str, clean_up: Callable[[], Any]) -> Any:
-        """Run the end of a verb's body. It may put back what it found, so a stop may follow."""
-        with self._keeping_faults():
-            try:
-                return self.connection.call(Call(name, clean_up, kind=Kind.END))
-            finally:
-                self._guard.stop_if_banned()
 
     def _stop_again(self) -> None:
         with suppress(InstrumentError):  # The stop at the turn's end reports it.
             self.make_safe()
-
-    def _open_again(self) -> None:
-        if self._guard.is_closed:
-            self.on_open(self)
-        self.open()
-
-    def _close_port(self) -> None:
-        try:
-            self.close()
-        finally:
-            self.connection.link.port.close()
-            self.on_close(self)
-
-    @contextmanager
-    def _keeping_faults(self) -> Iterator[None]:
-        """What a test must not get past by catching it is kept for `take_faults`."""
-        try:
-            yield
-        except NestError as refusal:
-            self._faults.append(error := self.connection.error(refusal.cause, refusal.remedy))
-            raise error from None
-        except InstrumentError as error:
-            if not self.connection.recovers_in_turn:
-                self.keep_fault(error)
-            raise
-
-
-def _of_an_output(reading: Reading) -> Reading:
-    return replace(reading, from_output=True)
-
-
-def _with_channels_first(scan: Callable[..., Any]) -> Callable[..., Any]:
-    """The first parameter of `scan` takes the channels, whatever its driver calls it."""
-    return lambda channels=None, *rest, **keys: scan(channels, *rest, **keys)

@@ -150,14 +150,14 @@ class Phases:
     def _noting_instruments(self, item: pytest.Function, *, is_body: bool) -> Iterator[None]:
         every = self._run.bench.instruments
         own = [every[name] for name in item.fixturenames if name in every]
-        before = [(each, each.uses, each.readings_taken) for each in own]
+        before = [(each, each.uses, each.user_calls.readings_taken) for each in own]
         try:
             yield
         finally:
             if self.evidence:
                 self.evidence.note_instruments(
                     [each.name for each, uses, _ in before if is_body and each.uses != uses],
-                    [each.name for each, _, taken in before if each.readings_taken != taken],
+                    [each.name for each, _, was in before if each.user_calls.readings_taken != was],
                 )
 
 

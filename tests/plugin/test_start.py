@@ -25,7 +25,7 @@ OURS = {
     "_families": """ohmmeter ohmmeter_settings sorting_meter two_protocols ut3510 ut3515
         ut3515_channels ut3515_scans ut3515_timing""",
     "_instruments": """built_in built_in_connection connection deferred driver handle instrument
-        kinds nests registry roles settings setup start_guard states""",
+        kinds nests registry roles settings setup start_guard states user_calls""",
     "_instruments.own": "shape",
     "_limits": "coverage declarations judged_rows slips table_cache",
     "_measuring": """drafts given_values instrument_fit judging limits_in_words measuring plan

@@ -20,7 +20,7 @@ def baud_advice(config: InstrumentConfig) -> str | None:
     saved = seconds * (1 - config.baud / _HIGH_BAUD)
     return (
         f"each reading takes {seconds * 1000:.0f} ms on the line; "
-        f"{_HIGH_BAUD} baud, on its panel and in the station file, would save {saved * 1000:.0f} ms"
+        f"{_HIGH_BAUD} baud, in its menu and in the station file, would save {saved * 1000:.0f} ms"
     )
 
 

@@ -17,7 +17,7 @@ from pytest_unimeter._simulators.scene import Part, Terminals, Values, parse_val
 from pytest_unimeter._simulators.stage import BETWEEN_DUTS, Stage, faults
 from pytest_unimeter._wire.port import Port
 
-_SECONDS_AT_THE_PANEL = 5
+_SECONDS_AT_THE_FRONT_KEYS = 5
 _ENDLESS_RANGE = Decimal("1e30")
 
 
@@ -85,7 +85,7 @@ class Simulation:
             parts = [self._part(nest) for nest in serials]
             part = self._connect(None, _first(parts, between_duts=True) or self._faultless())
         if part.fault in BETWEEN_DUTS:
-            self._instrument.sleep(_SECONDS_AT_THE_PANEL)
+            self._instrument.sleep(_SECONDS_AT_THE_FRONT_KEYS)
 
     def begin_together(self) -> None:
         parts = [self._part(nest) for nest in self._serials]

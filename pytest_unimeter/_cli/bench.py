@@ -32,7 +32,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 _LIKELY_CAUSES = """\
   If it is silent, the likely causes are:
   - it is off or asleep, or on another port (see `unimeter ports`);
-  - its panel has another interface, protocol, baud rate or address than the station file;
+  - its menu has another interface, protocol, baud rate or address than the station file;
   - the cable is crossed where it should be straight, or RS-485's A and B are swapped."""
 
 
@@ -64,7 +64,7 @@ def ports() -> None:
 @click.command()
 @_station_options
 @click.option(
-    "--transcript", type=_FILE, help="Also write this, with every byte, for a bug report."
+    "--transcript", type=_FILE, help="Also write this to a file, with every byte."
 )
 @click.pass_context
 def check(
@@ -152,7 +152,7 @@ def zero(name: str, channels: str | None, each: bool, yes: bool, **options: Any)
     """Zero an ohmmeter on shorted leads."""
     with _instrument(name, **options) as (bench, instrument):
         if not instrument.has_verb("zero"):
-            raise ConfigError(f"the {instrument.model} has no zeroing command. Use its panel.")
+            raise ConfigError(f"the {instrument.model} has no zeroing command. Use its menu.")
         wanted = _channels(instrument, channels) or range(1, instrument.channel_count + 1)
         instrument.open()
         for group in [[n] for n in wanted] if each and wanted else [wanted]:

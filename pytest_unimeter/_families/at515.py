@@ -54,7 +54,7 @@ def _encode_speed(speed: Speed | None) -> list[int]:
 def _decode_speed(words: Sequence[int]) -> Speed | None:
     with suppress(ValueError):
         return _MODBUS_SPEEDS.from_words(words)
-    return None  # The panel has two speeds for which the manual gives no code.
+    return None  # The menu has two speeds for which the manual gives no code.
 
 
 def _encode_bin_count(count: int) -> list[int]:
@@ -165,7 +165,7 @@ class AT515(Applent, SortingMeter, interface=_INTERFACE):
             bus.write(_PULSE, [1])
 
     def lock_keys(self, locked: bool = True) -> None:
-        """Lock the panel's keys until `close`, or unlock them. Modbus only."""
+        """Lock the front keys until `close`, or unlock them. Modbus only."""
         bus = self._modbus("the key lock")
         self._has_locked_keys |= locked  # The keys may be locked although the reply is lost.
         bus.write(_KEY_LOCK, [int(locked)])
@@ -177,7 +177,7 @@ class AT515(Applent, SortingMeter, interface=_INTERFACE):
             bus.write(_SAVE, [1], _SAVING_SECONDS)
 
     def close(self) -> None:
-        """Give the panel its trigger source and its keys back."""
+        """Put the trigger source back as it was found, and unlock the front keys."""
         super().close()
         if self._has_locked_keys:
             with suppress(InstrumentError):

@@ -149,7 +149,7 @@ class AT670x(SupplySettings, interface=_INTERFACE):
                 self._loan.give_back()
 
     def close(self) -> None:
-        """Stop the motor, and let the panel start it again if it could before."""
+        """Stop the motor, and let the front keys start it again if they could before."""
         with self._link.port.lock:
             self.make_safe()
             self._setup.forget()
@@ -239,7 +239,7 @@ class AT670x(SupplySettings, interface=_INTERFACE):
             if after.get(row) is not None and not is_placed:
                 raise ConfigError(
                     f"{row.name}: the manual does not say whether register 2005 or 2006 is the "
-                    "mode. Change the mode on the panel, see which moves, and set mode_register."
+                    "mode. Change the mode in its menu, see which moves, and set mode_register."
                 )
 
     @contextmanager

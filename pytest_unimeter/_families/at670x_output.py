@@ -32,7 +32,7 @@ _BREATH_SECONDS = 0.1
 
 
 class Output:
-    """Owns the commands that switch the output, and the trigger source that the panel had.
+    """Owns the commands that switch the output, and the trigger source as it was found.
 
     Use it inside an operation of the link. It works before the supply has been greeted.
     """
@@ -89,7 +89,7 @@ class Output:
         raise last
 
     def hand_back(self) -> None:
-        """Let the panel start the motor again, if it could before. Only after a stop."""
+        """Let the front keys start the motor again, if they could before. Only after a stop."""
         if self._found_trigger == "manual":
             self._setup.write(_TRIGGER, "manual")
 

@@ -150,7 +150,7 @@ def _write_limits(target: Target, span: Span) -> None:
     if low > high:
         raise WireError(
             "register 2013 is above 2015, so it may not be the lower current limit",
-            "Correct the limits on the panel, or use the protocol scpi",
+            "Correct the limits in its menu, or use the protocol scpi",
         )
     target.speaking(ModbusLink).write(_LIMITS, floats_to_words(*span))
 

@@ -20,7 +20,8 @@ from pytest_unimeter._wire.modbus_frames import RefusalError
 
 _HOTTEST_CELSIUS = Decimal(300)
 _COMPARATOR_ROWS = ("bin_count", "comparator_mode", "bin_limits", "channel_limits", "nominal")
-_PANEL_ROWS = ("beeper", "key_beep", "language")
+_USER_ROWS = ("beeper", "key_beep", "language")
+"""The settings that only a person at the meter would notice."""
 
 
 class SortingMeter(ScpiOrModbus):
@@ -37,7 +38,7 @@ class SortingMeter(ScpiOrModbus):
 
     _upload_command: ClassVar[str]
     _found_trigger: str | None = None
-    """The trigger source that the panel had, which `close` gives back."""
+    """The trigger source that the meter had before `open`, which `close` gives back."""
     _open_end = ohmmeter_settings.OPEN_END
     """What the comparator is given for a missing limit."""
 
@@ -67,9 +68,9 @@ class SortingMeter(ScpiOrModbus):
         return identity
 
     def close(self) -> None:
-        """Give the panel its trigger source back."""
+        """Put the trigger source back as it was found."""
         if self._found_trigger and self._setup.is_ready:
-            with suppress(InstrumentError):  # This is only a courtesy to the panel's next user.
+            with suppress(InstrumentError):  # This is only a courtesy to whoever uses it next.
                 self.trigger = self._found_trigger
 
     def _roles(self) -> Roles:
@@ -86,7 +87,7 @@ class SortingMeter(ScpiOrModbus):
 
         No manual says for sure whether the nominal alone does that, or the mode and limits too.
         """
-        names = _PANEL_ROWS if self._ranges_by_nominal() else (*_COMPARATOR_ROWS, *_PANEL_ROWS)
+        names = _USER_ROWS if self._ranges_by_nominal() else (*_COMPARATOR_ROWS, *_USER_ROWS)
         return [self._setup.table[name] for name in names if name in self._setup.table]
 
     def _ranges_by_nominal(self) -> bool:

@@ -210,7 +210,9 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
         # Under RT and LPRT too, a result has one more field, and nobody knows which is which.
         function = self._setup.held[UT3510.function]
         if result.has_other_field and UT3510.function.read(self._setup) != function:
-            raise WireError("its function was changed during the test", "Leave its panel alone")
+            raise WireError(
+                "its function was changed during the test", "Leave its front keys alone"
+            )
         return self._reading(result.value, result.bin)
 
     def _arm(self) -> float:

@@ -41,7 +41,7 @@ class ModbusScans:
             seconds = len(channels) * (ohmmeter.READING_SECONDS + trigger_delay)
             # Section 4.2 prints this reply with a byte count of 2, and a CRC that fits.
             if bus.read(_SCAN, 2, seconds, miscounted=True) != [0, 1]:
-                raise WireError("it did not confirm the scan", "Set the scan mode on its panel")
+                raise WireError("it did not confirm the scan", "Set the scan mode in its menu")
             if (remaining := started + scan_time - clock.now()) > 0:
                 clock.sleep(remaining)
             return read()
@@ -105,4 +105,4 @@ def _confirm_scan(link: ScpiLink, values: dict[int, Decimal]) -> None:
             return
         if line.endswith("INT"):
             break
-    raise WireError("it scans without being triggered", "Leave its panel alone during a test")
+    raise WireError("it scans without being triggered", "Leave its front keys alone during a test")

@@ -28,11 +28,11 @@ Words = list[int]
 _SECONDS_A_CHANNEL = 0.35
 _SHORTEST_WAIT_SECONDS = 1.0
 _PROOFS = 2
-"""One is too few, since a scan from the panel may end by chance just as ours is confirmed."""
+"""One is too few, since a scan started by hand may end by chance just as ours is confirmed."""
 _LONG_SCAN = 4
 """Fewer channels may be done before the first read, so they prove nothing of a longer scan."""
 _NOTE_SECONDS = 24 * 3600
-_NO_FILE = (OSError, RuntimeError)  # The second means that the user has no home folder.
+_NO_FILE = (OSError, RuntimeError)  # RuntimeError means that the user has no home folder.
 
 
 class ScanTiming:

@@ -104,7 +104,7 @@ class Connection(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """Leave the instrument safe, and usable from its panel."""
+        """Leave the instrument safe, and usable from its front keys."""
 
     def await_verbs(self) -> None:  # noqa: B027
         """Wait for the verbs whose commands cannot be held back. Raises if one does not end."""

@@ -67,7 +67,7 @@ class Driver:
         """Connect to the instrument. It may return the instrument's identity."""
 
     def close(self) -> None:
-        """Let go of the instrument, and leave it usable from its panel."""
+        """Let go of the instrument, and leave it usable from its front keys."""
 
 
 def interface_of(driver: type[Driver]) -> Interface:

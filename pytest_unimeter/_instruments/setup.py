@@ -35,7 +35,7 @@ class RestoredError(WireError):
     """A setting was found changed after a trigger. It has been restored, so measure again."""
 
     def __init__(self) -> None:
-        super().__init__("its settings were changed during the test", "Leave its panel alone")
+        super().__init__("its settings were changed during the test", "Leave its front keys alone")
 
 
 class Setup:
@@ -83,7 +83,7 @@ class Setup:
         others = " or ".join(each for each in self._links if each != self.protocol)
         return ConfigError(
             f"the {self.model} does not offer {what} over {self.protocol}. "
-            f"Use its panel, or the protocol {others}."
+            f"Use its menu, or the protocol {others}."
         )
 
     @property

@@ -70,7 +70,7 @@ class Device(ABC):
 
     @abstractmethod
     def meddle(self) -> None:
-        """Change, as a hand on the panel might, settings that bear on a verdict."""
+        """Change, as a hand on the front keys might, settings that bear on a verdict."""
 
 
 def device_class(model: str) -> type[Device]:

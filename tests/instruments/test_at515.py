@@ -123,7 +123,7 @@ def test_zeroing_is_done_once_and_checked():
     assert rig.requests.count(b"CORR:SHOR\n") == 2
 
 
-def test_closing_hands_the_panel_back_and_saves_nothing():
+def test_closing_hands_the_front_keys_back_and_saves_nothing():
     rig = Rig("AT515", "modbus")
     with rig.driver as meter:
         meter.lock_keys()

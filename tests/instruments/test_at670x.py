@@ -225,12 +225,12 @@ def test_limits_that_the_alarm_cannot_hold_switch_it_off(protocol, unit, limits)
 
 
 @both_protocols
-@pytest.mark.parametrize("where", ["panel", "before", "after a load"])
+@pytest.mark.parametrize("where", ["menu", "before", "after a load"])
 def test_the_users_own_alarm_is_left_alone(protocol, where):
     rig = running(protocol, 0.3)
     if where == "after a load":
         take(rig, "A", high=0.4)
-    if where == "panel":
+    if where == "menu":
         rig.device.state.update(alarm=1, low=1.0, high=2.0)
     else:
         rig.driver.configure(alarm=True, current_limits=(1, 2))

@@ -25,7 +25,7 @@ READ_STATE = frame("01 03 3000 0001")
 
 
 def left_running(protocol):
-    """Started from its panel, by nobody that the driver knows of."""
+    """Started from its front keys, by nobody that the driver knows of."""
     rig = Rig("AT6702", protocol)
     rig.device.state["output"] = 1
     return rig
@@ -38,7 +38,7 @@ def running(protocol):
 
 
 @both_protocols
-def test_connecting_stops_the_motor_and_closing_hands_the_panel_back(protocol):
+def test_connecting_stops_the_motor_and_closing_hands_the_front_keys_back(protocol):
     rig = left_running(protocol)
     rig.control.open()
     assert not rig.device.running
@@ -60,7 +60,7 @@ def test_start_pause_and_stop(protocol):
 
 
 @both_protocols
-def test_a_voltage_above_the_ceiling_on_the_panel_is_not_started(protocol):
+def test_a_voltage_above_the_ceiling_on_the_front_keys_is_not_started(protocol):
     rig = Rig("AT6702", protocol)
     rig.device.state["voltage"] = 55.0
     with pytest.raises(InstrumentError, match="55 V, above max_voltage"):

@@ -325,7 +325,7 @@ def test_display_text_and_the_factory_reset():
     ],
 )
 def test_what_modbus_cannot_do_is_a_clear_error(call):
-    with pytest.raises(ConfigError, match=r"over modbus\. Use its panel, or the protocol scpi"):
+    with pytest.raises(ConfigError, match=r"over modbus\. Use its menu, or the protocol scpi"):
         call(opened("modbus").driver)
 
 
@@ -382,7 +382,7 @@ def test_a_dump_neither_triggers_nor_zeroes(model, protocol):
 
 
 @both_protocols
-def test_closing_gives_the_panel_its_trigger_back(protocol):
+def test_closing_puts_the_trigger_source_back(protocol):
     rig = opened(protocol)
     rig.driver.measure()
 

@@ -101,7 +101,7 @@ def test_a_scanner_that_is_on_time_never_waits():
         assert rig.seconds_of(rig.driver.scan) < 0.2
 
 
-def test_a_scan_from_the_panel_between_duts_is_not_held_against_the_scanner():
+def test_a_scan_from_the_front_keys_between_duts_is_not_held_against_the_scanner():
     rig = Rig(MODEL, "modbus")
     scan(rig, 1)
     rig.device.values[10] = 2.0

@@ -68,7 +68,7 @@ def test_a_dead_meter_costs_a_dut_one_time_out(protocol):
     assert seconds_waited(rig, five_tests) < 3.1
 
 
-def test_settings_changed_on_the_panel_are_restored():
+def test_settings_changed_on_the_front_keys_are_restored():
     rig = asking("25 °C")
     rig.control.adopt(rig.control.parse("temperature_unit", "degC"))
     run_dut(rig, 25, "degC")

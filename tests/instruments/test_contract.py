@@ -112,7 +112,8 @@ def test_every_fault_gives_the_true_value_or_an_error_and_then_passes(model, pro
         assert station.test("0.9") == Decimal("0.9"), fault
 
 
-@every_family
+# A supply is swept at every reply in test_at670x_output.py.
+@pairs(models[0] for models in FAMILIES.values() if not models[0].startswith("AT670"))
 @pytest.mark.parametrize("fault", ON_A_REPLY)
 def test_a_fault_on_any_reply_gives_no_wrong_value_and_repeats_nothing(model, protocol, fault):
     station = Station(model, protocol)

@@ -12,7 +12,7 @@ from pytest_unimeter._archive.formats import encode, record_of
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter
 from pytest_unimeter._config.station import Station
-from pytest_unimeter._limits.table_cache import Tables
+from pytest_unimeter._limits.table_cache import TableCache
 from pytest_unimeter._measuring.curves import judge_again
 from pytest_unimeter._measuring.judging import Check
 from pytest_unimeter._model.errors import ConfigError
@@ -41,7 +41,7 @@ class Rejudge:
         self.unjudged: Counter[tuple[str, str]] = Counter()
         """How many attempts were concerned, by name and reason."""
         self._station, self._selection = station, selection
-        self._attachments, self._masks = attachments, Tables({})
+        self._attachments, self._masks = attachments, TableCache({})
         shared = suite.checks.get(None, ())
         self._checks = {
             variant: {check.name: check for check in (*shared, *own)}

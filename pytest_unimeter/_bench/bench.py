@@ -56,7 +56,7 @@ class Bench:
         """The threads that have outlived their turn, which no instrument serves."""
         self._ports: dict[str, Port] = {}
         self._unreachable: set[Instrument] = set()
-        """Those that could not be prepared for the present turn, which therefore has not begun."""
+        """The instruments that could not be prepared for the present turn."""
         self._interposed: Callable[[Instrument], Any] | None = None
         self.instruments = {name: self._instrument(each) for name, each in self.configs.items()}
 

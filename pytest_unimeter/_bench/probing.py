@@ -182,7 +182,7 @@ class Prober:
         return found
 
     def _modbus_addresses(self, addresses: Iterable[int]) -> list[int]:
-        """Those that answer, if only with an exception. A late reply still says whose it is."""
+        """The addresses that answer, if only with an exception. A late reply names its own."""
         self._port.discard()
         requests = [_modbus_read(address, *_UNI_T_RANGE) for address in addresses]
         if self._port.numbers_requests:

@@ -19,7 +19,7 @@ _TITLES = (
     re.compile(rf"(dut|uut|unit|product)?({_SERIAL})"),
     re.compile(r"barcodes?|dut|dutid|uut|条码"),
 )
-"""From the surest to the least sure. A surer title makes the others plain columns."""
+"""The titles of a serial's column, the surest first. Only the surest that is there counts."""
 _NEST_TITLE = re.compile(r"(nest|position|pos|site|slot|cavity|socket|工位|穴位)(no|nr|number|id)?")
 _NO_SERIAL = re.compile(r"#?N/A|#[A-Z/0]+[!?]|\W{2,}")
 """A spreadsheet's errors, such as #REF!, and rules such as -----."""
@@ -84,7 +84,7 @@ def _is_a_plain_list(sheet: Sheet, station: Station) -> bool:
 
 
 def _loose_columns(titles: Sequence[str]) -> list[int]:
-    """Those with a title such as "Housing serial"."""
+    """The columns whose title holds the word among others, as "Housing serial" does."""
     return [
         at for at, title in enumerate(titles) if any(map(_TITLES[0].fullmatch, words_of(title)))
     ]
@@ -145,7 +145,7 @@ def _check_nests(sheet: Sheet, rows: Sequence[Line], nests: Sequence[str]) -> No
 
 
 def _nest_key(text: str) -> str:
-    """The same for "7", "07" and "Nest 7"."""
+    """A nest's name in a form that is the same for "7", "07" and "Nest 7"."""
     return re.sub(r"^(nest)?0*(?=.)", "", "".join(words_of(text)))
 
 

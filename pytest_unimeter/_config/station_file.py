@@ -12,11 +12,7 @@ from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._config.instrument_keys import read_instruments
 from pytest_unimeter._config.nearest_station import STATION_FILE, nearest_station
 from pytest_unimeter._config.nest_keys import read_nests
-from pytest_unimeter._config.station import (
-    Product,
-    Reference,
-    Station,
-)
+from pytest_unimeter._config.station import Product, Reference, Station
 from pytest_unimeter._config.yaml_nodes import Node, parse_yaml
 from pytest_unimeter._instruments.kinds import Whole, parse_switch
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown

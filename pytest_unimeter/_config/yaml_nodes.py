@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, TypeVar
 import yaml
 
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
+from pytest_unimeter._model.secrets import VARIABLE
 from pytest_unimeter._model.text import alike, decode_text
 
 T = TypeVar("T")
 
 _DEEPEST = 12
-_VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}\n]*))?\}")
 # A variable's braces would end a {flow: mapping}. So the parser sees the variable's number in its
 # place, between two characters from Unicode's private area.
 _STAND_IN = re.compile("\ue000(\\d+)\ue001")
@@ -43,7 +43,7 @@ class Node(NamedTuple):
 
     def expanded(self) -> "Node":
         """One value of a file that was parsed without `expand`, with its variables filled in."""
-        text = _VARIABLE.sub(lambda variable: _value_of(variable, self.where), self.text())
+        text = VARIABLE.sub(lambda variable: _value_of(variable, self.where), self.text())
         return self._replace(content=text.strip())
 
     def items(self) -> "list[Node]":
@@ -105,7 +105,7 @@ class _Parser:
             line = text.count("\n", 0, indented.start()) + 1
             raise ConfigError(f"{name}:{line}: it is indented with a tab. Use spaces.")
         # PyYAML refuses the tabs that YAML allows, and takes pasted no-break spaces for letters.
-        spaced = re.sub("[\t\xa0]", " ", _VARIABLE.sub(self._stand_in, text))
+        spaced = re.sub("[\t\xa0]", " ", VARIABLE.sub(self._stand_in, text))
         self._events: Iterator[yaml.Event] = yaml.parse(spaced, yaml.BaseLoader)
 
     def document(self) -> Node:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-Runner = Callable[[Callable[[], Any]], Any]
+RunPiece = Callable[[Callable[[], Any]], Any]
 """Runs one piece of a verb's body."""
 
 
-def guarded(result: Any, run: Runner, wind_up: Runner) -> Any:
+def guarded(result: Any, run: RunPiece, wind_up: RunPiece) -> Any:
     """A verb's result, with any body that is still to come going through `run`.
 
     `wind_up` takes the body's clean-up, which is never refused.
@@ -36,7 +36,7 @@ class Ended:
 
 
 def _stepwise(
-    generator: Generator[Any, Any, Any], run: Runner, wind_up: Runner
+    generator: Generator[Any, Any, Any], run: RunPiece, wind_up: RunPiece
 ) -> Generator[Any, Any, Any]:
     def advance(sent: object) -> Any:
         try:
@@ -57,7 +57,9 @@ def _stepwise(
 class _Block:
     """Stands for what a verb with `@contextmanager` has returned."""
 
-    def __init__(self, manager: AbstractContextManager[Any], run: Runner, wind_up: Runner) -> None:
+    def __init__(
+        self, manager: AbstractContextManager[Any], run: RunPiece, wind_up: RunPiece
+    ) -> None:
         self._manager, self._run, self._wind_up = manager, run, wind_up
 
     def __enter__(self) -> Any:

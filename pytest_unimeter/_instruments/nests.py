@@ -42,7 +42,7 @@ class Nests:
 
     @property
     def channel_count(self) -> int:
-        """Of the present nest or, outside a turn, of the largest."""
+        """How many channels the present nest has or, outside a turn, the largest nest."""
         nests = [self.cycle.nest] if self._is_a_turn else self.wiring
         return max(len(self.wiring[nest]) for nest in nests)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._limits.declarations import Declaration
 from pytest_unimeter._limits.judged_rows import TableUse
-from pytest_unimeter._limits.table_cache import Tables
+from pytest_unimeter._limits.table_cache import TableCache
 from pytest_unimeter._model.channels import format_channels
 from pytest_unimeter._model.errors import ConfigError, unknown
 from pytest_unimeter._model.limits import Limits, make_limits
@@ -58,7 +58,7 @@ class InstrumentLookup(NamedTuple):
 
 
 def cover(
-    declaration: Declaration, lookup: InstrumentLookup, tables: Tables, variant: str | None
+    declaration: Declaration, lookup: InstrumentLookup, tables: TableCache, variant: str | None
 ) -> Coverage:
     if declaration.table is not None:
         return _from_table(declaration, lookup, tables, variant)
@@ -76,9 +76,9 @@ def cover(
 
 
 def _from_table(
-    declaration: Declaration, lookup: InstrumentLookup, tables: Tables, variant: str | None
+    declaration: Declaration, lookup: InstrumentLookup, tables: TableCache, variant: str | None
 ) -> Coverage:
-    from pytest_unimeter._limits.tables.row_limits import Terms
+    from pytest_unimeter._limits.tables.row_limits import RowOptions
 
     is_clear = declaration.instrument is not None or len(lookup.candidates) == 1
     own = lookup.instrument(declaration.instrument) if is_clear else None
@@ -86,7 +86,7 @@ def _from_table(
     name = declaration.label if own and not own.channel_count else None
     table = tables.open(declaration, variant, key="name" if name else "channel")
     units = () if table.names_instruments else lookup.instrument(declaration.instrument).units
-    rows = table.rows(Terms(declaration.values, tuple(units)), name)
+    rows = table.rows(RowOptions(declaration.values, tuple(units)), name)
     if missing := set(declaration.channels or ()) - {row.channel or 0 for row in rows}:
         raise ConfigError(f"{table.name} has no channel {format_channels(missing)}. Add its row.")
     _require_scanned(declaration, lookup.scanned)

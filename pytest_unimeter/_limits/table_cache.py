@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _WHAT, _LARGEST = "limit table", 2_000_000
 
 
-class Tables:
+class TableCache:
     """Owns the bytes of every table that was read, so that all DUTs meet the same limits."""
 
     def __init__(self, instruments: Mapping[str, Sequence[str]]) -> None:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from pytest_unimeter._limits.declarations import Declaration, declare
 from pytest_unimeter._limits.masks import Mask, corners_of, make_mask
-from pytest_unimeter._limits.table_cache import Tables
+from pytest_unimeter._limits.table_cache import TableCache
 from pytest_unimeter._measuring.given_values import Caller, converted
 from pytest_unimeter._measuring.judging import LOW_LIMIT_REMEDY, Check
 from pytest_unimeter._measuring.plan import Planner
@@ -81,7 +81,9 @@ def judge_curve(
     return _judge(check, curve, samples, on_output=on_output), attachment
 
 
-def judge_again(stored: Measurement, samples: bytes, tables: Tables, folder: Path) -> Measurement:
+def judge_again(
+    stored: Measurement, samples: bytes, tables: TableCache, folder: Path
+) -> Measurement:
     """A stored curve, by the mask of the same name in the suite at `folder`.
 
     Raises a `ConfigError` that says why, if that mask cannot judge it.
@@ -110,7 +112,11 @@ def judge_again(stored: Measurement, samples: bytes, tables: Tables, folder: Pat
 
 
 def _read_mask(
-    tables: Tables, declared: Declaration, variant: str | None, x_unit: str | None, unit: str | None
+    tables: TableCache,
+    declared: Declaration,
+    variant: str | None,
+    x_unit: str | None,
+    unit: str | None,
 ) -> Mask:
     table = tables.open(declared, variant, key="x", units=[*filter(None, (x_unit, unit))])
     return table.mask(x_unit, unit)

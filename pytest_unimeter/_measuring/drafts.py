@@ -66,7 +66,7 @@ _QUALIFIERS: tuple[Callable[[Draft], object], ...] = (
 
 
 def closer(one: Draft, other: Draft) -> Draft:
-    """Of two drafts for one value, the one declared nearer the test, or for fewer channels."""
+    """Pick between two drafts for one value: the nearer to the test, or for fewer channels."""
     if one.declaration.distance != other.declaration.distance:
         return min(one, other, key=lambda draft: draft.declaration.distance)
     if one.coverage < other.coverage or other.coverage < one.coverage:

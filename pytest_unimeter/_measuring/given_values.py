@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from pytest_unimeter._limits.declarations import RECORD_KEYWORDS, Declaration, declare
 from pytest_unimeter._limits.judged_rows import JudgedRows
 from pytest_unimeter._limits.slips import refuse_slips
-from pytest_unimeter._limits.table_cache import Tables
+from pytest_unimeter._limits.table_cache import TableCache
 from pytest_unimeter._measuring.judging import Check
-from pytest_unimeter._measuring.plan import Context, Planner
+from pytest_unimeter._measuring.plan import PlanContext, Planner
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limit_values import ValueReader
 from pytest_unimeter._model.limits import Limits, make_limits
@@ -32,14 +32,14 @@ _ForText = Mapping[str, object]
 class Caller(NamedTuple):
     """The test that calls `unimeter.record` or `unimeter.curve`."""
 
-    context: Context
+    context: PlanContext
     folder: Path
     """The folder of the test's file, where its limit tables are."""
     variant: str | None
     where: str
     """The file and line of the call."""
     rows: JudgedRows
-    """Those of limit tables that have judged this DUT so far."""
+    """The rows of limit tables that have judged this DUT so far."""
 
 
 def judge_value(
@@ -91,14 +91,14 @@ def _from_keywords(given: Mapping[str, Any], value: object, unit: str | None) ->
 
 
 def _from_table(
-    tables: Tables,
+    tables: TableCache,
     caller: Caller,
     declared: Declaration,
     name: str,
     value: object,
     unit: str | None,
 ) -> Limits | _ForText:
-    from pytest_unimeter._limits.tables.row_limits import Terms
+    from pytest_unimeter._limits.tables.row_limits import RowOptions
 
     own_units = _own_units(value, unit)
     table = tables.open(declared, caller.variant, key="name", units=[unit] if unit else own_units)
@@ -106,8 +106,8 @@ def _from_table(
     caller.rows.add([table.use([row.number], is_partial=declared.is_partial)])
     if (text := row.equals()) and not _is_number(value):
         return {"equals": _BOOLS.get(text.lower(), text) if _is_bool(value) else text}
-    terms = Terms({**declared.values, "unit": unit}, own_units, is_for_record=True)
-    return table.rows(terms, name)[0].limits
+    options = RowOptions({**declared.values, "unit": unit}, own_units, is_for_record=True)
+    return table.rows(options, name)[0].limits
 
 
 def _own_units(value: object, unit: str | None) -> tuple[str, ...]:

@@ -14,8 +14,6 @@ from pytest_unimeter._model.limits import Band, Limits
 from pytest_unimeter._model.quantities import CELSIUS
 from pytest_unimeter._model.readings import Point, Reading
 
-__all__ = ["Measurer", "Taken"]
-
 _PLAUSIBLE = (Band(Decimal(PLAUSIBLE_CELSIUS[0]), Decimal(PLAUSIBLE_CELSIUS[1])),)
 
 

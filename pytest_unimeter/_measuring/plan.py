@@ -14,7 +14,7 @@ from pytest_unimeter._limits.coverage import Coverage, InstrumentLookup, Target,
 from pytest_unimeter._limits.declarations import Declaration
 from pytest_unimeter._limits.judged_rows import TableUse
 from pytest_unimeter._limits.slips import refuse_slips
-from pytest_unimeter._limits.table_cache import Tables
+from pytest_unimeter._limits.table_cache import TableCache
 from pytest_unimeter._measuring.drafts import Draft, closer, unique_names
 from pytest_unimeter._measuring.instrument_fit import (
     check_channel,
@@ -53,7 +53,7 @@ def table_uses(plan: Plan) -> tuple[TableUse, ...]:
     return plan[0].uses if plan else ()
 
 
-class Context(NamedTuple):
+class PlanContext(NamedTuple):
     """What a test's other markers and its fixtures say."""
 
     test: str
@@ -63,7 +63,7 @@ class Context(NamedTuple):
     settings: Mapping[str, Values] = MappingProxyType({})
     is_call: bool = False
 
-    def for_call(self, declaration: Declaration, bench: Bench) -> "Context":
+    def for_call(self, declaration: Declaration, bench: Bench) -> "PlanContext":
         """For `unimeter.measure(…)`, where the channels marker is only a scanner's default."""
         named = [declaration.instrument] if declaration.instrument else self.instruments
         scans = any(
@@ -77,7 +77,7 @@ class Planner:
     """Makes each test's plan. Owns the limit tables that plans and recorded values have read."""
 
     def __init__(self, station: Station, bench: Bench) -> None:
-        self.tables = Tables({name: each.units for name, each in bench.instruments.items()})
+        self.tables = TableCache({name: each.units for name, each in bench.instruments.items()})
         self._station = station
         self._bench = bench
         self._wiring = {name: _wiring(station, name) for name in bench.instruments}
@@ -87,7 +87,7 @@ class Planner:
         """The scanners of which each nest has one channel."""
 
     def plan(
-        self, declarations: Sequence[Declaration], context: Context, variant: str | None
+        self, declarations: Sequence[Declaration], context: PlanContext, variant: str | None
     ) -> Plan:
         drafts: dict[object, Draft] = {}
         coverages = []
@@ -121,13 +121,15 @@ class Planner:
         except ValueError:  # It is on another drive of Windows.
             return path.as_posix()
 
-    def _lookup(self, context: Context) -> InstrumentLookup:
+    def _lookup(self, context: PlanContext) -> InstrumentLookup:
         instruments, used = self._bench.instruments, context.instruments
         # A relay board that the test also uses cannot be the one that the limits are for.
         candidates = [name for name in used if instruments[name].units] or used
         return InstrumentLookup(instruments, candidates, context.channels, self._single)
 
-    def _drafts(self, declaration: Declaration, found: Coverage, context: Context) -> list[Draft]:
+    def _drafts(
+        self, declaration: Declaration, found: Coverage, context: PlanContext
+    ) -> list[Draft]:
         targets = found.targets
         covered: dict[Instrument, set[int | None]] = {}
         for target in targets:
@@ -149,7 +151,7 @@ class Planner:
             drafts.append(Draft(declaration, instrument, ordered, spread, label, channels, True))
         return drafts
 
-    def _point(self, declaration: Declaration, target: Target, context: Context) -> Point:
+    def _point(self, declaration: Declaration, target: Target, context: PlanContext) -> Point:
         """What is read for a target, once it is clear that the instrument can prove its limits."""
         instrument, channel, limits, _ = target
         settings = context.settings.get(instrument.name, {})
@@ -189,7 +191,7 @@ class Planner:
     def _trigger(
         self, instrument: Instrument, checks: Sequence[Check], coverages: Sequence[Coverage]
     ) -> Trigger:
-        # Spreads come last, so going backwards lets a channel's own limits replace theirs.
+        # Spreads come last among the checks. Going backwards, a channel's own limits win.
         points = {point: check.limits for check in reversed(checks) for point in check.points}
         is_plain = len(points) == len(checks) and all(map(_suits_a_comparator, checks))
         compare = is_plain and self._bench.configs[instrument.name].comparator

@@ -150,7 +150,7 @@ def _bent(run: Sequence[Sample]) -> list[Sample]:
 
 
 def _thinned(samples: Sequence[Sample], x: _Axis) -> list[Sample]:
-    """Of the samples in each column of pixels, the lowest and highest, so that no spike is lost."""
+    """The lowest and highest sample in each column of pixels, so that no spike is lost."""
     kept: list[Sample] = []
     for _, group in groupby(samples, lambda each: int(x.pixel(each[0]))):
         column = list(group)

@@ -129,11 +129,16 @@ class _WithoutStation:
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         """Without this, a test with limits would pass unmeasured."""
         others = (line for line in session.config.getini("markers") if line not in MARKERS)
-        if any(line.split(":")[0].split("(")[0].strip() == "limits" for line in others):
+        if "limits" in map(marker_name, others):
             return
         for item in session.items:
             if item.get_closest_marker("limits"):
                 raise _no_station(f"{item.nodeid} has a limits marker")
+
+
+def marker_name(line: str) -> str:
+    """The name in a line of the ini key `markers`, such as "limits(low, high): what it is for"."""
+    return line.split(":")[0].split("(")[0].strip()
 
 
 def _no_station(why: str) -> pytest.UsageError:

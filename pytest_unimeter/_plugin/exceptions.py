@@ -49,7 +49,7 @@ def traceback_of(error: BaseException) -> str:
 
 
 def _text_of(error: BaseException) -> str:
-    """Of pytest's account of a failed assert, only numbers are kept: text could be a secret."""
+    """Keep only the numbers in pytest's account of a failed assert, as text could be a secret."""
     text = str(error).strip()
     if not isinstance(error, AssertionError) or not (found := _ACCOUNT.search(text)):
         return text

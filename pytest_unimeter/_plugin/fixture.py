@@ -119,7 +119,7 @@ class Unimeter:
         self._evidence.attempt.keep(attachment_of(name, content))
 
     def confirm(self, question: str, image: str | os.PathLike[str] | None = None) -> bool:
-        """Ask the operator. No fails the test when it ends."""
+        """Ask the operator a question. The answer "no" fails the test when it ends."""
         answer = self._put(question, image, self._run.operator.confirm)
         self._evidence.attempt.has_proof = True
         return answer
@@ -209,7 +209,7 @@ def _by_key(taken: list[Measurement], test: str) -> Any:
 
 
 def fixtures(unimeter: Unimeter, bench: Bench, properties: dict[str, str]) -> ModuleType:
-    """A plugin that holds the fixtures. None does I/O, as pytest would keep its error all shift."""
+    """A plugin that holds the fixtures. They do no I/O, as pytest would cache the error."""
 
     def record_testsuite_property(name: str, value: object) -> None:
         properties.update([as_property(name, value)])

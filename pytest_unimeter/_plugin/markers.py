@@ -8,7 +8,7 @@ import pytest
 
 from pytest_unimeter._instruments.settings import Values
 from pytest_unimeter._limits.declarations import Declaration, declare
-from pytest_unimeter._measuring.plan import Context, Planner
+from pytest_unimeter._measuring.plan import PlanContext, Planner
 from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, unknown
 from pytest_unimeter._model.quantities import CELSIUS
@@ -78,8 +78,10 @@ class MarkerReader:
                 f"{station.path}: the suite has variants, but no serial tells its own. "
                 "Add a group (?P<variant>…) to serial_pattern, or give --unimeter-variant."
             )
-        held_up = (name for each in station.references.values() for name in each.only_for)
-        named = {options.job.variant: "--unimeter-variant"} | dict.fromkeys(held_up, station.path)
+        referenced = (name for each in station.references.values() for name in each.only_for)
+        named = {options.job.variant: "--unimeter-variant"} | dict.fromkeys(
+            referenced, station.path
+        )
         for name in named.keys() - {None, *suite.variants}:
             raise ConfigError(f"{named[name]}: {unknown('variant', name, sorted(suite.variants))}")
 
@@ -99,7 +101,7 @@ class MarkerReader:
             named = [n for n in internals.argument_names(item) if n in self._bench.instruments]
             instruments = named or [n for n in item.fixturenames if n in self._bench.instruments]
             distance, channels = _channels(item)
-            context = Context(
+            context = PlanContext(
                 test=self._names[item],
                 module=_module(item),
                 instruments=instruments,

@@ -23,7 +23,7 @@ _FILE_OPTIONS = (
 
 
 def files_of_the_run(config: pytest.Config, station: Station) -> list[Path]:
-    """Its serial list, and whatever it writes. These change by themselves, so none is a source."""
+    """The run's serial list, and whatever it writes. They change, so none is a source."""
     given = [getattr(config.option, name, None) for name in _FILE_OPTIONS]
     names = (os.path.expandvars(each) for each in (*given, config.getini("log_file")) if each)
     paths = [config.invocation_params.dir / os.path.expanduser(name) for name in names]  # noqa: PTH111

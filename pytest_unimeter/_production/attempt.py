@@ -86,7 +86,7 @@ class Attempt:
         self._properties += (as_property(name, value) for name, value in properties)
 
     def note_run_properties(self, properties: Mapping[str, str]) -> None:
-        """Take them as they are when this DUT's turn ends, since a later nest may change them."""
+        """Take the properties as this DUT's turn ends, since a later nest may change them."""
         self.opening = amended(self.opening, properties=dict(properties))
 
     def keep(self, data: Log | Attachment | Measurement) -> None:

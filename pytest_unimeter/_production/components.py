@@ -110,7 +110,7 @@ class Components:
         if wanted.pattern is None and (twin := next(twins, None)):
             raise RefusedError("component_case", read=serial, stored=twin)
         component, refusal = self.look_up(opening, wanted, serial)
-        # As no gate does, the archives refuse nothing on the bench or of a reference part.
+        # Like the gates, the archives refuse nothing on the bench or for a reference part.
         if refusal and opening.mode is Mode.PRODUCTION:
             raise RefusedError(refusal.code, **refusal.values)
         return component

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from pytest_unimeter._config.station import Station
-from pytest_unimeter._measuring.measuring import Measurer, Taken
+from pytest_unimeter._measuring.measuring import Measurer
 from pytest_unimeter._measuring.plan import Plan, table_uses
+from pytest_unimeter._measuring.scan_share import Taken
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Measurement, Result, Step, Verdict
 from pytest_unimeter._production.attempt import AnyCase, Attempt, Case, any_failed
@@ -37,7 +38,7 @@ class Evidence:
         self.attempt = attempt
         self.plan = test.plan_for(attempt.dut.variant)
         self.left_out = left_out
-        """Why `requires` or fail-fast keeps it from running."""
+        """Why `requires` or fail-fast keeps the test from running."""
         self.cases: list[Case] = []
         self.has_failure = False
         self._station, self._measurer, self._precedents = station, measurer, precedents
@@ -85,7 +86,7 @@ class Evidence:
             self.take_marked()
 
     def note_instruments(self, used: Iterable[str], read: Iterable[str]) -> None:
-        """Those that the test has used, and that it or one of its own fixtures has read."""
+        """Note the instruments that the test has used, and that it or its fixtures have read."""
         self._used.update(used)
         self._read.update(read)
 

@@ -76,7 +76,7 @@ class Intake:
         self.variants = sorted(variants)
         self.wanted = Wanted.NOTHING
         self.serials: tuple[str | None, ...] = ()
-        """Those scanned so far, in the order of the nests. None leaves its nest empty."""
+        """The serials scanned so far, in the order of the nests. None leaves its nest empty."""
         self.marked_empty: set[str | None] = set()
         """The positions of a tray that the operator has marked, wherever they are."""
         self.came_early = False

@@ -120,7 +120,7 @@ class Load:
         if not all(record.refused for record in records):
             self._release("load_finish", records=[*records])
         context, hooks = self._context, ("dut_refused", "dut_finish", "load_finish")
-        if any(map(context.runner.has_hook, hooks)):  # They may have got past the ban on starts.
+        if any(map(context.runner.has_hook, hooks)):  # A hook may have got past the ban on starts.
             for fault in context.bench.make_safe():
                 context.end_run(Message("output_on_at_exit", detail=fault))
 

@@ -9,11 +9,13 @@ from pytest_unimeter._production.intake import Job
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """The options of one run, checked against each other and against the station."""
+
     has_source: bool
     """Whether DUTs come from anywhere. Without a source, the suite runs once on the bench."""
     production: bool
     serials: list[str | None]
-    """Of a list. None leaves a nest empty."""
+    """The serials of a list. None leaves a nest empty."""
     handler: bool
     count: int | None
     panel: str | None
@@ -21,7 +23,7 @@ class Options:
     fail_fast: bool
     archive: Path
     job: Job
-    """As it is at the start."""
+    """The lot, operator and variant at the start of the run."""
     trace: Path | None
 
     @property

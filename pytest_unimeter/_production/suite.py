@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pytest_unimeter._limits.judged_rows import TableUse
-from pytest_unimeter._measuring.plan import Context, Plan, table_uses
+from pytest_unimeter._measuring.plan import Plan, PlanContext, table_uses
 from pytest_unimeter._model.records import Mode, Record
 from pytest_unimeter._production.messages import Message
 
@@ -14,7 +14,7 @@ from pytest_unimeter._production.messages import Message
 class PlannedTest:
     """One test, as it is the same for every DUT."""
 
-    context: Context
+    context: PlanContext
     where: str
     folder: Path
     plans: Mapping[str | None, Plan]

@@ -29,7 +29,7 @@ _MOST_UNTOLD = 10
 
 
 class Upkeep(View):
-    """Owns the thread that does it, for the length of a run. No DUT waits for any of it."""
+    """Owns the thread that does the upkeep, for the length of a run. No DUT waits for any of it."""
 
     def __init__(
         self,

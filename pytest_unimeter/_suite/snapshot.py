@@ -23,7 +23,7 @@ class Snapshot:
     """Each part maps a name to a text, so that any two can be told apart line by line."""
 
     limits: dict[str, str]
-    """Those of the markers, by the measurement's name."""
+    """The limits of the markers in words, by the measurement's name."""
     station: dict[str, str]
     """The station file's values as written, by a path such as "instruments.meter.baud"."""
     hidden: dict[str, str]
@@ -52,7 +52,7 @@ def take_snapshot(station: Station, suite: CollectedSuite) -> Snapshot:
 
 
 def secret_variables(station: Station) -> list[str]:
-    """Those whose values no approval holds, though they may not all be secrets, as ${KEYSIGHT}."""
+    """The variables that no approval holds, since their names suggest secrets, as KEYSIGHT does."""
     written = _values(station, station.source).items()
     return [
         f"${{{name}}} in {key}"

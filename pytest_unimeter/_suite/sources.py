@@ -23,7 +23,7 @@ class Source:
     path: Path
     sha256: str
     portable_hash: str
-    """The same for a text whichever line ends it was checked out with."""
+    """A hash that is the same for a text whichever line ends it was checked out with."""
     content: bytes | None
     """Kept only of code, limit tables and the station file, since any other may hold secrets."""
     stamp: tuple[int, ...] | None
@@ -43,7 +43,7 @@ class Sources:
         self._names: dict[Path, set[str]] = {}
         """The names of each file, by its resolved path. Links give it several."""
         for path in _within_limits(self._listed(), self._folder):
-            self._add(self.name_of(path), path, keep=path.suffix == ".py")
+            self._add(self.name_of(path), path)
         self._add(station.path.name, station.path, station.source)
         self._folders = self._stamps_of_folders()
 
@@ -91,7 +91,7 @@ class Sources:
     def add_code(self, path: Path, name: str | None = None) -> None:
         """A module that the suite imports, wherever it is."""
         if path not in self:
-            self._add(name or self.name_of(path), path, keep=path.suffix == ".py")
+            self._add(name or self.name_of(path), path)
 
     def add_tables(self, tables: Mapping[Path, bytes]) -> None:
         """The tables that markers name, as they were read for them."""
@@ -120,7 +120,7 @@ class Sources:
         return content
 
     def changed(self, *, any_file: bool) -> str | None:
-        """The name of code, a table or a station file that is not as it was; or of `any_file`."""
+        """The name of a changed source that is in use, or with `any_file` of any changed one."""
         for name, source in self._files.items():
             if (any_file or source.is_in_use) and _has_changed(source):
                 return name
@@ -141,7 +141,9 @@ class Sources:
         for path in self._station.include:
             yield from walk(path, self._station, self._outputs) if path.is_dir() else [path]
 
-    def _add(self, name: str, path: Path, content: bytes | None = None, keep: bool = True) -> None:
+    def _add(self, name: str, path: Path, content: bytes | None = None) -> None:
+        """`content` is given for a limit table and the station file, which have been read."""
+        is_in_use = content is not None or path.suffix == ".py"
         stamp = _stamp(path) if content is None else None
         try:
             data = path.read_bytes() if content is None else content
@@ -155,7 +157,8 @@ class Sources:
             portable = hashlib.sha256(
                 data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             ).hexdigest()
-        self._files[name] = Source(path, sha256, portable, data if keep else None, stamp, keep)
+        kept = data if is_in_use else None
+        self._files[name] = Source(path, sha256, portable, kept, stamp, is_in_use)
         self._names.setdefault(path.resolve(), set()).add(name)
 
 

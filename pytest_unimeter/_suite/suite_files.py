@@ -65,7 +65,7 @@ class SuiteFiles:
 
         sources, approved = self.sources, read_approved(station)
         then = {n: each for n, each in approved.snapshot.files.items() if not sources.is_output(n)}
-        # A new file that is none of these, such as a log, changes nothing that was approved.
+        # A new file that is no code, table or ini file, such as a log, leaves the approval good.
         counted = {*then, *sources.in_use, ini_file and sources.name_of(ini_file)}
         now = {name: each for name, each in suite.files.items() if name in counted}
         snapshot = take_snapshot(station, suite._replace(files=now))

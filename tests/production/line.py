@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._config.station_file import load_station
-from pytest_unimeter._measuring.plan import Context
+from pytest_unimeter._measuring.plan import PlanContext
 from pytest_unimeter._model.records import Measurement, Result
 from pytest_unimeter._production.intake import Intake, Job
 from pytest_unimeter._production.options import Options
@@ -28,7 +28,7 @@ def station_in(folder, text="station: S"):
 def planned(name, **more):
     usual = dict.fromkeys(("must_measure", "together"), False)
     usual |= {"plans": {}, "variants": None, "requires": (), "must_use": (), "may_be_skipped": True}
-    context = Context(test=name, module="m")
+    context = PlanContext(test=name, module="m")
     return PlannedTest(context=context, where=f"m.py:1: {name}", folder=Path(), **usual | more)
 
 

@@ -7,7 +7,7 @@ from pytest_unimeter._limits.judged_rows import JudgedRows
 from pytest_unimeter._measuring.curves import Series, judge_curve
 from pytest_unimeter._measuring.given_values import Caller, judge_value
 from pytest_unimeter._measuring.measuring import Measurer
-from pytest_unimeter._measuring.plan import Context, Planner
+from pytest_unimeter._measuring.plan import PlanContext, Planner
 
 SCANNER = "UT3515-S10"
 
@@ -26,7 +26,9 @@ class Simulated:
         self.measurer = Measurer(self.bench, self.loaded.temperature)
         self.tries = []
         self.rows = JudgedRows()
-        self.caller = Caller(Context(test="t", module="m"), folder, "A", "test_it.py:7", self.rows)
+        self.caller = Caller(
+            PlanContext(test="t", module="m"), folder, "A", "test_it.py:7", self.rows
+        )
 
     def write(self, name, text):
         (self.folder / name).write_text(text, encoding="utf-8")
@@ -34,7 +36,7 @@ class Simulated:
 
     def plan(self, *markers, scanned=None, instruments=("meter",)):
         declarations = [declare(each, self.folder, "here") for each in markers]
-        context = Context(test="t", module="m", instruments=instruments, channels=scanned)
+        context = PlanContext(test="t", module="m", instruments=instruments, channels=scanned)
         return self.planner.plan(declarations, context, None)
 
     def measure(self, *markers, **context):

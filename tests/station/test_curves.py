@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pytest_unimeter._limits.table_cache import Tables
+from pytest_unimeter._limits.table_cache import TableCache
 from pytest_unimeter._measuring.curves import judge_again
 from pytest_unimeter._model.curve_plot import plot
 from pytest_unimeter._model.curves import fit
@@ -186,7 +186,7 @@ def test_a_stored_curve_is_judged_by_another_suites_mask(bench):
 
     def again(table):
         bench.write("mask.csv", table)
-        return judge_again(stored, bench.samples.content, Tables({}), bench.folder)
+        return judge_again(stored, bench.samples.content, TableCache({}), bench.folder)
 
     tighter = again("x,low\n0,3500\n10,3500")
     assert (stored.result, tighter.result, tighter.value) == ("PASS", "LOW", -0.1)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from pytest_unimeter._limits.tables.row_limits import Terms
+from pytest_unimeter._limits.tables.row_limits import RowOptions
 from pytest_unimeter._limits.tables.table import LimitTable
 from pytest_unimeter._model.errors import ConfigError
 from tests.outside import ROOT
@@ -20,7 +20,7 @@ HEAD = "channel,low,high\n"
 
 def read_table(name, data, sheet=None, columns=None, **keywords):
     table = LimitTable(Path(name), data, sheet=sheet, columns=columns or {}, instruments=UNITS)
-    return table.rows(Terms(keywords, ("ohm",)))
+    return table.rows(RowOptions(keywords, ("ohm",)))
 
 
 def read(text, encoding="utf-8", **options):

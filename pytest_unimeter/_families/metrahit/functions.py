@@ -86,7 +86,7 @@ class Function:
     voltage_ranges: Ranges = field(default_factory=dict, compare=False)
     """For a power or a frequency, the ranges of the voltage behind it, by the codes of TR_2."""
     current_ranges: Ranges = field(default_factory=dict, compare=False)
-    """For a power, likewise those of the current."""
+    """For a power, the ranges of the current behind it, by the codes of TR_2."""
 
     @property
     def status_ranges(self) -> Ranges:

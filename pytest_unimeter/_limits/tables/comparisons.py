@@ -72,6 +72,6 @@ def read_comparison(text: str, filled: Collection[str]) -> Comparison:
 
 
 def _key(text: str) -> str:
-    """Of "GELE (>= <=)", as TestStand shows it, the code alone."""
+    """A comparison in one spelling: "gele" for TestStand's "GELE (>= <=)"."""
     text = re.sub(r"(?<=[A-Za-z])\s*\(.*\)$", "", text).replace("≥", ">=").replace("≤", "<=")
     return re.sub(r"[\s_-]", "", text).casefold()

@@ -5,7 +5,8 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from pytest_unimeter._limits.tables.columns import NOT_LIMITS, SYNONYMS, Column, key_of
+from pytest_unimeter._limits.tables.columns import NOT_LIMITS, Column
+from pytest_unimeter._limits.tables.vocabulary import SYNONYMS, key_of
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.quantities import OHM, parse_quantity
 from pytest_unimeter._sheets.cells import Sheet

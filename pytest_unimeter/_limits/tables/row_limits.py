@@ -4,8 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from pytest_unimeter._limits.tables.columns import PREFIX_WORDS, VALUES, Column
+from pytest_unimeter._limits.tables.columns import PREFIX_WORDS, Column
 from pytest_unimeter._limits.tables.comparisons import is_kept_in_low, read_comparison
+from pytest_unimeter._limits.tables.vocabulary import VALUES
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limits import EXCLUDED, Limits, make_limits
 from pytest_unimeter._model.quantities import (
@@ -27,11 +28,11 @@ _LOPSIDED = re.compile(r"([-−+][^/]+?) ?[/ ] ?([-−+][^/]+)")
 _NO_SCALING = re.compile(r"|[x×*]? ?1([.,]0*)?[x×]?|0|1e\+?0+", re.I)
 
 
-class Terms(NamedTuple):
+class RowOptions(NamedTuple):
     """What the marker or call that names a table adds to each of its rows."""
 
     keywords: Mapping[str, Any]
-    """Those of `make_limits` that may go with a table, such as `guard`."""
+    """The keywords of `make_limits` that may go with a table, such as `guard`."""
     own_units: tuple[str, ...] = ()
     is_for_record: bool = False
     """`unimeter.record` has a unit of its own for bare numbers, and takes any text as a unit."""
@@ -81,14 +82,14 @@ class RowReader:
             )
         return text
 
-    def limits(self, terms: Terms) -> Limits:
-        terms = self._with_units(terms)
+    def limits(self, options: RowOptions) -> Limits:
+        options = self._with_units(options)
         if unit := self.text("unit"):
             with located(self.place("unit")):
-                _scale(unit, terms)
-        given = {role: self._value(role, terms) for role in VALUES if self.text(role)}
+                _scale(unit, options)
+        given = {role: self._value(role, options) for role in VALUES if self.text(role)}
         if self.equals():
-            given = dict.fromkeys(("low", "high"), self._value("equals", terms))
+            given = dict.fromkeys(("low", "high"), self._value("equals", options))
         overload = self.text("overload").lower() or None
         if overload not in (None, "pass", "fail"):
             with located(self.place("overload")):
@@ -104,18 +105,18 @@ class RowReader:
         if given.keys() - {"nominal"} == {"low"} and is_kept_in_low(self.text("comparison")):
             given["high"] = given.pop("low")
         sides = {"low", "high"} if "tolerance" in given else given.keys() - {"nominal"}
-        exclusive = self._exclusive(sides, terms.keywords.get("exclusive"))
-        keywords = {**terms.keywords, "overload": overload, "exclusive": exclusive}
+        exclusive = self._exclusive(sides, options.keywords.get("exclusive"))
+        keywords = {**options.keywords, "overload": overload, "exclusive": exclusive}
         with located(place):
-            return _agreed_limits(given, {**keywords, "own_units": terms.own_units})
+            return _agreed_limits(given, {**keywords, "own_units": options.own_units})
 
-    def _with_units(self, terms: Terms) -> Terms:
+    def _with_units(self, options: RowOptions) -> RowOptions:
         """Add the unit of the call; or, where a recorded value has none, the row's own."""
-        unit = terms.keywords.get("unit") or ""
-        if terms.is_for_record and not unit and not terms.own_units:
+        unit = options.keywords.get("unit") or ""
+        if options.is_for_record and not unit and not options.own_units:
             unit = self.text("unit") or max(self.title_unit(role) for role in VALUES)
-        is_known = not unit or (parse_unit(unit, *terms.own_units) or (0, None))[1]
-        return terms if is_known else terms._replace(own_units=(*terms.own_units, unit))
+        is_known = not unit or (parse_unit(unit, *options.own_units) or (0, None))[1]
+        return options if is_known else options._replace(own_units=(*options.own_units, unit))
 
     def _exclusive(self, sides: set[str], of_the_marker: object) -> object:
         """The value of `exclusive=`, from the marker, the comparison and signs such as <."""
@@ -139,20 +140,21 @@ class RowReader:
                     "Fill it in, or write N/A."
                 )
 
-    def _value(self, role: str, terms: Terms) -> str | tuple[str, ...]:
+    def _value(self, role: str, options: RowOptions) -> str | tuple[str, ...]:
         """The cell as text that needs nothing else, such as "90 mΩ"."""
         prefix = self._prefix()
         with located(self.place(role)):
             text = self._mark.plain(self.cell(role)).removeprefix("'")
             if role == "tolerance" and (sides := _LOPSIDED.fullmatch(text)):
                 pair = (
-                    self._whole(role, side, prefix, terms) for side in _in_one_unit(sides.groups())
+                    self._whole(role, side, prefix, options)
+                    for side in _in_one_unit(sides.groups())
                 )
                 return tuple(sorted(pair, key=lambda side: side.startswith("+")))
             text = re.sub(_SIGN.get(role, ""), "", text)
             if role == "tolerance" and text.startswith("+"):
                 raise ConfigError(f"{quoted(text)} gives one side. Write ±5% or -0%/+5%.")
-            return self._whole(role, text, prefix, terms)
+            return self._whole(role, text, prefix, options)
 
     def _prefix(self) -> str:
         """The prefix in the row's `scale` cell, such as "m"."""
@@ -174,12 +176,12 @@ class RowReader:
         column = self._columns.get(role)
         return self._sheet.header.cell(column.position).text if column else ""
 
-    def _whole(self, role: str, text: str, prefix: str, terms: Terms) -> str:
+    def _whole(self, role: str, text: str, prefix: str, options: RowOptions) -> str:
         """A value with its prefix and unit, wherever in the row or the title these stand."""
         _check_not_lost(text)
-        number, power, unit = parse_written(text, *terms.own_units)
-        shared = "" if unit else self._shared_unit(role, terms)
-        shared_power, base = _scale(shared, terms) if shared else (0, unit)
+        number, power, unit = parse_written(text, *options.own_units)
+        shared = "" if unit else self._shared_unit(role, options)
+        shared_power, base = _scale(shared, options) if shared else (0, unit)
         scaled = (parse_unit(prefix) or (0, None))[0] if base != PERCENT else 0
         if len({power, shared_power, scaled} - {0}) > 1 or (unit and scaled not in (0, power)):
             others = " and ".join(filter(None, (shared, prefix)))
@@ -187,7 +189,7 @@ class RowReader:
         if unit:
             return text
         is_zero_low = not number and role == "low"
-        if not (shared or power or is_zero_low or (terms.is_for_record and not scaled)):
+        if not (shared or power or is_zero_low or (options.is_for_record and not scaled)):
             raise ConfigError(
                 f"{quoted(text)} has no unit. Write it in the cell (90 mΩ, 5%), "
                 "in the title, as in Max (mΩ), or in a column called unit."
@@ -196,13 +198,13 @@ class RowReader:
             return text + (base if base in KNOWN_UNITS else "")
         return f"{text} {prefix if scaled and not shared_power else ''}{shared}".strip()
 
-    def _shared_unit(self, role: str, terms: Terms) -> str:
+    def _shared_unit(self, role: str, options: RowOptions) -> str:
         """The unit that the column's title or the row's unit cell gives to a bare number."""
         in_title = self._columns[role].unit
         in_row = self.text(f"{role} unit") or self.text("unit")
         if role == "tolerance" and in_title == PERCENT:
             return PERCENT
-        if len({_scale(unit, terms) for unit in (in_title, in_row) if unit}) > 1:
+        if len({_scale(unit, options) for unit in (in_title, in_row) if unit}) > 1:
             raise ConfigError(
                 f"the title says {in_title} and the unit column {in_row}. Make them agree."
             )
@@ -216,11 +218,11 @@ def _in_one_unit(sides: Sequence[str]) -> list[str]:
     return [side + unit if side in bare else side for side in sides]
 
 
-def _scale(unit: str, terms: Terms) -> Scale:
+def _scale(unit: str, options: RowOptions) -> Scale:
     _check_not_lost(unit)
-    scale = parse_unit(unit, *terms.own_units)
+    scale = parse_unit(unit, *options.own_units)
     if scale is None or scale[1] is None:
-        examples = ", ".join(filter(None, terms.own_units)).replace("ohm", "mΩ") or "mΩ or kOhm"
+        examples = ", ".join(filter(None, options.own_units)).replace("ohm", "mΩ") or "mΩ or kOhm"
         raise ConfigError(f"cannot read {quoted(unit)} as a unit. Write one such as {examples}.")
     return scale
 

@@ -7,15 +7,10 @@ from typing import NamedTuple
 
 from pytest_unimeter._limits.judged_rows import TableUse
 from pytest_unimeter._limits.masks import Corner, Mask, make_mask
-from pytest_unimeter._limits.tables.columns import (
-    NUMERIC,
-    VALUES,
-    Vocabulary,
-    find_columns,
-    join_units_row,
-)
+from pytest_unimeter._limits.tables.columns import find_columns, join_units_row
 from pytest_unimeter._limits.tables.ignored_columns import check_ignored
-from pytest_unimeter._limits.tables.row_limits import RowReader, Terms
+from pytest_unimeter._limits.tables.row_limits import RowOptions, RowReader
+from pytest_unimeter._limits.tables.vocabulary import NUMERIC, VALUES, Vocabulary
 from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limits import Limits
@@ -30,7 +25,7 @@ _CHANNEL = re.compile(r"'?(?:ch(?:an(?:nel)?)?|通道)?[\s._#]*(\d{1,9})(?:[.,]0
 _LIMIT = re.compile(r"\d+(?:[.,]\d+|[kmMR]\d+)?\s?\D{0,5}")
 
 
-class Row(NamedTuple):
+class LimitRow(NamedTuple):
     """The limits of one row, and what they are for."""
 
     instrument: str | None
@@ -68,7 +63,7 @@ class LimitTable:
         self._sheet.check_shape(numeric)
         self._mark = DecimalMark(self._sheet, numeric)
         self._check_title_rows()
-        self._read: dict[object, tuple[Row, ...]] = {}
+        self._read: dict[object, tuple[LimitRow, ...]] = {}
         self._masks: dict[object, Mask] = {}
         self._found: dict[str, RowReader] = {}
         # A cell that stands alone in its row is a heading, and holds no limit that could be judged.
@@ -85,36 +80,36 @@ class LimitTable:
     def use(self, taken: Iterable[int], *, is_partial: bool) -> TableUse:
         return TableUse(self._path, self.name, self._subjects, frozenset(taken), is_partial)
 
-    def rows(self, terms: Terms, name: str | None = None) -> tuple[Row, ...]:
+    def rows(self, options: RowOptions, name: str | None = None) -> tuple[LimitRow, ...]:
         """Every row, in the table's order; or the one row of this `name`."""
-        if (key := (name, repr(terms))) not in self._read:
+        if (key := (name, repr(options))) not in self._read:
             self._read[key] = (
-                self._all(terms)
+                self._all(options)
                 if name is None
-                else (self._row(self.named(name), terms, needs_channel=False),)
+                else (self._row(self.named(name), options, needs_channel=False),)
             )
         return self._read[key]
 
     def mask(self, x_unit: str | None, unit: str | None) -> Mask:
         """The rows as the mask of a curve whose samples are in these units."""
         if (x_unit, unit) not in self._masks:
-            terms, corners = Terms({"unit": unit}, is_for_record=True), []
+            options, corners = RowOptions({"unit": unit}, is_for_record=True), []
             for reader in self._readers():
                 reader.check_cells()
                 reader.check_complete()
-                limits = reader.limits(terms) if any(map(reader.text, VALUES)) else None
+                limits = reader.limits(options) if any(map(reader.text, VALUES)) else None
                 corners.append(Corner(reader.place(), reader.x(), limits))
             in_title = self._columns["x"].unit
             along = x_unit or (None if has_prefix(in_title) else in_title)
             self._masks[x_unit, unit] = make_mask(self.name, corners, along, unit)
         return self._masks[x_unit, unit]
 
-    def _all(self, terms: Terms) -> tuple[Row, ...]:
-        rows: dict[object, Row] = {}
+    def _all(self, options: RowOptions) -> tuple[LimitRow, ...]:
+        rows: dict[object, LimitRow] = {}
         for reader in self._readers():
             if reader.text("equals") and not reader.text("channel"):
                 continue  # It is for `unimeter.record`.
-            row = self._row(reader, terms, needs_channel=not self.names_instruments)
+            row = self._row(reader, options, needs_channel=not self.names_instruments)
             if (key := (row.instrument, row.channel or row.name)) in rows:
                 what = f"channel {row.channel}" if row.channel else f"the name {quoted(row.name)}"
                 raise ConfigError(
@@ -151,7 +146,7 @@ class LimitTable:
     def _readers(self) -> Iterator[RowReader]:
         return (self._reader(line) for line in self._sheet.rows if not self._is_remark(line))
 
-    def _row(self, reader: RowReader, terms: Terms, *, needs_channel: bool) -> Row:
+    def _row(self, reader: RowReader, options: RowOptions, *, needs_channel: bool) -> LimitRow:
         reader.check_cells()
         channel = instrument = None
         if needs_channel or reader.text("channel"):
@@ -160,10 +155,10 @@ class LimitTable:
         if self.names_instruments:
             with located(reader.place("instrument")):
                 instrument = self._instrument(reader.cell("instrument").text)
-            if not terms.is_for_record:
-                terms = terms._replace(own_units=tuple(self._instruments[instrument]))
-        limits = reader.limits(terms)
-        return Row(instrument, channel, _name(reader), limits, reader.place(), reader.number)
+            if not options.is_for_record:
+                options = options._replace(own_units=tuple(self._instruments[instrument]))
+        limits = reader.limits(options)
+        return LimitRow(instrument, channel, _name(reader), limits, reader.place(), reader.number)
 
     def _instrument(self, text: str) -> str:
         similar = [name for name in self._instruments if alike(name, text)]

@@ -99,7 +99,10 @@ class SuiteSource:
                 yield from self._within(node, prefix, under_if or branches, inherits)
 
     def _is_unmarked_test_with_limits(self, node: Definition, inherits: bool) -> bool:
-        """It has those of its class or file, or gives them to `unimeter`. A helper is called."""
+        """Whether a test without a marker has its class's or file's limits, or takes `unimeter`.
+
+        A function that the suite names anywhere is taken to be called by a test.
+        """
         if isinstance(node, ast.ClassDef) or not node.name.startswith("test"):
             return False
         is_fixture = any("fixture" in ast.unparse(each) for each in node.decorator_list)

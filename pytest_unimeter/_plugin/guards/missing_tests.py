@@ -18,7 +18,11 @@ _NOT_COLLECTED = (
 
 
 def missing_tests(source: SuiteSource, tests: Collection[pytest.Function]) -> Iterator[str]:
-    """The source shows tests that were never defined, and the modules those under any alias."""
+    """A message for each. Both the source and the loaded modules are searched.
+
+    Only the source shows a test that Python never defined, and only the modules show a marker
+    that was applied in a roundabout way.
+    """
     for path in source.unreadable:
         yield f"{path} has limits, but is not valid Python in UTF-8. Correct it, or move it away."
     collected = _Collected(tests)
@@ -36,7 +40,7 @@ def missing_tests(source: SuiteSource, tests: Collection[pytest.Function]) -> It
 
 
 def classes_of(test: pytest.Function) -> Iterator[type]:
-    """Those that the test stands in, and their bases."""
+    """The classes that the test stands in, and their bases."""
     owners = (node.obj for node in test.listchain() if isinstance(node, pytest.Class))
     return (base for owner in owners for base in owner.__mro__)
 

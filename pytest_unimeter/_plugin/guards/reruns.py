@@ -44,7 +44,7 @@ def rerun_tests(config: pytest.Config, tests: Collection[pytest.Function]) -> It
 
 
 def _retrying_wrappers(test: pytest.Function) -> Iterator[FunctionType]:
-    """Only those around the test itself: it may retry a helper, as it may use any loop."""
+    """The decorators that retry the test itself. It may retry a function that it calls."""
 
     def is_the_test(value: object) -> bool:
         return any(layer.__name__ == test.originalname for layer in layers_of(value))

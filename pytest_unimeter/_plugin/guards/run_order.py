@@ -21,7 +21,7 @@ _SHUFFLES = (random.shuffle.__code__, random.sample.__code__)
 
 
 class RunOrder:
-    """A pytest plugin that owns the knowledge of what the order of the tests was drawn from."""
+    """A pytest plugin that finds out whether the order of the tests could differ between runs."""
 
     def __init__(self, config: pytest.Config) -> None:
         self.unsteady_cause: str | None = None

@@ -10,6 +10,7 @@ from pytest_unimeter._plugin.guards.limits_in_source import Definition, SuiteSou
 
 _Slip = tuple[int, str]
 """A line, and what is wrong there."""
+_MARKS_NOTHING = "this marker marks nothing. Put @ in front of it"
 
 
 def slips_in(path: Path, source: SuiteSource, collected: Collection[str]) -> Iterator[str]:
@@ -39,7 +40,7 @@ def _in_statements(module: ast.Module, source: SuiteSource) -> Iterator[_Slip]:
     for node in ast.walk(module):
         match node:
             case ast.Expr(ast.Call(ast.Attribute(holder))) if source.is_mark(holder):
-                yield node.lineno, "this marker marks nothing. Put @ in front of it"
+                yield node.lineno, _MARKS_NOTHING
             case ast.Assert(ast.Tuple()):
                 yield node.lineno, "an assert of a tuple always holds. Remove its brackets"
             case ast.Assign([ast.Name(name)], value) if _is_misspelt_pytestmark(name):
@@ -62,7 +63,7 @@ def _aliases_without_at_sign(body: list[ast.stmt], source: SuiteSource) -> Itera
         match node:
             case ast.Expr(ast.Call(alias, args=[]) | alias) if isinstance(following, Definition):
                 if source.is_limits(alias):
-                    yield node.lineno, "this marker marks nothing. Put @ in front of it"
+                    yield node.lineno, _MARKS_NOTHING
 
 
 def _is_misspelt_pytestmark(name: str) -> bool:

@@ -9,8 +9,9 @@ import pytest
 
 from pytest_unimeter._model.errors import ConfigError, unknown
 from pytest_unimeter._plugin import hookspecs
+from pytest_unimeter._plugin.entry import MARKERS, marker_name
 
-OUR_MARKERS = ("limits", "channels", "settings", "requires", "variants", "together")
+OUR_MARKERS = tuple(map(marker_name, MARKERS))
 
 
 def refuse_parallel(config: pytest.Config) -> None:
@@ -22,8 +23,7 @@ def refuse_parallel(config: pytest.Config) -> None:
 
 
 def refuse_misspelt_markers(session: pytest.Session, production: bool) -> None:
-    lines = session.config.getini("markers")
-    known = {line.split(":")[0].split("(")[0].strip() for line in lines}
+    known = set(map(marker_name, session.config.getini("markers")))
     for item in session.items:
         for name in {mark.name for mark in item.iter_markers()} - known:
             if production or difflib.get_close_matches(name.lower(), OUR_MARKERS, cutoff=0.75):

@@ -11,8 +11,9 @@ from pytest_unimeter import connect
 from pytest_unimeter._cli.main import main
 from pytest_unimeter._simulators.serving import PtyServer
 from tests.cli.quick_pytest import quick_pytest  # noqa: F401
+from tests.in_process import run_in_process
 from tests.rigs import stage_for
-from tests.suites import Suite, duts, run_pytest
+from tests.suites import Suite, duts
 
 pytestmark = pytest.mark.usefixtures("quick_pytest")
 
@@ -26,7 +27,7 @@ def unimeter(*arguments, typed=None):
 @pytest.mark.parametrize("model", ["UT3513+", "ut3515-s20", "AT515", "AT6701", "METRAHit 22M"])
 def test_init_writes_a_suite_that_runs_at_once(tmp_path, model):
     assert unimeter("init", tmp_path, "--model", model).exit_code == 0
-    outcome = run_pytest(tmp_path, "--unimeter-simulate", *duts("SN0001", "SN0002"))
+    outcome = run_in_process("--unimeter-simulate", *duts("SN0001", "SN0002"), cwd=tmp_path)
     assert outcome.verdicts == ["PASS", "FAIL"]
 
 

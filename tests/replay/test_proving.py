@@ -16,9 +16,10 @@ from pytest_unimeter._config.station_file import load_station
 from pytest_unimeter._replay.serials import made_up_serials
 from tests.cli.quick_pytest import quick_pytest  # noqa: F401
 from tests.commands import run
+from tests.in_process import run_in_process
 from tests.outside import ROOT
 from tests.replay.desk import Desk, findings_of
-from tests.suites import PROOF, Suite, duts, environment, run_pytest
+from tests.suites import PROOF, Suite, duts, environment
 
 VERBS = """
     def amperes(self): return 0.25
@@ -221,7 +222,7 @@ def test_the_ci_job_of_the_docs(tmp_path):
     script = yaml.safe_load(re.search(r"(?s)```yaml\n(check-suite.*?)```", page)[1])
     shutil.copytree(ROOT / "example_suites/motor", tmp_path / "motor")
     options = ("--unimeter-simulate", "--unimeter-record=recordings")
-    run_pytest("motor", *duts("SM00001", "SM00004"), *options, cwd=tmp_path)
+    run_in_process("motor", *duts("SM00001", "SM00004"), *options, cwd=tmp_path)
     for serial, name in (("SM00001", "good"), ("SM00004", "bad")):
         (tmp_path / f"recordings/{serial}_1.json").rename(tmp_path / f"recordings/{name}.json")
     with (tmp_path / "motor/unimeter.yaml").open("a", encoding="utf-8") as station:

@@ -121,7 +121,7 @@ def test_retries_and_the_operators_answers(tmp_path):
             unimeter.confirm("Lit?")
     """
     desk = Desk(tmp_path, tests, "def measure(self, values=[5, 9]): return values.pop()")
-    assert Suite.run(desk, *duts("A"), "--unimeter-record=.taken", stdin="red\nn\n").status == 1
+    assert desk.run(*duts("A"), "--unimeter-record=.taken", stdin="red\nn\n").status == 1
     assert SAME in desk.replay().text
     desk.edit(desk.file(), '"result": false', '"result": true')
     assert "was FAIL, is PASS" in desk.replay().text
@@ -260,7 +260,7 @@ def test_a_component_has_the_bin_that_the_lines_archive_gave_it(tmp_path):
         "def test_build(unimeter): assert unimeter.component('cell', part='CELL').bin == 2",
     )
     desk.write("unimeter.yaml", STATION)
-    assert Suite.run(desk, *duts("A"), "--unimeter-record=.taken", stdin="C9\nC1\n").status == 0
+    assert desk.run(*duts("A"), "--unimeter-record=.taken", stdin="C9\nC1\n").status == 0
     outcome = desk.replay(options=["--unimeter-archive=desk"])
     assert (outcome.verdicts, SAME in outcome.text) == (["PASS"], True)
 

@@ -8,8 +8,9 @@ import pytest
 from pytest_unimeter._model.records import Component
 from tests.commands import run
 from tests.in_process import SuiteInProcess as Suite
+from tests.in_process import run_in_process
 from tests.outside import ROOT
-from tests.suites import duts, run_pytest
+from tests.suites import duts
 from tests.units.samples import BAD, GOOD, add, at, built, cell, on, reasons
 
 STATION = "product: {part: MODULE}\noperation: build\nroute: [build]\n"
@@ -138,8 +139,10 @@ def test_the_battery_module(tmp_path):
     )
 
     def test(station, *serials, scans=()):
-        arguments = line / station, "--unimeter-simulate", *duts(*serials)
-        return run_pytest(*arguments, stdin="".join(f"C00000{each}\n" for each in scans))
+        typed = "".join(f"C00000{each}\n" for each in scans)
+        return run_in_process(
+            "--unimeter-simulate", *duts(*serials), cwd=line / station, stdin=typed
+        )
 
     graded = test("grade", *(line / "tray.txt").read_text().split())
     assert graded.verdicts == ["PASS"] * 9 + ["FAIL"]
@@ -155,7 +158,5 @@ def test_the_battery_module(tmp_path):
     }
     cells = json.loads(run(f"export --format json --simulated --operation grade {archive}").stdout)
     assert [(each["bin"], each["bin_name"]) for each in cells[7:9]] == [(2, "R1/V2"), (4, "R2/V2")]
-    assert (
-        "  1 R1/V1\n  2 R1/V2\n  3 R2/V1\n  4 R2/V2\n"
-        in run_pytest(line / "grade", "--unimeter-simulate", "--collect-only").text
-    )
+    listed = run_in_process("--unimeter-simulate", "--collect-only", cwd=line / "grade").text
+    assert "  1 R1/V1\n  2 R1/V2\n  3 R2/V1\n  4 R2/V2\n" in listed

@@ -80,7 +80,7 @@ def control_chart(series: Series, zone: Zone = UTC) -> Chart:
     moving.frame("Range", range_marks, {"UCL": limit, "Mean": D2 * sigma} if sigma else {})
     moving.trace(ranges, start=1)
     moving.mark_worst(ranges, signals.jump, ranges)
-    drawing.level_axis(across, 139, _time_marks(np.frombuffer(series.times), zone))
+    drawing.horizontal_axis(across, 139, _time_marks(np.frombuffer(series.times), zone))
 
     svg = drawing.svg(f"Histogram and control chart of {visible(series.name)}")
     run_starts = signals.run[1:] > signals.run[:-1]
@@ -139,7 +139,7 @@ def _histogram(drawing: Drawing, in_order: Values, limits: dict[str, float], uni
             edge = across(start + bar * width)
             outline += [(edge, up(before)), (edge, up(count))]
     drawing.area(outline, BLUE)
-    drawing.level_axis(across, 128, ticks_side_by_side(across, 7))
+    drawing.horizontal_axis(across, 128, ticks_side_by_side(across, 7))
     drawing.text((101, 151), unit)
     for name, limit in limits.items():
         drawing.line([(across(limit), 128), (across(limit), 14)], RED, 1)
@@ -158,8 +158,8 @@ class _Plot:
 
     def frame(self, title: str, marks: list[Tick], levels: dict[str, float]) -> None:
         drawing, up = self._drawing, self._up
-        drawing.upright_axis(up, self._across.start, marks)
-        drawing.text((210, (up.start + up.end) / 2), title, upright=True)
+        drawing.vertical_axis(up, self._across.start, marks)
+        drawing.text((210, (up.start + up.end) / 2), title, vertical=True)
         labelled: list[float] = []
         for name, level in levels.items():
             is_drawn = self.rule(level, GREY, "" if name == "Mean" else "3 2")

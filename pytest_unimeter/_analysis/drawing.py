@@ -68,12 +68,12 @@ class Drawing:
         anchor: Literal["start", "middle", "end"] = "middle",
         colour: str = GREY,
         *,
-        upright: bool = False,
+        vertical: bool = False,
     ) -> None:
         """`at` is half way up the letters. Centred text is moved in from an edge to stay whole."""
         (x, y), width = at, LETTER * len(words)
-        turned = f' transform="rotate(-90 {x:.1f} {y:.1f})"' if upright else ""
-        if anchor == "middle" and not upright:
+        turned = f' transform="rotate(-90 {x:.1f} {y:.1f})"' if vertical else ""
+        if anchor == "middle" and not vertical:
             x = min(max(x, width / 2), self._width - width / 2)
         style = f' text-anchor="{anchor}"' * (anchor != "middle")
         style += f' fill="{colour}"' * (colour != GREY)
@@ -81,7 +81,7 @@ class Drawing:
             f'<text x="{x:.1f}" y="{y + 3:.1f}"{style}{turned}>{escape(words)}</text>'
         )
 
-    def level_axis(self, across: Scale, y: float, marks: Iterable[Tick]) -> None:
+    def horizontal_axis(self, across: Scale, y: float, marks: Iterable[Tick]) -> None:
         self.line([(across.start, y), (across.end, y)], AXIS, 0.6)
         strokes = ""
         for value, label in marks:
@@ -89,7 +89,7 @@ class Drawing:
             self.text((across(value), y + 11), label)
         self._path(strokes, f'stroke="{GREY}" stroke-width="0.5"')
 
-    def upright_axis(self, up: Scale, x: float, marks: Iterable[Tick]) -> None:
+    def vertical_axis(self, up: Scale, x: float, marks: Iterable[Tick]) -> None:
         self.line([(x, up.start), (x, up.end)], AXIS, 0.6)
         for value, label in marks:
             self.text((x - 3, up(value)), label, "end")

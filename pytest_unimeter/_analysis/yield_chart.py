@@ -74,7 +74,7 @@ def yield_chart(units: Sequence[Unit], zone: Zone = UTC) -> Markup:
         drawing.area([(left, 160), (left, top), (right, top), (right, 160)], RULE)
     drawing.text((44, 131), f"{most:,}", "end")
     drawing.text((44, 150), "Units", "end")
-    drawing.level_axis(across, 160, _time_marks(slots[0], slots[-1], step))
+    drawing.horizontal_axis(across, 160, _time_marks(slots[0], slots[-1], step))
     return drawing.svg("First-pass and final yield over time")
 
 

@@ -14,12 +14,9 @@ from pytest_unimeter._analysis.periods import Zone
 from pytest_unimeter._analysis.what_if import WhatIf
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter, Reader, open_reader
-from pytest_unimeter._cli.filters import (
-    DiscreetCommand,
-    archive_option,
-    filter_and_zone_options,
-    filter_options,
-)
+from pytest_unimeter._cli.archive_options import archive_option
+from pytest_unimeter._cli.discreet import DiscreetCommand
+from pytest_unimeter._cli.filters import filter_and_zone_options, filter_options
 from pytest_unimeter._cli.output import write, writing
 from pytest_unimeter._model.errors import ConfigError, located, needs_extra
 

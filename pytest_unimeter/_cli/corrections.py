@@ -11,7 +11,8 @@ import click
 from pytest_unimeter._archive.reading import is_server, life_of
 from pytest_unimeter._archive.units import open_archives
 from pytest_unimeter._archive.writing import add_entry, sync_once
-from pytest_unimeter._cli.filters import DiscreetCommand, archives_option
+from pytest_unimeter._cli.archive_options import archives_option
+from pytest_unimeter._cli.discreet import DiscreetCommand
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, quoted
 from pytest_unimeter._model.records import Record, Repair, Void
 from pytest_unimeter._model.text import clean_serial, visible

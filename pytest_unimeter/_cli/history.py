@@ -9,7 +9,8 @@ import click
 
 from pytest_unimeter._archive.events import RESTORE
 from pytest_unimeter._archive.units import Archives, open_archives
-from pytest_unimeter._cli.filters import DiscreetCommand, archives_option, route_option
+from pytest_unimeter._cli.archive_options import archives_option, route_option
+from pytest_unimeter._cli.discreet import DiscreetCommand
 from pytest_unimeter._cli.history_text import lines_of
 from pytest_unimeter._cli.output import write, writing
 from pytest_unimeter._exports.json_export import life_as_json

@@ -13,7 +13,8 @@ import click
 from pytest_unimeter._analysis.text_tables import table
 from pytest_unimeter._archive.reading import Filter
 from pytest_unimeter._archive.units import Archives, open_archives
-from pytest_unimeter._cli.filters import DiscreetCommand, archives_option, route_option
+from pytest_unimeter._cli.archive_options import archives_option, route_option
+from pytest_unimeter._cli.discreet import DiscreetCommand
 from pytest_unimeter._cli.output import write, writing
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
 from pytest_unimeter._model.records import Mode

@@ -14,7 +14,9 @@ import click
 
 from pytest_unimeter._analysis.periods import Zone, parse_zone
 from pytest_unimeter._archive.reading import Filter
-from pytest_unimeter._cli.filters import DiscreetCommand, archive_option, filter_and_zone_options
+from pytest_unimeter._cli.archive_options import archive_option
+from pytest_unimeter._cli.discreet import DiscreetCommand
+from pytest_unimeter._cli.filters import filter_and_zone_options
 from pytest_unimeter._model.errors import located, needs_extra, unknown
 from pytest_unimeter._plant.alerts.board import Alert
 from pytest_unimeter._plant.alerts.wording import message_of

@@ -389,18 +389,6 @@ def tries_before(measurement: Measurement, record: Record) -> list[Measurement]:
     return [each for each in record.tries if each.name == measurement.name]
 
 
-def judges(record: Record) -> bool:
-    """Whether an attempt says anything of the part: it passed, or something of it failed.
-
-    A failure counts even if a fault followed it, but not if a check of the station missed too.
-    """
-    if record.verdict in (Verdict.PASS, Verdict.FAIL):
-        return True
-    checks = (each.result for each in record.measurements if each.blame)
-    is_station_off = any(result not in (Result.PASS, Result.ERROR) for result in checks)
-    return not is_station_off and any(case.verdict is Verdict.FAIL for case in record.cases)
-
-
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Repair:
     """Work on a unit, after which it starts again. It covers every part with its serial."""

@@ -7,6 +7,12 @@ Logs = dict[object, object]
 """What a record keeps without judging it, by its kind, place and name."""
 
 
+def steady_logs(first: Record, second: Record) -> Logs:
+    """What two replays of one good DUT log alike. A time stamp, say, is not among it."""
+    again = _logs_of(second)
+    return {key: each for key, each in _logs_of(first).items() if again.get(key) == each}
+
+
 def note_outcome(finding: Finding, how: str, record: Record, steady: Logs) -> None:
     if _is_caught(record):
         finding.caught.append(how)
@@ -41,9 +47,3 @@ def _logs_of(record: Record) -> Logs:
         **{("attachment", at, each.name): each for at, each in enumerate(record.attachments)},
         **{("property", name): text for name, text in record.properties.items()},
     }
-
-
-def steady_logs(first: Record, second: Record) -> Logs:
-    """What two replays of one good DUT log alike. A time stamp, say, is not among it."""
-    again = _logs_of(second)
-    return {key: each for key, each in _logs_of(first).items() if again.get(key) == each}

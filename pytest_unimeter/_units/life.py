@@ -14,8 +14,8 @@ from pytest_unimeter._model.records import (
     Repair,
     Verdict,
     Void,
-    judges,
 )
+from pytest_unimeter._model.stages import judges
 from pytest_unimeter._units.failures import Judgement, standing
 from pytest_unimeter._units.order import is_after_all, is_before_any, is_later, repairs_among
 

@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple, Self
 
 from pytest_unimeter._archive.events import RESTORE
 from pytest_unimeter._archive.units import Archives
-from pytest_unimeter._model.records import Mode, Record, Verdict, judges
+from pytest_unimeter._model.records import Mode, Record, Verdict
+from pytest_unimeter._model.stages import judges
 from pytest_unimeter._units.ledger import Ledger
 from pytest_unimeter._units.life import Life, StoredAttempt
 from pytest_unimeter._units.order import is_before_any, is_later

@@ -20,7 +20,7 @@ _NAMES = {"UT3515": "scanner", "AT670": "supply", "METRAHit": "dmm"}
 _NOTHING_ANSWERED = """\
 Nothing answered on {port}. The likely causes are:
 - the instrument is off, or on another port (see `unimeter ports`);
-- its panel has another interface selected, or the address 0;
+- its menu has another interface selected, or the address 0;
 - the cable is crossed where it should be straight, or RS-485's A and B are swapped;
 - it speaks neither SCPI nor Modbus, or it has odd parity, or even parity at an unusual baud rate;
 - on a network, it needs modbus-tcp:// in place of socket://, or the reverse."""

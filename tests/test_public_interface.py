@@ -62,7 +62,8 @@ BASE = "channel_count close open units"
 MODULES = {
     "drivers": {
         "Driver": BASE,
-        "ScpiDriver": f"{BASE} error_query identity_query query query_block send set_up termination",
+        "ScpiDriver": f"""{BASE} error_query identity_query query query_block send set_up
+            termination""",
         "ModbusDriver": f"""{BASE} fence_register read_coils read_discrete_inputs read_number
             read_input_registers read_registers set_up write_coils write_number write_register
             write_registers""",

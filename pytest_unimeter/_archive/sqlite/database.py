@@ -43,7 +43,8 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
 def open_to_read(folder: Path) -> sqlite3.Connection:
     missing = ArchiveError(
         f"there is no archive in {folder}. "
-        "Give a station's archive folder with --archive, or in a station file as route_archive."
+        "Check that path. Run a command in the suite's folder, or give it --archive "
+        "SUITE/unimeter-results."
     )
     if not (folder / DATABASE).is_file():
         raise missing

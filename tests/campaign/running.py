@@ -4,10 +4,10 @@ import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
 from pytest_unimeter._model.records import Result, Verdict
+from tests.in_process import run_in_process
 from tests.outside import ROOT
 from tests.suites import Suite
 
@@ -52,11 +52,12 @@ def broken_by(record, dut, measurement_count, fault_before=None):
         yield NO_RECOVERY
 
 
-def run_batch(batch, plugins=()):
+def run_batch(batch, plugins=(), *, in_process=False):
+    """`in_process` is quicker to start, but only for a batch whose drivers patch nothing."""
     findings = Findings(pairs={(batch.model, batch.protocol)})
     waiting = list(batch.duts())
     while waiting:
-        records, text = _run_process(batch, waiting, plugins)
+        records, text = _run_suite(batch, waiting, plugins, in_process)
         faults_before = [None, *(dut.fault for dut in waiting)]
         for dut, record, fault_before in zip(waiting, records, faults_before, strict=False):
             assert record.dut.serial == dut.serial
@@ -70,23 +71,33 @@ def run_batch(batch, plugins=()):
     return findings
 
 
-def run_campaign(batches, plugins=(), progress=None):
+def run_campaign(batches, progress=None):
     findings = Findings()
     with ThreadPoolExecutor(_AT_ONCE) as pool:
-        for each in pool.map(partial(run_batch, plugins=plugins), batches):
+        for each in pool.map(run_batch, batches):
             findings.add(each)
             if progress:
                 progress(findings)
     return findings
 
 
-def _run_process(batch, duts, plugins):
+def run_short_campaign(batches):
+    findings = Findings()
+    for batch in batches:
+        findings.add(run_batch(batch, in_process=True))
+    return findings
+
+
+def _run_suite(batch, duts, plugins, in_process):
     with tempfile.TemporaryDirectory(prefix="unimeter-campaign-") as folder:
-        suite = Suite(Path(folder), batch.tests(), batch.station(duts))
+        suite = Suite(Path(folder, "suite"), batch.tests(), batch.station(duts))
         suite.write("serials.txt", "".join(f"{serial}\n" for serial in batch.serial_list(duts)))
         options = [f"-ptests.campaign.{name}" for name in ("virtual_time", *plugins)]
         arguments = ("--unimeter-simulate", "--unimeter-duts", "serials.txt", *options)
-        text = suite.start(*arguments, env={"PYTHONPATH": str(ROOT)}).communicate()[0]
+        if in_process:
+            text = run_in_process(*arguments, cwd=suite.folder).text
+        else:
+            text = suite.start(*arguments, env={"PYTHONPATH": str(ROOT)}).communicate()[0]
         return suite.records() if suite.archive.exists() else [], text
 
 

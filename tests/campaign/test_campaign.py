@@ -10,11 +10,11 @@ from pytest_unimeter._simulators.device import device_class
 from tests.campaign import running
 from tests.campaign.batches import JOBS, Batch, Dut, batches
 from tests.campaign.loads import load_batches
-from tests.campaign.running import broken_by, run_batch, run_campaign
+from tests.campaign.running import broken_by, run_batch, run_short_campaign
 
 
 def test_a_short_campaign_breaks_no_property():
-    findings = run_campaign(batches(450, seed=2))
+    findings = run_short_campaign(batches(450, seed=2))
 
     assert findings.violations == []
     assert findings.counts["DUTs"] == 450
@@ -22,7 +22,7 @@ def test_a_short_campaign_breaks_no_property():
 
 
 def test_a_short_campaign_of_loads_breaks_no_property():
-    findings = run_campaign(load_batches(400, seed=2))
+    findings = run_short_campaign(load_batches(400, seed=2))
 
     assert findings.violations == []
     assert findings.counts["DUTs in nests"] == 400
@@ -54,14 +54,14 @@ def test_a_short_campaign_on_other_firmware_breaks_no_property():
     meter = Batch("UT3516+", "modbus", JOBS["ut3510"], 150, "a", "no_echo_test")
     scanner = Batch("UT3515-S10", "modbus", JOBS["ut3515"], 100, "a", "all_verdicts")
 
-    assert run_campaign([meter, scanner]).violations == []
+    assert run_short_campaign([meter, scanner]).violations == []
 
 
 def test_the_campaign_fails_without_resynchronising():
     batch = Batch("AT515", "modbus", JOBS["at515"], size=200, seed="g")
     batch.comparator, batch.has_second_test = "off", False  # Then all replies have one shape.
 
-    assert run_batch(batch).violations == []
+    assert run_batch(batch, in_process=True).violations == []
     broken = {name for name, _ in run_batch(batch, ["no_resynchronising"]).violations}
     assert broken == set(running.PROPERTIES)
 

@@ -228,7 +228,9 @@ def test_only_status_0_is_a_successful_zeroing(status, problem):
     assert rig.requests.count(REQUEST["zero"]) == 2
 
 
-def test_the_driver_works_against_a_pymodbus_server():
+def test_the_driver_works_against_a_pymodbus_server(monkeypatch):
+    # This server's values never change, so the driver would wait out a slow scan of 30 channels.
+    monkeypatch.setattr("pytest_unimeter._families.ut3515_timing._SECONDS_A_CHANNEL", 0)
     ohms = [n / 100 for n in ALL]
     result = floats_to_words(99.5)
     blocks = [

@@ -7,10 +7,11 @@ import pytest
 
 import pytest_unimeter
 from pytest_unimeter._simulators.serving import PtyServer, TcpServer
+from tests.in_process import run_in_process
 from tests.instruments.metrahit.rigs import MODEL, PROTOCOLS
 from tests.outside import ROOT, program, shared
 from tests.rigs import stage_for
-from tests.suites import duts, run_pytest
+from tests.suites import duts
 
 
 @pytest.mark.parametrize(
@@ -45,7 +46,7 @@ def test_the_driver_reads_a_served_simulator(protocol):
 def test_the_example_suite(tmp_path):
     suite = shutil.copytree(ROOT / "example_suites/board", tmp_path / "board")
     serials = (f"PB0000{n}" for n in range(1, 7))
-    outcome = run_pytest("--unimeter-simulate", *duts(*serials), cwd=suite)
+    outcome = run_in_process("--unimeter-simulate", *duts(*serials), cwd=suite)
     assert outcome.verdicts == ["PASS", "FAIL", "FAIL", "ERROR", "ERROR", "PASS"], outcome
     assert "Turn the rotary switch to V DC" in outcome.text
     assert "Replace the fuse" in outcome.text

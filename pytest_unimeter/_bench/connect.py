@@ -100,17 +100,17 @@ def connect(
 def _keep_until_closed(instrument: Instrument) -> None:
     """Its output goes off with those of any run in this process, and at the exit."""
 
-    def opened(guest: Instrument) -> None:
-        Bench.welcome(guest)
-        if guest.has_output:
-            atexit.register(guest.close)
+    def opened() -> None:
+        Bench.welcome(instrument)
+        if instrument.has_output:
+            atexit.register(instrument.close)
 
-    def closed(guest: Instrument) -> None:
-        Bench.guests.pop(guest, None)
-        atexit.unregister(guest.close)
+    def closed() -> None:
+        Bench.guests.pop(instrument, None)
+        atexit.unregister(instrument.close)
 
     instrument.user_calls.on_open, instrument.user_calls.on_close = opened, closed
-    opened(instrument)
+    opened()
 
 
 def _find(

@@ -1,40 +1,64 @@
 """The station's rules for what users' code does with a driver: a test, a fixture or a hook."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from pytest_unimeter._instruments import deferred
-from pytest_unimeter._instruments.connection import Call, Kind
+from pytest_unimeter._instruments.connection import Call, Connection, Kind
 from pytest_unimeter._instruments.driver import is_constant
 from pytest_unimeter._instruments.handle import is_verb
-from pytest_unimeter._instruments.nests import NestError, takes_channels
-from pytest_unimeter._instruments.states import State
+from pytest_unimeter._instruments.nests import NestError, Nests, takes_channels
+from pytest_unimeter._instruments.start_guard import StartGuard
+from pytest_unimeter._instruments.states import Cycle, State
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.readings import Reading, map_readings
-
-if TYPE_CHECKING:
-    from pytest_unimeter._instruments.instrument import Instrument
 
 _FACTS = ("model", "protocol", "port", "options")
 _MISSING = object()
 
 
+class InService(Protocol):
+    """What users' calls need of their `Instrument`."""
+
+    name: str
+    driver: Any
+    has_output: bool
+    connection: Connection
+    cycle: Cycle
+    nests: Nests
+    guard: StartGuard
+
+    @property
+    def is_divided(self) -> bool: ...
+
+    def open(self) -> None: ...
+
+    def make_safe(self) -> None: ...
+
+    def close(self) -> None: ...
+
+    def note_use(self) -> None: ...
+
+    def admitted(self, verb: str) -> AbstractContextManager[None]: ...
+
+    def keeping_faults(self) -> AbstractContextManager[None]: ...
+
+
 class UserCalls:
     """Carries out what comes through one instrument's `Handle`, and notes what it may have done."""
 
-    def __init__(self, instrument: Instrument) -> None:
+    def __init__(self, instrument: InService) -> None:
         self._instrument = instrument
         self.readings_taken = 0
         """Counts the calls that took a reading."""
         self.may_have_changed_it = False
         """Whether a test has done more than read the instrument, in this turn."""
-        self.on_open: Callable[[Instrument], None] = lambda instrument: None
-        self.on_close: Callable[[Instrument], None] = self.on_open
+        self.on_open: Callable[[], None] = lambda: None
+        self.on_close: Callable[[], None] = self.on_open
         """These two are told of users' own `open()` and `close()`."""
 
     def __repr__(self) -> str:
@@ -149,7 +173,7 @@ class UserCalls:
     def _open_again(self) -> None:
         instrument = self._instrument
         if instrument.guard.is_closed:
-            self.on_open(instrument)
+            self.on_open()
         instrument.open()
 
     def _close_port(self) -> None:
@@ -158,7 +182,7 @@ class UserCalls:
             instrument.close()
         finally:
             instrument.connection.link.port.close()
-            self.on_close(instrument)
+            self.on_close()
 
 
 def _of_an_output(reading: Reading) -> Reading:

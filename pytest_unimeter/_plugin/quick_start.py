@@ -11,7 +11,7 @@ from pytest_unimeter._plugin import internals
 
 @contextmanager
 def importing_quickly(config: pytest.Config) -> Iterator[None]:
-    """Modules make many objects and no garbage, so the collector skips them for the whole run."""
+    """Modules make many objects and no garbage, so the collector pauses while they load."""
     internals.spare_from_rewriting(config)
     with ExitStack() as stack:
         if gc.isenabled():
@@ -19,5 +19,3 @@ def importing_quickly(config: pytest.Config) -> Iterator[None]:
             stack.callback(gc.enable)
         with internals.without_import_hook(config):
             yield
-        gc.freeze()
-        config.add_cleanup(gc.unfreeze)

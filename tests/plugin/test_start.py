@@ -94,8 +94,6 @@ def test_a_plain_dut_loads_only_these_other_packages(loaded):
 
 
 def test_a_run_leaves_the_garbage_collector_as_it_was(tmp_path):
-    earlier = []  # While it is frozen, the collector does not list it.
     tests = f"import gc\n{PROOF}def test_collecting(): assert gc.isenabled()"
     assert SuiteInProcess(tmp_path, tests).simulate("--unimeter-dut=A").verdicts == ["PASS"]
     assert gc.isenabled()
-    assert any(each is earlier for each in gc.get_objects())

@@ -63,9 +63,7 @@ def ports() -> None:
 
 @click.command()
 @_station_options
-@click.option(
-    "--transcript", type=_FILE, help="Also write this to a file, with every byte."
-)
+@click.option("--transcript", type=_FILE, help="Also write this to a file, with every byte.")
 @click.pass_context
 def check(
     context: click.Context, path: Path | None, simulate: bool, transcript: Path | None
@@ -103,9 +101,11 @@ def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bo
     config, instrument = bench.configs[name], bench.instruments[name]
     simulated = " (SIMULATED)" if instrument.is_simulated else ""
     parity = "" if config.parity == "none" else f" with {config.parity} parity"
-    speed = f" at {config.baud} baud{parity}" if may_be_serial(config.port or "") else ""
+    port = config.port or ""
+    sets_baud = may_be_serial(port) and not port.startswith("socket://")
+    speed = f" at {config.baud} baud{parity}" if sets_baud else ""
     how = "by its own driver" if config.protocol == OWN_PROTOCOL else config.protocol + speed
-    say(visible(f"{name}: {config.model} on {config.port or 'no port'}, {how}{simulated}"))
+    say(visible(f"{name}: {config.model} on {port or 'no port'}, {how}{simulated}"))
     try:
         instrument.open()
         say(f"  identity: {visible(instrument.identity) or 'this protocol tells none'}")

@@ -134,6 +134,11 @@ def _number(given: object, unit: str | None, limits: Limits) -> Decimal | None:
     """A value, read as its limits were. None for an overload."""
     if _is_overload(given, limits):
         return None
+    if given is None:
+        raise ConfigError(
+            "None is not a number. On the simulator, a driver's own verbs give None. To run this "
+            "test without hardware, use --unimeter-record once, and then --unimeter-replay."
+        )
     if isinstance(given, bool):
         raise ConfigError(f"{given} is not a number. Judge it with equals=True.")
     reader = ValueReader(unit, [limits.unit] if limits.unit and not unit else [])

@@ -134,7 +134,8 @@ class StationSession(View):
         instruments = (f"{name} ({each.model})" for name, each in station.instruments.items())
         mode = "production" if options.production else "bench"
         simulated = ", SIMULATED" if self._run.bench.is_simulated else ""
-        return f"station: {station.name}, {mode}{simulated}: {', '.join(instruments)}"
+        listed = f": {', '.join(instruments)}" if station.instruments else ""
+        return f"station: {station.name}, {mode}{simulated}{listed}"
 
     def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
         """An archive beside the tests may hold years of reports."""

@@ -136,7 +136,7 @@ class Terminal(View):
         if self._bins:
             bins = (f"{_bin(*key)}: {count}" for key, count in sorted(self._bins.items()))
             self.line(", ".join(bins))
-        self.line(f"Reports: {self._options.archive}")
+        self.line(f"Reports: {self._options.archive.resolve()}")
 
     def line(self, text: str, **style: bool) -> None:
         self._write(f"{self._styled(text, **style)}\n")

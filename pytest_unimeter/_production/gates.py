@@ -9,7 +9,7 @@ from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._archive.units import Archives, StationArchives
 from pytest_unimeter._config.station import Reference, Station
 from pytest_unimeter._model.errors import ArchiveError
-from pytest_unimeter._model.records import Mode, Record, Verdict
+from pytest_unimeter._model.records import Mode, Record, Verdict, failed_names
 from pytest_unimeter._production.intake import nests_of
 from pytest_unimeter._production.messages import Message
 
@@ -26,8 +26,8 @@ class Due(NamedTuple):
 
 def behaved(reference: Reference, record: Record) -> bool:
     """Whether a golden part passed, or a known-bad one failed exactly as it should."""
-    failed = {case.name for case in record.cases if case.verdict is Verdict.FAIL}
-    return record.verdict in (Verdict.PASS, Verdict.FAIL) and failed == reference.fails
+    is_judged = record.verdict in (Verdict.PASS, Verdict.FAIL)
+    return is_judged and failed_names(record) == reference.fails
 
 
 class Gates:

@@ -11,7 +11,7 @@ import pytest
 import serial
 
 from tests.in_process import SuiteInProcess, run_in_process
-from tests.suites import METER, Suite, duts
+from tests.suites import METER, PROOF, Suite, duts
 
 WIRE = """
     @pytest.mark.limits(low="90 mΩ", high="110 mΩ")
@@ -300,3 +300,25 @@ def test_the_debugger_opens_among_the_fixtures_and_readings_of_a_miss(tmp_path):
     text = suite.simulate("--pdb", stdin="p meter.model, measurements[0].value\nc\n").text
     assert "('UT3516+', 0.1)" in text
     assert "test_it.py(3)test_wire()" in text
+
+
+def test_the_terminal_names_a_station_without_instruments_and_its_archive_plainly(tmp_path):
+    suite = SuiteInProcess(tmp_path / "final", PROOF, "station: S\narchive: ../results")
+    lines = suite.run(*duts("A")).text.splitlines()
+    assert "station: S, production" in lines
+    assert f"Reports: {tmp_path.resolve() / 'results'}" in lines
+
+
+def test_a_verb_that_gives_none_on_the_simulator_points_to_a_replay(tmp_path):
+    driver = """
+        from pytest_unimeter.drivers import Driver
+        class Probe(Driver):
+            has_output = False
+            def volts(self): return 5
+    """
+    tests = "def test_a(probe, unimeter): unimeter.record('U', probe.volts(), unit='V', low=4)"
+    suite = SuiteInProcess(tmp_path, tests, "instruments: {probe: {driver: 'd:Probe'}}", d=driver)
+    outcome = suite.simulate(*duts("A"))
+    assert outcome.verdicts == ["ERROR"]
+    assert "None is not a number" in outcome.text
+    assert "--unimeter-replay" in outcome.text

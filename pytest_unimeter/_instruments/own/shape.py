@@ -106,7 +106,9 @@ def _in_output(driver: type[Driver]) -> Iterator[str]:
     elif stated not in (None, False):
         yield "states that it has an output. Give it make_safe(), which switches that off"
     elif stated is None and (verbs := _verbs(driver)):
-        yield f"has {verbs[0]}, which might leave an output on. {STATE_THE_OUTPUT}"
+        is_property = inspect.isdatadescriptor(own_members(driver)[verbs[0]])
+        verb = f"the property {verbs[0]}" if is_property else f"the method {verbs[0]}()"
+        yield f"has {verb}, which might leave an output on. {STATE_THE_OUTPUT}"
 
 
 def _verbs(driver: type[Driver]) -> list[str]:

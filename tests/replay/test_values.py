@@ -88,7 +88,7 @@ def with_call(**keys):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ('{"format": 1,\n}', "no valid JSON.*line 2"),
+        ('{"format": 1\n"serial": "A"}', "no valid JSON.*line 2"),
         ("[" * 100_000, "no valid JSON"),
         ("[]", "no recording"),
         ('{"format": 2}', "Upgrade"),

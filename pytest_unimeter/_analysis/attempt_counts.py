@@ -1,10 +1,11 @@
 """Counts attempts, whether or not they judged the part: verdicts, faults, refusals and times."""
 
+import math
 import statistics
 from array import array
 from collections import Counter
-from collections.abc import Sequence
 
+from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._model.records import Record, Verdict
 
 
@@ -17,26 +18,26 @@ class AttemptCounts:
         """By the step or measurement that first showed the fault. Refusals are not among them."""
         self.refusals: Counter[str] = Counter()
         """By the reason for the refusal."""
-        self.stations: set[str] = set()
         self.lots: set[str] = set()
-        self.period: tuple[float, float] | None = None
+        self._first, self._last = math.inf, -math.inf
         self._test_seconds = array("d")
         self._cycle_seconds = array("d")
         self._latest_load: dict[str, tuple[float, str | None]] = {}
 
-    def add(self, records: Sequence[Record]) -> None:
-        times = [record.started.timestamp() for record in records]
-        ends = [min(times), max(times), *(self.period or ())]
-        self.period = min(ends), max(ends)
-        self.verdicts.update([record.verdict for record in records])
-        self.stations.update([record.station for record in records])
-        self.lots.update([record.dut.lot for record in records if record.dut.lot])
-        for record, time in zip(records, times, strict=True):
-            if record.verdict is Verdict.ERROR:
-                self._count_error(record)
-            elif record.verdict is not Verdict.ABORTED:
-                self._test_seconds.append(record.seconds)
-            self._count_cycle(record, time)
+    def add(self, outline: Outline) -> None:
+        time = outline.time
+        if time < self._first:
+            self._first = time
+        if time > self._last:
+            self._last = time
+        self.verdicts[outline.verdict] += 1
+        if outline.lot:
+            self.lots.add(outline.lot)
+        if outline.passed or outline.verdict is Verdict.FAIL:
+            self._test_seconds.append(outline.seconds)
+        elif outline.verdict is Verdict.ERROR:
+            self._count_error(outline.record)
+        self._count_cycle(outline)
 
     def _count_error(self, record: Record) -> None:
         errors = (case.name for case in record.cases if case.verdict is Verdict.ERROR)
@@ -47,13 +48,22 @@ class AttemptCounts:
         else:
             self.station_errors[cause] += 1
 
-    def _count_cycle(self, record: Record, time: float) -> None:
-        start, load_id = self._latest_load.get(record.station, (None, None))
-        if load_id is not None and load_id == record.load_id:
+    def _count_cycle(self, outline: Outline) -> None:
+        start, load_id = self._latest_load.get(outline.station, (math.inf, None))
+        if load_id is not None and load_id == outline.load_id:
             return
-        if start is not None and time >= start:  # Otherwise the clock went back.
-            self._cycle_seconds.append(time - start)
-        self._latest_load[record.station] = time, record.load_id
+        if outline.time >= start:  # Otherwise it is the first load, or the clock went back.
+            self._cycle_seconds.append(outline.time - start)
+        self._latest_load[outline.station] = outline.time, outline.load_id
+
+    @property
+    def stations(self) -> set[str]:
+        return set(self._latest_load)
+
+    @property
+    def period(self) -> tuple[float, float] | None:
+        """The earliest and the latest start, in seconds since 1970."""
+        return (self._first, self._last) if self.verdicts else None
 
     @property
     def test_seconds(self) -> float | None:

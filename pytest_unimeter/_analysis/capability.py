@@ -7,8 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import repeat
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pytest_unimeter._analysis.curve_sample import CurveSample
 from pytest_unimeter._model.records import Measurement
@@ -24,6 +23,8 @@ _LARGEST_SHARE_OF_OVERLOADS = 0.1
 _SHARE_THAT_IS_OFTEN = 0.01
 _FEWEST_FOR_STABILITY = 25
 _HARMLESS_PPK = 2
+_PIECE = 256
+"""`math.dist` makes an object of each number. So many of them fit in the processor's cache."""
 
 
 class Capability(NamedTuple):
@@ -43,11 +44,11 @@ class Capability(NamedTuple):
 
 def mean_and_stdev(values: Sequence[float]) -> tuple[float, float]:
     """Needs two or more values. `statistics` gives the same, but takes thirty times as long."""
-    # Sums are of differences from the first value, so that a large offset costs no digits.
-    differences = list(map(operator.sub, values, repeat(values[0])))
-    shift = sum(differences) / len(values)
-    spread = math.dist(differences, [shift] * len(values))
-    return values[0] + shift, spread / math.sqrt(len(values) - 1)
+    n, first = len(values), values[0]
+    mean = first + (math.fsum(values) - n * first) / n  # Exactly `first`, if all are equal.
+    pieces = (values[start : start + _PIECE] for start in range(0, n, _PIECE))
+    spread = math.hypot(*(math.dist(piece, (mean,) * len(piece)) for piece in pieces))
+    return mean, spread / math.sqrt(n - 1)
 
 
 @dataclass(eq=False)
@@ -74,9 +75,13 @@ class Series:
     curves: CurveSample | None = None
     """A sample of the curves, if each reading is a curve's margin to one mask."""
 
-    def add(self, values: Iterable[Any], times: Iterable[Any], nests: Iterable[Any]) -> None:
+    def span(self, first: float, last: float) -> None:
+        """Widen the period to take in more readings."""
+        self.first, self.last = min(self.first, first), max(self.last, last)
+
+    def add(self, values: Iterable[float], times: Iterable[float], nests: list[str | None]) -> None:
         """Take in numbers, with when and where each was read. `nests` is empty without nests."""
-        if nests := list(nests):  # Older values may be from before the fixture had nests.
+        if nests:  # Older values may be from before the fixture had nests.
             self.nests += [None] * (len(self.values) - len(self.nests)) + nests
         self.values.extend(values)
         self.times.extend(times)
@@ -107,7 +112,7 @@ class Series:
 
     @cached_property
     def capability(self) -> Capability:
-        values, n = self.values.tolist(), len(self.values)
+        values, n = self.values, len(self.values)
         if n < 2:
             return Capability(n, *values)
         mean, stdev = mean_and_stdev(values)

@@ -2,24 +2,25 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from copy import deepcopy
+from dataclasses import dataclass
 from functools import cached_property
-from operator import attrgetter
-from typing import NamedTuple
 
 from pytest_unimeter._analysis.attempt_counts import AttemptCounts
 from pytest_unimeter._analysis.capability import Series
-from pytest_unimeter._analysis.first_readings import Readings, SeriesTable
+from pytest_unimeter._analysis.first_readings import Readings
+from pytest_unimeter._analysis.series_table import SeriesTable
 from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._analysis.yields import Visit, Yields
-from pytest_unimeter._model.records import Record, Verdict
+from pytest_unimeter._archive.outlines import Outline
+from pytest_unimeter._model.records import Verdict
 
 
-class Contribution(NamedTuple):
+@dataclass(slots=True)
+class Contribution:
     """What an attempt adds to the figures."""
 
-    record: Record
+    outline: Outline
     readings: Readings | None
     visit: Visit | None
     """The unit, if this attempt is the one that brings it into the yield."""
@@ -41,26 +42,30 @@ class Operation:
         self._not_judged: set[str] = set()
         self._judged_again: set[str] = set()
 
-    def add(self, attempts: Sequence[Contribution]) -> None:
-        self.attempts.add([each.record for each in attempts])
-        self._table.add([each.readings for each in attempts if each.readings])
-        self.after.update(attempts[-1].record.after)
-        for record, _, visit, is_judging in attempts:
-            if visit:
-                self.visits.append(visit)
-            else:
-                (self._judged_again if is_judging else self._not_judged).add(record.dut.serial)
-            if record.verdict is Verdict.ERROR and not record.refused:
-                self.errors_by_nest[record.dut.nest] += 1
+    def add(self, attempt: Contribution) -> None:
+        outline = attempt.outline
+        self.attempts.add(outline)
+        if attempt.readings:
+            self._table.add(attempt.readings)
+        if outline.after:
+            self.after.update(outline.after)
+        if attempt.visit:
+            self.visits.append(attempt.visit)
+        else:
+            (self._judged_again if attempt.is_judging else self._not_judged).add(outline.serial)
+        if not outline.passed and outline.verdict is Verdict.ERROR and not outline.record.refused:
+            self.errors_by_nest[outline.nest] += 1
 
     @cached_property
     def yields(self) -> Yields:
         return Yields(self.visits)
 
-    @property
+    @cached_property
     def unjudged(self) -> int:
         """How many serials met nothing but station errors, refusals and aborts."""
-        return len(self._not_judged - self._judged_again - {each.serial for each in self.visits})
+        return len(
+            self._not_judged.difference(self._judged_again, (each.serial for each in self.visits))
+        )
 
     @cached_property
     def variants(self) -> dict[str | None, dict[str, list[Series]]]:
@@ -87,16 +92,16 @@ class Figures:
         only = (each.attempts for each in self._operations.values())
         return self._attempts_of_all or next(only, None) or AttemptCounts()
 
-    def add(self, attempts: Sequence[Contribution]) -> None:
-        """Take in one or more attempts, oldest first."""
-        by_operation = split(attempts, attrgetter("record.part", "record.operation"))
-        if len(self._operations.keys() | by_operation) > 1:
-            self._attempts_of_all = self._attempts_of_all or deepcopy(self.attempts)
-            self._attempts_of_all.add([each.record for each in attempts])
-        for key, of_operation in by_operation.items():
-            if key not in self._operations:
-                self._operations[key] = Operation(*key)
-            self._operations[key].add(of_operation)
+    def add(self, attempt: Contribution) -> None:
+        """Attempts come oldest first."""
+        outline = attempt.outline
+        if not (operation := self._operations.get(key := (outline.part, outline.operation))):
+            if len(self._operations) == 1:
+                self._attempts_of_all = deepcopy(self.attempts)
+            operation = self._operations[key] = Operation(*key)
+        operation.add(attempt)
+        if self._attempts_of_all:
+            self._attempts_of_all.add(outline)
 
     @cached_property
     def operations(self) -> list[Operation]:

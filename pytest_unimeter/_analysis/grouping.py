@@ -7,39 +7,34 @@ counts, with all its retests, where it was first judged.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC
-from itertools import islice
+from datetime import UTC, datetime
 
 from pytest_unimeter._analysis.figures import Contribution, Figures
 from pytest_unimeter._analysis.first_readings import FirstReadings
 from pytest_unimeter._analysis.periods import Zone
-from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._analysis.wording import natural_order
 from pytest_unimeter._analysis.yields import Routes
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._archive.units import Archives
 from pytest_unimeter._model.errors import unknown
-from pytest_unimeter._model.records import Mode, Record
+from pytest_unimeter._model.records import Mode
 from pytest_unimeter._model.stages import judges
 
 _PERIODS = {"hour": "%Y-%m-%d %H:00", "day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m"}
-_FACTS: dict[str, Callable[[Record], str | None]] = {
-    "part": lambda record: record.part,
-    "revision": lambda record: record.revision,
-    "variant": lambda record: record.dut.variant,
-    "lot": lambda record: record.dut.lot,
-    "station": lambda record: record.station,
-    "operator": lambda record: record.dut.operator,
-    "operation": lambda record: record.operation,
-    "nest": lambda record: record.dut.nest,
-    "digest": lambda record: record.digest,
+_FACTS: dict[str, Callable[[Outline], str | None]] = {
+    "part": lambda outline: outline.part,
+    "revision": lambda outline: outline.record.revision,
+    "variant": lambda outline: outline.variant,
+    "lot": lambda outline: outline.lot,
+    "station": lambda outline: outline.station,
+    "operator": lambda outline: outline.record.dut.operator,
+    "operation": lambda outline: outline.operation,
+    "nest": lambda outline: outline.nest,
+    "digest": lambda outline: outline.record.digest,
 }
 GROUPINGS = (*_PERIODS, *_FACTS)
 Progress = Callable[[Iterable[Outline], int], Iterable[Outline]]
-
-_BATCH = 40
-"""How many attempts the figures take at a time. Many more would outgrow the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -70,25 +65,22 @@ def take_survey(
     selection = replace(selection, mode=Mode.PRODUCTION)
     outlines = progress(reader.outlines(selection), reader.count(selection))
     routes = Routes()
-    attempts = selected_attempts(outlines, selection, routes)
     facts = [_fact(name, zone) for name in by]
     whole = Figures()
     groups: dict[tuple[str | None, ...], Figures] = defaultdict(Figures)
-    while batch := list(islice(attempts, _BATCH)):
-        whole.add(batch)
+    for attempt in selected_attempts(outlines, selection, routes):
+        whole.add(attempt)
         if by:
-            by_group = split(batch, lambda each: tuple([fact(each.record) for fact in facts]))
-            for key, of_group in by_group.items():
-                groups[key].add(of_group)
+            groups[tuple([fact(attempt.outline) for fact in facts])].add(attempt)
     routes.settle(Archives([reader]))
     in_order = sorted(groups, key=lambda key: list(map(natural_order, key)))
     note = None if whole.operations else why_empty(reader, selection)
     return Survey(selection, whole, by, {key: groups[key] for key in in_order}, note, zone)
 
 
-def _fact(grouping: str, zone: Zone) -> Callable[[Record], str | None]:
+def _fact(grouping: str, zone: Zone) -> Callable[[Outline], str | None]:
     if form := _PERIODS.get(grouping):
-        return lambda record: format(record.started.astimezone(zone), form)
+        return lambda outline: format(datetime.fromtimestamp(outline.time, zone), form)
     return _FACTS[grouping]
 
 
@@ -101,12 +93,12 @@ def selected_attempts(
     is_everything = selection == Filter(mode=selection.mode, simulated=selection.simulated)
     first_readings = FirstReadings()
     for outline in outlines:
-        record = outline.record
-        is_selected = is_everything or selection.matches(record)
-        readings, is_judging = first_readings.take(outline), judges(record)
-        visit = routes.judge(outline, is_selected or period.matches(record)) if is_judging else None
+        is_selected = is_everything or selection.matches(outline.record)
+        readings, visit = first_readings.take(outline), None
+        if is_judging := outline.passed or judges(outline.record):
+            visit = routes.judge(outline, is_selected or period.matches(outline.record))
         if is_selected:
-            yield Contribution(record, readings, visit, is_judging)
+            yield Contribution(outline, readings, visit, is_judging)
 
 
 def why_empty(reader: Reader, selection: Filter) -> str:

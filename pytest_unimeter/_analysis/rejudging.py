@@ -54,7 +54,7 @@ class Rejudge:
             again = self._record(record, notes) if record.measurements else record
             if self._selection.matches(record):
                 self.unjudged.update(notes)
-            yield outline if again is record else Outline.of(encode(again), outline.hash)
+            yield outline if again is record else Outline(encode(again), outline.hash)
 
     def _record(self, record: Record, notes: set[tuple[str, str]]) -> Record:
         part = self._station.product_of(record.dut.variant).part

@@ -11,9 +11,9 @@ from pytest_unimeter._analysis.splitting import split
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Event
 from pytest_unimeter._archive.units import Archives
-from pytest_unimeter._model.records import Verdict, failed_names
+from pytest_unimeter._model.records import failed_names
 from pytest_unimeter._model.stages import Stage
-from pytest_unimeter._units.failures import Judgement, names_run, not_made_good
+from pytest_unimeter._units.failures import Judgement, not_made_good
 from pytest_unimeter._units.order import repairs_among
 
 _UNITS_AT_A_TIME = 500
@@ -69,30 +69,29 @@ class Routes:
 
         An attempt before the period counts too, so that no retest looks like a first attempt.
         """
-        record = outline.record
-        passed, unit = record.verdict is Verdict.PASS, (record.part, record.dut.serial)
-        stage = _stage(record.part, record.operation, record.station, names_run(outline))
+        passed, unit = outline.passed, (outline.part, outline.serial)
+        stage = _stage(outline.part, outline.operation, outline.station, outline.layout.ran)
         visits = self._visits.setdefault(unit, [])
         visit = _retested(visits, stage) if visits else None
         if visit is None:
-            visits.append(visit := Visit(record.dut.serial, stage, passed))
+            visits.append(visit := Visit(outline.serial, stage, passed))
         elif visit.is_in_yield and not is_in_period:
             return None
         if not passed or unit in self._since_a_failure:
             self._since_a_failure.setdefault(unit, {})[outline.hash] = visit, Judgement.of(outline)
         if not passed:
             visit.is_failing = True
-            visit.failed |= failed_names(record)
+            visit.failed |= failed_names(outline.record)
         if not is_in_period:
             return None
         self._attempts_seen += 1
         visit.last_attempt = self._attempts_seen
-        visit.bin = _bin(*record.grade, None if passed else record.fail_bin)
+        visit.bin = _bin(*outline.grade, None if passed else outline.record.fail_bin)
         visit.is_marginal = outline.marginal
         if visit.is_in_yield:
             return None
-        visit.is_in_yield, visit.time = True, record.started.timestamp()
-        visit.lot, visit.nest = record.dut.lot, record.dut.nest
+        visit.is_in_yield, visit.time = True, outline.time
+        visit.lot, visit.nest = outline.lot, outline.nest
         return visit
 
     def settle(self, archives: Archives) -> None:
@@ -129,7 +128,8 @@ _stage = lru_cache(maxsize=1024)(Stage)
 _bin = lru_cache(maxsize=1024)(Bin)
 
 
-class Unit(NamedTuple):
+@dataclass(slots=True)
+class Unit:
     """How a serial of one part fared over the visits that a yield covers."""
 
     passed_first: bool

@@ -96,7 +96,7 @@ class Reader:
         if not with_voided:
             condition += f" AND {self._tables.unvoided}"
         query = self._tables.in_order(("body", "hash"), condition)
-        return (Outline.of(body, link) for body, link in self._tables.rows(query, parameters))
+        return (Outline(body, link) for body, link in self._tables.rows(query, parameters))
 
     def count(self, selection: Filter = _EVERYTHING) -> int:
         """How many attempts `records` gives, the voided among them."""
@@ -104,7 +104,7 @@ class Reader:
         selected = f"FROM {self._attempts} WHERE {condition}"
         if selection.properties:
             bodies = self._tables.rows(f"SELECT body {selected}", parameters)
-            return sum(selection.matches(Outline.of(body).record) for (body,) in bodies)
+            return sum(selection.matches(Outline(body).record) for (body,) in bodies)
         [(count,)] = self._tables.rows(f"SELECT count(*) {selected}", parameters)
         return int(count)
 

@@ -33,6 +33,7 @@ _AS_IN_THE_BODY = (
     *("started", "verdict", "bin", "mode", "station", "part", "revision", "operation"),
     *("load_id", "run_id", "refused", "approved_by", "fail_bin"),
 )
+_TIMES = ("started", "repaired_at", "voided_at")
 _LINK = ("previous", "sequence", "report", "report_hash", "body")
 
 
@@ -139,10 +140,11 @@ class ChainTable(NamedTuple):
 
     def row(self, values: Sequence[Any], *further: str) -> Row:
         """From the values of `columns` and any `further` ones, as either database gives them."""
-        return {
-            name: timestamp(value) if isinstance(value, datetime) else value
-            for name, value in zip((*self.columns, *further), values, strict=False)
-        }
+        row = dict(zip((*self.columns, *further), values, strict=False))
+        for name in _TIMES:
+            if isinstance(row.get(name), datetime):
+                row[name] = timestamp(row[name])
+        return row
 
     def intact_body(self, row: Row) -> Body | None:
         """None if any part of the row has been edited."""

@@ -21,7 +21,7 @@ from pytest_unimeter._cli.output import write, writing
 from pytest_unimeter._model.errors import ConfigError, located, needs_extra
 
 _MANY_ATTEMPTS = 2000
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
@@ -149,7 +149,7 @@ def _what_if(
 
 def _progress(attempts: Iterable[Outline], count: int, noun: str = "attempts") -> Iterator[Outline]:
     """Show progress: a bar on a terminal, one line in a log, and nothing for a short job."""
-    # By default, Python would look for cycles several times in each batch of attempts.
+    # By default, Python would search what is kept of each unit for cycles, again and again.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     with click.progressbar(
         attempts,

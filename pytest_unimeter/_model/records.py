@@ -1,4 +1,7 @@
-"""The immutable record of one attempt. Everything that shows a result is a view of it."""
+"""The immutable record of one attempt. Everything that shows a result is a view of it.
+
+No class here has slots, since `amended` and the archive's reader fill in their dictionaries.
+"""
 
 import hashlib
 from collections.abc import Iterable, Mapping
@@ -63,7 +66,7 @@ class Refusal(StrEnum):
     SUITE = "suite"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Dut:
     """The device under test, in one attempt."""
 
@@ -78,7 +81,7 @@ class Dut:
     """Its place in a fixture that holds several."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Curve:
     """What a measurement keeps of a curve. Its `value` is the smallest margin to the mask."""
 
@@ -93,7 +96,7 @@ class Curve:
     """The mask's table, from the station file's folder. None for a list."""
 
 
-@dataclass(frozen=True, kw_only=True)  # It has no slots, since `amended` copies its dictionary.
+@dataclass(frozen=True, kw_only=True)
 class Measurement:
     """One judged value. Numbers are in the base unit."""
 
@@ -167,7 +170,7 @@ def amended(original: _Amended, **changes: object) -> _Amended:
     return copy
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Step:
     """A test without limits, a question to the operator, or something that went wrong."""
 
@@ -181,7 +184,7 @@ class Step:
     seconds: float = 0.0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Log:
     """A number or a text that is kept without being judged."""
 
@@ -191,7 +194,7 @@ class Log:
     text: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Attachment:
     """A file that is stored with a record, under its hash."""
 
@@ -209,7 +212,7 @@ class Attachment:
         return cls(name, hashlib.sha256(content).hexdigest(), len(content), content)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Component:
     """A part that was built into the DUT."""
 
@@ -225,7 +228,7 @@ class Component:
     """False for the label of a reel or batch, which many units may hold."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Void:
     """A statement that an attempt was a mistake, such as a wrong scan, and counts for nothing."""
 
@@ -257,7 +260,7 @@ class Void:
         return named == (self.serial, self.attempt, self.station, self.started)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class InstrumentInfo:
     """An instrument of the station, as it was during an attempt."""
 
@@ -389,7 +392,7 @@ def tries_before(measurement: Measurement, record: Record) -> list[Measurement]:
     return [each for each in record.tries if each.name == measurement.name]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Repair:
     """Work on a unit, after which it starts again. It covers every part with its serial."""
 

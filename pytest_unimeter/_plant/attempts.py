@@ -17,9 +17,7 @@ def outlines_among(events: Iterable[Event], kind: Filter) -> list[Outline]:
     """The attempts of that mode, real or simulated, less the voided and the edited."""
     intact = [each for each in events if not each.damage]
     voids = Voids(each.decoded() for each in intact if each.kind is Kind.VOID)
-    outlines = (
-        Outline.of(each.body, each.place.hash) for each in intact if each.kind is Kind.ATTEMPT
-    )
+    outlines = (Outline(each.body, each.place.hash) for each in intact if each.kind is Kind.ATTEMPT)
     return [
         each
         for each in outlines
@@ -62,7 +60,7 @@ def add_shares(
 ) -> None:
     """`outlines` are all attempts of some serials. A `sign` of -1 takes their shares away."""
     attempts = selected_attempts(outlines, period, Routes())
-    for station, own in split(attempts, lambda each: each.record.station).items():
+    for station, own in split(attempts, lambda each: each.outline.station).items():
         count = counts.setdefault(station, DayCount())
         yields = Yields(each.visit for each in own if each.visit)
         count.units += sign * len(yields.units)

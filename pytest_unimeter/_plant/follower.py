@@ -45,7 +45,7 @@ class _Station:
         self.calibrations: Mapping[str, str] = {}
 
     def take(self, attempt: Contribution) -> None:
-        record = attempt.record
+        record = attempt.outline.record
         verdict = "refused" if record.refused else record.verdict.value
         self.latest.append(Outcome(record.dut.serial, verdict, record.started, product_of(record)))
         self.calibrations = {
@@ -142,10 +142,10 @@ class Follower:
             add_shares(self._counts, before, self._today, -1)
             add_shares(self._counts, after, self._today)
             for attempt in contributions(after, self._kind, batch):
-                name = attempt.record.station
+                name = attempt.outline.record.station
                 station = self._stations.setdefault(name, _Station())
                 station.take(attempt)
-                if self._clock() - attempt.record.started < _NEWS:
+                if self._clock() - attempt.outline.record.started < _NEWS:
                     self._board.show(name, station.watch.alerts)
             self._cursor = cursor
 

@@ -84,7 +84,7 @@ def _differ(one: Record, other: Record) -> bool:
 
 
 def _record(event: Event) -> Record:
-    return Outline.of(event.body).record
+    return Outline(event.body).record
 
 
 def _fixture_of(record: Record) -> object:

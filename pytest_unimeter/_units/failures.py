@@ -1,12 +1,11 @@
 """A failure stands until a repair, or until a later PASS has repeated what failed."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
 from typing import NamedTuple, Self
 
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Event
-from pytest_unimeter._model.records import Record, Step, Verdict
+from pytest_unimeter._model.records import Record, Verdict
 from pytest_unimeter._model.stages import Name, identify, names_in
 from pytest_unimeter._units.order import is_before_any
 
@@ -23,10 +22,8 @@ class Judgement(NamedTuple):
 
     @classmethod
     def of(cls, outline: Outline) -> Self:
-        record = outline.record
-        passed = record.verdict is Verdict.PASS
-        names = names_run(outline) if passed else _names_failed(record)
-        return cls(passed, record.part, record.operation, record.dut.variant, names)
+        names = outline.layout.ran if outline.passed else _names_failed(outline.record)
+        return cls(outline.passed, outline.part, outline.operation, outline.variant, names)
 
     def repeats(self, failure: "Judgement") -> bool:
         here = self.part, self.operation, self.variant
@@ -59,21 +56,6 @@ def not_made_good(judged: Mapping[Event, Judgement], repairs: Sequence[Event]) -
 
 def _passes(judged: Mapping[Event, Judgement]) -> Iterator[tuple[Event, Judgement]]:
     return ((event, each) for event, each in judged.items() if each.passed)
-
-
-def names_run(outline: Outline) -> frozenset[Name]:
-    modules, names = outline.column("module"), outline.column("name")
-    for case in outline.record.cases:
-        if isinstance(case, Step) and case.verdict:
-            module, name = identify(case)
-            modules, names = [*modules, module], [*names, name]
-    return _shared_names(tuple(modules), tuple(names))
-
-
-@lru_cache(maxsize=1024)
-def _shared_names(modules: tuple[str, ...], names: tuple[str, ...]) -> frozenset[Name]:
-    """Most attempts run the same tests, and so share one set."""
-    return names_in(zip(modules, names, strict=True))
 
 
 def _names_failed(record: Record) -> frozenset[Name]:

@@ -108,7 +108,7 @@ class Ledger:
         """The route in the latest record of this part that states one, whatever its serial."""
         if part not in self._routes:
             latest = self.archives.latest_with_a_route(part, simulated=self.simulated)
-            self._routes[part] = Outline.of(latest.body).record.route if latest else ()
+            self._routes[part] = Outline(latest.body).record.route if latest else ()
         return self._routes[part]
 
     @cached_property

@@ -168,7 +168,7 @@ def is_refusal(record: Record) -> bool:
 
 
 def _attempt(event: Event, voids: Iterable[Void]) -> StoredAttempt:
-    outline = Outline.of(event.body)
+    outline = Outline(event.body)
     void = next((each for each in voids if each.applies_to(outline.record)), None)
     return StoredAttempt(event, outline, void)
 

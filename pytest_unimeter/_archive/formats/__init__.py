@@ -18,6 +18,7 @@ from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Record, Repair, Void
 
 __all__ = [
+    "DAMAGE",
     "FORMAT",
     "Body",
     "body_of",
@@ -33,13 +34,16 @@ __all__ = [
     "serialised",
     "stored_fields",
     "timestamp",
+    "unreadable",
 ]
 
 Entry = TypeVar("Entry", Repair, Void)
 
-_DAMAGE = (ValueError, TypeError, LookupError, AttributeError)
+DAMAGE = (ValueError, TypeError, LookupError, AttributeError)
+"""What reading a damaged body may raise."""
 
 serialised = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+_parsed = json.JSONDecoder().decode
 
 
 def encode(record: Record) -> str:
@@ -49,20 +53,20 @@ def encode(record: Record) -> str:
 def parse(text: str) -> Body:
     """A stored body of any format, with the keys of the newest."""
     try:
-        body: Body = json.loads(text)
+        body: Body = _parsed(text)
         if "format" not in body:
             body = format_1.read(body)
         return format_2.read(body) if body["format"] < 3 else body
-    except _DAMAGE as error:
-        raise _unreadable() from error
+    except DAMAGE as error:
+        raise unreadable() from error
 
 
 def record_of(body: Body, report: Path | None = None, *, misses_only: bool = False) -> Record:
     """With `misses_only`, the measurements that passed are left out, which is much quicker."""
     try:
         return format_3.record(body, report, misses_only)
-    except _DAMAGE as error:
-        raise _unreadable(report) from error
+    except DAMAGE as error:
+        raise unreadable(report) from error
 
 
 def decode(text: str, report: Path | None = None) -> Record:
@@ -79,9 +83,9 @@ def decode_void(text: str) -> Void:
 
 def _decode_entry(model: type[Entry], text: str) -> Entry:
     try:
-        return model(**format_3.restored(model, parse(text)))
-    except _DAMAGE as error:
-        raise _unreadable() from error
+        return format_3.restored(model, parse(text))
+    except DAMAGE as error:
+        raise unreadable() from error
 
 
 def refuse_newer_format(found: int, where: object) -> None:
@@ -92,7 +96,7 @@ def refuse_newer_format(found: int, where: object) -> None:
         )
 
 
-def _unreadable(report: Path | None = None) -> ArchiveError:
+def unreadable(report: Path | None = None) -> ArchiveError:
     return ArchiveError(
         f"{f'the record of {report}' if report else 'a record'} is damaged, or needs a newer "
         "pytest-unimeter. Run `unimeter verify`, which names a damaged one."

@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import MISSING, fields
 from datetime import UTC, datetime
 from enum import StrEnum
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import compress
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, assert_never
+from typing import Any, TypeVar, assert_never, cast
 
 from pytest_unimeter._model.records import (
     Attachment,
@@ -31,12 +31,13 @@ from pytest_unimeter._model.records import (
     Step,
     Verdict,
     Void,
-    amended,
 )
 
 FORMAT = 3
 
 Body = dict[str, Any]
+Model = TypeVar("Model")
+Restorer = Callable[[Any], object]
 
 _NOT_STORED = ("report", "content", "void")
 _LISTS = {
@@ -110,7 +111,6 @@ def _stated(entry: Any) -> Body:
 
 
 _MEASUREMENT = stored_fields(Measurement)
-_ALWAYS_STATED = {name for name, default in stored_fields(Record).items() if default is MISSING}
 _measurement_values = attrgetter(*_MEASUREMENT)
 
 
@@ -137,61 +137,58 @@ def column(table: Body, field: str) -> list[Any]:
 
 
 def record(body: Body, report: Path | None, misses_only: bool) -> Record:
-    """It is built without `__init__`, which would take a tenth of the time of `stats`."""
     cases: list[Measurement | Step] = [*_measurements(body["measurements"], misses_only)]
     for step in body["steps"]:
-        cases.insert(step["position"], Step(**restored(Step, step)))
-    if not body.keys() >= _ALWAYS_STATED:
-        raise KeyError(_ALWAYS_STATED - body.keys())
-    state = restored(Record, body)
+        cases.insert(step["position"], restored(Step, step))
+    found = restored(Record, body)
+    state = found.__dict__
     state["cases"], state["report"] = tuple(cases), report
     state["grade"] = body["bin"], body.get("bin_name")  # As it was, whatever today's rule.
-    found = object.__new__(Record)
-    object.__setattr__(found, "__dict__", state)
     return found
 
 
 def _measurements(table: Body, misses_only: bool = False) -> tuple[Measurement, ...]:
-    if misses_only and table["same"].get("result") == "PASS":
+    same, each, count = table["same"], table["each"], table["count"]
+    if misses_only and same.get("result") == "PASS":
         return ()
-    same = restored(Measurement, table["same"])
-    each = {
-        name: map(_RESTORERS[name], values) if name in _RESTORERS else values
-        for name, values in table["each"].items()
-        if name in _MEASUREMENT
-    }
-    rows: Iterable[tuple[Any, ...]]
-    rows = zip(*each.values(), strict=True) if each else [()] * table["count"]
+    if any(len(values) != count for values in each.values()):
+        raise ValueError("a column is too long or too short")
+    rows: Iterable[int] = range(count)
     if misses_only:
-        rows = compress(rows, [result != "PASS" for result in column(table, "result")])
-    owns = [dict(zip(each, row, strict=True)) for row in rows]
-    if not owns:
-        return ()
-    first = Measurement(**same, **owns[0])
-    return tuple([amended(first, **own) for own in owns])
+        rows = compress(rows, map("PASS".__ne__, column(table, "result")))
+    owns = ({name: values[row] for name, values in each.items()} for row in rows)
+    return tuple([restored(Measurement, same | own) for own in owns])
 
 
-def restored(model: type, stored: Body) -> Body:
-    """The arguments with which to build a dataclass from what `_stated` gave."""
+def restored(model: type[Model], stored: Body) -> Model:
+    """A dataclass from what `_stated` gave. Its `__init__` would take a tenth of `stats`' time.
+
+    A field that the body leaves out is read from the class, which holds its default.
+    """
+    unknown, restorers = _how_to_restore(cast(type, model), *stored)
+    state = stored.copy()
+    for name in unknown:
+        del state[name]
+    for name, restore in restorers:
+        if (value := state[name]) is not None:
+            state[name] = restore(value)
+    found = object.__new__(model)
+    object.__setattr__(found, "__dict__", state)
+    return found
+
+
+@lru_cache(maxsize=256)  # Body after body has the same keys.
+def _how_to_restore(model: type, *keys: str) -> tuple[list[str], list[tuple[str, Restorer]]]:
     known = stored_fields(model)
-    return {
-        name: _RESTORERS[name](value) if name in _RESTORERS and value is not None else value
-        for name, value in stored.items()
-        if name in known
-    }
+    if missing := [name for name in known.keys() - keys if known[name] is MISSING]:
+        raise KeyError(missing)
+    restorers = [(key, _RESTORERS[key]) for key in keys if key in known and key in _RESTORERS]
+    return [key for key in keys if key not in known], restorers
 
 
-def _list_of(model: type) -> Callable[[Iterable[Body]], tuple[object, ...]]:
-    return lambda entries: tuple([model(**restored(model, entry)) for entry in entries])
-
-
-def _instruments(entries: Iterable[Body]) -> tuple[InstrumentInfo, ...]:
-    return tuple([_instrument(*entry.items()) for entry in entries])
-
-
-@lru_cache(maxsize=256)  # A station's instruments are the same for DUT after DUT.
-def _instrument(*stated: tuple[str, Any]) -> InstrumentInfo:
-    return InstrumentInfo(**restored(InstrumentInfo, dict(stated)))
+def _list_of(model: type) -> Restorer:
+    restore = partial(restored, model)
+    return lambda entries: tuple(map(restore, entries))
 
 
 def _members(kind: type[StrEnum]) -> Callable[[str], object]:
@@ -203,8 +200,8 @@ def _rows(rows: Iterable[list[Any]]) -> tuple[tuple[Any, ...], ...]:
     return tuple(map(tuple, rows))
 
 
-_RESTORERS: dict[str, Callable[[Any], object]] = {
-    "dut": lambda dut: Dut(**restored(Dut, dut)),
+_RESTORERS: dict[str, Restorer] = {
+    "dut": partial(restored, Dut),
     "started": datetime.fromisoformat,
     "at": datetime.fromisoformat,
     "mode": _members(Mode),
@@ -215,13 +212,12 @@ _RESTORERS: dict[str, Callable[[Any], object]] = {
     "route": tuple,
     "must_fail": tuple,
     "vouches_for": tuple,
-    "curve": lambda curve: curve and Curve(**restored(Curve, curve)),
+    "curve": partial(restored, Curve),
     "mask": _rows,
     "worst": tuple,
     "bins": _rows,
     "stated_bins": _rows,
-    **{name: _list_of(model) for name, model in _LISTS.items() if name != "instruments"},
-    "instruments": _instruments,
+    **{name: _list_of(model) for name, model in _LISTS.items()},
     "tries": _measurements,
 }
 """By field name, how to restore the types that JSON lacks."""

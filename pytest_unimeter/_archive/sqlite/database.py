@@ -5,6 +5,7 @@ import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from operator import methodcaller
 from pathlib import Path
 
 from pytest_unimeter._archive.formats import FORMAT, refuse_newer_format
@@ -87,7 +88,7 @@ def _connecting(
     # SQLite takes a Windows share as part of the path, not as the URI's host.
     uri = re.sub("^file://(?!/)", "file:////", (folder / DATABASE).as_uri())
     connection = sqlite3.connect(f"{uri}?{mode}", uri=True, timeout=timeout, isolation_level=None)
-    connection.text_factory = lambda data: data.decode(errors="replace")
+    connection.text_factory = methodcaller("decode", "utf-8", "replace")
     try:
         yield connection
     except BaseException:

@@ -34,7 +34,7 @@ class ProductionWatch:
         return self._alerts.values()
 
     def take(self, attempt: Contribution) -> None:
-        record = attempt.record
+        record = attempt.outline.record
         has_passed, product = record.verdict is Verdict.PASS, product_of(record)
         self._take_verdict(record, has_passed)
         if attempt.visit:
@@ -59,7 +59,7 @@ class ProductionWatch:
                 self._note(topic, facts, record)
 
     def _take_readings(self, readings: Readings, product: str) -> None:
-        record = readings.record
+        record = readings.outline.record
         columns = map(readings.column, ("name", "value", "unit", "low", "high"))
         for name, value, unit, low, high in zip(*columns, strict=True):
             if value is None or not math.isfinite(value):

@@ -10,6 +10,7 @@ from pytest_unimeter._analysis.curve_sample import Attachments
 from pytest_unimeter._analysis.html_pages import render
 from pytest_unimeter._archive.fields import shown_notes
 from pytest_unimeter._model.curve_plot import plot
+from pytest_unimeter._model.frozen import amended
 from pytest_unimeter._model.quantities import RATIO, format_quantity
 from pytest_unimeter._model.records import (
     Measurement,
@@ -17,7 +18,6 @@ from pytest_unimeter._model.records import (
     Record,
     Result,
     Step,
-    amended,
     tries_before,
 )
 from pytest_unimeter._units.life import history_of, is_simulated

@@ -1,7 +1,8 @@
 """A measurement's fields, described once: which views give them, and how people read them."""
 
+from dataclasses import fields
 from functools import cache
-from typing import Any, NamedTuple, get_args, get_type_hints
+from typing import Any, NamedTuple, get_args
 
 from pytest_unimeter._model.limits import describe_span
 from pytest_unimeter._model.quantities import format_quantity
@@ -29,7 +30,7 @@ class FieldType(NamedTuple):
 @cache
 def field_types(model: type) -> dict[str, FieldType]:
     """By field name, for a dataclass of the model."""
-    choices = {name: get_args(hint) or (hint,) for name, hint in get_type_hints(model).items()}
+    choices = {each.name: get_args(each.type) or (each.type,) for each in fields(model)}
     return {name: FieldType(kinds[0], type(None) in kinds) for name, kinds in choices.items()}
 
 

@@ -27,7 +27,7 @@ ADDED_COLUMNS = {
 }
 """What each format adds to the table `records`, in a folder and on a server."""
 
-_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+_UNSTORABLE = "[\0\ud800-\udfff]"
 _OF_THE_DUT = ("serial", "variant", "lot", "operator", "nest")
 _AS_IN_THE_BODY = (
     *("started", "verdict", "bin", "mode", "station", "part", "revision", "operation"),
@@ -71,7 +71,9 @@ def storable(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     text = str(value)
-    return text if text.isprintable() else _UNSTORABLE.sub(lambda found: visible(found[0]), text)
+    return (
+        text if text.isprintable() else re.sub(_UNSTORABLE, lambda found: visible(found[0]), text)
+    )
 
 
 storable_text = lru_cache(maxsize=1024)(storable)

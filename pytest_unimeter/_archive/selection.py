@@ -1,12 +1,12 @@
 """Which records a command wants, as SQL and as a test of one record."""
 
 import json
-from dataclasses import dataclass
 from datetime import datetime
 from operator import attrgetter
 
 from pytest_unimeter._archive.formats import timestamp
 from pytest_unimeter._archive.rows import asset_lines, storable
+from pytest_unimeter._model.frozen import Frozen
 from pytest_unimeter._model.properties import has_property
 from pytest_unimeter._model.records import Mode, Record, Verdict
 
@@ -18,8 +18,7 @@ _EXACT = {
 _HOLDS = "replace({0}, ?, '') <> {0}"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Filter:
+class Filter(Frozen, kw_only=True):
     """Selects the records that meet every condition given."""
 
     since: datetime | None = None

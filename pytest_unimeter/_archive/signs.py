@@ -3,13 +3,14 @@
 import json
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, field
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Literal
 
 from pytest_unimeter._archive.reports.files import replacing
 from pytest_unimeter._archive.rows import sha256
+from pytest_unimeter._model.frozen import Frozen
 
 SILENCE = timedelta(minutes=2)
 LOW_DISK = 10**9
@@ -18,8 +19,7 @@ LOW_DISK = 10**9
 _FOLDER = ".stations"
 
 
-@dataclass(frozen=True, kw_only=True)
-class SignOfLife:
+class SignOfLife(Frozen, kw_only=True):
     """The last that a station said of itself."""
 
     station: str

@@ -255,7 +255,8 @@ class Bench:
 
     @property
     def _all(self) -> list[Instrument]:
-        return [*self.instruments.values(), *(self.guests if Bench.under_way is self else ())]
+        guests = self.guests if Bench.under_way is self and self.guests else ()
+        return [*self.instruments.values(), *guests]
 
     def _prepare(self, then: State, *, is_new_load: bool) -> list[InstrumentError]:
         self._cycle.enter(State.PREPARING)

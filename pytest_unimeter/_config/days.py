@@ -11,7 +11,7 @@ _MONTHS = (
     *("july", "august", "september", "october", "november", "december"),
 )
 # A spreadsheet adds midnight to a day.
-_MIDNIGHT = re.compile(r"[ T]+(0?0:00(:00)?Z?|12:00(:00)? ?AM)$", re.IGNORECASE)
+_MIDNIGHT = r"(?i)[ T]+(0?0:00(:00)?Z?|12:00(:00)? ?AM)$"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _MONTH = r"(?P<month>\d\d?|[a-z]{3,9})"
 _YEAR = r"(?P<year>\d{4})"
@@ -26,7 +26,7 @@ _FORMS = (
 
 def parse_day(text: str) -> date:
     """The one day that `text` can mean. 03/04/2027 can mean two, and is refused."""
-    plain = _MIDNIGHT.sub("", text)
+    plain = re.sub(_MIDNIGHT, "", text)
     with suppress(ValueError):
         return date.fromisoformat(plain)
     days = set()

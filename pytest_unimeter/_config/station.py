@@ -3,13 +3,14 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import field
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._model.errors import ConfigError, quoted
+from pytest_unimeter._model.frozen import Frozen
 from pytest_unimeter._model.text import clean_serial, serial_from_scan, unframed
 
 
@@ -44,8 +45,7 @@ class Label(NamedTuple):
     value: str
 
 
-@dataclass(frozen=True, kw_only=True)
-class Station:
+class Station(Frozen, kw_only=True):
     """All that a station file says, checked and with its variables filled in."""
 
     path: Path

@@ -18,6 +18,7 @@ from pytest_unimeter._instruments.settings import HostSetting, Lifetime, Row, Se
 from pytest_unimeter._instruments.setup import Setup
 from pytest_unimeter._model.channels import format_channels, spans
 from pytest_unimeter._model.errors import ConfigError, WireError, quoted
+from pytest_unimeter._model.frozen import amended
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._wire.modbus import ModbusLink
@@ -180,10 +181,7 @@ class UT3515(UT3510, interface=Interface({"modbus": LINKS["modbus"], "scpi": LIN
                 f"it gives no verdict for channel {format_channels(sorted(unjudged))}",
                 f"Check the model in the station file, and the scan mode. {COMPARATOR_HINT}",
             )
-        return [
-            Reading(each.exact, each.unit, n, passed[n], full_scale=each.full_scale)
-            for each, n in zip(readings, channels, strict=True)
-        ]
+        return [amended(each, passed=passed[n]) for each, n in zip(readings, channels, strict=True)]
 
     def _with_checked_verdicts(self, readings: Sequence[Reading]) -> Sequence[Reading]:
         judged = self._with_verdicts(readings)

@@ -17,7 +17,7 @@ _FIRST_LIMIT = 0x02A0
 # The manual's example writes the switch to 02A0, which is CH1's low limit: shorts would pass.
 _SWITCHES = 0x0320
 _LIMITS_IN_A_FRAME = 15
-_SWITCH_LINE = re.compile(r"(?:CH)? *(\d\d?) *, *(OPEN|CLOSE)D?", re.I | re.A)
+_SWITCH_LINE = r"(?ai)(?:CH)? *(\d\d?) *, *(OPEN|CLOSE)D?"
 
 
 def all_channels(target: Target) -> range:
@@ -44,7 +44,7 @@ def _write_switches(target: Target, enabled: tuple[int, ...]) -> None:
 
 def query_switch(link: ScpiLink, channel: int) -> bool:
     def parse(line: str) -> bool:
-        if not (switch := _SWITCH_LINE.fullmatch(line)) or int(switch[1]) != channel:
+        if not (switch := re.fullmatch(_SWITCH_LINE, line)) or int(switch[1]) != channel:
             raise ValueError(line)
         return switch[2].upper() == "OPEN"  # This is the manual's word for enabled.
 

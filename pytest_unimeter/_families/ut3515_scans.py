@@ -19,8 +19,8 @@ _VALUES, _SCAN, _VERDICTS = 0x0250, 0x028C, 0x0290
 _OFF, _PASS = 0, 1
 
 _MOST_COPIES = 4 * 30
-_CHANNEL_LINE = re.compile(rf"CH *(\d\d?) *, *({NUMBER}) *(?:,[ \w.+-]*){{0,2}},?", re.I | re.A)
-_ANY_RECORD = re.compile(rf"CH *(\d\d?) *, *({NUMBER})", re.I | re.A)
+_CHANNEL_LINE = rf"(?ai)CH *(\d\d?) *, *({NUMBER}) *(?:,[ \w.+-]*){{0,2}},?"
+_ANY_RECORD = rf"(?ai)CH *(\d\d?) *, *({NUMBER})"
 
 
 class ModbusScans:
@@ -65,7 +65,7 @@ class ModbusScans:
 
 def parse_channel_line(line: str) -> tuple[int, Decimal] | None:
     """The channel and value of "CH1, +4.5680e-03, PASS"; None for a result without a channel."""
-    if record := _CHANNEL_LINE.fullmatch(line):
+    if record := re.fullmatch(_CHANNEL_LINE, line):
         return int(record[1]), Decimal(record[2])
     ohmmeter.parse_result(line)
     return None
@@ -96,7 +96,7 @@ def _confirm_scan(link: ScpiLink, values: dict[int, Decimal]) -> None:
     link.send_blind("TRIG:SOUR?")
     for _ in range(_MOST_COPIES):
         line = link.reply("TRIG:SOUR?", str.upper, result=True)
-        for channel, text in _ANY_RECORD.findall(line):
+        for channel, text in re.findall(_ANY_RECORD, line):
             if (first := values.get(int(channel))) is not None:
                 ohmmeter.require_confirmed(ohmmeter.is_same_value(first, Decimal(text)))
                 # The line is likelier to drop a digit than to make one up.

@@ -3,9 +3,8 @@
 import inspect
 from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager, ContextDecorator
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 RunPiece = Callable[[Callable[[], Any]], Any]
 """Runs one piece of a verb's body."""
@@ -28,8 +27,7 @@ def is_block(result: object) -> bool:
     return isinstance(result, ContextDecorator) and isinstance(result, AbstractContextManager)
 
 
-@dataclass
-class Ended:
+class Ended(NamedTuple):
     """What a generator has returned. StopIteration itself would count as the driver's fault."""
 
     value: object

@@ -5,7 +5,6 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from pytest_unimeter._instruments.start_guard import Refusal, StartGuard
 from pytest_unimeter._instruments.states import Cycle, State
 from pytest_unimeter._instruments.user_calls import UserCalls
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
+from pytest_unimeter._model.frozen import amended
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.readings import Point, Reading
 from pytest_unimeter._wire.link import Wiring
@@ -257,7 +257,7 @@ class Instrument:
 
         def as_asked(readings: Sequence[Reading]) -> list[Reading]:
             pairs = zip(readings, limits, strict=True)
-            return [replace(reading, channel=point.channel) for reading, point in pairs]
+            return [amended(reading, channel=point.channel) for reading, point in pairs]
 
         wired = {Point(self.wired(n or 1), unit): each for (n, unit), each in limits.items()}
         taken, compared = self._trigger(

@@ -18,10 +18,11 @@ from pytest_unimeter._measuring.judging import LOW_LIMIT_REMEDY, Check
 from pytest_unimeter._measuring.plan import Planner
 from pytest_unimeter._model.curves import Fit, Sample, Trace, Worst, digits_to_show, fit, format_x
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
+from pytest_unimeter._model.frozen import amended
 from pytest_unimeter._model.limits import make_limits
 from pytest_unimeter._model.quantities import format_quantity, why_impossible
 from pytest_unimeter._model.readings import LOWEST_OVERLOAD_CODE, Reading
-from pytest_unimeter._model.records import Attachment, Curve, Measurement, Result, amended
+from pytest_unimeter._model.records import Attachment, Curve, Measurement, Result
 
 MOST_SAMPLES = 100_000
 _KEYWORDS = ("sheet", "columns", "blame", "fail_bin")

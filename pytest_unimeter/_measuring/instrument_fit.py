@@ -25,7 +25,7 @@ def check_channel(instrument: Instrument, channel: int | None) -> None:
 
 def unit_for(instrument: Instrument, limits: Limits | None, settings: Values) -> str:
     """The unit in which the instrument must read for these limits."""
-    unit, possible = limits and limits.unit, instrument.units_under(settings)
+    unit, possible = limits.unit if limits else None, instrument.units_under(settings)
     if not unit and len(possible) == 1:
         return possible[0]
     if unit not in instrument.units:

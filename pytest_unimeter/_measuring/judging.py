@@ -1,22 +1,22 @@
 """A value against its limits, as a measurement for the record."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
+from pytest_unimeter._model.frozen import Frozen, amended
 from pytest_unimeter._model.limits import Band, Limits, outer_band
 from pytest_unimeter._model.quantities import OHM, format_quantity, split_unit, why_impossible
 from pytest_unimeter._model.readings import Point
-from pytest_unimeter._model.records import Measurement, Result, amended
+from pytest_unimeter._model.records import Measurement, Result
 
 REVIEW_HEADING = "Limits, as they were understood:"
 LOW_LIMIT_REMEDY = "Add a low limit that a good part reaches, or low=0 if 0 is meant to pass"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Check:
+class Check(Frozen, kw_only=True):
     """One value to judge. It serves every DUT."""
 
     name: str

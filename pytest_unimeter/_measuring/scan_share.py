@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 from pytest_unimeter._measuring.judging import Check
 from pytest_unimeter._measuring.plan import Trigger
 from pytest_unimeter._model.errors import InstrumentError
+from pytest_unimeter._model.frozen import amended
 from pytest_unimeter._model.quantities import format_quantity, why_impossible
 from pytest_unimeter._model.readings import Point, Reading
-from pytest_unimeter._model.records import Measurement, Result, amended
+from pytest_unimeter._model.records import Measurement, Result
 
 _SETTLING_SECONDS = 10
 # SCPI shows limits and readings to five digits, so this near a limit the two may differ.
@@ -110,7 +111,7 @@ class Share:
         if not self._together:
             return readings
         return {
-            own: replace(readings[self._on_the_wire(own)], channel=own.channel)
+            own: amended(readings[self._on_the_wire(own)], channel=own.channel)
             for own in self.trigger.points
         }
 

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
+from pytest_unimeter._model.frozen import Frozen
 from pytest_unimeter._model.limit_values import Term, ValueReader
 from pytest_unimeter._model.quantities import format_quantity
 from pytest_unimeter._model.records import Result
@@ -27,8 +28,7 @@ class Band(NamedTuple):
         return (self.low is None or self.low <= value) and (self.high is None or value <= self.high)
 
 
-@dataclass(frozen=True)
-class Limits:
+class Limits(Frozen):
     """What a value must be to pass, and the bin that it then gets."""
 
     bands: tuple[Band, ...]

@@ -55,7 +55,7 @@ _LARGEST_EXPONENT = 30
 _ABSOLUTE_ZERO = Decimal("-273.15")
 _FINEST = Decimal("1e-24")
 """No instrument resolves less, in any unit. A float whose words are swapped often gives less."""
-_PREFIXED_UNIT = re.compile(r"[pnuµμmchkMG](m|g|[lL]|H|S|T|N|N·?m|J|C|K|Pa|bar|[AW]h|VA)(\W.*)?")
+_PREFIXED_UNIT = r"[pnuµμmchkMG](m|g|[lL]|H|S|T|N|N·?m|J|C|K|Pa|bar|[AW]h|VA)(\W.*)?"
 """Units that we keep as they are written, but that a reader sees a prefix in."""
 
 
@@ -153,7 +153,7 @@ def split_unit(unit: str) -> tuple[int, str]:
 
 
 def has_prefix(unit: str) -> bool:
-    return bool(split_unit(unit)[0] or _PREFIXED_UNIT.fullmatch(unit))
+    return bool(split_unit(unit)[0] or re.fullmatch(_PREFIXED_UNIT, unit))
 
 
 def power_between(unit: str, wanted: str) -> int | None:

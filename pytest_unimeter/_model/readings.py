@@ -6,11 +6,12 @@ import operator
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from decimal import Decimal
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._model.frozen import Frozen
 from pytest_unimeter._model.quantities import format_quantity, parse_number, symbol
 
 T = TypeVar("T")
@@ -70,8 +71,7 @@ def _comparison(function: Callable[[float, float], bool]) -> Callable[..., bool]
     return compare
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Reading:
+class Reading(Frozen):
     """One value from an instrument: `Reading(value, unit, channel=…, full_scale=…)`.
 
     It works as its number, unless it is an overload. Sums, differences, `abs` and negation keep

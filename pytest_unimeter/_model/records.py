@@ -1,21 +1,17 @@
-"""The immutable record of one attempt. Everything that shows a result is a view of it.
-
-No class here has slots, since `amended` and the archive's reader fill in their dictionaries.
-"""
+"""The immutable record of one attempt. Everything that shows a result is a view of it."""
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from datetime import datetime
 from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Self
 
+from pytest_unimeter._model.frozen import Frozen
 from pytest_unimeter._model.grades import bin_of
 from pytest_unimeter._model.sizes import check_attachment
-
-_Amended = TypeVar("_Amended", "Measurement", "Record")
 
 
 class Verdict(StrEnum):
@@ -66,8 +62,7 @@ class Refusal(StrEnum):
     SUITE = "suite"
 
 
-@dataclass(frozen=True)
-class Dut:
+class Dut(Frozen):
     """The device under test, in one attempt."""
 
     serial: str
@@ -81,8 +76,7 @@ class Dut:
     """Its place in a fixture that holds several."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Curve:
+class Curve(Frozen, kw_only=True):
     """What a measurement keeps of a curve. Its `value` is the smallest margin to the mask."""
 
     samples: str
@@ -96,8 +90,7 @@ class Curve:
     """The mask's table, from the station file's folder. None for a list."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Measurement:
+class Measurement(Frozen, kw_only=True):
     """One judged value. Numbers are in the base unit."""
 
     name: str
@@ -160,18 +153,7 @@ class Measurement:
         return Verdict.ERROR if self.result is Result.ERROR or self.blame else Verdict.FAIL
 
 
-def amended(original: _Amended, **changes: object) -> _Amended:
-    """As `dataclasses.replace`, but several times as fast. Every reading comes through here."""
-    state, names = vars(original) | changes, original.__dataclass_fields__
-    if not state.keys() <= names.keys():  # What a record has cached may no longer be true.
-        state = {name: value for name, value in state.items() if name in names}
-    copy = object.__new__(type(original))
-    object.__setattr__(copy, "__dict__", state)
-    return copy
-
-
-@dataclass(frozen=True, kw_only=True)
-class Step:
+class Step(Frozen, kw_only=True):
     """A test without limits, a question to the operator, or something that went wrong."""
 
     name: str
@@ -184,8 +166,7 @@ class Step:
     seconds: float = 0.0
 
 
-@dataclass(frozen=True)
-class Log:
+class Log(Frozen):
     """A number or a text that is kept without being judged."""
 
     name: str
@@ -194,8 +175,7 @@ class Log:
     text: str | None = None
 
 
-@dataclass(frozen=True)
-class Attachment:
+class Attachment(Frozen):
     """A file that is stored with a record, under its hash."""
 
     name: str
@@ -212,8 +192,7 @@ class Attachment:
         return cls(name, hashlib.sha256(content).hexdigest(), len(content), content)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Component:
+class Component(Frozen, kw_only=True):
     """A part that was built into the DUT."""
 
     name: str
@@ -228,8 +207,7 @@ class Component:
     """False for the label of a reel or batch, which many units may hold."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Void:
+class Void(Frozen, kw_only=True):
     """A statement that an attempt was a mistake, such as a wrong scan, and counts for nothing."""
 
     serial: str
@@ -260,8 +238,7 @@ class Void:
         return named == (self.serial, self.attempt, self.station, self.started)
 
 
-@dataclass(frozen=True)
-class InstrumentInfo:
+class InstrumentInfo(Frozen):
     """An instrument of the station, as it was during an attempt."""
 
     name: str
@@ -272,8 +249,7 @@ class InstrumentInfo:
     """An ISO date."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Record:
+class Record(Frozen, kw_only=True):
     """All that is known of one attempt of one DUT."""
 
     dut: Dut
@@ -392,8 +368,7 @@ def tries_before(measurement: Measurement, record: Record) -> list[Measurement]:
     return [each for each in record.tries if each.name == measurement.name]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Repair:
+class Repair(Frozen, kw_only=True):
     """Work on a unit, after which it starts again. It covers every part with its serial."""
 
     serial: str

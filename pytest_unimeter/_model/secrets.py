@@ -57,7 +57,7 @@ def starring() -> Callable[[str], str]:
 
 def without_passwords(text: str) -> str:
     """`text`, with stars for URLs' passwords. A variable's bare name tells nothing, and stays."""
-    for pattern in _PASSWORDS_IN_URLS:
+    for pattern in _PASSWORDS_IN_URLS if "@" in text or "=" in text else ():
         text = pattern.sub(_star_password, text)
     return text
 

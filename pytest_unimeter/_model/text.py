@@ -23,7 +23,7 @@ _IN_ASCII = {
 # Not all that str.strip() takes, since that includes the GS1 separator, which is part of a serial.
 _PADDING = " \t\r\n\v\f\xa0\u3000\ufeff"
 _NO_READ = re.compile(r"\W*(no[ _-]?(read|code)|bad[ _-]?read|read[ _-]?error)\W*|[?\0- ]+", re.I)
-_UNSHOWABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+_UNSHOWABLE = "[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]"
 
 
 def decode_text(data: bytes) -> str:
@@ -43,8 +43,8 @@ def visible(text: str, keep: str = "") -> str:
     """Spell out control characters, such as \\x1d, but for those in `keep`."""
     if text.isprintable():
         return text
-    return _UNSHOWABLE.sub(
-        lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], text
+    return re.sub(
+        _UNSHOWABLE, lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], text
     )
 
 
@@ -66,7 +66,7 @@ def clean_serial(scanned: str) -> str:
         raise ConfigError(
             f"{quoted(serial)} is too long for a serial. Use at most {LONGEST_SERIAL} characters."
         )
-    if re.search("[\0\r\n\ud800-\udfff\ufffd]", serial):
+    if any(each in "\0\r\n\ufffd" or "\ud800" <= each <= "\udfff" for each in serial):
         raise ConfigError(
             f"{quoted(serial)} holds a line break or bytes that are not text. Scan it again."
         )

@@ -110,8 +110,10 @@ def pytest_configure(config: pytest.Config) -> None:
         return
     stations = _stations(config, options, config.args)
     given, earlier = _given_options(options), config.stash.get(_EARLIER_MODULES, set(sys.modules))
-    if stations and _load(config, "session").start(config, stations, earlier, bool(given)):
-        return
+    if stations:
+        with import_module(f"{__package__}.quick_start").without_collections():
+            if _load(config, "session").start(config, stations, earlier, bool(given)):
+                return
     if given:
         raise _no_station(f"{given[0]} is given")
     config.pluginmanager.register(_WithoutStation())

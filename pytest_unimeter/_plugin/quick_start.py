@@ -1,8 +1,8 @@
-"""Loading the station's modules without two costs that serve nothing there."""
+"""Starting the station without costs that serve nothing there."""
 
 import gc
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import pytest
 
@@ -11,11 +11,22 @@ from pytest_unimeter._plugin import internals
 
 @contextmanager
 def importing_quickly(config: pytest.Config) -> Iterator[None]:
-    """Modules make many objects and no garbage, so the collector pauses while they load."""
     internals.spare_from_rewriting(config)
-    with ExitStack() as stack:
-        if gc.isenabled():
-            gc.disable()
-            stack.callback(gc.enable)
-        with internals.without_import_hook(config):
-            yield
+    with internals.without_import_hook(config):
+        yield
+
+
+@contextmanager
+def without_collections() -> Iterator[None]:
+    """Modules make many objects that last, among which the collector would find no garbage."""
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        # This counts them as old, unsearched. Nothing stays frozen.
+        gc.freeze()
+        gc.unfreeze()
+        gc.enable()

@@ -4,10 +4,11 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from pytest_unimeter._limits.judged_rows import JudgedRows
 from pytest_unimeter._model.errors import InstrumentError, quoted
+from pytest_unimeter._model.frozen import amended
 from pytest_unimeter._model.properties import numbered_properties
 from pytest_unimeter._model.records import (
     Attachment,
@@ -19,7 +20,6 @@ from pytest_unimeter._model.records import (
     Record,
     Step,
     Verdict,
-    amended,
     verdict_of,
 )
 from pytest_unimeter._model.secrets import starred, starring
@@ -34,6 +34,9 @@ Kept = TypeVar("Kept", bound=Case | Log | Attachment)
 STATION = "unimeter"
 """The module of steps that belong to no test."""
 
+HARMLESS = {Verdict.PASS, None}
+"""The verdicts of cases that count against nothing."""
+
 _UNTESTED = "no test passed, so nothing is known. See why they were skipped."
 _UNJUDGED = (
     "no recorded check judged this part, so nothing is known. An assert can fail a part, but not "
@@ -43,13 +46,13 @@ _TEXTS = ("name", "label", "message", "detail", "text", "equals", "matches")
 
 
 def any_failed(cases: Iterable[Case]) -> bool:
-    return not {case.verdict for case in cases} <= {Verdict.PASS, None}
+    return not {case.verdict for case in cases} <= HARMLESS
 
 
 def as_property(name: object, value: object) -> tuple[str, str]:
     check_length("a property's name", str(name))
     check_length(f"the property {quoted(name)}", str(value))
-    return str(name), starred(str(value))
+    return starred(str(name)), starred(str(value))
 
 
 class Attempt:
@@ -152,7 +155,7 @@ class Attempt:
             logs=tuple(each for each in self._unjudged if isinstance(each, Log)),
             attachments=tuple(each for each in self._unjudged if isinstance(each, Attachment)),
             tries=tuple(each for each in self._unjudged if isinstance(each, Measurement)),
-            properties={**self.opening.properties, **numbered_properties(self._properties)},
+            properties=numbered_properties([*self.opening.properties.items(), *self._properties]),
             seconds=round(time.perf_counter() - self._started, 6),
         )
 
@@ -164,6 +167,8 @@ class Attempt:
 
 
 def _without_secrets(kept: Kept, star: Callable[[str], str]) -> Kept:
-    texts = {name: text for name in _TEXTS if (text := getattr(kept, name, None))}
-    clean: dict[str, Any] = {n: star(shortened(t)) for n, t in texts.items()}
-    return kept if clean == texts else replace(kept, **clean)
+    given = vars(kept)
+    for name in _TEXTS:
+        if (text := given.get(name)) and (clean := star(shortened(text))) != text:
+            kept = amended(kept, **{name: clean})
+    return kept

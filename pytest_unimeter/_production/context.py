@@ -1,10 +1,10 @@
 """What every load of a run works with."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.station import Station
+from pytest_unimeter._model.frozen import Frozen
 from pytest_unimeter._production.gates import Gates
 from pytest_unimeter._production.interrupts import Interrupts
 from pytest_unimeter._production.messages import Message
@@ -16,8 +16,7 @@ from pytest_unimeter._production.suite import Suite
 from pytest_unimeter._production.views import View
 
 
-@dataclass(frozen=True, kw_only=True)
-class RunContext:
+class RunContext(Frozen, kw_only=True):
     """The run's parts, each with an owner of its own. It holds no state itself."""
 
     station: Station

@@ -10,7 +10,7 @@ from pytest_unimeter._measuring.plan import Plan, table_uses
 from pytest_unimeter._measuring.scan_share import Taken
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Measurement, Result, Step, Verdict
-from pytest_unimeter._production.attempt import AnyCase, Attempt, Case, any_failed
+from pytest_unimeter._production.attempt import HARMLESS, AnyCase, Attempt, Case, any_failed
 from pytest_unimeter._production.nest_rules import is_of_the_station
 from pytest_unimeter._production.precedents import Precedents
 from pytest_unimeter._production.suite import PlannedTest
@@ -146,7 +146,7 @@ class Evidence:
             if isinstance(case, Measurement):
                 work.add(f"measuring {case.name}")
                 self._read.update(filter(None, [case.instrument]))
-            if any_failed([case]):
+            if case.verdict not in HARMLESS:
                 break
         else:
             work |= {f"reading {name}" for name in self._read}

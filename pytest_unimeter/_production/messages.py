@@ -4,9 +4,9 @@ This is the English of the terminal and of records. The panel has its own words 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from pytest_unimeter._model.errors import ConfigError
+from pytest_unimeter._model.frozen import Frozen
 from pytest_unimeter._model.records import Refusal
 
 _REFUSALS: Mapping[Refusal, Mapping[str, str]] = {
@@ -119,8 +119,7 @@ _KINDS = {code: kind for kind, codes in _REFUSALS.items() for code in codes}
 ENGLISH = {code: text for codes in (*_REFUSALS.values(), _OTHERS) for code, text in codes.items()}
 
 
-@dataclass(frozen=True, init=False)
-class Message:
+class Message(Frozen):
     """One of the codes above, with its values. The value `detail` is English, for a technician."""
 
     code: str
@@ -128,7 +127,7 @@ class Message:
 
     def __init__(self, code: str, **values: object) -> None:
         given = {name: str(value) for name, value in values.items() if value is not None}
-        vars(self).update(code=code, values=given)
+        super().__init__(code, given)
 
     def __str__(self) -> str:
         in_nest = f" in nest {self.values['nest']}" if "nest" in self.values else ""

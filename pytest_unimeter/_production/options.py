@@ -1,14 +1,13 @@
 """What the command line asks of a run."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from pytest_unimeter._model.frozen import Frozen
 from pytest_unimeter._production.intake import Job
 
 
-@dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(Frozen, kw_only=True):
     """The options of one run, checked against each other and against the station."""
 
     has_source: bool

@@ -9,7 +9,8 @@ from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.serials import generated_ids
 from pytest_unimeter._config.station import Station
-from pytest_unimeter._model.records import Dut, Mode, Record, amended
+from pytest_unimeter._model.frozen import amended
+from pytest_unimeter._model.records import Dut, Mode, Record
 from pytest_unimeter._model.version import __version__
 from pytest_unimeter._production.intake import Job
 from pytest_unimeter._production.options import Options
@@ -70,7 +71,7 @@ class Recorder:
         is_reference = self._options.production and seat.serial in station.references
         # The gate looks a reference part up under its own part number, whatever the job is.
         part, revision = station.product_of(own_variant if is_reference else variant)
-        dut = replace(shared.dut, serial=seat.serial, variant=variant, nest=seat.nest)
+        dut = amended(shared.dut, serial=seat.serial, variant=variant, nest=seat.nest)
         opening = amended(shared, dut=dut, part=part, revision=revision)
         return self._as_check(opening) if is_reference else opening
 
@@ -96,7 +97,7 @@ class Recorder:
         return [
             amended(
                 record,
-                dut=replace(record.dut, simulated=is_simulated),
+                dut=amended(record.dut, simulated=is_simulated),
                 digest=self._digest,
                 approved_by=approved_by,
                 instruments=instruments,

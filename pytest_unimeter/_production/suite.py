@@ -1,17 +1,16 @@
 """The tests that every DUT goes through, as they were planned before the first."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from pytest_unimeter._limits.judged_rows import TableUse
 from pytest_unimeter._measuring.plan import Plan, PlanContext, table_uses
+from pytest_unimeter._model.frozen import Frozen
 from pytest_unimeter._model.records import Mode, Record
 from pytest_unimeter._production.messages import Message
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class PlannedTest:
+class PlannedTest(Frozen, kw_only=True):
     """One test, as it is the same for every DUT."""
 
     context: PlanContext
@@ -28,6 +27,8 @@ class PlannedTest:
     """The measuring instruments among its arguments, if it has no limits to measure them by."""
     together: bool
     """Whether it runs once for all nests. Never without nests."""
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     @property
     def name(self) -> str:

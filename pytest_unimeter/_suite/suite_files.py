@@ -44,9 +44,10 @@ class SuiteFiles:
 
     def changed(self) -> str | None:
         """The name of a file whose change since the start must end the run."""
-        changed = self.sources.changed(any_file=self._is_required)
-        if self.approved_by and not self._is_required and self.sources.changed(any_file=True):
+        changed = self.sources.changed(any_file=self._is_required or bool(self.approved_by))
+        if changed and self.approved_by and not self._is_required:
             self.approved_by = None
+            return self.sources.changed(any_file=False)
         return changed
 
     def read_table(self, path: Path) -> bytes:

@@ -67,6 +67,11 @@ class AnyModbusLink(ModbusLink):
             )
         return error
 
+    def _read_registers(self, register: int, count: int) -> Sequence[int]:
+        """A user's numbers need minimalmodbus's checks."""
+        words: list[int] = self._bus.read_registers(register, count)
+        return words
+
     def _rule_out_an_echo(self, function: int) -> None:
         """An adapter's echo looks like the reply to function 05, 06 or 08, but not to a read."""
         self.get_in_step()

@@ -30,7 +30,7 @@ _WRITE_SECONDS = 2.0
 _CHUNK = 65536
 
 # On Windows, pyserial keeps the system's error only as text within its own message.
-_WINDOWS_ERROR = re.compile(r"""Error\(\d+, ['"](?P<reason>.*)['"], None, (?P<code>\d+)\)""")
+_WINDOWS_ERROR = r"""Error\(\d+, ['"](?P<reason>.*)['"], None, (?P<code>\d+)\)"""
 _ERROR_TIMEOUT = "1460"
 _AS_ERRNO = {
     5: errno.EBUSY,  # ERROR_ACCESS_DENIED: only one program can open a COM port.
@@ -132,7 +132,7 @@ def _explain(url: str, error: Exception) -> WireError:
     code, reason = getattr(error, "errno", None), getattr(error, "strerror", None) or error
     if not isinstance(error, OSError | ValueError):  # A termios.error has only its arguments.
         code, reason = error.args
-    if windows := _WINDOWS_ERROR.search(str(error)):
+    if windows := re.search(_WINDOWS_ERROR, str(error)):
         code, reason = _AS_ERRNO.get(int(windows["code"])), windows["reason"].rstrip(".")
     cause = f"cannot open the port ({reason})"
     if "://" in url and not url.startswith("usb://"):
@@ -169,7 +169,9 @@ class _SerialLine:
             return self._device.read(1)
         except serial.SerialException as error:
             # Where Windows returns no bytes, wine reports an error.
-            if (windows := _WINDOWS_ERROR.search(str(error))) and windows["code"] == _ERROR_TIMEOUT:
+            if (windows := re.search(_WINDOWS_ERROR, str(error))) and windows[
+                "code"
+            ] == _ERROR_TIMEOUT:
                 return b""
             raise
 

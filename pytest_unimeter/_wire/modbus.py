@@ -82,7 +82,7 @@ class ModbusLink(Link):
             return self._read(
                 f"the read of register {register:04X}",
                 self.allowance(seconds, 13 + 2 * count, at_least=at_least),
-                lambda: self._bus.read_registers(register, count),
+                lambda: self._read_registers(register, count),
                 miscounted,
             )
 
@@ -147,6 +147,12 @@ class ModbusLink(Link):
         else:
             self._fence_by(self._fence_function, allowed)
         self._unanswered = b""
+
+    def _read_registers(self, register: int, count: int) -> Sequence[int]:
+        """minimalmodbus's `read_registers` checks each word's type, for a millisecond a scan."""
+        request = struct.pack(">HH", register, count)
+        reply = self._bus._perform_command(READ_REGISTERS, request)  # noqa: SLF001
+        return struct.unpack(f">x{count}H", reply)  # The framer has checked the byte count.
 
     def _write_one(self, register: int, word: int, seconds: float) -> None:
         self._exchange(

@@ -1,7 +1,8 @@
 from dataclasses import replace
 
 from pytest_unimeter._archive.formats import decode, encode
-from pytest_unimeter._model.records import Verdict, amended
+from pytest_unimeter._model.frozen import amended
+from pytest_unimeter._model.records import Verdict
 from tests.archive.samples import varied
 
 

@@ -156,6 +156,17 @@ def test_junitxml_gathers_the_reports_and_never_keeps_an_old_pass(tmp_path):
         (tmp_path / name).unlink()
 
 
+def test_a_test_s_property_stands_beside_the_run_s_of_that_name(tmp_path):
+    tests = f"""{WIRE}
+    def test_note(record_property, record_testsuite_property):
+        record_testsuite_property("jig", "J-1"), record_property("jig", "J-2")
+    """
+    suite = SuiteInProcess(tmp_path, tests, PATTERNED)
+    suite.simulate(*duts("S1"))
+    (record,) = suite.records()
+    assert record.properties == {"jig": "J-1", "jig#2": "J-2"}
+
+
 def test_the_station_is_found_by_option_then_ini_then_place(tmp_path):
     suite = SuiteInProcess(tmp_path / "suite", WIRE, "station: nearest" + METER)
     for name in ("ini", "option"):

@@ -69,6 +69,7 @@ def test_a_secret_variable_is_starred_wherever_it_turns_up(tmp_path, monkeypatch
             unimeter.log("token", token)
             unimeter.record(token, token, equals=token)
             record_property("token", token), record_testsuite_property("run", token)
+            record_property(token, "as a name")
             raise OSError(f"{token} has expired")
     """
     conftest = "import os\ndef pytest_unimeter_dut_finish(): raise OSError(os.environ['MES_TOKEN'])"

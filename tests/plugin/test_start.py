@@ -14,8 +14,8 @@ from tests.rigs import stage_for
 from tests.suites import PROOF, Suite
 
 OURS = {
-    "_archive": """damage events facts fields opening outlines reading rows selection signs
-        sources tables units""",
+    "_archive": """damage events facts fields layouts opening outlines reading rows selection
+        signs sources tables units""",
     "_archive.formats": "format_1 format_2 format_3",
     "_archive.reports": "files flushing junit retention run_report",
     "_archive.sqlite": "database errors live_stations schema shares store tables writer",
@@ -30,8 +30,8 @@ OURS = {
     "_limits": "coverage declarations judged_rows slips table_cache",
     "_measuring": """drafts given_values instrument_fit judging limits_in_words measuring plan
         scan_share""",
-    "_model": """channels errors grades limit_values limits pictures places properties quantities
-        readings records secrets sizes stages text version""",
+    "_model": """channels errors frozen grades limit_values limits pictures places properties
+        quantities readings records secrets sizes stages text version""",
     "_plugin": """collecting command_line console entry exceptions fixture hookspecs internals
         leftovers listing markers nest_map phases quick_start runner session sources
         standard_streams terminal""",

@@ -13,8 +13,9 @@ from functools import cache, lru_cache, partial
 from itertools import compress
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, TypeVar, assert_never, cast
+from typing import Any, assert_never, cast
 
+from pytest_unimeter._model.frozen import Frozen, Model, holding
 from pytest_unimeter._model.records import (
     Attachment,
     Component,
@@ -36,11 +37,10 @@ from pytest_unimeter._model.records import (
 FORMAT = 3
 
 Body = dict[str, Any]
-Model = TypeVar("Model")
 Restorer = Callable[[Any], object]
 
 _NOT_STORED = ("report", "content", "void")
-_LISTS = {
+_LISTS: dict[str, type[Frozen]] = {
     "instruments": InstrumentInfo,
     "logs": Log,
     "attachments": Attachment,
@@ -161,10 +161,7 @@ def _measurements(table: Body, misses_only: bool = False) -> tuple[Measurement, 
 
 
 def restored(model: type[Model], stored: Body) -> Model:
-    """A dataclass from what `_stated` gave. Its `__init__` would take a tenth of `stats`' time.
-
-    A field that the body leaves out is read from the class, which holds its default.
-    """
+    """A dataclass from what `_stated` gave."""
     unknown, restorers = _how_to_restore(cast(type, model), *stored)
     state = stored.copy()
     for name in unknown:
@@ -172,9 +169,7 @@ def restored(model: type[Model], stored: Body) -> Model:
     for name, restore in restorers:
         if (value := state[name]) is not None:
             state[name] = restore(value)
-    found = object.__new__(model)
-    object.__setattr__(found, "__dict__", state)
-    return found
+    return holding(model, state)
 
 
 @lru_cache(maxsize=256)  # Body after body has the same keys.
@@ -186,7 +181,7 @@ def _how_to_restore(model: type, *keys: str) -> tuple[list[str], list[tuple[str,
     return [key for key in keys if key not in known], restorers
 
 
-def _list_of(model: type) -> Restorer:
+def _list_of(model: type[Frozen]) -> Restorer:
     restore = partial(restored, model)
     return lambda entries: tuple(map(restore, entries))
 

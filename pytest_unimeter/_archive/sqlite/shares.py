@@ -4,11 +4,13 @@ import re
 import sys
 from pathlib import Path
 
-_NETWORK_FILE_SYSTEMS = re.compile(
-    r"nfs4?|cifs|smb3|smbfs|afpfs|webdav|davfs|afs|ceph|lustre|glusterfs"
-    r"|9p|drvfs|vboxsf|virtiofs|vmhgfs|prl_fs"  # A host's folder, seen from a virtual machine.
-    r"|fuse\.(vmhgfs-fuse|sshfs|glusterfs|rclone|s3fs|gvfsd-fuse|ceph-fuse)"
-)
+_NETWORK_FILE_SYSTEMS = {
+    *("nfs", "nfs4", "cifs", "smb3", "smbfs", "afpfs", "webdav", "davfs", "afs", "ceph", "lustre"),
+    *("glusterfs", "fuse.glusterfs", "fuse.ceph-fuse", "fuse.gvfsd-fuse"),
+    *("fuse.sshfs", "fuse.rclone", "fuse.s3fs"),
+    # A host's folder, seen from a virtual machine.
+    *("9p", "drvfs", "vboxsf", "virtiofs", "vmhgfs", "fuse.vmhgfs-fuse", "prl_fs"),
+}
 _DRIVE_REMOTE = 4
 
 
@@ -20,7 +22,7 @@ def is_on_share(folder: Path) -> bool:
         return bool(ctypes.windll.kernel32.GetDriveTypeW(folder.anchor) == _DRIVE_REMOTE)
     mounts = mounted_file_systems()
     nearest = (mounts[str(place)] for place in (folder, *folder.parents) if str(place) in mounts)
-    return bool(_NETWORK_FILE_SYSTEMS.fullmatch(next(nearest, "")))
+    return next(nearest, "") in _NETWORK_FILE_SYSTEMS
 
 
 def mounted_file_systems(table: Path = Path("/proc/self/mounts")) -> dict[str, str]:

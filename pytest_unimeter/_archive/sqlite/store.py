@@ -33,7 +33,8 @@ from pytest_unimeter._archive.sqlite.tables import FolderTables
 from pytest_unimeter._archive.sqlite.writer import Writer
 from pytest_unimeter._archive.tables import UNVOIDED
 from pytest_unimeter._model.errors import ArchiveError, quoted
-from pytest_unimeter._model.records import Mode, Record, Repair, Step, Verdict, Void, amended
+from pytest_unimeter._model.frozen import amended
+from pytest_unimeter._model.records import Mode, Record, Repair, Step, Verdict, Void
 
 __all__ = ["DATABASE", "Archive"]
 
@@ -221,7 +222,7 @@ class Archive:
             "(SELECT ifnull(max(attempt), 0) FROM open_attempts WHERE serial = :serial))",
             {"serial": serial},
         ).fetchone()
-        record = amended(record, dut=replace(record.dut, attempt=latest + 1))
+        record = amended(record, dut=amended(record.dut, attempt=latest + 1))
         execute(
             "INSERT INTO open_attempts VALUES (?, ?, ?, ?)",
             (serial, record.dut.attempt, self._presence.name, encode(record)),

@@ -59,10 +59,10 @@ def test_a_changed_limit_changes_the_digest(tmp_path, holder):
 
 
 def test_what_is_left_out_does_not_change_the_digest(tmp_path):
-    suite = SuiteInProcess(tmp_path, PROOF, f"{METER}ignore: ['*.log', data/today/]")
+    suite = SuiteInProcess(tmp_path, PROOF, f"{METER}ignore: ['*.log', data/today/, /out]")
     others = ("env/pyvenv.cfg", "env/a.py", "other/unimeter.yaml", "~$limits.xlsx", ".env")
     for serial in "AB":
-        for name in (*others, "a/b.log", "data/today/1.csv", "list.txt"):
+        for name in (*others, ".ci/a.py", "a/b.log", "data/today/1.csv", "out/1.csv", "list.txt"):
             suite.write(name, serial)
         outputs = ["--junitxml=out/run.xml", "--unimeter-trace=trace.txt", "--log-file=log.txt"]
         assert suite.simulate("--unimeter-duts=list.txt", *outputs).verdicts == ["PASS"]

@@ -86,7 +86,9 @@ class WholeSuite:
         """Raise a `ConfigError` unless `items` are the whole suite, each to be run once."""
         tests = [item for item in items if isinstance(item, pytest.Function)]
         files = [
-            (suite, path) for suite in self._suite_folders() for path in walk(suite, self._station)
+            (suite, path)
+            for suite in self._suite_folders()
+            for path in walk(suite, self._station, hidden_folders=True)
         ]
         for found in chain(
             self._left_out,

@@ -9,7 +9,8 @@ from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.secrets import IN_A_URL, STARS, VARIABLE, is_secret, without_passwords
 from pytest_unimeter._model.text import decode_text
 
-_COMMENTED_OUT = re.compile(r"# *(\w+): +(.+)")
+_COMMENT = re.compile(r"(?<!\S)#[^\r\n]*")
+_KEY_IN_A_COMMENT = re.compile(r"[#{,][-\s]*(\w[\w-]*):\s+(?=\S)")
 
 
 def station_copy(station: Station) -> bytes:
@@ -21,8 +22,7 @@ def station_copy(station: Station) -> bytes:
         for start, end in sorted(_secret_options(yaml.compose(plain, yaml.BaseLoader)))[::-1]:
             if not re.fullmatch(r"\W*\$\{\w+\}\W*", value := text[start:end].rstrip()):
                 text = f'{text[:start]}"{STARS}"{text[start + len(value) :]}'
-    for pattern in (IN_A_URL, _COMMENTED_OUT):
-        text = pattern.sub(_without_secret_value, text)
+    text = _COMMENT.sub(_without_secret_option, IN_A_URL.sub(_without_secret_value, text))
     text = without_passwords(VARIABLE.sub(_without_secret_default, text))
     return station.source if text == written else text.encode()
 
@@ -37,6 +37,12 @@ def _secret_options(node: object, *, is_options: bool = False) -> Iterator[tuple
 
 def _without_secret_value(pair: re.Match[str]) -> str:
     return pair[0].removesuffix(pair[2]) + STARS if is_secret(pair[1]) else pair[0]
+
+
+def _without_secret_option(comment: re.Match[str]) -> str:
+    """An option that is commented out is never parsed, so the rest of its line gets the stars."""
+    keys = (key for key in _KEY_IN_A_COMMENT.finditer(comment[0]) if is_secret(key[1]))
+    return next((comment[0][: key.end()] + STARS for key in keys), comment[0])
 
 
 def _without_secret_default(variable: re.Match[str]) -> str:

@@ -87,6 +87,7 @@ def test_a_secret_variable_is_starred_wherever_it_turns_up(tmp_path, monkeypatch
         "port: ${URL}",
         f"options: {{url: 'https://mes/a?token={SECRET}'}}",
         f"port: COM1  # password: {SECRET}",
+        f"port: COM1\n    # options: {{user: ann, api-key: {SECRET}}}",
     ],
 )
 def test_the_station_files_secrets_are_starred(tmp_path, monkeypatch, keys):

@@ -18,12 +18,14 @@ from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limit_values import ValueReader
 from pytest_unimeter._model.limits import Limits, make_limits
 from pytest_unimeter._model.quantities import has_prefix, parse_number, power_between, symbol
-from pytest_unimeter._model.readings import LOWEST_OVERLOAD_CODE, Reading, is_scpi_nan
+from pytest_unimeter._model.readings import LOWEST_OVERLOAD_CODE, Reading
 from pytest_unimeter._model.records import Measurement, Result
 from pytest_unimeter._model.sizes import check_length
 
 _TEXT_KEYWORDS = ("equals", "matches")
 _BOOLS = {"true": True, "false": False}
+_NO_NUMBER = 9.905e37
+"""From here on lie SCPI's NaN, which is 9.91E37, and the largest float32."""
 
 _ForText = Mapping[str, object]
 """`equals` or `matches`, in place of limits."""
@@ -151,7 +153,7 @@ def _number(given: object, unit: str | None, limits: Limits) -> Decimal | None:
             f"{quoted(given)} has no unit, and its limits have a prefix: "
             f"{limits.describe(limits.unit or '')}. Add unit=, with the unit that the value is in."
         )
-    return value
+    return None if _is_overload(value, limits) else value  # Text such as "1E20 V" is one too.
 
 
 def _is_overload(given: object, limits: Limits) -> bool:
@@ -160,7 +162,7 @@ def _is_overload(given: object, limits: Limits) -> bool:
         number = float(given) if isinstance(given, Real | Decimal | str) else 0
     except (ValueError, OverflowError):
         return False
-    if not float(LOWEST_OVERLOAD_CODE) <= abs(number) < 9.905e37:  # 9.91E37 is SCPI's NaN.
+    if not float(LOWEST_OVERLOAD_CODE) <= abs(number) < _NO_NUMBER:
         return False
     if number < 0 and limits.overload_passes:
         raise ConfigError("a negative overload is no open circuit. Check the sense leads.")
@@ -186,7 +188,7 @@ def _decimal(given: object) -> Decimal | None:
     """A number of a `Reading`, which a user may have made from a float or from anything else."""
     if given is None:
         return None
-    if not (number := parse_number(given)).is_finite() or is_scpi_nan(number):
+    if not (number := parse_number(given)).is_finite() or abs(number) >= _NO_NUMBER:
         raise ConfigError(f"{number} is not a number. Check the instrument.")
     return number
 

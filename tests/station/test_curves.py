@@ -128,6 +128,11 @@ def test_a_mask_is_read_like_any_table_and_the_samples_are_kept_as_given(bench, 
     assert bench.samples.content == b"x (ms),y (mV)\n0.0,4100.0\n10000.0,3500.5\n20000.0,3300.0\n"
 
 
+def test_a_row_of_a_mask_that_gives_equals_is_a_limit_too(bench):
+    bench.write("mask.csv", "x,low,high,equals\n0,1,2,\n10,,,7")
+    assert bench.curve([0, 10], [1.5, 1.5], "mask.csv").result == "LOW"
+
+
 @pytest.mark.parametrize(
     ("mask", "keywords", "words"),
     [

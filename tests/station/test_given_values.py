@@ -139,6 +139,8 @@ def test_a_row_that_cannot_judge_the_value(bench, name, unit, words):
         (Reading(0.1, "V"), {"high": 0.1}, "PASS", 0.1),
         (Reading(2, "V", full_scale=10.0), {"high": 1}, "HIGH", 2),
         (Reading(np.nan, "V"), {"high": 1}, "ERROR", None),
+        (Reading(3.4e38, "V"), {"low": 1}, "ERROR", None),
+        ("1E20 V", {"low": "1 V"}, "OVERLOAD", None),
         (Reading(True, "V"), {"high": 1}, "ERROR", None),
         (Reading("0.1", "A"), {"high": "1 V"}, "ERROR", None),
         (Reading(None, "V", full_scale=np.inf), {"low": 1, "overload": "pass"}, "ERROR", None),

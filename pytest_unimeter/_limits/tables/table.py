@@ -97,7 +97,8 @@ class LimitTable:
             for reader in self._readers():
                 reader.check_cells()
                 reader.check_complete()
-                limits = reader.limits(options) if any(map(reader.text, VALUES)) else None
+                has_limits = any(map(reader.text, (*VALUES, "equals")))
+                limits = reader.limits(options) if has_limits else None
                 corners.append(Corner(reader.place(), reader.x(), limits))
             in_title = self._columns["x"].unit
             along = x_unit or (None if has_prefix(in_title) else in_title)

@@ -44,7 +44,8 @@ class Replaying:
         self._folder = None if given.unimeter_record is None else here / given.unimeter_record
         files = given.unimeter_replay or [*filter(None, [self._request.get("recording")])]
         self._recordings = [_read(here / name, station) for name in files]
-        self._position, self._clock = Position(), Clock()
+        self._position = Position()
+        self._clock = Clock(self._position)
         self._phases: Phases | None = None
         self._run: Run | None = None
         self.options, self.run_class = options, Run
@@ -68,11 +69,12 @@ class Replaying:
     ) -> None:
         """The suite is collected, and the run is about to start."""
         self._run, self._phases = run, phases
+        self._clock.install(_modules_of(sources))
         if self._folder:
             _require_folder(self._folder)
-            record_to(self._folder, run, self._position)
+            record_to(self._folder, run, self._clock)
         if isinstance(run, ReplayRun):
-            run.prepare(self._recordings, self._position, self._clock, _modules_of(sources), show)
+            run.prepare(self._recordings, self._clock, show)
         if isinstance(run, ProvingRun):
             run.variant, run.progress = self._request.get("variant"), _Progress()
             for recording in self._recordings:

@@ -1,66 +1,97 @@
-"""The time that a replayed test sees. A loop that samples for a second must end where it did."""
+"""The clocks of the suite's modules. A loop that samples for a second must end where it did.
 
+A recording keeps what each line of the suite read from a clock, and a replay gives that line the
+same values. A line that is new, or reads more often, gets an estimate.
+"""
+
+import linecache
+import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from types import ModuleType, SimpleNamespace
 
-_TICK = 1e-6
-"""Each look at the clock takes this long, so that a busy wait ends."""
-_LONGEST_OVERSLEEP = 0.5
-_REAL_WAIT = 0.5
-"""A longer pause between two looks is a wait in some library, and counts."""
-_IN_SECONDS = ("monotonic", "perf_counter", "time")
+from pytest_unimeter._model.secrets import starred
+from pytest_unimeter._replay.recording import CLOCK, Entry
+from pytest_unimeter._replay.tape import Position, Tape
+
+_CLOCKS = ("monotonic", "perf_counter", "time")
+_NANOSECONDS = "_ns"
 
 
 class Clock:
-    """Owns the seconds since the test began. They pass only by sleeps and recorded calls."""
+    """Owns the time that the suite sees. It is the real time until `replay` is first called."""
 
-    def __init__(self) -> None:
-        self._elapsed = self._test_began = 0.0
-        self._looked_at = time.perf_counter()
-        self.next_call: Callable[[], float | None] = lambda: None
-        """When the test's next call began in the recording."""
+    def __init__(self, position: Position) -> None:
+        self.tape: Tape | None = None
         self.after_sleep: Callable[[float], None] = lambda seconds_in_test: None
-
-    def begin_test(self) -> None:
-        self._test_began, self._looked_at = self._elapsed, time.perf_counter()
-
-    def reach(self, seconds_in_test: float) -> None:
-        self._elapsed = max(self._elapsed, self._test_began + seconds_in_test)
+        self.position = position
+        self._entries: list[Entry] | None = None
+        self._values: dict[tuple[str | None, str, str], Iterator[float]] = {}
+        """What is still to be read, by owner, clock and line."""
+        self._skipped = self._test_began = 0.0
+        """How long the replay has not waited for sleeps and calls: in all, and before this test."""
+        self._offsets = {name: getattr(time, name)() - self._now() for name in _CLOCKS}
+        """How far each clock is ahead of `_now`, for estimates."""
 
     def install(self, modules: Iterable[ModuleType]) -> None:
         """Give the suite's modules this clock in place of `time`. Libraries keep the real one."""
-        ours: dict[str, object] = {"sleep": self._sleep}
-        for name in _IN_SECONDS:
-            ours[name], ours[f"{name}_ns"] = self._reader(getattr(time, name)())
-        replacements = {id(getattr(time, name)): each for name, each in ours.items()}
+        functions = (name + unit for name in _CLOCKS for unit in ("", _NANOSECONDS))
+        ours = {"sleep": self._sleep, **{name: self._reader(name) for name in functions}}
+        replacements: dict[int, object] = {id(getattr(time, n)): each for n, each in ours.items()}
         replacements[id(time)] = SimpleNamespace(**vars(time) | ours)
         for names in map(vars, modules):
             names.update(
                 {n: replacements[id(v)] for n, v in names.items() if id(v) in replacements}
             )
 
-    def _reader(self, origin: float) -> tuple[Callable[[], float], Callable[[], int]]:
-        def seconds() -> float:
-            return origin + self._look()
+    def replay(self, calls: Iterable[Entry]) -> None:
+        self._entries = [each for each in calls if each.instrument == CLOCK]
+        self._values = {(e.owner, e.call, *e.args): iter(e.result) for e in self._entries}
 
-        return seconds, lambda: round(seconds() * 1e9)
+    def begin_test(self) -> None:
+        """Set the clocks back to that test's start, so that estimates fit the recorded values."""
+        self._test_began = self._skipped
+        for entry in self._entries or ():
+            if entry.owner == self.position.test and entry.result:
+                self._set(entry.call, entry.result[0], entry.seconds)
 
-    def _look(self) -> float:
-        before, self._looked_at = self._looked_at, time.perf_counter()
-        pause = self._looked_at - before
-        self._elapsed += pause if pause > _REAL_WAIT else _TICK
-        return self._elapsed
+    def reach(self, seconds_in_test: float) -> None:
+        self._skipped = max(self._skipped, self._test_began + seconds_in_test)
+
+    def _reader(self, name: str) -> Callable[[], float]:
+        real = getattr(time, name)
+
+        def read() -> float:
+            caller = sys._getframe(1)  # noqa: SLF001
+            line = linecache.getline(caller.f_code.co_filename, caller.f_lineno).strip()
+            if self._entries is not None:
+                return self._replayed(name, line)
+            value: float = real()
+            if self.tape:
+                self.tape.note_time(name, line, value)
+            return value
+
+        return read
+
+    def _replayed(self, name: str, line: str) -> float:
+        for value in self._values.get((self.position.owner, name, starred(line)), ()):
+            self._set(name, value)
+            return value
+        seconds = self._offsets[name.removesuffix(_NANOSECONDS)] + self._now()
+        return round(seconds * 1e9) if name.endswith(_NANOSECONDS) else seconds
+
+    def _set(self, name: str, value: float, seconds_from_now: float = 0) -> None:
+        seconds = value / 1e9 if name.endswith(_NANOSECONDS) else value
+        self._offsets[name.removesuffix(_NANOSECONDS)] = seconds - seconds_from_now - self._now()
+
+    def _now(self) -> float:
+        return time.perf_counter() + self._skipped
 
     def _sleep(self, seconds: float) -> None:
-        """It ends as late as it did in the recording, where the next call tells that."""
-        if threading.current_thread() is not threading.main_thread():
+        if self._entries is None or threading.current_thread() is not threading.main_thread():
             time.sleep(seconds)
             return
-        self._elapsed += seconds
-        self.after_sleep(self._elapsed - self._test_began)
+        self._skipped += seconds
+        self.after_sleep(self._skipped - self._test_began)
         time.sleep(0)  # The test may be waiting for a thread.
-        began = self.next_call()
-        if began and self._test_began + began - self._elapsed < _LONGEST_OVERSLEEP:
-            self.reach(began)

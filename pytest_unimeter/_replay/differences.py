@@ -1,6 +1,5 @@
 """How a replay differs from its recording, in words."""
 
-import math
 from collections.abc import Iterator, Mapping
 
 from pytest_unimeter._model.limits import describe_span
@@ -12,8 +11,6 @@ from pytest_unimeter._replay.tape import summary_of
 from pytest_unimeter._replay.values import Data
 
 _MOST_LINES = 20
-_CURVE_TOLERANCE = 1e-3
-"""A curve's margin may rest on times that its test took, which a replay knows to microseconds."""
 
 
 def comparison(recording: Recording, record: Record, *, is_whole: bool) -> list[str]:
@@ -52,7 +49,7 @@ def _changes(before: Mapping[str, Data] | None, case: Measurement | Step) -> Ite
     if isinstance(case, Step):
         return
     value, low, high = (_number(before.get(key)) for key in ("value", "low", "high"))
-    if value != case.value and not (case.curve and _is_near(value, case.value)):
+    if value != case.value:
         yield f"read {_shown(value, case.unit)}, reads {_shown(case.value, case.unit)}"
     if before.get("text") != case.text:
         yield f"read {before.get('text')!r}, reads {case.text!r}"
@@ -68,12 +65,6 @@ def _changes(before: Mapping[str, Data] | None, case: Measurement | Step) -> Ite
 
 def _number(data: Data) -> float | None:
     return data if isinstance(data, int | float) else None
-
-
-def _is_near(one: float | None, other: float | None) -> bool:
-    return (
-        one is not None and other is not None and math.isclose(one, other, rel_tol=_CURVE_TOLERANCE)
-    )
 
 
 def _shown(value: float | None, unit: str) -> str:

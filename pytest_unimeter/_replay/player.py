@@ -10,11 +10,11 @@ from pytest_unimeter._model.errors import UnimeterError, quoted
 from pytest_unimeter._model.secrets import STARS
 from pytest_unimeter._replay.clock import Clock
 from pytest_unimeter._replay.recording import TRIGGER, Entry, Recording
-from pytest_unimeter._replay.tape import Position
 from pytest_unimeter._replay.values import Data, NotKeptError, from_data, with_secret
 
 _MOST_REPEATS = 1000
 _ANY_TEST = object()
+"""Owns the calls of a fixture that tests share, since any of them may be the first to run."""
 
 Edit = Callable[[Entry, int | None], Data]
 """Gives the result to answer with. It gets the entry, and any channel that the call has named."""
@@ -30,10 +30,9 @@ class Player:
     A test's calls of one kind, with the same arguments, get their answers in the recorded order.
     """
 
-    def __init__(self, position: Position, clock: Clock, on_lack: Callable[[], None]) -> None:
+    def __init__(self, clock: Clock, on_lack: Callable[[], None]) -> None:
         """`on_lack` is called before a call is found to have no answer."""
-        self._position, self._clock, self._on_lack = position, clock, on_lack
-        clock.next_call = self._when_next
+        self._position, self._clock, self._on_lack = clock.position, clock, on_lack
         self.recording: Recording | None = None
         self.load(None)
 
@@ -46,20 +45,20 @@ class Player:
         self._repeats: Counter[Hashable] = Counter()
         for entry in recording.calls if recording else ():
             arguments = _arguments_of(entry)
-            for test in (entry.test, _ANY_TEST) if entry.shared else (entry.test,):
+            for owner in (entry.owner, _ANY_TEST) if entry.shared == "fixture" else (entry.owner,):
                 for given in {None if STARS in arguments else arguments, *([None] if edit else [])}:
-                    self._waiting[test, *_name_of(entry), given].append(entry)
-            self._waiting[entry.test].append(entry)
+                    self._waiting[owner, *_name_of(entry), given].append(entry)
 
     def find(self, asked: Entry) -> Entry | None:
         """The next entry that answers this call, if there is one."""
         test, name = self._position.test, _name_of(asked)
         for given in (_arguments_of(asked), None):
-            for owner in (test, _ANY_TEST):
+            for owner in (self._position.owner, _ANY_TEST):
                 if entry := self._first_of((owner, *name, given)):
                     self._answered.add(entry)
                     self._last[test, *name] = entry
-                    self._clock.reach(max(entry.seconds, default=0) * (entry.test == test))
+                    if entry.test == test:
+                        self._clock.reach(entry.seconds)
                     return entry
         return None
 
@@ -89,10 +88,6 @@ class Player:
         while waiting and waiting[0] in self._answered:
             waiting.popleft()
         return waiting[0] if waiting else None
-
-    def _when_next(self) -> float | None:
-        entry = self._first_of(self._position.test)
-        return entry.seconds[0] if entry and entry.seconds else None
 
 
 def _name_of(entry: Entry) -> tuple[str, str, str]:

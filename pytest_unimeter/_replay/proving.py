@@ -122,7 +122,7 @@ class ProvingRun(ReplayRun):
             raise unknown("variant", self.variant, variants)
         taken: list[Recording] = []
         self.operator = AgreeableOperator()
-        taping = Taping(self, self._position, lambda recording, record: taken.append(recording))
+        taping = Taping(self, self._clock, lambda recording, record: taken.append(recording))
         self.components = AnyComponents(self.options.archive, None)
         wanted: Sequence[str | None] = [self.variant] if self.variant or not variants else variants
         passed = []
@@ -175,7 +175,8 @@ class ProvingRun(ReplayRun):
                         plan.units.add(unit)
             return entry.result
 
-        first, second = (self._replay(context, recording, note) for _ in range(2))
+        # Only a replay without an edit refuses a call whose arguments have changed.
+        first, second = self._replay(context, recording), self._replay(context, recording, note)
         for record in (first, second):
             if record.verdict is not Verdict.PASS:
                 raise ConfigError(
@@ -214,8 +215,8 @@ class ProvingRun(ReplayRun):
         """The test that gets this result, unless no spoil concerns it."""
         is_free_text = entry.instrument in (OPERATOR, ARCHIVE) and entry.call != "confirm"
         # A session fixture is not run again, and the end of a `with` block is no result.
-        is_exempt = is_free_text or self._position.shared == "session" or entry.kind == "end"
-        return None if is_exempt else self._position.test
+        is_exempt = is_free_text or entry.shared == "session" or entry.kind == "end"
+        return None if is_exempt else self._clock.position.test
 
     def _is_scanner(self, name: str) -> bool:
         return name in self.bench.instruments and bool(self.bench.instruments[name].wired_count)

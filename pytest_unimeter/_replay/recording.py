@@ -17,7 +17,7 @@ from pytest_unimeter._replay.values import Data, NotKeptError, from_data
 FORMAT = 1
 LARGEST_RECORDING = 20_000_000
 """The most bytes of a file."""
-OPERATOR, ARCHIVE = "(operator)", "(archive)"
+OPERATOR, ARCHIVE, CLOCK = "(operator)", "(archive)", "(clock)"
 """Who else answers a test, beside the instruments. No instrument can have such a name."""
 TRIGGER = "trigger"
 """The call by which the station measures for a test's limits."""
@@ -53,8 +53,17 @@ class Entry:
     """Whether the station found fault with this trigger's readings."""
     shared: str | None = None
     """"fixture" or "session", if it came from a fixture that other tests may need too."""
-    seconds: list[float] = field(default_factory=list)
-    """When it began and ended, from the start of its test."""
+    seconds: float | int = 0
+    """When it ended, from the start of its test."""
+
+    @property
+    def owner(self) -> str | None:
+        return owner_of(self.test, self.shared)
+
+
+def owner_of(test: str | None, shared: str | None) -> str | None:
+    """Whose call it is. A session fixture runs only once, so its calls must answer no test."""
+    return "(session)" if shared == "session" else test
 
 
 @dataclass(kw_only=True)
@@ -174,8 +183,8 @@ def _entries(calls: Sequence[Data]) -> Iterator[Entry]:
                 raise unknown("`gives`", entry.gives, _SPECIAL_RESULTS)
             if entry.error is not None and not any(k <= entry.error.keys() for k in _ERROR_KEYS):
                 raise ConfigError("its error needs a cause and a remedy, or a message.")
-            if not all(type(each) in (int, float) for each in entry.seconds):
-                raise ConfigError("its seconds must be numbers. Correct them, or remove them.")
+            if entry.instrument == CLOCK and not _holds_times(entry):
+                raise ConfigError("a clock's call needs one line, and a list of times. Remove it.")
             try:
                 from_data(entry.result)
             except NotKeptError:
@@ -183,6 +192,11 @@ def _entries(calls: Sequence[Data]) -> Iterator[Entry]:
             except ValueError as error:
                 raise ConfigError(f"{error}.") from None
         yield entry
+
+
+def _holds_times(entry: Entry) -> bool:
+    is_of_a_line = [*map(type, entry.args)] == [str] and isinstance(entry.result, list)
+    return is_of_a_line and all(type(each) in (int, float) for each in entry.result)
 
 
 def _checked(kind: type[Any], data: Data) -> Any:

@@ -1,9 +1,8 @@
 """A run that records its DUTs, and one that replays them."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 from typing import Any, cast
 
 from pytest_unimeter._archive.sqlite.store import Archive
@@ -32,16 +31,15 @@ from pytest_unimeter._replay.people import (
 )
 from pytest_unimeter._replay.player import Edit, Player
 from pytest_unimeter._replay.recording import Recording, write_recording
-from pytest_unimeter._replay.tape import Position, Tape
+from pytest_unimeter._replay.tape import Tape
 
 
 class Taping(View):
     """Has a run's calls and answers taken down, and hands over a recording of each tested DUT."""
 
-    def __init__(
-        self, run: Run, position: Position, keep: Callable[[Recording, Record], None]
-    ) -> None:
-        self._tape, self._keep = (tape := Tape(run.bench, position)), keep
+    def __init__(self, run: Run, clock: Clock, keep: Callable[[Recording, Record], None]) -> None:
+        self._tape = clock.tape = tape = Tape(run.bench, clock.position)
+        self._keep = keep
         run.bench.interpose(lambda instrument: RecordingConnection(instrument, tape))
         run.components = RecordingComponents(run.options.archive, run.station.route_archive, tape)
         run.hand_to(RecordingOperator(run.operator, tape), [self])
@@ -55,7 +53,7 @@ class Taping(View):
                 self._keep(self._tape.recording_of(record), record)
 
 
-def record_to(folder: Path, run: Run, position: Position) -> None:
+def record_to(folder: Path, run: Run, clock: Clock) -> None:
     def write(recording: Recording, record: Record) -> None:
         try:
             write_recording(recording, folder, record.dut.attempt)
@@ -63,7 +61,7 @@ def record_to(folder: Path, run: Run, position: Position) -> None:
             detail = f"cannot write a recording to {folder}: {error.strerror}. Make room there."
             run.notice(Message("station_fault", detail=detail))
 
-    Taping(run, position, write)
+    Taping(run, clock, write)
 
 
 class ReplayRun(Run):
@@ -72,18 +70,12 @@ class ReplayRun(Run):
     is_offline = True
 
     def prepare(
-        self,
-        recordings: Sequence[Recording],
-        position: Position,
-        clock: Clock,
-        modules: Iterable[ModuleType],
-        show: Callable[[str], None],
+        self, recordings: Sequence[Recording], clock: Clock, show: Callable[[str], None]
     ) -> None:
-        """`modules` are the suite's own, and `show` prints a line."""
-        self._recordings, self._position, self._show = recordings, position, show
-        self._clock, self._modules = clock, modules
-        self._interrupter = interrupter = Interrupter(self, position)
-        self._player = Player(position, clock, interrupter.within_test)
+        """`show` prints a line."""
+        self._recordings, self._clock, self._show = recordings, clock, show
+        self._interrupter = interrupter = Interrupter(self, clock.position)
+        self._player = Player(clock, interrupter.within_test)
         clock.after_sleep = interrupter.within_test
 
     def _start_up(self, archive: Archive) -> None:
@@ -104,12 +96,12 @@ class ReplayRun(Run):
         self.bench.interpose(lambda each: ReplayConnection(each, player), is_offline=True)
         self.operator = ReplayOperator(player)
         self.components = ReplayComponents(self.options.archive, player)
-        self._clock.install(self._modules)
 
     def _replay(
         self, context: RunContext, recording: Recording, edit: Edit | None = None
     ) -> Record:
         self._player.load(recording, edit)
+        self._clock.replay(recording.calls)
         self._interrupter.load(recording)
         runner = _AsRecorded(context.runner, recording.hook_error, self._interrupter)
         job = Job(recording.lot, recording.operator, recording.variant)

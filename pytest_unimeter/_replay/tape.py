@@ -1,5 +1,6 @@
 """Taking down what a load's tests are told, and making a recording of it for each DUT."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,11 +12,13 @@ from pytest_unimeter._model.records import Dut, Measurement, Record, Step
 from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._production.attempt import STATION
 from pytest_unimeter._replay.recording import (
+    CLOCK,
     LARGEST_RECORDING,
     TRIGGER,
     Entry,
     Recording,
     as_json,
+    owner_of,
     without_defaults,
 )
 from pytest_unimeter._replay.values import NOT_KEPT, Data
@@ -26,6 +29,9 @@ _HOOK_STEPS = ("start", "select")
 """How the steps are named that hold what a hook has raised."""
 _SMALL_CALL = 10_000
 """Leaving out the result of a call of no more bytes than this would make no room."""
+_MOST_TIMES = 20_000
+"""How many times are kept for one line of a test. A busy wait reads millions."""
+_BYTES_OF_A_TIME = 22
 
 
 class Position:
@@ -38,6 +44,10 @@ class Position:
         self.last_tests: dict[str, tuple[str | None, float | None]] = {}
         """By nest, the last test that ran, and when it was interrupted if it was."""
         self._began = 0.0
+
+    @property
+    def owner(self) -> str | None:
+        return owner_of(self.test, self.shared)
 
     @property
     def seconds(self) -> float:
@@ -68,10 +78,15 @@ class Tape:
         self._calls: list[tuple[str, Entry]] = []
         """Each with the nest in whose turn it came, or "" if it served them all."""
         self._size = self._size_of_the_session = 0
+        self._times: dict[tuple[str | None, ...], Entry] = {}
+        """The clock's entries, by nest, owner, clock and line."""
+        self._threads_in_a_call: set[int] = set()
 
     def begin_load(self) -> None:
         self._calls = [each for each in self._calls if each[1].shared == "session"]
         self._size = self._size_of_the_session
+        self._times.clear()
+        self._threads_in_a_call.clear()
         self._position.last_tests.clear()
 
     @contextmanager
@@ -79,16 +94,33 @@ class Tape:
         self, entry: Entry, is_of_note: Callable[[], bool] = lambda: True
     ) -> Iterator[None]:
         """The block makes the call, and gives the entry its result. An error is always kept."""
-        position = self._position
-        began, entry.test, entry.shared = position.seconds, position.test, position.shared
+        entry.test, entry.shared = self._position.test, self._position.shared
+        self._threads_in_a_call.add(threading.get_ident())
         try:
             yield
         except Exception as error:
             entry.error = _as_data(error)
-            self._keep(entry, began)
+            self._keep(entry)
             raise
+        finally:
+            self._threads_in_a_call.discard(threading.get_ident())
         if is_of_note():
-            self._keep(entry, began)
+            self._keep(entry)
+
+    def note_time(self, clock: str, line: str, value: float) -> None:
+        """Keep what a test has read from a clock. Hooks and drivers do not run in a replay."""
+        position = self._position
+        if not position.test or threading.get_ident() in self._threads_in_a_call:
+            return
+        key = self._bench.nest_in_turn, position.owner, clock, line
+        if not (entry := self._times.get(key)):
+            entry = self._times[key] = Entry(instrument=CLOCK, call=clock, args=[starred(line)])
+            entry.test, entry.shared, entry.result = position.test, position.shared, [value]
+            self._keep(entry)
+        # A time can be estimated and a call cannot, so times leave half of the room to calls.
+        elif len(entry.result) < _MOST_TIMES and self._size < _ROOM_FOR_CALLS // 2:
+            entry.result.append(value)
+            self._take_room(_BYTES_OF_A_TIME, entry)
 
     def recording_of(self, record: Record) -> Recording:
         dut = record.dut
@@ -120,19 +152,21 @@ class Tape:
             calls=[self._as_it_concerns(entry, dut) for entry in own],
         )
 
-    def _keep(self, entry: Entry, began: float) -> None:
+    def _keep(self, entry: Entry) -> None:
         if self._size > _ROOM_FOR_CALLS:
             return
-        entry.seconds = [began, began] if entry.test else []
+        entry.seconds = self._position.seconds if entry.test else 0
         if (size := _size_of(entry)) > _ROOM_FOR_CALLS - self._size and size > _SMALL_CALL:
             entry.result = {NOT_KEPT: f"too large for a file of {LARGEST_RECORDING // 10**6} MB"}
             size = _size_of(entry)
-        self._size += size
-        self._size_of_the_session += size * (entry.shared == "session")
+        self._take_room(size, entry)
         if self._size <= _ROOM_FOR_CALLS:
             self._calls.append((self._bench.nest_in_turn, entry))
-        if entry.seconds:  # Only now, as the test has had to wait for all this too.
-            entry.seconds[1] = self._position.seconds
+
+    def _take_room(self, size: int, entry: Entry) -> None:
+        self._size += size
+        if entry.shared == "session":
+            self._size_of_the_session += size
 
     def _as_it_concerns(self, entry: Entry, dut: Dut) -> Entry:
         """A trigger's readings without other nests', and without verdicts that nobody doubted.

@@ -1,7 +1,7 @@
 """Python values as JSON data that people can read and edit, and back.
 
 What JSON has stands for itself. Anything else is an object whose first key names its kind.
-Reading never imports a user's module, and never calls a user's class.
+Reading never imports a user's module, and calls no user's class but that of flags.
 """
 
 import dataclasses
@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
-from enum import Enum
+from enum import Enum, Flag
 from functools import reduce
 from numbers import Integral, Real
 from types import SimpleNamespace
@@ -52,11 +52,12 @@ def to_data(value: object, depth: int = 0) -> Data:
     if depth > _DEEPEST:
         return {NOT_KEPT: f"a value that is nested more than {_DEEPEST} deep"}
     if isinstance(value, Enum):
-        return {"member": value.name, "type": _name_of(kind)}
+        is_named = not isinstance(value, Flag) or value.name in type(value).__members__
+        return {"member": value.name if is_named else value.value, "type": _name_of(kind)}
     if isinstance(value, Reading):
         return _reading_to_data(value)
     if (names := _fields_of(value)) is not None:
-        given = each_of(getattr(value, name) for name in names)
+        given = each_of(getattr(value, name, None) for name in names)
         return {"fields": dict(zip(names, given, strict=True)), "type": _name_of(kind)}
     if isinstance(value, list | range):
         return each_of(value)
@@ -151,14 +152,9 @@ def _mapping_to_data(keys: list[object], key_data: list[Data], values: list[Data
 
 
 def _reading_to_data(reading: Reading) -> Data:
-    given = {
-        "channel": reading.channel,
-        "passed": reading.passed,
-        "bin": reading.bin,
-        "full_scale": reading.full_scale
-        if reading.full_scale is None
-        else _exact(reading.full_scale),
-    }
+    scale = None if reading.full_scale is None else _exact(reading.full_scale)
+    given = {"channel": reading.channel, "passed": reading.passed, "bin": reading.bin}
+    given |= {"full_scale": scale}
     value = "overload" if reading.exact is None else _exact(reading.exact)
     known = {name: each for name, each in given.items() if each is not None}
     return {"reading": value, "unit": reading.unit, **known}
@@ -219,11 +215,14 @@ def _loaded_class(name: str) -> Any:
         return None
 
 
-def _member(name: str, data: Data) -> Enum:
+def _member(name: str | int, data: Data) -> Enum:
+    """Flags that have no name together, as in a status register, are given by their number."""
     kind = _loaded_class(data["type"])
+    if isinstance(kind, type) and issubclass(kind, Flag) and isinstance(name, int):
+        return kind(name)
     if not (isinstance(kind, type) and issubclass(kind, Enum) and name in kind.__members__):
         raise NotKeptError(f"{name} of {data['type']}, which the suite has not imported")
-    return kind[name]
+    return kind[str(name)]
 
 
 def _with_fields(fields: Data, data: Data) -> object:

@@ -142,6 +142,14 @@ def test_channels_count_within_the_nest_and_the_temperature_is_excused(tmp_path)
     ]
 
 
+def test_a_recording_that_the_suite_has_outgrown_is_refused_for_the_call_it_lacks(tmp_path):
+    desk = Desk(tmp_path, f"{PROOF}def test_a(it): it.trim(1)", VERBS)
+    desk.record()
+    desk.edit("test_it.py", "trim(1)", "trim(2)")
+    with pytest.raises(AssertionError, match=r"(?s)does not pass when it is replayed.*it.trim\(2"):
+        findings_of(desk, tmp_path, desk.file())
+
+
 @pytest.mark.parametrize(
     "pattern",
     [r"WH\d{6}", r"[A-F]{2}-[^a-z]+(_\w)?", r"(X|YY)\S*\.\D", r"DL(?P<variant>[A-Z])\d{5}"],

@@ -147,6 +147,48 @@ def test_a_loop_that_samples_by_the_clock_ends_where_it_did(tmp_path):
     assert SAME in desk.replay().text
 
 
+def test_a_test_reads_the_times_that_it_read_and_an_edited_line_times_near_them(tmp_path):
+    tests = """
+        import time
+        def now(): return time.monotonic()
+
+        def test_a(it, unimeter):
+            began = now()
+            it.wait(now)
+            end = time.monotonic() + 0.02
+            while time.monotonic() < end: pass
+            unimeter.record("took", now() - began, low=0.03, high=60)
+            unimeter.record("end", end - began, low=0.03, high=60)
+            unimeter.record("day", time.time(), low=0)
+            unimeter.record("ticks", time.perf_counter_ns(), low=0)
+    """
+    verbs = "def wait(self, now):\n    end = now() + 0.02\n    while now() < end: pass"
+    desk = Desk(tmp_path, tests, verbs)
+    assert_alike(desk, "PASS")
+    recording = json.loads(desk.file().read_bytes())
+    for call in recording["calls"]:  # As if the line's computer had been running for longer.
+        if call["call"] == "monotonic":
+            call["result"] = [each + 1e6 for each in call["result"]]
+    desk.file().write_text(json.dumps(recording))
+    desk.edit("test_it.py", "0.02", "0.03")
+    assert desk.replay().verdicts == ["PASS"]
+
+
+def test_a_session_fixtures_answer_is_not_given_to_the_test_of_a_later_dut(tmp_path):
+    tests = """
+        @pytest.fixture(scope="session")
+        def first(it): it.count()
+        def test_a(it, first, unimeter): unimeter.record("count", it.count(), high=2)
+    """
+    desk = Desk(tmp_path, tests, station=STATION.replace("drivers:", "counters:"))
+    desk.write(
+        "counters.py",
+        "from pytest_unimeter.drivers import Driver\nclass It(Driver):\n"
+        "    has_output, count = False, lambda self, left=[3, 2, 1]: left.pop()",
+    )
+    assert_alike(desk, "PASS", "FAIL", serials="AB")
+
+
 def test_a_change_is_put_into_words(tmp_path):
     desk = Desk(tmp_path, LIMITS + "def test_old(it): it.measure()")
     desk.record()

@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from enum import Enum
+from enum import Enum, IntFlag
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -21,6 +21,10 @@ from pytest_unimeter._replay.values import NotKeptError, from_data, to_data
 
 class Mode(Enum):
     IDLE, RUN = 1, 2
+
+
+class Bits(IntFlag):
+    READY, HOT = 1, 2
 
 
 class Pair(NamedTuple):
@@ -47,6 +51,7 @@ def through_a_file(value):
         *([1, [2]], (1, "a"), {1}, deque([1]), {"reading": 1}, {1: "a"}, {(1, 2): 3}, {}),
         *(date(2026, 1, 2), datetime(2026, 1, 2, tzinfo=UTC), SimpleNamespace(a=1)),
         *(Mode.RUN, Pair(1.5, Mode.IDLE), Status(7), np.array([[1, 2]], "int8"), np.array([0.5])),
+        *(Bits.HOT, Bits.READY | Bits.HOT, Bits(0), Bits(9)),
         Reading(Decimal("0.12345678901234567890"), "V", 3, passed=False, bin=0),
         Reading(None, "ohm", full_scale=Decimal("20.0")),
         [{"a": list(range(99))}] * 3,
@@ -100,6 +105,7 @@ def with_call(**keys):
         (with_call(result={"reading": "5 V", "unit": "V"}), "a reading is a plain number"),
         (with_call(result={"reading": 5}), "cannot read"),
         (with_call(result={"array": ["x"], "dtype": "object"}), "an array holds numbers"),
+        (with_call(instrument="(clock)", result=1.5), "a list of times"),
         (with_call(error={"cause": "x"}), "a cause and a remedy"),
         (" " * (LARGEST_RECORDING + 1), "larger than 20 MB"),
     ],

@@ -36,6 +36,6 @@ def test_each_limit_is_an_error_that_names_it(tmp_path, monkeypatch, call, refus
 
 
 def test_too_many_nests_are_refused(tmp_path):
-    station = f"nests: {[f'N{n}' for n in range(20_000)]}"
+    station = f"nests: {[f'N{n}' for n in range(255)]}"
     outcome = SuiteInProcess(tmp_path, "def test_it(): pass", station).simulate()
     assert (outcome.status, "Use at most 254" in outcome.text) == (4, True), outcome

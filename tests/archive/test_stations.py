@@ -3,31 +3,23 @@
 import random
 import re
 import sqlite3
-import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 from pytest_unimeter._archive.sqlite.store import DATABASE
 from pytest_unimeter._model.records import Verdict
+from tests.archive.forks import ForkedStation
 from tests.archive.samples import faults, stored
 from tests.outside import ROOT
-from tests.suites import Suite, command, duts, environment
+from tests.suites import Suite, duts
 
 KILLS = 20
 
 
 def start(folder, serials_file):
     options = ["--unimeter-simulate", "--unimeter-duts", serials_file, "--unimeter-archive", folder]
-    return subprocess.Popen(
-        command("-p", "no:cacheprovider", "harness", *options),
-        env=environment(PYTHONUNBUFFERED="1"),
-        cwd=ROOT / "example_suites",
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-        errors="replace",
-    )
+    return ForkedStation("-p", "no:cacheprovider", "harness", *options, cwd=ROOT / "example_suites")
 
 
 def write_serials(path, numbers):
@@ -48,21 +40,19 @@ def test_every_verdict_shown_by_a_killed_station_is_in_the_archive(folder, tmp_p
     def run_until_killed(run):
         first = 1000 * (run + 1)
         serials = write_serials(tmp_path / f"{run}.txt", range(first, first + 1000))
-        with start(folder, serials) as station:
-            output = ""
-            while f"WH{first:06}" not in dict(verdicts(output)):
-                line = station.stdout.readline()
-                assert line, output
-                output += line
-            time.sleep(random.Random(run).uniform(0, 0.1))
-            station.kill()
-            return verdicts(output + station.stdout.read())
+        station, output = start(folder, serials), ""
+        while f"WH{first:06}" not in dict(verdicts(output)):
+            line = station.output.readline()
+            assert line, output
+            output += line
+        time.sleep(random.Random(run).uniform(0, 0.1))
+        station.process.kill()
+        return verdicts(output + station.rest_of_output())
 
     # Two at a time, so that each start also recovers beside a live station.
     with ThreadPoolExecutor(2) as pool:
         shown = {each for run in pool.map(run_until_killed, range(KILLS)) for each in run}
-    with start(folder, write_serials(tmp_path / "last.txt", [999_999])) as last:
-        last.communicate()
+    start(folder, write_serials(tmp_path / "last.txt", [999_999])).rest_of_output()
     records = stored(folder)
     assert len(shown) >= KILLS
     assert shown <= {(record.dut.serial, record.verdict) for record in records}
@@ -76,15 +66,16 @@ def test_every_verdict_shown_by_a_killed_station_is_in_the_archive(folder, tmp_p
 def test_stations_that_share_an_archive_number_each_attempt_once(folder, tmp_path):
     serials = write_serials(tmp_path / "serials.txt", [1] * 30)
     stations = [start(folder, serials) for _ in range(3)]
-    outputs = [station.communicate()[0] for station in stations]
-    assert [station.returncode for station in stations] == [0, 0, 0], outputs
+    outputs = [station.rest_of_output() for station in stations]
+    assert [station.process.exitcode for station in stations] == [0, 0, 0], outputs
     found = sorted((record.dut.attempt, record.verdict) for record in stored(folder))
     assert found == [(number, Verdict.PASS) for number in range(1, 91)]
     assert faults(folder) == []
 
 
 def test_a_signal_ends_a_station_that_waits_for_another_programs_lock(tmp_path):
-    suite = Suite(tmp_path, "def test_a(unimeter): unimeter.confirm('Does it turn?')")
+    hasty = "from pytest_unimeter._production import run\nrun._PATIENCE_SECONDS = 0.1"
+    suite = Suite(tmp_path, "def test_a(unimeter): unimeter.confirm('Turns?')", conftest=hasty)
     with suite.start("--unimeter-simulate", *duts("A")) as station:
         output = ""
         while "[y/n]" not in output:

@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -154,7 +155,12 @@ def test_a_sender_that_is_killed_is_replaced(folder, running, mes):
         mes.wait_for("B")
 
 
-def test_an_outage_and_its_end_are_each_told_once(folder, running, mes, notices):
+def test_an_outage_and_its_end_are_each_told_once(folder, running, mes, notices, monkeypatch):
+    def start_a_hasty_sender(command, popen=subprocess.Popen, **options):
+        code = f"import {command[-1]} as it; it._SECONDS_AFTER_A_FAILURE = 0.01; it.main()"
+        return popen([sys.executable, "-c", code], **options)
+
+    monkeypatch.setattr(subprocess, "Popen", start_a_hasty_sender)
     fill(folder, [attempt("A")])
     mes.statuses = [503, 503]
     with running(f"sync: {mes.url}") as station:

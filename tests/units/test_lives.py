@@ -1,20 +1,23 @@
 """Made-up lives of units, whose true order is known, against what the archives make of them."""
 
 import random
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from pytest_unimeter._archive.formats import encode, entry_body, serialised
+from pytest_unimeter._archive.postgres.destination import ServerDestination
 from pytest_unimeter._archive.reading import Event, Kind
+from pytest_unimeter._archive.sqlite.store import Archive
+from pytest_unimeter._archive.syncing import Sync
 from pytest_unimeter._archive.units import Archives, open_archives
-from pytest_unimeter._archive.writing import sync_once
 from pytest_unimeter._model.places import Place
 from pytest_unimeter._model.records import Record, Repair, Void
 from pytest_unimeter._units.release import releases
-from tests.archive.samples import MARCH, stored, wire
+from tests.archive.samples import MARCH, store, wire
 from tests.postgres import database, postgres  # noqa: F401
-from tests.units.samples import FAULT, add, at
+from tests.units.samples import FAULT, at
 
 ROUTE = ("continuity", "hipot", "final")
 STATIONS, VARIANTS, CHANNELS = ("one", "two", "three"), ("A", "B"), frozenset({1, 2})
@@ -66,21 +69,19 @@ class PlantInMemory:
 
 
 class RealPlant:
-    def __init__(self, folder, url):
-        self._folder, self._url = folder, url
-        for station in STATIONS:
-            add(folder / station)
+    def __init__(self, folder, url, opened):
+        self._url, self._server = url, opened.enter_context(closing(ServerDestination(url)))
+        self._archives = {each: opened.enter_context(Archive(folder / each)) for each in STATIONS}
 
     def now(self):
         return datetime.now(UTC)
 
     def store(self, station, entry):
-        add(self._folder / station, entry)
-        everything = stored(self._folder / station)
-        return next((r for r in everything if r.started == getattr(entry, "started", None)), entry)
+        archive = self._archives[station]
+        return store(archive, entry) if isinstance(entry, Record) else archive.add(entry)
 
     def sync(self, station):
-        sync_once(self._folder / station, self._url)
+        Sync(self._archives[station].folder, self._server).run()
 
     def release(self, serial):
         with open_archives([self._url]) as archives:
@@ -220,7 +221,8 @@ def test_no_unit_is_certified_wrongly_and_each_can_earn_its_certificate():
 
 
 def test_the_same_holds_with_real_folders_and_a_real_server(tmp_path, database):  # noqa: F811
-    plant = RealPlant(tmp_path, database)
-    real = {seed: follow(f"U{seed}", plant, seed) for seed in range(4, 8)}
+    with ExitStack() as opened:
+        plant = RealPlant(tmp_path, database, opened)
+        real = {seed: follow(f"U{seed}", plant, seed) for seed in range(4, 8)}
     assert real == {seed: follow("U0", PlantInMemory(), seed) for seed in real}
     assert set(real.values()) == {True, False}

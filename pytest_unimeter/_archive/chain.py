@@ -8,7 +8,7 @@ from pytest_unimeter._archive.damage import Suspect
 from pytest_unimeter._archive.formats import Body, timestamp
 from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._archive.rows import ChainTable, Row, as_moment
-from pytest_unimeter._archive.sources import Sources
+from pytest_unimeter._archive.sources import StoredSources
 from pytest_unimeter._archive.sqlite.tables import FolderTables
 from pytest_unimeter._archive.tables import in_lists
 from pytest_unimeter._model.records import Record, Repair
@@ -105,8 +105,8 @@ class Chain:
         )
         return next(each for each in list(at_once) if each[0].dut.attempt == dut["attempt"])
 
-    def sources(self, digest: str) -> Sources:
-        return Sources.stored(self._tables, digest)
+    def sources(self, digest: str) -> StoredSources:
+        return StoredSources.read(self._tables, digest)
 
     def known_damage(self) -> dict[str, str]:
         """What is wrong with each link that the folder knows to be damaged, by its hash."""

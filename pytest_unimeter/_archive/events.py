@@ -54,11 +54,13 @@ class Voids:
             if isinstance(entry, Void):
                 self._of_serial.setdefault(entry.serial, []).append(entry)
 
+    def of(self, record: Record) -> Void | None:
+        voids = self._of_serial.get(record.dut.serial, ())
+        return next((each for each in voids if each.applies_to(record)), None)
+
     def marked(self, record: Record) -> Record:
         """The record, with its `void` if it has one."""
-        voids = self._of_serial.get(record.dut.serial, ())
-        void = next((each for each in voids if each.applies_to(record)), None)
-        return record.with_void(void) if void else record
+        return record.with_void(void) if (void := self.of(record)) else record
 
 
 def life_of(events: Iterable[Event], *, misses_only: bool = False) -> list[Record | Repair]:

@@ -13,7 +13,7 @@ from pytest_unimeter._model.errors import ConfigError, needs_extra
 
 SERVER_SCHEMES = ("postgresql://", "postgres://")
 
-# The last is user:password@host, which a Windows path such as C:\a@b is not.
+# The last alternative matches user:password@host, but not a Windows path such as C:\a@b.
 _MISWRITTEN_URL = re.compile(r"://|password=|^postgres(ql)?:|^(?![A-Za-z]:[/\\])[^:/\\]*:.*@")
 
 

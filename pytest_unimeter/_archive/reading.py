@@ -31,7 +31,7 @@ from pytest_unimeter._archive.rows import (
 )
 from pytest_unimeter._archive.selection import Filter
 from pytest_unimeter._archive.signs import SignOfLife
-from pytest_unimeter._archive.sources import Sources
+from pytest_unimeter._archive.sources import StoredSources
 from pytest_unimeter._archive.tables import Tables, in_lists
 from pytest_unimeter._model.places import Damage
 from pytest_unimeter._model.records import Mode, Record, Repair
@@ -183,7 +183,7 @@ class Reader:
     def misbehaved_checks(self) -> list[tuple[Event, Event | None]]:
         """Each reference check that gave the wrong PASS or FAIL, with the check before it.
 
-        That is the last PASS or FAIL of its serial, station, part and nest. No void counts.
+        That is the last PASS or FAIL of its serial, station, part and nest, voided ones apart.
         """
         if self._tables.format < 3:
             return []
@@ -250,7 +250,7 @@ class Reader:
 
     def sources(self, digest: str) -> dict[str, bytes]:
         """The files that a record's digest stands for. Of some, there is only a line of hash."""
-        return Sources.stored(self._tables, digest).as_files()
+        return StoredSources.read(self._tables, digest).as_files()
 
     def attachment(self, wanted_hash: str) -> bytes | None:
         """An attachment's content, or None if it is missing or was edited."""
@@ -275,8 +275,6 @@ class Reader:
 
     def _repairs_before_attempts(self, serial: str) -> dict[str, list[Repair]]:
         """By the hash of each attempt that has any, the repairs since its unit's attempt before."""
-        if not any(self._of_selected_serial(REPAIRS, Filter(serial=serial))):
-            return {}
         events = [event for event in self.events([serial]) if not event.damage]
         hashes = (event.place.hash for event in events if event.kind is Kind.ATTEMPT)
         attempts = with_their_repairs(life_of(events, misses_only=True))

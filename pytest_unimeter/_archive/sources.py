@@ -7,7 +7,7 @@ from pytest_unimeter._archive.rows import as_bytes, sha256
 from pytest_unimeter._archive.tables import Tables
 
 
-class Sources(NamedTuple):
+class StoredSources(NamedTuple):
     """The files that one digest stands for, by name."""
 
     hashes: Mapping[str, str]
@@ -16,7 +16,7 @@ class Sources(NamedTuple):
     """The files whose content was kept, and is gone."""
 
     @classmethod
-    def stored(cls, tables: Tables, digest: str) -> Self:
+    def read(cls, tables: Tables, digest: str) -> Self:
         rows = tables.rows("SELECT name, content FROM sources WHERE digest = ?", [digest])
         contents = {name: as_bytes(content) for name, content in rows}
         query = "SELECT name, sha256, is_kept FROM source_hashes WHERE digest = ?"

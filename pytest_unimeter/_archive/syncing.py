@@ -88,7 +88,7 @@ class Sync:
                     self._copy(chain, self._newest_had(chain, sequence), sequence, outcome)
             position = 0 if self._from_start else self._newest_had(chain, _AFTER_EVERY_SEQUENCE)
             self._copy(chain, position, _AFTER_EVERY_SEQUENCE, outcome)
-            # Last, or a station whose records are refused would look running, with old figures.
+            # Signs of life come last, so that a station whose records are refused looks silent.
             error = destination.hear(chain.reader.signs_of_life())
             for link, what in chain.known_damage().items():
                 outcome.damage.setdefault(link, [what])

@@ -106,22 +106,23 @@ class StationArchives:
 
     def ask(self, question: Callable[[Archives], Answer]) -> Answer:
         """Raises `ArchiveError` if the route's archive does not answer within `PATIENCE`."""
-        if len(self._locations) == 1:
-            with open_archives(self._locations) as archives:
+
+        def ask() -> Answer:
+            with open_archives(self._locations, PATIENCE) as archives:
                 return question(archives)
+
+        if len(self._locations) == 1:
+            return ask()
         answer: Future[Answer] = Future()
 
-        def ask() -> None:
+        def hand_over() -> None:
             try:
-                with open_archives(self._locations, PATIENCE) as archives:
-                    found = question(archives)
+                answer.set_result(ask())
             except Exception as error:
                 answer.set_exception(error)
-            else:
-                answer.set_result(found)
 
         # In a thread, since no time-out covers a name look-up, a dead share or a hung server.
-        threading.Thread(target=ask, name="unimeter-route", daemon=True).start()
+        threading.Thread(target=hand_over, name="unimeter-route", daemon=True).start()
         try:
             return answer.result(PATIENCE)
         except TimeoutError:

@@ -14,7 +14,7 @@ from pytest_unimeter._archive.reports import files as reports
 from pytest_unimeter._archive.reports.files import Condition
 from pytest_unimeter._archive.reports.retention import kept_from
 from pytest_unimeter._archive.rows import RECORDS, Row, storable
-from pytest_unimeter._archive.sources import Sources
+from pytest_unimeter._archive.sources import StoredSources
 from pytest_unimeter._archive.sqlite.database import can_write
 from pytest_unimeter._archive.sqlite.errors import storage_errors
 from pytest_unimeter._archive.sqlite.live_stations import has_had_stations
@@ -115,7 +115,7 @@ def _check_records(
             yield from _check_report(report, row)
         if (digest := row["digest"]) not in digests:
             digests.add(digest)
-            if not Sources.stored(tables, digest).are_intact(digest):
+            if not StoredSources.read(tables, digest).are_intact(digest):
                 owner = RECORDS.describe(row)
                 yield Finding(f"the suite's files of {owner} were edited or are missing")
         for attachment in body.get("attachments", ()):

@@ -3,12 +3,13 @@
 import keyword
 import re
 from collections.abc import Callable, Mapping
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from pytest_unimeter._config.days import parse_day
 from pytest_unimeter._config.instrument_config import GivenSetting, InstrumentConfig
-from pytest_unimeter._config.yaml_nodes import Node, read_keys
+from pytest_unimeter._config.yaml_nodes import Node, on_or_off
 from pytest_unimeter._instruments import registry
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL, Driver, interface_of
 from pytest_unimeter._instruments.kinds import Whole, parse_switch
@@ -29,7 +30,11 @@ _OF_OUR_WIRE = (*_OF_A_LINE, "address", "timeout")
 def read_instruments(listed: Mapping[str, Node], folder: Path) -> dict[str, InstrumentConfig]:
     """`folder` is the station file's, where the modules of users' drivers may be."""
     instruments = {name: _instrument(name, node, folder) for name, node in listed.items()}
-    _check_shared_ports(instruments)
+    for other, this in combinations(instruments.values(), 2):
+        if this.port and this.port == other.port and (remedy := _clash(this, other)):
+            raise ConfigError(
+                f"{this.where}: {this.name} shares {this.port} with {other.name}. {remedy}."
+            )
     return instruments
 
 
@@ -45,7 +50,7 @@ def _instrument(name: str, node: Node, folder: Path) -> InstrumentConfig:
         "address": lambda text: registry.check_address(model, Whole(0, 255).parse(text), driver),
         "timeout": parse_seconds,
         "echo": parse_switch,
-        "comparator": _comparator,
+        "comparator": on_or_off("auto"),
         "asset": str,
         "calibration_due": parse_day,
     }
@@ -63,6 +68,7 @@ def _instrument(name: str, node: Node, folder: Path) -> InstrumentConfig:
     for key in keys:
         with located(keys[key].where):
             check_key(key, driver)
+    given = {key: keys[key].read(parse) for key, parse in parsers.items() if key in keys}
     settings, options = (keys[key].keys() if key in keys else {} for key in ("settings", "options"))
     return InstrumentConfig(
         name=name,
@@ -72,7 +78,7 @@ def _instrument(name: str, node: Node, folder: Path) -> InstrumentConfig:
         settings={key: GivenSetting(each.text(), each.where) for key, each in settings.items()},
         options={key: each.text() for key, each in options.items()},
         simulate=keys.get("simulate"),
-        **{"protocol": usual, **read_keys(keys, parsers)},
+        **{"protocol": usual, **given},
     )
 
 
@@ -112,18 +118,8 @@ def check_port(text: str) -> str:
     return text
 
 
-def _check_shared_ports(instruments: Mapping[str, InstrumentConfig]) -> None:
-    seen: list[InstrumentConfig] = []
-    for this in instruments.values():
-        for other in seen:
-            if this.port and this.port == other.port and (remedy := _clash(this, other)):
-                raise ConfigError(
-                    f"{this.where}: {this.name} shares {this.port} with {other.name}. {remedy}."
-                )
-        seen.append(this)
-
-
 def _clash(this: InstrumentConfig, other: InstrumentConfig) -> str | None:
+    """The remedy, if two instruments cannot share their port."""
     if this.protocol == other.protocol == OWN_PROTOCOL:
         return None  # Whether that works is up to their drivers.
     for each in (this, other):
@@ -137,9 +133,3 @@ def _clash(this: InstrumentConfig, other: InstrumentConfig) -> str | None:
     if this.protocol == "modbus":  # Only Modbus has a default address.
         addresses = {address or 1 for address in addresses}
     return None if len(addresses) == 2 and all(addresses) else "Give each its own address"
-
-
-def _comparator(text: str) -> bool:
-    if text.casefold() not in ("auto", "off"):
-        raise unknown("value", text, ("auto", "off"))
-    return text.casefold() == "auto"

@@ -13,7 +13,7 @@ from pytest_unimeter._config.instrument_keys import read_instruments
 from pytest_unimeter._config.nearest_station import STATION_FILE, nearest_station
 from pytest_unimeter._config.nest_keys import read_nests
 from pytest_unimeter._config.station import Product, Reference, Station
-from pytest_unimeter._config.yaml_nodes import Node, parse_yaml
+from pytest_unimeter._config.yaml_nodes import Node, on_or_off, parse_yaml
 from pytest_unimeter._instruments.kinds import Whole, parse_switch
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.pictures import checked_picture
@@ -108,7 +108,7 @@ def _readers(folder: Path) -> dict[str, Callable[[Node], object]]:
         "labels": by_name(one(_label_pattern), "lot", "operator", "variant"),
         "image": one(lambda text: checked_picture(_existing(text, folder))),
         "strict": one(parse_switch),
-        "approval": one(_is_required),
+        "approval": one(on_or_off("required")),
         "include": several(lambda text: _existing(text, folder)),
         "ignore": several(lambda text: text.replace("\\", "/").removeprefix("**/").rstrip("/")),
         "dut_timeout": one(lambda text: math.inf if alike(text, "off") else parse_seconds(text)),
@@ -197,12 +197,6 @@ def _interval(text: str) -> float:
 
 def _product(node: Node) -> Product:
     return Product(**{key: each.text() for key, each in node.keys(("part", "revision")).items()})
-
-
-def _is_required(text: str) -> bool:
-    if text.casefold() not in ("required", "off"):
-        raise unknown("value", text, ("required", "off"))
-    return text.casefold() == "required"
 
 
 def _label_pattern(text: str) -> re.Pattern[str]:

@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Collection, Iterator
+from typing import NamedTuple, TypeVar
 
 import yaml
 
@@ -71,11 +71,15 @@ class Node(NamedTuple):
         return self.content
 
 
-def read_keys(
-    keys: Mapping[str, Node], parsers: Mapping[str, Callable[[str], Any]]
-) -> dict[str, Any]:
-    """The value of each key that is present and has a parser."""
-    return {key: keys[key].read(parse) for key, parse in parsers.items() if key in keys}
+def on_or_off(on: str) -> Callable[[str], bool]:
+    """The parser of a key that is either `off` or this word."""
+
+    def parse(text: str) -> bool:
+        if text.casefold() not in (on, "off"):
+            raise unknown("value", text, (on, "off"))
+        return text.casefold() == on
+
+    return parse
 
 
 def parse_yaml(name: str, data: bytes, *, expand: bool = True) -> Node:

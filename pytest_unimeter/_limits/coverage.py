@@ -40,7 +40,7 @@ class InstrumentLookup(NamedTuple):
     """The instruments that the test uses."""
     scanned: tuple[int, ...] | None
     """The test's `channels` marker."""
-    single: Collection[str] = ()
+    one_channel_scanners: Collection[str] = ()
     """The scanners of which each nest has one channel, so that `channels` may be left out."""
 
     def instrument(self, name: str | None) -> Instrument:
@@ -68,7 +68,7 @@ def cover(
         limits = make_limits(**declaration.values, own_units=instrument.units)
     scanned = lookup.scanned if instrument.channel_count else None
     _require_scanned(declaration, scanned)
-    default = 1 if instrument.name in lookup.single else None
+    default = 1 if instrument.name in lookup.one_channel_scanners else None
     channels: Sequence[int | None] = declaration.channels or scanned or (default,)
     if scanned:
         channels = [each for each in channels if each in scanned]

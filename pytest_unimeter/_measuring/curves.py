@@ -26,7 +26,7 @@ from pytest_unimeter._model.records import Attachment, Curve, Measurement, Resul
 
 MOST_SAMPLES = 100_000
 _KEYWORDS = ("sheet", "columns", "blame", "fail_bin")
-_NO_MISS = make_limits(low=0)
+_MARGIN_LIMITS = make_limits(low=0)
 _OVERLOAD = float(LOWEST_OVERLOAD_CODE)
 
 
@@ -63,7 +63,7 @@ def judge_curve(
     check = Check(
         name=f"{caller.context.test}:{name}",
         module=caller.context.module,
-        limits=_NO_MISS,
+        limits=_MARGIN_LIMITS,
         unit=limits.unit,
         label=str(name),
         blame=declared.blame,
@@ -100,7 +100,7 @@ def judge_again(
     check = Check(
         name=stored.name,
         module=stored.module,
-        limits=_NO_MISS,
+        limits=_MARGIN_LIMITS,
         unit=stored.unit,
         label=stored.label,
         blame=stored.blame,

@@ -63,9 +63,8 @@ def check_open_circuit(
             'with overload="pass", a retry would pass a short whose probe slips off. '
             "Remove retries=."
         )
-    reach: Decimal | None = instrument.reach(settings)
-    if reach is None:  # A user's driver tells its range only with each reading.
-        return
+    if (reach := instrument.reach(settings)) is None:
+        return  # A user's driver tells its range only with each reading.
     if unit != OHM:
         raise ConfigError('overload="pass" is for an open circuit. Give the limit in Ω.')
     if reach < (low := limits.outer.low or Decimal(0)):

@@ -81,7 +81,7 @@ class Planner:
         self._station = station
         self._bench = bench
         self._wiring = {name: _wiring(station, name) for name in bench.instruments}
-        self._single = [
+        self._one_channel = [
             name for name, nests in self._wiring.items() if set(map(len, nests.values())) == {1}
         ]
         """The scanners of which each nest has one channel."""
@@ -125,7 +125,7 @@ class Planner:
         instruments, used = self._bench.instruments, context.instruments
         # A relay board that the test also uses cannot be the one that the limits are for.
         candidates = [name for name in used if instruments[name].units] or used
-        return InstrumentLookup(instruments, candidates, context.channels, self._single)
+        return InstrumentLookup(instruments, candidates, context.channels, self._one_channel)
 
     def _drafts(
         self, declaration: Declaration, found: Coverage, context: PlanContext

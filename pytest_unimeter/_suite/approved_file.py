@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pytest_unimeter._archive.reports.files import replacing
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.text import decode_text, visible
@@ -59,12 +60,11 @@ def read_approved(station: Station) -> Approved:
 def write_approved(station: Station, approved: Approved) -> Path:
     stored = {"by": approved.by, "note": approved.note, "at": approved.at}
     text = json.dumps(stored | asdict(approved.snapshot), ensure_ascii=False, indent=1) + "\n"
-    path = approved_path(station)
-    draft = path.with_name(f".{path.name}.new")
     try:
-        # A name that is not valid Unicode becomes an escape, which JSON reads back.
-        draft.write_bytes(text.encode(errors="backslashreplace"))
-        return draft.replace(path)
+        with replacing(path := approved_path(station)) as file:
+            # A name that is not valid Unicode becomes an escape, which JSON reads back.
+            file.write(text.encode(errors="backslashreplace"))
+        return path
     except OSError as error:
         raise ConfigError(
             f"cannot write {path}: {error.strerror}. Check the folder's permissions."

@@ -48,7 +48,7 @@ class WrongChecks:
 
     def doubting(self, attempt: StoredAttempt) -> list[WrongCheck]:
         checks, station = self._stated, attempt.record.station
-        if attempt.outline.body["format"] < 3:  # No old check follows an upgrade.
+        if attempt.outline.body["format"] < 3:  # Only an old attempt can precede an old check.
             if station not in self._inferred:
                 self._inferred[station] = list(self._wrong_checks_of_version_1(station))
             checks = [*checks, *self._inferred[station]]

@@ -66,8 +66,8 @@ class Ledger:
     def rivals(self, component: Component, operation: str | None, unit: str) -> list[str]:
         """The units that claim a component of this unit, at any operation.
 
-        A pack may list a cell of one of its modules. And two operations that give a serial other
-        names may mean two things, unless it is known as a part.
+        At different operations, a unit is no rival of one that it holds: a pack may list a cell of
+        its module. Nor is a serial that they list under different names, with no part, one thing.
         """
         return [
             other

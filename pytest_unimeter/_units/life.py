@@ -4,17 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from pytest_unimeter._archive.events import Event, Voids
 from pytest_unimeter._archive.formats import record_of
 from pytest_unimeter._archive.outlines import Outline
-from pytest_unimeter._archive.reading import Event, Kind, life_of
-from pytest_unimeter._model.records import (
-    Component,
-    Mode,
-    Record,
-    Repair,
-    Verdict,
-    Void,
-)
+from pytest_unimeter._archive.reading import Kind, life_of
+from pytest_unimeter._model.records import Component, Mode, Record, Repair, Verdict, Void
 from pytest_unimeter._model.stages import judges
 from pytest_unimeter._units.failures import Judgement, standing
 from pytest_unimeter._units.order import is_after_all, is_before_any, is_later, repairs_among
@@ -55,13 +49,12 @@ class Life:
         """A message for each event that no longer matches its hash, and so is left out."""
         intact = [each for each in events if not each.damage]
         self.repairs = repairs_among(events)
-        notes = (each.decoded() for each in intact if each.kind is Kind.VOID)
-        voids = [each for each in notes if isinstance(each, Void)]
+        voids = Voids(each.decoded() for each in intact if each.kind is Kind.VOID)
         self.attempts = [_attempt(each, voids) for each in intact if each.kind is Kind.ATTEMPT]
         """Every intact attempt, from first to last."""
         valid = [each for each in self.attempts if _is_valid(each, simulated)]
-        self.refusals = [each for each in valid if is_refusal(each.record)]
-        self.tested = [each for each in valid if not is_refusal(each.record)]
+        self.refusals = [each for each in valid if _is_refusal(each.record)]
+        self.tested = [each for each in valid if not _is_refusal(each.record)]
         """The attempts that count: real or simulated as asked, and neither voided nor refused."""
         self.production = [each for each in self.tested if each.record.mode is Mode.PRODUCTION]
 
@@ -161,20 +154,19 @@ def is_simulated(record: Record) -> bool:
     return record.dut.simulated or any("SIMULATED" in each.identity for each in record.instruments)
 
 
-def is_refusal(record: Record) -> bool:
+def _is_refusal(record: Record) -> bool:
     """Version 1.0 tells a refusal only by the name of its step."""
     names = ((case.module, case.name) for case in record.cases)
     return bool(record.refused) or ("unimeter", "refused") in names
 
 
-def _attempt(event: Event, voids: Iterable[Void]) -> StoredAttempt:
+def _attempt(event: Event, voids: Voids) -> StoredAttempt:
     outline = Outline(event.body)
-    void = next((each for each in voids if each.applies_to(outline.record)), None)
-    return StoredAttempt(event, outline, void)
+    return StoredAttempt(event, outline, voids.of(outline.record))
 
 
 def _is_valid(attempt: StoredAttempt, simulated: bool) -> bool:
     record = attempt.record
     # A real instrument beside a simulated one can still fail a real part.
-    kind = is_simulated(record) if record.verdict is Verdict.PASS else record.dut.simulated
-    return kind == simulated and not attempt.void
+    is_unreal = is_simulated(record) if record.verdict is Verdict.PASS else record.dut.simulated
+    return is_unreal == simulated and not attempt.void

@@ -199,7 +199,10 @@ def _later_attempt(life: Life, passes: Sequence[StoredAttempt], part: str | None
 
 
 def _is_lifted(doubt: StoredAttempt, passes: Sequence[StoredAttempt], life: Life) -> bool:
-    """Any later PASS lifts a fault. A miss on the bench takes one of its operation, or of all."""
+    """Any later PASS or repair lifts the doubt that an error or an abort has left.
+
+    A failure on the bench needs a later PASS of its own operation, or of every operation.
+    """
     record, later = doubt.record, [each for each in passes if is_later(each.event, doubt.event)]
     if record.mode is not Mode.PRODUCTION and judges(record) and len(later) < len(passes):
         later = [

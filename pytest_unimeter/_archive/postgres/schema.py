@@ -15,7 +15,11 @@ def _added_columns(stored_format: int) -> str:
 
 _LONGEST_UPGRADE = 3600
 _UPGRADE_LOCK = int.from_bytes(b"unimeter")
-_FORMAT_1 = """
+_OF_A_LINK = """sequence bigint NOT NULL,
+    previous text COLLATE "C" NOT NULL,
+    hash text COLLATE "C" NOT NULL UNIQUE,
+    body text NOT NULL"""
+_FORMAT_1 = f"""
 CREATE TABLE format AS SELECT 1 AS version;
 CREATE TABLE records (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
@@ -37,10 +41,7 @@ CREATE TABLE records (
     folder text NOT NULL,
     report text NOT NULL,
     report_hash text NOT NULL,
-    sequence bigint NOT NULL,
-    previous text COLLATE "C" NOT NULL,
-    hash text COLLATE "C" NOT NULL UNIQUE,
-    body text NOT NULL
+    {_OF_A_LINK}
 );
 CREATE INDEX ON records (serial);
 CREATE INDEX ON records (started);
@@ -57,16 +58,13 @@ CREATE TABLE repairs (
     repaired_by text NOT NULL,
     note text NOT NULL,
     ordered_at timestamptz NOT NULL,
-    sequence bigint NOT NULL,
-    previous text COLLATE "C" NOT NULL,
-    hash text COLLATE "C" NOT NULL UNIQUE,
-    body text NOT NULL
+    {_OF_A_LINK}
 );
 CREATE INDEX ON repairs (serial);
 CREATE TABLE attachment_files (sha256 text PRIMARY KEY, content bytea NOT NULL);
 UPDATE format SET version = 2;
 """
-# A lot may be any text, and a B-tree would refuse one of over 2,700 bytes.
+# Lots are indexed with SP-GiST: a lot may be any text, and a B-tree refuses over 2,700 bytes.
 _FORMAT_3 = f"""
 ALTER TABLE records {_added_columns(3)};
 CREATE INDEX ON records (lower(serial));
@@ -83,10 +81,7 @@ CREATE TABLE voids (
     voided_by text NOT NULL,
     note text NOT NULL,
     ordered_at timestamptz NOT NULL,
-    sequence bigint NOT NULL,
-    previous text COLLATE "C" NOT NULL,
-    hash text COLLATE "C" NOT NULL UNIQUE,
-    body text NOT NULL
+    {_OF_A_LINK}
 );
 CREATE INDEX ON voids (serial);
 CREATE INDEX ON components (serial);

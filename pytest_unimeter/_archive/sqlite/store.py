@@ -25,7 +25,7 @@ from pytest_unimeter._archive.rows import (
     sha256,
     storable,
 )
-from pytest_unimeter._archive.sources import Sources
+from pytest_unimeter._archive.sources import StoredSources
 from pytest_unimeter._archive.sqlite.database import DATABASE
 from pytest_unimeter._archive.sqlite.errors import is_busy, storage_errors
 from pytest_unimeter._archive.sqlite.live_stations import Presence, living
@@ -118,7 +118,7 @@ class Archive:
         """
         if not hashes:
             return ""
-        sources = Sources(
+        sources = StoredSources(
             {storable(name): hashed for name, hashed in hashes.items()},
             {storable(name): content for name, content in contents.items()},
         )

@@ -26,7 +26,7 @@ _SPELLINGS = {
     "lt < below lessthan": Comparison(_HIGH, _HIGH),
 }
 _HONOURED = {word: each for words, each in _SPELLINGS.items() for word in words.split()}
-_NOT_HONOURED = {
+_NOT_HONOURED = (
     "eq",
     "=",
     "==",
@@ -39,7 +39,7 @@ _NOT_HONOURED = {
     "legt",
     "ltge",
     "outside",
-}
+)
 
 
 def is_comparison(text: str) -> bool:

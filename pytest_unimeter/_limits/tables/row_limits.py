@@ -83,7 +83,7 @@ class RowReader:
         return text
 
     def limits(self, options: RowOptions) -> Limits:
-        options = self._with_units(options)
+        options = self._completed(options)
         if unit := self.text("unit"):
             with located(self.place("unit")):
                 _scale(unit, options)
@@ -110,7 +110,7 @@ class RowReader:
         with located(place):
             return _agreed_limits(given, {**keywords, "own_units": options.own_units})
 
-    def _with_units(self, options: RowOptions) -> RowOptions:
+    def _completed(self, options: RowOptions) -> RowOptions:
         """Add the unit of the call; or, where a recorded value has none, the row's own."""
         unit = options.keywords.get("unit") or ""
         if options.is_for_record and not unit and not options.own_units:
@@ -146,15 +146,13 @@ class RowReader:
         with located(self.place(role)):
             text = self._mark.plain(self.cell(role)).removeprefix("'")
             if role == "tolerance" and (sides := _LOPSIDED.fullmatch(text)):
-                pair = (
-                    self._whole(role, side, prefix, options)
-                    for side in _in_one_unit(sides.groups())
-                )
+                both = _in_one_unit(sides.groups())
+                pair = (self._with_unit(role, side, prefix, options) for side in both)
                 return tuple(sorted(pair, key=lambda side: side.startswith("+")))
             text = re.sub(_SIGN.get(role, ""), "", text)
             if role == "tolerance" and text.startswith("+"):
                 raise ConfigError(f"{quoted(text)} gives one side. Write ±5% or -0%/+5%.")
-            return self._whole(role, text, prefix, options)
+            return self._with_unit(role, text, prefix, options)
 
     def _prefix(self) -> str:
         """The prefix in the row's `scale` cell, such as "m"."""
@@ -176,7 +174,7 @@ class RowReader:
         column = self._columns.get(role)
         return self._sheet.header.cell(column.position).text if column else ""
 
-    def _whole(self, role: str, text: str, prefix: str, options: RowOptions) -> str:
+    def _with_unit(self, role: str, text: str, prefix: str, options: RowOptions) -> str:
         """A value with its prefix and unit, wherever in the row or the title these stand."""
         _check_not_lost(text)
         number, power, unit = parse_written(text, *options.own_units)
@@ -249,10 +247,8 @@ def _agreed_limits(given: Mapping[str, Any], keywords: Mapping[str, Any]) -> Lim
     units = {key: keywords[key] for key in ("unit", "own_units") if key in keywords}
     for side in (each for each in ("low", "high") if each in given):
         alone, implied = make_limits(**{side: given[side]}, **units), limits.stated[0]
-        if getattr(alone.outer, side) != getattr(implied, side) or alone.unit not in (
-            None,
-            limits.unit,
-        ):
+        is_in_other_unit = alone.unit not in (None, limits.unit)
+        if is_in_other_unit or getattr(alone.outer, side) != getattr(implied, side):
             raise ConfigError(
                 f"the {side} limit is {given[side]}, but nominal and tolerance give "
                 f"{format_quantity(getattr(implied, side), limits.unit or '', 9)}. "

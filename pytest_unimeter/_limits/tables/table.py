@@ -171,10 +171,8 @@ class LimitTable:
         """A row of limits that was sorted or pasted above the header must not go untested."""
         for reader in map(self._reader, self._sheet.title_rows):
             has_limit = any(_LIMIT.fullmatch(reader.cell(role).text) for role in VALUES)
-            has_key = _CHANNEL.fullmatch(reader.text("channel")) or _LIMIT.fullmatch(
-                reader.text("x")
-            )
-            if has_limit and has_key:
+            has_channel = _CHANNEL.fullmatch(reader.text("channel"))
+            if has_limit and (has_channel or _LIMIT.fullmatch(reader.text("x"))):
                 raise ConfigError(
                     f"{reader.place('channel', 'x')}: this looks like a row of limits, but the "
                     f"header is row {self._sheet.header.number}. Move the row below it."

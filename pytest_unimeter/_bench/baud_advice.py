@@ -3,7 +3,7 @@
 from pytest_unimeter._bench.bench import Bench
 from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._simulators.stage import Stage
-from pytest_unimeter._wire.port_names import may_be_serial
+from pytest_unimeter._wire.port_names import sets_baud_rate
 
 _HIGH_BAUD = 115200
 _BITS_A_BYTE = 10
@@ -13,7 +13,7 @@ _FIRST_READINGS = 2
 
 def baud_advice(config: InstrumentConfig) -> str | None:
     """None where there is nothing to gain, or the bytes are unknown. A METRAHit's rate is fixed."""
-    has_rates = config.protocol in ("scpi", "modbus") and may_be_serial(config.port or "")
+    has_rates = config.protocol in ("scpi", "modbus") and sets_baud_rate(config.port or "")
     if not has_rates or config.baud >= _HIGH_BAUD or not (count := _bytes_of_a_reading(config)):
         return None
     seconds = count * _BITS_A_BYTE / config.baud

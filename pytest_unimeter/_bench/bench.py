@@ -228,7 +228,7 @@ class Bench:
     def make_safe(self) -> list[InstrumentError]:
         """Switch off every output, even if one fails.
 
-        One that could not be prepared is spared if its last stop was confirmed, as it is still off.
+        An instrument that could not be prepared is still off, if its last stop was confirmed.
         """
         spared = {each for each in self._unreachable if each.is_stop_confirmed}
         return stop_in_order(Instrument.make_safe, (e for e in self._all if e not in spared))

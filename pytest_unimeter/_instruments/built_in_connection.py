@@ -48,11 +48,6 @@ class BuiltInConnection(Connection):
     def identity(self) -> str:  # type: ignore[override]
         return self._setup.identity
 
-    def claim(self) -> None:
-        self._claim_if_exclusive()
-        with self.link.operation():
-            self.link.port.discard()
-
     def open(self) -> None:
         self._claim_if_exclusive()
         self._setup.confirm()
@@ -60,7 +55,7 @@ class BuiltInConnection(Connection):
 
     def begin_turn(self, *, in_full: bool) -> None:
         """The last turn's settings are undone at the next use, since a marker may repeat them."""
-        self._wait_for_replies(is_in_a_turn=True)
+        self._reset_time_outs(is_in_a_turn=True)
         self._setup.chosen, self._holds_last_turns_settings = {}, True
         was_greeted = self._setup.is_ready
         self.open()
@@ -68,7 +63,7 @@ class BuiltInConnection(Connection):
             self.make_safe()
 
     def end_turn(self) -> None:
-        self._wait_for_replies(is_in_a_turn=False)
+        self._reset_time_outs(is_in_a_turn=False)
 
     def make_safe(self) -> None:
         self.is_stop_confirmed = False
@@ -78,7 +73,7 @@ class BuiltInConnection(Connection):
         self.is_stop_confirmed = True
 
     def close(self) -> None:
-        """One that never answered is left alone."""
+        """An instrument that has never answered is left alone."""
         if self._has_answered:
             self.link.try_again()
             self.driver.close()

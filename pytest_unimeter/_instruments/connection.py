@@ -79,9 +79,12 @@ class Connection(ABC):
 
     # The life cycle.
 
-    @abstractmethod
     def claim(self) -> None:
         """Keep other processes off the instrument, and send nothing."""
+        self._claim_if_exclusive()
+        if self.link.uses_port:
+            with self.link.operation():
+                self.link.port.discard()  # This opens the port.
 
     @abstractmethod
     def open(self) -> None:
@@ -91,7 +94,7 @@ class Connection(ABC):
     def begin_turn(self, *, in_full: bool) -> None:
         """Bring the instrument to its known state, whatever has happened to it.
 
-        Unless it is to be `in_full`, a driver that may hold the clamp is not set up again.
+        Without `in_full`, as between nests, a driver that may hold the clamp is not set up again.
         """
 
     @abstractmethod
@@ -217,7 +220,7 @@ class Connection(ABC):
             with self.link.operation():
                 self._claim = claim_instrument(port, self.link.wiring.address)
 
-    def _wait_for_replies(self, *, is_in_a_turn: bool) -> None:
+    def _reset_time_outs(self, *, is_in_a_turn: bool) -> None:
         """A silent instrument costs each turn one time-out, after which its link gives up."""
         self.link.gives_up = is_in_a_turn
         self.link.try_again()

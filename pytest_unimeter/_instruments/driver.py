@@ -30,6 +30,8 @@ _CANONICAL = {"ω": OHM, "ohm": OHM, "ohms": OHM, "°c": CELSIUS, "degc": CELSIU
 class _NoLink(Link):
     """Stands in the link's place for a driver that makes its own connection."""
 
+    uses_port = False
+
     def fence(self) -> None:
         """Nothing of ours is on the wire."""
 

@@ -184,7 +184,7 @@ class Instrument:
 
     def begin_dut(self, *, is_new_load: bool = True) -> None:
         """Forget the last DUT, and bring the instrument to its known state."""
-        # Whatever else it does, one that measures must not do so as the last nest's test left it.
+        # Even if it holds the clamp, a meter must not keep settings that the last nest's test made.
         in_full = is_new_load or (bool(self.units) and self.user_calls.may_have_changed_it)
         self.guard.is_closed = self.user_calls.may_have_changed_it = False
         self.connection.begin_turn(in_full=in_full)

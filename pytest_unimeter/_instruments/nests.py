@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from pytest_unimeter._instruments.connection import Call, Kind
-from pytest_unimeter._instruments.states import Cycle, State
+from pytest_unimeter._instruments.states import NOT_TOGETHER, Cycle, State
 from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import WireError
 from pytest_unimeter._model.readings import Reading
@@ -49,10 +49,7 @@ class Nests:
     def channels(self) -> tuple[int, ...]:
         """The wired channels of the present nest."""
         if not self._is_a_turn:
-            raise NestError(
-                "its channels belong to nests, and it is no nest's turn",
-                "Do that in a test that is not marked `together`, or in its fixtures",
-            )
+            raise NestError("its channels belong to nests, and it is no nest's turn", NOT_TOGETHER)
         if not (channels := self.wiring[self.cycle.nest]):
             raise NestError(f"nest {self.cycle.nest} has none of its channels", "Correct `nests`")
         return channels

@@ -58,7 +58,7 @@ _IN_A_TEST = (
     "Outputs are off already, so a call that only switches one off can go. "
     "Make any other in a test, or in a fixture that ends with its DUT"
 )
-_APART = "Do that in a test that is not marked `together`, or in its fixtures"
+NOT_TOGETHER = "Do that in a test that is not marked `together`, or in its fixtures"
 _IN_THE_HOOK = "Do that in pytest_unimeter_select_nest, or in a test"
 
 RULES = {
@@ -72,8 +72,8 @@ RULES = {
         only_after=(State.PREPARING,),
     ),
     State.TOGETHER: Rules(
-        no_start=("a `together` test serves every nest", _APART),
-        no_reading=("a `together` test serves every nest", _APART),
+        no_start=("a `together` test serves every nest", NOT_TOGETHER),
+        no_reading=("a `together` test serves every nest", NOT_TOGETHER),
         only_after=(State.STARTING_NESTS,),
     ),
     State.TURN: Rules(only_after=(State.PREPARING, State.STARTING)),

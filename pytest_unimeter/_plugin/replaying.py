@@ -4,10 +4,9 @@ import json
 import os
 import sys
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import asdict, replace
 from pathlib import Path
-from types import ModuleType
 
 import pytest
 
@@ -69,7 +68,7 @@ class Replaying:
     ) -> None:
         """The suite is collected, and the run is about to start."""
         self._run, self._phases = run, phases
-        self._clock.install(_modules_of(sources))
+        self._clock.install(sources)
         if self._folder:
             _require_folder(self._folder)
             record_to(self._folder, run, self._clock)
@@ -155,10 +154,3 @@ def _require_folder(folder: Path) -> None:
         raise ConfigError(
             f"--unimeter-record: cannot make {folder}: {error.strerror}. Choose another folder."
         ) from None
-
-
-def _modules_of(sources: Sources) -> Iterator[ModuleType]:
-    for module in sys.modules.copy().values():
-        file = getattr(module, "__dict__", {}).get("__file__")
-        if isinstance(file, str) and Path(file) in sources:
-            yield module

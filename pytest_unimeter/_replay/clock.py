@@ -8,8 +8,9 @@ import linecache
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from types import ModuleType, SimpleNamespace
+from collections.abc import Callable, Container, Iterable, Iterator
+from pathlib import Path
+from types import SimpleNamespace
 
 from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._replay.recording import CLOCK, Entry
@@ -34,16 +35,20 @@ class Clock:
         self._offsets = {name: getattr(time, name)() - self._now() for name in _CLOCKS}
         """How far each clock is ahead of `_now`, for estimates."""
 
-    def install(self, modules: Iterable[ModuleType]) -> None:
+    def install(self, sources: Container[Path]) -> None:
         """Give the suite's modules this clock in place of `time`. Libraries keep the real one."""
         functions = (name + unit for name in _CLOCKS for unit in ("", _NANOSECONDS))
         ours = {"sleep": self._sleep, **{name: self._reader(name) for name in functions}}
         replacements: dict[int, object] = {id(getattr(time, n)): each for n, each in ours.items()}
         replacements[id(time)] = SimpleNamespace(**vars(time) | ours)
-        for names in map(vars, modules):
-            names.update(
-                {n: replacements[id(v)] for n, v in names.items() if id(v) in replacements}
-            )
+        for module in sys.modules.copy().values():
+            names = getattr(module, "__dict__", {})
+            # Looking a file up among the sources is slow, so that comes last.
+            has_any = not replacements.keys().isdisjoint(map(id, names.values()))
+            if has_any and isinstance(file := names.get("__file__"), str) and Path(file) in sources:
+                names.update(
+                    {n: replacements[id(v)] for n, v in names.items() if id(v) in replacements}
+                )
 
     def replay(self, calls: Iterable[Entry]) -> None:
         self._entries = [each for each in calls if each.instrument == CLOCK]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeVar
 
 from pytest_unimeter._instruments import deferred
 from pytest_unimeter._instruments.connection import (
@@ -28,6 +28,8 @@ from pytest_unimeter._replay.player import Player, UnansweredError
 from pytest_unimeter._replay.recording import TRIGGER, Entry
 from pytest_unimeter._replay.tape import Tape
 from pytest_unimeter._replay.values import from_data, secret_in, to_data
+
+T = TypeVar("T")
 
 RECORD_ANEW = "Record the DUT again, or edit its recording"
 _REPLAY_PORT = "replay"
@@ -99,36 +101,34 @@ class RecordingConnection(_Interposed):
         self.inner.distrust()
 
     def begin_turn(self, *, in_full: bool) -> None:
-        with self._tape.taking_down(self._station_entry("begin_turn", in_full), lambda: False):
+        with self._tape.taking_down(self._station_entry("begin_turn", in_full), only_errors=True):
             self.inner.begin_turn(in_full=in_full)
 
     def use(self, marked: Settings) -> None:
-        with self._tape.taking_down(self._station_entry("settings"), lambda: False):
+        with self._tape.taking_down(self._station_entry("settings"), only_errors=True):
             self.inner.use(marked)
 
     def make_safe(self) -> None:
-        with self._tape.taking_down(entry := self._station_entry("make_safe"), lambda: False):
+        with self._tape.taking_down(entry := self._station_entry("make_safe"), only_errors=True):
             try:
                 self.inner.make_safe()
             finally:
                 entry.result = self.inner.is_stop_confirmed
 
     def units_under(self, marked: Settings) -> tuple[str, ...]:
-        return self._planning("units_under", self.inner.units_under(marked))  # type: ignore[no-any-return]
+        return self._planning("units_under", self.inner.units_under(marked))
 
     def reach(self, marked: Settings) -> Decimal | None:
-        return self._planning("reach", self.inner.reach(marked))  # type: ignore[no-any-return]
+        return self._planning("reach", self.inner.reach(marked))
 
     def compensates(self, marked: Settings | None) -> bool:
-        return self._planning("compensates", self.inner.compensates(marked), marked is None)  # type: ignore[no-any-return]
+        return self._planning("compensates", self.inner.compensates(marked), marked is None)
 
-    def _planning(self, question: str, answer: Any, is_about_present_settings: bool = False) -> Any:
+    def _planning(self, question: str, answer: T, is_about_present_settings: bool = False) -> T:
         """A replay knows the answer by itself, unless a test has changed the settings."""
-        with self._tape.taking_down(
-            entry := self._station_entry(question),
-            lambda: bool(self.inner.choices() or (is_about_present_settings and answer)),
-        ):
-            entry.result = to_data(answer)
+        if self.inner.choices() or (is_about_present_settings and answer):
+            with self._tape.taking_down(entry := self._station_entry(question)):
+                entry.result = to_data(answer)
         return answer
 
     def _answering(self, entry: Entry, answer: Callable[[], Any]) -> Any:
@@ -186,7 +186,7 @@ class ReplayConnection(_Interposed):
         self._raise_any_fault(self._station_entry("settings"))
 
     def make_safe(self) -> None:
-        entry = self._player.find(self._station_entry("make_safe"))
+        entry = self._player.find(self._station_entry("make_safe"))  # Only a failed stop has one.
         self.is_stop_confirmed = bool(not entry or entry.result)
         if entry:
             self._raise_if_failed(entry)
@@ -229,15 +229,15 @@ class ReplayConnection(_Interposed):
         return readings, entry.comparator
 
     def units_under(self, marked: Settings) -> tuple[str, ...]:
-        return tuple(self._planning("units_under", self.inner.units_under(marked)))
+        return self._planning("units_under", self.inner.units_under(marked))
 
     def reach(self, marked: Settings) -> Decimal | None:
-        return self._planning("reach", self.inner.reach(marked))  # type: ignore[no-any-return]
+        return self._planning("reach", self.inner.reach(marked))
 
     def compensates(self, marked: Settings | None) -> bool:
-        return bool(self._planning("compensates", self.inner.compensates(marked or {})))
+        return self._planning("compensates", self.inner.compensates(marked or {}))
 
-    def _planning(self, question: str, usual: object) -> Any:
+    def _planning(self, question: str, usual: T) -> T:
         entry = self._player.find(self._station_entry(question))
         return from_data(entry.result) if entry else usual
 

@@ -37,7 +37,7 @@ class Player:
         self.load(None)
 
     def load(self, recording: Recording | None, edit: Edit | None = None) -> None:
-        """An `edit` may lead a test another way. So it may then repeat a call, or vary one."""
+        """A test may react to an edited result, so with `edit` it may repeat or vary its calls."""
         self.recording, self._edit = recording, edit
         self._waiting: defaultdict[Hashable, deque[Entry]] = defaultdict(deque)
         self._answered: set[Entry] = set()

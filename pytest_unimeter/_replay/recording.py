@@ -37,7 +37,7 @@ class Entry:
     instrument: str
     call: str
     kind: str = "call"
-    """A value of `Kind`."""
+    """A value of `Kind`, or "station" for a call by the station itself."""
     args: list[Data] = field(default_factory=list)
     kwargs: dict[str, Data] = field(default_factory=dict)
     result: Data = None

@@ -102,15 +102,15 @@ def _spoilt(leaf: Data, how: str) -> Data:
         number = Decimal(leaf[kind])
         return {kind: str(_OF_A_NUMBER[how](number))} if number.is_finite() else leaf
     if isinstance(leaf, str):
-        return _NUMBER_IN_TEXT.sub(lambda found: str(_like(_parsed(found[0]), how)), leaf)
-    return _like(leaf, how) if type(leaf) in (int, float) else leaf
+        return _NUMBER_IN_TEXT.sub(lambda found: str(_spoilt_number(_parsed(found[0]), how)), leaf)
+    return _spoilt_number(leaf, how) if type(leaf) in (int, float) else leaf
 
 
 def _parsed(text: str) -> float:
     return int(text) if text.lstrip("+-").isdecimal() and len(text) < 100 else float(text)
 
 
-def _like(number: float, how: str) -> float:
+def _spoilt_number(number: float, how: str) -> float:
     """A whole number stays one, as a test may mask its bits."""
     changed = _OF_A_NUMBER[how](Decimal(str(number)))
     return int(changed) if isinstance(number, int) else float(changed)

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -90,10 +90,8 @@ class Tape:
         self._position.last_tests.clear()
 
     @contextmanager
-    def taking_down(
-        self, entry: Entry, is_of_note: Callable[[], bool] = lambda: True
-    ) -> Iterator[None]:
-        """The block makes the call, and gives the entry its result. An error is always kept."""
+    def taking_down(self, entry: Entry, *, only_errors: bool = False) -> Iterator[None]:
+        """The block makes the call, and gives the entry its result."""
         entry.test, entry.shared = self._position.test, self._position.shared
         self._threads_in_a_call.add(threading.get_ident())
         try:
@@ -104,7 +102,7 @@ class Tape:
             raise
         finally:
             self._threads_in_a_call.discard(threading.get_ident())
-        if is_of_note():
+        if not only_errors:
             self._keep(entry)
 
     def note_time(self, clock: str, line: str, value: float) -> None:

@@ -124,7 +124,7 @@ class CheckedScpiLink(AnyScpiLink):
         with self.operation():
             commands, self._unchecked = self._unchecked, []
             self.catch_up()
-            if commands and (entries := self._take_entries()):
+            if entries := self._take_entries():
                 shown = " and ".join(map(quoted, entries[:_MOST_SHOWN]))
                 raise QueueError(
                     f"its error queue holds {shown} after {listed(commands)}",

@@ -169,9 +169,8 @@ class _SerialLine:
             return self._device.read(1)
         except serial.SerialException as error:
             # Where Windows returns no bytes, wine reports an error.
-            if (windows := re.search(_WINDOWS_ERROR, str(error))) and windows[
-                "code"
-            ] == _ERROR_TIMEOUT:
+            windows = re.search(_WINDOWS_ERROR, str(error))
+            if windows and windows["code"] == _ERROR_TIMEOUT:
                 return b""
             raise
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from pytest_unimeter._model.errors import (
     BusyError,
@@ -40,6 +40,8 @@ class Link(ABC):
     has seen any fault therefore accepts nothing until it has set a fence: a request whose reply
     cannot be mistaken, with all input up to that reply thrown away.
     """
+
+    uses_port: ClassVar[bool] = True
 
     def __init__(self, wiring: Wiring) -> None:
         self.wiring = wiring

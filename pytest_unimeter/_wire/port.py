@@ -9,6 +9,7 @@ from functools import partial
 from typing import ClassVar
 
 from pytest_unimeter._model.errors import WireError
+from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._wire.lines import LINE_ERRORS, Line, SerialSettings, open_serial
 from pytest_unimeter._wire.port_names import is_modbus_tcp
 
@@ -194,4 +195,5 @@ def _open_line(name: str, settings: SerialSettings) -> Line:
 def _show(data: bytes) -> str:
     text = data.decode("latin-1")
     is_text = text.isascii() and text.replace("\r", "").replace("\n", "").isprintable()
-    return repr(text) if is_text else data.hex(" ").upper()
+    # Whoever stores text stars it, but would not find a secret in hex.
+    return repr(text) if is_text else starred(text).encode("latin-1").hex(" ").upper()

@@ -25,6 +25,11 @@ def may_be_serial(port: str) -> bool:
     return not is_modbus_tcp(port)
 
 
+def sets_baud_rate(port: str) -> bool:
+    """Whether the station sets the line's speed. A gateway behind a socket keeps its own."""
+    return may_be_serial(port) and not port.startswith("socket://")
+
+
 def carries_messages(port: str) -> bool:
     """Whether it is GPIB, USBTMC, VXI-11 or HiSLIP, and no stream of bytes."""
     is_stream = may_be_serial(port) or port.upper().endswith("SOCKET")

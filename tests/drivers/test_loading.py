@@ -1,9 +1,8 @@
 """Naming a driver in the station file or by entry point, and the slips that are refused."""
 
-import subprocess
+import os
 import sys
 import textwrap
-import zipfile
 
 import pytest
 from click.testing import CliRunner
@@ -11,6 +10,7 @@ from click.testing import CliRunner
 from pytest_unimeter import ConfigError, connect
 from pytest_unimeter._cli.main import main
 from tests.drivers.benches import bench_of
+from tests.outside import ROOT
 from tests.suites import Suite, duts, run_pytest
 
 HEAD = "import functools; from pytest_unimeter.drivers import *\n"
@@ -58,6 +58,7 @@ def test_each_station_gets_the_module_beside_it(tmp_path):
         ({"body": "async def make_safe(self): ..."}, "would never run"),
         ({"body": "def make_save(self): ..."}, "has make_save, but no make_safe"),
         ({"body": "def setup(self): ...", "base": "ScpiDriver"}, "has setup, but no set_up"),
+        ({"body": "has_output = False\ndef setup(self): ..."}, "has setup, but no set_up"),
         ({"body": "def on(self): ..."}, r"has the method on\(\), which might leave an output on"),
         ({"body": "volts = property(len)"}, "has the property volts, which might"),
         ({"body": "def __getattr__(self, name): ..."}, "write has_output = False"),
@@ -116,25 +117,21 @@ def test_a_stand_in_for_a_scpi_driver_needs_no_wire(tmp_path):
 
 
 def install_acme(site):
-    """Have pip install a small wheel, which needs neither a build nor an index."""
+    """Write the files that pip would leave of a small package."""
     files = {
         "acme_unimeter.py": f"{HEAD}class Acme100(Driver):\n{textwrap.indent(METER, '    ')}\n",
         "acme-1.dist-info/METADATA": "Metadata-Version: 2.1\nName: acme\nVersion: 1\n",
-        "acme-1.dist-info/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
         "acme-1.dist-info/entry_points.txt": "[pytest_unimeter.drivers]\n"
         "ACME-100 = acme_unimeter:Acme100\nAT515 = acme_unimeter:Acme100\n",
-        "acme-1.dist-info/RECORD": "",
     }
-    with zipfile.ZipFile(wheel := site.parent / "acme-1-py3-none-any.whl", "w") as archive:
-        for name, text in files.items():
-            archive.writestr(name, text)
-    options = ["--no-index", "--no-deps", "--disable-pip-version-check", "--target", site]
-    subprocess.run([sys.executable, "-m", "pip", "install", "-q", *options, wheel], check=True)
+    (site / "acme-1.dist-info").mkdir(parents=True)
+    for name, text in files.items():
+        (site / name).write_text(text)
 
 
 def test_an_installed_package_offers_a_model_that_passes_the_contract(tmp_path):
     install_acme(site := tmp_path / "site")
-    env = {"PYTHONPATH": str(site)}
+    env = {"PYTHONPATH": os.pathsep.join([str(site), str(ROOT)])}
     tests = """
         @pytest.mark.limits(nominal="4.7 mH", tolerance="1%")
         def test_coil(lcr): ...

@@ -84,3 +84,12 @@ def test_registers_and_coils_on_an_outside_server():
         with pytest.raises(InstrumentError, match="Modbus exception 02"):
             board.read_registers(100)
         assert board.read_coils(3) == [True]
+
+
+def test_a_reply_that_is_shown_in_hex_holds_no_secret(monkeypatch):
+    monkeypatch.setenv("DUT_KEY", "hunter22")
+    meter = AnyMeter()
+    meter.replies["KEY?"] = "hunter22\t1"
+    _, instrument = in_service(ScpiDriver, meter)
+    assert instrument.driver.query("KEY?") == "hunter22\t1"
+    assert instrument.fault("odd", "Check it").trace.endswith("< 2A 2A 2A 09 31 0A")

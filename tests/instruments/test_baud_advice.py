@@ -30,6 +30,7 @@ def test_every_family_with_a_choice_of_rates_gets_advice(tmp_path, model, protoc
     [
         "model: AT515, baud: 115200",
         "model: METRAHit 29S",
+        "model: AT515, port: 'socket://127.0.0.1:4001'",
         "model: AT515, port: 'visa://GPIB0::22::INSTR'",
     ],
 )

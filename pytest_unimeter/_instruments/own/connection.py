@@ -66,10 +66,9 @@ class OwnConnection(Connection):
         protocol = OWN_PROTOCOL if stand_in else wiring.protocol
         link = interface_of(stand_in or driver_class).links[protocol](wiring)
         super().__init__(driver_class, link, real_port)
-        self._is_on_our_wire = protocol != OWN_PROTOCOL
         self.has_output = hasattr(driver_class, "make_safe")
-        self._may_hold_a_clamp = getattr(driver_class, "has_output", None) is False
-        """Whether its class states that it has no output, as against just lacking `make_safe`."""
+        self._states_no_output = getattr(driver_class, "has_output", None) is False
+        """Such a driver may hold the fixture's clamp. One that only lacks `make_safe` does not."""
         self._wire = Wire(self.link, admit_request if self.has_output else lambda: None)
         self.driver = object.__new__(stand_in or driver_class)
         vars(self.driver).update({WIRE_ATTRIBUTE: self._wire}, protocol=wiring.protocol, **given)
@@ -86,12 +85,6 @@ class OwnConnection(Connection):
         self._before_tests: dict[str, object] = {}
         """What each property or attribute was before a test of this turn assigned to it."""
 
-    def claim(self) -> None:
-        self._claim_if_exclusive()
-        if self._is_on_our_wire:
-            with self.link.operation():
-                self.link.port.discard()
-
     def open(self) -> None:
         with self._one_at_a_time:
             if self._life is _Life.TO_REOPEN:
@@ -101,7 +94,7 @@ class OwnConnection(Connection):
 
     def begin_turn(self, *, in_full: bool) -> None:
         self._pass_turn(is_in_a_turn=True)
-        if self._may_hold_a_clamp and not in_full:
+        if self._states_no_output and not in_full:
             if self._before_tests:
                 with self._running(_SETTINGS, Role.STATION):
                     self._undo_tests()
@@ -109,7 +102,7 @@ class OwnConnection(Connection):
         with self._one_at_a_time:
             if self._life is _Life.OPEN:
                 try:
-                    self._resynchronise()
+                    self._wire.resynchronise()
                     self._reset()
                 except InstrumentError:  # A connection that broke while idle need not cost a DUT.
                     self._life = _Life.TO_REOPEN
@@ -139,7 +132,7 @@ class OwnConnection(Connection):
                 self.driver.close()
 
     def await_verbs(self) -> None:
-        if self._is_on_our_wire:
+        if self.link.uses_port:  # Its next request will be refused.
             return
         if not self._one_at_a_time.acquire(timeout=_STRAY_VERB_SECONDS):
             cause = "a thread is still in one of its verbs"
@@ -201,7 +194,7 @@ class OwnConnection(Connection):
         return f"{super().remedy_for_nests(verb)}. If it concerns no DUT, {listing}"
 
     def refuse_unknown_output(self, call: Call) -> None:
-        if not (self.has_output or self._may_hold_a_clamp) and is_a_raw_write(call):
+        if not (self.has_output or self._states_no_output) and is_a_raw_write(call):
             name = f"{self.link.wiring.name}.{call.name}"
             raise ConfigError(f"{name} might leave an output on. {shape.STATE_THE_OUTPUT}.")
 
@@ -233,17 +226,12 @@ class OwnConnection(Connection):
         return self._life not in (_Life.UNMADE, _Life.CLOSED)
 
     def _pass_turn(self, *, is_in_a_turn: bool) -> None:
-        self._wait_for_replies(is_in_a_turn=is_in_a_turn)
+        self._reset_time_outs(is_in_a_turn=is_in_a_turn)
         self.link.distrust()
         self._wire.begin_turn()
         self._is_in_a_turn, self._turns_fault = is_in_a_turn, None
         if self._life is _Life.FAILED:
             self._life = _Life.TO_REOPEN
-
-    def _resynchronise(self) -> None:
-        """Drop any reply that is still on its way, such as one to a query that was only sent."""
-        if self._is_on_our_wire:
-            self._wire.resynchronise()
 
     def _open(self) -> None:
         driver, self._turns_fault = self.driver, None
@@ -253,7 +241,7 @@ class OwnConnection(Connection):
                 driver.__init__()
             self._life = _Life.CLOSED
         with self._guarded("open", None):
-            self._resynchronise()
+            self._wire.resynchronise()
             try:
                 with self._step("open", Role.STATION):
                     identity = results.identity_in(driver.open())
@@ -265,7 +253,7 @@ class OwnConnection(Connection):
         self._reset()
 
     def _abandon_opening(self) -> None:
-        """It may have come far enough to reach its output, or to hold a port that it will need."""
+        """A failed `open` may have reached the output, or hold a port that the next one needs."""
         for name in ("make_safe", "close"):
             with suppress(Exception), self._step(name, Role.STATION):
                 getattr(self.driver, name)()

@@ -93,9 +93,9 @@ def _in_names(driver: type[Driver]) -> Iterator[str]:
     if not hasattr(driver, "make_safe"):
         for near in difflib.get_close_matches("make_safe", dir(driver), cutoff=0.8):
             yield f"has {near}, but no make_safe. Correct the name"
-    if hasattr(driver, "set_up") and "set_up" not in own_members(driver):
+    if "set_up" not in own_members(driver):
         for near in {"setup", "setUp"}.intersection(dir(driver)):
-            yield f"has {near}, but no set_up. Correct the name"
+            yield f"has {near}, but no set_up. Correct the name, or give a verb another one"
 
 
 def _in_output(driver: type[Driver]) -> Iterator[str]:

@@ -59,8 +59,6 @@ class Wire(Generic[L]):
         self._scpi: CheckedScpiLink | None = link if isinstance(link, CheckedScpiLink) else None
         self._admit = admit
         self._running = _Running()
-        self._is_in_use = False
-        """False for a driver that makes its own connection."""
         self._has_replied_in_turn = False
 
     @property
@@ -82,10 +80,10 @@ class Wire(Generic[L]):
 
     def resynchronise(self) -> None:
         """Drop any reply that is still on its way, such as one to a query that was only sent."""
-        self._is_in_use = True
-        with self.link.operation():
-            self.link.distrust()
-            self.link.get_in_step()
+        if self.link.uses_port:
+            with self.link.operation():
+                self.link.distrust()
+                self.link.get_in_step()
 
     def begin_turn(self) -> None:
         self._has_replied_in_turn = False
@@ -106,7 +104,7 @@ class Wire(Generic[L]):
                 raise step.faults[0]
             if self._scpi:
                 _check_commands(self._scpi, step)
-        if is_reading and self._is_in_use and not self._has_replied_in_turn:
+        if is_reading and self.link.uses_port and not self._has_replied_in_turn:
             raise WireError(
                 f"{name}() did not ask the instrument in this turn, so its value may be stale",
                 "Have the driver ask the instrument, or the test call the verb that does",

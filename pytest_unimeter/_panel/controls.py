@@ -8,7 +8,6 @@ from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.records import Dut, Record
 from pytest_unimeter._model.text import visible
 from pytest_unimeter._panel.display import Display
-from pytest_unimeter._panel.duts import shown_message
 from pytest_unimeter._panel.questions import WAKE_SECONDS, Question, Questions
 from pytest_unimeter._production.intake import Intake, Job, Wanted
 from pytest_unimeter._production.interrupts import Interrupts
@@ -17,8 +16,8 @@ from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.views import ComponentRequest, Operator, View
 
 _SOURCES = {Wanted.SERIALS: "scan", Wanted.START: "start", Wanted.NOTHING: "hook"}
-# These leave no doubt whose verdict is on show, so they do not dim it.
-_HARMLESS = ("read_twice", "not_now")
+HARMLESS = ("read_twice", "not_now")
+"""The refusals that leave no doubt whose verdict is on show, and so do not dim it."""
 
 
 class Controls(Operator, View):
@@ -63,7 +62,7 @@ class Controls(Operator, View):
                 self._interrupts.press_button()
 
     def running(self, test: str, duts: Sequence[Dut]) -> None:
-        self.questions.end_row()
+        self.questions.end_components()
 
     def finished(self, records: Sequence[Record]) -> None:
         self.questions.close()
@@ -132,9 +131,6 @@ class Controls(Operator, View):
         """Only the station's picture and that of an open question are served."""
         return self._station.image if key == "station" else self.questions.image_of(key)
 
-    def shown_refusal(self, message: Message) -> dict[str, object]:
-        return shown_message(message) | {"isNote": message.code in _HARMLESS, "isKept": True}
-
     def revision(self) -> object:
         """Something cheap that differs whenever `state` would. Some facts change unannounced."""
         display = self._display
@@ -164,12 +160,12 @@ class Controls(Operator, View):
 
     def _setup(self) -> dict[str, object]:
         station, intake, options = self._station, self._intake, self._options
-        is_told = station.serial_pattern and "variant" in station.serial_pattern.groupindex
+        is_in_serial = station.serial_pattern and "variant" in station.serial_pattern.groupindex
         return {
             "source": _SOURCES[intake.wanted],
             "nests": [*station.nests],
             "variants": intake.variants or [*station.variants],
-            "needsVariant": bool(intake.variants and options.production and not is_told),
+            "needsVariant": bool(intake.variants and options.production and not is_in_serial),
             "example": station.serial_example,
             "hasImage": bool(station.image),
         }
@@ -192,7 +188,7 @@ class Controls(Operator, View):
                     raise RefusedError(code, read=scanned)
                 yield
             except RefusedError as error:
-                if error.message.code not in _HARMLESS:
+                if error.message.code not in HARMLESS:
                     display.reply(error.message)
                 raise
 

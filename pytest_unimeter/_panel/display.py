@@ -32,13 +32,14 @@ class Display(View):
         self._refusals: dict[Dut, Sequence[Message]] = {}
         self._cases: list[Case] = []
         self._samples: dict[str, bytes] = {}
-        """Those of the curves under test and of the listed DUTs, by their hash."""
+        """The samples of each curve under test or of a listed DUT, by their hash."""
         self._step: str | None = None
         self._running: Sequence[Dut] = ()
         self._tally = Tally()
         self._reply: Message | None = None
         self._notices: list[Message] = []
         self._blamed: list[Message] = []
+        """The station's own faults, which stay on show until the run ends."""
         self._due: Callable[[], Due] = Due
         self._is_waiting = False
         self._is_simulated = options.simulated
@@ -111,10 +112,9 @@ class Display(View):
             self._reply = message
 
     def find(self, key: str) -> Finished | None:
-        """A DUT that the page lists, as it does all of the last load."""
+        """A DUT that the page lists. The last load is always listed whole."""
         with self.lock:
-            listed = self._tally.listed
-        return next((each for each in listed if each.key == key), None)
+            return next((each for each in self._tally.listed if each.key == key), None)
 
     def find_curve(self, key: str) -> tuple[Measurement, bytes] | None:
         """A curve that the page shows or lists, with its samples."""

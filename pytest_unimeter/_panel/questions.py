@@ -19,7 +19,7 @@ from pytest_unimeter._production.views import ComponentRequest, NobodyError
 
 WAKE_SECONDS = 0.05
 """The DUT loop waits in short steps, since on Windows a signal does not end a wait."""
-_MOST_AHEAD = 100
+_MOST_EARLY = 100
 
 
 @dataclass
@@ -48,21 +48,20 @@ class Questions:
         self._station, self._intake, self._display = station, intake, display
         self._open: dict[str, Question] = {}
         """Several, if a test asks from threads. The page shows the oldest."""
-        self._row: tuple[Dut, str] | None = None
+        self._latest: tuple[Dut, str] | None = None
         """The DUT and the name of the component that was scanned last, while more may follow."""
-        self._ahead: deque[str] = deque()
-        self._not_taken: dict[tuple[Dut, str], None] = {}
+        self._early: deque[str] = deque()
+        """The scans that came before the test asked for the next component of that name."""
+        self._refused: dict[tuple[Dut, str], None] = {}
+        """Each refused component's DUT and serial, in order."""
 
     def put(self, question: Question) -> str:
         try:
             with self._display.changing():
-                is_next = question.kind == "component" and self._row == (
-                    question.dut,
-                    question.text,
-                )
-                if is_next and self._ahead:
-                    return self._ahead.popleft()
-                self.end_row()
+                is_same = self._latest == (question.dut, question.text)
+                if question.kind == "component" and is_same and self._early:
+                    return self._early.popleft()
+                self.end_components()
                 self._open[question.key] = question
             answer = _wait(question.answers)
         finally:
@@ -73,15 +72,13 @@ class Questions:
         return answer
 
     def put_component(self, request: ComponentRequest, dut: Dut) -> str:
-        """A refused one stays listed, since the operator may have scanned on without looking."""
-        taken = {serial: name for name, serial in request.taken}
+        """A refused component stays listed, as the operator may have scanned on without looking."""
+        taken = {serial for _, serial in request.taken}
         with self._display.lock:
             if request.refusal:
-                self._not_taken[dut, request.refusal.values.get("read", "")] = None
-                self._ahead.clear()
-            refused = [
-                serial for of, serial in self._not_taken if of == dut and serial not in taken
-            ]
+                self._refused[dut, request.refusal.values.get("read", "")] = None
+                self._early.clear()
+            refused = [each for of, each in self._refused if of == dut and each not in taken]
         components: list[Mapping[str, object]] = [
             *({"name": visible(name), "serial": visible(each)} for name, each in request.taken),
             *({"serial": visible(each[:40]), "isRefused": True} for each in refused if each),
@@ -89,18 +86,18 @@ class Questions:
         name, image = request.name, request.image
         return self.put(Question("component", name, dut, image, request.refusal, components))
 
-    def end_row(self) -> None:
+    def end_components(self) -> None:
         """No component follows, so the scans that were held for one have come during a test."""
         with self._display.changing():
-            self._row = None
-            while self._ahead:
-                self._intake.miss(scanned := self._ahead.popleft())
+            self._latest = None
+            while self._early:
+                self._intake.miss(scanned := self._early.popleft())
                 self._display.reply(Message("station_busy", read=scanned))
 
     def close(self) -> None:
         with self._display.changing():
-            self.end_row()
-            self._not_taken.clear()
+            self.end_components()
+            self._refused.clear()
             while self._open:
                 self._open.popitem()[1].answers.put(None)
 
@@ -113,12 +110,12 @@ class Questions:
         if not scanned or is_variant_label(self._station, scanned):
             return False
         if not question:
-            if is_ahead := bool(self._row) and not is_mixed and len(self._ahead) < _MOST_AHEAD:
-                self._ahead.append(scanned)
-            return is_ahead
+            if is_early := bool(self._latest) and not is_mixed and len(self._early) < _MOST_EARLY:
+                self._early.append(scanned)
+            return is_early
         if is_mixed:
             raise _refusal(question, "scan_mixed", scanned)
-        self._row = (question.dut, question.text)
+        self._latest = (question.dut, question.text)
         self._open.pop(question.key).answers.put(scanned)
         return True
 

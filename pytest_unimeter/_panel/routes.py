@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 
 from starlette.applications import Starlette
 from starlette.requests import ClientDisconnect, Request
@@ -12,8 +11,9 @@ from starlette.routing import Route
 
 from pytest_unimeter._model.curve_plot import plot
 from pytest_unimeter._model.pictures import PICTURE_TYPES
-from pytest_unimeter._panel.controls import Controls
+from pytest_unimeter._panel.controls import HARMLESS, Controls
 from pytest_unimeter._panel.display import Display
+from pytest_unimeter._panel.duts import shown_message
 from pytest_unimeter._panel.results import details
 from pytest_unimeter._production.messages import RefusedError
 from pytest_unimeter._web.events import event_stream
@@ -52,7 +52,6 @@ def application(controls: Controls, display: Display, is_ending: Callable[[], bo
             return PlainTextResponse("This DUT is not on the panel. See the archive.", 404)
         return JSONResponse({"dut": found.shown(), **details(found.record)})
 
-    action = partial(_action, controls)
     return Starlette(
         routes=[
             *static_routes("pytest_unimeter._panel"),
@@ -61,20 +60,20 @@ def application(controls: Controls, display: Display, is_ending: Callable[[], bo
             Route("/plots/{key}", curve),
             Route("/reports/{key}", report),
             Route("/details/{key}", dut_details),
-            action("/scan", controls.take_scan, "turn", "text"),
-            action("/misread", controls.take_misread, "turn", "text"),
-            action("/choose", controls.take_choice, "turn", "kind", "text", "source"),
-            action("/skip", controls.take_skip, "turn"),
-            action("/mark", controls.take_mark, "turn", "nest"),
-            action("/take-back", controls.take_back, "turn"),
-            action("/start", controls.take_start, "turn"),
-            action("/answer", controls.questions.take_answer, "key", "text"),
-            action("/abort", controls.take_abort, "turn"),
+            _action("/scan", controls.take_scan, "turn", "text"),
+            _action("/misread", controls.take_misread, "turn", "text"),
+            _action("/choose", controls.take_choice, "turn", "kind", "text", "source"),
+            _action("/skip", controls.take_skip, "turn"),
+            _action("/mark", controls.take_mark, "turn", "nest"),
+            _action("/take-back", controls.take_back, "turn"),
+            _action("/start", controls.take_start, "turn"),
+            _action("/answer", controls.questions.take_answer, "key", "text"),
+            _action("/abort", controls.take_abort, "turn"),
         ]
     )
 
 
-def _action(controls: Controls, path: str, take: Callable[..., None], *names: str) -> Route:
+def _action(path: str, take: Callable[..., None], *names: str) -> Route:
     """A route that calls `take` with the texts of these names in the request."""
 
     async def endpoint(request: Request) -> Response:
@@ -85,7 +84,8 @@ def _action(controls: Controls, path: str, take: Callable[..., None], *names: st
         try:
             take(*texts)
         except RefusedError as error:
-            return JSONResponse(controls.shown_refusal(error.message), 409)
+            flags = {"isNote": error.message.code in HARMLESS, "isKept": True}
+            return JSONResponse(shown_message(error.message) | flags, 409)
         return Response(status_code=204)
 
     return Route(path, endpoint, methods=["POST"])

@@ -92,6 +92,22 @@ def test_any_position_of_a_tray_can_be_marked_as_empty(stage, en, zh, wanted):
     assert panel.intake.filled_nests == [str(n) for n in range(2, 31) if n != 17]
 
 
+def test_a_click_counts_although_the_page_is_redrawn_between_press_and_release(stage, en):
+    panel = stage(en, station_file=TRAY)
+    controls, turn = panel.controls, panel.display.turn
+    for pressed, change, shown in [
+        ("#nests .name", lambda: controls.take_mark(turn, "17"), "Empty"),
+        ("#facts .lot b", lambda: controls.take_choice(turn, "lot", "K7", "person"), "K7"),
+    ]:
+        en.all(pressed).first.hover(force=True)
+        en.page.mouse.down()
+        change()
+        en.shows(shown, within=en.all("body"))
+        en.page.mouse.up()
+        expect(en.all("#nests .empty .name")).to_have_text(["1", "17"])
+    en.shows("Lot", within=en.dialog)
+
+
 def test_an_operator_who_scans_past_a_refusal_fills_no_nest(stage, en, zh):
     panel = stage(en, zh, station_file=FOUR)
     for text in ("W1", "NOREAD", "W3"):

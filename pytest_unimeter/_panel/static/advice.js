@@ -41,17 +41,17 @@ export function cardsFor(state, link, reply) {
   if (urgent) {
     const note = reply && !isChange(reply) && { ...replyCard(reply, state), isNote: true };
     if (note?.code === "station_busy") note.action = words.actions.afterVerdict;
-    return { status: [urgent, verdict && aside(verdict)].filter(Boolean), reply: note };
+    return { status: [urgent, verdict && secondary(verdict)].filter(Boolean), reply: note };
   }
   const next = nextCard(state);
   if (reply?.isNote) return { ...cardsFor(state, link), reply: { ...worded(reply), isNote: true } };
-  if (reply) return { status: [verdict ? aside(verdict) : card("ready", { action: "" })], reply: replyCard(reply, state, next) };
+  if (reply) return { status: [verdict ? secondary(verdict) : card("ready", { action: "" })], reply: replyCard(reply, state, next) };
   const isInTheWay = next.look === "held" && next.code !== verdict?.code && verdict?.look !== "alarm";
-  return { status: !verdict ? [next] : isInTheWay ? [next, aside(verdict)] : [verdict] };
+  return { status: !verdict ? [next] : isInTheWay ? [next, secondary(verdict)] : [verdict] };
 }
 
 // Beside another instruction, a verdict keeps its own only where a part must not go on.
-const aside = (verdict) => (["FAIL", "refused"].includes(verdict.look) ? verdict : { ...verdict, action: "" });
+const secondary = (verdict) => (["FAIL", "refused"].includes(verdict.look) ? verdict : { ...verdict, action: "" });
 
 // What comes before any verdict or scan: an output that is on, a run that has ended, a test.
 function urgentCard(state, link) {

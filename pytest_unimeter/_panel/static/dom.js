@@ -17,14 +17,30 @@ export function button(className, onclick, ...children) {
   return Object.assign(element("button", className, ...children), { type: "button", onclick });
 }
 
-// Redraws only when the facts change, so that a button keeps the focus and a screen reader does not
-// repeat itself. Returns whether it did.
+// Redraws only when the facts change, so that a screen reader does not repeat itself. Returns whether it did.
 export function fill(id, facts, draw) {
   const json = JSON.stringify(facts);
   if (drawn.get(id) === json) return false;
   drawn.set(id, json);
-  byId(id).replaceChildren(...draw(facts).filter(Boolean));
+  setChildren(byId(id), draw(facts).filter(Boolean));
   return true;
+}
+
+// A browser drops a click whose button is replaced between press and release, so buttons are changed in place.
+function setChildren(box, children) {
+  const olds = [...box.childNodes];
+  for (const old of olds.splice(children.length)) old.remove();
+  box.append(...children.slice(olds.length));
+  for (const [at, old] of olds.entries()) {
+    const fresh = children[at];
+    if (old.tagName === fresh.tagName && old.matches?.("button, :has(> button)")) {
+      Object.assign(old, { className: fresh.className, onclick: fresh.onclick });
+      old.style.cssText = fresh.style.cssText;
+      setChildren(old, [...fresh.childNodes]);
+    } else {
+      old.replaceWith(fresh);
+    }
+  }
 }
 
 // `source` is false for none. Setting the same one again would fetch it again.

@@ -22,14 +22,14 @@ const [serial, answer, abort] = ["serial", "answer", "abort"].map(byId);
 let state = null;
 let link = { phase: "starting" }; // Whether the station answers, and its alarm, which outlasts it.
 let startsByKey = false; // Whether Enter alone starts a load, as the station last said.
-let isWorkedHere = false; // A page that only hangs on the wall needs no focus.
+let isOperatedHere = false; // A page that only hangs on the wall needs no focus.
 let isMarking = false; // Whether the last load's grid has made way for marking empty positions.
 let lastScan = {};
 let startedAt = -Infinity;
 let abortedIn = null; // The turn in which Abort was pressed here.
 const unsentScans = [];
-let hear;
-let sending = new Promise((resolve) => (hear = resolve)); // Keeps scans in order, behind the first state.
+let onFirstState;
+let sending = new Promise((resolve) => (onFirstState = resolve)); // Keeps scans in order, behind the first state.
 
 function show(next) {
   const isNewTest = isTesting(next) && !(isTesting(state) && state.turn === next.turn);
@@ -61,8 +61,8 @@ function lose(phase, last) {
 }
 
 function draw() {
-  const isDeaf = isWorkedHere && state?.ready && link.phase === "live" && !document.hasFocus();
-  const replies = [isDeaf && { code: "unfocused" }, ownReply(), state?.reply].filter(Boolean);
+  const missesScans = isOperatedHere && state?.ready && link.phase === "live" && !document.hasFocus();
+  const replies = [missesScans && { code: "unfocused" }, ownReply(), state?.reply].filter(Boolean);
   const reply = replies.find(({ isNote }) => !isNote);
   const seen = isMarking ? { ...state, load: [] } : state;
   const cards = cardsFor(seen, link, reply ?? replies[0]);
@@ -77,7 +77,7 @@ function draw() {
   showPicture(byId("guide"), state?.setup.hasImage && state.intake.isOpen && pictureAt("station"));
   showQuestion(state?.stopping ? null : state?.question);
   drawControls();
-  if (link.phase !== "starting") hear();
+  if (link.phase !== "starting") onFirstState();
 }
 
 function drawControls() {
@@ -112,7 +112,7 @@ function tell(message) {
 // The station keeps its reply to a scan or a choice, so that every page shows it, also after a reload.
 function act(path, body = {}) {
   const seen = state;
-  isWorkedHere = true;
+  isOperatedHere = true;
   beginRequest();
   closeSheet();
   draw();

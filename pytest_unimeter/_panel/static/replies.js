@@ -9,8 +9,9 @@ let isAwaited = false; // Whether something was sent, and the station has not ye
 const missed = () => history.state;
 const keepMissed = (message) => message === missed() || history.replaceState(message, "");
 
-const placeOf = (state) => JSON.stringify([state.turn, isTesting(state), state.intake.serials, state.intake.markedEmpty]);
-const stepOf = (state) => placeOf(state) + JSON.stringify([state.heading, state.reply, state.question?.key]);
+// The first differs with each scan or load that the station takes, and the second also with each reply or question.
+const loadOf = (state) => JSON.stringify([state.turn, isTesting(state), state.intake.serials, state.intake.markedEmpty]);
+const stepOf = (state) => loadOf(state) + JSON.stringify([state.heading, state.reply, state.question?.key]);
 
 export const ownReply = () => missed() ?? note;
 export const awaitsStation = () => isAwaited;
@@ -28,5 +29,5 @@ export function keepReply(message) {
 // `last` is null where the connection was down in between.
 export function followStation(last, next) {
   if (!last || stepOf(last) !== stepOf(next)) [note, isAwaited] = [null, false];
-  if (last && !isTesting(last) && placeOf(last) !== placeOf(next)) keepMissed(null);
+  if (last && !isTesting(last) && loadOf(last) !== loadOf(next)) keepMissed(null);
 }

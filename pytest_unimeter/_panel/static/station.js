@@ -11,7 +11,7 @@ export const pictureAt = (key) => address(`pictures/${key}`);
 
 // Calls `show` with each state, or `lose` with "lost" or "ended" and the station's last state.
 export function watch(show, lose) {
-  let source, timer, farewell;
+  let source, timer, finalState;
 
   function after(milliseconds, action) {
     clearTimeout(timer);
@@ -20,7 +20,7 @@ export function watch(show, lose) {
 
   function drop() {
     source.close();
-    lose(farewell ? "ended" : "lost", farewell);
+    lose(finalState ? "ended" : "lost", finalState);
     after(RETRY_MS, connect);
   }
 
@@ -31,7 +31,7 @@ export function watch(show, lose) {
     if (document.hidden) return lose("starting");
     source = new EventSource(address("events"));
     source.addEventListener("state", ({ data }) => {
-      farewell = undefined;
+      finalState = undefined;
       after(SILENCE_MS, drop);
       try {
         show(JSON.parse(data));
@@ -42,7 +42,7 @@ export function watch(show, lose) {
     });
     source.addEventListener("alive", () => after(SILENCE_MS, drop));
     source.addEventListener("ended", ({ data }) => {
-      farewell = JSON.parse(data);
+      finalState = JSON.parse(data);
       drop();
     });
     source.addEventListener("error", drop);

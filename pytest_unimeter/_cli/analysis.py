@@ -14,15 +14,14 @@ from pytest_unimeter._analysis.periods import Zone
 from pytest_unimeter._analysis.what_if import WhatIf
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter, Reader, open_reader
-from pytest_unimeter._cli.archive_options import archive_option
 from pytest_unimeter._cli.discreet import DiscreetCommand
 from pytest_unimeter._cli.filters import filter_and_zone_options, filter_options
-from pytest_unimeter._cli.output import write, writing
+from pytest_unimeter._cli.options import archive_option, json_option
+from pytest_unimeter._cli.output import save
 from pytest_unimeter._model.errors import ConfigError, located, needs_extra
 
 _MANY_ATTEMPTS = 2000
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
-_json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
 @click.command(cls=DiscreetCommand)
@@ -35,7 +34,7 @@ _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.
     type=click.Path(path_type=Path),
     help="Also judge the stored readings by the limits of the tests in this folder or file.",
 )
-@_json_option
+@json_option
 def stats(
     archive: str, selection: Filter, zone: Zone, by: str, limits_from: Path | None, as_json: bool
 ) -> None:
@@ -45,9 +44,9 @@ def stats(
     with open_reader(archive) as reader:
         what_if = _what_if(reader, selection, zone, groupings, limits_from) if limits_from else None
         survey = take_survey(reader, selection, groupings, _progress, zone)
-    if as_json and survey.note:
-        click.echo(survey.note, err=True)
     if as_json:
+        if survey.note:
+            click.echo(survey.note, err=True)
         figures = stats_json.as_json(survey)
         click.echo(json.dumps(what_if.added_to(figures) if what_if else figures, indent=2))
         return
@@ -59,14 +58,7 @@ def stats(
 @click.command(cls=DiscreetCommand)
 @archive_option
 @filter_and_zone_options
-@click.option(
-    "-o",
-    "--output",
-    metavar="FILE.html",
-    required=True,
-    type=click.Path(path_type=Path),
-    help="The page to write.",
-)
+@click.option("-o", "--output", type=Path, metavar="FILE.html", required=True, help="Write here.")
 def report(archive: str, selection: Filter, zone: Zone, output: Path) -> None:
     """Write the quality page: yield, capability and control charts."""
     if output.suffix.lower() not in (".html", ".htm"):
@@ -77,9 +69,7 @@ def report(archive: str, selection: Filter, zone: Zone, output: Path) -> None:
     with open_reader(archive) as reader:
         survey = take_survey(reader, selection, (), _progress, zone)
         page = render_report(survey, reader.attachment)
-    with writing(output):
-        output.parent.mkdir(parents=True, exist_ok=True)
-    write([page.encode()], output)
+    save(page.encode(), output)
     if survey.note:
         click.echo(survey.note, err=True)
     click.echo(f"Wrote {output}")
@@ -95,7 +85,7 @@ def report(archive: str, selection: Filter, zone: Zone, output: Path) -> None:
     metavar="WIDTH",
     help="The high limit less the low limit. By default that of the archive's limits.",
 )
-@_json_option
+@json_option
 def grr(
     file: Path | None,
     archive: str,

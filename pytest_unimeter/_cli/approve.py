@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from pytest_unimeter._cli.collecting import collect
-from pytest_unimeter._config.nearest_station import STATION_FILE
+from pytest_unimeter._cli.options import station_option
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._config.station_file import find_station
 from pytest_unimeter._model.errors import ConfigError
@@ -23,13 +23,7 @@ from pytest_unimeter._suite.snapshot import Snapshot, secret_variables, take_sna
 @click.command()
 @click.option("--by", required=True, metavar="NAME", help="Who approves. Each record keeps this.")
 @click.option("--note", required=True, metavar="TEXT", help="Why, such as a change's number.")
-@click.option(
-    "--station",
-    "path",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help=f"By default, the nearest {STATION_FILE}.",
-)
+@station_option
 def approve(by: str, note: str, path: Path | None) -> None:
     """Show how the limits have changed, and approve them."""
     if not by.strip() or not note.strip():

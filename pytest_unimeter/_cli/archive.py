@@ -12,9 +12,9 @@ import click
 from pytest_unimeter._archive.events import RESTORE
 from pytest_unimeter._archive.reading import Filter, is_server, open_reader
 from pytest_unimeter._archive.rows import Kind
-from pytest_unimeter._cli.archive_options import archive_option
 from pytest_unimeter._cli.discreet import DiscreetCommand
 from pytest_unimeter._cli.filters import filter_options
+from pytest_unimeter._cli.options import archive_option
 from pytest_unimeter._cli.output import write
 from pytest_unimeter._exports import EXPORTS
 from pytest_unimeter._model.errors import ArchiveError, ConfigError

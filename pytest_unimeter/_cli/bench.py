@@ -13,7 +13,7 @@ import click
 from pytest_unimeter._bench.baud_advice import baud_advice
 from pytest_unimeter._bench.bench import Bench, trace_file
 from pytest_unimeter._cli.collecting import NO_TESTS, complaint_of, run_collection
-from pytest_unimeter._config.nearest_station import STATION_FILE
+from pytest_unimeter._cli.options import FILE, station_option
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._config.station_file import find_station
 from pytest_unimeter._instruments.driver import OWN_PROTOCOL
@@ -28,26 +28,14 @@ from pytest_unimeter._model.version import __version__
 from pytest_unimeter._wire.lines import adapters
 from pytest_unimeter._wire.port_names import may_be_serial
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
 _LIKELY_CAUSES = """\
   If it is silent, the likely causes are:
   - it is off or asleep, or on another port (see `unimeter ports`);
   - its menu has another interface, protocol, baud rate or address than the station file;
   - the cable is crossed where it should be straight, or RS-485's A and B are swapped."""
 
-
-def _station_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    command = click.option("--simulate", is_flag=True, help="Use the simulators.")(command)
-    return click.option(
-        "--station",
-        "path",
-        type=click.Path(path_type=Path),
-        metavar="FILE",
-        help=f"By default, the nearest {STATION_FILE}.",
-    )(command)
-
-
-_trace_option = click.option("--trace", type=_FILE, help="Append every byte to this file.")
+_simulate_option = click.option("--simulate", is_flag=True, help="Use the simulators.")
+_trace_option = click.option("--trace", type=FILE, help="Append every byte to this file.")
 _channels_option = click.option("--channels", metavar="LIST", help='Of a scanner, as "1-10,15".')
 
 
@@ -62,12 +50,10 @@ def ports() -> None:
 
 
 @click.command()
-@_station_options
-@click.option("--transcript", type=_FILE, help="Also write this to a file, with every byte.")
-@click.pass_context
-def check(
-    context: click.Context, path: Path | None, simulate: bool, transcript: Path | None
-) -> None:
+@station_option
+@_simulate_option
+@click.option("--transcript", type=FILE, help="Also write this to a file, with every byte.")
+def check(path: Path | None, simulate: bool, transcript: Path | None) -> None:
     """Check the station file, the suite's limits and each instrument."""
     station = find_station(path)
     bench = Bench(station.instruments.values(), simulated=simulate, nests=station.nests)
@@ -84,7 +70,7 @@ def check(
         limits_are_right = _review_limits(station, say)
         stack.enter_context(_closing(bench))
         answered = [_check_instrument(bench, name, say) for name in bench.instruments]
-    context.exit(4 if not limits_are_right else 0 if all(answered) else 3)
+    sys.exit(4 if not limits_are_right else 0 if all(answered) else 3)
 
 
 def _review_limits(station: Station, say: Callable[[str], None]) -> bool:
@@ -125,7 +111,8 @@ def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bo
 
 @click.command()
 @click.argument("name")
-@_station_options
+@station_option
+@_simulate_option
 @_channels_option
 @click.option("--count", type=click.IntRange(1), default=1, metavar="N", help="Take so many.")
 @click.option("--watch", is_flag=True, help="Go on until Ctrl-C.")
@@ -143,7 +130,8 @@ def read(name: str, channels: str | None, count: int, watch: bool, **options: An
 
 @click.command()
 @click.argument("name")
-@_station_options
+@station_option
+@_simulate_option
 @_channels_option
 @click.option("--each", is_flag=True, help="Go through a scanner's channels one at a time.")
 @click.option("--yes", is_flag=True, help="The leads are shorted already: do not ask.")
@@ -167,7 +155,8 @@ def zero(name: str, channels: str | None, each: bool, yes: bool, **options: Any)
 
 @click.command()
 @click.argument("name")
-@_station_options
+@station_option
+@_simulate_option
 @_trace_option
 def dump(name: str, **options: Any) -> None:
     """Print all of an instrument's settings. It changes none."""

@@ -1,21 +1,20 @@
 """The commands that add to a unit's history: repair and void."""
 
-import sys
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NoReturn
 
 import click
 
 from pytest_unimeter._archive.reading import is_server, life_of
 from pytest_unimeter._archive.units import open_archives
 from pytest_unimeter._archive.writing import add_entry, sync_once
-from pytest_unimeter._cli.archive_options import archives_option
 from pytest_unimeter._cli.discreet import DiscreetCommand
+from pytest_unimeter._cli.options import archives_option, serial_of
+from pytest_unimeter._cli.output import give_up
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, quoted
 from pytest_unimeter._model.records import Record, Repair, Void
-from pytest_unimeter._model.text import clean_serial, visible
+from pytest_unimeter._model.text import visible
 
 
 @click.command(cls=DiscreetCommand)
@@ -25,13 +24,13 @@ from pytest_unimeter._model.text import clean_serial, visible
 @archives_option
 def repair(serial: str, by: str, note: str, locations: Sequence[str]) -> None:
     """Record a repair, after which the unit starts its route again."""
-    serial, by, note = clean_serial(serial), by.strip(), note.strip()
+    serial, by, note = serial_of(serial), by.strip(), note.strip()
     if not by or not note:
         raise ConfigError("--by and --note must not be empty. Say who repaired it, and how.")
     with open_archives(locations) as archives:
         is_known = bool(archives.events([serial])[serial])
     if not is_known:
-        _give_up(
+        give_up(
             f"The archive has no attempt of {quoted(serial)}, so no repair was recorded. "
             "Check the serial, and give the archive that has its failure with --archive."
         )
@@ -50,7 +49,7 @@ def void(
     serial: str, attempt: int, station: str | None, by: str, note: str, locations: Sequence[str]
 ) -> None:
     """Record that an attempt was a mistake, such as a wrong scan, and counts for nothing."""
-    serial, by, note = clean_serial(serial), by.strip(), note.strip()
+    serial, by, note = serial_of(serial), by.strip(), note.strip()
     if not by or not note:
         raise ConfigError("--by and --note must not be empty. Say who voids it, and why.")
     with open_archives(locations) as archives:
@@ -64,7 +63,7 @@ def void(
     subject = f"attempt {attempt} of {visible(serial)}"
     if not named:
         where = f" on station {quoted(station)}" if station else ""
-        _give_up(f"The archive has no {subject}{where}, so nothing was voided. See its history.")
+        give_up(f"The archive has no {subject}{where}, so nothing was voided. See its history.")
     record = _the_one([*named.values()], subject)
     if record.void:
         click.echo(f"{visible(record.void.by)} has already voided {subject}.")
@@ -103,8 +102,3 @@ def _add(entry: Repair | Void, locations: Sequence[str]) -> None:
             raise ArchiveError(
                 f"it is recorded in {own}, but other stations cannot see it yet: {error}"
             ) from None
-
-
-def _give_up(message: str) -> NoReturn:
-    click.echo(message, err=True)
-    sys.exit(1)

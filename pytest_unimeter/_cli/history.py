@@ -1,7 +1,6 @@
 """`unimeter history`: all that happened to one serial."""
 
 import re
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,14 +8,14 @@ import click
 
 from pytest_unimeter._archive.events import RESTORE
 from pytest_unimeter._archive.units import Archives, open_archives
-from pytest_unimeter._cli.archive_options import archives_option, route_option
 from pytest_unimeter._cli.discreet import DiscreetCommand
 from pytest_unimeter._cli.history_text import lines_of
-from pytest_unimeter._cli.output import write, writing
+from pytest_unimeter._cli.options import archives_option, route_option, serial_of
+from pytest_unimeter._cli.output import give_up, save, write
 from pytest_unimeter._exports.json_export import life_as_json
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
 from pytest_unimeter._model.records import Record
-from pytest_unimeter._model.text import clean_serial, visible
+from pytest_unimeter._model.text import visible
 from pytest_unimeter._units.life import Life, history_of
 from pytest_unimeter._units.release import Release, releases
 
@@ -50,7 +49,7 @@ def history(
     attachments: Path | None,
 ) -> None:
     """Show every attempt and repair of a serial, oldest first."""
-    serial = clean_serial(serial)
+    serial = serial_of(serial)
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise ConfigError(
             f"{output}: the certificate is a web page. End its name in .html, "
@@ -71,8 +70,7 @@ def history(
         return
     if not records:
         as_part = "" if part is None else f" as part {quoted(part)}"
-        click.echo(f"The archive has no attempt of {quoted(serial)}{as_part}.", err=True)
-        sys.exit(1)
+        give_up(f"The archive has no attempt of {quoted(serial)}{as_part}.")
     if not output:
         lives = (Life(events, simulated=simulated) for simulated in (False, True))
         standing = [each.whole for life in lives for each in life.standing_failures]
@@ -97,7 +95,7 @@ def _write_sources(archives: Archives, records: Sequence[Record], folder: Path) 
         place = folder / _inside(record.digest[:12])
         files = archives.sources(record.digest)
         for name, content in files.items():
-            _write_file(place / _inside(name), content)
+            save(content, place / _inside(name))
         where = f"ran with the files in {place}" if files else "has no stored files"
         click.echo(f"Attempt {record.dut.attempt} {where}", err=True)
 
@@ -118,13 +116,7 @@ def _write_attachments(archives: Archives, records: Sequence[Record], folder: Pa
         # The hash in front keeps files apart, and keeps a name such as CON from naming a device.
         readable = re.sub(r"[^\w.-]|\.(?=\.|$)", "_", attachment.name)[-_LONGEST_NAME_IN_FILE:]
         target = folder / f"{attachment.sha256[:12]}_{readable}"
-        _write_file(target, content)
+        save(content, target)
         click.echo(f"Wrote {subject} to {target}", err=True)
     if records and not attached:
         click.echo("No attempt has an attachment.", err=True)
-
-
-def _write_file(target: Path, content: bytes) -> None:
-    with writing(target):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_bytes(content)

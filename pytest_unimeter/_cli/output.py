@@ -1,9 +1,12 @@
-"""Writing what a command made to a file, or to standard output."""
+"""Writing what a command made to a file or to standard output, or why it made nothing."""
 
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import NoReturn
+
+import click
 
 from pytest_unimeter._archive.reports.files import replacing
 from pytest_unimeter._archive.sqlite.database import DATABASE
@@ -33,3 +36,16 @@ def write(pieces: Iterable[bytes], output: Path | None) -> None:
     ):
         file.writelines(pieces)
         file.flush()
+
+
+def save(content: bytes, path: Path) -> None:
+    """Write a file, and make its folder if need be."""
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    write([content], path)
+
+
+def give_up(message: str) -> NoReturn:
+    """End with status 1, since the archive lacks what was asked for."""
+    click.echo(message, err=True)
+    sys.exit(1)

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -12,29 +13,23 @@ import click
 from pytest_unimeter._archive.reports.junit import CLOSING, error_suite, opening, serialised
 from pytest_unimeter._cli import proof_views
 from pytest_unimeter._cli.collecting import pytest_command, station_and_tests
+from pytest_unimeter._cli.options import FILE, json_option
 from pytest_unimeter._cli.output import write
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._replay.findings import Finding
 from pytest_unimeter._suite.collected import PROOF_VARIABLE
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
 _INTERRUPTED, _USAGE_ERROR = 2, 4
 
 
 @click.command()
 @click.argument("suite", type=click.Path(path_type=Path))
-@click.option("--recording", type=_FILE, help="Start from this DUT, and not the simulator's.")
+@click.option("--recording", type=FILE, help="Start from this DUT, and not the simulator's.")
 @click.option("--variant", metavar="NAME", help="Prove only this variant.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-@click.option("--junitxml", type=_FILE, help="Also write a JUnit report.")
-@click.pass_context
+@json_option
+@click.option("--junitxml", type=FILE, help="Also write a JUnit report.")
 def prove(
-    context: click.Context,
-    suite: Path,
-    recording: Path | None,
-    variant: str | None,
-    as_json: bool,
-    junitxml: Path | None,
+    suite: Path, recording: Path | None, variant: str | None, as_json: bool, junitxml: Path | None
 ) -> None:
     """Show that each check can fail, by spoiling one result at a time."""
     if junitxml:  # An older run's success must not outlast this run's failure.
@@ -43,7 +38,7 @@ def prove(
     if junitxml:
         _write_junit(proof_views.as_junit_suite(findings), junitxml)
     click.echo(proof_views.as_json(findings) if as_json else proof_views.as_text(findings))
-    context.exit(int(any(each.is_unproven for each in findings)))
+    sys.exit(int(any(each.is_unproven for each in findings)))
 
 
 def _experiment(suite: Path, recording: Path | None, variant: str | None) -> list[Finding]:
@@ -71,7 +66,7 @@ def _experiment(suite: Path, recording: Path | None, variant: str | None) -> lis
         raise ConfigError(f"pytest cannot run the suite.\n{printed}")
     if " ERRORS " in printed:  # A test file's own errors are on standard output.
         click.echo(printed, err=True)
-    raise click.exceptions.Exit(done.returncode)
+    sys.exit(done.returncode)
 
 
 def _write_junit(suite: Element, path: Path) -> None:

@@ -13,12 +13,12 @@ import click
 from pytest_unimeter._analysis.text_tables import table
 from pytest_unimeter._archive.reading import Filter
 from pytest_unimeter._archive.units import Archives, open_archives
-from pytest_unimeter._cli.archive_options import archives_option, route_option
 from pytest_unimeter._cli.discreet import DiscreetCommand
-from pytest_unimeter._cli.output import write, writing
+from pytest_unimeter._cli.options import archives_option, json_option, route_option, serial_of
+from pytest_unimeter._cli.output import give_up, save, writing
 from pytest_unimeter._model.errors import ArchiveError, ConfigError, needs_extra, quoted
 from pytest_unimeter._model.records import Mode
-from pytest_unimeter._model.text import clean_serial, visible
+from pytest_unimeter._model.text import visible
 from pytest_unimeter._units.ledger import Ledger
 from pytest_unimeter._units.release import Release, releases
 from pytest_unimeter._units.usage import Use, uses, uses_of_lot
@@ -26,7 +26,6 @@ from pytest_unimeter._units.usage import Use, uses, uses_of_lot
 _BATCH = 200
 """How many units are judged at a time, so that a lot of any size fits into memory."""
 _PLAIN_NAME = re.compile(r"(?!(CON|PRN|AUX|NUL|COM\d|LPT\d)(\.|$))\w[\w.-]{0,99}", re.I | re.A)
-_json_option = click.option("--json", "as_json", is_flag=True, help="Print a list as JSON.")
 
 
 @click.command(cls=DiscreetCommand)
@@ -35,7 +34,7 @@ _json_option = click.option("--json", "as_json", is_flag=True, help="Print a lis
 @click.option("--lot", help="Every unit that was tested in this lot.")
 @route_option
 @click.option("-o", "--output", type=Path, metavar="DIR", help="Write the certificates here.")
-@_json_option
+@json_option
 @archives_option
 def certify(
     given: Sequence[str],
@@ -49,7 +48,7 @@ def certify(
     """Certify each unit that has earned it, and name the others with their reasons."""
     if not (given or listed) and lot is None:
         raise ConfigError("there is no unit to certify. Give serials, --serials FILE or --lot LOT.")
-    serials = [*map(_serial, given), *(_listed_serials(listed) if listed else ())]
+    serials = [*map(serial_of, given), *(_listed_serials(listed) if listed else ())]
     reasons: dict[str, Sequence[str]] = {}
     with open_archives(locations) as archives:
         of_lot = [] if lot is None else _units_of_lot(archives, lot)
@@ -66,15 +65,8 @@ def certify(
     elif reasons:
         click.echo("\n".join(_summary(reasons, output)))
     if lot is not None and not of_lot:
-        click.echo(f"No unit was tested in lot {quoted(lot)}. Check its name.", err=True)
-        sys.exit(1)
+        give_up(f"No unit was tested in lot {quoted(lot)}. Check its name.")
     sys.exit(1 if any(reasons.values()) else 0)
-
-
-def _serial(given: str) -> str:
-    if "://" in given:  # It is not repeated, as it may hold a password.
-        raise ConfigError("a server's address is no serial. Name an archive with --archive.")
-    return clean_serial(given)
 
 
 def _listed_serials(path: Path) -> list[str]:
@@ -123,8 +115,7 @@ def _write_or_withdraw(unit: Release, archives: Archives, path: Path) -> None:
 
     with writing(path):
         if not unit.reasons:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            write([certificate(unit, archives.attachment).encode()], path)
+            save(certificate(unit, archives.attachment).encode(), path)
         elif path.is_file():
             withdrawn = path.replace(path.with_name(f"{path.name}.withdrawn"))
             click.echo(f"{path} no longer holds, and is now {withdrawn.name}.", err=True)
@@ -143,18 +134,18 @@ def _summary(reasons: dict[str, Sequence[str]], output: Path | None) -> Iterator
 @click.command("where-used", cls=DiscreetCommand)
 @click.argument("serial", required=False)
 @click.option("--lot", help="Any component of this lot.")
-@_json_option
+@json_option
 @archives_option
 def where_used(
     serial: str | None, lot: str | None, as_json: bool, locations: Sequence[str]
 ) -> None:
     """List the units, at every level, that hold or held a component."""
-    if (serial is None) == (lot is None):
+    if bool(serial) == bool(lot):  # An empty one, as from an unset variable, would find no unit.
         raise ConfigError("give either a component's serial or --lot LOT.")
     with open_archives(locations) as archives:
         for simulated in (False, True):
             ledger = Ledger(archives, simulated=simulated)
-            found = uses(ledger, [_serial(serial)]) if serial else uses_of_lot(ledger, lot or "")
+            found = uses(ledger, [serial_of(serial)]) if serial else uses_of_lot(ledger, lot or "")
             if found:
                 break
         damage = ledger.damage

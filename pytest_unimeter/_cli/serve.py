@@ -14,9 +14,9 @@ import click
 
 from pytest_unimeter._analysis.periods import Zone, parse_zone
 from pytest_unimeter._archive.reading import Filter
-from pytest_unimeter._cli.archive_options import archive_option
 from pytest_unimeter._cli.discreet import DiscreetCommand
 from pytest_unimeter._cli.filters import filter_and_zone_options
+from pytest_unimeter._cli.options import archive_option
 from pytest_unimeter._model.errors import located, needs_extra, unknown
 from pytest_unimeter._plant.alerts.board import Alert
 from pytest_unimeter._plant.alerts.wording import message_of
@@ -47,7 +47,7 @@ _THREADS_TURN_SECONDS = 0.0005
     "--notify",
     multiple=True,
     metavar="URL",
-    help="Tell this Apprise URL when an alert starts or ends. May be repeated.",
+    help="Tell this Apprise URL when an alert or an outage starts or ends. May be repeated.",
 )
 def serve(where: str, archive: str, tz: str, simulated: bool, notify: Sequence[str]) -> None:
     """Show stations, units and quality in a browser, and raise alerts.
@@ -65,26 +65,40 @@ def serve(where: str, archive: str, tz: str, simulated: bool, notify: Sequence[s
     with located("--notify"):
         recipients = list(map(_recipient, notify))
     site = Site(archive, zone, simulated, partial(_read_filters, tz, simulated))
+    # Windows names a locale in words, such as "Chinese (Simplified)_China".
+    words = WORDS["zh" if locale.setlocale(locale.LC_CTYPE).startswith(("zh", "Chinese")) else "en"]
+
+    def tell(title: str, body: str, is_bad_news: bool) -> None:
+        title = f"{words['simulated']} {title}" if simulated else title
+        _say(f"{title}. {body}")
+        for recipient in recipients:
+            recipient.tell(title, body, is_bad_news)
+
     with suppress(KeyboardInterrupt):
         news: list[tuple[Alert, bool]] = []
-        with _excusing_a_wait():
+        with _explaining_a_long_wait():
             follower = Follower(archive, zone, simulated, lambda *change: news.append(change))
         token = os.environ.get("UNIMETER_TOKEN") or None
         with serving(where, partial(application, site, follower), token) as address:
             sys.setswitchinterval(_THREADS_TURN_SECONDS)
             click.echo(f"The plant is at {address.url}")
             while True:
-                for change in news:
-                    _tell(recipients, simulated, *change)
+                for alert, is_start in news:
+                    tell(*message_of(alert, is_start, words), is_start)
                 news.clear()
                 time.sleep(_SECONDS_BETWEEN_LOOKS)
-                _refresh(follower)
+                was_lost = follower.overview.problem
+                follower.refresh()
+                if (problem := follower.overview.problem) and not was_lost:
+                    tell(words["archive_lost"], words["no_alerts"].format(problem=problem), True)
+                elif was_lost and not problem:
+                    tell(words["archive_back"], words["alerts_again"], False)
 
 
 @contextmanager
-def _excusing_a_wait() -> Iterator[None]:
-    excuse = partial(_say, "Reading today's records...", err=True)
-    (timer := threading.Timer(_LONG_WAIT_SECONDS, excuse)).start()
+def _explaining_a_long_wait() -> Iterator[None]:
+    explain = partial(_say, "Reading today's records...", err=True)
+    (timer := threading.Timer(_LONG_WAIT_SECONDS, explain)).start()
     try:
         yield
     finally:
@@ -94,32 +108,7 @@ def _excusing_a_wait() -> Iterator[None]:
 def _recipient(url: str) -> "Recipient":
     with needs_extra("notify"):
         from pytest_unimeter._plant.notifying import Recipient
-    return Recipient(url, _complain)
-
-
-def _tell(recipients: Sequence["Recipient"], simulated: bool, alert: Alert, is_start: bool) -> None:
-    # Windows names a locale in words, such as "Chinese (Simplified)_China".
-    is_chinese = locale.setlocale(locale.LC_CTYPE).startswith(("zh", "Chinese"))
-    words = WORDS["zh" if is_chinese else "en"]
-    title, body = message_of(alert, is_start, words)
-    title = f"{words['simulated']} {title}" if simulated else title
-    _say(f"{title}. {body}")
-    for recipient in recipients:
-        recipient.tell(title, body, is_start)
-
-
-def _refresh(follower: Follower) -> None:
-    """Says when the archive is lost, and when it is back."""
-    before = follower.overview.problem
-    follower.refresh()
-    if (problem := follower.overview.problem) and not before:
-        _complain(f"{problem} The figures are stale until it is back.")
-    elif before and not problem:
-        _say("The archive is back.")
-
-
-def _complain(message: str) -> None:
-    _say(f"unimeter: {message}", err=True)
+    return Recipient(url, lambda complaint: _say(f"unimeter: {complaint}", err=True))
 
 
 def _say(line: str, *, err: bool = False) -> None:

@@ -13,23 +13,23 @@ from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter, Kind
 
 
-def outlines_among(events: Iterable[Event], kind: Filter) -> list[Outline]:
-    """The attempts of that mode, real or simulated, less the voided and the edited."""
+def outlines_among(events: Iterable[Event], wanted: Filter) -> list[Outline]:
+    """The attempts that match `wanted`, without those that were voided or edited."""
     intact = [each for each in events if not each.damage]
     voids = Voids(each.decoded() for each in intact if each.kind is Kind.VOID)
     outlines = (Outline(each.body, each.place.hash) for each in intact if each.kind is Kind.ATTEMPT)
     return [
         each
         for each in outlines
-        if kind.matches(each.record) and not voids.marked(each.record).void
+        if wanted.matches(each.record) and not voids.marked(each.record).void
     ]
 
 
 def contributions(
-    outlines: Sequence[Outline], kind: Filter, hashes: Collection[str]
+    outlines: Sequence[Outline], wanted: Filter, hashes: Collection[str]
 ) -> list[Contribution]:
-    """Of the attempts with these hashes, in their order. The others tell which are retests."""
-    every = selected_attempts(outlines, kind, Routes())
+    """What the attempts with these hashes add, in their order. The others reveal the retests."""
+    every = selected_attempts(outlines, wanted, Routes())
     by_hash = {outline.hash: each for outline, each in zip(outlines, every, strict=True)}
     return [by_hash[each] for each in hashes if each in by_hash]
 

@@ -2,10 +2,11 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import islice
+from typing import TypeVar
 
 from pytest_unimeter._analysis.figures import Contribution
 from pytest_unimeter._analysis.periods import Zone, parse_moment
@@ -13,13 +14,14 @@ from pytest_unimeter._analysis.wording import natural_order
 from pytest_unimeter._archive.reading import Cursor, Filter, Reader, open_reader
 from pytest_unimeter._archive.signs import SILENCE, SignOfLife
 from pytest_unimeter._model.errors import ArchiveError
-from pytest_unimeter._model.records import Mode
+from pytest_unimeter._model.records import Mode, Record
 from pytest_unimeter._plant.alerts.board import Alert, Board
 from pytest_unimeter._plant.alerts.production import ProductionWatch, product_of
 from pytest_unimeter._plant.alerts.upkeep import calibration_alerts, sign_alerts
 from pytest_unimeter._plant.attempts import DayCount, add_shares, contributions, outlines_among
 from pytest_unimeter._plant.overview import Outcome, Overview, StationFigures
 
+Item = TypeVar("Item")
 Links = dict[str, str]
 """The serials of some links, by their hashes."""
 
@@ -53,6 +55,11 @@ class _Station:
         }
         self.watch.take(attempt)
 
+    def forget(self, voided: Record) -> None:
+        attempt = voided.dut.serial, voided.started
+        kept = (each for each in self.latest if (each.serial, each.started) != attempt)
+        self.latest = deque(kept, maxlen=_LATEST)
+
 
 class Follower:
     """Owns the cursor, and all that is known of the links before it.
@@ -72,7 +79,7 @@ class Follower:
     ) -> None:
         """Reads today's and the latest records, or raises `ArchiveError`."""
         self._location, self._zone, self._clock = location, zone, clock
-        self._kind = Filter(mode=Mode.PRODUCTION, simulated=simulated)
+        self._wanted = Filter(mode=Mode.PRODUCTION, simulated=simulated)
         self._board = Board(tell)
         self._stations: dict[str, _Station] = {}
         self._back_at: datetime | None = None
@@ -97,13 +104,13 @@ class Follower:
             self.overview = replace(self.overview, problem=str(error))
 
     def _start(self, reader: Reader) -> None:
-        latest, cursor, stations = reader.stations(self._kind), reader.newest(), {}
+        latest, cursor, stations = reader.stations(self._wanted), reader.newest(), {}
         for name in _in_use(latest, reader.now()):
             stations[name] = _Station()
-            links = reader.latest(replace(self._kind, station=name), _ATTEMPTS_AT_THE_START)
-            for batch in _batches(links):
-                outlines = outlines_among(reader.events(batch.values()), self._kind)
-                for attempt in contributions(outlines, self._kind, batch):
+            links = reader.latest(replace(self._wanted, station=name), _ATTEMPTS_AT_THE_START)
+            for batch in map(dict, _batches(links.items())):
+                outlines = outlines_among(reader.events(batch.values()), self._wanted)
+                for attempt in contributions(outlines, self._wanted, batch):
                     stations[name].take(attempt)
         self._count_the_day(reader)
         for name in self._stations.keys() - stations:
@@ -111,18 +118,16 @@ class Follower:
         self._stations, self._cursor = stations, cursor
 
     def _present_day(self) -> Filter:
-        return replace(self._kind, since=parse_moment("today", self._zone, self._clock()))
+        return replace(self._wanted, since=parse_moment("today", self._zone, self._clock()))
 
     def _count_the_day(self, reader: Reader) -> None:
         today, counts = self._present_day(), dict[str, DayCount]()
-        serials = reader.serials(today)
-        for start in range(0, len(serials), _BATCH):
-            events = reader.events(serials[start : start + _BATCH])
-            add_shares(counts, outlines_among(events, self._kind), today)
+        for serials in _batches(reader.serials(today)):
+            add_shares(counts, outlines_among(reader.events(serials), self._wanted), today)
         self._today, self._counts = today, counts
 
     def _new_links(self, reader: Reader) -> list[tuple[Links, Cursor]] | None:
-        """In batches, each with the cursor after it. None if the archive has been restored."""
+        """Batches of new links, each with the cursor after it. None if the archive was restored."""
         batches: list[tuple[Links, Cursor]] = []
         cursor = self._cursor
         while found := reader.since(cursor, _BATCH):
@@ -136,13 +141,17 @@ class Follower:
         unseen = {link for batch, _ in batches for link in batch}
         for batch, cursor in batches:
             events = reader.events(batch.values())
-            before = outlines_among((e for e in events if e.place.hash not in unseen), self._kind)
+            before = outlines_among((e for e in events if e.place.hash not in unseen), self._wanted)
             unseen.difference_update(batch)
-            after = outlines_among((e for e in events if e.place.hash not in unseen), self._kind)
+            after = outlines_among((e for e in events if e.place.hash not in unseen), self._wanted)
             add_shares(self._counts, before, self._today, -1)
             add_shares(self._counts, after, self._today)
-            for attempt in contributions(after, self._kind, batch):
-                name = attempt.outline.record.station
+            counted = {each.hash for each in after}
+            for each in before:
+                if each.hash not in counted and each.station in self._stations:
+                    self._stations[each.station].forget(each.record)
+            for attempt in contributions(after, self._wanted, batch):
+                name = attempt.outline.station
                 station = self._stations.setdefault(name, _Station())
                 station.take(attempt)
                 if self._clock() - attempt.outline.record.started < _NEWS:
@@ -151,7 +160,7 @@ class Follower:
 
     def _publish(self, reader: Reader) -> None:
         signs = {
-            s.station: s for s in reader.signs_of_life() if s.simulated == self._kind.simulated
+            s.station: s for s in reader.signs_of_life() if s.simulated == self._wanted.simulated
         }
         now = reader.now().astimezone(self._zone)
         heard = {name: own.latest[-1].started for name, own in self._stations.items() if own.latest}
@@ -198,7 +207,7 @@ def _in_use(heard: Mapping[str, datetime], now: datetime) -> list[str]:
     return [name for name, moment in heard.items() if newest - moment < _RETIRED]
 
 
-def _batches(links: Links) -> Iterator[Links]:
-    rest = iter(links.items())
-    while batch := dict(islice(rest, _BATCH)):
+def _batches(items: Iterable[Item]) -> Iterator[list[Item]]:
+    rest = iter(items)
+    while batch := list(islice(rest, _BATCH)):
         yield batch

@@ -16,7 +16,7 @@ class Outcome(NamedTuple):
 
     serial: str
     verdict: str
-    """Or "refused"."""
+    """A verdict's name, or "refused"."""
     started: datetime
     product: str
 

@@ -38,7 +38,7 @@ class Site:
     zone: Zone
     simulated: bool
     read_filters: Callable[[Pairs], tuple[Filter, Zone]]
-    """From the names and values of the options of `stats`. Raises `ConfigError`."""
+    """Reads names and values as the options of `stats`, or raises `ConfigError`."""
 
 
 def page(
@@ -85,7 +85,7 @@ def language_of(request: Request) -> str:
 
 
 def parameters_of(request: Request) -> Pairs:
-    """The page's own, less the fields that a form has left blank."""
+    """The page's own parameters, without the fields that a form has left blank."""
     given = request.query_params.multi_items()
     return [(name, value) for name, value in given if value and name not in CARRIED]
 

@@ -107,11 +107,11 @@ class QualityPage:
         self._kept.pop(tuple(filters), None)
         self._kept = dict([*self._kept.items()][1 - _SURVEYS_KEPT :])
         with open_reader(self._site.archive) as reader:
-            survey = take_survey(reader, selection, by, self._until_the_end, zone)
+            survey = take_survey(reader, selection, by, self._unless_stopping, zone)
         self._kept[tuple(filters)] = survey
         return survey
 
-    def _until_the_end(self, outlines: Iterable[Outline], count: int) -> Iterator[Outline]:
+    def _unless_stopping(self, outlines: Iterable[Outline], count: int) -> Iterator[Outline]:
         for outline in outlines:
             if self._is_ending():
                 raise ArchiveError("the server is stopping. Try again once it is back.")

@@ -123,7 +123,7 @@ def _release(archives: Archives, request: Request) -> Release:
 
 
 def _history(unit: Release, request: Request) -> list[object]:
-    """Less what was edited, which the reasons against a certificate name."""
+    """Edited records are left out. The reasons against a certificate name them."""
     return [*history_of((each for each in unit.life.events if not each.damage), _part(request))]
 
 

@@ -76,6 +76,13 @@ _ALERTS = {
     "alert_calibration": ("{subject} is due on {due}.", "{subject} 的校准于 {due} 到期。"),
     "alert_overdue": ("{subject} was due on {due}.", "{subject} 的校准已于 {due} 到期。"),
     "alert_disk": ("Only {megabytes} MB are free.", "仅剩 {megabytes} MB 可用空间。"),
+    "archive_lost": ("The archive is lost", "无法读取数据库"),
+    "no_alerts": (
+        "{problem} The figures are stale, and no alert is raised, until it is back.",
+        "恢复之前，数据不会更新，也不会发出警报。{problem}",
+    ),
+    "archive_back": ("The archive is back", "数据库已恢复"),
+    "alerts_again": ("The figures and the alerts are up to date.", "数据和警报已恢复更新。"),
     "in_nest": ("nest {nest}", "穴位 {nest}"),
     "started": ("{place}: {kind}", "{place}：{kind}"),
     "ended": ("Ended - {place}: {kind}", "已解除 - {place}：{kind}"),
@@ -118,7 +125,6 @@ _UNIT = {
     "mask": ("mask", "限值曲线"),
     "attachments": ("Attachments", "附件"),
     "bytes": ("{count} bytes", "{count} 字节"),
-    "instruments": ("Instruments", "仪器"),
 }
 _REASONS = {
     # In English, a reason's own sentence says it all.
@@ -206,7 +212,7 @@ CHART_LABELS_IN_CHINESE = {
     "Mean": "均值",
     "Range": "极差",
 }
-"""By a pattern for each label, since the charts are drawn in English."""
+"""A pattern for each English label, with its Chinese. The charts are drawn in English."""
 
 
 def language_among(tags: str) -> str:

@@ -9,7 +9,7 @@ import pytest
 from pytest_unimeter._archive.postgres import destination
 from tests.archive.samples import PHOTO, attempt, edit, faults, fill, fill_with_a_repair
 from tests.cli.test_archive import FOLDER, rows, unimeter
-from tests.postgres import database, postgres
+from tests.postgres import PASSWORD, database, postgres
 
 __all__ = ["database", "postgres"]
 
@@ -130,6 +130,32 @@ def test_a_mistaken_repair_records_nothing(options, status, message):
     assert message in unimeter(f"repair {options}", status).stderr
     assert edit(FOLDER, "SELECT count(*) FROM repairs") == [(1,)]
     assert not Path("nowhere").exists()
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "history",
+        "certify",
+        "where-used",
+        "repair --by a --note b",
+        "void --attempt 1 --by a --note b",
+    ],
+)
+def test_a_servers_address_in_place_of_a_serial_is_not_repeated(command):
+    for address in (f"postgresql://me:{PASSWORD}@db/plant", f"https://me:{PASSWORD}@mes/results"):
+        said = unimeter(f"{command} {address}", 4).stderr
+        assert ("Name an archive with --archive" in said, PASSWORD in said) == (True, False)
+
+
+def test_a_serial_may_be_a_web_address():
+    fill(FOLDER, [attempt(serial := "https://maker.example/unit/7")])
+    assert "1 certified" in unimeter(f"certify {serial}").stdout
+
+
+@pytest.mark.parametrize("empty", ["''", "--lot ''"])
+def test_an_empty_component_gets_no_all_clear(empty):
+    assert "give either" in unimeter(f"where-used {empty}", 4).stderr
 
 
 def test_an_edited_repair_gets_no_history():

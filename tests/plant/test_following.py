@@ -143,6 +143,15 @@ def test_an_edited_record_is_left_out(plant):
     assert plant.figures() == {"EOL-1": (1, 0, [("test_wires:CH1", 1)])}
 
 
+def test_a_voided_pass_is_no_longer_a_stations_latest_verdict(plant):
+    _, mistaken = plant.test(BAD, [wire()])
+    void(plant.folder, mistaken)
+    plant.follower.refresh()
+    assert [(each.serial, each.verdict) for each in plant.stations["EOL-1"].latest] == [
+        ("S0", "FAIL")
+    ]
+
+
 def test_five_parts_in_a_row_are_told_once_even_between_two_looks(plant):
     plant.add([attempt("RETESTED", BAD, instruments=())] * 6 + [attempt(instruments=())])
     plant.test(BAD, BAD, BAD, BAD)

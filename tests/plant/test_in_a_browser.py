@@ -131,5 +131,5 @@ def test_in_chinese_through_a_crash_of_the_database(plant, visit):
 
     assert plant.served.stop() == 0
     expect(page.get_by_role("alert")).to_contain_text("服务器无响应")
-    assert "The archive is back" in plant.served.said
+    assert re.findall(r"The archive is (\w+)\.", plant.served.said) == ["lost", "back"]
     assert "look" not in plant.served.said

@@ -185,25 +185,34 @@ def test_both_languages_take_the_same_values():
     assert all(names(text) == names(WORDS["zh"][key]) for key, text in WORDS["en"].items())
 
 
-def test_an_alert_is_told_once_at_its_start_and_once_at_its_end(tmp_path):
+def test_an_alert_or_an_outage_is_told_once_at_its_start_and_once_at_its_end(tmp_path):
+    folder = tmp_path / "archive"
+
     def add(serials, verdict):
-        fill(tmp_path, [attempt(each, [step(verdict)], instruments=()) for each in serials])
+        fill(folder, [attempt(each, [step(verdict)], instruments=()) for each in serials])
 
     add("A", Verdict.PASS)
-    with listener() as (url, taken), Served(tmp_path, f"--notify={url}") as server:
+    with listener() as (url, taken), Served(folder, f"--notify={url}") as server:
         add("BCDEFG", Verdict.FAIL)
         (alert,) = eventually(lambda: server.get("/api/alerts").json())
         assert (alert["kind"], alert["station"], alert["subject"]) == ("run", "EOL-1", "")
         add("H", Verdict.FAIL)
         add("I", Verdict.PASS)
         eventually(lambda: taken[1:])
-        edit(tmp_path, "UPDATE records SET verdict = 'FAIL' WHERE serial = 'A'")
+        folder.rename(tmp_path / "away")
+        eventually(lambda: taken[2:])
+        (tmp_path / "away").rename(folder)
+        eventually(lambda: taken[3:])
+        edit(folder, "UPDATE records SET verdict = 'FAIL' WHERE serial = 'A'")
         assert "was edited" in server.get("/unit", serial="A").text
         assert server.stop() == 0
     assert [(each["type"], each["title"]) for each in taken] == [
         ("warning", "EOL-1: Failures in a row"),
         ("success", "Ended - EOL-1: Failures in a row"),
+        ("warning", "The archive is lost"),
+        ("success", "The archive is back"),
     ]
+    assert "there is no archive" in taken[2]["message"]
 
 
 def test_a_message_that_is_refused_is_tried_again_and_holds_up_the_next_only_so_long():

@@ -59,6 +59,6 @@ class Drift:
 
 
 def _trimmed(values: Collection[float]) -> list[float]:
-    """Less the lowest and the highest tenth, so that a few bad parts are no drift."""
+    """The values without the lowest and highest tenth, so that a few bad parts are no drift."""
     tenth = len(values) // 10
     return sorted(values)[tenth:-tenth]

@@ -11,7 +11,7 @@ _WINDOWS = (50, 250)
 """The first finds a sudden fall soon. The second finds a small or a slow one."""
 _FEWEST_BEFORE, _MOST_BEFORE = 100, 5000
 _CHANCE_OF_A_FALL = 2e-5
-"""For one look. There is a look at each failure, so 1 in 10,000 would cry wolf too often."""
+"""The yield is tested anew at each failure, so 1 in 10,000 would raise too many false alerts."""
 _CHANCE_OF_A_RECOVERY = 1e-3
 
 
@@ -82,7 +82,7 @@ class FallingYield:
 
 
 def _chance_of_so_many(recent: int, window: int, failures: int, attempts: int) -> float:
-    """That `recent` or more of all the failures fall into the window: Fisher's exact test."""
+    """Fisher's exact test: the chance that `recent` or more failures fall into the window."""
     every_way = _log_choose(attempts, window)
     return sum(
         math.exp(

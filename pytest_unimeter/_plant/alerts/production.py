@@ -1,7 +1,7 @@
 """Applies the rules on verdicts and readings to one station's attempts."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from pytest_unimeter._analysis.figures import Contribution
@@ -24,8 +24,9 @@ class ProductionWatch:
     """Owns the state of each rule for one station, and the alerts that they give."""
 
     def __init__(self) -> None:
-        self._rules: dict[Hashable, Any] = {}
-        self._idle_rules: dict[Hashable, Any] = {}
+        self._rules: dict[Topic, Any] = {}
+        self._idle_rules: dict[Topic, Any] = {}
+        """The rules of the previous period. One that this period does not use is forgotten."""
         self._alerts: dict[Topic, Alert] = {}
         self._attempts = 0
 

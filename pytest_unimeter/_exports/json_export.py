@@ -23,7 +23,7 @@ def life_as_json(life: Iterable[Record | Repair]) -> Iterator[bytes]:
 
 
 def attempt_as_json(record: Record, repairs: Sequence[Repair]) -> bytes:
-    """`repairs` are those since its unit's attempt before it."""
+    """`repairs` are the unit's repairs between its previous attempt and this one."""
     return json.dumps(_as_object(record, repairs), default=_as_plain).encode()
 
 

@@ -30,13 +30,13 @@ _ROWS_IN_A_GROUP = 20_000
 
 _TEXT, _TIME = pa.string(), pa.timestamp("us", "UTC")
 _TYPES = {int: pa.int64(), float: pa.float64(), bool: pa.bool_(), datetime: _TIME}
-_OF_A_REPAIR_OR_VOID = ("at", "by", "note")
+_ENTRY_FIELDS = ("at", "by", "note")
 _LISTS: dict[str, tuple[type, Sequence[str]]] = {
     "steps": (Step, ("name", "verdict", "message")),
     "logs": (Log, ("name", "value", "unit", "text")),
     "attachments": (Attachment, ("name", "sha256", "size")),
     "components": (Component, ("name", "serial", "part", "lot", "bin", "bin_name", "unique")),
-    "repairs": (Repair, _OF_A_REPAIR_OR_VOID),
+    "repairs": (Repair, _ENTRY_FIELDS),
     "tries": (Measurement, ("value", "result")),
 }
 
@@ -49,8 +49,8 @@ def _list_type(name: str) -> Any:
     return pa.list_(pa.struct(_typed(*_LISTS[name])))
 
 
-_OF_THE_RECORD = ("steps", "logs", "attachments", "components")
-_OF_ATTEMPT = {
+_RECORD_LISTS = ("steps", "logs", "attachments", "components")
+_ATTEMPT_COLUMNS = {
     "started": _TIME,
     "serial": _TEXT,
     "attempt": pa.int64(),
@@ -66,12 +66,16 @@ _OF_ATTEMPT = {
     "digest": _TEXT,
     **dict.fromkeys(("after", "route"), pa.list_(_TEXT)),
     "properties": pa.map_(_TEXT, _TEXT),
-    **{name: _list_type(name) for name in (*_OF_THE_RECORD, "repairs")},
-    "void": pa.struct(_typed(Void, _OF_A_REPAIR_OR_VOID)),
+    **{name: _list_type(name) for name in (*_RECORD_LISTS, "repairs")},
+    "void": pa.struct(_typed(Void, _ENTRY_FIELDS)),
 }
 _FIELDS = ("name", *MEASUREMENT_FIELDS)
-_OF_MEASUREMENT = {**_typed(Measurement, _FIELDS), "asset": _TEXT, "tries": _list_type("tries")}
-_SCHEMA = pa.schema(_OF_ATTEMPT | _OF_MEASUREMENT)
+_MEASUREMENT_COLUMNS = {
+    **_typed(Measurement, _FIELDS),
+    "asset": _TEXT,
+    "tries": _list_type("tries"),
+}
+_SCHEMA = pa.schema(_ATTEMPT_COLUMNS | _MEASUREMENT_COLUMNS)
 _field_values = attrgetter(*_FIELDS)
 
 
@@ -93,7 +97,7 @@ def _row_groups(records: Iterable[tuple[Record, list[Repair]]]) -> Iterator[Any]
     measurements: list[Sequence[Any]] = []
     owners: list[int] = []  # For each of `measurements`, its position among `attempts`.
     for record, repairs in records:
-        rows = list(_measurement_rows(record)) or [[None] * len(_OF_MEASUREMENT)]
+        rows = list(_measurement_rows(record)) or [[None] * len(_MEASUREMENT_COLUMNS)]
         owners += [len(attempts)] * len(rows)
         attempts.append(_attempt_row(record, repairs))
         measurements += rows
@@ -108,8 +112,8 @@ def _table(
     attempts: Sequence[Sequence[Any]], measurements: Sequence[Sequence[Any]], owners: list[int]
 ) -> Any:
     positions = pa.array(owners)
-    repeated = [column.take(positions) for column in _columns(attempts, _OF_ATTEMPT)]
-    return pa.table([*repeated, *_columns(measurements, _OF_MEASUREMENT)], schema=_SCHEMA)
+    repeated = [column.take(positions) for column in _columns(attempts, _ATTEMPT_COLUMNS)]
+    return pa.table([*repeated, *_columns(measurements, _MEASUREMENT_COLUMNS)], schema=_SCHEMA)
 
 
 def _columns(rows: Sequence[Sequence[Any]], types: dict[str, Any]) -> Iterator[Any]:
@@ -123,13 +127,13 @@ def _attempt_row(record: Record, repairs: Sequence[Repair]) -> list[Any]:
         **feature_facts(record),
         **{name: getattr(record, name) for name in ("started", "seconds", "run_id")},
         **{f"dut_{name}": getattr(record, name) for name in ("bin", "fail_bin", "marginal")},
-        **{n: _entries(n, getattr(record, n)) for n in _OF_THE_RECORD},
+        **{n: _entries(n, getattr(record, n)) for n in _RECORD_LISTS},
         "repairs": _entries("repairs", repairs),
         "void": record.void and _entries("repairs", [record.void])[0],
         **{name: list(map(storable, getattr(record, name))) for name in ("after", "route")},
         "properties": [tuple(map(storable, pair)) for pair in record.properties.items()],
     }
-    return [facts[name] for name in _OF_ATTEMPT]
+    return [facts[name] for name in _ATTEMPT_COLUMNS]
 
 
 def _measurement_rows(record: Record) -> Iterator[Sequence[Any]]:

@@ -78,13 +78,16 @@ class _File:
         self._unjudged_bin = next(each for each in count(_HIGHEST_BIN, -1) if each not in taken)
         self._sites = _sites(self._facts["nest"])
         self._tests: dict[tuple[str, str], int] = {}
+        """Each test's number, by its kind and name."""
         self._numbers: set[int] = set()
         self._runs: Counter[int] = Counter()
         self._failures: Counter[int] = Counter()
         self._bins: Counter[int] = Counter()
         self._parts: Counter[PartOutcome] = Counter()
         self._stages: dict[str, tuple[Stage, ...]] = {}
+        """By serial, the stages whose results no retest has replaced."""
         self._shared: dict[Stage, Stage] = {}
+        """One copy of each stage for all serials, to save memory."""
 
     def _look_over(self, record: Record) -> None:
         for name in ("part", "revision", "operation", "station", "digest"):

@@ -84,10 +84,7 @@ class HttpDestination:
         headers = {**self._headers, "Idempotency-Key": link.hash, "Unimeter-Kind": link.table.kind}
         body = self._body(link)
         try:
-            # This context trusts what the system trusts, such as a plant's own authority.
-            self._client = self._client or httpx.Client(
-                verify=ssl.create_default_context(), follow_redirects=False, timeout=PATIENCE
-            )
+            self._client = self._client or _new_client()
             with (
                 self._client.stream("POST", self._url, content=body, headers=headers) as reply,
                 suppress(httpx.HTTPError),
@@ -117,6 +114,17 @@ class HttpDestination:
     def _failure(self, link: Link, cause: str, remedy: str) -> ArchiveError:
         what = link.table.describe(link.row)
         return ArchiveError(f"{self.name} has not taken {what}: {cause}. {remedy}.")
+
+
+def _new_client() -> httpx.Client:
+    trust = ssl.create_default_context()  # The system's, which may include a plant's own authority.
+    try:
+        return httpx.Client(verify=trust, follow_redirects=False, timeout=PATIENCE)
+    except (ImportError, ValueError, httpx.InvalidURL):  # Its text may hold a proxy's password.
+        raise ConfigError(
+            "cannot use this computer's proxy settings. Write HTTP_PROXY, HTTPS_PROXY and "
+            "ALL_PROXY as http://HOST:PORT, or set NO_PROXY=* to go without a proxy."
+        ) from None
 
 
 def _parse(address: str) -> httpx.URL:

@@ -26,8 +26,8 @@ _IDLE_SECONDS = 10
 _SECONDS_AFTER_A_FAILURE = 2
 
 
-class _Courier(threading.Thread):
-    """Serves one address, so that one that hangs holds up no other."""
+class _AddressThread(threading.Thread):
+    """Sends to one address, so that an address that hangs delays no other."""
 
     def __init__(self, folder: Path, address: str, ending: threading.Event) -> None:
         super().__init__(daemon=True)
@@ -67,18 +67,18 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     folder, addresses = json.loads(sys.stdin.buffer.readline())
     ending = threading.Event()
-    couriers = [_Courier(Path(folder), address, ending) for address in addresses]
-    for courier in couriers:
-        courier.start()
+    threads = [_AddressThread(Path(folder), address, ending) for address in addresses]
+    for thread in threads:
+        thread.start()
     while not ending.is_set():
         if sys.stdin.buffer.readline() in (END, b""):
             ending.set()
-        for courier in couriers:
-            courier.news.set()
+        for thread in threads:
+            thread.news.set()
     deadline = time.monotonic() + LAST_CHANCE
-    for courier in couriers:
-        courier.join(deadline - time.monotonic())
-    os._exit(any(courier.is_alive() for courier in couriers))
+    for thread in threads:
+        thread.join(deadline - time.monotonic())
+    os._exit(any(thread.is_alive() for thread in threads))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from pytest_unimeter._model.errors import ArchiveError
 
 
 def warnings_of(outcome: Outcome) -> dict[str, str]:
-    """By a key that stays the same while the trouble lasts."""
+    """The warnings for people, each under a key that stays the same while its cause lasts."""
     warnings = {finding: f"Damaged: {finding}. {RESTORE}" for finding in outcome.findings}
     if error := outcome.clock_error:
         seconds = error.total_seconds()
@@ -21,7 +21,7 @@ def warnings_of(outcome: Outcome) -> dict[str, str]:
 
 
 class Watch:
-    """Owns what has been said already."""
+    """Runs a sync again and again, and owns the warnings that have been given already."""
 
     def __init__(self, job: Sync, warn: Callable[[str], None]) -> None:
         self._job, self._warn = job, warn
@@ -30,7 +30,7 @@ class Watch:
         """Why the last run failed, if it did."""
 
     def run(self) -> Outcome | None:
-        """None if it failed."""
+        """Sync once. The result is None if the destination or the folder failed."""
         try:
             outcome = self._job.run()
         except ArchiveError as error:

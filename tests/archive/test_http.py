@@ -71,6 +71,17 @@ def test_an_address_that_hangs_is_given_up(folder, mes, sync, monkeypatch):
     assert "did not answer within 0.2 s" in sync(mes.url, 3).stderr
 
 
+@pytest.mark.parametrize("proxy", ["socks://me:s3cret@127.0.0.1:1", "http://me:s3cret#@127.0.0.1"])
+def test_a_proxy_that_cannot_be_used_is_explained(folder, mes, sync, monkeypatch, proxy):
+    units(folder, "A")
+    monkeypatch.setenv("all_proxy", proxy)
+    monkeypatch.setenv("no_proxy", "other.example")
+    said = sync(mes.url, 4).stderr
+    assert ("set NO_PROXY=*" in said, "s3cret" in said) == (True, False)
+    monkeypatch.setenv("no_proxy", "*")
+    assert "Copied 1 new record" in sync(mes.url).stdout
+
+
 def test_only_a_trusted_certificate_is_taken(folder, sync, tmp_path, monkeypatch):
     if not shutil.which("openssl"):
         pytest.skip("openssl is not installed")

@@ -26,7 +26,7 @@ from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._model.text import visible
 from pytest_unimeter._model.version import __version__
 from pytest_unimeter._wire.lines import adapters
-from pytest_unimeter._wire.port_names import may_be_serial
+from pytest_unimeter._wire.port_names import sets_baud_rate
 
 _LIKELY_CAUSES = """\
   If it is silent, the likely causes are:
@@ -88,8 +88,7 @@ def _check_instrument(bench: Bench, name: str, say: Callable[[str], None]) -> bo
     simulated = " (SIMULATED)" if instrument.is_simulated else ""
     parity = "" if config.parity == "none" else f" with {config.parity} parity"
     port = config.port or ""
-    sets_baud = may_be_serial(port) and not port.startswith("socket://")
-    speed = f" at {config.baud} baud{parity}" if sets_baud else ""
+    speed = f" at {config.baud} baud{parity}" if sets_baud_rate(port) else ""
     how = "by its own driver" if config.protocol == OWN_PROTOCOL else config.protocol + speed
     say(visible(f"{name}: {config.model} on {port or 'no port'}, {how}{simulated}"))
     try:

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from tests.in_process import SuiteInProcess
-from tests.suites import Suite, duts
+from tests.suites import METER, Suite, duts
 
 GOOD = "@pytest.mark.limits(high=1)\ndef test_a(meter): pass\n"
 MARK = "@pytest.mark.limits(high=2)"
@@ -125,6 +125,7 @@ RIGHT = {
     "beside another station": {"b/unimeter.yaml": "station: B", "b/coil.py": COIL},
     "beside tools' copies": {".history/test_it_1.py": COIL, "env/pyvenv.cfg": "", "env/a.py": COIL},
     "beside hidden files": {"._test_it.py": COIL, ".ci/build.py": "", ".env/pyvenv.cfg": ""},
+    "beside what is ignored": {"unimeter.yaml": f"{METER}ignore: .new", ".new/test_b.py": COIL},
     "beside a backup": {"test_it.py.bak": COIL, "old.py": "print 'Python 2'"},
     "retrying a fault of its own": RETRYING.format("OSError", "pass"),
     "noting a failure": RETRYING.format("Exception", "raise"),

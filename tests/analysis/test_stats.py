@@ -1,7 +1,9 @@
 import csv
 import json
+import random
 import re
 import statistics
+from collections import defaultdict
 from dataclasses import replace
 from datetime import timedelta
 
@@ -10,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx  # noqa: PT013
 
-from pytest_unimeter._analysis import wording
+from pytest_unimeter._analysis import series_table, wording
 from pytest_unimeter._analysis.stats_json import as_json
 from pytest_unimeter._analysis.stats_text import as_text
-from pytest_unimeter._model.records import Mode, Result, Verdict
+from pytest_unimeter._model.records import Dut, Mode, Result, Verdict
 from tests.analysis.samples import minutes_apart, one_each, series_of, survey_of, yields
 from tests.archive.samples import MARCH, attempt, step, wire
 from tests.outside import shared
@@ -286,3 +288,24 @@ def test_rounding_hides_no_failure(fraction, shown):
 )
 def test_parameters_are_shown_as_they_were_written(name, shown):
     assert wording.name(name) == shown
+
+
+def test_each_series_has_its_own_values_in_order_however_attempts_differ(tmp_path, monkeypatch):
+    monkeypatch.setattr(series_table, "_MOST_ROWS", 3)
+    chance, records, expected = random.Random(1), [], defaultdict(list)
+    for number in range(120):
+        dut = Dut(f"S{number}", variant=chance.choice("AAAB"), nest=chance.choice("12"))
+        started, high = MARCH + timedelta(minutes=number), chance.choice([0.11] * 9 + [0.12])
+        values = {n: chance.choice([None, *[0.1 + number / 1e5] * 19]) for n in (1, 2, 3)}
+        cases = [wire(n, values[n], high=high) for n in chance.choice([(1, 2, 3)] * 9 + [(3, 1)])]
+        records.append(attempt(dut=dut, cases=cases, started=started))
+        for case in (each for each in cases if each.value):
+            reading = case.value, started.timestamp(), dut.nest
+            expected[dut.variant, case.name, high].append(reading)
+
+    assert expected == {
+        (each.variant, each.name, each.example.high): [
+            *zip(each.values, each.times, each.nests, strict=True)
+        ]
+        for each in survey_of(tmp_path, records).whole.series
+    }

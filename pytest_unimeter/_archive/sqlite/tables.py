@@ -12,6 +12,13 @@ from pytest_unimeter._archive.sqlite.errors import storage_errors
 from pytest_unimeter._archive.tables import Tables
 from pytest_unimeter._model.places import Place
 
+_LATEST_START = "max(started) OVER (PARTITION BY serial ORDER BY sequence)"
+_CLOCK_WENT_BACK = f"""
+    SELECT 1 FROM (
+        SELECT started, {_LATEST_START} AS latest FROM records
+        WHERE serial IN (SELECT serial FROM records WHERE attempt > 1)
+    ) WHERE started < latest LIMIT 1"""
+
 
 class FolderTables(Tables):
     """A folder has one chain, which goes by the folder's path, and knows of no arrivals."""
@@ -50,13 +57,14 @@ class FolderTables(Tables):
         return Place(moment, sequence, link, str(self.folder))
 
     def in_order(self, columns: Sequence[str], condition: str) -> str:
+        # Ordering by the start alone takes half the time.
+        moment = _LATEST_START if list(self.rows(_CLOCK_WENT_BACK)) else "started"
         # Only the keys are sorted, not the bodies. The LIMIT keeps SQLite from dropping the inner
         # ORDER BY, and the CROSS JOIN from swapping the loops.
         return f"""
             SELECT {", ".join(columns)} FROM (
                 SELECT sequence FROM {self.placed(RECORDS)} WHERE {condition}
-                ORDER BY max(started) OVER (PARTITION BY serial ORDER BY sequence), sequence
-                LIMIT -1
+                ORDER BY {moment}, sequence LIMIT -1
             ) CROSS JOIN {self.placed(RECORDS)} USING (sequence)"""
 
     def report_of(self, row: Row) -> Path:

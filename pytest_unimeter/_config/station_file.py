@@ -184,7 +184,7 @@ def _destination(text: str) -> str:
 
 
 def _existing(text: str, folder: Path) -> Path:
-    if not (path := folder / text.replace("\\", "/")).exists():
+    if not os.path.exists(path := folder / text.replace("\\", "/")):  # noqa: PTH110 (it never raises)
         raise ConfigError(f"there is no {path}. Give a path that counts from the station file.")
     return path
 

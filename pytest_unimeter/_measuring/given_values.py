@@ -58,6 +58,8 @@ def judge_value(
     with located(where):
         if wrong := keywords.keys() - {*RECORD_KEYWORDS, *_TEXT_KEYWORDS}:
             raise unknown("keyword", min(wrong), (*RECORD_KEYWORDS, *_TEXT_KEYWORDS, "unit"))
+        if not isinstance(unit, str | None):
+            raise ConfigError(f"{quoted(unit)} is no unit. Give limits by name, as in low=…")
     expected = {keyword: given.pop(keyword) for keyword in _TEXT_KEYWORDS if keyword in given}
     declaration = declare(given, caller.folder, where)
     fields: dict[str, Any] = {

@@ -102,4 +102,6 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> ConfigError:
 def quoted(value: object, limit: int = 80) -> str:
     """A user's value for a message: short, and with control characters made visible."""
     text = repr(value)
+    if len(text) > limit:  # A secret that has been cut short would no longer be recognised.
+        text = starred(text)
     return text if len(text) <= limit else f"{text[:limit]}…"

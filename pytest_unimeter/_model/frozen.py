@@ -2,6 +2,7 @@
 
 `@dataclass(frozen=True)` compiles six methods for each class, which took a tenth of a station's
 start. These classes share one set of methods, and `dataclasses.replace` and `fields` still work.
+They have no `__post_init__`.
 """
 
 from collections.abc import Callable

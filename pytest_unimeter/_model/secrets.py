@@ -19,6 +19,7 @@ _PASSWORDS_IN_URLS = (
     # A password that was typed without escapes may hold any sign, so it runs to the last @.
     re.compile(r"(postgres(?:ql)?[+\w]*://[^:/\s]*:)((?:(?! #)[^\r\n])+)(?=@)", re.IGNORECASE),
     re.compile(r"(://[^:/\s]*:(?!:))(\S+)(?=@)"),
+    re.compile(r"(https?://)([^:/\s@]+)(?=@)"),  # Web services take a token as the user's name.
     re.compile(r"([?& ](?:ssl)?password=)([^&\s]*[^&\s'\"])", re.IGNORECASE),
 )
 IN_A_URL = re.compile(r"(?<=[?&])([\w-]+)=([^&\s'\",}\]$][^&\s'\",}\]]*)")

@@ -2,6 +2,7 @@
 
 import pytest
 
+from pytest_unimeter._model.errors import quoted
 from pytest_unimeter._model.secrets import starred
 from tests.in_process import SuiteInProcess
 from tests.suites import PROOF, duts
@@ -84,6 +85,7 @@ def test_a_secret_variable_is_starred_wherever_it_turns_up(tmp_path, monkeypatch
         f"options: {{login: ${{MES_PASSWORD:-{SECRET}}}}}",
         "options: {passphrase: ${PW}}",
         f"port: https://ann:{SECRET}@printer/queue",
+        f"port: https://{SECRET}@printer/queue",
         "port: ${URL}",
         f"options: {{url: 'https://mes/a?token={SECRET}'}}",
         f"port: COM1  # password: {SECRET}",
@@ -106,6 +108,11 @@ def test_what_is_no_secret_stays(monkeypatch, text):
     for name, value in {"BYPASS": "1", "TOKENIZERS_PARALLELISM": "false", "KEY": "1234"}.items():
         monkeypatch.setenv(name, value)
     assert starred(text) == text
+
+
+def test_a_long_secret_is_starred_before_its_message_is_cut(monkeypatch):
+    monkeypatch.setenv("MES_TOKEN", SECRET * 20)
+    assert quoted(f"LOGIN {SECRET * 20}") == "'LOGIN ***'"
 
 
 def test_a_servers_address_is_never_taken_for_an_archives_folder(tmp_path):

@@ -80,6 +80,7 @@ def test_a_mismatch_says_what_was_expected_and_takes_a_fail_bin(bench):
         ({"unit": "mm", "high": "5 m"}, "read as a prefix of mm"),
         ({"table": "limits_A.csv"}, "limits_A.csv: unknown row 'riple'. Did you mean 'ripple'"),
         ({"table": "limits_A.csv", "high": 1}, "cannot go with high="),
+        ({"unit": 3.1, "high": 3.5}, "3.1 is no unit"),
     ],
 )
 def test_a_mistake_in_the_call_raises_with_its_place(bench, keywords, words):

@@ -12,8 +12,8 @@ from pytest_unimeter._plugin.guards.limits_in_source import SuiteSource, Written
 from pytest_unimeter._plugin.guards.wrapped_functions import layers_of
 
 _NOT_COLLECTED = (
-    "has limits, but is not collected. Check its name, its indentation, its class and the name "
-    "of its file, or add that file to `ignore` in the station file"
+    "has limits, but is not collected. Check its name, its indentation, its class, and the names "
+    "of its file and folder, or add that file to `ignore` in the station file"
 )
 
 

@@ -8,13 +8,14 @@ import linecache
 import sys
 import threading
 import time
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import SimpleNamespace
 
 from pytest_unimeter._model.secrets import starred
 from pytest_unimeter._replay.recording import CLOCK, Entry
 from pytest_unimeter._replay.tape import Position, Tape
+from pytest_unimeter._suite.sources import Sources
 
 _CLOCKS = ("monotonic", "perf_counter", "time")
 _NANOSECONDS = "_ns"
@@ -32,10 +33,10 @@ class Clock:
         """What is still to be read, by owner, clock and line."""
         self._skipped = self._test_began = 0.0
         """How long the replay has not waited for sleeps and calls: in all, and before this test."""
-        self._offsets = {name: getattr(time, name)() - self._now() for name in _CLOCKS}
+        self._offsets: dict[str, float] = {n: getattr(time, n)() - self._now() for n in _CLOCKS}
         """How far each clock is ahead of `_now`, for estimates."""
 
-    def install(self, sources: Container[Path]) -> None:
+    def install(self, sources: Sources) -> None:
         """Give the suite's modules this clock in place of `time`. Libraries keep the real one."""
         functions = (name + unit for name in _CLOCKS for unit in ("", _NANOSECONDS))
         ours = {"sleep": self._sleep, **{name: self._reader(name) for name in functions}}
@@ -52,7 +53,7 @@ class Clock:
 
     def replay(self, calls: Iterable[Entry]) -> None:
         self._entries = [each for each in calls if each.instrument == CLOCK]
-        self._values = {(e.owner, e.call, *e.args): iter(e.result) for e in self._entries}
+        self._values = {(e.owner, e.call, e.args[0]): iter(e.result) for e in self._entries}
 
     def begin_test(self) -> None:
         """Set the clocks back to that test's start, so that estimates fit the recorded values."""

@@ -65,6 +65,8 @@ class Port:
         self._open_line = open_line
         self._line: Line | None = None
         self.tracer: Tracer | None = None
+        self._untraced = bytearray()
+        """The start of a line of text. Only in the whole line can a secret be starred."""
         self._recent: deque[tuple[str, bytes]] = deque(maxlen=_TRACE_ENTRIES)
         self.last_arrival = self._last_departure = float("-inf")
         self._stopping_threads: list[int] = []
@@ -125,6 +127,7 @@ class Port:
 
     def close(self) -> None:
         with self.lock:
+            self._trace("<", self._untraced)
             line, self._line = self._line, None
             self.received.clear()
             self.disturbances += 1
@@ -164,12 +167,23 @@ class Port:
         return WireError(f"the connection was lost ({error})", "Check the adapter and its cable")
 
     def _note(self, direction: str, data: bytes) -> None:
-        if self.tracer:
-            self.tracer(f"{self.name} {direction} {_show(data)}")
         # A slow line delivers a reply a few bytes at a time, which would fill the trace.
-        if direction == "<" and self._recent and self._recent[-1][0] == "<":
-            data = self._recent.pop()[1] + data
-        self._recent.append((direction, data[-512:]))
+        is_continued = direction == "<" and self._recent and self._recent[-1][0] == "<"
+        whole = (self._recent.pop()[1] + data if is_continued else data)[-512:]
+        self._recent.append((direction, whole))
+        if self.tracer and direction == ">":
+            self._trace("<", self._untraced)
+            self._trace(">", bytearray(data))
+        elif self.tracer:
+            self._untraced += data
+            if not _is_text(whole) or whole.endswith((b"\r", b"\n")):
+                self._trace("<", self._untraced)
+
+    def _trace(self, direction: str, data: bytearray) -> None:
+        """Move `data` into the trace."""
+        if self.tracer and data:
+            self.tracer(f"{self.name} {direction} {_show(bytes(data))}")
+            data.clear()
 
 
 def real_port(name: str, settings: SerialSettings) -> Port:
@@ -192,8 +206,11 @@ def _open_line(name: str, settings: SerialSettings) -> Line:
     return open_serial(name, settings)
 
 
+def _is_text(data: bytes) -> bool:
+    return data.isascii() and data.translate(None, b"\r\n").decode().isprintable()
+
+
 def _show(data: bytes) -> str:
     text = data.decode("latin-1")
-    is_text = text.isascii() and text.replace("\r", "").replace("\n", "").isprintable()
     # Whoever stores text stars it, but would not find a secret in hex.
-    return repr(text) if is_text else starred(text).encode("latin-1").hex(" ").upper()
+    return repr(text) if _is_text(data) else starred(text).encode("latin-1").hex(" ").upper()

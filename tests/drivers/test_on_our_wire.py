@@ -1,8 +1,12 @@
 """ScpiDriver and ModbusDriver: what they put on the wire, and the fence that they bring."""
 
+import math
+from types import SimpleNamespace
+
 import pytest
 
 from pytest_unimeter import InstrumentError, connect
+from pytest_unimeter._wire.port import Port
 from pytest_unimeter.drivers import ModbusDriver, ScpiDriver
 from tests.drivers.benches import in_service, take
 from tests.drivers.devices import Supply, relay_board
@@ -93,3 +97,17 @@ def test_a_reply_that_is_shown_in_hex_holds_no_secret(monkeypatch):
     _, instrument = in_service(ScpiDriver, meter)
     assert instrument.driver.query("KEY?") == "hunter22\t1"
     assert instrument.fault("odd", "Check it").trace.endswith("< 2A 2A 2A 09 31 0A")
+
+
+def test_a_line_that_arrives_in_pieces_is_traced_whole_so_that_it_can_be_starred():
+    pieces, trace = [b"hun", b"ter", b"22\n", b"\x01\x03", b"A", b"cut"], []
+    line = SimpleNamespace(read=lambda seconds: pieces.pop(0), write=len, close=tuple)
+    port = Port("COM1", 9600, lambda: line)
+    port.tracer = trace.append
+    for count in (3, 2, 1):
+        port.send(b"?")
+        for _ in range(count):
+            port.receive(math.inf)
+    port.close()
+    replies = [each.removeprefix("COM1 < ") for each in trace if each != "COM1 > '?'"]
+    assert replies == [r"'hunter22\n'", "01 03", "'A'", "'cut'"]

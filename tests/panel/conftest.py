@@ -1,5 +1,7 @@
+import shutil
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -19,18 +21,27 @@ OFFLINE = [
 ]
 
 
-@pytest.fixture(scope="package")
-def browser():
+@contextmanager
+def chromium():
+    """The headless shell is the same engine without a window, and takes a third less CPU."""
+    path = shutil.which("chromium-headless-shell") or program("chromium")
     expect.set_options(timeout=20_000)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
+        browser = playwright.chromium.launch(executable_path=path, args=OFFLINE)
         yield browser
         browser.close()
 
 
 @pytest.fixture(scope="package")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture(scope="package")
 def screens(browser):
-    return {locale: Screen(browser, locale) for locale in ("en-US", "zh-CN")}
+    """Gives the screen of a locale, which opens when it is first needed."""
+    return cache(partial(Screen, browser))
 
 
 def lent(screen):
@@ -42,12 +53,12 @@ def lent(screen):
 
 @pytest.fixture
 def en(screens):
-    yield from lent(screens["en-US"])
+    yield from lent(screens("en-US"))
 
 
 @pytest.fixture
 def zh(screens):
-    yield from lent(screens["zh-CN"])
+    yield from lent(screens("zh-CN"))
 
 
 @pytest.fixture

@@ -18,12 +18,24 @@ HIDE = """(hidden) => {
   Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
   document.dispatchEvent(new Event("visibilitychange"));
 }"""
+HAS_STATE = """new Promise((done) => {
+  const name = document.getElementById("station");
+  name.textContent ? done() : new MutationObserver(done).observe(name, { childList: true });
+}).then(() => {})"""
 IS_LOADED = "image => image.decode().then(() => image.naturalWidth > 0)"
 CUT_OFF = """
 [...document.querySelectorAll("html, header, .card, #question, #asking, #nests li > *, .value")]
   .filter((box) => box.scrollWidth > box.clientWidth + 1 || box.scrollHeight > box.clientHeight + 1)
   .map((box) => box.textContent)
 """
+
+
+def shortened(milliseconds, to):
+    """A script by which a page's timers of that length end sooner."""
+    return f"""
+    const usual = window.setTimeout;
+    window.setTimeout = (run, ms, ...more) => usual(run, ms === {milliseconds} ? {to} : ms, ...more);
+    """
 
 
 class Screen:
@@ -39,12 +51,13 @@ class Screen:
         self.dialog = page.get_by_role("dialog")
         self.all = page.locator
         page.set_default_timeout(20_000)
-        page.add_init_script(OWN_CLOCK + NO_OTHER_HOST)
+        # A question takes answers at once. The tests of its delay use `page.clock`.
+        page.add_init_script(OWN_CLOCK + NO_OTHER_HOST + shortened(400, 0))
         page.on("pageerror", lambda error: self.faults.append(error))
 
     def visit(self, url):
         self.page.goto(str(url))
-        expect(self.all("#station")).not_to_be_empty()
+        self.page.evaluate(HAS_STATE)
 
     def hide(self, is_hidden=True):
         """As when another tab comes to the front. A hidden page lets go of its station."""

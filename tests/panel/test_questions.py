@@ -13,9 +13,10 @@ CELLS = [f"C00000{number}" for number in range(1, 9)]
 
 
 @pytest.fixture
-def testing(put, stage, en, zh):
-    """A panel on both screens, with the DUT A1 under test."""
-    panel = stage(en, zh, station_file="labels: {variant: 'PN-(.)'}")
+def testing(put, stage, request):
+    """A panel on each screen that the test names, with the DUT A1 under test."""
+    screens = [request.getfixturevalue(n) for n in ("en", "zh") if n in request.fixturenames]
+    panel = stage(*screens, station_file="labels: {variant: 'PN-(.)'}")
     panel.intake.choose("variant", "L")
     panel.start(tested := record("A1"))
     panel.tested, panel.dut = tested, tested.dut

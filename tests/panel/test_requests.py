@@ -2,7 +2,11 @@
 
 import socket
 
+import pytest
+
 from pytest_unimeter._panel.duts import LISTED_DUTS
+from tests.in_process import SuiteInProcess
+from tests.panel.stations import stations
 from tests.suites import Suite
 
 PLAIN = "def test_it(unimeter): unimeter.record('x', 1, high=2)"
@@ -13,8 +17,15 @@ def reason(response):
     return response.json()["code"]
 
 
-def test_only_the_panels_own_page_drives_it(tmp_path, start):
-    station = start(Suite(tmp_path, PLAIN))
+@pytest.fixture(scope="module")
+def station(tmp_path_factory):
+    with stations() as start:
+        yield (station := start(Suite(tmp_path_factory.mktemp("plain"), PLAIN)))
+        assert "Traceback" not in station.stop().text
+
+
+def test_only_the_panels_own_page_drives_it(station):
+    listed = station.state()["listed"]
     assert (station.url.host, station.url.query) == ("127.0.0.1", b"")
     body, url = {"turn": station.state()["turn"], "text": "X1"}, station.at("/scan")
     for headers in (
@@ -37,12 +48,10 @@ def test_only_the_panels_own_page_drives_it(tmp_path, start):
     assert (
         "frame-ancestors 'none'" in station.http.get(station.url).headers["content-security-policy"]
     )
-    assert station.state()["dut"] is None
-    assert "Traceback" not in station.stop().text
+    assert station.state()["listed"] == listed
 
 
-def test_reports_are_plain_text_and_only_for_listed_duts(tmp_path, start):
-    station = start(Suite(tmp_path, PLAIN))
+def test_reports_are_plain_text_and_only_for_listed_duts(station):
     station.scan("FIRST")
     first = station.at(f"/reports/{station.state()['listed'][0]['key']}")
     report, stored = station.http.get(first), station.suite.records()[0].report
@@ -107,7 +116,7 @@ def test_nothing_reaches_a_later_dut_or_question(tmp_path, start):
 def test_a_taken_port_is_a_usage_error(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as other:
         port = other.getsockname()[1]
-        outcome = Suite(tmp_path, PLAIN).simulate("--unimeter-panel", port)
+        outcome = SuiteInProcess(tmp_path, PLAIN).simulate("--unimeter-panel", port)
     assert outcome.status == 4
     assert f"--unimeter-panel: port {port} is in use" in outcome.text
     assert "Traceback" not in outcome.text

@@ -4,13 +4,12 @@ import re
 from contextlib import ExitStack
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from pytest_unimeter._archive.writing import sync_once
 from tests.archive.samples import fill
-from tests.outside import program
-from tests.panel.conftest import OFFLINE
-from tests.panel.screens import NO_OTHER_HOST
+from tests.panel.conftest import chromium
+from tests.panel.screens import NO_OTHER_HOST, shortened
 from tests.panel.stations import HARNESS, WIRES
 from tests.plant.servers import Served
 from tests.postgres import Postgres, sql
@@ -57,9 +56,8 @@ def plant(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def browser():
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture
@@ -69,7 +67,7 @@ def visit(browser, plant):
 
     def visit(path, locale="en-US"):
         page = stack.enter_context(browser.new_page(locale=locale))
-        page.add_init_script(NO_OTHER_HOST)
+        page.add_init_script(NO_OTHER_HOST + shortened(1000, 200))  # The live page's pause.
         page.on("pageerror", lambda error: faults.append(error))
         page.goto(plant.served.at(path))
         return page

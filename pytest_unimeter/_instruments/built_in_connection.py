@@ -136,8 +136,7 @@ class BuiltInConnection(Connection):
         self._holds_last_turns_settings = False
 
     def dump(self) -> Mapping[str, object]:
-        dumped: Mapping[str, object] = self.driver.dump()
-        return dumped
+        return dict(self.driver.dump())
 
     def check(self, values: Settings) -> None:
         self._roles.rules.check(values)

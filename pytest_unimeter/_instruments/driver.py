@@ -1,7 +1,9 @@
 """The base of every driver, and how one says which protocols it speaks."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from enum import Enum, EnumType
+from functools import partial
 from numbers import Number
 from typing import Any, ClassVar, NamedTuple
 
@@ -75,6 +77,10 @@ class Driver:
 def interface_of(driver: type[Driver]) -> Interface:
     declared = (_INTERFACES[base] for base in driver.__mro__ if base in _INTERFACES)
     return next(declared, Interface({OWN_PROTOCOL: _NoLink}, addressed=()))
+
+
+def is_verb(member: object) -> bool:
+    return inspect.isroutine(member) or isinstance(member, partial)
 
 
 def is_constant(member: object) -> bool:

@@ -9,8 +9,7 @@ from typing import Any, Protocol
 
 from pytest_unimeter._instruments import deferred
 from pytest_unimeter._instruments.connection import Call, Connection, Kind
-from pytest_unimeter._instruments.driver import is_constant
-from pytest_unimeter._instruments.handle import is_verb
+from pytest_unimeter._instruments.driver import is_constant, is_verb
 from pytest_unimeter._instruments.nests import NestError, Nests, takes_channels
 from pytest_unimeter._instruments.start_guard import StartGuard
 from pytest_unimeter._instruments.states import Cycle, State

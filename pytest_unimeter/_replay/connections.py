@@ -17,8 +17,7 @@ from pytest_unimeter._instruments.connection import (
     Settings,
     Triggered,
 )
-from pytest_unimeter._instruments.driver import is_constant
-from pytest_unimeter._instruments.handle import is_verb
+from pytest_unimeter._instruments.driver import is_constant, is_verb
 from pytest_unimeter._instruments.instrument import Instrument
 from pytest_unimeter._model.errors import ConfigError, InstrumentError
 from pytest_unimeter._model.limits import Limits

@@ -57,7 +57,7 @@ class OwnConnection(Connection):
         real_port: str | None,
         given: Mapping[str, object],
         admit_request: Callable[[], None],
-        stand_in: type[Driver] | None = None,
+        stand_in: type[Driver] | None,
     ) -> None:
         """`given` holds the attributes that the station file gives the driver.
 

@@ -1,4 +1,5 @@
 import os
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -23,3 +24,10 @@ def pytest_collection_modifyitems(items):
     """A test that hangs fails, and the rest still run."""
     for item in items:
         item.add_marker(pytest.mark.timeout(int(os.environ.get("TEST_SECONDS", "150"))))
+
+
+@pytest.fixture(autouse=True)
+def close_sockets_at_once(monkeypatch):
+    """pyserial sleeps 0.3 s after closing a socket."""
+    no_sleep = SimpleNamespace(sleep=lambda seconds: None)
+    monkeypatch.setattr("serial.urlhandler.protocol_socket.time", no_sleep)

@@ -164,7 +164,7 @@ def dump(name: str, **options: Any) -> None:
             raise ConfigError(f"{name} has no settings. Give its driver properties with setters.")
         for setting, value in settings.items():
             shown = ("off", "on")[value] if isinstance(value, bool) else value
-            click.echo(visible(f"{setting}: {shown}"))
+            click.echo(visible(starred(f"{setting}: {shown}")))
 
 
 @contextmanager

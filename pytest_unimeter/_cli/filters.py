@@ -50,9 +50,8 @@ def filter_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Passes `selection`, a `Filter`."""
 
     @functools.wraps(command)
-    def without_zone(*arguments: Any, **options: Any) -> Any:
-        del options["zone"]
-        return command(*arguments, **options)
+    def without_zone(zone: Zone, **options: Any) -> Any:
+        return command(**options)
 
     return filter_and_zone_options(without_zone)
 
@@ -61,7 +60,7 @@ def filter_and_zone_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Passes `selection`, and the `zone` in which its days were meant."""
 
     @functools.wraps(command)
-    def with_selection(*arguments: Any, **options: Any) -> Any:
+    def with_selection(**options: Any) -> Any:
         with located("--tz"):
             zone = parse_zone(options.pop("tz"))
         selection = Filter(
@@ -74,7 +73,7 @@ def filter_and_zone_options(command: Callable[..., Any]) -> Callable[..., Any]:
         )
         if selection.since and selection.until and selection.since > selection.until:
             raise ConfigError("--since is later than --until. Swap or correct them.")
-        return command(*arguments, selection=selection, zone=zone, **options)
+        return command(selection=selection, zone=zone, **options)
 
     for option in reversed(_FILTER_OPTIONS):
         option(with_selection)

@@ -51,7 +51,7 @@ def certify(
     serials = [*map(serial_of, given), *(_listed_serials(listed) if listed else ())]
     reasons: dict[str, Sequence[str]] = {}
     with open_archives(locations) as archives:
-        of_lot = [] if lot is None else _units_of_lot(archives, lot)
+        of_lot = [] if lot is None else _units_of_lot(archives, lot, output)
         serials = [*dict.fromkeys([*serials, *of_lot])]
         names = _file_names(serials)
         for batch in _batches(serials):
@@ -82,15 +82,22 @@ def _batches(serials: Sequence[str]) -> Iterator[Sequence[str]]:
     return (serials[start : start + _BATCH] for start in range(0, len(serials), _BATCH))
 
 
-def _units_of_lot(archives: Archives, lot: str) -> list[str]:
-    """A refused or voided attempt puts no unit into a lot. Simulated ones do if no other does."""
+def _units_of_lot(archives: Archives, lot: str, output: Path | None) -> list[str]:
+    """A refused or voided attempt puts no unit into a lot. Simulated ones do if no other does.
+
+    A unit that was certified before the void stays in, so that its certificate is withdrawn.
+    """
+
+    def has_file(serial: str) -> bool:
+        return bool(output and (output / _file_names([serial])[serial]).is_file())
+
     for simulated in (False, True):
         named = archives.serials(Filter(lot=lot, mode=Mode.PRODUCTION, simulated=simulated))
         found = []
         for batch in _batches(sorted(named)):
             ledger = Ledger(archives, simulated=simulated)
             ledger.read(batch)
-            found += [s for s in batch if ledger.life(s).is_of_lot(lot)]
+            found += [s for s in batch if ledger.life(s).is_of_lot(lot) or has_file(s)]
         if found:
             return found
     return []

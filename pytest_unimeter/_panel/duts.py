@@ -52,7 +52,6 @@ class Finished:
             "marginal": record.marginal and record.verdict is Verdict.PASS,
             "refusals": [*map(shown_message, self.refusals)],
             "time": f"{record.started.astimezone():%H:%M}",
-            "report": bool(record.report),
         }
         return shown if self.behaved is None else shown | {"behaved": self.behaved}
 

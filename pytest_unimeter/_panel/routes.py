@@ -40,13 +40,6 @@ def application(controls: Controls, display: Display, is_ending: Callable[[], bo
         drawn = await asyncio.to_thread(plot, *found, width=700, height=230, ink=_INK)
         return picture_response(drawn, PICTURE_TYPES[".svg"])
 
-    async def report(request: Request) -> Response:
-        if (found := display.find(request.path_params["key"])) and (path := found.record.report):
-            # The report is served as plain text, since a browser would run scripts in XML.
-            with suppress(OSError):
-                return PlainTextResponse(await asyncio.to_thread(path.read_bytes))
-        return PlainTextResponse("This report is not on the panel. See the archive.", 404)
-
     async def dut_details(request: Request) -> Response:
         if not (found := display.find(request.path_params["key"])):
             return PlainTextResponse("This DUT is not on the panel. See the archive.", 404)
@@ -58,7 +51,6 @@ def application(controls: Controls, display: Display, is_ending: Callable[[], bo
             Route("/events", events),
             Route("/pictures/{key}", picture),
             Route("/plots/{key}", curve),
-            Route("/reports/{key}", report),
             Route("/details/{key}", dut_details),
             _action("/scan", controls.take_scan, "turn", "text"),
             _action("/misread", controls.take_misread, "turn", "text"),

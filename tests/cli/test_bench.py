@@ -24,6 +24,20 @@ def unimeter(*arguments, typed=None):
     return CliRunner().invoke(main, list(map(str, arguments)), input=typed, catch_exceptions=False)
 
 
+def test_dump_shows_stars_for_a_secret(tmp_path, monkeypatch):
+    driver = """
+    import os
+    from pytest_unimeter.drivers import Driver
+
+    class Gateway(Driver):
+        has_output = False
+        login = property(lambda self: os.environ["GATEWAY_PASSWORD"], lambda self, value: None)
+    """
+    Suite(tmp_path, "", "instruments: {box: {driver: 'gateway:Gateway', port: X}}", gateway=driver)
+    monkeypatch.setenv("GATEWAY_PASSWORD", "s3cret-w0rd")
+    assert unimeter("dump", "box", "--station", tmp_path).output == "login: ***\n"
+
+
 @pytest.mark.parametrize("model", ["UT3513+", "ut3515-s20", "AT515", "AT6701", "METRAHit 22M"])
 def test_init_writes_a_suite_that_runs_at_once(tmp_path, model):
     assert unimeter("init", tmp_path, "--model", model).exit_code == 0

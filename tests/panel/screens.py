@@ -33,8 +33,8 @@ CUT_OFF = """
 def shortened(milliseconds, to):
     """A script by which a page's timers of that length end sooner."""
     return f"""
-    const usual = window.setTimeout;
-    window.setTimeout = (run, ms, ...more) => usual(run, ms === {milliseconds} ? {to} : ms, ...more);
+    const usual = setTimeout;
+    setTimeout = (run, ms, ...more) => usual(run, ms === {milliseconds} ? {to} : ms, ...more);
     """
 
 

@@ -256,7 +256,7 @@ def test_gates_and_markup_behind_a_token(tmp_path, start, en):
     station = start(suite, "--unimeter-lot", markup)
     state = station.state()
     for query in ("", "?token=", "?token=wrong", "?token=é"):
-        for path in ("/", "/events", "/reports/1", "/details/1"):
+        for path in ("/", "/events", "/plots/1", "/details/1"):
             assert station.http.get(station.url.join(path + query)).status_code == 403
         body = {"turn": state["turn"], "text": "X"}
         assert station.http.post(station.url.join("/scan" + query), json=body).status_code == 403

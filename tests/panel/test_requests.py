@@ -51,22 +51,18 @@ def test_only_the_panels_own_page_drives_it(station):
     assert station.state()["listed"] == listed
 
 
-def test_reports_are_plain_text_and_only_for_listed_duts(station):
+def test_details_are_served_only_for_listed_duts(station):
     station.scan("FIRST")
-    first = station.at(f"/reports/{station.state()['listed'][0]['key']}")
-    report, stored = station.http.get(first), station.suite.records()[0].report
-    assert report.content == stored.read_bytes()
-    assert report.headers["content-type"] == "text/plain; charset=utf-8"
-    assert report.headers["x-content-type-options"] == "nosniff"
-    for path in (f"/reports/{stored.name}", "/reports/..%2Funimeter.yaml", "/static/..%2Fdesk.py"):
+    first = station.at(f"/details/{station.state()['listed'][0]['key']}")
+    details = station.http.get(first)
+    assert details.json()["dut"]["serial"] == "FIRST"
+    assert details.headers["x-content-type-options"] == "nosniff"
+    for path in ("/details/..%2Funimeter.yaml", "/static/..%2Fpanel.py"):
         assert station.http.get(station.url.join(path)).status_code == 404
     for number in range(LISTED_DUTS):
         station.scan(f"N{number}")
-    listed = station.state()["listed"]
-    assert len(listed) == LISTED_DUTS
+    assert len(station.state()["listed"]) == LISTED_DUTS
     assert station.http.get(first).status_code == 404
-    station.suite.records()[-1].report.unlink()
-    assert station.http.get(station.at(f"/reports/{listed[0]['key']}")).status_code == 404
 
 
 def test_nothing_reaches_a_later_dut_or_question(tmp_path, start):

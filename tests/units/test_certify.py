@@ -346,6 +346,15 @@ def test_a_certificate_that_no_longer_holds_does_not_stay_among_the_others():
     assert [path.name for path in Path("out").iterdir()] == ["U1.html.withdrawn"]
 
 
+def test_a_lots_certificate_is_withdrawn_once_its_only_attempt_is_voided():
+    add(FOLDER, *(on("one", serial=serial, lot="L1") for serial in ("U1", "U2")))
+    run("certify --lot L1 -o out")
+    run("void U2 --attempt 1 --by Li --note 'wrong scan'")
+    assert "1 certified, 1 withheld" in run("certify --lot L1 -o out", 1).stdout
+    assert {path.name for path in Path("out").iterdir()} == {"U1.html", "U2.html.withdrawn"}
+    assert "1 certified, 0 withheld" in run("certify --lot L1 -o out").stdout
+
+
 def test_each_serial_gets_a_file_of_its_own_inside_the_folder():
     add(FOLDER, *(on("one", serial=serial, lot="L1") for serial in AWKWARD_SERIALS))
     run("certify --lot L1 -o out")

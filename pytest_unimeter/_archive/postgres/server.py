@@ -177,9 +177,8 @@ class Server:
 def _parse(url: str) -> dict[str, str]:
     # libpq would quote the URL, or take part of an unescaped password for the host or the port.
     unreadable = ConfigError(
-        "cannot read the server's URL. Write it as postgresql://USER:PASSWORD@HOST:PORT/DATABASE, "
-        "with %40 for @, %2F for /, %3F for ? and %25 for % in the password, "
-        "or leave the password out and set PGPASSWORD."
+        "cannot read the server's URL. In a password, write %40 for @, %2F for /, %3F for ? "
+        "and %25 for %. Or set PGPASSWORD, and write postgresql://USER@HOST:PORT/DATABASE."
     )
     if re.search("[@/?]", url.partition("://")[2].rpartition("@")[0]):
         raise unreadable

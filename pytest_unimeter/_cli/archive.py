@@ -116,7 +116,7 @@ def sync(url: str, archive: str, watch: bool, from_start: bool) -> None:
 def _watch(job: "Sync") -> None:
     from pytest_unimeter._sending.watching import Watch
 
-    watch, has_worked = Watch(job, _warn), False
+    watch, has_worked = Watch(job, _warn, _warn), False
     while True:
         outcome = watch.run()
         if outcome and (outcome.copied or not has_worked):

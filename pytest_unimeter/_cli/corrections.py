@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from pytest_unimeter._archive.reading import is_server, life_of
+from pytest_unimeter._archive.reading import Event, Kind, is_server, life_of
 from pytest_unimeter._archive.units import open_archives
 from pytest_unimeter._archive.writing import add_entry, sync_once
 from pytest_unimeter._cli.discreet import DiscreetCommand
@@ -54,6 +54,7 @@ def void(
         raise ConfigError("--by and --note must not be empty. Say who voids it, and why.")
     with open_archives(locations) as archives:
         life = life_of(archives.events([serial])[serial])
+        voids = [_voids_in(reader.events([serial])) for reader in archives.readers]
     named = {
         (each.station, each.started): each
         for each in life
@@ -66,6 +67,9 @@ def void(
         give_up(f"The archive has no {subject}{where}, so nothing was voided. See its history.")
     record = _the_one([*named.values()], subject)
     if record.void:
+        lacking = [at for at, own in zip(locations, voids, strict=True) if record.void not in own]
+        if locations[0] not in lacking:  # An earlier try may not have reached the others.
+            _share(record.void, locations[0], lacking)
         click.echo(f"{visible(record.void.by)} has already voided {subject}.")
         return
     _add(Void.of(record, at=datetime.now(UTC), by=by, note=note), locations)
@@ -73,6 +77,10 @@ def void(
         f"{record.operation} on {record.station}" if record.operation else record.station
     )
     click.echo(f"Voided {subject} ({record.verdict} at {place}).")
+
+
+def _voids_in(events: Sequence[Event]) -> list[object]:
+    return [each.decoded() for each in events if each.kind is Kind.VOID and not each.damage]
 
 
 def _the_one(records: Sequence[Record], subject: str) -> Record:
@@ -89,9 +97,13 @@ def _the_one(records: Sequence[Record], subject: str) -> Record:
 
 
 def _add(entry: Repair | Void, locations: Sequence[str]) -> None:
-    """A server gets it by a sync, so that it arrives after all that the station stored before."""
     own, *others = locations
     add_entry(own, entry)
+    _share(entry, own, others)
+
+
+def _share(entry: Repair | Void, own: str, others: Sequence[str]) -> None:
+    """A server gets it by a sync, so that it arrives after all that the station stored before."""
     for other in others:
         try:
             if is_server(other):

@@ -144,7 +144,9 @@ class Unimeter:
         from pytest_unimeter._production.components import ComponentSpec
 
         evidence, run = self._evidence, self._run
-        wanted = ComponentSpec(name, pattern, part, unique, self._picture(image))
+        wanted = ComponentSpec(
+            name, pattern, part, unique, self._picture(image), run.station.labels
+        )
         if not (taken := run.components.take(evidence, wanted, serial, run.operator)):
             raise Failed(evidence.cases)
         return taken

@@ -1,7 +1,8 @@
 """`unimeter.component`: which serials may be built into a DUT, and asking until one may."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pytest_unimeter._archive.units import Archives, StationArchives
@@ -25,6 +26,8 @@ class ComponentSpec:
     part: str | None = None
     unique: bool = True
     image: Path | None = None
+    labels: Mapping[str, re.Pattern[str]] = field(default_factory=dict)
+    """The station's patterns for lots, badges and variants. Only `pattern` can overrule them."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -101,6 +104,9 @@ class Components:
         if wanted.pattern is not None and not re.fullmatch(wanted.pattern, serial):
             pattern = re.compile(wanted.pattern).pattern
             raise RefusedError("component_pattern", read=serial, name=name, pattern=pattern)
+        kinds = (kind for kind, label in wanted.labels.items() if label.fullmatch(serial))
+        if wanted.pattern is None and (kind := next(kinds, None)):
+            raise RefusedError("component_label", read=serial, name=name, kind=kind)
         if wanted.unique and any(each.serial == serial for each in attempt.components):
             raise RefusedError("component_twice", read=serial, name=name)
         if wanted.unique and (unit := self._claims(opening).get(serial)):

@@ -68,6 +68,8 @@ _OTHERS = {
     # Why a component's scan is asked for again.
     "component_unreadable": "{detail}",
     "component_pattern": "read {read}, but expected a {name} like {pattern}. Scan its own label.",
+    "component_label": "{read} is a label for the {kind}. Scan the {name}'s own label. "
+    "If this is it, give `component` a pattern.",
     "component_case": "{read} differs from {stored} only in letter case. Check Caps Lock, and scan "
     "again. If both are right, give `component` a pattern.",
     "component_own": "{read} is this unit's own serial. Scan the {name}.",
@@ -97,6 +99,7 @@ _OTHERS = {
     "instrument_fault": "{detail}",
     "sync_failed": "Sync: {detail}",
     "sync_resumed": "Sync: sending to {detail} works again.",
+    "sent_with_warning": "Sync: {detail}",
     "disk_low": "The archive's disk has only {megabytes} MB free. "
     "Make room, or set `keep_reports`.",
     "job_kept": "As before the restart, the lot is {lot} and the operator is {operator}.",

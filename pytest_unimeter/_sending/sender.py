@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 
 from pytest_unimeter._archive.syncing import Sync
@@ -43,7 +44,7 @@ class _AddressThread(threading.Thread):
             _tell("sync_failed", f"{cause} The records wait here until the station is restarted.")
 
     def _keep_up(self, job: Sync) -> None:
-        watch = Watch(job, lambda warning: _tell("sync_failed", warning))
+        watch = Watch(job, partial(_tell, "sync_failed"), partial(_tell, "sent_with_warning"))
         while True:
             self.news.clear()
             is_last, had_trouble = self._ending.is_set(), watch.trouble

@@ -23,8 +23,10 @@ def warnings_of(outcome: Outcome) -> dict[str, str]:
 class Watch:
     """Runs a sync again and again, and owns the warnings that have been given already."""
 
-    def __init__(self, job: Sync, warn: Callable[[str], None]) -> None:
-        self._job, self._warn = job, warn
+    def __init__(
+        self, job: Sync, on_failure: Callable[[str], None], on_warning: Callable[[str], None]
+    ) -> None:
+        self._job, self._on_failure, self._on_warning = job, on_failure, on_warning
         self._warned: set[str] = set()
         self.trouble: str | None = None
         """Why the last run failed, if it did."""
@@ -35,12 +37,12 @@ class Watch:
             outcome = self._job.run()
         except ArchiveError as error:
             if str(error) != self.trouble:
-                self._warn(f"{error} The records wait here, and are sent once it works.")
+                self._on_failure(f"{error} The records wait here, and are sent once it works.")
             self.trouble = str(error)
             return None
         warnings = warnings_of(outcome)
         for key in warnings:
             if key not in self._warned:
-                self._warn(warnings[key])
+                self._on_warning(warnings[key])
         self.trouble, self._warned = None, set(warnings)
         return outcome

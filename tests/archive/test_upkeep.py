@@ -21,7 +21,7 @@ from pytest_unimeter._production import upkeep
 from pytest_unimeter._production.upkeep import Upkeep
 from pytest_unimeter._sending import background
 from tests.archive.receiver import Receiver
-from tests.archive.samples import attempt, faults, fill, stored
+from tests.archive.samples import attempt, edit, faults, fill, stored
 from tests.commands import run
 from tests.in_process import SuiteInProcess
 from tests.postgres import PASSWORD, free_port
@@ -167,6 +167,15 @@ def test_an_outage_and_its_end_are_each_told_once(folder, running, mes, notices,
         eventually(lambda: station.waiting(None) or len(notices) == 2)
     assert [each.code for each in notices] == ["sync_failed", "sync_resumed"]
     assert mes.serials == ["A"] * 3
+
+
+def test_a_warning_is_not_told_as_an_outage(folder, running, mes, notices):
+    fill(folder, [attempt("A"), attempt("B")])
+    edit(folder, "UPDATE records SET lot = 'other' WHERE serial = 'A'")
+    with running(f"sync: {mes.url}") as station:
+        mes.wait_for("B")
+        eventually(lambda: station.waiting(None) or notices)
+    assert [each.code for each in notices] == ["sent_with_warning"]
 
 
 def test_the_end_of_a_run_gives_up_on_a_hung_address(folder, running, mes, notices, monkeypatch):

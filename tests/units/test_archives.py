@@ -10,6 +10,7 @@ import pytest
 
 from pytest_unimeter._archive import units
 from pytest_unimeter._archive.formats import format_3
+from pytest_unimeter._archive.reading import open_reader
 from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._archive.writing import sync_once
 from pytest_unimeter._config.station import Station
@@ -211,6 +212,16 @@ def test_commands_in_a_stations_folder_use_both_archives(tmp_path, route):
         "two",
     ]
     assert faults(tmp_path / "one") == faults(route) == []
+
+
+def test_voiding_again_takes_the_void_to_the_routes_archive(tmp_path, route):
+    add(tmp_path / "one", hipot("one"))
+    elsewhere(tmp_path, route, hipot("two", BAD))
+    run(f"void U1 --attempt 1 --archive one {WHY}")  # As if the route's archive had refused it.
+    for _ in range(2):
+        assert "already voided" in run(f"void U1 --attempt 1 --station one {WHY}").stdout
+        with open_reader(route) as reader:
+            assert [each.kind for each in reader.events(["U1"])].count("void") == 1
 
 
 def test_a_repair_desk_needs_no_archive_of_its_own(tmp_path, route):

@@ -131,6 +131,15 @@ def test_what_cannot_be_checked_is_an_error(tmp_path, archive, serial, keywords,
     assert (outcome.verdicts, message in outcome.text) == (["ERROR"], True), outcome
 
 
+@pytest.mark.parametrize(("keywords", "taken"), [("", "C2"), ("pattern='OP-.*'", "OP-7")])
+def test_a_badge_is_no_component_unless_its_pattern_says_so(tmp_path, keywords, taken):
+    tests = f"def test_build(unimeter): unimeter.component('cell', {keywords})"
+    suite = Suite(tmp_path, tests, STATION + "labels: {operator: 'OP-(.+)'}")
+    outcome = suite.run(*duts("M2"), stdin="OP-7\nC2\n")
+    assert [each.serial for each in suite.records()[0].components] == [taken]
+    assert ("OP-7 is a label for the operator" in outcome.text) == (taken == "C2")
+
+
 def test_the_battery_module(tmp_path):
     """C000009 has the higher resistance, and C000010 fails."""
     ignored = shutil.ignore_patterns("unimeter-results")

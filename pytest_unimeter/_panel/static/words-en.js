@@ -173,6 +173,7 @@ export default {
 
     component_unreadable: ["“{read}” could not be read.", SCAN_AGAIN],
     component_pattern: ["“{read}” is not a label of {name}.", "Scan its own label"],
+    component_label: ["“{read}” is not a label of {name}.", "Scan its own label"],
     component_case: ["“{read}” differs from “{stored}” only in letter case.", "Check Caps Lock, and scan again"],
     component_own: ["{read} is this unit's own serial.", "Scan {name}"],
     component_twice: ["{read} is already in this unit.", "Scan the next one"],
@@ -204,6 +205,7 @@ export default {
     instrument_fault: ["{instrument} is not ready.", "Check its power and cable"],
     sync_failed: ["Records are not reaching the server. They are safe here.", "Tell a technician"],
     sync_resumed: ["Records are reaching the server again."],
+    sent_with_warning: ["Records are reaching the server, with a warning.", "Tell a technician"],
     disk_low: ["The disk has only {megabytes} MB free.", "Tell a technician"],
     job_kept: ["As before the restart: lot {lot}, operator {operator}.", "Check the heading"],
     variant_not_kept: ["The variant was changed before the restart.", "Choose the variant"],

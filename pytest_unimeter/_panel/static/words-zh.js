@@ -167,6 +167,7 @@ export default {
 
     component_unreadable: ["“{read}”无法识别。", SCAN_AGAIN],
     component_pattern: ["“{read}”不是 {name} 的条码。", "请扫描该部件自身的条码"],
+    component_label: ["“{read}”不是 {name} 的条码。", "请扫描该部件自身的条码"],
     component_case: ["“{read}”与“{stored}”仅大小写不同。", "请检查大写锁定键后重新扫描"],
     component_own: ["{read} 是本产品自身的序列号。", "请扫描 {name}"],
     component_twice: ["{read} 已装入本产品。", "请扫描下一个"],
@@ -198,6 +199,7 @@ export default {
     instrument_fault: ["{instrument} 未就绪。", "请检查其电源和线缆"],
     sync_failed: ["记录未能发送到服务器，已保存在本机。", "请告知技术员"],
     sync_resumed: ["记录已恢复发送到服务器。"],
+    sent_with_warning: ["记录已发送到服务器，但有警告。", "请告知技术员"],
     disk_low: ["磁盘仅剩 {megabytes} MB。", "请告知技术员"],
     job_kept: ["沿用重启前的设置：批次 {lot}，操作员 {operator}。", "请核对页首信息"],
     variant_not_kept: ["重启前曾切换过型号。", "请选择型号"],

@@ -134,16 +134,7 @@ class Reader:
 
     def other_spellings(self, serials: Collection[str], *, simulated: bool) -> dict[str, str]:
         """For each serial that has one, a tested serial that differs only in letter case."""
-        query = (
-            f"SELECT serial FROM {self._attempts} WHERE lower(serial) = lower(?) AND serial <> ? "
-            "AND simulated = ? AND mode = 'production' AND refused IS NULL "
-            f"AND {self._tables.unvoided}"
-        )
-        return {
-            serial: min(others)
-            for serial in serials
-            if (others := self._column(query, [storable(serial)] * 2 + [simulated]))
-        }
+        return self._tables.other_spellings(serials, simulated=simulated)
 
     def holders(self, components: Collection[str]) -> set[str]:
         """The serials of the units of which any attempt lists one of these components."""

@@ -9,7 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pytest_unimeter._archive.rows import ADDED_COLUMNS, CHAIN, RECORDS, ChainTable, Row
+from pytest_unimeter._archive.rows import ADDED_COLUMNS, CHAIN, RECORDS, ChainTable, Row, storable
 from pytest_unimeter._model.places import Place
 
 if TYPE_CHECKING:
@@ -101,6 +101,19 @@ class Tables(ABC):
         source = f"{self.source_of(table)} AS {table.name}"
         query = f"SELECT {', '.join(table.columns)} FROM {source} {clauses}"
         return map(table.row, self.rows(query, parameters))
+
+    def other_spellings(self, serials: Iterable[str], *, simulated: bool) -> dict[str, str]:
+        """For each serial that has one, a tested serial that differs only in letter case."""
+        query = (
+            f"SELECT serial FROM {self.placed(RECORDS)} WHERE lower(serial) = lower(?) "
+            "AND serial <> ? AND simulated = ? AND mode = 'production' AND refused IS NULL "
+            f"AND {self.unvoided}"
+        )
+        return {
+            serial: min(others)[0]
+            for serial in serials
+            if (others := list(self.rows(query, [storable(serial)] * 2 + [simulated])))
+        }
 
     def links_without_predecessor(self) -> Iterator[tuple[ChainTable, Row]]:
         for table in self.chain:

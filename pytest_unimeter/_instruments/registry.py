@@ -13,7 +13,6 @@ from pathlib import Path
 
 from pytest_unimeter._instruments.built_in import BuiltInDriver
 from pytest_unimeter._instruments.driver import Driver, interface_of
-from pytest_unimeter._instruments.own.shape import check_shape
 from pytest_unimeter._model.errors import ConfigError, quoted, unknown
 from pytest_unimeter._model.text import alike
 
@@ -75,6 +74,8 @@ def load_driver(reference: str, folder: Path | None = None) -> type[Driver]:
     if not hasattr(found, name):
         classes = (key for key, each in vars(found).items() if _is_defined_in(module, each))
         raise unknown(f"class in {module}", name, classes)
+    from pytest_unimeter._instruments.own.shape import check_shape
+
     return check_shape(getattr(found, name))
 
 

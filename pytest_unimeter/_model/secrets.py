@@ -17,10 +17,10 @@ _SWITCHES = ("true", "false", "none", "auto", "pass", "fail")
 _SHORTEST_WITHIN_A_WORD = 8
 _PASSWORDS_IN_URLS = (
     # A password that was typed without escapes may hold any sign, so it runs to the last @.
-    re.compile(r"(postgres(?:ql)?[+\w]*://[^:/\s]*:)((?:(?! #)[^\r\n])+)(?=@)", re.IGNORECASE),
-    re.compile(r"(://[^:/\s]*:(?!:))(\S+)(?=@)"),
-    re.compile(r"(https?://)([^:/\s@]+)(?=@)"),  # Web services take a token as the user's name.
-    re.compile(r"([?& ](?:ssl)?password=)([^&\s]*[^&\s'\"])", re.IGNORECASE),
+    r"(?i)(postgres(?:ql)?[+\w]*://[^:/\s]*:)((?:(?! #)[^\r\n])+)(?=@)",
+    r"(://[^:/\s]*:(?!:))(\S+)(?=@)",
+    r"(https?://)([^:/\s@]+)(?=@)",  # Web services take a token as the user's name.
+    r"(?i)([?& ](?:ssl)?password=)([^&\s]*[^&\s'\"])",
 )
 IN_A_URL = re.compile(r"(?<=[?&])([\w-]+)=([^&\s'\",}\]$][^&\s'\",}\]]*)")
 """A URL's parameter, which may be a secret by its name, as in ?token=…"""
@@ -59,7 +59,7 @@ def starring() -> Callable[[str], str]:
 def without_passwords(text: str) -> str:
     """`text`, with stars for URLs' passwords. A variable's bare name tells nothing, and stays."""
     for pattern in _PASSWORDS_IN_URLS if "@" in text or "=" in text else ():
-        text = pattern.sub(_star_password, text)
+        text = re.sub(pattern, _star_password, text)
     return text
 
 

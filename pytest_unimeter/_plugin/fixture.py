@@ -28,7 +28,6 @@ from pytest_unimeter._production.attempt import as_property
 from pytest_unimeter._production.evidence import Evidence, has_error
 from pytest_unimeter._production.nest_rules import refuse_shared_readings
 from pytest_unimeter._production.run import Run
-from pytest_unimeter._production.unjudged import attachment_of, log_of
 from pytest_unimeter._production.views import NobodyError
 from pytest_unimeter._suite.sources import Sources
 
@@ -112,10 +111,14 @@ class Unimeter:
 
     def log(self, name: str, value: object, unit: str | None = None) -> None:
         """Keep a number, a `Reading` or some text with the record, without judging it."""
+        from pytest_unimeter._production.unjudged import log_of
+
         self._evidence.attempt.keep(log_of(name, value, unit))
 
     def attach(self, name: str, content: bytes | str | os.PathLike[str]) -> None:
         """Store a file with the record. `content` is the file's bytes, or its path."""
+        from pytest_unimeter._production.unjudged import attachment_of
+
         self._evidence.attempt.keep(attachment_of(name, content))
 
     def confirm(self, question: str, image: str | os.PathLike[str] | None = None) -> bool:

@@ -5,6 +5,7 @@ import traceback
 import unittest
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Any, cast
 
@@ -25,8 +26,13 @@ def spare_from_rewriting(config: pytest.Config) -> None:
 @contextmanager
 def without_import_hook(config: pytest.Config) -> Iterator[None]:
     """pytest's hook asks of each new module whether it is a test. Import none in this block."""
+
+    def find_spec(name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        """Our own modules are plain files, so no other finder need be asked first."""
+        return PathFinder.find_spec(name, path) if name.startswith("pytest_unimeter.") else None
+
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(config.pluginmanager.rewrite_hook, "find_spec", lambda *_: None, False)
+        patch.setattr(config.pluginmanager.rewrite_hook, "find_spec", find_spec, False)
         yield
 
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from pytest_unimeter._archive.reports.run_report import RunReport
 from pytest_unimeter._archive.sqlite.store import DATABASE, Archive
 from pytest_unimeter._bench.bench import trace_file
 from pytest_unimeter._config.station import Station
@@ -24,7 +23,6 @@ from pytest_unimeter._plugin.console import Console
 from pytest_unimeter._plugin.fixture import Unimeter, fixtures
 from pytest_unimeter._plugin.guards import unsafe_setups
 from pytest_unimeter._plugin.guards.whole_suite import WholeSuite
-from pytest_unimeter._plugin.listing import review
 from pytest_unimeter._plugin.markers import MarkerReader
 from pytest_unimeter._plugin.runner import PytestRunner
 from pytest_unimeter._plugin.sources import Imports, files_of_the_run
@@ -44,6 +42,7 @@ from pytest_unimeter._suite.sources import Sources
 from pytest_unimeter._suite.suite_files import SuiteFiles
 
 if TYPE_CHECKING:
+    from pytest_unimeter._archive.reports.run_report import RunReport
     from pytest_unimeter._plugin.replaying import Replaying
 
 
@@ -80,8 +79,10 @@ def start(
     return True
 
 
-def open_run_report(path: str) -> RunReport:
+def open_run_report(path: str) -> "RunReport":
     """This at once leaves an error in the file, in place of the last run's PASS."""
+    from pytest_unimeter._archive.reports.run_report import RunReport
+
     with _usage_errors(ArchiveError):
         return RunReport(os.path.expanduser(os.path.expandvars(path)))  # noqa: PTH111
 
@@ -95,7 +96,7 @@ class StationSession(View):
         station: Station,
         sources: Sources,
         imports: Imports,
-        run_report: RunReport | None,
+        run_report: "RunReport | None",
     ) -> None:
         self._sources, self._imports = sources, imports
         options = read_options(config, station)
@@ -159,6 +160,8 @@ class StationSession(View):
             )
             tables.read = suite_files.read_table
             if given.collectonly:
+                from pytest_unimeter._plugin.listing import review
+
                 hand_over(collected)
                 for line in review(suite, run.station.nests):
                     self._terminal.line(line)

@@ -13,7 +13,6 @@ from pytest_unimeter._model.records import Mode, Record, Verdict
 from pytest_unimeter._model.text import LONGEST_SERIAL, visible
 from pytest_unimeter._production.context import RunContext
 from pytest_unimeter._production.intake import Intake, Wanted, checked_serial
-from pytest_unimeter._production.last_job import LastJob
 from pytest_unimeter._production.messages import Message, RefusedError
 from pytest_unimeter._production.seats import Seat, given_twice, loads_in, seated
 from pytest_unimeter._production.views import Operator
@@ -56,6 +55,8 @@ class Feed:
                 self._just_judged[nest] = each.dut.serial
 
     def _resume_job(self) -> None:
+        from pytest_unimeter._production.last_job import LastJob
+
         last_job, given = LastJob(self._station, self._context.options), self._intake.job
         self._intake.job = job = last_job.recall()
         last_job.keep(job)

@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
-from pytest_unimeter._archive.reading import Event
 from pytest_unimeter._archive.sqlite.store import Archive
-from pytest_unimeter._archive.units import Archives, StationArchives
 from pytest_unimeter._config.station import Reference, Station
 from pytest_unimeter._model.errors import ArchiveError
 from pytest_unimeter._model.records import Mode, Record, Verdict, failed_names
@@ -41,7 +39,11 @@ class Gates:
         now: Callable[[], datetime] = lambda: datetime.now(UTC),
     ) -> None:
         self._station, self._archive, self._simulated, self._now = station, archive, simulated, now
-        self._with_route = StationArchives(archive.folder, station.route_archive)
+        self._route_gate = None
+        if station.after or station.max_attempts:
+            from pytest_unimeter._production.route_gate import RouteGate
+
+            self._route_gate = RouteGate(station, archive, simulated)
         self._calibrations = {
             name: each.calibration_due
             for name, each in station.instruments.items()
@@ -92,29 +94,20 @@ class Gates:
         ]
 
     def _against_units(self, openings: Sequence[Record]) -> list[list[Message]]:
-        station, serials = self._station, [each.dut.serial for each in openings]
-        has_route = bool(station.after or station.max_attempts)
-
-        def look_up(archives: Archives) -> list[list[Message]]:
-            found: list[list[Message]] = [[] for _ in openings]
-            if not station.serial_pattern:
-                twins = archives.other_spellings(serials, simulated=self._simulated)
-                for serial, reasons in zip(serials, found, strict=True):
-                    if serial in twins:
-                        reasons.append(Message("serial_case", serial=serial, stored=twins[serial]))
-            if has_route:
-                events = archives.events(serials)
-                for opening, reasons in zip(openings, found, strict=True):
-                    reasons += self._off_route(opening, events[opening.dut.serial])
-            return found
-
+        serials = [each.dut.serial for each in openings]
+        spelt = [] if self._station.serial_pattern else serials
+        found: list[list[Message]] = [[] for _ in openings]
         try:
-            if has_route and station.route_archive:
-                return self._with_route.ask(look_up)
-            with self._archive.reader() as reader:
-                return look_up(Archives([reader]))
+            if self._route_gate:
+                twins, found = self._route_gate.look_up(openings, spelt)
+            else:
+                twins = self._archive.other_spellings(spelt, simulated=self._simulated)
         except ArchiveError as error:
             return [[Message("route_unreachable", detail=error)] for _ in openings]
+        for serial, reasons in zip(serials, found, strict=True):
+            if serial in twins:
+                reasons.insert(0, Message("serial_case", serial=serial, stored=twins[serial]))
+        return found
 
     def _uncalibrated(self, today: date) -> Iterator[Message]:
         latest = self._future_record
@@ -150,17 +143,3 @@ class Gates:
         if not last or abs((self._now() - last.started).total_seconds()) > reference.every:
             return "reference_due"
         return None
-
-    def _off_route(self, opening: Record, events: Sequence[Event]) -> Iterator[Message]:
-        from pytest_unimeter._units.life import Life
-
-        station, life = self._station, Life(events, simulated=self._simulated)
-        for edited in life.edited[:1]:
-            yield Message("route_unreachable", detail=f"{edited}. Restore it from a backup.")
-        for operation, failed in life.unpassed(station.after, opening.part, opening.dut.variant):
-            yield Message(
-                "operation_failed" if failed else "operation_missing", operation=operation
-            )
-        most = station.max_attempts
-        if most and life.failures_used(opening.part, station.operation) >= most:
-            yield Message("attempts_used", most=most)

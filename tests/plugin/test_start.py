@@ -14,32 +14,28 @@ from tests.rigs import stage_for
 from tests.suites import PROOF, Suite
 
 OURS = {
-    "_archive": """damage events facts fields layouts opening outlines reading rows selection
-        signs sources tables units""",
+    "_archive": "damage facts fields rows signs sources tables",
     "_archive.formats": "format_1 format_2 format_3",
-    "_archive.reports": "files flushing junit retention run_report",
+    "_archive.reports": "files flushing junit retention",
     "_archive.sqlite": "database errors live_stations schema shares store tables writer",
     "_bench": "bench stopping",
-    "_config": """days instrument_config instrument_keys nearest_station nest_keys serials station
-        station_file yaml_nodes""",
+    "_config": """days instrument_config instrument_keys nest_keys serials station station_file
+        yaml_nodes""",
     "_families": """ohmmeter ohmmeter_settings sorting_meter two_protocols ut3510 ut3515
         ut3515_channels ut3515_scans ut3515_timing""",
     "_instruments": """built_in built_in_connection connection deferred driver handle instrument
         kinds nests registry roles settings setup start_guard states user_calls""",
-    "_instruments.own": "shape",
     "_limits": "coverage declarations judged_rows slips table_cache",
-    "_measuring": """drafts given_values instrument_fit judging limits_in_words measuring plan
-        scan_share""",
+    "_measuring": "drafts given_values instrument_fit judging measuring plan scan_share",
     "_model": """channels errors frozen grades limit_values limits pictures places properties
-        quantities readings records secrets sizes stages text version""",
-    "_plugin": """collecting command_line console entry exceptions fixture hookspecs internals
-        leftovers listing markers nest_map phases quick_start runner session sources
-        standard_streams terminal""",
+        quantities readings records secrets sizes stages text""",
+    "_plugin": """collecting command_line console exceptions fixture internals leftovers markers
+        nest_map phases quick_start runner session sources standard_streams terminal""",
     "_plugin.guards": """limits_in_source missing_tests reruns run_order source_slips unsafe_setups
         whole_suite wrapped_functions""",
-    "_production": """attempt context evidence feed gates intake interrupts last_job load messages
-        nest_rules options precedents recorder run runner seats shared_evidence suite turn
-        unjudged upkeep views windows_console""",
+    "_production": """attempt context evidence feed gates intake interrupts load messages nest_rules
+        options precedents recorder run runner seats shared_evidence suite turn upkeep views
+        windows_console""",
     "_sheets": "user_files",
     "_suite": "collected folder sources station_copy suite_files",
     "_wire": """claims floats lines link modbus modbus_framer modbus_frames port port_names scpi

@@ -1,14 +1,13 @@
 """The archive as a station writes it: begin an attempt, complete it, and recover after a crash."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from pytest_unimeter._archive.formats import FORMAT, body_of, decode, encode, timestamp
-from pytest_unimeter._archive.reading import Reader
 from pytest_unimeter._archive.reports import files as reports
 from pytest_unimeter._archive.reports.files import Condition
 from pytest_unimeter._archive.reports.flushing import Flusher
@@ -35,6 +34,9 @@ from pytest_unimeter._archive.tables import UNVOIDED
 from pytest_unimeter._model.errors import ArchiveError, quoted
 from pytest_unimeter._model.frozen import amended
 from pytest_unimeter._model.records import Mode, Record, Repair, Step, Verdict, Void
+
+if TYPE_CHECKING:
+    from pytest_unimeter._archive.reading import Reader
 
 __all__ = ["DATABASE", "Archive"]
 
@@ -163,9 +165,17 @@ class Archive:
         with self._writer.writing(synced=True):
             self._extend_chain(*entry_link(entry, self._head()[:2]))
 
+    def other_spellings(self, serials: Iterable[str], *, simulated: bool) -> dict[str, str]:
+        """For each serial that has one, a tested serial that differs only in letter case."""
+        with self._writer.reading() as connection:
+            tables = FolderTables(connection, self.folder, FORMAT)
+            return tables.other_spellings(serials, simulated=simulated)
+
     @contextmanager
-    def reader(self) -> Iterator[Reader]:
+    def reader(self) -> Iterator["Reader"]:
         """Read through the station's own connection."""
+        from pytest_unimeter._archive.reading import Reader
+
         with self._writer.reading() as connection:
             yield Reader(FolderTables(connection, self.folder, FORMAT))
 

@@ -13,14 +13,14 @@ from pytest_unimeter._model.quantities import OHM, format_quantity, symbol
 
 
 def check_channel(instrument: Instrument, channel: int | None) -> None:
-    count, model = instrument.channel_count, instrument.driver.model
+    count = instrument.channel_count
     if channel is None and count:
         raise ConfigError(
             f'{instrument.name} is a scanner. Add @pytest.mark.channels("1-{count}").'
         )
     if channel is not None and channel > count:
         remedy = f"Use 1 to {count}" if count else "Remove the channels"
-        raise ConfigError(f"the {model} has no channel {channel}. {remedy}.")
+        raise ConfigError(f"the {instrument.driver.model} has no channel {channel}. {remedy}.")
 
 
 def unit_for(instrument: Instrument, limits: Limits | None, settings: Values) -> str:

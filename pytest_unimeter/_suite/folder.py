@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Collection, Iterator
 from fnmatch import fnmatch
+from os.path import normcase
 from pathlib import Path
 
 from pytest_unimeter._archive.sqlite.database import DATABASE
@@ -59,8 +60,16 @@ def walk(
             names[:] = sorted(
                 name
                 for name in names
-                if not any(fnmatch(name, pattern) for pattern in patterns)
+                if not _is_among(name, patterns)
                 and not is_ignored(here / name, station)
                 and real / name not in left_out
             )
         yield from filter(Path.is_file, (here / name for name in files))
+
+
+def _is_among(name: str, patterns: Collection[str]) -> bool:
+    """fnmatch would compile a regular expression for each plain name too."""
+    return any(
+        fnmatch(name, each) if "*" in each or "?" in each else normcase(name) == normcase(each)
+        for each in patterns
+    )

@@ -82,7 +82,7 @@ def pause():
 def start():
     with beside_released() as (job, released):
         times = interleaved(
-            41,
+            151,
             plain=lambda: [job.empty_test("-p", "no:unimeter")],
             installed=lambda: [job.empty_test()],
             ours=lambda: [job.start_to_first_verdict()],

@@ -3,8 +3,6 @@ from functools import lru_cache
 import minimalmodbus
 import pytest
 
-from tests.wire.conftest import close_sockets_at_once  # noqa: F401
-
 _PURE_FUNCTIONS = ("_calculate_crc", "_embed_payload", "_extract_payload", "_num_to_two_bytes")
 _CACHED = {name: lru_cache(4096, typed=True)(vars(minimalmodbus)[name]) for name in _PURE_FUNCTIONS}
 

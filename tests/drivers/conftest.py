@@ -1,1 +1,0 @@
-from tests.wire.conftest import close_sockets_at_once  # noqa: F401

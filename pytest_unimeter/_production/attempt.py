@@ -103,8 +103,10 @@ class Attempt:
         """Take the opening as the archive has stored it, with the attempt's number."""
         self.opening = numbered
 
-    def add(self, cases: Iterable[AnyCase]) -> list[AnyCase]:
+    def add(self, cases: Sequence[AnyCase]) -> list[AnyCase]:
         """Nothing is ever replaced: a name that comes again gets a number."""
+        if not cases:
+            return []
         star = starring()
         with self._lock:
             added = [self._kept(_without_secrets(case, star)) for case in cases]

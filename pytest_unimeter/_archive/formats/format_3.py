@@ -103,10 +103,11 @@ def stored_fields(model: Any) -> dict[str, object]:
 
 def _stated(entry: Any) -> Body:
     """The fields of a dataclass that are not at their default."""
+    given = vars(entry)
     return {
-        name: value
+        name: given[name]
         for name, default in stored_fields(entry.__class__).items()
-        if (value := getattr(entry, name)) != default
+        if name in given and given[name] != default
     }
 
 

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from enum import Enum, auto
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -46,6 +47,7 @@ def report_names_by_day(archive: Path) -> Iterator[tuple[str, set[str]]]:
         yield day.name, {f"{day.name}/{path.name}" for path in day.glob("??????_*_*_*.xml")}
 
 
+@lru_cache(maxsize=256)  # It is needed again after the commit, for each DUT of a load.
 def _draft(report: Path) -> Path:
     return report.with_suffix(".part")
 
@@ -67,6 +69,7 @@ def publish_draft(report: Path) -> bool:
     """Give a draft its final name, and tell whether the report is now there."""
     with suppress(OSError):  # A station that is starting up may have rebuilt it already.
         rename(_draft(report), report)
+        return True
     return os.path.isfile(report)  # noqa: PTH113 (unlike Path.is_file, it never raises)
 
 

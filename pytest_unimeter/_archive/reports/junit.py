@@ -161,11 +161,11 @@ def _build(source: junit_xml.TestSuite, seconds: float) -> Element:
     del root.attrib["disabled"]
     root.set("time", _seconds(seconds))
     root.text = root.tail = "\n"
-    for listing in root.findall("properties"):
+    for listing in root.iter("properties"):
         listing.text = listing.tail = "\n"
         for entry in listing:
             entry.tail = "\n"
-    for element, case in zip(root.findall("testcase"), source.test_cases, strict=True):
+    for element, case in zip(root.iter("testcase"), source.test_cases, strict=True):
         element.set("time", _seconds(case.elapsed_sec))
         element.tail = "\n"
     for skipped in root.iter("skipped"):

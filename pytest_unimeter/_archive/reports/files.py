@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from enum import Enum, auto
-from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -47,7 +46,6 @@ def report_names_by_day(archive: Path) -> Iterator[tuple[str, set[str]]]:
         yield day.name, {f"{day.name}/{path.name}" for path in day.glob("??????_*_*_*.xml")}
 
 
-@lru_cache(maxsize=256)  # It is needed again after the commit, for each DUT of a load.
 def _draft(report: Path) -> Path:
     return report.with_suffix(".part")
 

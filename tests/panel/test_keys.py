@@ -120,6 +120,7 @@ def test_the_job_changes_by_touch(stage, en, zh):
     zh.all("#facts .variant").tap()
     zh.shows("型号", "不指定", within=zh.dialog)
     zh.button("L").tap()
+    en.shows("Variant: L", within=en.alert)
     en.all("#facts .lot").tap()
     for key in ("K", "7", "8", "Erase"):
         en.button(key).tap()

@@ -130,8 +130,6 @@ def test_a_pages_commands_print_what_it_shows(tmp_path, page):
             path, content = tmp_path / named[1], body[named.end() :]
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(content, encoding="utf-8")
-            # Cached byte code would outlast an edit of the same length within the same second.
-            shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
         for session in re.split(r"(?m)^\$ ", body)[1:] if language == "console" else ():
             command, *shown = session.splitlines()
             done = run(shlex.split(command, comments=True), tmp_path)

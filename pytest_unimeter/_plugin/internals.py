@@ -7,13 +7,17 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
+from types import CodeType
 from typing import Any, cast
 
 import pytest
+from _pytest.assertion import rewrite
 from _pytest.compat import NOTSET
 from _pytest.config.findpaths import locate_config
 
 _WARNINGS_KEPT = 20
+_CACHES_BY_TIME = pytest.version_tuple[:2] < (9, 2)
+"""Whether pytest tells by a file's time, not by its hash, that its cached code is still good."""
 _NOT_THE_PARTS_FAULT = {("pytest_timeout", "timeout_sigalrm"), ("_pytest.python", "async_fail")}
 
 
@@ -34,6 +38,25 @@ def without_import_hook(config: pytest.Config) -> Iterator[None]:
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(config.pluginmanager.rewrite_hook, "find_spec", find_spec, False)
         yield
+
+
+def before_rewriting(patch: pytest.MonkeyPatch, must_be_current: Callable[[str], bool]) -> None:
+    """Ask of each file that pytest loads with its asserts rewritten, such as a test file."""
+    read = rewrite._read_pyc
+
+    def read_if_safe(source: Path, *arguments: Any) -> CodeType | None:
+        is_unsafe = must_be_current(str(source)) and _CACHES_BY_TIME
+        return None if is_unsafe else read(source, *arguments)
+
+    patch.setattr(rewrite, "_read_pyc", read_if_safe)
+
+
+def has_cached_other_code(config: pytest.Config, loader: object, source: Path) -> bool:
+    """Whether this run has loaded a file with its asserts rewritten, from a cache that is wrong."""
+    if not _CACHES_BY_TIME or loader is not config.pluginmanager.rewrite_hook:
+        return False
+    cache = rewrite.get_cache_dir(source) / f"{source.stem}{rewrite.PYC_TAIL}"
+    return rewrite._read_pyc(source, cache) not in (None, rewrite._rewrite_test(source, config)[1])
 
 
 def ini_file_of_paths(config: pytest.Config) -> Path | None:

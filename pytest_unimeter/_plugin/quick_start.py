@@ -12,7 +12,7 @@ from pytest_unimeter._plugin import internals
 @contextmanager
 def importing_quickly(config: pytest.Config) -> Iterator[None]:
     internals.spare_from_rewriting(config)
-    with internals.without_import_hook(config):
+    with internals.without_import_hook(config), without_collections():
         yield
 
 

@@ -1,6 +1,5 @@
 """What only pytest knows of a suite's sources: the modules that it imports, and the run's files."""
 
-import inspect
 import os
 import sys
 from collections.abc import Collection, Iterator
@@ -10,12 +9,9 @@ from pathlib import Path
 import pytest
 
 from pytest_unimeter._config.station import Station
+from pytest_unimeter._plugin.user_code import file_of, is_users
 from pytest_unimeter._suite.sources import Sources
 
-_OURS_AND_PYTHONS = tuple(
-    os.path.normcase(f"{folder}{os.sep}")
-    for folder in (Path(__file__).parent.parent, Path(inspect.__file__).parent)
-)
 _FILE_OPTIONS = (
     *("unimeter_duts", "unimeter_trace", "unimeter_archive", "unimeter_record"),
     *("xmlpath", "log_file", "debug", "basetemp", "htmlpath", "report_log"),
@@ -44,39 +40,25 @@ class Imports:
     def add_to(self, sources: Sources, session: pytest.Session, station: Station) -> None:
         """Make a source of all code that collecting the suite has loaded, ignored or not."""
         plugins = session.config.pluginmanager.get_plugins()
-        if any(
-            _is_users(_file_of(p)) and getattr(p, "__name__", "") in self._seen for p in plugins
-        ):
+        if any(is_users(file_of(p)) and getattr(p, "__name__", "") in self._seen for p in plugins):
             self._seen = {"__main__"}  # A plugin of -p has imported modules before any conftest.
-        conftests = map(_file_of, plugins)
-        for file in sorted(filter(_is_users, {*conftests, *self._new_files()})):
+        conftests = map(file_of, plugins)
+        for file in sorted(filter(is_users, {*conftests, *self._new_files()})):
             sources.add_code(Path(file))
         for item in session.items:
             sources.add_code(item.path)
         for instrument in station.instruments.values():
             for module, path in instrument.driver_files.items():
                 # Packages are elsewhere on each machine, so an installed driver gets a fixed name.
-                sources.add_code(path, None if _is_users(str(path)) else f"installed/{module}.py")
+                sources.add_code(path, None if is_users(str(path)) else f"installed/{module}.py")
 
     def late(self, sources: Sources) -> list[str]:
         """The files that have been imported since, and are no sources."""
         if len(sys.modules) == len(self._seen):
             return []
-        return [file for file in self._new_files() if _is_users(file) and Path(file) not in sources]
+        return [file for file in self._new_files() if is_users(file) and Path(file) not in sources]
 
     def _new_files(self) -> Iterator[str]:
         modules, seen = sys.modules.copy(), self._seen
         self._seen = set(modules)
-        return (_file_of(module) for name, module in modules.items() if name not in seen)
-
-
-def _file_of(module: object) -> str:
-    """Not by getattr, which would make a lazy module load."""
-    return str(getattr(module, "__dict__", {}).get("__file__") or "")
-
-
-def _is_users(file: str) -> bool:
-    """Whether a file is code that is no part of Python, of an installed package or of this one."""
-    is_in_a_package = "site-packages" in file or "dist-packages" in file
-    is_installed = is_in_a_package or os.path.normcase(file).startswith(_OURS_AND_PYTHONS)
-    return not is_installed and file.endswith(".py") and Path(file).is_file()
+        return (file_of(module) for name, module in modules.items() if name not in seen)

@@ -30,7 +30,8 @@ OURS = {
     "_model": """channels errors frozen grades limit_values limits pictures places properties
         quantities readings records secrets sizes stages text""",
     "_plugin": """collecting command_line console exceptions fixture internals leftovers markers
-        nest_map phases quick_start runner session sources standard_streams terminal""",
+        nest_map phases quick_start runner session sources standard_streams terminal
+        user_code""",
     "_plugin.guards": """limits_in_source missing_tests reruns run_order source_slips unsafe_setups
         whole_suite wrapped_functions""",
     "_production": """attempt context evidence feed gates intake interrupts load messages nest_rules

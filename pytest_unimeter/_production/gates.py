@@ -44,6 +44,10 @@ class Gates:
             from pytest_unimeter._production.route_gate import RouteGate
 
             self._route_gate = RouteGate(station, archive, simulated)
+        elif station.route_archive:  # Only components ask it, but a wrong URL must show now.
+            from pytest_unimeter._archive.units import StationArchives
+
+            StationArchives(archive.folder, station.route_archive)
         self._calibrations = {
             name: each.calibration_due
             for name, each in station.instruments.items()

@@ -296,5 +296,9 @@ def test_a_server_that_never_answers_is_given_up(tmp_path, monkeypatch):
 def test_a_route_archive_that_is_not_there_closes_the_gate(tmp_path):
     assert "there is no archive" in str(refusals(tmp_path, tmp_path / "hipot")[0])
     assert not (tmp_path / "hipot").exists()
+
+
+@pytest.mark.parametrize("after", [("hipot",), ()])
+def test_a_wrong_url_of_the_route_archive_is_refused_at_the_start(tmp_path, after):
     with pytest.raises(ConfigError, match=r"server's URL.*%40 for @.*@HOST:PORT/DATABASE"):
-        refusals(tmp_path, "postgresql://a:b@c@127.0.0.1/plant")
+        refusals(tmp_path, "postgresql://a:b@c@127.0.0.1/plant", after=after)

@@ -25,6 +25,8 @@ from pytest_unimeter._sending.watching import Watch
 _IDLE_SECONDS = 10
 """Even without news, a server may have come back, or been restored from an older dump."""
 _SECONDS_AFTER_A_FAILURE = 2
+_failures: dict[str, str] = {}
+"""By address, why sending does not work just now."""
 
 
 class _AddressThread(threading.Thread):
@@ -41,21 +43,32 @@ class _AddressThread(threading.Thread):
                 self._keep_up(Sync(self._folder, destination))
         except Exception as error:
             cause = str(error) if isinstance(error, UnimeterError) else f"{error!r}."
-            _tell("sync_failed", f"{cause} The records wait here until the station is restarted.")
+            self._fail(f"{cause} The records wait here until the station is restarted.")
 
     def _keep_up(self, job: Sync) -> None:
-        watch = Watch(job, partial(_tell, "sync_failed"), partial(_tell, "sent_with_warning"))
+        watch = Watch(job, self._fail, partial(_tell, "sent_with_warning"))
         while True:
             self.news.clear()
             is_last, had_trouble = self._ending.is_set(), watch.trouble
             if watch.run() and had_trouble:
-                _tell("sync_resumed", job.destination.name)
+                self._resume(job.destination.name)
             if is_last:
                 return
             if watch.trouble:
                 self._ending.wait(_SECONDS_AFTER_A_FAILURE)
             else:
                 self.news.wait(_IDLE_SECONDS)
+
+    def _fail(self, cause: str) -> None:
+        _failures[self._address] = cause
+        _tell("sync_failed", cause)
+
+    def _resume(self, name: str) -> None:
+        """The panel shows only the latest news, which must not hide another address's failure."""
+        _failures.pop(self._address, None)
+        _tell("sync_resumed", name)
+        for cause in _failures.copy().values():
+            _tell("sync_failed", cause)
 
 
 def _tell(code: str, detail: str) -> None:

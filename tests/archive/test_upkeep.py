@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -155,18 +156,34 @@ def test_a_sender_that_is_killed_is_replaced(folder, running, mes):
         mes.wait_for("B")
 
 
-def test_an_outage_and_its_end_are_each_told_once(folder, running, mes, notices, monkeypatch):
+@pytest.fixture
+def hasty_sender(monkeypatch):
     def start_a_hasty_sender(command, popen=subprocess.Popen, **options):
         code = f"import {command[-1]} as it; it._SECONDS_AFTER_A_FAILURE = 0.01; it.main()"
         return popen([sys.executable, "-c", code], **options)
 
     monkeypatch.setattr(subprocess, "Popen", start_a_hasty_sender)
+
+
+def test_an_outage_and_its_end_are_each_told_once(folder, running, mes, notices, hasty_sender):
     fill(folder, [attempt("A")])
     mes.statuses = [503, 503]
     with running(f"sync: {mes.url}") as station:
         eventually(lambda: station.waiting(None) or len(notices) == 2)
     assert [each.code for each in notices] == ["sync_failed", "sync_resumed"]
     assert mes.serials == ["A"] * 3
+
+
+def test_the_end_of_one_outage_does_not_hide_another(folder, running, mes, notices, hasty_sender):
+    fill(folder, [attempt("A")])
+    mes.statuses = [503] * 20
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        port = deaf.getsockname()[1]
+        with running(f"sync: ['{mes.url}', 'http://127.0.0.1:{port}/']") as station:
+            eventually(lambda: station.waiting(None) or len(notices) >= 3)
+    assert "sync_resumed" in [each.code for each in notices]
+    assert (notices[-1].code, str(port) in str(notices[-1])) == ("sync_failed", True)
 
 
 def test_a_warning_is_not_told_as_an_outage(folder, running, mes, notices):

@@ -136,11 +136,14 @@ def _before(operation: str | None, route: Node) -> tuple[str, ...]:
 
 def _check_agreement(station: Station, keys: Mapping[str, Node]) -> None:
     """Refuse keys that are each right, but contradict one another."""
-    if any(alike(name, station.operation or "") for name in station.after):
-        raise keys["after"].error(
-            f"{station.operation} is this station's own operation, so no unit could start. "
-            "List only earlier ones."
-        )
+    own = station.operation or ""
+    later = station.route[station.route.index(own) + 1 :] if station.route else ()
+    for name in (own, *later):
+        if any(alike(each, name) for each in station.after):
+            what = "this station's own operation" if name == own else "later in the route"
+            raise keys["after"].error(
+                f"{name} is {what}, so no unit could start. List only earlier operations."
+            )
     if "operation" in keys:
         keys["operation"].names()  # A name that `after` could not list is refused here too.
     if "serial_example" in keys:

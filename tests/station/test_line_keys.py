@@ -122,6 +122,7 @@ def test_a_reference_holds_up_only_its_variants_and_unknown_ones(load):
         ("after: [hipot, Hipot]", "twice"),
         ("after: {hipot: pass}", "takes names"),
         ("after: [Final]\noperation: final", "own operation"),
+        ("after: [pack]\noperation: final\nroute: [final, pack]", "later in the route"),
         ("operation: [a, b]", "one value"),
         ("route_archive: mysql://me:secret@db/plant", "postgresql://USER@HOST"),
         ("route_archive: postgresql:/me:secret@db/plant", "postgresql://USER@HOST"),

@@ -17,6 +17,9 @@ Tracer = Callable[[str], None]
 
 _WAKING_SECONDS = 0.0003
 _TRACE_ENTRIES = 12
+_SHOWN_BYTES = 512
+_KEPT_BYTES = 8 * _SHOWN_BYTES
+"""More of an exchange is kept than shown, since a secret that is cut in two cannot be starred."""
 _YIELD_SECONDS = 1.0
 """How long a wait for a reply may keep another thread from switching an output off."""
 
@@ -123,7 +126,8 @@ class Port:
         return byte_count * self.settings.bits_per_byte / self.baud
 
     def recent_exchanges(self) -> str:
-        return "\n".join(f"{direction} {_show(data)}" for direction, data in self._recent)
+        ends = ((direction, _starred(data)[-_SHOWN_BYTES:]) for direction, data in self._recent)
+        return "\n".join(f"{direction} {_show(end)}" for direction, end in ends)
 
     def close(self) -> None:
         with self.lock:
@@ -169,7 +173,7 @@ class Port:
     def _note(self, direction: str, data: bytes) -> None:
         # A slow line delivers a reply a few bytes at a time, which would fill the trace.
         is_continued = direction == "<" and self._recent and self._recent[-1][0] == "<"
-        whole = (self._recent.pop()[1] + data if is_continued else data)[-512:]
+        whole = (self._recent.pop()[1] + data if is_continued else data)[-_KEPT_BYTES:]
         self._recent.append((direction, whole))
         if self.tracer and direction == ">":
             self._trace("<", self._untraced)
@@ -211,6 +215,9 @@ def _is_text(data: bytes) -> bool:
 
 
 def _show(data: bytes) -> str:
-    text = data.decode("latin-1")
     # Whoever stores text stars it, but would not find a secret in hex.
-    return repr(text) if _is_text(data) else starred(text).encode("latin-1").hex(" ").upper()
+    return repr(data.decode()) if _is_text(data) else _starred(data).hex(" ").upper()
+
+
+def _starred(data: bytes) -> bytes:
+    return starred(data.decode("latin-1")).encode("latin-1")

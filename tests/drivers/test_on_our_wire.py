@@ -99,6 +99,15 @@ def test_a_reply_that_is_shown_in_hex_holds_no_secret(monkeypatch):
     assert instrument.fault("odd", "Check it").trace.endswith("< 2A 2A 2A 09 31 0A")
 
 
+def test_the_end_of_a_long_reply_holds_no_part_of_a_secret(monkeypatch):
+    monkeypatch.setenv("DUT_KEY", "hunter22")
+    meter = AnyMeter()
+    meter.replies["KEY?"] = "hunter22" + "x" * 505
+    _, instrument = in_service(ScpiDriver, meter)
+    instrument.driver.query("KEY?")
+    assert "***" + "x" * 505 in instrument.fault("odd", "Check it").trace
+
+
 def test_a_line_that_arrives_in_pieces_is_traced_whole_so_that_it_can_be_starred():
     pieces, trace = [b"hun", b"ter", b"22\n", b"\x01\x03", b"A", b"cut"], []
     line = SimpleNamespace(read=lambda seconds: pieces.pop(0), write=len, close=tuple)

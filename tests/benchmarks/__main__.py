@@ -11,6 +11,7 @@ from tests.benchmarks.contest import SCANNERS, beside_released, contest
 
 ROUNDS = 7
 NEEDED_BYTES = 171
+JUNIT = "--junitxml=../run.xml"
 
 
 def interleaved(rounds, **measures):
@@ -87,12 +88,15 @@ def start():
             installed=lambda: [job.empty_test()],
             ours=lambda: [job.start_to_first_verdict()],
             released=lambda: [released.start_to_first_verdict()],
+            plain_reporting=lambda: [job.empty_test("-p", "no:unimeter", JUNIT)],
+            reporting=lambda: [job.start_to_first_verdict(JUNIT)],
         )
     plain = times["plain"]
     print(f"Plain pytest with one empty test: {plain * 1000:.0f} ms")
     print(f"  with the plugin installed but unused: {times['installed'] / plain - 1:+.1%}")
     print(f"  start to first verdict: {times['ours'] * 1000:.0f} ms, {times['ours'] / plain:.2f} x")
     print(f"  in version 1.1: {times['released'] * 1000:.0f} ms, {times['released'] / plain:.2f} x")
+    print(f"  with --junitxml for both: {times['reporting'] / times['plain_reporting']:.2f} x")
 
 
 def memory():

@@ -168,10 +168,10 @@ class Contest:
                 times.append(time.monotonic() - started)
         return times[1:]
 
-    def start_to_first_verdict(self):
+    def start_to_first_verdict(self, *options):
         self._suite()
         started = time.monotonic()
-        with self._station("--unimeter-dut=S1") as station:
+        with self._station("--unimeter-dut=S1", *options) as station:
             _await_verdict(station)
             elapsed = time.monotonic() - started
             station.communicate()

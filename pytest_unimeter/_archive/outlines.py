@@ -7,8 +7,6 @@ from pytest_unimeter._archive.formats import DAMAGE, column, parse, record_of, u
 from pytest_unimeter._archive.layouts import layout_of
 from pytest_unimeter._model.records import Record, Verdict
 
-_VERDICTS = {verdict.value: verdict for verdict in Verdict}
-
 
 class Outline:
     """The facts that yields and series need of every attempt, named as in `Record` and `Dut`."""
@@ -30,7 +28,7 @@ class Outline:
             self.load_id: str | None = body.get("load_id")
             self.time = datetime.fromisoformat(body["started"]).timestamp()
             self.seconds: float = body.get("seconds", 0.0)
-            self.verdict = _VERDICTS[body["verdict"]]
+            self.verdict = Verdict[body["verdict"]]
             self.passed: bool = body["verdict"] == "PASS"
             self.grade: tuple[int, str | None] = body["bin"], body.get("bin_name")
             self.marginal: bool = body.get("marginal", False)

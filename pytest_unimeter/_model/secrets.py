@@ -15,13 +15,14 @@ _SECRET_NAME = re.compile("pass|secret|token|key", re.IGNORECASE)
 _SHORTEST = 4
 _SWITCHES = ("true", "false", "none", "auto", "pass", "fail")
 _SHORTEST_WITHIN_A_WORD = 8
-_PASSWORDS_IN_URLS = (
+_PASSWORDS_IN_URLS = {
     # A password that was typed without escapes may hold any sign, so it runs to the last @.
-    r"(?i)(postgres(?:ql)?[+\w]*://[^:/\s]*:)((?:(?! #)[^\r\n])+)(?=@)",
-    r"(://[^:/\s]*:(?!:))(\S+)(?=@)",
-    r"(https?://)([^:/\s@]+)(?=@)",  # Web services take a token as the user's name.
-    r"(?i)([?& ](?:ssl)?password=)([^&\s]*[^&\s'\"])",
-)
+    r"(?i)(postgres(?:ql)?[+\w]*://[^:/\s]*:)((?:(?! #)[^\r\n])+)(?=@)": "@",
+    r"(://[^:/\s]*:(?!:))(\S+)(?=@)": "@",
+    r"(https?://)([^:/\s@]+)(?=@)": "@",  # Web services take a token as the user's name.
+    r"(?i)([?& ](?:ssl)?password=)([^&\s]*[^&\s'\"])": "=",
+}
+"""Each pattern with a sign that it needs. Most texts have neither, and are spared the search."""
 IN_A_URL = re.compile(r"(?<=[?&])([\w-]+)=([^&\s'\",}\]$][^&\s'\",}\]]*)")
 """A URL's parameter, which may be a secret by its name, as in ?token=…"""
 _of_options: set[str] = set()
@@ -58,8 +59,9 @@ def starring() -> Callable[[str], str]:
 
 def without_passwords(text: str) -> str:
     """`text`, with stars for URLs' passwords. A variable's bare name tells nothing, and stays."""
-    for pattern in _PASSWORDS_IN_URLS if "@" in text or "=" in text else ():
-        text = re.sub(pattern, _star_password, text)
+    for pattern, sign in _PASSWORDS_IN_URLS.items():
+        if sign in text:
+            text = re.sub(pattern, _star_password, text)
     return text
 
 

@@ -16,7 +16,7 @@ from pytest_unimeter._production.options import Options
 from pytest_unimeter._production.views import ComponentRequest, Operator, View
 
 _SOURCES = {Wanted.SERIALS: "scan", Wanted.START: "start", Wanted.NOTHING: "hook"}
-HARMLESS = ("read_twice", "not_now")
+MERE_NOTES = ("read_twice", "not_now")
 """The refusals that leave no doubt whose verdict is on show, and so do not dim it."""
 
 
@@ -188,7 +188,7 @@ class Controls(Operator, View):
                     raise RefusedError(code, read=scanned)
                 yield
             except RefusedError as error:
-                if error.message.code not in HARMLESS:
+                if error.message.code not in MERE_NOTES:
                     display.reply(error.message)
                 raise
 

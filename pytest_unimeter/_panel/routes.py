@@ -11,7 +11,7 @@ from starlette.routing import Route
 
 from pytest_unimeter._model.curve_plot import plot
 from pytest_unimeter._model.pictures import PICTURE_TYPES
-from pytest_unimeter._panel.controls import HARMLESS, Controls
+from pytest_unimeter._panel.controls import MERE_NOTES, Controls
 from pytest_unimeter._panel.display import Display
 from pytest_unimeter._panel.duts import shown_message
 from pytest_unimeter._panel.results import details
@@ -76,7 +76,7 @@ def _action(path: str, take: Callable[..., None], *names: str) -> Route:
         try:
             take(*texts)
         except RefusedError as error:
-            flags = {"isNote": error.message.code in HARMLESS, "isKept": True}
+            flags = {"isNote": error.message.code in MERE_NOTES, "isKept": True}
             return JSONResponse(shown_message(error.message) | flags, 409)
         return Response(status_code=204)
 

@@ -1,6 +1,7 @@
 """A user's driver on a station: its life cycle, its faults, and what it may return."""
 
 import itertools
+import os
 import threading
 from decimal import Decimal
 from fractions import Fraction
@@ -9,6 +10,7 @@ from typing import ClassVar
 import pytest
 
 from pytest_unimeter import ConfigError, InstrumentError, Reading, connect
+from pytest_unimeter._wire import claims
 from pytest_unimeter.drivers import Driver
 from tests.drivers.benches import bench_of, named, take, values
 from tests.rigs import part
@@ -71,6 +73,13 @@ class Rig:
     def next_dut(self, serial="D"):
         self.log.clear()
         return self.bench.begin_load({None: serial})
+
+
+@pytest.fixture(autouse=True)
+def claims_of_this_process(monkeypatch):
+    """Every rig is the same instrument, and these tests may run in several processes at once."""
+    key = claims._key
+    monkeypatch.setattr(claims, "_key", lambda name: key(f"{os.getpid()} {name}"))
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import pytest
 
 from pytest_unimeter._bench.bench import Bench
+from pytest_unimeter._plugin.user_code import file_of
 from tests.suites import ENVIRONMENT, ONLY_OUR_PLUGIN, Outcome, Suite
 
 
@@ -19,6 +20,9 @@ class SuiteInProcess(Suite):
 
 def run_in_process(*arguments, cwd, stdin="", env=None):
     """As `run_pytest`. The modules that it imports from the parent of `cwd` are then forgotten."""
+    for name, module in sys.modules.copy().items():
+        if file_of(module).startswith(f"{cwd}{os.sep}"):  # A command has loaded the suite's driver.
+            del sys.modules[name]
     shown, known = io.StringIO(), set(sys.modules)
     with (
         pytest.MonkeyPatch.context() as patch,
@@ -28,7 +32,7 @@ def run_in_process(*arguments, cwd, stdin="", env=None):
     ):
         patch.chdir(cwd)
         patch.setattr(sys, "path", sys.path.copy())
-        patch.setattr(sys, "dont_write_bytecode", True)  # Tests edit files within a second.
+        patch.setattr(sys, "dont_write_bytecode", True)  # Hardly any suite runs twice.
         patch.setattr("gc.collect", lambda: 0)  # pytest would go through all of our memory.
         patch.setattr(Bench, "guests", WeakKeyDictionary())  # Other tests' instruments.
         for name, value in (ENVIRONMENT | (env or {})).items():

@@ -77,7 +77,7 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None
     if is_ours and getattr(options, "xmlpath", None):
         _load(early_config, "session").open_run_report(options.xmlpath).close()
     if is_ours:
-        _load(early_config, "user_code").keep_current(early_config)
+        _load(early_config, "user_code").load_anew(early_config)
     # `unimeter prove` sets this variable. Its name is spelt out, so that nothing more is loaded.
     if getattr(options, "unimeter_replay", None) or "_UNIMETER_PROOF" in os.environ:
         _load(early_config, "replaying").keep_ports_closed(early_config)
@@ -113,7 +113,6 @@ def pytest_configure(config: pytest.Config) -> None:
     stations = _stations(config, options, config.args)
     given, earlier = _given_options(options), config.stash.get(_EARLIER_MODULES, set(sys.modules))
     if stations:
-        _load(config, "user_code").keep_current(config)
         with import_module(f"{__package__}.quick_start").without_collections():
             if _load(config, "session").start(config, stations, earlier, bool(given)):
                 return

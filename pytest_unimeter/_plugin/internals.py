@@ -18,6 +18,7 @@ from _pytest.config.findpaths import locate_config
 _WARNINGS_KEPT = 20
 _CACHES_BY_TIME = pytest.version_tuple[:2] < (9, 2)
 """Whether pytest tells by a file's time, not by its hash, that its cached code is still good."""
+_read_cache = rewrite._read_pyc
 _NOT_THE_PARTS_FAULT = {("pytest_timeout", "timeout_sigalrm"), ("_pytest.python", "async_fail")}
 
 
@@ -40,13 +41,11 @@ def without_import_hook(config: pytest.Config) -> Iterator[None]:
         yield
 
 
-def before_rewriting(patch: pytest.MonkeyPatch, must_be_current: Callable[[str], bool]) -> None:
-    """Ask of each file that pytest loads with its asserts rewritten, such as a test file."""
-    read = rewrite._read_pyc
+def distrust_cached_tests(patch: pytest.MonkeyPatch, matters: Callable[[str], bool]) -> None:
+    """Have pytest rewrite the asserts of such files anew, if its cache could be out of date."""
 
     def read_if_safe(source: Path, *arguments: Any) -> CodeType | None:
-        is_unsafe = must_be_current(str(source)) and _CACHES_BY_TIME
-        return None if is_unsafe else read(source, *arguments)
+        return None if _CACHES_BY_TIME and matters(str(source)) else _read_cache(source, *arguments)
 
     patch.setattr(rewrite, "_read_pyc", read_if_safe)
 
@@ -56,7 +55,7 @@ def has_cached_other_code(config: pytest.Config, loader: object, source: Path) -
     if not _CACHES_BY_TIME or loader is not config.pluginmanager.rewrite_hook:
         return False
     cache = rewrite.get_cache_dir(source) / f"{source.stem}{rewrite.PYC_TAIL}"
-    return rewrite._read_pyc(source, cache) not in (None, rewrite._rewrite_test(source, config)[1])
+    return _read_cache(source, cache) not in (None, rewrite._rewrite_test(source, config)[1])
 
 
 def ini_file_of_paths(config: pytest.Config) -> Path | None:

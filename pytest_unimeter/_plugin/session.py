@@ -28,6 +28,7 @@ from pytest_unimeter._plugin.runner import PytestRunner
 from pytest_unimeter._plugin.sources import Imports, files_of_the_run
 from pytest_unimeter._plugin.standard_streams import forgive_failed_writes
 from pytest_unimeter._plugin.terminal import Terminal
+from pytest_unimeter._plugin.user_code import load_anew
 from pytest_unimeter._production.intake import Intake
 from pytest_unimeter._production.messages import Message
 from pytest_unimeter._production.options import Options
@@ -53,7 +54,7 @@ def start(
 
     Returns False for a plain run of what the station ignores, such as the suite's own unit tests.
     """
-    here = config.invocation_params.dir
+    here, imports = config.invocation_params.dir, Imports(earlier, load_anew(config))
     with _usage_errors():
         station = load_station(_only(station_files, here))
     paths = (Path(os.path.normpath(here / each.partition("::")[0])) for each in config.args)
@@ -74,7 +75,7 @@ def start(
         config.add_cleanup(run_report.close)
     with _usage_errors():
         unsafe_setups.refuse_parallel(config)
-        session = StationSession(config, station, sources, Imports(earlier), run_report)
+        session = StationSession(config, station, sources, imports, run_report)
     config.pluginmanager.register(session)
     return True
 

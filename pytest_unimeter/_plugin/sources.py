@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from pytest_unimeter._config.station import Station
-from pytest_unimeter._plugin.user_code import file_of, is_users
+from pytest_unimeter._plugin.user_code import UserCode, file_of, is_users
 from pytest_unimeter._suite.sources import Sources
 
 _FILE_OPTIONS = (
@@ -33,9 +33,9 @@ def files_of_the_run(config: pytest.Config, station: Station) -> list[Path]:
 class Imports:
     """Owns which of Python's modules have been looked at."""
 
-    def __init__(self, earlier: Collection[str]) -> None:
+    def __init__(self, earlier: Collection[str], code: UserCode) -> None:
         """`earlier` names those that were loaded before pytest read any file of the suite."""
-        self._seen = set(earlier)
+        self._seen, self._code = set(earlier), code
 
     def add_to(self, sources: Sources, session: pytest.Session, station: Station) -> None:
         """Make a source of all code that collecting the suite has loaded, ignored or not."""
@@ -43,7 +43,7 @@ class Imports:
         if any(is_users(file_of(p)) and getattr(p, "__name__", "") in self._seen for p in plugins):
             self._seen = {"__main__"}  # A plugin of -p has imported modules before any conftest.
         conftests = map(file_of, plugins)
-        for file in sorted(filter(is_users, {*conftests, *self._new_files()})):
+        for file in sorted(filter(_is_users_file, {*conftests, *self._new_files()})):
             sources.add_code(Path(file))
         for item in session.items:
             sources.add_code(item.path)
@@ -51,14 +51,23 @@ class Imports:
             for module, path in instrument.driver_files.items():
                 # Packages are elsewhere on each machine, so an installed driver gets a fixed name.
                 sources.add_code(path, None if is_users(str(path)) else f"installed/{module}.py")
+        self._code.refuse_old(lambda path: path in sources)
 
     def late(self, sources: Sources) -> list[str]:
         """The files that have been imported since, and are no sources."""
-        if len(sys.modules) == len(self._seen):
+        if len(sys.modules) == len(self._seen) and not self._code.compiled:
             return []
-        return [file for file in self._new_files() if is_users(file) and Path(file) not in sources]
+        return [
+            file for file in self._new_files() if _is_users_file(file) and Path(file) not in sources
+        ]
 
     def _new_files(self) -> Iterator[str]:
         modules, seen = sys.modules.copy(), self._seen
         self._seen = set(modules)
-        return (file_of(module) for name, module in modules.items() if name not in seen)
+        yield from (file_of(module) for name, module in modules.items() if name not in seen)
+        while self._code.compiled:
+            yield self._code.compiled.pop()
+
+
+def _is_users_file(file: str) -> bool:
+    return is_users(file) and Path(file).is_file()

@@ -11,6 +11,7 @@ from tests.outside import ROOT
 from tests.suites import METER, ONLY_OUR_PLUGIN, Outcome, Suite, duts, environment
 
 JUDGING = "def test_a(unimeter):\n    {}\n    unimeter.record('R', 5, high=HIGH)"
+IMPORTING = f"from spec import HIGH\n{JUDGING.format('')}"
 FIXTURE = "import pytest\n@pytest.fixture\ndef high(): return {}"
 BY_FIXTURE = "def test_a(unimeter, high): unimeter.record('R', 5, high=high)"
 DRIVER = """
@@ -25,7 +26,7 @@ WITH_DRIVER = "instruments: {dmm: {driver: 'spec:Dmm'}}"
 HOLDERS = {
     "a test file": ("test_it.py", JUDGING.format("HIGH = {}"), "", METER),
     "a conftest": ("conftest.py", FIXTURE, BY_FIXTURE, METER),
-    "a module": ("spec.py", "HIGH = {}", f"from spec import HIGH\n{JUDGING.format('')}", METER),
+    "a module": ("spec.py", "HIGH = {}", IMPORTING, METER),
     "a late import": ("spec.py", "HIGH = {}", JUDGING.format("from spec import HIGH"), METER),
     "a driver": ("spec.py", DRIVER, JUDGING.format("from spec import HIGH"), WITH_DRIVER),
 }
@@ -62,32 +63,79 @@ def test_a_plugin_from_an_old_cache_judges_nothing(tmp_path, plugin):
     outcome = run("C")
     if plugin == "early" or pytest.version_tuple[:2] < (9, 2):
         assert (outcome.status, outcome.verdicts) == (4, [])
-        assert "spec.py as it was before its last change" in outcome.text
+        assert "spec.py from its cache" in outcome.text
         shutil.rmtree(tmp_path / "__pycache__")
         outcome = run("C")
     assert outcome.verdicts == ["FAIL"]
 
 
-@pytest.mark.parametrize("holder", ["a test file", "a late import"])
-def test_a_program_that_runs_pytest_again_does_not_judge_by_the_old_code(tmp_path, holder):
-    name, content, tests, station = HOLDERS[holder]
-    suite = Suite(tmp_path, tests, station)
-    suite.write(name, content.format(9))
-    program = f"""
+LAUNCHER = f"""
 import pathlib, pytest
-arguments = {[*ONLY_OUR_PLUGIN, "--unimeter-simulate", *duts("A")]}
-statuses = [pytest.main(arguments), pytest.main(arguments)]
-pathlib.Path({name!r}).write_text({content.format(2.5)!r})
-print("statuses", *map(int, [*statuses, pytest.main(arguments)]))
+def write(name, text): pathlib.Path(name).write_text(text)
+def test(folder="."):
+    pytest.main([folder, *{[*ONLY_OUR_PLUGIN, "--unimeter-simulate", *duts("A")]}])
 """
+
+
+def launch(folder, program):
     done = subprocess.run(
-        [sys.executable, "-c", program],
-        cwd=tmp_path,
+        [sys.executable, "-c", LAUNCHER + program],
+        cwd=folder,
         env=environment(),
-        capture_output=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
         encoding="utf-8",
         check=True,
     )
-    assert Outcome(0, done.stdout).verdicts == ["PASS", "PASS"]
-    assert "statuses 0 0 4" in done.stdout
-    assert f"{name} as it was before its last change" in done.stderr
+    return Outcome(done.returncode, done.stdout)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "tests"),
+    [
+        ("spec.py", "HIGH = {}", IMPORTING),
+        ("a/spec.py", "HIGH = {}", JUDGING.format("from a import spec; HIGH = spec.HIGH")),
+        ("high.txt", "{}", f"HIGH = int(open('high.txt').read())\n{JUDGING.format('')}"),
+        ("../lib/spec.py", "HIGH = {}", f"import sys; sys.path.append('../lib')\n{IMPORTING}"),
+    ],
+)
+def test_a_program_that_runs_pytest_again_gets_the_files_as_they_are(
+    tmp_path, name, content, tests
+):
+    suite = Suite(tmp_path / "suite", tests)
+    suite.write(name, content.format(9))
+    outcome = launch(
+        suite.folder, f"test(); test(); write({name!r}, {content.format(2)!r}); test()"
+    )
+    assert outcome.verdicts == ["PASS", "PASS", "FAIL"]
+    first, second, third = (record.digest for record in suite.records())
+    assert first == second != third
+
+
+def test_two_suites_in_one_program_each_have_their_own_modules(tmp_path):
+    for name, high in (("loose", 9), ("tight", 2)):
+        Suite(tmp_path / name, IMPORTING, spec=f"HIGH = {high}")
+    assert launch(tmp_path, "test('loose'); test('tight')").verdicts == ["PASS", "FAIL"]
+
+
+@pytest.mark.parametrize("edit", ["HIGH = 2.5", "HIGH ="])
+def test_a_programs_own_module_is_shared_until_its_file_changes(tmp_path, edit):
+    Suite(tmp_path, IMPORTING, spec="HIGH = 1")
+    outcome = launch(
+        tmp_path, f"import spec; spec.HIGH = 9; test(); write('spec.py', {edit!r}); test()"
+    )
+    assert outcome.verdicts == ["PASS"]
+    assert "spec.py has changed since Python started" in outcome.text
+
+
+def test_a_module_that_is_loaded_by_its_path_is_a_source(tmp_path):
+    loading = """
+import importlib.util
+found = importlib.util.spec_from_file_location("spec", "../spec.py")
+found.loader.exec_module(spec := importlib.util.module_from_spec(found))
+"""
+    suite = Suite(tmp_path / "suite", loading + JUDGING.format("HIGH = spec.HIGH"))
+    for high, verdict in ((9, "PASS"), (2, "FAIL")):
+        deploy(suite, "../spec.py", f"HIGH = {high}")
+        assert suite.simulate(*duts("A")).verdicts == [verdict]
+    assert len({record.digest for record in suite.records()}) == 2

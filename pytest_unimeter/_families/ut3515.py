@@ -170,10 +170,15 @@ class UT3515(UT3510, interface=Interface({"modbus": LINKS["modbus"], "scpi": LIN
             values = self._modbus_scans.scan(channels, scan_time, delay)
         return [Reading(self._checked(values[n]), unit, n) for n in channels]
 
+    def _gives_verdicts(self) -> bool:
+        return self.protocol != "scpi" and bool(self._setup.held.get(UT3510.bin_count))
+
     def _with_verdicts(self, readings: Sequence[Reading]) -> Sequence[Reading]:
-        if self.protocol == "scpi" or not self._setup.held.get(UT3510.bin_count):
+        if not self._gives_verdicts():
             return readings
+        # Work that is done before the request costs no time, since Modbus demands a silence there.
         channels = [each.channel or 0 for each in readings]
+        passing = [amended(each, passed=True) for each in readings]
         passed = self._modbus_scans.verdicts()
         if unjudged := set(channels) - set(passed):
             self._setup.require_unchanged()
@@ -181,14 +186,16 @@ class UT3515(UT3510, interface=Interface({"modbus": LINKS["modbus"], "scpi": LIN
                 f"it gives no verdict for channel {format_channels(sorted(unjudged))}",
                 f"Check the model in the station file, and the scan mode. {COMPARATOR_HINT}",
             )
-        return [amended(each, passed=passed[n]) for each, n in zip(readings, channels, strict=True)]
+        pairs = zip(passing, channels, strict=True)
+        return [each if passed[n] else amended(each, passed=False) for each, n in pairs]
 
     def _with_checked_verdicts(self, readings: Sequence[Reading]) -> Sequence[Reading]:
-        judged = self._with_verdicts(readings)
-        if judged[0].passed is None:
-            return judged
+        if not self._gives_verdicts():
+            return readings
         limits = self._setup.held[UT3515.channel_limits]
-        if any(each.passed != bin_in([limits[each.channel]], each) for each in judged):
+        due = [bin_in([limits[each.channel]], each) > 0 for each in readings]
+        judged = self._with_verdicts(readings)
+        if [each.passed for each in judged] != due:
             self._setup.require_unchanged()
         # The trial only speeds up later scans, so a run of one scan is spared it.
         if self._verdicts_show_switches is None and len(judged) > 1 and self._has_scanned:

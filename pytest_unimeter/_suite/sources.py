@@ -45,7 +45,8 @@ class Sources:
         for path in _within_limits(self._listed(), self._folder):
             self._add(self.name_of(path), path)
         self._add(station.path.name, station.path, station.source)
-        self._folders = self._stamps_of_folders()
+        self._folders = _stamps({each.path.parent for each in self._files.values()})
+        """A folder's time changes when it gains a file."""
 
     @property
     def hashes(self) -> dict[str, str]:
@@ -124,17 +125,12 @@ class Sources:
         for name, source in self._files.items():
             if (any_file or source.is_in_use) and _has_changed(source):
                 return name
-        if (folders := self._stamps_of_folders()) != self._folders:
+        if (folders := _stamps(self._folders)) != self._folders:
             for path in self._listed():
                 if path.suffix == ".py" and path not in self:
                     return self.name_of(path)
             self._folders = folders
         return None
-
-    def _stamps_of_folders(self) -> dict[str, object]:
-        """A folder's time changes when it gains a file."""
-        folders = {name.rpartition("/")[0] for name in self._files}
-        return {name: _stamp(self._folder / name) for name in folders}
 
     def _listed(self) -> Iterator[Path]:
         yield from walk(self._folder, self._station, self._outputs)
@@ -181,6 +177,10 @@ def _stamp(path: Path) -> tuple[int, ...] | None:
     except OSError:
         return None
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+def _stamps(paths: Collection[Path]) -> dict[Path, object]:
+    return {path: _stamp(path) for path in paths}
 
 
 def _has_changed(source: Source) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -58,6 +59,7 @@ class Archive:
         """While another program holds the write lock, `should_give_up` can end the wait."""
         self.folder = folder.resolve()
         self._is_closing = False
+        self._tables_on = lru_cache(1)(lambda opened: FolderTables(opened, self.folder, FORMAT))
         with storage_errors("open", self.folder), ExitStack() as opened:
             is_new = not (self.folder / DATABASE).exists()
             self._writer = Writer(self.folder, lambda: self._is_closing or should_give_up())
@@ -133,8 +135,11 @@ class Archive:
 
     def begin_load(self, records: Sequence[Record]) -> list[Record]:
         """Commit that some attempts have started, and return them with their numbers."""
-        with self._writer.writing():
-            return [self._opened_attempt(record) for record in records]
+        with self._writer.writing() as connection:
+            opened = [self._opened_attempt(record) for record in records]
+            newest, _, flushed = self._head()
+            self._flusher.keep_up(connection, flushed, newest)  # While the instrument measures.
+        return opened
 
     def complete_load(self, records: Sequence[Record]) -> list[Record]:
         """Store begun attempts durably, all or none, and return them with their reports.
@@ -145,8 +150,6 @@ class Archive:
         """
         try:
             with self._writer.writing(synced=True):
-                newest, _, flushed = self._head()
-                self._flusher.keep_up(self._writer.connection, flushed, newest)
                 stored = [self._drafted(record) for record in records]
         except ArchiveError as error:
             for record in records:
@@ -168,8 +171,7 @@ class Archive:
     def other_spellings(self, serials: Iterable[str], *, simulated: bool) -> dict[str, str]:
         """For each serial that has one, a tested serial that differs only in letter case."""
         with self._writer.reading() as connection:
-            tables = FolderTables(connection, self.folder, FORMAT)
-            return tables.other_spellings(serials, simulated=simulated)
+            return self._tables_on(connection).other_spellings(serials, simulated=simulated)
 
     @contextmanager
     def reader(self) -> Iterator["Reader"]:
@@ -177,7 +179,7 @@ class Archive:
         from pytest_unimeter._archive.reading import Reader
 
         with self._writer.reading() as connection:
-            yield Reader(FolderTables(connection, self.folder, FORMAT))
+            yield Reader(self._tables_on(connection))
 
     def latest_reference(
         self,

@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import sys
 from collections.abc import Generator
 from importlib import import_module
 from pathlib import Path
@@ -23,8 +22,6 @@ MARKERS = (
     "variants(*names): run only for these variants of the product",
     "together(): with nests, run once for the whole load, with one trigger of each scanner",
 )
-_EARLIER_MODULES = pytest.StashKey[set[str]]()
-"""The modules that were loaded before any conftest, and so are not the suite's."""
 _VALUE_OPTIONS = {
     "station": ("FILE", f"the station file (default: the nearest {STATION_FILE})"),
     "duts": ("FILE", "test the serials in this file; - reads a barcode scanner"),
@@ -72,11 +69,9 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None
     """A conftest that fails to import ends the run before it is configured."""
     options = early_config.known_args_namespace
     paths = options.file_or_dir or early_config.getini("testpaths") or ["."]
-    early_config.stash[_EARLIER_MODULES] = set(sys.modules)
-    is_ours = _given_options(options) or _stations(early_config, options, paths)
-    if is_ours and getattr(options, "xmlpath", None):
-        _load(early_config, "session").open_run_report(options.xmlpath).close()
-    if is_ours:
+    if _given_options(options) or _stations(early_config, options, paths):
+        if getattr(options, "xmlpath", None):
+            _load(early_config, "session").open_run_report(options.xmlpath).close()
         _load(early_config, "user_code").load_anew(early_config)
     # `unimeter prove` sets this variable. Its name is spelt out, so that nothing more is loaded.
     if getattr(options, "unimeter_replay", None) or "_UNIMETER_PROOF" in os.environ:
@@ -110,11 +105,10 @@ def pytest_configure(config: pytest.Config) -> None:
     options = config.option
     if options.help or options.version or options.markers:
         return
-    stations = _stations(config, options, config.args)
-    given, earlier = _given_options(options), config.stash.get(_EARLIER_MODULES, set(sys.modules))
+    stations, given = _stations(config, options, config.args), _given_options(options)
     if stations:
         with import_module(f"{__package__}.quick_start").without_collections():
-            if _load(config, "session").start(config, stations, earlier, bool(given)):
+            if _load(config, "session").start(config, stations, bool(given)):
                 return
     if given:
         raise _no_station(f"{given[0]} is given")

@@ -47,14 +47,12 @@ if TYPE_CHECKING:
     from pytest_unimeter._plugin.replaying import Replaying
 
 
-def start(
-    config: pytest.Config, station_files: Collection[Path], earlier: set[str], has_options: bool
-) -> bool:
-    """Set the plugin up, once a station file has been found. `earlier` is as for `Imports`.
+def start(config: pytest.Config, station_files: Collection[Path], has_options: bool) -> bool:
+    """Set the plugin up, once a station file has been found.
 
     Returns False for a plain run of what the station ignores, such as the suite's own unit tests.
     """
-    here, imports = config.invocation_params.dir, Imports(earlier, load_anew(config))
+    here, imports = config.invocation_params.dir, Imports(load_anew(config))
     with _usage_errors():
         station = load_station(_only(station_files, here))
     paths = (Path(os.path.normpath(here / each.partition("::")[0])) for each in config.args)

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -33,9 +33,8 @@ def files_of_the_run(config: pytest.Config, station: Station) -> list[Path]:
 class Imports:
     """Owns which of Python's modules have been looked at."""
 
-    def __init__(self, earlier: Collection[str], code: UserCode) -> None:
-        """`earlier` names those that were loaded before pytest read any file of the suite."""
-        self._seen, self._code = set(earlier), code
+    def __init__(self, code: UserCode) -> None:
+        self._seen, self._code = set(code.earlier), code
 
     def add_to(self, sources: Sources, session: pytest.Session, station: Station) -> None:
         """Make a source of all code that collecting the suite has loaded, ignored or not."""

@@ -48,7 +48,9 @@ class UserCode:
     """Owns how Python loads the user's modules, for the length of one run."""
 
     def __init__(self, config: pytest.Config) -> None:
-        self._config, self._earlier = config, sys.modules.copy()
+        self._config = config
+        self.earlier = sys.modules.copy()
+        """The modules that were loaded before this run began."""
         self.compiled: list[str] = []
         """Gains each file that is loaded, even by its path and so without a module's name."""
         patch = pytest.MonkeyPatch()
@@ -59,7 +61,7 @@ class UserCode:
 
     def refuse_old(self, is_source: Callable[[Path], bool]) -> None:
         """A plugin of -p, or a module of the program that calls pytest, was loaded as usual."""
-        for module in self._earlier.values():
+        for module in self.earlier.values():
             if is_users(file := file_of(module)) and is_source(Path(file)):
                 _refuse_if_old(self._config, module, Path(file))
 
@@ -72,7 +74,7 @@ class UserCode:
 
     def _forget(self) -> None:
         for name, module in sys.modules.copy().items():
-            if self._earlier.get(name) is not module and is_users(file_of(module)):
+            if self.earlier.get(name) is not module and is_users(file_of(module)):
                 del sys.modules[name]
                 package, _, member = name.rpartition(".")
                 if (members := _fields(sys.modules.get(package))).get(member) is module:

@@ -75,7 +75,7 @@ def rename(source: Path, target: Path) -> None:
     # On Windows, a virus scanner holds each new file for a moment.
     for pause in _RENAME_PAUSES:
         with suppress(PermissionError):
-            os.replace(source, target)  # noqa: PTH105 (Path.replace also builds a new path)
+            source.replace(target)
             return
         time.sleep(pause)
     source.replace(target)

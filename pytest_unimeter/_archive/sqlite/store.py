@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
-from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -59,7 +58,6 @@ class Archive:
         """While another program holds the write lock, `should_give_up` can end the wait."""
         self.folder = folder.resolve()
         self._is_closing = False
-        self._tables_on = lru_cache(1)(lambda opened: FolderTables(opened, self.folder, FORMAT))
         with storage_errors("open", self.folder), ExitStack() as opened:
             is_new = not (self.folder / DATABASE).exists()
             self._writer = Writer(self.folder, lambda: self._is_closing or should_give_up())
@@ -171,7 +169,8 @@ class Archive:
     def other_spellings(self, serials: Iterable[str], *, simulated: bool) -> dict[str, str]:
         """For each serial that has one, a tested serial that differs only in letter case."""
         with self._writer.reading() as connection:
-            return self._tables_on(connection).other_spellings(serials, simulated=simulated)
+            tables = FolderTables(connection, self.folder, FORMAT)
+            return tables.other_spellings(serials, simulated=simulated)
 
     @contextmanager
     def reader(self) -> Iterator["Reader"]:
@@ -179,7 +178,7 @@ class Archive:
         from pytest_unimeter._archive.reading import Reader
 
         with self._writer.reading() as connection:
-            yield Reader(self._tables_on(connection))
+            yield Reader(FolderTables(connection, self.folder, FORMAT))
 
     def latest_reference(
         self,

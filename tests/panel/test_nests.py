@@ -123,6 +123,20 @@ def test_an_operator_who_scans_past_a_refusal_fills_no_nest(stage, en, zh):
     assert panel.scanned() == ("W1", "W2", "W3", "W4")
 
 
+def test_a_late_refusal_does_not_let_the_next_scans_echo_fill_a_nest(stage, en):
+    panel, held = stage(en, station_file=FOUR), []
+    en.page.route("**/scan", lambda request: request.continue_() if held else held.append(request))
+    for text in ("W1", "NOREAD", "W3"):  # They wait behind the first, as on a slow station.
+        en.scan(text)
+    until(lambda: en.let_pass(0) or held)
+    held[0].continue_()
+    en.tells("Is W3 in nest B? Scan it again")
+    en.scan("W3", after=0.3)  # The barcode reader's echo.
+    en.scan("W4")
+    en.tells("Is W4 in nest B? Scan it again")
+    assert panel.intake.serials == ("W1",)
+
+
 def test_the_parts_to_pull_out_are_lit_but_not_before_their_records(stage, en, zh):
     panel = stage(en, zh, station_file=FOUR)
     broken = reading(None, Result.OVERLOAD, "test_wires:CH3", channel=3)

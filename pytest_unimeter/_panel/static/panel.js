@@ -125,7 +125,9 @@ function act(path, body = {}) {
     if (refusal.isNote || !refusal.isKept) tell(refusal);
     if (!refusal.isKept && body.text) unsentScans.push(body.text);
     // A refused scan may be tried again at once, unless the barcode reader's echo could do harm.
-    if (!refusal.isNote && !["station_busy", "answer_barcode", "nest_in_doubt"].includes(refusal.code)) lastScan = {};
+    // A refusal that comes late must not clear the scan that has followed it.
+    const mayRetry = !refusal.isNote && !["station_busy", "answer_barcode", "nest_in_doubt"].includes(refusal.code);
+    if (mayRetry && lastScan.text === body.text) lastScan = {};
   });
 }
 

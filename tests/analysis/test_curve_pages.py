@@ -6,7 +6,7 @@ import re
 import pytest
 from pytest import approx  # noqa: PT013
 
-from tests.analysis.test_pages import page  # noqa: F401
+from tests.analysis.test_pages import page, shared_page  # noqa: F401
 from tests.cli.quick_pytest import quick_pytest  # noqa: F401
 from tests.commands import run
 from tests.in_process import SuiteInProcess

@@ -41,11 +41,19 @@ MARKUP = '"><script>$x^{$</script>线'
 
 
 @pytest.fixture(scope="module")
-def page():
+def shared_page():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program("chromium"))
         yield browser.new_page(offline=True)
         browser.close()
+
+
+@pytest.fixture
+def page(shared_page):
+    """As it was when new, whichever test had it last."""
+    shared_page.emulate_media(media="null")
+    shared_page.set_viewport_size({"width": 1280, "height": 720})
+    return shared_page
 
 
 def report_of(folder, records, **filters):

@@ -45,8 +45,10 @@ def screens(browser):
 
 
 def lent(screen):
+    """Tests share a page. A route that one left would hold up the requests of all the others."""
     screen.faults.clear()
     yield screen
+    screen.page.unroute_all()
     screen.hide()
     assert not screen.faults
 

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from pytest_unimeter._production.intake import Wanted
-from tests.panel.staging import record
+from tests.panel.staging import record, until
 
 FOCUS = "(has) => { document.hasFocus = () => has; dispatchEvent(new Event('blur')); }"
 
@@ -39,12 +39,12 @@ def test_another_window_has_the_keyboard(passed, en):
 
 def test_a_scan_hangs_on_its_way_and_is_then_lost(passed, en):
     held = []
-    with en.page.route("**/scan", lambda route: held.append(route)):
-        en.scan("A2")
-        assert en.is_dimmed()
-        en.settle()
-        held[0].abort()
-        en.tells("Try again")
+    en.page.route("**/scan", lambda route: held.append(route))
+    en.scan("A2")
+    assert en.is_dimmed()
+    until(lambda: en.let_pass(0) or held)
+    held[0].abort()
+    en.tells("Try again")
     assert en.is_dimmed()
 
 

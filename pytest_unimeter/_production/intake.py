@@ -182,11 +182,10 @@ class Intake:
             self._change(job)
 
     def skip(self) -> None:
-        """Leave the next nest empty."""
+        """Leave the next nest empty, for an operator who sees on the panel which one that is."""
         with self._between_loads():
-            if self.wanted is not Wanted.SERIALS:
-                raise RefusedError("scan_unwanted")
             self._fill(None)
+            self._is_nest_in_doubt = False
 
     def toggle_empty(self, nest: str) -> None:
         """Mark any position of a load without serials as empty, or as filled again."""
@@ -212,8 +211,7 @@ class Intake:
         """Test what has been scanned, with the other nests empty, or else parts without serials."""
         with self._between_loads():
             if any(self.serials) or self.may_go_without_serials:
-                self._is_nest_in_doubt = False
-                self.ready.set()
+                self._complete()
 
     def _take(self, text: str) -> Label | None:
         with self._between_loads():
@@ -221,7 +219,7 @@ class Intake:
             if label := self.label_in(cleaned):
                 self.choose(*label)
             elif unframed(cleaned) == EMPTY_NEST and self._station.nests:
-                self.skip()
+                self._fill(None)
             elif self.wanted is not Wanted.SERIALS:
                 raise RefusedError("scan_unwanted", read=cleaned)
             else:
@@ -234,6 +232,8 @@ class Intake:
             self.on_changeover(job)
 
     def _fill(self, serial: str | None) -> None:
+        if self.wanted is not Wanted.SERIALS:
+            raise RefusedError("scan_unwanted")
         earlier = filter(None, self.serials)
         if serial and any(is_same_serial(self._station, serial, each) for each in earlier):
             raise RefusedError("serial_twice", serial=serial)
@@ -241,7 +241,9 @@ class Intake:
             raise RefusedError("nest_in_doubt", read=serial, nest=self.next_nest)
         if not any(self.serials):
             self._job_of_load = self.job
-        self._is_nest_in_doubt = False
+        # A scanned `-` settles no doubt, since it too may have been meant for a later nest.
+        if serial:
+            self._is_nest_in_doubt = False
         self.serials += (serial,)
         self._pass_marked()
 
@@ -251,7 +253,11 @@ class Intake:
         if len(self.serials) == len(self.nests) and not any(self.serials):
             self.serials, self.marked_empty = (), set()
         elif len(self.serials) == len(self.nests):
-            self.ready.set()
+            self._complete()
+
+    def _complete(self) -> None:
+        self._is_nest_in_doubt = False
+        self.ready.set()
 
     @contextmanager
     def _between_loads(self) -> Iterator[None]:

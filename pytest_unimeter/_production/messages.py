@@ -62,7 +62,7 @@ _OTHERS = {
     "label_unclear": "{detail}",
     "label_in_load": "a load is partly scanned. Finish it, or take its scans back, first.",
     "scan_unwanted": "the station takes no serials here. Scan a label, or wait for the handler.",
-    "nest_in_doubt": "{read} was not taken, since the scan before it was not. "
+    "nest_in_doubt": "{read} was not taken, since a scan before it was not. "
     "If {read} is in nest {nest}, scan it once more.",
     "station_busy": "a DUT is under test. Wait for its verdict.",
     # Why a component's scan is asked for again.

@@ -39,11 +39,25 @@ def test_after_a_refusal_a_nest_takes_only_a_serial_that_comes_twice(intake, tex
     assert refusal(intake.scan, "S4") == refusal(intake.choose, "lot", "2") == "station_busy"
 
 
+def test_a_dash_after_a_refusal_moves_no_serial_to_another_nest(intake):
+    refusal(intake.scan, "S11")  # The operator misses this, and goes on to B and C.
+    intake.scan("-")
+    assert refusal(intake.scan, "S3") == "nest_in_doubt"
+    intake.scan("-")
+    intake.scan("S3")
+    assert intake.serials == (None, None, "S3")
+
+
 def test_the_nest_of_a_refused_scan_can_be_skipped(intake):
     refusal(intake.scan, "S11")
-    for text in ("-", "S2"):
-        intake.scan(text)
-    assert intake.serials == (None, "S2")
+    intake.skip()
+    intake.scan("S2")
+    refusal(intake.scan, "S33")
+    intake.scan("-")
+    assert (intake.serials, intake.ready.is_set()) == ((None, "S2", None), True)
+    with intake.open(Wanted.SERIALS):
+        intake.scan("S4")
+        assert intake.serials == ("S4",)
 
 
 def test_a_scan_during_the_last_load_puts_the_first_nest_in_doubt(intake):

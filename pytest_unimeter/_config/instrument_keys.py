@@ -1,7 +1,6 @@
 """Reading the station file's `instruments`."""
 
 import keyword
-import re
 from collections.abc import Callable, Mapping
 from itertools import combinations
 from pathlib import Path
@@ -16,7 +15,7 @@ from pytest_unimeter._instruments.kinds import Whole, parse_switch
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.quantities import parse_seconds
 from pytest_unimeter._wire.lines import PARITIES
-from pytest_unimeter._wire.port_names import is_modbus_tcp
+from pytest_unimeter._wire.port_names import is_modbus_tcp, names_host_and_port
 
 BAUD = Whole(50, 4_000_000)
 STOP_BITS = Whole(1, 2)
@@ -112,9 +111,10 @@ def check_port(text: str) -> str:
     scheme, is_url, rest = text.partition("://")
     if is_url and scheme not in _SCHEMES:
         raise unknown("kind of port", f"{scheme}://", (f"{each}://" for each in _SCHEMES))
-    form = {"usb": "SERIAL", "visa": "RESOURCE"}.get(scheme, "HOST:PORT")
-    if is_url and not re.fullmatch(r".+:\d{1,5}/?(\?.*)?" if form == "HOST:PORT" else ".+", rest):
-        raise ConfigError(f"{quoted(text)} is incomplete. Write it as {scheme}://{form}.")
+    form = {"usb": "SERIAL", "visa": "RESOURCE"}.get(scheme)
+    if is_url and not (rest if form else names_host_and_port(text)):
+        form = form or "HOST:PORT, with a port up to 65535"
+        raise ConfigError(f"{quoted(text)} names no port. Write it as {scheme}://{form}.")
     return text
 
 

@@ -11,7 +11,6 @@ from typing import NamedTuple, Protocol
 import serial
 
 from pytest_unimeter._model.errors import BusyError, SilenceError, WireError
-from pytest_unimeter._wire.port_names import lacks_port_number
 
 if sys.platform == "win32":
     LINE_ERRORS: tuple[type[Exception], ...] = (OSError,)
@@ -130,8 +129,6 @@ def _find_adapter(url: str) -> str:
 
 
 def _explain(url: str, error: Exception) -> WireError:
-    if lacks_port_number(url):  # pyserial's own message for that is garbled.
-        return WireError("the URL needs a host and a port up to 65535", "End it as in //HOST:5025")
     code, reason = getattr(error, "errno", None), getattr(error, "strerror", None) or error
     if not isinstance(error, OSError | ValueError):  # A termios.error has only its arguments.
         code, reason = error.args

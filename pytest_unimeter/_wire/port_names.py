@@ -18,10 +18,9 @@ def is_modbus_tcp(port: str) -> bool:
     return port.startswith("modbus-tcp://")
 
 
-def lacks_port_number(port: str) -> bool:
-    """Whether it is a socket's URL without a TCP port that could exist."""
-    url = _URL.fullmatch(port)
-    return port.startswith(("socket://", "rfc2217://")) and not (url and int(url[2]) < 1 << 16)
+def names_host_and_port(url: str) -> bool:
+    found = _URL.fullmatch(url)
+    return bool(found and int(found[2]) < 1 << 16)
 
 
 def may_be_serial(port: str) -> bool:

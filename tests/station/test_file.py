@@ -80,6 +80,7 @@ def test_a_variable_is_text_and_is_stored_unexpanded(tmp_path, monkeypatch):
         ("    port: ${NO_SUCH_VARIABLE}", "is not set"),
         ("    port: tcp://host:1", "socket://"),
         ("    port: socket://host", "HOST:PORT"),
+        ("    port: modbus-tcp://host:70000", "a port up to 65535"),
         ("    port: [a]", "one value"),
         ("    port: *alias", "aliases"),
         ("\tport: COM1", "tab"),

@@ -152,12 +152,6 @@ def test_a_refused_connection_names_host_and_remedy():
             open_meter(port)
 
 
-@pytest.mark.parametrize("port", ["socket://127.0.0.1:70000", "modbus-tcp://127.0.0.1:70000"])
-def test_a_port_number_that_cannot_exist_is_named(port):
-    with pytest.raises(InstrumentError, match="a port up to 65535"):
-        open_meter(port, "modbus")
-
-
 def test_a_host_that_does_not_answer_costs_a_dut_one_wait(tmp_path, monkeypatch):
     attempts = []
 

@@ -100,6 +100,9 @@ def test_a_test_with_limits_that_is_not_collected_is_refused(collect, how):
         ("pytest_mark = pytest.mark.limits(high=2)", "Call it pytestmark"),
         ("pytestmark = pytest.mark.limits(high=2)\npytestmark = []", "one list"),
         (f"for n in (1, 2):\n{METHOD}", "Use parametrize"),
+        ("def tset_b(unimeter): unimeter.record('b', 9, high=2)", "tset_b takes unimeter, but"),
+        ("@pytest.mark.parametrize('n', [1])\ndef b_test(n, meter): pass", "b_test takes meter"),
+        (f"{MARK}\nclass TestB:\n    def test_b(_, meter): 0\n    def c(_, meter): 0", "c takes"),
     ],
 )
 def test_limits_that_would_be_lost_are_refused(collect, files, words):
@@ -122,6 +125,9 @@ RIGHT = {
     "around a plain wrapper": f"{UNWRAPPED}{MARK}\n@logged\ndef test_b(meter): pass",
     "static": f"class TestB:\n    @staticmethod\n{METHOD}".replace("self, ", ""),
     "with a helper": {"h.py": "def test_x(unimeter): 0", "test_b.py": "import h\nh.test_x"},
+    "with helpers that are called": "def a(unimeter): 0\ndef test_b(unimeter): a(unimeter)",
+    "with spare helpers": {"h.py": "def a(unimeter): 0", "test_b.py": "def _b(meter): 0"},
+    "with a fixture": "@pytest.fixture(autouse=True)\ndef warm(meter, unimeter): 0",
     "beside another station": {"b/unimeter.yaml": "station: B", "b/coil.py": COIL},
     "beside tools' copies": {".history/test_it_1.py": COIL, "env/pyvenv.cfg": "", "env/a.py": COIL},
     "beside hidden files": {"._test_it.py": COIL, ".ci/build.py": "", ".env/pyvenv.cfg": ""},

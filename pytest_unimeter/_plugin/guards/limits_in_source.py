@@ -34,7 +34,7 @@ class SuiteSource:
             for tree in self.trees.values():
                 self._learn_names(tree)
         everything = (node for tree in self.trees.values() for node in ast.walk(tree))
-        self._used_names = set(filter(None, map(_name_used_by, everything)))
+        self.used_names = set(filter(None, map(_name_used_by, everything)))
 
     def tests_with_limits(self, path: Path) -> Iterator[Written]:
         return self._within(self.trees[path], "", under_if=False, inherits=False)
@@ -107,7 +107,7 @@ class SuiteSource:
             return False
         is_fixture = any("fixture" in ast.unparse(each) for each in node.decorator_list)
         judges = any(argument.arg == "unimeter" for argument in node.args.args)
-        return (inherits or judges) and not is_fixture and node.name not in self._used_names
+        return (inherits or judges) and not is_fixture and node.name not in self.used_names
 
 
 def is_pytestmark(node: ast.AST) -> bool:

@@ -18,7 +18,7 @@ from pytest_unimeter._plugin.guards.limits_in_source import SuiteSource
 from pytest_unimeter._plugin.guards.missing_tests import classes_of, missing_tests
 from pytest_unimeter._plugin.guards.reruns import rerun_options, rerun_tests
 from pytest_unimeter._plugin.guards.run_order import RunOrder
-from pytest_unimeter._plugin.guards.source_slips import slips_in
+from pytest_unimeter._plugin.guards.source_slips import misnamed_in, slips_in
 from pytest_unimeter._suite.folder import walk
 
 _REMEDY = "Remove it, or add --unimeter-bench for a run that does not count."
@@ -100,7 +100,7 @@ class WholeSuite:
             raise ConfigError(f"{_refusal(found)} Tests that are not the DUT's go into `ignore`.")
         code = (path.resolve() for _, path in files if path.name.lower().endswith(_PYTHON_ENDINGS))
         source = SuiteSource(sorted({*self._modules, *code}))
-        for slip in chain(self._slips(source, tests), missing_tests(source, tests)):
+        for slip in self._slips(source, tests):
             raise ConfigError(slip)
 
     def _refused_options(self) -> Iterator[str]:
@@ -138,6 +138,9 @@ class WholeSuite:
         names |= {test.originalname for test in tests}
         for path in sorted(self._modules):
             yield from slips_in(path, source, names)
+        yield from missing_tests(source, tests)
+        for path in sorted(self._modules):
+            yield from misnamed_in(path, source, names, {"unimeter", *self._station.instruments})
 
     def _uncollected_files(self, files: list[tuple[Path, Path]]) -> Iterator[str]:
         """Test files that pytest would have found by itself. Each comes with its suite's folder."""

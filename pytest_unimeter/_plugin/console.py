@@ -15,11 +15,11 @@ from pytest_unimeter._config.serials import EMPTY_NEST
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.records import Dut, Record
-from pytest_unimeter._model.text import clean_serial, unframed
+from pytest_unimeter._model.text import clean_serial, unframed, visible
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.terminal import Terminal
 from pytest_unimeter._production.intake import Intake, Wanted, is_variant_label
-from pytest_unimeter._production.messages import RefusedError
+from pytest_unimeter._production.messages import Message, RefusedError
 from pytest_unimeter._production.views import ComponentRequest, NobodyError, Operator, View
 
 _ANSWERS = {"y": True, "yes": True, "n": False, "no": False}
@@ -27,6 +27,8 @@ _LONGEST_LINE = 4096
 _IDLE_STEP_SECONDS = 0.02
 # A scanner that ends with CR LF types two Enters, and the second must not start a part.
 _SECOND_ENTER_SECONDS = 0.25
+# Nobody changes a part so fast, so the same scan again is the same part.
+_REPEAT_SECONDS = 1
 
 
 class Console(Operator, View):
@@ -45,6 +47,7 @@ class Console(Operator, View):
         """Whether a person types there, as against a pipe."""
         self._missed: list[str] = []
         """The scans that came during the last load."""
+        self._last_scan, self._last_scan_at = "", -math.inf
         self._pipes_serials = False
         self._early_bytes: float = 0
         """How much of the pipe's input was already waiting when the last load ended."""
@@ -129,6 +132,12 @@ class Console(Operator, View):
         return line
 
     def _scan(self, line: str, intake: Intake) -> None:
+        text, now = unframed(line), time.monotonic()
+        is_repeat = text == self._last_scan and now - self._last_scan_at < _REPEAT_SECONDS
+        self._last_scan, self._last_scan_at = text, now
+        if is_repeat and self._is_live and text != EMPTY_NEST:
+            self._tell(str(Message("read_twice", read=visible(text))))
+            return
         try:
             if label := intake.scan(line):
                 self._terminal.line(f"The {label.kind} is now {label.value}.", bold=True)

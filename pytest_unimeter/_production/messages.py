@@ -27,7 +27,8 @@ _REFUSALS: Mapping[Refusal, Mapping[str, str]] = {
         "Set the part aside for review.",
     },
     Refusal.ROUTE: {
-        "operation_missing": "this unit has not passed {operation}. Take it there first.",
+        "operation_missing": "this unit has not passed {operation}. Take it there first. "
+        "If it has, check that both stations share an archive and a part number.",
         "operation_failed": "this unit failed {operation}. Set it aside for repair.",
         "route_unreachable": "the unit's route cannot be checked: {detail}",
     },
@@ -60,11 +61,12 @@ _REFUSALS: Mapping[Refusal, Mapping[str, str]] = {
 _OTHERS = {
     # Scans that change nothing.
     "label_unclear": "{detail}",
-    "label_in_load": "a load is partly scanned. Finish it, or take its scans back, first.",
-    "scan_unwanted": "the station takes no serials here. Scan a label, or wait for the handler.",
+    "label_in_load": "a load is partly scanned. Finish it, and then scan the label again.",
+    "scan_unwanted": "the station takes no serials by scan in this run, only labels.",
     "nest_in_doubt": "{read} was not taken, since a scan before it was not. "
     "If {read} is in nest {nest}, scan it once more.",
     "station_busy": "a DUT is under test. Wait for its verdict.",
+    "read_twice": "{read} was read twice, and counts once.",
     # Why a component's scan is asked for again.
     "component_unreadable": "{detail}",
     "component_pattern": "read {read}, but expected a {name} like {pattern}. Scan its own label.",
@@ -82,7 +84,6 @@ _OTHERS = {
     "station_unready": "the station was not ready. Scan it again.",
     "start_unready": "the station was not ready. Start the part again.",
     "not_now": "the station is busy, so nothing has changed.",
-    "read_twice": "{read} was read twice, and counts once.",
     "scan_mixed": "{read} holds keys that were pressed before the scan. Scan it again.",
     "choice_barcode": "{read} is a serial, not a lot, an operator or a variant.",
     "lot_changed": "the lot is now {value}.",

@@ -139,6 +139,29 @@ def test_a_misread_moves_no_serial_to_its_neighbours_nest(tmp_path):
     assert "If S3 is in nest B, scan it once more" in outcome.text
 
 
+def test_at_a_terminal_a_barcode_that_is_read_twice_fills_one_nest(tmp_path):
+    # The station's clock stands still, so that this computer's speed does not matter.
+    still = """
+        import types, pytest_unimeter._plugin.console as console
+        console.time = types.SimpleNamespace(monotonic=lambda: 0)
+    """
+    suite, (keyboard, device) = suite_in(tmp_path, "nests: [A, B]", conftest=still), pty.openpty()
+    with running(suite, "--unimeter-duts=-", stdin=device) as run:
+        for scans, reply in [
+            (b"S1\nS2\n", "S2  bin 1"),
+            (b"", "for nest A"),
+            (b"S2\n", "S2 was read twice"),
+            (b"NOREAD\nS4\nS4\n", "S4 was read twice"),  # Nor does it settle a doubt.
+            (b"-\nS4\n", "S4  bin 1"),
+        ]:
+            os.write(keyboard, scans)
+            run.until(reply)
+    os.close(keyboard)
+    os.close(device)
+    filled = [(each.dut.nest, each.dut.serial) for each in suite.records()]
+    assert filled == [("A", "S1"), ("B", "S2"), ("B", "S4")]
+
+
 @pytest.mark.parametrize("end", [b"\n", b""])
 def test_a_variants_label_during_a_test_clears_the_variant(tmp_path, end):
     holding = """

@@ -181,9 +181,9 @@ def test_a_kill_in_mid_load_leaves_no_pass(tmp_path):
 def test_a_scanner_is_asked_again_for_the_same_nest_and_labels_change_the_job(tmp_path):
     station = STATION + "    serial_pattern: '[A-Z]+'\n    labels: {lot: 'L-(\\d)'}"
     suite = SuiteInProcess(tmp_path, TOGETHER, station)
-    scans = "L-1\nOK\nOK\n7\n-\nBAD\nL-2\n-\n8\nONE\nONE\n"
+    scans = "L-1\nOK\nOK\n7\n-\nBAD\nBAD\nL-2\n-\n8\nONE\nONE\n"
     outcome = suite.simulate("--unimeter-duts=-", stdin=scans)
-    assert outcome.text.count("Refused") == 4
+    assert outcome.text.count("Refused") == 5
     assert [(r.dut.serial, r.dut.nest, r.dut.lot) for r in suite.records()] == [
         ("OK", "A", "1"),
         ("BAD", "C", "1"),

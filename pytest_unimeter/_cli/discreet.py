@@ -4,32 +4,28 @@ from collections import Counter
 
 import click
 
+from pytest_unimeter._model.errors import ConfigError
+
+_FOR_ARCHIVES = "To read several archives as one, sync them to a server."
+_FOR_OTHERS = "Run the command once for each."
+
 
 class DiscreetCommand(click.Command):
-    """Points out a repeated option, and never echoes a stray argument: it may hold a password."""
+    """Refuses a repeated option, and never echoes a stray argument: it may hold a password."""
 
     allow_extra_args = True
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         _, _, given = self.make_parser(ctx).parse_args(list(args))
         for option, count in Counter(given).items():
-            if count > 1 and isinstance(option, click.Option):
-                _point_out_repeat(option)
+            # click would take the last, and so drop a lot or a list without a word.
+            takes_one = isinstance(option, click.Option) and not (option.is_flag or option.multiple)
+            if takes_one and count > 1:
+                remedy = _FOR_ARCHIVES if "--archive" in option.opts else _FOR_OTHERS
+                raise ConfigError(f"{option.opts[-1]} is given more than once. {remedy}")
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> object:
         if ctx.args:
             ctx.fail("There is an argument too many. Name an archive with --archive.")
         return super().invoke(ctx)
-
-
-def _point_out_repeat(option: click.Option) -> None:
-    """The last of several values counts. Say so, since it is often a slip."""
-    if option.is_flag or option.multiple:
-        return
-    several = " To read several archives as one, sync them to a server."
-    click.echo(
-        f"unimeter: {option.opts[-1]} is given more than once, and only the last counts."
-        f"{several if '--archive' in option.opts else ''}",
-        err=True,
-    )

@@ -251,10 +251,13 @@ def test_a_mistake_gets_one_line(line, status, message):
     assert not Path("nowhere").exists()
 
 
-@pytest.mark.parametrize("option", ["--archive", "--lot"])
-def test_a_repeated_option_is_pointed_out(option):
-    shown = unimeter(f"export {option} {PASSWORD} {option}={FOLDER}").stderr
-    assert f"{option} is given more than once, and only the last counts" in shown
+@pytest.mark.parametrize(
+    "line", ["export --archive", "export --lot", "certify --serials", "where-used --lot"]
+)
+def test_a_repeated_option_is_refused(line):
+    option = line.split()[1]
+    [shown] = unimeter(f"{line} {PASSWORD} {option}={FOLDER}", 4).stderr.splitlines()
+    assert f"{option} is given more than once" in shown
 
 
 def test_verify_repairs_what_a_crash_left_and_fails_for_an_edit(written):

@@ -64,9 +64,8 @@ class Simulation:
             self.stage.connect(self._faultless())
             return
         device = device_class(config.model)(config.model, config.protocol, config.address)
-        words = Vocabulary(
-            instrument.channel_count, device.knobs, faults(device), firmwares=device.firmwares
-        )
+        count, units = instrument.channel_count, instrument.units
+        words = Vocabulary(count, device.knobs, faults(device), units, device.firmwares)
         self._scene = read_scene(config, words)
         self.stage = Stage(device, self._scene, echo=config.echo)
         assert isinstance(port, EmbeddedPort)

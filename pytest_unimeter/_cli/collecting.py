@@ -29,7 +29,10 @@ def station_and_tests(path: Path) -> tuple[Station, Path | None]:
         raise ConfigError(f"there is no {path}. Give the suite's folder.")
     if path.suffix == ".py" or (path.is_dir() and not (path / STATION_FILE).exists()):
         if not (found := nearest_station(path.absolute())):
-            raise ConfigError(f"there is no {STATION_FILE} at or above {path}. Copy it there too.")
+            raise ConfigError(
+                f"there is no {STATION_FILE} at or above {path.absolute()}. "
+                "Give a suite's folder, or copy its station file there too."
+            )
         return find_station(found), path
     return find_station(path), None
 

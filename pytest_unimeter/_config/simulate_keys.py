@@ -24,8 +24,8 @@ class Vocabulary(NamedTuple):
     channel_count: int
     knobs: Mapping[str, tuple[str, ...]]
     faults: tuple[str, ...]
-    own_units: tuple[str, ...] = ()
-    """The units of a user's driver, to which its values must keep."""
+    units: tuple[str, ...]
+    """Those that its driver measures, to which its values must keep."""
     firmwares: tuple[str, ...] = ()
 
 
@@ -80,7 +80,7 @@ def _channels(key: str, count: int, valid: tuple[str, ...]) -> tuple[int, ...]:
 
 
 def _values(node: Node, words: Vocabulary) -> Values:
-    return tuple(each.read(partial(_value, words.own_units)) for each in node.items())
+    return tuple(each.read(partial(_value, words.units)) for each in node.items())
 
 
 def _value(units: tuple[str, ...], text: str) -> Quantity:

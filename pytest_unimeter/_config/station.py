@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._config.instrument_config import InstrumentConfig
+from pytest_unimeter._config.serials import EMPTY_NEST
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.frozen import Frozen
 from pytest_unimeter._model.text import clean_serial, serial_from_scan, unframed
@@ -118,6 +119,11 @@ class Station(Frozen, kw_only=True):
 
     def check_serial(self, scanned: str) -> str:
         serial, pattern = serial_from_scan(scanned), self.serial_pattern
+        if serial == EMPTY_NEST:
+            raise ConfigError(
+                f"{EMPTY_NEST} marks an empty nest, and is no serial. Give the DUT's own label, or "
+                f"--unimeter-duts {EMPTY_NEST} to scan serials."
+            )
         if label := self.label_in(serial):
             raise ConfigError(
                 f"{quoted(serial)} is a label for the {label.kind}, not a serial. "

@@ -116,6 +116,8 @@ def parse_seconds(given: object) -> float:
     """Read a positive time such as 0.5, "500 ms" or "8 h"."""
     long_time = re.fullmatch(r"(.*[\d\s])(min|h|d)", str(given).strip()[:_LONGEST_TEXT])
     number, scale = (long_time[1], _SECONDS_IN[long_time[2]]) if long_time else (given, 1)
+    if str(number).strip().endswith(("m", "M")):
+        raise ConfigError(f"{quoted(given)} may mean minutes or milliseconds. Write min or ms.")
     seconds = float(parse_in(number, "s") * scale)
     if seconds <= 0:
         raise ConfigError(f"{quoted(given)} is not a positive time. Write it as 500 ms or 8 h.")

@@ -102,6 +102,8 @@ def test_a_variable_is_text_and_is_stored_unexpanded(tmp_path, monkeypatch):
         ("    simulate: {7: open}", "no channel 7"),
         ("    simulate: {fault: lat}", "Did you mean 'late'"),
         ("    simulate: {noise: 2}", "percentage"),
+        ("    simulate: 100 V", "cannot measure '100 V'"),
+        ("    timeout: 10 m", "minutes or milliseconds"),
         ("  supply: {model: AT6702, settings: {voltage: 55 V}}", "max_voltage"),
         ("  class: {model: AT515}", "cannot name a fixture"),
         ("  other: {port: COM1}", "no model"),

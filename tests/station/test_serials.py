@@ -42,7 +42,7 @@ def test_serials_are_kept_as_scanned(read, encoding, end):
         ["SN,A1", "SN,A2"],
         ["A,B", "C,D"],
         ["A,B", "WH1"],
-        ["GOLD", "SN-1", "SERIAL-A", "-"],
+        ["GOLD", "SN-1", "SERIAL-A", "-1"],
         ["WH1", "LEFT,RIGHT", "WH2"],
         ['12" pipe', "a;b"],
     ],
@@ -135,8 +135,8 @@ def test_a_scanners_frame_is_no_part_of_a_serial(load):
 
 @pytest.mark.parametrize(
     "scanned",
-    ["NOREAD", "\x02NoRead\x03", "NO READ", "<no_read>", "?", "\x18", "\x02A\x03\x02B\x03"],
+    ["NOREAD", "\x02NoRead\x03", "NO READ", "<no_read>", "?", "-", "\x18", "\x02A\x03\x02B\x03"],
 )
 def test_a_failed_scan_is_no_serial(load, scanned):
-    with pytest.raises(ConfigError, match="Scan"):
+    with pytest.raises(ConfigError, match=r"Scan|own label"):
         load().check_serial(scanned)

@@ -103,6 +103,10 @@ def test_a_test_with_limits_that_is_not_collected_is_refused(collect, how):
         ("def tset_b(unimeter): unimeter.record('b', 9, high=2)", "tset_b takes unimeter, but"),
         ("@pytest.mark.parametrize('n', [1])\ndef b_test(n, meter): pass", "b_test takes meter"),
         (f"{MARK}\nclass TestB:\n    def test_b(_, meter): 0\n    def c(_, meter): 0", "c takes"),
+        ("class TestB:\n    def chek(self, unimeter): 0", "chek takes"),
+        ("class BTests:\n    def test_b(self, meter): 0", "test_b takes"),
+        ("def test_b():\n    def test_c(meter): 0", "test_c takes"),
+        ({"b_tests.py": "def test_b(meter): 0"}, "test_b takes"),
     ],
 )
 def test_limits_that_would_be_lost_are_refused(collect, files, words):
@@ -127,6 +131,11 @@ RIGHT = {
     "with a helper": {"h.py": "def test_x(unimeter): 0", "test_b.py": "import h\nh.test_x"},
     "with helpers that are called": "def a(unimeter): 0\ndef test_b(unimeter): a(unimeter)",
     "with spare helpers": {"h.py": "def a(unimeter): 0", "test_b.py": "def _b(meter): 0"},
+    "with a renamed helper": {
+        "test_b.py": "def a(unimeter): 0",
+        "test_c.py": "from test_b import a as b\ndef test_c(unimeter): b(unimeter)",
+    },
+    "one of two that record": "if True:\n def test_b(unimeter): 0\nelse:\n def test_b(unimeter): 0",
     "with a fixture": "@pytest.fixture(autouse=True)\ndef warm(meter, unimeter): 0",
     "beside another station": {"b/unimeter.yaml": "station: B", "b/coil.py": COIL},
     "beside tools' copies": {".history/test_it_1.py": COIL, "env/pyvenv.cfg": "", "env/a.py": COIL},

@@ -119,6 +119,6 @@ def is_pytestmark(node: ast.AST) -> bool:
 
 def _name_used_by(node: ast.AST) -> str | None:
     match node:
-        case ast.Name(name, ast.Load()) | ast.Attribute(attr=name):
+        case ast.Name(name, ast.Load()) | ast.Attribute(attr=name) | ast.alias(name, str()):
             return name
     return None

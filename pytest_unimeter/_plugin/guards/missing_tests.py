@@ -1,4 +1,4 @@
-"""Tests with limits that stand in the suite's folder, and yet would not run with them."""
+"""Tests that stand in the suite's folder, and yet would not run with them."""
 
 import ast
 import sys
@@ -11,9 +11,9 @@ import pytest
 from pytest_unimeter._plugin.guards.limits_in_source import SuiteSource, Written
 from pytest_unimeter._plugin.guards.wrapped_functions import layers_of
 
+_LOOK = "Check its name, its indentation, its class, and the names of its file and folder"
 _NOT_COLLECTED = (
-    "has limits, but is not collected. Check its name, its indentation, its class, and the names "
-    "of its file and folder, or add that file to `ignore` in the station file"
+    f"has limits, but is not collected. {_LOOK}, or add that file to `ignore` in the station file"
 )
 
 
@@ -39,6 +39,30 @@ def missing_tests(source: SuiteSource, tests: Collection[pytest.Function]) -> It
             yield f"{_file_of(function)}:{code.co_firstlineno}: {code.co_name} {problem}."
 
 
+def idle_functions(
+    source: SuiteSource, test_files: Collection[Path], run: Collection[str], ours: Collection[str]
+) -> Iterator[str]:
+    """A message for each function that takes one of our fixtures, and that nothing runs.
+
+    `run` names the collected tests. Outside a test file, a spare helper is no lost test.
+    """
+    for path, tree in source.trees.items():
+        for node in ast.walk(tree):
+            if not isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
+                continue
+            name = node.name
+            may_be_test = name.startswith("test") or (path in test_files and name[0] != "_")
+            # Any decorator but a marker may hand the function on, as that of a fixture does.
+            is_kept = all(any(map(source.is_mark, ast.walk(each))) for each in node.decorator_list)
+            is_idle = is_kept and name not in run and name not in source.used_names
+            taken = [each.arg for each in node.args.args if each.arg in ours]
+            if is_idle and may_be_test and taken:
+                yield (
+                    f"{path}:{node.lineno}: {name} takes {taken[0]}, but nothing runs it. "
+                    f"{_LOOK}, or start its name with _ if it is no test."
+                )
+
+
 def classes_of(test: pytest.Function) -> Iterator[type]:
     """The classes that the test stands in, and their bases."""
     owners = (node.obj for node in test.listchain() if isinstance(node, pytest.Class))
@@ -51,16 +75,18 @@ class _Collected:
     def __init__(self, tests: Collection[pytest.Function]) -> None:
         self.functions: set[FunctionType] = set()
         self.with_limits: set[FunctionType] = set()
+        judging: list[FunctionType] = []
         for test in tests:
             layers = layers_of(test.obj)
             if test.get_closest_marker("limits") or "unimeter" in test.fixturenames:
                 # A test that has limits of its own may take the place of its base class's.
                 for base in test.cls.__mro__ if test.cls else ():
                     layers += layers_of(vars(base).get(test.originalname))
+                judging += layers
             self.functions.update(layers)
             self.with_limits.update(layers if test.get_closest_marker("limits") else ())
         self._lines = {(_file_of(each), each.__code__.co_firstlineno) for each in self.functions}
-        self._names = {(_file_of(each), each.__code__.co_qualname) for each in self.with_limits}
+        self._names = {(_file_of(each), each.__code__.co_qualname) for each in judging}
         classes = {each for test in tests for each in classes_of(test)}
         self._class_names = {(_file_of_class(each), each.__qualname__) for each in classes}
 

@@ -3,7 +3,7 @@
 import ast
 import re
 from collections.abc import Collection, Iterator
-from itertools import chain, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 from pytest_unimeter._plugin.guards.limits_in_source import Definition, SuiteSource, is_pytestmark
@@ -18,25 +18,6 @@ def slips_in(path: Path, source: SuiteSource, collected: Collection[str]) -> Ite
     if module := source.trees.get(path):
         for line, slip in (*_in_scope(module.body, collected), *_in_statements(module, source)):
             yield f"{path}:{line}: {slip}."
-
-
-def misnamed_in(
-    path: Path, source: SuiteSource, collected: Collection[str], fixtures: Collection[str]
-) -> Iterator[str]:
-    """Functions that take one of our `fixtures`, and that neither pytest nor the suite calls."""
-    body = source.trees[path].body if path in source.trees else []
-    classes = (each for each in body if isinstance(each, ast.ClassDef) and each.name in collected)
-    for node in chain(body, *(each.body for each in classes)):
-        if not isinstance(node, ast.FunctionDef) or node.name.startswith("_"):
-            continue
-        # Any decorator but a marker may hand the function on, as that of a fixture does.
-        is_handed_on = not all(any(map(source.is_mark, ast.walk(d))) for d in node.decorator_list)
-        is_called = node.name in collected or node.name in source.used_names or is_handed_on
-        if not is_called and (taken := [a.arg for a in node.args.args if a.arg in fixtures]):
-            yield (
-                f"{path}:{node.lineno}: {node.name} takes {taken[0]}, but nothing runs it. "
-                "Start its name with test_, or with _ if it is no test."
-            )
 
 
 def _in_scope(body: list[ast.stmt], collected: Collection[str]) -> Iterator[_Slip]:

@@ -15,10 +15,10 @@ from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._plugin import internals
 from pytest_unimeter._plugin.guards.limits_in_source import SuiteSource
-from pytest_unimeter._plugin.guards.missing_tests import classes_of, missing_tests
+from pytest_unimeter._plugin.guards.missing_tests import classes_of, idle_functions, missing_tests
 from pytest_unimeter._plugin.guards.reruns import rerun_options, rerun_tests
 from pytest_unimeter._plugin.guards.run_order import RunOrder
-from pytest_unimeter._plugin.guards.source_slips import misnamed_in, slips_in
+from pytest_unimeter._plugin.guards.source_slips import slips_in
 from pytest_unimeter._suite.folder import walk
 
 _REMEDY = "Remove it, or add --unimeter-bench for a run that does not count."
@@ -139,8 +139,8 @@ class WholeSuite:
         for path in sorted(self._modules):
             yield from slips_in(path, source, names)
         yield from missing_tests(source, tests)
-        for path in sorted(self._modules):
-            yield from misnamed_in(path, source, names, {"unimeter", *self._station.instruments})
+        ours = {"unimeter", *self._station.instruments}
+        yield from idle_functions(source, self._modules, names, ours)
 
     def _uncollected_files(self, files: list[tuple[Path, Path]]) -> Iterator[str]:
         """Test files that pytest would have found by itself. Each comes with its suite's folder."""

@@ -48,6 +48,7 @@ class Console(Operator, View):
         self._missed: list[str] = []
         """The scans that came during the last load."""
         self._last_scan, self._last_scan_at = "", -math.inf
+        self._last_refusal: str | None = None
         self._pipes_serials = False
         self._early_bytes: float = 0
         """How much of the pipe's input was already waiting when the last load ended."""
@@ -136,13 +137,15 @@ class Console(Operator, View):
         is_repeat = text == self._last_scan and now - self._last_scan_at < _REPEAT_SECONDS
         self._last_scan, self._last_scan_at = text, now
         if is_repeat and self._is_live and text != EMPTY_NEST:
-            self._tell(str(Message("read_twice", read=visible(text))))
+            self._tell(self._last_refusal or str(Message("read_twice", read=visible(text))))
             return
+        self._last_refusal = None
         try:
             if label := intake.scan(line):
                 self._terminal.line(f"The {label.kind} is now {label.value}.", bold=True)
         except RefusedError as error:
-            self._tell(f"Refused: {error}")
+            self._last_refusal = f"Refused: {error}"
+            self._tell(self._last_refusal)
             self._ring()
 
     @contextmanager
@@ -153,10 +156,11 @@ class Console(Operator, View):
             self._tell(f"The variant is no longer {variant}. Scan the variant's label again.")
 
     def _drop_typed_ahead(self) -> None:
-        if self._is_live and (typed := self._pending + _typed_ahead(self._input)):
-            self._pending = b""
-            self._missed += [_decoded(line) for line in typed.splitlines() if line.strip()]
-            self._tell("What was typed or scanned during the test is ignored.")
+        if self._is_live:
+            typed, self._pending = self._pending + _typed_ahead(self._input), b""
+            if missed := [_decoded(line) for line in typed.splitlines() if line.strip()]:
+                self._missed += missed
+                self._tell("What was typed or scanned during the test is ignored.")
 
     def _ring(self) -> None:
         """The scanner beeps for any barcode, and the operator may not be looking at the screen."""

@@ -88,9 +88,15 @@ class Feed:
         intake, goes_on, has_dropped = self._intake, True, False
         while goes_on:
             goes_on = self._ask_operator(Wanted.SERIALS)
+            self._note_last_scan()
             if not (seats := seated(intake.serials, self._station)):
                 if goes_on:
                     yield self._unnamed(intake.filled_nests)
+            elif intake.is_nest_in_doubt and not goes_on:
+                self._context.interrupts.abort(
+                    "the input ended after a refused scan, so its load was not tested. "
+                    "Scan that load again"
+                )
             elif not intake.came_early or self._context.options.simulated:
                 yield seats
             elif self._has_hook:
@@ -104,6 +110,14 @@ class Feed:
                 "the input ended, and serials that came too early were dropped. Send each after "
                 "the last verdict, or add the hook pytest_unimeter_wait_for_dut"
             )
+
+    def _note_last_scan(self) -> None:
+        """A reference part is spared the doubt, since it does go from nest to nest."""
+        serials, station = self._intake.serials, self._station
+        is_full = len(serials) == len(station.nests) > 1
+        is_real = not self._context.options.simulated
+        if is_full and is_real and serials[-1] not in station.references:
+            self._intake.last_scanned = serials[-1]
 
     def _handled(self) -> Iterator[list[Seat]]:
         while (given := self._ask_hook("next_dut")) is not None:

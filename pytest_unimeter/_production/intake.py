@@ -81,13 +81,16 @@ class Intake:
         """The positions of a tray that the operator has marked, wherever they are."""
         self.came_early = False
         """Whether one of the serials was already waiting on a pipe when the last load ended."""
+        self.is_nest_in_doubt = False
+        """Whether a scan may be missing or extra, so that the next serial must come twice."""
+        self.last_scanned: str | None = None
+        """The serial that ended the last load. If it comes next, it may just be read again."""
         self.ready = threading.Event()
         self.on_changeover: Callable[[Job], None] = lambda job: None
         self.while_idle = while_idle
         """The main thread calls this between short waits for `ready`, while it returns True."""
         self._station = station
         self._job_of_load = job
-        self._is_nest_in_doubt = False
         self._offered: str | None = None
         """While the next nest is in doubt, the serial that a second scan would put there."""
         self._is_waiting = False
@@ -155,7 +158,7 @@ class Intake:
                 self._change(self.job._replace(variant=None))
             # The operator may go on to the next part, whose serial must not get this one's nest.
             if len(self.nests) > 1 and not label:
-                self._is_nest_in_doubt, self._offered = True, None
+                self.is_nest_in_doubt, self._offered = True, None
 
     def label_in(self, text: str) -> Label | None:
         cleaned = _cleaned(text)
@@ -185,7 +188,7 @@ class Intake:
         """Leave the next nest empty, for an operator who sees on the panel which one that is."""
         with self._between_loads():
             self._fill(None)
-            self._is_nest_in_doubt = False
+            self.is_nest_in_doubt = False
 
     def toggle_empty(self, nest: str) -> None:
         """Mark any position of a load without serials as empty, or as filled again."""
@@ -203,7 +206,7 @@ class Intake:
             chosen = [
                 at for at in range(len(self.serials)) if self.nests[at] not in self.marked_empty
             ]
-            self.serials, self._is_nest_in_doubt = self.serials[: max(chosen, default=0)], False
+            self.serials, self.is_nest_in_doubt = self.serials[: max(chosen, default=0)], False
             if not chosen:
                 self.marked_empty = set()
 
@@ -211,7 +214,8 @@ class Intake:
         """Test what has been scanned, with the other nests empty, or else parts without serials."""
         with self._between_loads():
             if any(self.serials) or self.may_go_without_serials:
-                self._complete()
+                self.is_nest_in_doubt = False
+                self.ready.set()
 
     def _take(self, text: str) -> Label | None:
         with self._between_loads():
@@ -237,13 +241,14 @@ class Intake:
         earlier = filter(None, self.serials)
         if serial and any(is_same_serial(self._station, serial, each) for each in earlier):
             raise RefusedError("serial_twice", serial=serial)
-        if serial and self._is_nest_in_doubt and serial != self._offered:
+        is_reread, self.last_scanned = serial == self.last_scanned, None
+        if serial and (self.is_nest_in_doubt or is_reread) and serial != self._offered:
             raise RefusedError("nest_in_doubt", read=serial, nest=self.next_nest)
         if not any(self.serials):
             self._job_of_load = self.job
         # A scanned `-` settles no doubt, since it too may have been meant for a later nest.
         if serial:
-            self._is_nest_in_doubt = False
+            self.is_nest_in_doubt, self._offered = False, None
         self.serials += (serial,)
         self._pass_marked()
 
@@ -253,11 +258,7 @@ class Intake:
         if len(self.serials) == len(self.nests) and not any(self.serials):
             self.serials, self.marked_empty = (), set()
         elif len(self.serials) == len(self.nests):
-            self._complete()
-
-    def _complete(self) -> None:
-        self._is_nest_in_doubt = False
-        self.ready.set()
+            self.ready.set()
 
     @contextmanager
     def _between_loads(self) -> Iterator[None]:

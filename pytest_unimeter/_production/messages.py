@@ -63,8 +63,8 @@ _OTHERS = {
     "label_unclear": "{detail}",
     "label_in_load": "a load is partly scanned. Finish it, and then scan the label again.",
     "scan_unwanted": "the station takes no serials by scan in this run, only labels.",
-    "nest_in_doubt": "{read} was not taken, since a scan before it was not. "
-    "If {read} is in nest {nest}, scan it once more.",
+    "nest_in_doubt": "{read} was not taken, since a scan may be missing or extra. "
+    "If {read} is in nest {nest}, scan it once more, after a second.",
     "station_busy": "a DUT is under test. Wait for its verdict.",
     "read_twice": "{read} was read twice, and counts once.",
     # Why a component's scan is asked for again.

@@ -139,6 +139,27 @@ def test_a_misread_moves_no_serial_to_its_neighbours_nest(tmp_path):
     assert "If S3 is in nest B, scan it once more" in outcome.text
 
 
+@pytest.mark.parametrize(
+    ("scans", "tested"),
+    [
+        ("S1 S2 S2 S3 S3 S4", "S1 S2 S3 S4"),  # It was read again.
+        ("S1 S2 S2 S2 S3", "S1 S2 S2 S3"),  # It has moved to the first nest.
+        ("S1 GOLD GOLD S3", "S1 GOLD GOLD S3"),
+    ],
+)
+def test_a_loads_last_serial_that_comes_again_shifts_no_nest(tmp_path, scans, tested):
+    suite = suite_in(tmp_path, "nests: [A, B]\nreferences: {GOLD: {every: 8 h}}", conftest=WAITING)
+    suite.run("--unimeter-duts=-", stdin=scans.replace(" ", "\n"))
+    assert stored(suite) == tested.split()
+
+
+def test_a_load_in_doubt_is_not_tested_when_the_input_ends(tmp_path):
+    suite = suite_in(tmp_path, "nests: [A, B, C]")
+    outcome = suite.run("--unimeter-duts=-", stdin="S1\nNOREAD\nS3\n")
+    assert (outcome.verdicts, outcome.status) == ([], 2)
+    assert "Scan that load again" in outcome.text
+
+
 def test_at_a_terminal_a_barcode_that_is_read_twice_fills_one_nest(tmp_path):
     # The station's clock stands still, so that this computer's speed does not matter.
     still = """
@@ -151,7 +172,8 @@ def test_at_a_terminal_a_barcode_that_is_read_twice_fills_one_nest(tmp_path):
             (b"S1\nS2\n", "S2  bin 1"),
             (b"", "for nest A"),
             (b"S2\n", "S2 was read twice"),
-            (b"NOREAD\nS4\nS4\n", "S4 was read twice"),  # Nor does it settle a doubt.
+            (b"NOREAD\nS4\n", "If S4 is in nest A"),
+            (b"S4\n", "If S4 is in nest A"),  # Nor does it settle a doubt.
             (b"-\nS4\n", "S4  bin 1"),
         ]:
             os.write(keyboard, scans)
@@ -234,7 +256,7 @@ def test_caps_lock_puts_no_serial_into_two_nests(tmp_path):
     suite = suite_in(tmp_path, "nests: [A, B]")
     listed = suite.run(*duts("K1", "k1"))
     assert (listed.status, "twice in one load" in listed.text) == (4, True)
-    assert "twice in one load" in suite.run("--unimeter-duts=-", stdin="K1\nk1\n").text
+    assert "twice in one load" in suite.run("--unimeter-duts=-", stdin="K1\nk1\n-\n").text
     assert stored(suite) == ["K1"]
 
 

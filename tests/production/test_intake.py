@@ -55,9 +55,8 @@ def test_the_nest_of_a_refused_scan_can_be_skipped(intake):
     refusal(intake.scan, "S33")
     intake.scan("-")
     assert (intake.serials, intake.ready.is_set()) == ((None, "S2", None), True)
-    with intake.open(Wanted.SERIALS):
-        intake.scan("S4")
-        assert intake.serials == ("S4",)
+    with intake.open(Wanted.SERIALS):  # That dash may have been the next load's first scan.
+        assert refusal(intake.scan, "S4") == "nest_in_doubt"
 
 
 def test_a_scan_during_the_last_load_puts_the_first_nest_in_doubt(intake):

@@ -185,7 +185,7 @@ export default {
     label_in_load: ["A load is partly scanned. Finish it or take its scans back, then change over."],
     scan_unwanted: ["This station takes no serials by scan."],
     scan_mixed: ["“{read}” holds keys that were pressed before the scan.", SCAN_AGAIN],
-    nest_in_doubt: ["A scan before it was refused. If it is in another nest, scan the part in nest {nest}.", "Is {read} in nest {nest}? Scan it again"],
+    nest_in_doubt: ["A scan may be missing or extra. If it is in another nest, scan the part in nest {nest}.", "Is {read} in nest {nest}? Scan it again"],
     station_busy: ["“{read}” came while a test was running, and was ignored.", SCAN_AGAIN],
     station_unready: ["“{read}” came before the station was ready.", SCAN_AGAIN],
     start_unready: ["The station was not ready, so this part is not tested.", "Press Enter again"],

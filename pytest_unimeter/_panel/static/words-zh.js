@@ -179,7 +179,7 @@ export default {
     label_in_load: ["本组尚未扫完。请先扫完或撤销，再进行切换。"],
     scan_unwanted: ["本工位不通过扫码接收序列号。"],
     scan_mixed: ["“{read}”中混入了扫码前按下的按键。", SCAN_AGAIN],
-    nest_in_doubt: ["此前有一次扫码被拒绝。如果它在其他穴位，请扫描穴位 {nest} 的产品。", "{read} 在穴位 {nest} 吗？请再扫一次"],
+    nest_in_doubt: ["可能漏扫或多扫了一次。如果它在其他穴位，请扫描穴位 {nest} 的产品。", "{read} 在穴位 {nest} 吗？请再扫一次"],
     station_busy: ["扫描“{read}”时正在测试，本次扫描已忽略。", SCAN_AGAIN],
     station_unready: ["扫描“{read}”时工位尚未就绪。", SCAN_AGAIN],
     start_unready: ["工位尚未就绪，此产品未经测试。", "请再按一次回车"],

@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from statistics import mean
 
 import numpy as np
 import pytest
@@ -251,3 +252,9 @@ def test_a_table_whose_titles_name_the_quantity(bench):
     columns = {"name": "band", "low": "gain_min_db", "high": "gain_max_db"}
     taken = bench.record("low", 17, table="gain.csv", columns=columns)
     assert (taken.result, taken.low, taken.high, taken.unit) == ("LOW", 17.5, 22, "dB")
+
+
+@pytest.mark.parametrize(("amperes", "result"), [("0.004", "PASS"), ("0.02", "HIGH")])
+def test_the_docs_way_to_record_a_mean(bench, amperes, result):
+    currents = [reading(amperes, "A")] * 3
+    assert bench.record("idle", mean(currents), unit="A", high="5 mA").result == result

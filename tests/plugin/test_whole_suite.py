@@ -76,6 +76,10 @@ MISSING = {
     "by its file": {"b.py": "pytestmark = pytest.mark.limits(high=2)\ndef test_coil(meter): pass"},
     "by its class": f"{MARK}\nclass Test_coil:\n    def check(self, meter): pass",
     "in its body": {"b.py": "def test_coil(unimeter): unimeter.measure('meter', high=2)"},
+    "imported under a name that is no test's": {
+        "b.py": "def test_coil(unimeter): 0",
+        "test_b.py": "from b import test_coil as coil",
+    },
     "dropped by a hook": {
         "test_b.py": COIL,
         "conftest.py": "def pytest_pycollect_makeitem(name):\n"

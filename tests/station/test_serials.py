@@ -135,8 +135,13 @@ def test_a_scanners_frame_is_no_part_of_a_serial(load):
 
 @pytest.mark.parametrize(
     "scanned",
-    ["NOREAD", "\x02NoRead\x03", "NO READ", "<no_read>", "?", "-", "\x18", "\x02A\x03\x02B\x03"],
+    ["NOREAD", "\x02NoRead\x03", "NO READ", "<no_read>", "?", "\x18", "\x02A\x03\x02B\x03"],
 )
 def test_a_failed_scan_is_no_serial(load, scanned):
-    with pytest.raises(ConfigError, match=r"Scan|own label"):
+    with pytest.raises(ConfigError, match="Scan"):
         load().check_serial(scanned)
+
+
+def test_the_mark_of_an_empty_nest_is_no_serial(load):
+    with pytest.raises(ConfigError, match="marks an empty nest"):
+        load().check_serial("-")

@@ -33,8 +33,10 @@ class SuiteSource:
             known = len(self._marks) + len(self._aliases)
             for tree in self.trees.values():
                 self._learn_names(tree)
-        everything = (node for tree in self.trees.values() for node in ast.walk(tree))
+        everything = [node for tree in self.trees.values() for node in ast.walk(tree)]
         self.used_names = set(filter(None, map(_name_used_by, everything)))
+        imports = (node for node in everything if isinstance(node, ast.alias))
+        self.used_names |= {each.name for each in imports if each.asname in self.used_names}
 
     def tests_with_limits(self, path: Path) -> Iterator[Written]:
         return self._within(self.trees[path], "", under_if=False, inherits=False)
@@ -119,6 +121,6 @@ def is_pytestmark(node: ast.AST) -> bool:
 
 def _name_used_by(node: ast.AST) -> str | None:
     match node:
-        case ast.Name(name, ast.Load()) | ast.Attribute(attr=name) | ast.alias(name, str()):
+        case ast.Name(name, ast.Load()) | ast.Attribute(attr=name):
             return name
     return None

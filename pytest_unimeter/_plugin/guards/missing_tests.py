@@ -53,8 +53,8 @@ def idle_functions(
             name = node.name
             may_be_test = name.startswith("test") or (path in test_files and name[0] != "_")
             # Any decorator but a marker may hand the function on, as that of a fixture does.
-            is_kept = all(any(map(source.is_mark, ast.walk(each))) for each in node.decorator_list)
-            is_idle = is_kept and name not in run and name not in source.used_names
+            are_markers = (any(map(source.is_mark, ast.walk(d))) for d in node.decorator_list)
+            is_idle = name not in run and name not in source.used_names and all(are_markers)
             taken = [each.arg for each in node.args.args if each.arg in ours]
             if is_idle and may_be_test and taken:
                 yield (

@@ -19,6 +19,7 @@ from pytest_unimeter._plugin.guards.missing_tests import classes_of, idle_functi
 from pytest_unimeter._plugin.guards.reruns import rerun_options, rerun_tests
 from pytest_unimeter._plugin.guards.run_order import RunOrder
 from pytest_unimeter._plugin.guards.source_slips import slips_in
+from pytest_unimeter._plugin.guards.wrapped_functions import layers_of
 from pytest_unimeter._suite.folder import walk
 
 _REMEDY = "Remove it, or add --unimeter-bench for a run that does not count."
@@ -140,7 +141,9 @@ class WholeSuite:
             yield from slips_in(path, source, names)
         yield from missing_tests(source, tests)
         ours = {"unimeter", *self._station.instruments}
-        yield from idle_functions(source, self._modules, names, ours)
+        # A test that is imported under another name keeps its own in the source.
+        run = names | {layer.__name__ for test in tests for layer in layers_of(test.obj)}
+        yield from idle_functions(source, self._modules, run, ours)
 
     def _uncollected_files(self, files: list[tuple[Path, Path]]) -> Iterator[str]:
         """Test files that pytest would have found by itself. Each comes with its suite's folder."""

@@ -11,6 +11,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from importlib import invalidate_caches
 from importlib.machinery import SourceFileLoader
 from importlib.util import cache_from_source
 from pathlib import Path
@@ -73,6 +74,7 @@ class UserCode:
         return _CachingLoader("", path).path_stats(path)
 
     def _forget(self) -> None:
+        invalidate_caches()  # Python keeps where a relative entry of sys.path has led.
         for name, module in sys.modules.copy().items():
             if self.earlier.get(name) is not module and is_users(file_of(module)):
                 del sys.modules[name]

@@ -118,6 +118,16 @@ def test_two_suites_in_one_program_each_have_their_own_modules(tmp_path):
     assert launch(tmp_path, "test('loose'); test('tight')").verdicts == ["PASS", "FAIL"]
 
 
+def test_a_relative_path_leads_each_run_to_its_own_modules(tmp_path):
+    for name, high in (("loose", 9), ("tight", 2)):
+        suite = Suite(
+            tmp_path / name / "suite", f"import sys; sys.path.append('../lib')\n{IMPORTING}"
+        )
+        suite.write("../lib/spec.py", f"HIGH = {high}")
+    program = "import os; test(); os.chdir('../../tight/suite'); test()"
+    assert launch(tmp_path / "loose/suite", program).verdicts == ["PASS", "FAIL"]
+
+
 @pytest.mark.parametrize("edit", ["HIGH = 2.5", "HIGH ="])
 def test_a_programs_own_module_is_shared_until_its_file_changes(tmp_path, edit):
     Suite(tmp_path, IMPORTING, spec="HIGH = 1")

@@ -9,7 +9,8 @@ from weakref import WeakKeyDictionary
 import pytest
 
 from pytest_unimeter._bench.bench import Bench
-from pytest_unimeter._plugin.user_code import file_of
+from pytest_unimeter._plugin.user_code import file_of, is_users
+from tests.outside import ROOT
 from tests.suites import ENVIRONMENT, ONLY_OUR_PLUGIN, Outcome, Suite
 
 
@@ -21,7 +22,8 @@ class SuiteInProcess(Suite):
 def run_in_process(*arguments, cwd, stdin="", env=None):
     """As `run_pytest`. The modules that it imports from the parent of `cwd` are then forgotten."""
     for name, module in sys.modules.copy().items():
-        if file_of(module).startswith(f"{cwd}{os.sep}"):  # A command has loaded the suite's driver.
+        # A command or an earlier test has loaded some suite's driver.
+        if is_users(file := file_of(module)) and not file.startswith(f"{ROOT}{os.sep}"):
             del sys.modules[name]
     shown, known = io.StringIO(), set(sys.modules)
     with (

@@ -45,10 +45,10 @@ class Plant:
         self.stations[station].stdin.flush()
 
 
-@pytest.fixture(scope="module")
-def plant(tmp_path_factory):
+@pytest.fixture
+def plant(tmp_path):
     with ExitStack() as stack:
-        plant = Plant(tmp_path_factory.mktemp("plant"), stack)
+        plant = Plant(tmp_path, stack)
         plant.scan("EOL-1", 1, 2, 4, 5)  # The second has two bad wires.
         plant.scan("EOL-2", *range(100, 112))
         yield plant

@@ -30,8 +30,8 @@ ReasonKind = Literal[
     "damage",
     "component",
 ]
-_AGAINST_THE_UNIT: tuple[ReasonKind, ...] = ("edited", "failure", "reference", "component")
-"""The reasons that speak against a unit. The others only say that proof is lacking."""
+_LACKS_OF_PROOF: tuple[ReasonKind, ...] = ("untested", "no_route", "unpassed", "damage")
+"""The reasons that do not speak against a unit, as all others do."""
 
 
 class Reason(str):
@@ -110,8 +110,10 @@ def release(
         *Reason.all("no_route", [no_route] if needs_route and not route else []),
         *Reason.all("unpassed", unpassed),
     ]
-    reasons = [
-        *(reasons or Reason.all("later_attempt", _later_attempt(life, passes, part))),
+    # A doubt is told only where nothing else is, and a holder may not be told of a lack of proof.
+    if not reasons or (within and not life.standing_failures):
+        reasons += Reason.all("later_attempt", _later_attempt(life, passes, part))
+    reasons += [
         *Reason.all("reference", _reference_reasons(ledger, passes)),
         *Reason.all("damage", _damage_reasons(ledger, passes)),
         *Reason.all("component", _component_reasons(ledger, passes, (*within, serial))),
@@ -252,8 +254,10 @@ def _component_reasons(
                 yield f"{subject} in turn holds this unit. Void the attempt that is wrong."
                 continue
             was_released = component.bin is not None
-            for reason in release(ledger, serial, part=component.part, within=within).reasons:
-                if was_released or reason.kind in _AGAINST_THE_UNIT:
+            held = release(ledger, serial, part=component.part, within=within)
+            for reason in held.reasons:
+                awaits_retest = reason.kind == "unpassed" and held.life.repairs
+                if was_released or awaits_retest or reason.kind not in _LACKS_OF_PROOF:
                     yield (
                         f"{subject} is not released: {reason} "
                         f"To replace {serial}, record a repair of {unit}."

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from pytest_unimeter._archive.formats import format_3
-from pytest_unimeter._model.records import Component, InstrumentInfo, Mode, Refusal, Verdict
+from pytest_unimeter._model.records import Component, InstrumentInfo, Mode, Refusal, Repair, Verdict
 from pytest_unimeter._model.stages import name_of_test
 from tests.archive.samples import AWKWARD_SERIALS, edit, step, wire
 from tests.commands import run
@@ -282,6 +282,24 @@ def test_a_component_needs_no_proof_without_a_part_but_what_speaks_against_it_co
     assert withheld("M1", "M2", "M3", "P1").keys() == {"M1", "P1"}
     add(FOLDER, cell("C1"), cell("C3", BAD))
     assert withheld("M1", "M2", "M3", "P1").keys() == {"M3"}
+
+
+@pytest.mark.parametrize("route", [{}, {"operation": "grade"}])
+@pytest.mark.parametrize(
+    "events",
+    [
+        [cell("C1", BAD), replace(REPAIR, serial="C1")],
+        [cell("C1"), cell("C1", BAD, mode=Mode.BENCH)],
+        [cell("C1"), cell("C1", FAULT)],
+        [cell("C1", FAULT)],
+    ],
+)
+def test_a_repaired_or_doubted_component_withholds_its_unit_until_it_passes(events, route):
+    events = [each if isinstance(each, Repair) else replace(each, **route) for each in events]
+    add(FOLDER, *events, built("M1", Component(name="cell", serial="C1")))
+    assert withheld("M1")["M1"].startswith("Its cell C1 is not released")
+    add(FOLDER, replace(cell("C1"), **route))
+    assert withheld("M1") == {}
 
 
 def test_a_component_is_in_one_unit_whatever_the_operation_unless_that_is_in_the_other():

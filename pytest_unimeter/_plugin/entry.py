@@ -22,6 +22,7 @@ MARKERS = (
     "variants(*names): run only for these variants of the product",
     "together(): with nests, run once for the whole load, with one trigger of each scanner",
 )
+_WITHOUT_STATION = "unimeter-without-station"
 _VALUE_OPTIONS = {
     "station": ("FILE", f"the station file (default: the nearest {STATION_FILE})"),
     "duts": ("FILE", "test the serials in this file; - reads a barcode scanner"),
@@ -69,26 +70,28 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None
     """A conftest that fails to import ends the run before it is configured."""
     options = early_config.known_args_namespace
     paths = options.file_or_dir or early_config.getini("testpaths") or ["."]
-    if _given_options(options) or _stations(early_config, options, paths):
+    if is_ours := bool(_given_options(options) or _stations(early_config, options, paths)):
         if getattr(options, "xmlpath", None):
             _load(early_config, "session").open_run_report(options.xmlpath).close()
         _load(early_config, "user_code").load_anew(early_config)
     # `unimeter prove` sets this variable. Its name is spelt out, so that nothing more is loaded.
     if getattr(options, "unimeter_replay", None) or "_UNIMETER_PROOF" in os.environ:
         _load(early_config, "replaying").keep_ports_closed(early_config)
-    yield from _explaining_our_hooks()
+    yield from _explaining_hooks(is_a_suite=is_ours)
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_collection() -> Generator[None, object, object]:
-    return (yield from _explaining_our_hooks())
+def pytest_collection(session: pytest.Session) -> Generator[None, object, object]:
+    has_station = not session.config.pluginmanager.has_plugin(_WITHOUT_STATION)
+    return (yield from _explaining_hooks(is_a_suite=has_station))
 
 
-def _explaining_our_hooks() -> Generator[None, Any, Any]:
+def _explaining_hooks(*, is_a_suite: bool) -> Generator[None, Any, Any]:
+    """pytest gives a traceback for a misspelt hook. Other projects' mistakes are left to it."""
     try:
         return (yield)
     except pluggy.PluginValidationError as error:
-        if "pytest_unimeter_" not in str(error):
+        if not is_a_suite and "pytest_unimeter_" not in str(error):
             raise
         hooks = ", ".join(
             f"{name}({', '.join(inspect.signature(hook).parameters)})"
@@ -112,7 +115,7 @@ def pytest_configure(config: pytest.Config) -> None:
                 return
     if given:
         raise _no_station(f"{given[0]} is given")
-    config.pluginmanager.register(_WithoutStation())
+    config.pluginmanager.register(_WithoutStation(), _WITHOUT_STATION)
 
 
 def _load(config: pytest.Config, module: str) -> ModuleType:

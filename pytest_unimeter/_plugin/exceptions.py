@@ -3,6 +3,8 @@
 import re
 import traceback
 from collections.abc import Iterator, Sequence
+from pathlib import Path
+from types import TracebackType
 
 import pytest
 
@@ -33,8 +35,24 @@ def describe(error: BaseException) -> str:
     return text if is_worded and text else f"{type(first).__name__}: {text}".removesuffix(": ")
 
 
+def describe_with_line(error: BaseException) -> str:
+    """Our own errors name their remedy. Any other needs the line of the suite that led to it."""
+    first = next(_causes(error))
+    if isinstance(first, UnimeterError) or not (start := _from_the_suite(first)):
+        return describe(error)
+    file = Path(start.tb_frame.f_code.co_filename).name
+    return f"{describe(error)} ({file}:{start.tb_lineno})"
+
+
 def traceback_of(error: BaseException) -> str:
     """Python's own, from the suite's first frame on. pytest's would show each call's arguments."""
+    frames = "".join(traceback.format_tb(_from_the_suite(error)))
+    cause = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
+    earlier = f"It followed {describe(cause)}\n" if cause else ""
+    return f"Traceback (most recent call last):\n{frames}{describe(error)}\n{earlier}"
+
+
+def _from_the_suite(error: BaseException) -> TracebackType | None:
     start = error.__traceback__
     while (
         start
@@ -42,10 +60,7 @@ def traceback_of(error: BaseException) -> str:
         and start.tb_frame.f_globals.get("__name__", "").startswith(_RUNNERS)
     ):
         start = start.tb_next
-    frames = "".join(traceback.format_tb(start))
-    cause = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
-    earlier = f"It followed {describe(cause)}\n" if cause else ""
-    return f"Traceback (most recent call last):\n{frames}{describe(error)}\n{earlier}"
+    return start
 
 
 def _text_of(error: BaseException) -> str:

@@ -1,6 +1,7 @@
 """The hooks that a suite's conftest.py can implement.
 
 A hook names only the arguments that it wants. `instruments` holds the instruments' drivers by name.
+If one that waits, starts or selects returns anything false but None, that counts as raising.
 """
 
 from __future__ import annotations

@@ -6,9 +6,10 @@ from typing import cast
 
 import pytest
 
+from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Verdict
 from pytest_unimeter._plugin import internals
-from pytest_unimeter._plugin.exceptions import abort_in, describe, traceback_of
+from pytest_unimeter._plugin.exceptions import abort_in, describe_with_line, traceback_of
 from pytest_unimeter._plugin.leftovers import Leftovers
 from pytest_unimeter._plugin.markers import count_markers
 from pytest_unimeter._plugin.phases import Phases
@@ -16,6 +17,9 @@ from pytest_unimeter._production.run import Run
 from pytest_unimeter._production.runner import SuiteError
 from pytest_unimeter._production.shared_evidence import AnyEvidence
 from pytest_unimeter._production.suite import PlannedTest, Suite
+
+_GETTING_READY = ("wait_for_dut", "load_start", "dut_start", "select_nest")
+"""A wait that times out often returns False, so for these hooks that is a failure."""
 
 
 class _BetweenDuts(pytest.Item):
@@ -89,9 +93,14 @@ class PytestRunner:
         drivers = {name: each.driver for name, each in self._run.bench.instruments.items()}
         allowed = self._run.interrupts.allowed(clean_up=clean_up)
         with self._translating(), self.leftovers.threads_lasting(), allowed:
-            return getattr(self._config.hook, f"pytest_unimeter_{name}")(
-                **arguments, instruments=drivers
-            )
+            hook = getattr(self._config.hook, f"pytest_unimeter_{name}")
+            results = hook(**arguments, instruments=drivers)
+            if name in _GETTING_READY and not all(results):  # pluggy leaves None out.
+                raise ConfigError(
+                    f"the hook {name} returned a false value, so the part may not be ready. "
+                    "Check the fixture, or have the hook return nothing."
+                )
+            return results
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_enter_pdb(self) -> None:
@@ -123,6 +132,6 @@ class PytestRunner:
             if reason := abort_in(error):
                 self._run.interrupts.abort(reason)
                 raise KeyboardInterrupt from None
-            failure = SuiteError(describe(error))
+            failure = SuiteError(describe_with_line(error))
             failure.add_note(traceback_of(error))
             raise failure from None

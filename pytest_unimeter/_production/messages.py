@@ -110,7 +110,7 @@ _OTHERS = {
     "output_on": "the run was ended: an output may still be on. Switch it off by hand.",
     "output_on_at_exit": "{detail}",
     "not_stored": "the run was ended: the record could not be stored.",
-    "hook_failed": "the run was ended: pytest_unimeter_{hook} raised {detail}",
+    "hook_failed": "the run was ended: pytest_unimeter_{hook} failed: {detail}",
     "run_stopped": "the run was ended: {detail}.",
     "run_failed": "the run was ended: {detail}",
     "station_fault": "{detail}",

@@ -59,6 +59,7 @@ def test_production_refuses_an_option(tmp_path, arguments, words):
         ({"conftest": "pytestmark = pytest.mark.limits(high=1)"}, "does nothing here"),
         ({"conftest": "def pytest_unimeter_dut_start(): yield"}, "would never run"),
         ({"conftest": "def pytest_unimeter_dut_started(): pass"}, "The hooks are"),
+        ({"conftest": "def pytest_unimter_dut_start(): pass"}, "The hooks are"),
         ({"conftest": "def pytest_unimeter_dut_finish(dut): pass"}, "The hooks are"),
         ({"conftest": "@pytest.fixture\ndef meter(): pass"}, "clashes"),
     ],

@@ -70,7 +70,27 @@ def test_a_failing_finish_hook_leaves_the_record_and_ends_the_run(tmp_path):
     outcome = suite.simulate(*duts("A", "B"), "--junitxml=all.xml")
     assert (outcome.verdicts, outcome.status) == (["PASS"], 3)
     assert [record.verdict for record in suite.records()] == ["PASS"]
-    assert "jam" in ElementTree.parse(tmp_path / "all.xml").find(".//error").get("message")
+    error = ElementTree.parse(tmp_path / "all.xml").find(".//error")
+    assert "dut_finish failed: OSError: jam (conftest.py:2)" in error.get("message")
+
+
+@pytest.mark.parametrize(
+    ("hook", "verdicts"),
+    [
+        ("wait_for_dut", []),
+        ("load_start", ["ERROR"]),
+        ("dut_start", ["ERROR"]),
+        ("select_nest", ["ERROR"]),
+    ],
+)
+def test_a_hook_that_gets_the_part_ready_fails_by_a_false_result(tmp_path, hook, verdicts):
+    conftest = f"import os\ndef pytest_unimeter_{hook}(): return eval(os.environ['RESULT'])"
+    suite = SuiteInProcess(tmp_path, PROOF, "nests: [A]", conftest=conftest)
+    for result in ("False", "b''"):
+        outcome = suite.run(*duts("A"), env={"RESULT": result})
+        assert (outcome.verdicts, outcome.status) == (verdicts, 3)
+        assert f"the hook {hook} returned a false value" in outcome.text
+    assert suite.run(*duts("A"), env={"RESULT": "True"}).status == 0
 
 
 def test_counted_parts_wait_for_enter_and_never_share_an_id(tmp_path):

@@ -157,4 +157,4 @@ def test_after_a_signal_the_archives_lock_is_awaited_only_briefly(tmp_path, monk
 def test_a_handler_that_fails_ends_the_run(tmp_path):
     line = line_of(tmp_path, next_dut=lambda: 1 / 0)
     assert (line.run(handler=True), line.status) == ([], 3)
-    assert "pytest_unimeter_next_dut raised ZeroDivisionError" in str(line.now.problems[0][1])
+    assert "pytest_unimeter_next_dut failed: ZeroDivisionError" in str(line.now.problems[0][1])

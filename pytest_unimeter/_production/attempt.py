@@ -37,10 +37,15 @@ STATION = "unimeter"
 HARMLESS = {Verdict.PASS, None}
 """The verdicts of cases that count against nothing."""
 
+OR_LOOSEN = "or set `strict: false` in the station file"
 _UNTESTED = "no test passed, so nothing is known. See why they were skipped."
 _UNJUDGED = (
     "no recorded check judged this part, so nothing is known. An assert can fail a part, but not "
     "pass it: add limits, unimeter.record or unimeter.confirm."
+)
+_OMITTED = (
+    "it passed without measuring {}, unlike the last DUT that passed this suite. "
+    f"Do the same for every DUT, {OR_LOOSEN}."
 )
 _TEXTS = ("name", "label", "message", "detail", "text", "equals", "matches")
 
@@ -68,6 +73,8 @@ class Attempt:
         self.has_proof = False
         """Whether a recorded check has judged this very part."""
         self._gaps: list[Step] = []
+        self.measured_before: frozenset[str] = frozenset()
+        """What an earlier run measured, and a PASS needs too."""
         self.rows = JudgedRows()
         self.components: list[Component] = []
         self._unjudged: list[Log | Attachment | Measurement] = []
@@ -146,6 +153,8 @@ class Attempt:
             self.add(self._gaps)
             for message in self.rows.unjudged():
                 self.fault("limits", message)
+        if not self.has_failure and (omitted := self.measured_before - self._cases.keys()):
+            self.fault("strict", _OMITTED.format(min(omitted)))
         if not self.has_failure and not (self.passed and (self.has_proof or is_bench)):
             self.fault("verdict", _UNJUDGED if self.passed else _UNTESTED)
         cases = tuple(self._cases.values())

@@ -10,7 +10,14 @@ from pytest_unimeter._measuring.plan import Plan, table_uses
 from pytest_unimeter._measuring.scan_share import Taken
 from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.records import Measurement, Result, Step, Verdict
-from pytest_unimeter._production.attempt import HARMLESS, AnyCase, Attempt, Case, any_failed
+from pytest_unimeter._production.attempt import (
+    HARMLESS,
+    OR_LOOSEN,
+    AnyCase,
+    Attempt,
+    Case,
+    any_failed,
+)
 from pytest_unimeter._production.nest_rules import is_of_the_station
 from pytest_unimeter._production.precedents import Precedents
 from pytest_unimeter._production.suite import PlannedTest
@@ -19,7 +26,6 @@ STAGES = frozenset({"setup", "body", "call", "teardown"})
 """What must have passed. `call` is all of running the test, and `body` the user's function."""
 
 _LONGEST_DETAIL = 20_000
-_OR_LOOSEN = "or set `strict: false` in the station file"
 
 
 class Evidence:
@@ -154,7 +160,7 @@ class Evidence:
         if omitted := self._precedents.omitted(self.attempt.dut.variant, self.test.name, work):
             self._gap(
                 f"{self.test.where}: it passed without {min(omitted)}, unlike for an earlier "
-                f"DUT. Do the same for every DUT, with nothing cached, {_OR_LOOSEN}."
+                f"DUT. Do the same for every DUT, with nothing cached, {OR_LOOSEN}."
             )
 
     def _gap(self, message: str) -> None:
@@ -188,7 +194,7 @@ def has_error(measurements: Sequence[Measurement]) -> bool:
 
 
 def refusal_of_skip(where: str, reason: str) -> str:
-    remedy = f"Remove the skip, use the variants or requires marker, {_OR_LOOSEN}"
+    remedy = f"Remove the skip, use the variants or requires marker, {OR_LOOSEN}"
     return f"{where}: it is skipped ({reason}), so a DUT would pass without it. {remedy}."
 
 

@@ -73,6 +73,9 @@ class Load:
                     attempt.refuse(reasons)
                     for view in context.views:
                         view.refused(attempt.dut, reasons)
+                elif context.station.strict:
+                    archive = context.recorder.archive
+                    attempt.measured_before = context.precedents.stored(attempt.opening, archive)
         return [attempt for attempt in self._attempts if not attempt.has_failure]
 
     def _test(self, attempts: Sequence[Attempt]) -> list[Attempt]:

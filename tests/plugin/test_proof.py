@@ -111,6 +111,28 @@ def test_uneven_work_is_seen_after_a_bad_first_part_and_hides_no_failure(tmp_pat
     assert suite.simulate(*duts("A", "B", "C")).verdicts == ["FAIL", "ERROR", "FAIL"]
 
 
+def test_uneven_work_is_seen_where_each_dut_has_a_run_of_its_own(tmp_path):
+    tests = """
+        def test_b(unimeter):
+            if "X" not in unimeter.dut.serial:
+                unimeter.record("standby", 1, high=2)
+            unimeter.record("rail", unimeter.dut.serial.count("F"), high=0.5)
+    """
+    station = "serial_pattern: '(?P<variant>[AB]).*'"
+    suite = SuiteInProcess(tmp_path, tests, station)
+
+    def verdicts(*serials):
+        return [each for serial in serials for each in suite.run(*duts(serial)).verdicts]
+
+    assert verdicts("A1", "AXF", "AX", "BX", "A2") == ["PASS", "FAIL", "ERROR", "PASS", "PASS"]
+    assert "without measuring test_b:standby" in suite.run(*duts("AX")).text
+    suite.write("test_it.py", PROOF)  # Another suite is held to its own work.
+    assert verdicts("A3") == ["PASS"]
+    suite.write("test_it.py", tests)
+    suite.write("unimeter.yaml", f"{station}\nstrict: false")
+    assert verdicts("A4", "AX") == ["PASS", "PASS"]
+
+
 @pytest.mark.parametrize("words", NEVER_ALLOWED)
 def test_what_strict_false_does_not_allow(tmp_path, words):
     suite = SuiteInProcess(tmp_path, NEVER_ALLOWED[words], f"{METER}strict: false", test_p=PROOF)

@@ -43,6 +43,8 @@ __all__ = ["DATABASE", "Archive"]
 _INSERTIONS = {table.name: insertion(table.name, table.columns) for table in CHAIN}
 _EARLIEST_TRUE_CLOCK = "2026"
 """No release is older, so a record from before this year was made under a wrong clock."""
+_RECENT = 1000
+"""How many records are searched where no index helps, so that a large archive starts as fast."""
 _DIED = Step(
     name="interrupted",
     module="unimeter",
@@ -203,6 +205,21 @@ class Archive:
                 [storable(value) for value in wanted],
             ).fetchone()
         return decode(row[0], self.folder / row[1]) if row else None
+
+    def latest_pass_like(self, record: Record) -> Record | None:
+        """A recent real, unvoided production PASS of that station, suite and variant."""
+        wanted = (record.station, record.digest, record.dut.variant, Mode.PRODUCTION)
+        with self._writer.reading() as connection:
+            row = connection.execute(
+                "SELECT body FROM records "
+                f"WHERE sequence > (SELECT sequence FROM head) - {_RECENT} "
+                "AND station = ? AND digest = ? AND variant IS ? AND mode = ? AND NOT simulated "
+                f"AND verdict = 'PASS' AND {UNVOIDED} ORDER BY sequence DESC LIMIT 1",
+                [storable(value) for value in wanted],
+            ).fetchone()
+        with suppress(ArchiveError):  # A damaged record is for `verify` to name.
+            return decode(row[0]) if row else None
+        return None
 
     def latest_start(self, simulated: bool, after: datetime) -> datetime | None:
         """The latest start of a record, if any is after that moment.

@@ -231,6 +231,17 @@ def test_a_table_with_comments_and_a_column_equals(bench, name, value, verdict):
     assert bench.record(name, value, table="board.csv").verdict == verdict
 
 
+@pytest.mark.parametrize(("value", "unit"), [(0.9, "V"), (reading("0.9", "V"), None)])
+def test_only_a_table_without_units_leaves_them_to_the_call(bench, value, unit):
+    bench.write("column.csv", "name,high,unit\nnoise,1000,mV\nripple,50,")
+    bench.write("title.csv", "name,low (mV),high\nripple,1,50")
+    for table in ("column.csv", "title.csv"):
+        with pytest.raises(ConfigError, match="'50' has no unit"):
+            bench.record("ripple", value, unit, table=table)
+    bench.write("bare.csv", "name,nominal,tol (%)\nripple,1,20")
+    assert bench.record("ripple", value, unit, table="bare.csv").result == "PASS"
+
+
 def test_a_reading_of_an_earlier_turn_is_not_judged(bench, monkeypatch):
     monkeypatch.setattr(Turns, "stamp", b"first")
     kept = reading("0.1")

@@ -142,6 +142,7 @@ def test_an_acronym_is_not_a_title_in_capitals():
 
 def test_a_one_sided_table_may_have_other_numbers():
     assert ends(read("channel,max,length,typical\n1,1 Ω,1.5,0.5 Ω\n")) == {1: (None, 1)}
+    assert ends(read("channel,min,applied\n1,1 MΩ,500 V\n")) == {1: (1e6, None)}
 
 
 @pytest.mark.parametrize(
@@ -185,6 +186,9 @@ def test_a_one_sided_table_may_have_other_numbers():
         ("channel,low,overload\n1,1 MΩ,passs", "column C (overload): unknown overload 'passs'"),
         ("channel,min,low\n1,1 Ω,2 Ω", "row 1, column B (min) and column C (low): both give"),
         ("channel,low,hihg\n1,1 Ω,2 Ω", "row 1, column C (hihg): 'hihg' is not a known title"),
+        ("ch,min,Not to exceed\n1,1 mV,50 mV", "add columns={'high': 'Not to exceed'}"),
+        ("ch,min,Cap (mA),unit\n1,1,50,A", "add columns={'high': 'Cap (mA)'}"),
+        ("ch,nominal,Tol +,unit\n1,100,5,mΩ", "add columns={ITS_ROLE: 'Tol +'}"),
         ("channel,low,ceiling\n1,1 Ω,2 Ω", "'ceiling' is not a known title"),
         ("channel,low,max at 20 °C,unit\n1,1,2,Ω", "'max at 20 °C' is not a known title"),
         ("channel,nominal,tol,tol-\n1,1 Ω,5%,1%", "'tol-' is not a known title"),

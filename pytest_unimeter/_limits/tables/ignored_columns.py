@@ -2,15 +2,16 @@
 
 import difflib
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
+from contextlib import suppress
 from typing import NamedTuple
 
 from pytest_unimeter._limits.tables.columns import NOT_LIMITS, Column
-from pytest_unimeter._limits.tables.vocabulary import SYNONYMS, key_of
+from pytest_unimeter._limits.tables.vocabulary import SYNONYMS, VALUES, key_of
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.quantities import OHM, parse_quantity
 from pytest_unimeter._sheets.cells import Sheet
-from pytest_unimeter._sheets.titles import words_of
+from pytest_unimeter._sheets.titles import split_brackets, words_of
 
 _ANY_LIMIT = ("limit", "threshold", "floor", "ceiling", "grenzwert")
 _NO_MISSPELLINGS = {"lot", "slot", "log", "loop", "flow", "main", "tool", "total", "pin"}
@@ -57,7 +58,7 @@ def check_ignored(sheet: Sheet, columns: Mapping[str, Column], given: Collection
         _refuse_modifier(sheet, position)
         _refuse_selector(sheet, position)
         if not {"low", "high"} <= (roles := {*columns, *given}):
-            _refuse_unknown_limit(sheet, position, roles)
+            _refuse_unknown_limit(sheet, position, roles, _units_of_limits(sheet, columns))
     return ignored
 
 
@@ -88,7 +89,9 @@ def _refuse_modifier(sheet: Sheet, position: int) -> None:
                 )
 
 
-def _refuse_unknown_limit(sheet: Sheet, position: int, roles: Collection[str]) -> None:
+def _refuse_unknown_limit(
+    sheet: Sheet, position: int, roles: Collection[str], units: Set[str]
+) -> None:
     """A limit under a title that we do not know must not leave that side open."""
     title = sheet.header.cell(position).text
     numbers = [text for text in sheet.filled(position) if re.match(r"\W*\d", text)]
@@ -98,13 +101,16 @@ def _refuse_unknown_limit(sheet: Sheet, position: int, roles: Collection[str]) -
     if "tolerance" in roles:
         looks_like_one = _resembles(sheet, title, ["tolerance"])
     else:
-        in_ohms = re.search("ω|ohm", title.casefold()) or all(map(_is_in_ohms, numbers))
-        looks_like_one = not title or bool(in_ohms) or _resembles(sheet, title, lacking)
+        in_title = OHM if re.search("ω|ohm", title.casefold()) else split_brackets(title)[1]
+        is_in_their_unit = all(_unit_of(text, in_title) in units for text in numbers)
+        looks_like_one = not title or is_in_their_unit or _resembles(sheet, title, lacking)
     if looks_like_one:
+        sides = [role for role in lacking if role != "tolerance"]
+        role = repr(sides[0]) if len(sides) == 1 else "ITS_ROLE"  # A wrong guess would pass parts.
         raise ConfigError(
             f"{sheet.place(sheet.header, position)}: {quoted(title)} is not a known title, but "
             "the column looks like a limit. Call it low, high or tolerance, or add "
-            f"columns={{{lacking[0]!r}: {quoted(title)}}} to the marker or call. "
+            f"columns={{{role}: {quoted(title)}}} to the marker or call. "
             "If the table has no such limit, give None there in place of the title."
         )
 
@@ -118,8 +124,17 @@ def _resembles(sheet: Sheet, title: str, roles: Sequence[str]) -> bool:
     return any(difflib.get_close_matches(word, known, 1, 0.75) for word in words)
 
 
-def _is_in_ohms(text: str) -> bool:
-    try:
-        return parse_quantity(text).unit == OHM
-    except ConfigError:
-        return False
+def _units_of_limits(sheet: Sheet, columns: Mapping[str, Column]) -> set[str]:
+    """Ohms, and each base unit that the table's limits are written in."""
+    own = [column for role, column in columns.items() if role in (*VALUES, "unit")]
+    found = {_unit_of(text, each.unit) for each in own for text in sheet.filled(each.position)}
+    return {OHM, *filter(None, found)}
+
+
+def _unit_of(cell: str, in_title: str) -> str | None:
+    """The base unit of a cell that holds a value, a bare number or a unit."""
+    for text in (cell, f"1 {cell}", f"1 {in_title}"):
+        with suppress(ConfigError):
+            if unit := parse_quantity(text.strip()).unit:
+                return unit
+    return None

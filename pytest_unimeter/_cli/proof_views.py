@@ -64,7 +64,7 @@ def _advice(finding: Finding) -> str:
         return (
             f"NOT PROVEN: every spoil is an ERROR: {(finding.first_error or '')[:_LONGEST_ERROR]}"
         )
-    if not finding.caught:
+    if not finding.is_judged:
         return f"not judged, but {finding.excuse}"
     if finding.unchecked_parts:
         return visible(f"ONLY IN PART: nothing checks {', '.join(finding.unchecked_parts)}")

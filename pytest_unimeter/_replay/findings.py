@@ -16,6 +16,8 @@ class Finding:
     caught: list[str] = field(default_factory=list)
     missed: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    is_judged: bool = False
+    """Whether one of the caught spoils shows a limit at work."""
     excuse: str | None = None
     """Why no check has to catch a spoil, such as that the result is logged."""
     first_error: str | None = None
@@ -24,4 +26,4 @@ class Finding:
 
     @property
     def is_unproven(self) -> bool:
-        return not self.caught and not self.excuse
+        return not self.is_judged and not self.excuse

@@ -1,6 +1,6 @@
 """Whether a suite has noticed a spoilt result: it failed the DUT, or it logged the change."""
 
-from pytest_unimeter._model.records import Record, Result, Verdict
+from pytest_unimeter._model.records import Measurement, Record, Result, Verdict
 from pytest_unimeter._replay.findings import Finding
 
 Logs = dict[object, object]
@@ -16,6 +16,8 @@ def steady_logs(first: Record, second: Record) -> Logs:
 def note_outcome(finding: Finding, how: str, record: Record, steady: Logs) -> None:
     if _is_caught(record):
         finding.caught.append(how)
+        # `assert value is not None` catches an overload, and yet lets every number pass.
+        finding.is_judged |= how != "overload" or bool(_misses(record))
     elif record.verdict is Verdict.PASS:
         finding.missed.append(how)
     else:
@@ -31,8 +33,11 @@ def is_noticed(record: Record, steady: Logs) -> bool:
 
 
 def _is_caught(record: Record) -> bool:
-    misses = (e for e in record.measurements if e.result not in (Result.PASS, Result.ERROR))
-    return record.verdict is Verdict.FAIL or any(each.blame for each in misses)
+    return record.verdict is Verdict.FAIL or any(each.blame for each in _misses(record))
+
+
+def _misses(record: Record) -> list[Measurement]:
+    return [each for each in record.measurements if each.result not in (Result.PASS, Result.ERROR)]
 
 
 def _is_logged(record: Record, steady: Logs) -> bool:

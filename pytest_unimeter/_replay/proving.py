@@ -99,7 +99,7 @@ class ProvingRun(ReplayRun):
                     self.progress(next(done), total)
                 for part in plan.parts:
                     records = (replay(how, part) for how in SPOILS if how in plan.ways[part])
-                    if finding.caught and not any(is_noticed(e, steady) for e in records):
+                    if finding.is_judged and not any(is_noticed(e, steady) for e in records):
                         finding.unchecked_parts.append(_name_of(part, plan))
                     self.progress(next(done), total)
             self._require_no_memory(context, recording)

@@ -36,6 +36,7 @@ VERBS = """
 """
 SLIPS = {
     "a forgotten assert": ("amperes", "it.amperes() < 1"),
+    "only an overload's guard": ("measure", "v = it.measure().value; assert v is not None; v < 6"),
     "a swallowed assert": ("amperes", "with suppress(AssertionError): assert it.amperes() < 1"),
     "an assert of a tuple": ("amperes", "assert tuple([it.amperes() < 1, 'too much'])"),
     "an assert of a method": ("is_ready", "it.is_ready(); assert it.is_ready"),
@@ -57,6 +58,7 @@ SOUND = {
     "a field that is logged": "v, a = it.pair(); assert 4 < v < 6; unimeter.log('a', a)",
     "a mean": "assert 0.2 < sum(it.amperes() for _ in range(4)) / 4 < 0.3",
     "a count of 0": "assert it.errors() == 0",
+    "a limit that is far off": "unimeter.record('a', it.amperes(), high=1e9)",
     "a bool": "assert it.is_ready()",
     "a log": "unimeter.log('a', it.amperes())",
     "an attachment": "unimeter.attach('a.png', it.image())",

@@ -6,6 +6,7 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import product
 from pathlib import Path
 
 import click
@@ -150,11 +151,12 @@ def where_used(
     if bool(serial) == bool(lot):  # An empty one, as from an unset variable, would find no unit.
         raise ConfigError("give either a component's serial or --lot LOT.")
     with open_archives(locations) as archives:
+        name = serial_of(serial) if serial else lot or ""
         for simulated in (False, True):
             ledger = Ledger(archives, simulated=simulated)
-            found = uses(ledger, [serial_of(serial)]) if serial else uses_of_lot(ledger, lot or "")
-            if found:
+            if found := _uses_of(ledger, name, is_lot=not serial):
                 break
+        meant = None if found else _likely_meant(Ledger(archives), name)
         damage = ledger.damage
     if found and simulated:
         click.echo("SIMULATED: no real unit holds it.", err=True)
@@ -169,6 +171,21 @@ def where_used(
         raise ArchiveError(
             f"this list may lack units: {damage[0].what}. Restore that archive from a backup."
         )
+    if meant:
+        give_up(f"Did you mean {meant}? Some units hold that.")
+
+
+def _uses_of(ledger: Ledger, name: str, *, is_lot: bool) -> list[Use]:
+    return uses_of_lot(ledger, name) if is_lot else uses(ledger, [name])
+
+
+def _likely_meant(ledger: Ledger, name: str) -> str | None:
+    """A slip in letter case, or a reel's label given as a lot, must not end a recall."""
+    spellings = dict.fromkeys([name, name.upper(), name.lower()])
+    for spelling, is_lot in product(spellings, (False, True)):
+        if _uses_of(ledger, spelling, is_lot=is_lot):
+            return f"{'--lot' if is_lot else 'the serial'} {quoted(spelling)}"
+    return None
 
 
 def _row(use: Use) -> tuple[str, ...]:

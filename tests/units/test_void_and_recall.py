@@ -94,6 +94,20 @@ def test_where_a_cell_is_and_was_at_every_level():
     assert (used("C7"), run("where-used C7").stdout) == ([], "No unit holds or held 'C7'.\n")
 
 
+@pytest.mark.parametrize(
+    ("asked", "meant"),
+    [
+        ("c1", "the serial 'C1'"),
+        ("--lot C1", "the serial 'C1'"),
+        ("L1", "--lot 'L1'"),
+        ("--lot l1", "--lot 'L1'"),
+    ],
+)
+def test_a_slip_in_a_recall_gets_no_all_clear(asked, meant):
+    add(FOLDER, cell("C1", lot="L1"), built("M1", "C1"))
+    assert f"Did you mean {meant}?" in run(f"where-used {asked}", 1).stderr
+
+
 def test_a_lot_is_known_from_the_holders_record_or_the_components_own():
     noted = Component(name="cell", serial="C2", lot="L1")
     add(FOLDER, cell("C1", lot="L1"), cell("C3", lot="L2"))

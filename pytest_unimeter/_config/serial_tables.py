@@ -162,7 +162,7 @@ def _text(place: str, cell: Cell) -> str:
     if _NO_SERIAL.fullmatch(cell.text):
         raise ConfigError(f"{place}: {quoted(cell.text)} is no serial. Correct the cell.")
     if cell.number_format is None:
-        return cell.text
+        return cell.text.removeprefix("'")  # `unimeter export` marks 007 as text in this way.
     is_whole = cell.text.isdigit() and len(cell.text) <= _EXCEL_DIGITS
     if not is_whole or not re.fullmatch("General|@|0*", cell.number_format):
         raise ConfigError(

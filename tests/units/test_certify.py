@@ -339,6 +339,12 @@ def test_units_that_hold_each_other_are_not_certified():
     assert "M1 in turn holds this unit" in withheld("M1")["M1"]
 
 
+def test_an_export_serves_as_a_list_of_serials():
+    add(FOLDER, on("one", serial="007"), on("one", serial="'7"))
+    run("export -o out.csv")
+    assert reasons("--serials", "out.csv") == {"007": [], "'7": []}
+
+
 def test_a_shipment_by_serials_list_and_lot():
     add(FOLDER, on("one", lot="L1"), on("one", BAD, "U2", lot="L1"), on("one", serial="U3"))
     add(FOLDER, on("one", serial="stray", lot="L1", **REFUSED), on("one", serial="U4"))

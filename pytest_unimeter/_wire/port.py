@@ -65,6 +65,8 @@ class Port:
         """What has arrived and no link has consumed yet."""
         self.disturbances = 0
         """Counts the faults and closings after which every link here must resynchronise."""
+        self.losses = 0
+        """How often the connection has broken. The next request opens it again."""
         self._open_line = open_line
         self._line: Line | None = None
         self.tracer: Tracer | None = None
@@ -167,6 +169,7 @@ class Port:
         return bool(data)
 
     def _lost(self, error: Exception) -> WireError:
+        self.losses += 1
         self.close()
         return WireError(f"the connection was lost ({error})", "Check the adapter and its cable")
 

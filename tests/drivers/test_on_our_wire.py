@@ -55,15 +55,50 @@ def test_no_fault_gives_a_part_the_reading_of_another(fault):
     assert all(each in (value, None) for value, each in enumerate(found, 1))
 
 
+class Source(ScpiDriver):
+    def switch_on(self):
+        self.send("OUTP ON")
+        self.query("OUTP?")
+
+    def make_safe(self):
+        self.send("OUTP OFF")
+
+
+def source_that_breaks(times):
+    """A source that is on, and whose next few requests meet a broken connection."""
+    _, source = in_service(Source, supply := Supply())
+    source.driver.switch_on()
+    hear, breaks = supply.receive, iter(range(times))
+
+    def receive(data):
+        if next(breaks, None) is not None:
+            raise OSError("reset by peer")
+        return hear(data)
+
+    supply.receive = receive
+    return source, supply
+
+
+def test_a_connection_that_breaks_once_spoils_the_dut_but_raises_no_alarm():
+    source, supply = source_that_breaks(1)
+    source.make_safe()
+    [fault] = source.take_faults()
+    assert (supply.is_off.is_set(), fault.cause) == (
+        True,
+        "the connection was lost (reset by peer)",
+    )
+    source, supply = source_that_breaks(1)
+    source.close()
+    assert supply.is_off.is_set()
+
+
+@pytest.mark.parametrize("stop", ["make_safe", "close"])
+def test_a_connection_that_stays_broken_raises_the_alarm(stop):
+    with pytest.raises(InstrumentError, match="may still be on"):
+        getattr(source_that_breaks(99)[0], stop)()
+
+
 def test_a_stop_reaches_a_source_that_cannot_be_heard():
-    class Source(ScpiDriver):
-        def switch_on(self):
-            self.send("OUTP ON")
-            self.query("OUTP?")
-
-        def make_safe(self):
-            self.send("OUTP OFF")
-
     _, source = in_service(Source, supply := Supply())
     hear = supply.receive
     supply.receive = lambda data: hear(data)[:0]

@@ -125,7 +125,7 @@ class OwnConnection(Connection):
         if not self._is_open:
             return
         try:
-            self._stop()
+            self._stop(is_last=True)
         finally:
             self._life = _Life.CLOSED
             with self._guarded("close", Role.STATION):
@@ -296,26 +296,36 @@ class OwnConnection(Connection):
         setattr(self.driver, name, earlier[name])
         del earlier[name]
 
-    def _stop(self) -> None:
+    def _stop(self, *, is_last: bool = False) -> None:
+        """A broken connection is a fault even if a new one stops it, unless no DUT is left."""
         if not self.has_output:
             return
         has_waited = self._one_stop_at_a_time.acquire(timeout=_OTHER_STOP_SECONDS)
-        self.link.try_again()
-        self.is_stop_confirmed = False
+        losses = self.link.port.losses
         try:
-            with self._guarded("make_safe", None):
-                try:
-                    with self._step("make_safe", Role.STATION):
-                        results.require_stopped(self.driver.make_safe())
-                except EarlierErrorsError:  # These are the DUT's fault, but the output is off.
-                    self.is_stop_confirmed = True
-                    raise
-                self.is_stop_confirmed = True
+            self._try_to_stop()
         except InstrumentError as error:
-            raise self._after_a_stop(error) from None
+            if self.link.port.losses == losses:
+                raise self._after_a_stop(error) from None
+            with suppress(InstrumentError):
+                self._try_to_stop()
+            if not (is_last and self.is_stop_confirmed):
+                raise self._after_a_stop(error) from None
         finally:
             if has_waited:
                 self._one_stop_at_a_time.release()
+
+    def _try_to_stop(self) -> None:
+        self.link.try_again()
+        self.is_stop_confirmed = False
+        with self._guarded("make_safe", None):
+            try:
+                with self._step("make_safe", Role.STATION):
+                    results.require_stopped(self.driver.make_safe())
+            except EarlierErrorsError:  # These are the DUT's fault, but the output is off.
+                self.is_stop_confirmed = True
+                raise
+            self.is_stop_confirmed = True
 
     def _after_a_stop(self, error: InstrumentError) -> InstrumentError:
         return error if self.is_stop_confirmed else blame.unconfirmed_stop(error)

@@ -75,7 +75,8 @@ class Check(Frozen, kw_only=True):
         low = self.limits.outer.low
         if value is None:
             if not full_scale:
-                return "overloads a range of unknown size", "Give it as a Reading with full_scale="
+                cause = "overloads below zero, or a range of unknown size"
+                return cause, "Check the leads, and give it as a Reading with full_scale="
             if low is None or low <= full_scale:
                 return None
             shown = format_quantity(full_scale, self.unit)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from pytest_unimeter._limits.slips import refuse_slips
+from pytest_unimeter._limits.slips import refuse_bare_beside_a_prefix, refuse_slips
 from pytest_unimeter._model.curves import MaskRow
 from pytest_unimeter._model.errors import ConfigError, located, quoted
 from pytest_unimeter._model.limit_values import ValueReader
@@ -62,6 +62,9 @@ def make_mask(name: str, corners: Sequence[Corner], x_unit: str | None, unit: st
             rows.append((float(along.direct("x", x) or 0), *ends))
             if not x_unit and along.terms[-1].is_prefixed:
                 raise ConfigError(f"{quoted(x)} has a prefix. Add x_unit=, with the samples' unit.")
+    with located(name):
+        terms = [term for each in corners if each.limits for term in each.limits.terms]
+        refuse_bare_beside_a_prefix(terms, base)
     if not any(each.limits for each in corners) or len({row[0] for row in rows}) < 2:
         raise ConfigError(f"{name} limits no stretch of x. Give it two rows with limits.")
     is_falling = rows[0][0] > rows[-1][0]

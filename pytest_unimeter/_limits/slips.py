@@ -1,5 +1,7 @@
 """Refusing limits that can be read, but may not say what their author means."""
 
+from collections.abc import Sequence
+
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.limit_values import Term
 from pytest_unimeter._model.limits import Limits
@@ -12,12 +14,17 @@ def refuse_slips(limits: Limits, unit: str) -> None:
         if term.lacks_unit and not term.is_bare:
             _check_lone_prefix(term, unit)
     bare = [term for term in limits.terms if term.is_bare and term.value]
-    prefixed = [term for term in limits.terms if term.is_prefixed]
     if bare and split_unit(unit)[1] == OHM and (wide := _wider_than_nominal(limits, bare)):
         raise ConfigError(
             f"the tolerance {quoted(wide.given)} means {format_quantity(wide.value, unit)}, which "
             "is more than the nominal, so a short would pass. Add % or a unit."
         )
+    refuse_bare_beside_a_prefix(limits.terms, unit)
+
+
+def refuse_bare_beside_a_prefix(terms: Sequence[Term], unit: str) -> None:
+    bare = [term for term in terms if term.is_bare and term.value]
+    prefixed = [term for term in terms if term.is_prefixed]
     if bare and prefixed:
         raise ConfigError(
             f"{bare[0].keyword}={quoted(bare[0].given)} stands beside {quoted(prefixed[0].given)}, "

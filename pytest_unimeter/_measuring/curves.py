@@ -197,7 +197,8 @@ def _unproved(
     if found.gap:
         first, last = (format_x(x, curve.x_unit) for x in found.gap)
         where = f"at {first}" if found.gap[0] == found.gap[1] else f"between {first} and {last}"
-        return f"has no sample {where}, so it does not cover its mask. Sweep further, or finer."
+        remedy = "Sweep further or finer, or shorten the mask"
+        return f"has no sample {where}, so it does not cover its mask. {remedy}."
     if on_output and all(low is None and (high or 0) >= 0 for _, low, high in curve.mask):
         return f"would pass its mask with the output off too. {LOW_LIMIT_REMEDY}."
     return None

@@ -149,6 +149,8 @@ def test_a_row_of_a_mask_that_gives_equals_is_a_limit_too(bench):
         ([("1 ms", 1, 2), ("2 ms", 1, 2)], {"x_unit": None}, "Add x_unit="),
         (((n, 1, 2) for n in count()), {}, "may have 2,000 rows"),
         (None, {}, "mask= takes"),
+        ([(0, None, "50 mV"), (1, None, 50)], {"unit": "V"}, "high=50 stands beside '50 mV'"),
+        ("x,high,unit\n0,50,mV\n1,50,", {"unit": "V"}, "the table also has mV"),
         (MASK, {"high": 1}, "unknown keyword 'high'"),
         ("time,low,high\n0,1,2\n1,1,2", {}, 'add columns={"x": "…"'),
         ("x,low,high\n0,1,2\n,1,2", {}, "mask.csv, row 3: x: cannot read ''"),

@@ -232,14 +232,35 @@ def test_a_table_with_comments_and_a_column_equals(bench, name, value, verdict):
 
 
 @pytest.mark.parametrize(("value", "unit"), [(0.9, "V"), (reading("0.9", "V"), None)])
-def test_only_a_table_without_units_leaves_them_to_the_call(bench, value, unit):
-    bench.write("column.csv", "name,high,unit\nnoise,1000,mV\nripple,50,")
-    bench.write("title.csv", "name,low (mV),high\nripple,1,50")
-    for table in ("column.csv", "title.csv"):
-        with pytest.raises(ConfigError, match="'50' has no unit"):
-            bench.record("ripple", value, unit, table=table)
-    bench.write("bare.csv", "name,nominal,tol (%)\nripple,1,20")
-    assert bench.record("ripple", value, unit, table="bare.csv").result == "PASS"
+@pytest.mark.parametrize(
+    "table",
+    [
+        "name,high,unit\nnoise,1000,mV\nripple,50,",
+        "name,low_mV,high\nripple,1,50",
+        "name,high\nnoise,20mV\nripple,50",
+        "name,high,Unit of measure\nripple,50,mV",
+        "All values in mV\nname,high\nripple,50",
+    ],
+)
+def test_a_bare_limit_is_refused_where_the_table_has_another_prefix(bench, value, unit, table):
+    bench.write("t.csv", table)
+    with pytest.raises(ConfigError, match="'50' would be in V, but the table also has mV"):
+        bench.record("ripple", value, unit, table="t.csv")
+
+
+@pytest.mark.parametrize(
+    ("table", "unit"),
+    [
+        ("name,nominal,tol (%)\nripple,1,20", "V"),
+        ("name,high,unit\nrail,5,V\nidle,5,mA\nripple,1,", "V"),
+        ("name,high\n5 V rail,50\nripple,1", "mV"),
+        ("name,Min,Max\nripple,0.5,1", "in"),
+    ],
+)
+def test_otherwise_it_is_in_the_values_unit(bench, table, unit):
+    bench.write("t.csv", table)
+    results = [bench.record("ripple", each, unit, table="t.csv").result for each in (0.9, 1.3)]
+    assert results == ["PASS", "HIGH"]
 
 
 def test_a_reading_of_an_earlier_turn_is_not_judged(bench, monkeypatch):

@@ -143,6 +143,7 @@ def test_an_acronym_is_not_a_title_in_capitals():
 def test_a_one_sided_table_may_have_other_numbers():
     assert ends(read("channel,max,length,typical\n1,1 Ω,1.5,0.5 Ω\n")) == {1: (None, 1)}
     assert ends(read("channel,min,applied\n1,1 MΩ,500 V\n")) == {1: (1e6, None)}
+    assert ends(read("ch,max,unit,cut (mm),checked\n1,1,Ω,150,2026-03-01\n")) == {1: (None, 1)}
 
 
 @pytest.mark.parametrize(
@@ -188,6 +189,8 @@ def test_a_one_sided_table_may_have_other_numbers():
         ("channel,low,hihg\n1,1 Ω,2 Ω", "row 1, column C (hihg): 'hihg' is not a known title"),
         ("ch,min,Not to exceed\n1,1 mV,50 mV", "add columns={'high': 'Not to exceed'}"),
         ("ch,min,Cap (mA),unit\n1,1,50,A", "add columns={'high': 'Cap (mA)'}"),
+        ("ch,min,Not to exceed,unit\n1,90,110,mΩ", "add columns={'high': 'Not to exceed'}"),
+        ("ch,min,Cap\n1,90,110", "add columns={'high': 'Cap'}"),
         ("ch,nominal,Tol +,unit\n1,100,5,mΩ", "add columns={ITS_ROLE: 'Tol +'}"),
         ("channel,low,ceiling\n1,1 Ω,2 Ω", "'ceiling' is not a known title"),
         ("channel,low,max at 20 °C,unit\n1,1,2,Ω", "'max at 20 °C' is not a known title"),
@@ -280,6 +283,7 @@ def test_an_open_wire_is_not_measured_on_the_scanner_that_the_marker_names(stati
 @pytest.mark.parametrize("titles", ["From Pin,To Pin", "From,To", "Lot,Slot"])
 def test_the_ends_of_a_wire_are_no_limits(titles):
     assert ends(read(f"Channel,{titles},Max (mΩ)\n1,1,4,110")) == {1: (None, 0.11)}
+    assert ends(read(f"Channel,{titles},Max,Unit\n1,1,4,110,mΩ")) == {1: (None, 0.11)}
 
 
 def test_numbers_in_title_rows_and_thousands_of_empty_columns_are_passed_over():

@@ -3,7 +3,6 @@
 import difflib
 import re
 from collections.abc import Collection, Mapping, Sequence, Set
-from contextlib import suppress
 from typing import NamedTuple
 
 from pytest_unimeter._limits.tables.columns import NOT_LIMITS, Column
@@ -16,6 +15,9 @@ from pytest_unimeter._sheets.titles import split_brackets, words_of
 _ANY_LIMIT = ("limit", "threshold", "floor", "ceiling", "grenzwert")
 _NO_MISSPELLINGS = {"lot", "slot", "log", "loop", "flow", "main", "tool", "total", "pin"}
 """Words of wire lists that are a letter or two from low, min or tol."""
+_PLACES = {"from", "to", "pin", "slot", "lot"}
+"""Words of wire lists whose bare numbers are no limits."""
+_BARE = "bare"
 _NOT_ZERO = r"[\W0]*[1-9].*"
 _YES, _NO = "y|yes|true|1|x|on|ja|是", "n|no|false|0|off|nein|否"
 
@@ -102,7 +104,9 @@ def _refuse_unknown_limit(
         looks_like_one = _resembles(sheet, title, ["tolerance"])
     else:
         in_title = OHM if re.search("ω|ohm", title.casefold()) else split_brackets(title)[1]
-        is_in_their_unit = all(_unit_of(text, in_title) in units for text in numbers)
+        found = {_unit_of(text, in_title) for text in numbers}
+        names_a_place = _BARE in found and _PLACES.issuperset(words_of(title))
+        is_in_their_unit = found <= units and not names_a_place
         looks_like_one = not title or is_in_their_unit or _resembles(sheet, title, lacking)
     if looks_like_one:
         sides = [role for role in lacking if role != "tolerance"]
@@ -125,16 +129,16 @@ def _resembles(sheet: Sheet, title: str, roles: Sequence[str]) -> bool:
 
 
 def _units_of_limits(sheet: Sheet, columns: Mapping[str, Column]) -> set[str]:
-    """Ohms, and each base unit that the table's limits are written in."""
+    """Ohms, and the base units of the table's limits."""
     own = [column for role, column in columns.items() if role in (*VALUES, "unit")]
-    found = {_unit_of(text, each.unit) for each in own for text in sheet.filled(each.position)}
-    return {OHM, *filter(None, found)}
+    cells = ((text, each.unit) for each in own for text in sheet.filled(each.position))
+    return {OHM, *(found for cell in cells if (found := _unit_of(*cell)))}
 
 
 def _unit_of(cell: str, in_title: str) -> str | None:
-    """The base unit of a cell that holds a value, a bare number or a unit."""
-    for text in (cell, f"1 {cell}", f"1 {in_title}"):
-        with suppress(ConfigError):
-            if unit := parse_quantity(text.strip()).unit:
-                return unit
-    return None
+    """The base unit of a cell that holds a value or a unit. None for a date, say."""
+    try:
+        unit = parse_quantity(cell if re.match(r"\W*\d", cell) else f"1 {cell}").unit
+        return unit or parse_quantity(f"1 {in_title}").unit or _BARE
+    except ConfigError:
+        return None

@@ -187,7 +187,7 @@ class RowReader:
         if unit:
             return text
         is_zero_low = not number and role == "low"
-        if not (shared or power or is_zero_low or (self._may_be_bare(options) and not scaled)):
+        if not (shared or power or is_zero_low or (options.is_for_record and not scaled)):
             raise ConfigError(
                 f"{quoted(text)} has no unit. Write it in the cell (90 mΩ, 5%), "
                 "in the title, as in Max (mΩ), or in a column called unit."
@@ -195,15 +195,6 @@ class RowReader:
         if power:  # Before a unit such as mm, the m of "5 m" may be no prefix. `slips` decides.
             return text + (base if base in KNOWN_UNITS else "")
         return f"{text} {prefix if scaled and not shared_power else ''}{shared}".strip()
-
-    def _may_be_bare(self, options: RowOptions) -> bool:
-        """Only a table that gives no units leaves them to the call. In others, blank means none."""
-        gives_units = any(
-            role.endswith("unit") or (role in VALUES and column.unit not in ("", PERCENT))
-            for role, column in self._columns.items()
-        )
-        has_unit = options.keywords.get("unit") or any(options.own_units)
-        return options.is_for_record and not (gives_units and has_unit)
 
     def _shared_unit(self, role: str, options: RowOptions) -> str:
         """The unit that the column's title or the row's unit cell gives to a bare number."""

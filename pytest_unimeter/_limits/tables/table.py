@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +16,7 @@ from pytest_unimeter._limits.tables.vocabulary import NUMERIC, VALUES, Vocabular
 from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limits import Limits
-from pytest_unimeter._model.quantities import has_prefix
+from pytest_unimeter._model.quantities import has_prefix, power_between, symbol
 from pytest_unimeter._model.text import alike
 from pytest_unimeter._sheets.cells import Content, Line, Sheet, column_letters
 from pytest_unimeter._sheets.decimal_mark import DecimalMark
@@ -98,7 +100,7 @@ class LimitTable:
                 reader.check_cells()
                 reader.check_complete()
                 has_limits = any(map(reader.text, (*VALUES, "equals")))
-                limits = reader.limits(options) if has_limits else None
+                limits = self._limits(reader, options) if has_limits else None
                 corners.append(Corner(reader.place(), reader.x(), limits))
             in_title = self._columns["x"].unit
             along = x_unit or (None if has_prefix(in_title) else in_title)
@@ -158,8 +160,32 @@ class LimitTable:
                 instrument = self._instrument(reader.cell("instrument").text)
             if not options.is_for_record:
                 options = options._replace(own_units=tuple(self._instruments[instrument]))
-        limits = reader.limits(options)
+        limits = self._limits(reader, options)
         return LimitRow(instrument, channel, _name(reader), limits, reader.place(), reader.number)
+
+    def _limits(self, reader: RowReader, options: RowOptions) -> Limits:
+        """A bare number is in the value's unit, unless the table has that with another prefix."""
+        limits = reader.limits(options)
+        bare = [term for term in limits.terms if term.is_bare and term.value]
+        unit = options.keywords.get("unit") or "".join(options.own_units)
+        if bare and unit and (other := _other_prefix(self._words, unit)):
+            raise ConfigError(
+                f"{reader.place(bare[0].keyword)}: {quoted(bare[0].given)} would be in "
+                f"{symbol(unit)}, but the table also has {other}. Write its unit in the cell, "
+                "or in a column called unit."
+            )
+        return limits
+
+    @cached_property
+    def _words(self) -> frozenset[str]:
+        """Every word that may be a unit. Names and a mask's x say nothing of the limits' unit."""
+        sheet, columns = self._sheet, self._columns
+        apart = {columns[role].position for role in ("name", "x") if role in columns}
+        texts = [text for line in sheet.title_rows for text in line.texts]
+        for line in (sheet.header, *sheet.rows):
+            texts += (text for at, text in enumerate(line.texts) if at not in apart)
+        texts += (columns[role].unit for role in VALUES if role in columns)
+        return frozenset(re.findall(r"[^\W\d_]+", " ".join(texts)))
 
     def _instrument(self, text: str) -> str:
         similar = [name for name in self._instruments if alike(name, text)]
@@ -206,6 +232,15 @@ def _open(name: str, data: bytes, sheet: str | None, vocabulary: Vocabulary) -> 
         f"needs {key}, then low and high, or nominal and tolerance. For other titles, add "
         f'columns={{"{key}": "…", "low": "…", "high": "…"}} beside {keyword}=.'
     )
+
+
+@lru_cache(maxsize=16)
+def _other_prefix(words: frozenset[str], unit: str) -> str | None:
+    for word in sorted(words):
+        with suppress(ConfigError):
+            if power_between(word, unit) and word.lower() != "min":  # That is no milli-inch.
+                return word
+    return None
 
 
 def _subject(reader: RowReader) -> str:

@@ -153,8 +153,10 @@ class Attempt:
             self.add(self._gaps)
             for message in self.rows.unjudged():
                 self.fault("limits", message)
-        if not self.has_failure and (omitted := self.measured_before - self._cases.keys()):
-            self.fault("strict", _OMITTED.format(min(omitted)))
+        if not self.has_failure and self.measured_before:
+            measured = (name for name, case in self._cases.items() if isinstance(case, Measurement))
+            if omitted := self.measured_before.difference(measured):
+                self.fault("strict", _OMITTED.format(min(omitted)))
         if not self.has_failure and not (self.passed and (self.has_proof or is_bench)):
             self.fault("verdict", _UNJUDGED if self.passed else _UNTESTED)
         cases = tuple(self._cases.values())

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.in_process import SuiteInProcess
+from tests.replay.desk import STATION, Desk
 from tests.suites import METER, PROOF, duts
 
 SCANNER = """
@@ -125,12 +126,22 @@ def test_uneven_work_is_seen_where_each_dut_has_a_run_of_its_own(tmp_path):
         return [each for serial in serials for each in suite.run(*duts(serial)).verdicts]
 
     assert verdicts("A1", "AXF", "AX", "BX", "A2") == ["PASS", "FAIL", "ERROR", "PASS", "PASS"]
+    suite.write("A2.xml", "An earlier run's report changes the digest, but not the work.")
     assert "without measuring test_b:standby" in suite.run(*duts("AX")).text
     suite.write("test_it.py", PROOF)  # Another suite is held to its own work.
     assert verdicts("A3") == ["PASS"]
     suite.write("test_it.py", tests)
     suite.write("unimeter.yaml", f"{station}\nstrict: false")
     assert verdicts("A4", "AX") == ["PASS", "PASS"]
+
+
+def test_a_step_does_not_stand_in_for_the_measurement_of_its_name(tmp_path):
+    tests = PROOF + "def test_b(it, unimeter):\n"
+    tests += "    it.measure(); 'X' in unimeter.dut.serial or unimeter.measure(it, low=4, high=6)"
+    desk = Desk(tmp_path, tests, station=STATION + "product: {part: '${PART}'}")
+    runs = [("A", "BIG"), ("X", "BIG"), ("X", "SMALL")]
+    verdicts = [desk.run(*duts(serial), env={"PART": part}).verdicts for serial, part in runs]
+    assert verdicts == [["PASS"], ["ERROR"], ["PASS"]]
 
 
 @pytest.mark.parametrize("words", NEVER_ALLOWED)

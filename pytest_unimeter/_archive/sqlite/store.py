@@ -207,18 +207,23 @@ class Archive:
         return decode(row[0], self.folder / row[1]) if row else None
 
     def latest_pass_like(self, record: Record) -> Record | None:
-        """A recent real, unvoided production PASS of that station, suite and variant."""
-        wanted = (record.station, record.digest, record.dut.variant, Mode.PRODUCTION)
+        """The last real production PASS of that station and product, if its sources still stand.
+
+        Files that have come since do not count, as each run may leave a report of its own.
+        """
+        wanted = (record.station, record.part, record.dut.variant, Mode.PRODUCTION)
+        files = "SELECT name, sha256 FROM source_hashes WHERE digest = ?"
         with self._writer.reading() as connection:
-            row = connection.execute(
-                "SELECT body FROM records "
+            digest, body = connection.execute(
+                "SELECT digest, body FROM records "
                 f"WHERE sequence > (SELECT sequence FROM head) - {_RECENT} "
-                "AND station = ? AND digest = ? AND variant IS ? AND mode = ? AND NOT simulated "
+                "AND station = ? AND part IS ? AND variant IS ? AND mode = ? AND NOT simulated "
                 f"AND verdict = 'PASS' AND {UNVOIDED} ORDER BY sequence DESC LIMIT 1",
                 [storable(value) for value in wanted],
-            ).fetchone()
+            ).fetchone() or ("", "")
+            then, now = ({*connection.execute(files, [each])} for each in (digest, record.digest))
         with suppress(ArchiveError):  # A damaged record is for `verify` to name.
-            return decode(row[0]) if row else None
+            return decode(body) if then and then <= now else None
         return None
 
     def latest_start(self, simulated: bool, after: datetime) -> datetime | None:

@@ -16,8 +16,7 @@ def steady_logs(first: Record, second: Record) -> Logs:
 def note_outcome(finding: Finding, how: str, record: Record, steady: Logs) -> None:
     if _is_caught(record):
         finding.caught.append(how)
-        # `assert value is not None` catches an overload, and yet lets every number pass.
-        finding.is_judged |= how != "overload" or bool(_misses(record))
+        finding.is_judged |= _shows_a_limit(how, record)
     elif record.verdict is Verdict.PASS:
         finding.missed.append(how)
     else:
@@ -28,8 +27,13 @@ def note_outcome(finding: Finding, how: str, record: Record, steady: Logs) -> No
         finding.excuse = finding.excuse or "logged"
 
 
-def is_noticed(record: Record, steady: Logs) -> bool:
-    return _is_caught(record) or _is_logged(record, steady)
+def is_noticed(how: str, record: Record, steady: Logs) -> bool:
+    return (_is_caught(record) and _shows_a_limit(how, record)) or _is_logged(record, steady)
+
+
+def _shows_a_limit(how: str, record: Record) -> bool:
+    """`assert value is not None` catches an overload, and yet lets every number pass."""
+    return how != "overload" or any(each.result is not Result.MISMATCH for each in _misses(record))
 
 
 def _is_caught(record: Record) -> bool:

@@ -98,8 +98,9 @@ class ProvingRun(ReplayRun):
                     note_outcome(finding, how, replay(how), steady)
                     self.progress(next(done), total)
                 for part in plan.parts:
-                    records = (replay(how, part) for how in SPOILS if how in plan.ways[part])
-                    if finding.is_judged and not any(is_noticed(e, steady) for e in records):
+                    ways = (how for how in SPOILS if how in plan.ways[part])
+                    noticed = (is_noticed(how, replay(how, part), steady) for how in ways)
+                    if finding.is_judged and not any(noticed):
                         finding.unchecked_parts.append(_name_of(part, plan))
                     self.progress(next(done), total)
             self._require_no_memory(context, recording)

@@ -37,6 +37,7 @@ VERBS = """
 SLIPS = {
     "a forgotten assert": ("amperes", "it.amperes() < 1"),
     "only an overload's guard": ("measure", "v = it.measure().value; assert v is not None; v < 6"),
+    "a recorded guard": ("measure", "unimeter.record('ok', it.measure().overload, equals=False)"),
     "a swallowed assert": ("amperes", "with suppress(AssertionError): assert it.amperes() < 1"),
     "an assert of a tuple": ("amperes", "assert tuple([it.amperes() < 1, 'too much'])"),
     "an assert of a method": ("is_ready", "it.is_ready(); assert it.is_ready"),
@@ -72,6 +73,7 @@ IN_PART = {
     "it.ask('B')": "assert it.ask('A') == 'A=25.1C'; it.ask('B') == 'B=25.1C'",
     "it.amperes() #2": "a, b = it.amperes(), it.amperes(); assert a < 1; assert a < 1",
     "it.status()['is_on']": "assert it.status()['volts'] == 5",
+    "it.measure() #2": "assert it.measure() > 4; assert it.measure().value is not None",
     "it.pair()[1]": "v, a = it.pair(); assert 4 < v < 6 > v",
 }
 

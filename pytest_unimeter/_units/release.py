@@ -91,7 +91,8 @@ def release(
     edited = Reason.all("edited", (f"In the archive, {each}. {RESTORE}" for each in life.edited))
     if not (production := _as_part(life.production, part)):
         untested = Reason.all("untested", [_why_untested(life, part)])
-        return Release(serial, life, part, (), edited or untested)
+        doubts = Reason.all("later_attempt", _later_attempt(life, (), part) if within else ())
+        return Release(serial, life, part, (), [*(edited or untested), *doubts])
     last = production[-1].record
     records = [each.record for each in life.production if each.record.part == last.part]
     variant = next((each.dut.variant for each in reversed(records) if each.dut.variant), None)

@@ -292,6 +292,7 @@ def test_a_component_needs_no_proof_without_a_part_but_what_speaks_against_it_co
         [cell("C1"), cell("C1", BAD, mode=Mode.BENCH)],
         [cell("C1"), cell("C1", FAULT)],
         [cell("C1", FAULT)],
+        [cell("C1", BAD, mode=Mode.BENCH)],
     ],
 )
 def test_a_repaired_or_doubted_component_withholds_its_unit_until_it_passes(events, route):

@@ -146,6 +146,12 @@ class Reader:
         query = "SELECT serial FROM components WHERE lower(serial) = lower(?) AND serial <> ?"
         return self._column(query, [storable(serial)] * 2) if self._tables.format >= 3 else set()
 
+    def lot_spellings(self, lot: str) -> set[str]:
+        """The lots of attempts and of listed components that differ only in letter case."""
+        tables = ("records", "components") if self._tables.format >= 3 else ("records",)
+        query = "SELECT DISTINCT lot FROM {} WHERE lower(lot) = lower(?) AND lot <> ?"
+        return {e for name in tables for e in self._column(query.format(name), [storable(lot)] * 2)}
+
     def holders_of_lot(self, lot: str) -> set[str]:
         """As `holders`, for the components that were listed with this lot, or tested in it."""
         listed = self._holders("lot = ?", [storable(lot)])

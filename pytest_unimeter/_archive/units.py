@@ -54,6 +54,9 @@ class Archives:
     def component_spellings(self, serial: str) -> set[str]:
         return {each for reader in self.readers for each in reader.component_spellings(serial)}
 
+    def lot_spellings(self, lot: str) -> set[str]:
+        return {each for reader in self.readers for each in reader.lot_spellings(lot)}
+
     def holders_of_lot(self, lot: str) -> set[str]:
         return {each for reader in self.readers for each in reader.holders_of_lot(lot)}
 

@@ -181,8 +181,8 @@ def _uses_of(ledger: Ledger, name: str, *, is_lot: bool) -> list[Use]:
 
 def _likely_meant(ledger: Ledger, name: str) -> str | None:
     """A slip in letter case, or a reel's label given as a lot, must not end a recall."""
-    spellings = dict.fromkeys([name, name.upper(), name.lower()])
-    for spelling, is_lot in product(spellings, (False, True)):
+    twins = ledger.archives.component_spellings(name) | ledger.archives.lot_spellings(name)
+    for spelling, is_lot in product([name, *sorted(twins)], (False, True)):
         if _uses_of(ledger, spelling, is_lot=is_lot):
             return f"{'--lot' if is_lot else 'the serial'} {quoted(spelling)}"
     return None

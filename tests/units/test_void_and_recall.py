@@ -97,14 +97,14 @@ def test_where_a_cell_is_and_was_at_every_level():
 @pytest.mark.parametrize(
     ("asked", "meant"),
     [
-        ("c1", "the serial 'C1'"),
-        ("--lot C1", "the serial 'C1'"),
-        ("L1", "--lot 'L1'"),
-        ("--lot l1", "--lot 'L1'"),
+        ("CELL1", "the serial 'Cell1'"),
+        ("--lot Cell1", "the serial 'Cell1'"),
+        ("Lot1", "--lot 'Lot1'"),
+        ("--lot lot1", "--lot 'Lot1'"),
     ],
 )
 def test_a_slip_in_a_recall_gets_no_all_clear(asked, meant):
-    add(FOLDER, cell("C1", lot="L1"), built("M1", "C1"))
+    add(FOLDER, cell("Cell1", lot="Lot1"), built("M1", "Cell1"))
     assert f"Did you mean {meant}?" in run(f"where-used {asked}", 1).stderr
 
 

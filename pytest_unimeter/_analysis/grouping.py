@@ -18,8 +18,7 @@ from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Filter, Reader
 from pytest_unimeter._archive.units import Archives
 from pytest_unimeter._model.errors import unknown
-from pytest_unimeter._model.records import Mode
-from pytest_unimeter._model.stages import judges
+from pytest_unimeter._model.records import Mode, judges
 
 _PERIODS = {"hour": "%Y-%m-%d %H:00", "day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m"}
 _FACTS: dict[str, Callable[[Outline], str | None]] = {

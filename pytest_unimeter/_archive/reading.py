@@ -40,7 +40,7 @@ __all__ = ["Cursor", "Event", "Filter", "Kind", "Reader", "is_server", "life_of"
 
 _EVERYTHING = Filter()
 _PLACE = ("folder", "moment", "chain", "arrival", "arrived")
-_IS_CHECK = "mode = 'reference' AND verdict IN ('PASS', 'FAIL')"
+_IS_CHECK = "mode = 'reference' AND (verdict IN ('PASS', 'FAIL') OR misbehaved)"
 _HAS_ROUTE = '%"route":[%'
 """Only the field matches: JSON escapes the quotes in a text, and no property is a list."""
 
@@ -169,7 +169,7 @@ class Reader:
     # What casts doubt on many units
 
     def checks(self, station: str) -> list[Event]:
-        """A station's reference checks that gave a PASS or a FAIL, and are not voided."""
+        """A station's reference checks that gave a result, right or wrong, and are not voided."""
         condition = f"station = ? AND {_IS_CHECK} AND {self._tables.unvoided}"
         return self._events([RECORDS], condition, [storable(station)])
 
@@ -178,9 +178,9 @@ class Reader:
         return damage_in(self._tables)
 
     def misbehaved_checks(self) -> list[tuple[Event, Event | None]]:
-        """Each reference check that gave the wrong PASS or FAIL, with the check before it.
+        """Each reference check that gave a wrong result, with the check before it.
 
-        That is the last PASS or FAIL of its serial, station, part and nest, voided ones apart.
+        That is the last with a result of its serial, station, part and nest, voided ones apart.
         """
         if self._tables.format < 3:
             return []

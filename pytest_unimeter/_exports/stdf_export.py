@@ -22,8 +22,9 @@ from pytest_unimeter._model.records import (
     Result,
     Step,
     Verdict,
+    judges,
 )
-from pytest_unimeter._model.stages import Stage, judges, name_of_test
+from pytest_unimeter._model.stages import Stage, name_of_test
 from pytest_unimeter._model.version import __version__
 
 _HIGHEST_BIN = 32767

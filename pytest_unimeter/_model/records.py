@@ -343,10 +343,14 @@ class Record(Frozen, kw_only=True):
 
     @property
     def misbehaved(self) -> bool:
-        """Whether this is a reference check that gave the wrong PASS or FAIL."""
-        if self.must_fail is None or self.verdict not in (Verdict.PASS, Verdict.FAIL):
+        """Whether this is a reference check with a wrong result, even if a fault followed that."""
+        if self.must_fail is None:
             return False
-        return failed_names(self) != set(self.must_fail)
+        failed, must_fail = failed_names(self), set(self.must_fail)
+        if self.verdict in (Verdict.PASS, Verdict.FAIL):
+            return failed != must_fail
+        passed = {case.name for case in self.cases if case.verdict is Verdict.PASS}
+        return bool(passed & must_fail) or (judges(self) and not failed <= must_fail)
 
     @property
     def shippable(self) -> bool:
@@ -357,6 +361,18 @@ class Record(Frozen, kw_only=True):
 def verdict_of(cases: Iterable[Measurement | Step]) -> Verdict:
     """The worst among at least one case. A test that was left out counts against nothing."""
     return worst({case.verdict or Verdict.PASS for case in cases})
+
+
+def judges(record: Record) -> bool:
+    """Whether an attempt says anything of the part: it passed, or something of it failed.
+
+    A failure counts even if a fault followed it, but not if a check of the station missed too.
+    """
+    if record.verdict in (Verdict.PASS, Verdict.FAIL):
+        return True
+    checks = (each.result for each in record.measurements if each.blame)
+    is_station_off = any(result not in (Result.PASS, Result.ERROR) for result in checks)
+    return not is_station_off and any(case.verdict is Verdict.FAIL for case in record.cases)
 
 
 def failed_names(record: Record) -> set[str]:

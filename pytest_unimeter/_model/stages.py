@@ -1,10 +1,10 @@
-"""Whether an attempt judged its part, which tests it ran, and when it is a retest of another."""
+"""Which tests an attempt ran, and when it is a retest of another."""
 
 import re
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
-from pytest_unimeter._model.records import Measurement, Record, Result, Step, Verdict
+from pytest_unimeter._model.records import Measurement, Record, Step
 
 Name = tuple[str, str]
 """A file and the name of a test or measurement in it. Two files may use one name."""
@@ -12,18 +12,6 @@ Name = tuple[str, str]
 _TEST = re.compile(r"(?:[^\[:#]|::)*(\[.*?\](?=[:#]|$))?")
 _STATION_MODULE = "unimeter"
 """The module of the station's own steps, such as a refusal."""
-
-
-def judges(record: Record) -> bool:
-    """Whether an attempt says anything of the part: it passed, or something of it failed.
-
-    A failure counts even if a fault followed it, but not if a check of the station missed too.
-    """
-    if record.verdict in (Verdict.PASS, Verdict.FAIL):
-        return True
-    checks = (each.result for each in record.measurements if each.blame)
-    is_station_off = any(result not in (Result.PASS, Result.ERROR) for result in checks)
-    return not is_station_off and any(case.verdict is Verdict.FAIL for case in record.cases)
 
 
 def name_of_test(case_name: str) -> str:

@@ -5,8 +5,7 @@ from typing import Literal, NamedTuple, Self
 
 from pytest_unimeter._archive.events import RESTORE
 from pytest_unimeter._archive.units import Archives
-from pytest_unimeter._model.records import Mode, Record, Verdict
-from pytest_unimeter._model.stages import judges
+from pytest_unimeter._model.records import Mode, Record, Verdict, judges
 from pytest_unimeter._units.ledger import Ledger
 from pytest_unimeter._units.life import Life, StoredAttempt
 from pytest_unimeter._units.order import is_before_any, is_later
@@ -221,9 +220,10 @@ def _reference_reasons(ledger: Ledger, passes: Sequence[StoredAttempt]) -> Itera
     for each in passes:
         for check in ledger.wrong_checks_after(each):
             serial, attempt = check.dut.serial, check.dut.attempt
+            result = check.verdict if check.verdict in (Verdict.PASS, Verdict.FAIL) else "result"
             yield (
                 f"After its {_named(each.record)}, the reference part {serial} gave a wrong "
-                f"{check.verdict} there. Test the unit again or, if that check was a mistake, "
+                f"{result} there. Test the unit again or, if that check was a mistake, "
                 f"void attempt {attempt} of {serial}."
             )
 

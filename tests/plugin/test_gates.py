@@ -1,7 +1,10 @@
 from datetime import date, timedelta
 
+import pytest
+
 from tests.in_process import SuiteInProcess as Suite
 from tests.suites import duts
+from tests.units.samples import reasons
 
 TESTS = """
     @pytest.mark.channels("1-8")
@@ -52,6 +55,30 @@ def test_a_known_bad_part_must_fail_exactly_so(tmp_path):
         refused = suite.simulate(*duts("S1"))
         assert refused.verdicts == ["ERROR"]
         assert "BAD did not fail just test_wires:CH7" in refused.text
+
+
+FAULTING = f"""{TESTS}
+    def test_boot(): raise TimeoutError
+"""
+
+
+@pytest.mark.parametrize(
+    ("bad", "is_wrong"), [("100 mΩ", True), ("{7: open, 8: open}", True), ("{7: open}", False)]
+)
+def test_a_fault_hides_no_wrong_result_of_a_reference(tmp_path, bad, is_wrong):
+    suite = Suite(tmp_path, TESTS, station(REFERENCES))
+    assert suite.simulate(*duts("GOLD", "BAD", "S1")).status == 0
+    Suite(tmp_path, FAULTING, station(REFERENCES, bad=bad))
+    assert suite.simulate(*duts("BAD")).verdicts == ["ERROR"]
+    assert ("BAD did not fail just" in suite.simulate(*duts("S3")).text) == is_wrong
+    [against_s1] = reasons("S1", "--archive", suite.archive).values()
+    assert any("BAD gave a wrong result" in each for each in against_s1) == is_wrong
+
+
+def test_a_failure_uses_an_attempt_even_if_a_fault_follows(tmp_path):
+    suite = Suite(tmp_path, FAULTING, station("max_attempts: 1"))
+    suite.simulate(*duts("S1", "S1", "S2", "S2"))
+    assert [each.refused for each in suite.records()] == [None, None, None, "attempts"]
 
 
 def test_retests_are_capped(tmp_path):

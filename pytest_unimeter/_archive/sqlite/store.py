@@ -191,7 +191,7 @@ class Archive:
         simulated: bool,
         nest: str | None = None,
     ) -> Record | None:
-        """The newest attempt of a reference part, in that nest, that was a PASS or a FAIL.
+        """The newest attempt of a reference part, in that nest, that gave a result, right or wrong.
 
         A voided one does not count.
         """
@@ -200,7 +200,7 @@ class Archive:
             row = connection.execute(
                 "SELECT body, report FROM records "
                 "WHERE serial = ? AND station = ? AND part IS ? AND nest IS ? AND simulated = ? "
-                f"AND mode = ? AND verdict IN ('PASS', 'FAIL') AND {UNVOIDED} "
+                f"AND mode = ? AND (verdict IN ('PASS', 'FAIL') OR misbehaved) AND {UNVOIDED} "
                 "ORDER BY attempt DESC LIMIT 1",
                 [storable(value) for value in wanted],
             ).fetchone()

@@ -69,6 +69,8 @@ def _instrument(name: str, node: Node, folder: Path) -> InstrumentConfig:
             check_key(key, driver)
     given = {key: keys[key].read(parse) for key, parse in parsers.items() if key in keys}
     settings, options = (keys[key].keys() if key in keys else {} for key in ("settings", "options"))
+    if misplaced := options.get("calibration_due"):  # As an option, it would close no gate.
+        raise misplaced.error("calibration_due is no option. Indent it as far as `options`.")
     return InstrumentConfig(
         name=name,
         where=node.where,

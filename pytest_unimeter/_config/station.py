@@ -12,7 +12,7 @@ from pytest_unimeter._config.instrument_config import InstrumentConfig
 from pytest_unimeter._config.serials import EMPTY_NEST
 from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.frozen import Frozen
-from pytest_unimeter._model.text import clean_serial, serial_from_scan, unframed
+from pytest_unimeter._model.text import alike, clean_serial, serial_from_scan, unframed
 
 
 class Reference(NamedTuple):
@@ -28,7 +28,9 @@ class Reference(NamedTuple):
 
     def is_required_for(self, variant: str | None) -> bool:
         """Whether a DUT must wait while this reference is due. One of no known variant must."""
-        return not self.only_for or variant is None or variant in self.only_for
+        if not self.only_for or variant is None:
+            return True
+        return any(alike(variant, each) for each in self.only_for)
 
 
 class Product(NamedTuple):

@@ -168,6 +168,11 @@ def archive_folder(text: str) -> Path:
     if re.search(r"://|:[^\\/]+@", text):
         # The message does not quote it, as it may hold a password.
         raise ConfigError("a station stores to a local folder. Copy it on with `unimeter sync`.")
+    if re.search(r"^$|(^|[\\/])(\$[\w{]|%\w+%)", text):
+        raise ConfigError(
+            f"{quoted(text)} names no folder. Set its variable, which a station file writes as "
+            "${NAME}."
+        )
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path raises for an unknown user)
 
 

@@ -118,9 +118,13 @@ def parse_seconds(given: object) -> float:
     number, scale = (long_time[1], _SECONDS_IN[long_time[2]]) if long_time else (given, 1)
     if str(number).strip().endswith(("m", "M")):
         raise ConfigError(f"{quoted(given)} may mean minutes or milliseconds. Write min or ms.")
-    seconds = float(parse_in(number, "s") * scale)
+    seconds = 0.0
+    with suppress(ConfigError):  # Its examples would be in ohms.
+        seconds = float(parse_in(number, "s") * scale)
     if seconds <= 0:
-        raise ConfigError(f"{quoted(given)} is not a positive time. Write it as 500 ms or 8 h.")
+        raise ConfigError(
+            f"{quoted(given)} is not a positive time. Write it as 500 ms, 30 min, 8 h or 1 d."
+        )
     return seconds
 
 

@@ -35,7 +35,8 @@ def read_options(config: pytest.Config, station: Station) -> Options:
     with located("--unimeter-count"):
         count = Whole(1, 10**9).parse(given.unimeter_count) if "count" in sources else None
     with located("--unimeter-archive"):
-        archive = given.unimeter_archive and here / archive_folder(given.unimeter_archive)
+        folder = given.unimeter_archive
+        archive = station.archive if folder is None else here / archive_folder(folder)
     return Options(
         has_source=bool(sources),
         production=bool(sources) and not given.unimeter_bench,
@@ -45,7 +46,7 @@ def read_options(config: pytest.Config, station: Station) -> Options:
         panel=given.unimeter_panel,
         simulated=bool(given.unimeter_simulate),
         fail_fast=bool(given.unimeter_fail_fast),
-        archive=archive or station.archive,
+        archive=archive,
         job=Job(*(getattr(given, f"unimeter_{name}") or None for name in Job._fields)),
         trace=here / given.unimeter_trace if given.unimeter_trace else None,
     )

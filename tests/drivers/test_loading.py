@@ -70,6 +70,7 @@ def test_each_station_gets_the_module_beside_it(tmp_path):
         ({"body": "ohms = property(functools.lru_cache(len))"}, "as it is cached"),
         ({"keys": "baud: 19200"}, "`baud` would be ignored"),
         ({"keys": "settings: {speed: fast}"}, "Use `options`"),
+        ({"keys": "options: {calibration_due: 2020-01-01}"}, "calibration_due is no option"),
         ({"keys": "options: {ramp: [1, 2]}"}, "ramp takes one value"),
         ({"keys": "port: 'http://x'", "base": "ScpiDriver"}, "unknown kind of port"),
         ({"keys": "protocol: modbus", "base": "ScpiDriver"}, "Use one of: scpi"),

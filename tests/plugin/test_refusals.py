@@ -28,6 +28,7 @@ def assert_refused(outcome, suite, words):
         (["test_it.py"], "test_other.py"),
         (["-o", "python_functions=test_a"], "python_functions"),
         (["-x"], "--unimeter-fail-fast"),
+        (["--unimeter-archive="], "names no folder"),
         (["--setup-only"], "--setup-only"),
         (["--pdb"], "--pdb"),
         (["-p", "pytest_rerunfailures", "--reruns", "1"], "--reruns"),

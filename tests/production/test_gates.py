@@ -60,6 +60,11 @@ def test_a_reference_holds_up_only_its_own_variants(tmp_path):
     assert line.run("4") == ["variant"]
 
 
+def test_a_slip_in_letter_case_does_not_lift_a_reference(tmp_path):
+    line = Line(tmp_path, "references: {GOLD: {every: 8 h, only_for: [lh]}}")
+    assert line.run("1", job=Job(variant="LH")) == ["reference"]
+
+
 @pytest.fixture
 def operation(tmp_path):
     def at(name, more="", test=passes, part="P"):

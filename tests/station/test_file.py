@@ -112,6 +112,9 @@ def test_a_variable_is_text_and_is_stored_unexpanded(tmp_path, monkeypatch):
         ("temperature: metre", "Did you mean 'meter'"),
         ("temperature: 296", "not plausible"),
         ("references: {G: {every: 8}}", "no unit"),
+        ("references: {G: {every: 8 hours}}", "30 min, 8 h or 1 d"),
+        ("archive: $HOME/archive", "names no folder"),
+        ("archive: '%DATA%/archive'", "names no folder"),
         ("max_attempts: 0", "not allowed"),
     ],
 )

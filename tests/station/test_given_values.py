@@ -240,6 +240,7 @@ def test_a_table_with_comments_and_a_column_equals(bench, name, value, verdict):
         "name,high\nnoise,20mV\nripple,50",
         "name,high,Unit of measure\nripple,50,mV",
         "All values in mV\nname,high\nripple,50",
+        "name,high,note\nripple,50,in mVpp",
     ],
 )
 def test_a_bare_limit_is_refused_where_the_table_has_another_prefix(bench, value, unit, table):
@@ -254,6 +255,7 @@ def test_a_bare_limit_is_refused_where_the_table_has_another_prefix(bench, value
         ("name,nominal,tol (%)\nripple,1,20", "V"),
         ("name,high,unit\nrail,5,V\nidle,5,mA\nripple,1,", "V"),
         ("name,high\n5 V rail,50\nripple,1", "mV"),
+        ("Rev A\nname,high\nidle (µA),50\nripple,1", "mA"),
         ("name,Min,Max\nripple,0.5,1", "in"),
     ],
 )
@@ -261,6 +263,14 @@ def test_otherwise_it_is_in_the_values_unit(bench, table, unit):
     bench.write("t.csv", table)
     results = [bench.record("ripple", each, unit, table="t.csv").result for each in (0.9, 1.3)]
     assert results == ["PASS", "HIGH"]
+
+
+def test_a_unit_in_a_name_speaks_for_its_row(bench):
+    bench.write("t.csv", "name,high\nRipple (mV),50\nRail (V),5")
+    assert bench.record("Rail (V)", 4, "V", table="t.csv").result == "PASS"
+    assert bench.record("Ripple (mV)", 60, "mV", table="t.csv").result == "HIGH"
+    with pytest.raises(ConfigError, match="the table also has mV"):
+        bench.record("Ripple (mV)", 0.06, "V", table="t.csv")
 
 
 def test_a_reading_of_an_earlier_turn_is_not_judged(bench, monkeypatch):

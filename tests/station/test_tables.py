@@ -190,6 +190,8 @@ def test_a_one_sided_table_may_have_other_numbers():
         ("ch,min,Not to exceed\n1,1 mV,50 mV", "add columns={'high': 'Not to exceed'}"),
         ("ch,min,Cap (mA),unit\n1,1,50,A", "add columns={'high': 'Cap (mA)'}"),
         ("ch,min,Not to exceed,unit\n1,90,110,mΩ", "add columns={'high': 'Not to exceed'}"),
+        ("ch,Spec (mΩ),max\n1,90 min,110 mΩ", "add columns={'low': None}"),
+        ("ch,Spec,max\n1,≥ 3.1 V,3.5 V\n2,3 V or so,4 V", "add columns={'low': 'Spec'}"),
         ("ch,min,Cap\n1,90,110", "add columns={'high': 'Cap'}"),
         ("ch,nominal,Tol +,unit\n1,100,5,mΩ", "add columns={ITS_ROLE: 'Tol +'}"),
         ("channel,low,ceiling\n1,1 Ω,2 Ω", "'ceiling' is not a known title"),

@@ -103,19 +103,19 @@ def _refuse_unknown_limit(
     if "tolerance" in roles:
         looks_like_one = _resembles(sheet, title, ["tolerance"])
     else:
-        in_title = OHM if re.search("ω|ohm", title.casefold()) else split_brackets(title)[1]
-        found = {_unit_of(text, in_title) for text in numbers}
-        names_a_place = _BARE in found and _PLACES.issuperset(words_of(title))
-        is_in_their_unit = found <= units and not names_a_place
+        found = {_unit_of(text, split_brackets(title)[1]) for text in numbers}
+        if _PLACES.issuperset(words_of(title)):
+            found.discard(_BARE)
+        is_in_their_unit = bool(found & units or re.search("ω|ohm", title.casefold()))
         looks_like_one = not title or is_in_their_unit or _resembles(sheet, title, lacking)
     if looks_like_one:
         sides = [role for role in lacking if role != "tolerance"]
         role = repr(sides[0]) if len(sides) == 1 else "ITS_ROLE"  # A wrong guess would pass parts.
         raise ConfigError(
             f"{sheet.place(sheet.header, position)}: {quoted(title)} is not a known title, but "
-            "the column looks like a limit. Call it low, high or tolerance, or add "
+            "the column could be a limit. If it is one, call it low, high or tolerance, or add "
             f"columns={{{role}: {quoted(title)}}} to the marker or call. "
-            "If the table has no such limit, give None there in place of the title."
+            f"If the table has no such limit, add columns={{{role}: None}}."
         )
 
 
@@ -138,6 +138,7 @@ def _units_of_limits(sheet: Sheet, columns: Mapping[str, Column]) -> set[str]:
 def _unit_of(cell: str, in_title: str) -> str | None:
     """The base unit of a cell that holds a value or a unit. None for a date, say."""
     try:
+        cell = cell.lstrip("<>=≤≥ ")
         unit = parse_quantity(cell if re.match(r"\W*\d", cell) else f"1 {cell}").unit
         return unit or parse_quantity(f"1 {in_title}").unit or _BARE
     except ConfigError:

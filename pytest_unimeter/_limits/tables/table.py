@@ -24,6 +24,7 @@ from pytest_unimeter._sheets.formats import read_sheet
 
 _MOST_ROWS = 2000
 _CHANNEL = re.compile(r"'?(?:ch(?:an(?:nel)?)?|通道)?[\s._#]*(\d{1,9})(?:[.,]0{1,2})?", re.I)
+_WORD = re.compile(r"[^\W\d_]+")
 _LIMIT = re.compile(r"\d+(?:[.,]\d+|[kmMR]\d+)?\s?\D{0,5}")
 
 
@@ -168,7 +169,10 @@ class LimitTable:
         limits = reader.limits(options)
         bare = [term for term in limits.terms if term.is_bare and term.value]
         unit = options.keywords.get("unit") or "".join(options.own_units)
-        if bare and unit and (other := _other_prefix(self._words, unit)):
+        if not (bare and unit):
+            return limits
+        in_name = frozenset(_prefixed(reader.text("name")))
+        if other := _other_prefix(self._words, unit) or _other_prefix(in_name, unit):
             raise ConfigError(
                 f"{reader.place(bare[0].keyword)}: {quoted(bare[0].given)} would be in "
                 f"{symbol(unit)}, but the table also has {other}. Write its unit in the cell, "
@@ -178,14 +182,19 @@ class LimitTable:
 
     @cached_property
     def _words(self) -> frozenset[str]:
-        """Every word that may be a unit. Names and a mask's x say nothing of the limits' unit."""
-        sheet, columns = self._sheet, self._columns
-        apart = {columns[role].position for role in ("name", "x") if role in columns}
-        texts = [text for line in sheet.title_rows for text in line.texts]
+        """The words that may say in which unit the limits are. A name speaks only for its row."""
+        sheet, roles = (
+            self._sheet,
+            {column.position: role for role, column in self._columns.items()},
+        )
+        words = {word for line in sheet.title_rows for word in _prefixed(*line.texts)}
         for line in (sheet.header, *sheet.rows):
-            texts += (text for at, text in enumerate(line.texts) if at not in apart)
-        texts += (columns[role].unit for role in VALUES if role in columns)
-        return frozenset(re.findall(r"[^\W\d_]+", " ".join(texts)))
+            for at, text in enumerate(line.texts):
+                if roles.get(at) in (*VALUES, "unit"):
+                    words.update(_WORD.findall(text))
+                elif roles.get(at) not in ("name", "x"):
+                    words.update(_prefixed(text))
+        return frozenset(words)
 
     def _instrument(self, text: str) -> str:
         similar = [name for name in self._instruments if alike(name, text)]
@@ -232,6 +241,12 @@ def _open(name: str, data: bytes, sheet: str | None, vocabulary: Vocabulary) -> 
         f"needs {key}, then low and high, or nominal and tolerance. For other titles, add "
         f'columns={{"{key}": "…", "low": "…", "high": "…"}} beside {keyword}=.'
     )
+
+
+def _prefixed(*texts: str) -> Iterator[str]:
+    """In prose, only a word with a prefix is taken for a unit, since the A of "Rev A" is none."""
+    words = (re.sub("(pp|pk|rms|dc|ac)$", "", each) for each in _WORD.findall(" ".join(texts)))
+    return filter(has_prefix, words)
 
 
 @lru_cache(maxsize=16)

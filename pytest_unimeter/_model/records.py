@@ -6,6 +6,7 @@ from dataclasses import field, replace
 from datetime import datetime
 from enum import StrEnum
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 from typing import Self
 
@@ -346,11 +347,11 @@ class Record(Frozen, kw_only=True):
         """Whether this is a reference check with a wrong result, even if a fault followed that."""
         if self.must_fail is None:
             return False
-        failed, must_fail = failed_names(self), set(self.must_fail)
+        must_fail = set(self.must_fail)
         if self.verdict in (Verdict.PASS, Verdict.FAIL):
-            return failed != must_fail
+            return failed_names(self) != must_fail
         passed = {case.name for case in self.cases if case.verdict is Verdict.PASS}
-        return bool(passed & must_fail) or (judges(self) and not failed <= must_fail)
+        return bool(passed & must_fail or own_failures(self) - must_fail)
 
     @property
     def shippable(self) -> bool:
@@ -377,6 +378,14 @@ def judges(record: Record) -> bool:
 
 def failed_names(record: Record) -> set[str]:
     return {case.name for case in record.cases if case.verdict is Verdict.FAIL}
+
+
+def own_failures(record: Record) -> set[str]:
+    """What failed before any fault. What fails after one may be that fault's doing."""
+    faults = (Verdict.ERROR, Verdict.ABORTED)
+    before = takewhile(lambda case: case.verdict not in faults, record.cases)
+    failed = {case.name for case in before if case.verdict is Verdict.FAIL}
+    return failed if judges(record) else set()
 
 
 def tries_before(measurement: Measurement, record: Record) -> list[Measurement]:

@@ -88,6 +88,12 @@ class Attempt:
     def dut(self) -> Dut:
         return self.opening.dut
 
+    @property
+    def has_more_to_fail(self) -> bool:
+        """Whether this is a known-bad reference part, and a check that it must fail is to come."""
+        is_sound = all(case.verdict is not Verdict.ERROR for case in self._cases.values())
+        return is_sound and not self._cases.keys() >= {*(self.opening.must_fail or ())}
+
     def note_gap(self, error: Step) -> None:
         """Something was left unchecked. That stops a PASS in production, but a FAIL stands."""
         self._gaps.append(error)

@@ -9,7 +9,7 @@ from itertools import zip_longest
 
 from pytest_unimeter._config.serials import EMPTY_NEST, generated_ids
 from pytest_unimeter._model.errors import quoted
-from pytest_unimeter._model.records import Mode, Record, Verdict
+from pytest_unimeter._model.records import Mode, Record, Verdict, own_failures
 from pytest_unimeter._model.text import LONGEST_SERIAL, visible
 from pytest_unimeter._production.context import RunContext
 from pytest_unimeter._production.intake import Intake, Wanted, checked_serial
@@ -45,14 +45,18 @@ class Feed:
 
     def note_verdicts(self, records: Iterable[Record]) -> None:
         """Remember which serials a handler may not give next, as it may have lost the new one."""
-        final = [Verdict.PASS] if self._station.max_attempts else [Verdict.PASS, Verdict.FAIL]
         before, self._just_judged = self._just_judged, {}
         for each in records:
             nest = each.dut.nest
             if each.refused:  # Such as a no-read, after which the old serial may come once more.
                 self._just_judged[nest] = before.get(nest)
-            elif each.verdict in final and each.mode is not Mode.REFERENCE:
+            elif each.mode is not Mode.REFERENCE and self._is_final(each):
                 self._just_judged[nest] = each.dut.serial
+
+    def _is_final(self, record: Record) -> bool:
+        if record.verdict is Verdict.PASS:
+            return True
+        return not self._station.max_attempts and bool(own_failures(record))
 
     def _resume_job(self) -> None:
         from pytest_unimeter._production.last_job import LastJob

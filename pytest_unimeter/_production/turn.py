@@ -123,7 +123,7 @@ class Turn:
                 each.conclude(output)
 
     def _why_left_out(self, test: PlannedTest, attempt: Attempt) -> str | None:
-        if self._context.options.fail_fast and attempt.has_failure:
+        if self._context.options.fail_fast and attempt.has_failure and not attempt.has_more_to_fail:
             return "an earlier test did not pass, and --unimeter-fail-fast is given"
         required = self._context.suite.required_by(test, attempt.dut.variant)
         missing = [name for name in required if name not in attempt.passed]

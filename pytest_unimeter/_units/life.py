@@ -8,7 +8,16 @@ from pytest_unimeter._archive.events import Event, Voids
 from pytest_unimeter._archive.formats import record_of
 from pytest_unimeter._archive.outlines import Outline
 from pytest_unimeter._archive.reading import Kind, life_of
-from pytest_unimeter._model.records import Component, Mode, Record, Repair, Verdict, Void, judges
+from pytest_unimeter._model.records import (
+    Component,
+    Mode,
+    Record,
+    Repair,
+    Verdict,
+    Void,
+    judges,
+    own_failures,
+)
 from pytest_unimeter._units.failures import Judgement, standing
 from pytest_unimeter._units.order import is_after_all, is_before_any, is_later, repairs_among
 
@@ -93,11 +102,10 @@ class Life:
         return kept
 
     def failures_used(self, part: str | None, operation: str | None) -> int:
-        """How many failures count towards `max_attempts`. A fault or an abort hides none."""
+        """How many failures count towards `max_attempts`. A later fault or abort hides none."""
         return sum(
             (each.record.part, each.record.operation) == (part, operation)
-            and each.record.verdict is not Verdict.PASS
-            and judges(each.record)
+            and (each.record.verdict is Verdict.FAIL or bool(own_failures(each.record)))
             and not is_before_any(each.event, self.repairs)
             for each in self.production
         )

@@ -81,6 +81,35 @@ def test_a_failure_uses_an_attempt_even_if_a_fault_follows(tmp_path):
     assert [each.refused for each in suite.records()] == [None, None, None, "attempts"]
 
 
+def test_a_failure_after_a_fault_counts_against_no_part(tmp_path):
+    tests = f"\n    def test_power(): raise OSError\n{TESTS}"
+    suite = Suite(tmp_path, tests, station("max_attempts: 1"))
+    suite.simulate(*duts("S2", "S2"))
+    assert [each.refused for each in suite.records()] == [None, None]
+    suite.write("unimeter.yaml", station("references: {BAD: {every: 8 h}}"))
+    suite.simulate(*duts("BAD"))
+    assert (suite.records()[-1].verdict, suite.records()[-1].misbehaved) == ("ERROR", False)
+
+
+def test_fail_fast_lets_a_known_bad_part_fail_all_that_it_must(tmp_path):
+    tests = "".join(f"def test_{n}(unimeter): unimeter.record('r', 3, high=2)\n" for n in "abc")
+    suite = Suite(
+        tmp_path, tests, "references: {BAD: {every: 8 h, fails: ['test_a:r', 'test_b:r']}}"
+    )
+    assert suite.run(*duts("BAD"), "--unimeter-fail-fast").status == 0
+    assert [each.verdict for each in suite.records()[0].cases] == ["FAIL", "FAIL", None]
+
+
+def test_a_handler_may_not_repeat_a_serial_that_failed_before_a_fault(tmp_path):
+    conftest = """
+        SERIALS = ["S1", "S1", "S2", "S2", None]
+        def pytest_unimeter_next_dut(): return SERIALS.pop(0)
+    """
+    suite = Suite(tmp_path, FAULTING, station(), conftest=conftest)
+    suite.simulate("--unimeter-handler")
+    assert [each.refused for each in suite.records()] == [None, None, None, "serial"]
+
+
 def test_retests_are_capped(tmp_path):
     outcome = Suite(tmp_path, TESTS, station("max_attempts: 2")).simulate(
         *duts("S2", "S2", "S2", "S1")

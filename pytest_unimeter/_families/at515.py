@@ -141,7 +141,7 @@ class AT515(Applent, SortingMeter, interface=_INTERFACE):
     def measure(self) -> Reading:
         """Trigger once."""
         with self._setup.ready():
-            self._setup.hold({AT515.trigger: "bus"})
+            self._set_trigger("bus")
             if self.protocol == "scpi":
                 self._setup.hold({AT515.upload: "fetch"})
                 result = ohmmeter.trigger_over_scpi(self._scpi(), ohmmeter.READING_SECONDS)
@@ -152,6 +152,7 @@ class AT515(Applent, SortingMeter, interface=_INTERFACE):
     def fetch(self) -> Reading:
         """The latest result, without a trigger. It may belong to the part before."""
         with self._setup.ready():
+            self._require_result_of_this_turn()
             if self.protocol == "modbus":
                 return Reading(self._read_value(_LATEST, ohmmeter.READING_SECONDS), OHM)
             self._setup.hold({AT515.upload: "fetch"})
@@ -161,7 +162,7 @@ class AT515(Applent, SortingMeter, interface=_INTERFACE):
     def pulse_trigger(self) -> None:
         """Trigger as the handler port's pin does. Nothing tells when it is done. Modbus only."""
         with self._setup.ready_over(ModbusLink, "the handler's pulse") as bus:
-            self._setup.hold({AT515.trigger: "external"})
+            self._set_trigger("external")
             bus.write(_PULSE, [1])
 
     def lock_keys(self, locked: bool = True) -> None:

@@ -12,10 +12,10 @@ from pytest_unimeter._families.two_protocols import COMPARATOR_HINT, ScpiOrModbu
 from pytest_unimeter._instruments.roles import Capability, Comparing, Measuring, Roles, SettingRules
 from pytest_unimeter._instruments.settings import Row, Setting, Values
 from pytest_unimeter._instruments.setup import NotTakenError
-from pytest_unimeter._model.errors import InstrumentError, WireError, quoted
+from pytest_unimeter._model.errors import ConfigError, InstrumentError, WireError, quoted
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import OHM
-from pytest_unimeter._model.readings import Point, Reading
+from pytest_unimeter._model.readings import Point, Reading, Turns
 from pytest_unimeter._wire.modbus_frames import RefusalError
 
 _HOTTEST_CELSIUS = Decimal(300)
@@ -39,6 +39,8 @@ class SortingMeter(ScpiOrModbus):
     _upload_command: ClassVar[str]
     _found_trigger: str | None = None
     """The trigger source that the meter had before `open`, which `close` gives back."""
+    _triggered_in: bytes | None = None
+    """The stamp of the turn in which it was last triggered."""
     _open_end = ohmmeter_settings.OPEN_END
     """What the comparator is given for a missing limit."""
 
@@ -78,6 +80,19 @@ class SortingMeter(ScpiOrModbus):
         measuring = Measuring(self._trigger, self._capability, verbs)
         comparing = Comparing(self._load_limits, self._with_checked_verdicts)
         return Roles(measuring, self._setting_rules(), comparing)
+
+    def _set_trigger(self, source: str) -> None:
+        """Select the source of a trigger that follows at once."""
+        self._setup.hold({type(self).trigger: source})
+        self._triggered_in = Turns.stamp
+
+    def _require_result_of_this_turn(self) -> None:
+        """A meter that waits for triggers keeps its last result, whichever part is there now."""
+        if Turns.stamp not in (None, self._triggered_in) and self.trigger != "internal":
+            raise ConfigError(
+                "fetch() would give an earlier part's result, since nothing has triggered the "
+                f"{self.model} in this DUT's turn. Use measure()."
+            )
 
     def _setting_rules(self) -> SettingRules:
         return SettingRules(self._is_unchanged, can_wait=self._can_wait)

@@ -167,6 +167,7 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
     def fetch(self, *, swapped: bool = False) -> Reading:
         """The latest result, without a trigger. It may belong to the part before."""
         with self._setup.ready():
+            self._require_result_of_this_turn()
             if self.protocol == "scpi" and not swapped:
                 return self._from_line(ohmmeter.fetch_over_scpi(self._scpi()))
             words = self._modbus("swapped words").read(_LATEST_SWAPPED if swapped else _LATEST, 2)
@@ -217,7 +218,7 @@ class UT3510(SortingMeter, interface=Interface(LINKS)):
 
     def _arm(self) -> float:
         """Get ready for a trigger, and say how long its reading may take."""
-        self._setup.hold({UT3510.trigger: "external"})
+        self._set_trigger("external")
         return ohmmeter.READING_SECONDS + float(self._setup.held[UT3510.trigger_delay])
 
     def _unit(self) -> str:

@@ -36,7 +36,12 @@ def test_{quantity}({name}):
 {body}'''
 _FOR_A_METER = {"name": "meter", "channels": "", "settings": "", "body": ""}
 _FOR_RESISTANCE = {"quantity": "resistance", "value": "100 mΩ", "bad": "132 mΩ"}
-_FOR_VOLTAGE = {"quantity": "voltage", "value": "5 V", "bad": "4.2 V"}
+_FOR_VOLTAGE = {
+    "settings": "    settings: {function: V DC}  # Any other position of its switch is an ERROR.\n",
+    "quantity": "voltage",
+    "value": "5 V",
+    "bad": "4.2 V",
+}
 _FOR_A_SUPPLY = {
     "name": "supply",
     "settings": "    settings: {voltage: 12 V, current: 0.5 A}\n",

@@ -45,6 +45,15 @@ def test_init_writes_a_suite_that_runs_at_once(tmp_path, model):
     assert outcome.verdicts == ["PASS", "FAIL"]
 
 
+def test_init_holds_a_multimeter_to_its_function(tmp_path):
+    unimeter("init", tmp_path, "--model", "METRAHit 29S")
+    station = tmp_path / "unimeter.yaml"
+    text = station.read_text(encoding="utf-8")
+    station.write_text(f"{text}      function: V AC\n", encoding="utf-8")
+    outcome = run_in_process("--unimeter-simulate", *duts("SN0001"), cwd=tmp_path)
+    assert (outcome.verdicts, "it is on V AC" in outcome.text) == (["ERROR"], True)
+
+
 def test_init_overwrites_nothing(tmp_path):
     (tmp_path / "unimeter.yaml").write_text("mine")
     assert unimeter("init", tmp_path).exit_code == 4

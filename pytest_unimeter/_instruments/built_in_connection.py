@@ -1,6 +1,6 @@
 """The connection to a built-in driver, which recovers from a fault by writing its settings anew."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
@@ -43,6 +43,7 @@ class BuiltInConnection(Connection):
         self.start_lock = wiring.port.lock  # A stop that follows a ban must wait for the start.
         self._has_answered = False
         self._holds_last_turns_settings = False
+        self._way_back: Callable[[], None] | None = None
 
     @property
     def identity(self) -> str:  # type: ignore[override]
@@ -59,6 +60,7 @@ class BuiltInConnection(Connection):
         self._setup.chosen, self._holds_last_turns_settings = {}, True
         was_greeted = self._setup.is_ready
         self.open()
+        self._go_back()
         if self.has_output and was_greeted:
             self.make_safe()
 
@@ -71,6 +73,14 @@ class BuiltInConnection(Connection):
         self.link.try_again()
         self.driver.make_safe()
         self.is_stop_confirmed = True
+
+    def undo_settings(self) -> None:
+        self._setup.chosen = {}
+        if self._setup.is_ready and (self._way_back or not self._setup.is_in_force({})):
+            if self.has_output:
+                self.make_safe()
+            self.use({})
+            self._go_back()
 
     def close(self) -> None:
         """An instrument that has never answered is left alone."""
@@ -90,6 +100,9 @@ class BuiltInConnection(Connection):
             self.use({})
         if call.name in self.reading_verbs:
             self._setup.catch_up()  # The caller may go by the comparator's verdict alone.
+        if call.name in (undoing := self._roles.undoing).verbs:
+            # What a session fixture selects serves every DUT.
+            self._way_back = (self._way_back or undoing.way_back()) if call.is_by_a_test else None
         result = call.run()
         self._has_answered |= self._setup.is_ready
         return result
@@ -155,6 +168,11 @@ class BuiltInConnection(Connection):
 
     def compensates(self, marked: Settings | None) -> bool:
         return self._capability(self._setup.wanted if marked is None else marked).compensates
+
+    def _go_back(self) -> None:
+        if self._way_back:
+            self._way_back()
+            self._way_back = None
 
     def _capability(self, marked: Settings) -> Capability:
         return self._roles.measuring.capability(self._setup.in_force(marked))

@@ -106,6 +106,10 @@ class Connection(ABC):
         """Switch the output off, and confirm it. Any thread may call this at any time."""
 
     @abstractmethod
+    def undo_settings(self) -> None:
+        """Take back what the last DUT's tests have set, unless the instrument has failed."""
+
+    @abstractmethod
     def close(self) -> None:
         """Leave the instrument safe, and usable from its front keys."""
 

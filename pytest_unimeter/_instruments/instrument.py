@@ -4,7 +4,7 @@ import inspect
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -215,10 +215,12 @@ class Instrument:
     def close(self) -> None:
         """Leave it safe and usable from its front keys, and let other processes have it."""
         self.guard.is_closed = True
-        try:
-            self.connection.close()
-        finally:
-            self.connection.release_claim()
+        with ExitStack() as at_last:
+            at_last.callback(self.connection.release_claim)
+            at_last.callback(self.connection.close)
+            if self.cycle.state is State.CLOSED:  # The next run would take them for the usual ones.
+                with suppress(InstrumentError):
+                    self.connection.undo_settings()
 
     def fault(self, cause: str, remedy: str) -> InstrumentError:
         """Distrust the instrument for a reason that the station found."""

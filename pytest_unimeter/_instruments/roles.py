@@ -70,6 +70,15 @@ class Scanning(NamedTuple):
     """The public methods that may reach any channel, although they take no reading."""
 
 
+class Undoing(NamedTuple):
+    """How a driver takes back a change that is no row of its settings."""
+
+    verbs: tuple[str, ...] = ()
+    """The public methods that make such a change."""
+    way_back: Callable[[], Callable[[], None]] = lambda: lambda: None
+    """Reads the present state, and returns what restores it."""
+
+
 class Roles(NamedTuple):
     """All that a driver hands to its `Instrument`."""
 
@@ -77,5 +86,6 @@ class Roles(NamedTuple):
     rules: SettingRules
     comparing: Comparing = Comparing()
     scanning: Scanning = Scanning()
+    undoing: Undoing = Undoing()
     starting_verbs: tuple[str, ...] = ()
     """The public methods that switch an output on."""

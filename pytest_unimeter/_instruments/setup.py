@@ -222,9 +222,12 @@ class Setup:
         """The settings for a test whose marker gives `marked`."""
         return {**self._stations_own, **(self.chosen or {}), **marked}
 
+    def is_in_force(self, marked: Values) -> bool:
+        return self.in_force(marked).items() <= self.wanted.items()
+
     def use(self, marked: Values) -> None:
         """Apply a test's `settings` marker, and undo that of the test before."""
-        if self.in_force(marked).items() <= self.wanted.items():
+        if self.is_in_force(marked):
             return  # A test must not fail for a dead instrument that it never uses.
         with self.ready():
             for setting in marked:

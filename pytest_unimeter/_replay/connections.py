@@ -171,7 +171,7 @@ class ReplayConnection(_Interposed):
     def _nothing(self) -> None:
         """There is no instrument to do this to."""
 
-    claim = open = end_turn = close = distrust = while_idle = _nothing
+    claim = open = end_turn = undo_settings = close = distrust = while_idle = _nothing
 
     def now(self) -> float:
         """Readings run out of time to settle at the very trigger at which they did."""

@@ -124,6 +124,15 @@ def test_what_a_verb_raises_is_kept_spoils_the_dut_and_reopens_the_driver(rig, r
     assert rig.log == ["safe", "close", "open", "safe", "measure"]
 
 
+def test_what_the_last_test_has_set_is_undone_between_two_stops(rig):
+    rig.bench.begin_tests()
+    rig.source.volts = 12
+    rig.bench.end_turn()
+    rig.log.clear()
+    assert rig.bench.close() == []
+    assert rig.log == ["safe", "volts=None", "safe", "close"]
+
+
 def test_between_duts_each_call_may_recover(tmp_path):
     """As a hook does that waits for a PLC, or lets go of a part."""
     opened = []

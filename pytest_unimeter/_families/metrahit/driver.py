@@ -1,9 +1,10 @@
 """The METRAHit's driver. To the measuring of `Meter`, it adds the menu, modes and memory."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from pytest_unimeter._families.metrahit import digits, menu, transfers
-from pytest_unimeter._families.metrahit.frames import Command, Diagnostics
+from pytest_unimeter._families.metrahit.frames import Command, Diagnostics, Status
 from pytest_unimeter._families.metrahit.functions import (
     CODES,
     NAMED,
@@ -14,6 +15,7 @@ from pytest_unimeter._families.metrahit.links import CommandLink
 from pytest_unimeter._families.metrahit.menu import STORING, TRIGGER, option, toggle
 from pytest_unimeter._families.metrahit.meter import Meter
 from pytest_unimeter._instruments.kinds import Real, Whole
+from pytest_unimeter._instruments.roles import Roles, Undoing
 from pytest_unimeter._model.errors import ConfigError, WireError, located, quoted
 from pytest_unimeter._model.quantities import OHM, Value, format_quantity, parse_in, parse_number
 
@@ -82,14 +84,12 @@ class METRAHit(Meter):
             raise ConfigError("voltage_range is for a frequency with a full_scale. Leave it out.")
         volts = 0 if voltage_range is None else _range_code(NAMED["V AC"], voltage_range)
         with self._setup.ready():
-            parameters = [0, 0, 0, CODES[wanted], code or 0, volts, 0, code is not None]
-            self._ask("selecting a function", Command.FUNCTION, parameters)
-            status = self.status()
+            status = self._select(wanted, code, volts)
             if status.function != wanted.name:
                 raise WireError(
                     f"it stayed on {status.function}", f"Turn the rotary switch to {wanted.name}"
                 )
-            is_taken = (status.range_code if status.manual_range else None) == code
+            is_taken = _held_range(status) == code
             if voltage_range is not None:
                 is_taken &= status.voltage_range == float(wanted.voltage_ranges[volts].full_scale)
             if not is_taken:
@@ -191,6 +191,31 @@ class METRAHit(Meter):
         """Erase every stored value."""
         self._ask("its memory", Command.ERASE)
 
+    def _roles(self) -> Roles:
+        undoing = Undoing(("select_function", "recognise_function"), self._way_back)
+        return super()._roles()._replace(undoing=undoing)
+
+    def _select(self, function: Function, code: int | None, volts: int) -> Status:
+        parameters = [0, 0, 0, CODES[function], code or 0, volts, 0, code is not None]
+        self._ask("selecting a function", Command.FUNCTION, parameters)
+        return self.status()
+
+    def _way_back(self) -> Callable[[], None]:
+        found = self.status()
+
+        def put_back() -> None:
+            if not (function := NAMED.get(found.function)):
+                return
+            code, volts = _held_range(found), 0
+            if function.unit == "Hz" and code is not None and found.voltage_range:
+                volts = _range_code(NAMED["V AC"], found.voltage_range)
+            now = self._select(function, code, volts)
+            # On another function, the rotary switch has been turned, which ends any selection.
+            if now.function == found.function and _held_range(now) != code:
+                raise WireError("it did not take its range back", "Choose the range on the meter")
+
+        return put_back
+
     def _second_status(self, purpose: str) -> bytes:
         with self._setup.ready_over(CommandLink, purpose) as link:
             # Its answer looks like the first status, so a value keeps the last of those apart.
@@ -218,6 +243,10 @@ class METRAHit(Meter):
                 except WireError:
                     link.distrust()
             return attempt()
+
+
+def _held_range(status: Status) -> int | None:
+    return status.range_code if status.manual_range else None
 
 
 def _range_code(function: Function, given: Value) -> int:

@@ -121,6 +121,17 @@ class OwnConnection(Connection):
             except InstrumentError as error:
                 raise self._after_a_stop(error) from None
 
+    def undo_settings(self) -> None:
+        is_changed = self._as_found or self._before_tests
+        # No lock is awaited, since a verb that hangs must not keep the output from its last stop.
+        if self._life is _Life.OPEN and is_changed and self._one_at_a_time.acquire(blocking=False):
+            try:
+                self._stop()
+                with self._guarded(_SETTINGS, Role.STATION):
+                    self._undo_tests()
+            finally:
+                self._one_at_a_time.release()
+
     def close(self) -> None:
         if not self._is_open:
             return

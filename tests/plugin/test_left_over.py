@@ -1,0 +1,74 @@
+"""No result or setting of a built-in instrument reaches the next DUT, or the next run."""
+
+import pytest
+
+from pytest_unimeter import connect
+from pytest_unimeter._simulators.serving import PtyServer
+from tests.in_process import SuiteInProcess
+from tests.rigs import stage_for
+from tests.suites import PROOF, duts
+
+FETCHING = "def test_fetch(meter, unimeter): unimeter.record('r', meter.fetch(), high=0.2)\n"
+TRIGGERING = "@pytest.mark.limits(high=1)\ndef test_trigger(meter): pass\n"
+METRAHIT = "instruments: {dmm: {model: METRAHit 29S, settings: {function: V DC}, simulate: 4 mV}}"
+
+
+@pytest.mark.parametrize("model", ["UT3516+", "AT515"])
+@pytest.mark.parametrize(
+    ("tests", "verdict"),
+    [(FETCHING + TRIGGERING, "ERROR"), (TRIGGERING + FETCHING, "FAIL"), (FETCHING, "FAIL")],
+    ids=["fetched first", "triggered first", "running freely"],
+)
+def test_fetch_gives_no_earlier_parts_result(tmp_path, model, tests, verdict):
+    station = (
+        f"instruments: {{meter: {{model: {model}, simulate: {{value: 0.1, duts: {{B: 0.5}}}}}}}}"
+    )
+    outcome = SuiteInProcess(tmp_path, tests, station).simulate(*duts("A", "B"))
+    assert outcome.verdicts == ["PASS", verdict]
+    assert ("Use measure()" in outcome.text) == (verdict == "ERROR")
+
+
+@pytest.mark.parametrize("selection", ["'V DC', '1000 V'", "'V AC'"])
+def test_a_metrahit_gets_its_function_and_range_back(tmp_path, selection):
+    tests = f"""
+        @pytest.mark.limits(low="3 mV", high="5 mV")
+        def test_offset(dmm): pass
+        def test_rail(dmm): dmm.select_function({selection})
+    """
+    outcome = SuiteInProcess(tmp_path, tests, METRAHIT).simulate(*duts("A", "B", "C"))
+    assert outcome.verdicts == ["PASS"] * 3
+
+
+def test_what_a_session_fixture_selects_serves_every_dut(tmp_path):
+    tests = f"""{PROOF}
+@pytest.fixture(scope="session")
+def on_30_v(dmm): dmm.select_function("V DC", "30 V")
+def test_range(dmm, on_30_v, unimeter):
+    unimeter.log("range", dmm.status().range_code)
+    assert dmm.status().manual_range
+    dmm.select_function("V DC", "1000 V")
+"""
+    suite = SuiteInProcess(tmp_path, tests, METRAHIT)
+    assert suite.simulate(*duts("A", "B")).verdicts == ["PASS"] * 2
+    first, second = (record.logs for record in suite.records())
+    assert first == second
+
+
+def test_the_last_tests_settings_do_not_outlast_the_run(tmp_path):
+    tests = f"""{PROOF}
+@pytest.mark.settings(direction="ccw")
+def test_reverse(supply):
+    supply.frequency = 123
+    supply.start()
+"""
+    with PtyServer(stage_for("AT6702", "scpi", "0.3 A")) as supply:
+
+        def settings():
+            with connect("AT6702", port=supply.port) as driver:
+                return driver.direction, driver.frequency
+
+        before = settings()
+        station = f"instruments: {{supply: {{model: AT6702, port: {supply.port}}}}}"
+        assert SuiteInProcess(tmp_path, tests, station).run(*duts("A")).verdicts == ["PASS"]
+        assert settings() == before
+        assert before[0] == "cw"

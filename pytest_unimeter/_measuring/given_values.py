@@ -140,8 +140,9 @@ def _number(given: object, unit: str | None, limits: Limits) -> Decimal | None:
         return None
     if given is None:
         raise ConfigError(
-            "None is not a number. On the simulator, a driver's own verbs give None. To run this "
-            "test without hardware, use --unimeter-record once, and then --unimeter-replay."
+            "None is not a number. If it is an overload's `.value`, give the Reading itself. "
+            "On the simulator, your own verbs give None: try that test with --unimeter-record "
+            "once, and then --unimeter-replay."
         )
     if isinstance(given, bool):
         raise ConfigError(f"{given} is not a number. Judge it with equals=True.")

@@ -91,7 +91,8 @@ class MarkerReader:
         if thermometer and CELSIUS not in thermometer.units_under({}):
             raise ConfigError(
                 f"{station.instruments[thermometer.name].where}: {thermometer.name} is named as "
-                "`temperature`, but is not set to measure one. Set its function."
+                "`temperature`, but is not set to measure one. Set its function, or name an "
+                "instrument that no test needs for anything else."
             )
 
     def _planned(self, position: int, item: pytest.Function) -> PlannedTest:

@@ -91,8 +91,8 @@ class Attempt:
     @property
     def has_more_to_fail(self) -> bool:
         """Whether this is a known-bad reference part, and a check that it must fail is to come."""
-        is_sound = all(case.verdict is not Verdict.ERROR for case in self._cases.values())
-        return is_sound and not self._cases.keys() >= {*(self.opening.must_fail or ())}
+        to_come = any(name not in self._cases for name in self.opening.must_fail or ())
+        return to_come and all(case.verdict is not Verdict.ERROR for case in self._cases.values())
 
     def note_gap(self, error: Step) -> None:
         """Something was left unchecked. That stops a PASS in production, but a FAIL stands."""

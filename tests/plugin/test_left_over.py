@@ -4,6 +4,7 @@ import pytest
 
 from pytest_unimeter import connect
 from pytest_unimeter._simulators.serving import PtyServer
+from tests.drivers.benches import bench_of
 from tests.in_process import SuiteInProcess
 from tests.rigs import stage_for
 from tests.suites import PROOF, duts
@@ -37,6 +38,17 @@ def test_a_metrahit_gets_its_function_and_range_back(tmp_path, selection):
     """
     outcome = SuiteInProcess(tmp_path, tests, METRAHIT).simulate(*duts("A", "B", "C"))
     assert outcome.verdicts == ["PASS"] * 3
+
+
+def test_a_range_that_stays_spoils_each_later_dut(tmp_path):
+    bench = bench_of(tmp_path, METRAHIT, simulated=True)
+    bench.begin_load({None: "A"})
+    bench.begin_tests()
+    bench.instruments["dmm"].driver.select_function("V DC", "1000 V")
+    bench.simulations["dmm"].stage.device._select = lambda parameters: None
+    for serial in "BC":
+        [fault] = bench.begin_load({None: serial})
+        assert fault.cause == "it did not take its range back"
 
 
 def test_what_a_session_fixture_selects_serves_every_dut(tmp_path):

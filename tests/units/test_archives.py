@@ -15,9 +15,9 @@ from pytest_unimeter._archive.sqlite.store import Archive
 from pytest_unimeter._archive.writing import sync_once
 from pytest_unimeter._config.station import Station
 from pytest_unimeter._model.errors import ConfigError
-from pytest_unimeter._model.records import Mode
+from pytest_unimeter._model.records import Mode, Verdict
 from pytest_unimeter._production.gates import Gates
-from tests.archive.samples import attempt, edit, faults
+from tests.archive.samples import attempt, edit, faults, step
 from tests.archive.test_formats import FORMAT_1, files
 from tests.commands import run
 from tests.postgres import PASSWORD, database, postgres, sql
@@ -163,6 +163,17 @@ def test_two_stations_that_claim_one_component_at_once(database, send):
     assert all(reasons("M1", "M2", "--archive", database).values())
     run(f"void M2 --attempt 1 {WHY} --archive {database}")
     assert reasons("M1", "--archive", database) == {"M1": []}
+
+
+def test_the_server_names_a_slip_in_a_recall(database, send):
+    send(cell("C1", lot="Lot1"), built("M1", "C1"))
+    assert "--lot 'Lot1'?" in run(f"where-used LOT1 --archive {database}", 1).stderr
+
+
+def test_the_server_knows_a_wrong_check_that_a_fault_followed(database, send):
+    fault = step(Verdict.ERROR, name="test_boot")
+    send(check("BAD", BAD), on("one"), check("BAD", [*GOOD, fault]))
+    assert "BAD gave a wrong result" in reasons("U1", "--archive", database)["U1"][0]
 
 
 def test_the_server_answers_for_the_stock_and_checks_of_version_1(database, send, monkeypatch):

@@ -209,10 +209,11 @@ class METRAHit(Meter):
             code, volts = _held_range(found), 0
             if function.unit == "Hz" and code is not None and found.voltage_range:
                 volts = _range_code(NAMED["V AC"], found.voltage_range)
-            now = self._select(function, code, volts)
-            # On another function, the rotary switch has been turned, which ends any selection.
-            if now.function == found.function and _held_range(now) != code:
-                raise WireError("it did not take its range back", "Choose the range on the meter")
+            with self._setup.ready():
+                now = self._select(function, code, volts)
+                # On another function, the rotary switch has been turned, which ends a selection.
+                if now.function == found.function and _held_range(now) != code:
+                    raise WireError("it did not take its range back", "Choose it on the meter")
 
         return put_back
 

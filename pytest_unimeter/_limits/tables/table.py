@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from pytest_unimeter._limits.judged_rows import TableUse
 from pytest_unimeter._limits.masks import Corner, Mask, make_mask
+from pytest_unimeter._limits.tables.bare_limits import BareLimits
 from pytest_unimeter._limits.tables.columns import find_columns, join_units_row
 from pytest_unimeter._limits.tables.ignored_columns import check_ignored
 from pytest_unimeter._limits.tables.row_limits import RowOptions, RowReader
@@ -16,7 +15,7 @@ from pytest_unimeter._limits.tables.vocabulary import NUMERIC, VALUES, Vocabular
 from pytest_unimeter._model.channels import parse_channels
 from pytest_unimeter._model.errors import ConfigError, located, quoted, unknown
 from pytest_unimeter._model.limits import Limits
-from pytest_unimeter._model.quantities import has_prefix, power_between, symbol
+from pytest_unimeter._model.quantities import has_prefix
 from pytest_unimeter._model.text import alike
 from pytest_unimeter._sheets.cells import Content, Line, Sheet, column_letters
 from pytest_unimeter._sheets.decimal_mark import DecimalMark
@@ -24,7 +23,6 @@ from pytest_unimeter._sheets.formats import read_sheet
 
 _MOST_ROWS = 2000
 _CHANNEL = re.compile(r"'?(?:ch(?:an(?:nel)?)?|通道)?[\s._#]*(\d{1,9})(?:[.,]0{1,2})?", re.I)
-_WORD = re.compile(r"[^\W\d_]+")
 _LIMIT = re.compile(r"\d+(?:[.,]\d+|[kmMR]\d+)?\s?\D{0,5}")
 
 
@@ -66,6 +64,7 @@ class LimitTable:
         self._sheet.check_shape(numeric)
         self._mark = DecimalMark(self._sheet, numeric)
         self._check_title_rows()
+        self._bare_limits = BareLimits(self._sheet, self._columns)
         self._read: dict[object, tuple[LimitRow, ...]] = {}
         self._masks: dict[object, Mask] = {}
         self._found: dict[str, RowReader] = {}
@@ -165,36 +164,9 @@ class LimitTable:
         return LimitRow(instrument, channel, _name(reader), limits, reader.place(), reader.number)
 
     def _limits(self, reader: RowReader, options: RowOptions) -> Limits:
-        """A bare number is in the value's unit, unless the table has that with another prefix."""
         limits = reader.limits(options)
-        bare = [term for term in limits.terms if term.is_bare and term.value]
-        unit = options.keywords.get("unit") or "".join(options.own_units)
-        if not (bare and unit):
-            return limits
-        in_name = frozenset(_prefixed(reader.text("name")))
-        if other := _other_prefix(self._words, unit) or _other_prefix(in_name, unit):
-            raise ConfigError(
-                f"{reader.place(bare[0].keyword)}: {quoted(bare[0].given)} would be in "
-                f"{symbol(unit)}, but the table also has {other}. Write its unit in the cell, "
-                "or in a column called unit."
-            )
+        self._bare_limits.check(reader, limits, options)
         return limits
-
-    @cached_property
-    def _words(self) -> frozenset[str]:
-        """The words that may say in which unit the limits are. A name speaks only for its row."""
-        sheet, roles = (
-            self._sheet,
-            {column.position: role for role, column in self._columns.items()},
-        )
-        words = {word for line in sheet.title_rows for word in _prefixed(*line.texts)}
-        for line in (sheet.header, *sheet.rows):
-            for at, text in enumerate(line.texts):
-                if roles.get(at) in (*VALUES, "unit"):
-                    words.update(_WORD.findall(text))
-                elif roles.get(at) not in ("name", "x"):
-                    words.update(_prefixed(text))
-        return frozenset(words)
 
     def _instrument(self, text: str) -> str:
         similar = [name for name in self._instruments if alike(name, text)]
@@ -241,21 +213,6 @@ def _open(name: str, data: bytes, sheet: str | None, vocabulary: Vocabulary) -> 
         f"needs {key}, then low and high, or nominal and tolerance. For other titles, add "
         f'columns={{"{key}": "…", "low": "…", "high": "…"}} beside {keyword}=.'
     )
-
-
-def _prefixed(*texts: str) -> Iterator[str]:
-    """In prose, only a word with a prefix is taken for a unit, since the A of "Rev A" is none."""
-    words = (re.sub("(pp|pk|rms|dc|ac)$", "", each) for each in _WORD.findall(" ".join(texts)))
-    return filter(has_prefix, words)
-
-
-@lru_cache(maxsize=16)
-def _other_prefix(words: frozenset[str], unit: str) -> str | None:
-    for word in sorted(words):
-        with suppress(ConfigError):
-            if power_between(word, unit) and word.lower() != "min":  # That is no milli-inch.
-                return word
-    return None
 
 
 def _subject(reader: RowReader) -> str:

@@ -219,7 +219,11 @@ class Bench:
 
     def end_turn(self) -> list[InstrumentError]:
         """Ban starts, and switch off every output."""
-        return self._stop_in(State.WAITING) + each_in_order(Instrument.await_verbs, self._all)
+        is_aborted = self._cycle.state is State.ABORTED
+        errors = self._stop_in(State.WAITING) + each_in_order(Instrument.await_verbs, self._all)
+        if errors or is_aborted:
+            return errors
+        return each_in_order(Instrument.undo_settings_that_may_start, self._all)
 
     def abort(self) -> list[InstrumentError]:
         """As `end_turn`, while the DUT's code may still be running in another thread."""

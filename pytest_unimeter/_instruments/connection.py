@@ -62,6 +62,8 @@ class Connection(ABC):
     identity: str
     has_output: bool
     has_set_up = False
+    settings_may_start = False
+    """Whether writing a setting might switch the output on, as a user's property `output` does."""
     reading_verbs: tuple[str, ...]
     settings_by_channel: tuple[str, ...] = ()
     start_lock: AbstractContextManager[object]
@@ -106,8 +108,8 @@ class Connection(ABC):
         """Switch the output off, and confirm it. Any thread may call this at any time."""
 
     @abstractmethod
-    def undo_settings(self) -> None:
-        """Take back what the last DUT's tests have set, unless the instrument has failed."""
+    def undo_settings(self) -> bool:
+        """Take back what the last DUT's tests have set, if it can. True if it has tried."""
 
     @abstractmethod
     def close(self) -> None:

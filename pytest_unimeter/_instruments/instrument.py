@@ -192,6 +192,11 @@ class Instrument:
     def end_turn(self) -> None:
         self.connection.end_turn()
 
+    def undo_settings_that_may_start(self) -> None:
+        """An earlier value may mean "on", so it is written while the DUT still has its turn."""
+        if self.connection.settings_may_start and self.connection.undo_settings():
+            self.make_safe()
+
     def await_verbs(self) -> None:
         """Raise the alarm if a thread is still in a verb that may switch the output back on."""
         if self.guard.verbs_under_way:
@@ -218,9 +223,8 @@ class Instrument:
         with ExitStack() as at_last:
             at_last.callback(self.connection.release_claim)
             at_last.callback(self.connection.close)
-            if self.cycle.state is State.CLOSED:  # The next run would take them for the usual ones.
-                with suppress(InstrumentError):
-                    self.connection.undo_settings()
+            if self.cycle.state is State.CLOSED and not self.connection.settings_may_start:
+                self.connection.undo_settings()  # The next run would take them for the usual ones.
 
     def fault(self, cause: str, remedy: str) -> InstrumentError:
         """Distrust the instrument for a reason that the station found."""

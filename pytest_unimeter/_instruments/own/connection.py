@@ -66,7 +66,7 @@ class OwnConnection(Connection):
         protocol = OWN_PROTOCOL if stand_in else wiring.protocol
         link = interface_of(stand_in or driver_class).links[protocol](wiring)
         super().__init__(driver_class, link, real_port)
-        self.has_output = hasattr(driver_class, "make_safe")
+        self.has_output = self.settings_may_start = hasattr(driver_class, "make_safe")
         self._states_no_output = getattr(driver_class, "has_output", None) is False
         """Such a driver may hold the fixture's clamp. One that only lacks `make_safe` does not."""
         self._wire = Wire(self.link, admit_request if self.has_output else lambda: None)
@@ -121,16 +121,17 @@ class OwnConnection(Connection):
             except InstrumentError as error:
                 raise self._after_a_stop(error) from None
 
-    def undo_settings(self) -> None:
-        is_changed = self._as_found or self._before_tests
-        # No lock is awaited, since a verb that hangs must not keep the output from its last stop.
-        if self._life is _Life.OPEN and is_changed and self._one_at_a_time.acquire(blocking=False):
-            try:
-                self._stop()
-                with self._guarded(_SETTINGS, Role.STATION):
-                    self._undo_tests()
-            finally:
-                self._one_at_a_time.release()
+    def undo_settings(self) -> bool:
+        is_due = self._life is _Life.OPEN and (self._as_found or self._before_tests)
+        # No lock is awaited, since a verb that hangs must not hold up the station.
+        if not is_due or not self._one_at_a_time.acquire(blocking=False):
+            return False
+        try:
+            with suppress(InstrumentError), self._guarded(_SETTINGS, Role.STATION):
+                self._undo_tests()
+        finally:
+            self._one_at_a_time.release()
+        return True
 
     def close(self) -> None:
         if not self._is_open:

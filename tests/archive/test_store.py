@@ -329,6 +329,15 @@ def test_a_database_that_cannot_be_used_is_refused_untouched(folder, opening, sp
     assert (folder / DATABASE).read_bytes() == before
 
 
+@pytest.mark.parametrize("lose", [os.unlink, lambda file: file.write_bytes(b"")])
+def test_an_archive_that_has_lost_its_database_gets_no_empty_one(folder, lose):
+    fill(folder, [attempt()])
+    lose(folder / DATABASE)
+    for _ in range(2):
+        with pytest.raises(ArchiveError, match="has reports, but has lost"):
+            Archive(folder)
+
+
 def test_a_file_is_no_folder_for_an_archive(folder):
     folder.write_text("")
     with pytest.raises(ArchiveError, match=f"cannot open the archive {folder}"):

@@ -128,6 +128,11 @@ def test_uneven_work_is_seen_where_each_dut_has_a_run_of_its_own(tmp_path):
     assert verdicts("A1", "AXF", "AX", "BX", "A2") == ["PASS", "FAIL", "ERROR", "PASS", "PASS"]
     suite.write("A2.xml", "An earlier run's report changes the digest, but not the work.")
     assert "without measuring test_b:standby" in suite.run(*duts("AX")).text
+    assert verdicts("A5") == ["PASS"]
+    (tmp_path / "A2.xml").unlink()
+    assert verdicts("AX") == ["ERROR"]
+    suite.write("newer_limits.py", "")
+    assert verdicts("AX") == ["PASS"]
     suite.write("test_it.py", PROOF)  # Another suite is held to its own work.
     assert verdicts("A3") == ["PASS"]
     suite.write("test_it.py", tests)
@@ -135,12 +140,15 @@ def test_uneven_work_is_seen_where_each_dut_has_a_run_of_its_own(tmp_path):
     assert verdicts("A4", "AX") == ["PASS", "PASS"]
 
 
-def test_a_step_does_not_stand_in_for_the_measurement_of_its_name(tmp_path):
+@pytest.mark.parametrize(
+    "key", ["product: {part: '${IT}'}", "product: {revision: '${IT}'}", "operation: ${IT}"]
+)
+def test_a_step_does_not_stand_in_for_a_measurement_of_the_same_work(tmp_path, key):
     tests = PROOF + "def test_b(it, unimeter):\n"
     tests += "    it.measure(); 'X' in unimeter.dut.serial or unimeter.measure(it, low=4, high=6)"
-    desk = Desk(tmp_path, tests, station=STATION + "product: {part: '${PART}'}")
+    desk = Desk(tmp_path, tests, station=STATION + key)
     runs = [("A", "BIG"), ("X", "BIG"), ("X", "SMALL")]
-    verdicts = [desk.run(*duts(serial), env={"PART": part}).verdicts for serial, part in runs]
+    verdicts = [desk.run(*duts(serial), env={"IT": work}).verdicts for serial, work in runs]
     assert verdicts == [["PASS"], ["ERROR"], ["PASS"]]
 
 

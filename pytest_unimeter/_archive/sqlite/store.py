@@ -61,7 +61,14 @@ class Archive:
         self.folder = folder.resolve()
         self._is_closing = False
         with storage_errors("open", self.folder), ExitStack() as opened:
-            is_new = not (self.folder / DATABASE).exists()
+            database = self.folder / DATABASE
+            is_new = not (database.exists() and database.stat().st_size)
+            if is_new and any(names for _, names in reports.report_names_by_day(self.folder)):
+                raise ArchiveError(
+                    f"the archive {self.folder} has reports, but has lost {DATABASE}, so its gates "
+                    "would forget every failure. Put that back as docs/how-to/restore-a-backup.md "
+                    "says, or move the folder aside to start a new archive."
+                )
             self._writer = Writer(self.folder, lambda: self._is_closing or should_give_up())
             opened.callback(self._writer.close)
             with self._writer.writing() as connection:
@@ -207,23 +214,27 @@ class Archive:
         return decode(row[0], self.folder / row[1]) if row else None
 
     def latest_pass_like(self, record: Record) -> Record | None:
-        """The last real production PASS of that station and product, if its sources still stand.
+        """The last real production PASS of that station and work, if its sources still stand.
 
-        Files that have come since do not count, as each run may leave a report of its own.
+        Only code and tables count by coming or going, as each run may leave a report of its own.
         """
-        wanted = (record.station, record.part, record.dut.variant, Mode.PRODUCTION)
-        files = "SELECT name, sha256 FROM source_hashes WHERE digest = ?"
+        work = (record.station, record.operation, record.part, record.dut.variant, Mode.PRODUCTION)
+        files = "SELECT name, sha256, is_kept FROM source_hashes WHERE digest = ?"
         with self._writer.reading() as connection:
             digest, body = connection.execute(
                 "SELECT digest, body FROM records "
                 f"WHERE sequence > (SELECT sequence FROM head) - {_RECENT} "
-                "AND station = ? AND part IS ? AND variant IS ? AND mode = ? AND NOT simulated "
-                f"AND verdict = 'PASS' AND {UNVOIDED} ORDER BY sequence DESC LIMIT 1",
-                [storable(value) for value in wanted],
+                "AND station = ? AND operation IS ? AND part IS ? AND variant IS ? AND mode = ? "
+                f"AND NOT simulated AND verdict = 'PASS' AND {UNVOIDED} "
+                "ORDER BY sequence DESC LIMIT 1",
+                [storable(value) for value in work],
             ).fetchone() or ("", "")
-            then, now = ({*connection.execute(files, [each])} for each in (digest, record.digest))
-        with suppress(ArchiveError):  # A damaged record is for `verify` to name.
-            return decode(body) if then and then <= now else None
+            listed = [[*connection.execute(files, [each])] for each in (digest, record.digest)]
+        then, now = ({name: hashed for name, hashed, _ in rows} for rows in listed)
+        in_use = {name for rows in listed for name, _, is_kept in rows if is_kept}
+        if then and all(then.get(name) == now.get(name) for name in in_use | {*then} & {*now}):
+            with suppress(ArchiveError):  # A damaged record is for `verify` to name.
+                return last if (last := decode(body)).revision == record.revision else None
         return None
 
     def latest_start(self, simulated: bool, after: datetime) -> datetime | None:

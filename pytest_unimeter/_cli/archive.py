@@ -38,7 +38,10 @@ _FORMAT_OF_SUFFIX = {export.suffix: name for name, export in EXPORTS.items()}
 @filter_options
 def export(archive: str, form: str | None, output: Path | None, selection: Filter) -> None:
     """Write records as CSV, JSON, JUnit, STDF or Parquet, oldest first."""
-    form = form or _FORMAT_OF_SUFFIX.get(output.suffix.lower() if output else "", "csv")
+    suffix = output.suffix.lower() if output else ""
+    if suffix == ".xlsx":
+        raise ConfigError(f"{output}: export writes no workbooks. Name a .csv file for Excel.")
+    form = form or _FORMAT_OF_SUFFIX.get(suffix, "csv")
     if not output and not EXPORTS[form].is_text:
         raise ConfigError(f"{form} is not text, so it cannot be printed. Name a file with -o.")
     left_out: list[str] = []

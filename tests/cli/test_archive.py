@@ -240,6 +240,7 @@ def test_export_takes_the_format_from_the_outputs_name():
         ("export --since 2026-03-02 --until 2026-03-01", 4, "later than --until"),
         ("export --verdict passed", 4, "Did you mean 'PASS'"),
         ("export -o nowhere/all.csv", 4, "cannot write nowhere/all.csv"),
+        ("export -o all.xlsx", 4, "Name a .csv file"),
         ("verify --archive nowhere", 3, "there is no archive"),
         ("history ''", 4, "serial is empty"),
         ("sync plant", 4, "from a folder to a server"),

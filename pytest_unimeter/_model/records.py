@@ -350,7 +350,7 @@ class Record(Frozen, kw_only=True):
         must_fail = set(self.must_fail)
         if self.verdict in (Verdict.PASS, Verdict.FAIL):
             return failed_names(self) != must_fail
-        passed = {case.name for case in self.cases if case.verdict is Verdict.PASS}
+        passed = _before_any_fault(self, Verdict.PASS)
         return bool(passed & must_fail or own_failures(self) - must_fail)
 
     @property
@@ -381,11 +381,14 @@ def failed_names(record: Record) -> set[str]:
 
 
 def own_failures(record: Record) -> set[str]:
-    """What failed before any fault. What fails after one may be that fault's doing."""
+    return _before_any_fault(record, Verdict.FAIL) if judges(record) else set()
+
+
+def _before_any_fault(record: Record, verdict: Verdict) -> set[str]:
+    """The names of the cases with this verdict. What follows a fault may be that fault's doing."""
     faults = (Verdict.ERROR, Verdict.ABORTED)
     before = takewhile(lambda case: case.verdict not in faults, record.cases)
-    failed = {case.name for case in before if case.verdict is Verdict.FAIL}
-    return failed if judges(record) else set()
+    return {case.name for case in before if case.verdict is verdict}
 
 
 def tries_before(measurement: Measurement, record: Record) -> list[Measurement]:

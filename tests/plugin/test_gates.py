@@ -75,6 +75,17 @@ def test_a_fault_hides_no_wrong_result_of_a_reference(tmp_path, bad, is_wrong):
     assert any("BAD gave a wrong result" in each for each in against_s1) == is_wrong
 
 
+def test_what_a_reference_gives_after_a_fault_is_not_its_result(tmp_path):
+    suite = Suite(tmp_path, TESTS, station(REFERENCES))
+    assert suite.simulate(*duts("GOLD", "BAD", "S1")).status == 0
+    unpowered = f"\n    def test_power(): raise TimeoutError\n{TESTS}"
+    Suite(tmp_path, unpowered, station(REFERENCES, bad="100 mΩ"))
+    assert suite.simulate(*duts("BAD")).verdicts == ["ERROR"]
+    assert "test_wires:CH7" in {case.name for case in suite.records()[-1].cases}
+    [against_s1] = reasons("S1", "--archive", suite.archive).values()
+    assert not any("BAD" in each for each in against_s1)
+
+
 def test_a_failure_uses_an_attempt_even_if_a_fault_follows(tmp_path):
     suite = Suite(tmp_path, FAULTING, station("max_attempts: 1"))
     suite.simulate(*duts("S1", "S1", "S2", "S2"))

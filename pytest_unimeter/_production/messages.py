@@ -28,7 +28,8 @@ _REFUSALS: Mapping[Refusal, Mapping[str, str]] = {
     },
     Refusal.ROUTE: {
         "operation_missing": "this unit has not passed {operation}. Take it there first. "
-        "If it has, check that both stations share an archive and a part number.",
+        "If it has, and was not reworked since, check that both stations share an archive and a "
+        "part number.",
         "operation_failed": "this unit failed {operation}. Set it aside for repair.",
         "route_unreachable": "the unit's route cannot be checked: {detail}",
     },

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 from pytest_unimeter._archive.events import Event, Voids
 from pytest_unimeter._archive.formats import record_of
@@ -86,13 +87,30 @@ class Life:
         ]
 
     def passes_as(self, part: str | None, variant: str | None) -> list[StoredAttempt]:
-        """The PASSes of this variant or of none. For a unit of no variant, those of any."""
+        """The PASSes of this variant or of none. For a unit of no variant, those of any.
+
+        A PASS says nothing of a component that an earlier operation has put in since.
+        """
         return [
             each
             for each in self.passes
             if each.record.part == part
             and (variant is None or each.record.dut.variant in (None, variant))
+            and is_after_all(each.event, self._refits_before(each.record))
         ]
+
+    @cached_property
+    def refits(self) -> list[StoredAttempt]:
+        """The PASSes that lack a component which their operation's previous PASS had named."""
+        refits = []
+        held: dict[tuple[str | None, str | None], set[str]] = {}
+        for each in self.passes:
+            work = each.record.part, each.record.operation
+            serials = {one.serial for one in each.record.components if one.unique}
+            if held.get(work, serials) - serials:
+                refits.append(each)
+            held[work] = serials
+        return refits
 
     def latest(self, passes: Iterable[StoredAttempt]) -> list[StoredAttempt]:
         """These PASSes, less each that a later one has replaced."""
@@ -138,6 +156,11 @@ class Life:
 
     def holds(self, component: str, operation: str | None) -> bool:
         return any((at, held.serial) == (operation, component) for at, held in self.components)
+
+    def _refits_before(self, record: Record) -> Iterator[Event]:
+        """The refits at operations that come before this record's, on its route."""
+        earlier = {*record.after, *takewhile(lambda name: name != record.operation, record.route)}
+        return (each.event for each in self.refits if each.record.operation in earlier)
 
     def _replaces(self, later: StoredAttempt, earlier: StoredAttempt) -> bool:
         one, other = later.record, earlier.record

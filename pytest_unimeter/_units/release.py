@@ -96,7 +96,9 @@ def release(
     records = [each.record for each in life.production if each.record.part == last.part]
     variant = next((each.dut.variant for each in reversed(records) if each.dut.variant), None)
     passes = life.latest(life.passes_as(last.part, variant))
-    route = [*_recorded_route(life, records), *route]
+    # A station of another product, which names no route, must not release a unit halfway.
+    as_any_part = [each.record for each in production]
+    route = [*(_recorded_route(life, records) or _recorded_route(life, as_any_part)), *route]
     needs_route = any(each.operation for each in records)
     if within and needs_route and not route:  # No option can give a component its route.
         route = ledger.route_of_part(last.part)
@@ -176,6 +178,8 @@ def _unpassed(
     """An operation with a standing failure is left out, as that has a reason of its own."""
     passes = life.passes_as(part, variant)
     since = " since its repair" if life.repairs else ""
+    if life.refits:
+        since = " with its present components"
     as_variant = f" as variant {variant}" if variant else ""
     needed = [*route, *(name for each in passes for name in each.record.after)]
     for operation, has_failed in life.unpassed(needed, part, variant):

@@ -169,3 +169,27 @@ def test_the_battery_module(tmp_path):
     assert [(each["bin"], each["bin_name"]) for each in cells[7:9]] == [(2, "R1/V2"), (4, "R2/V2")]
     listed = run_in_process("--unimeter-simulate", "--collect-only", cwd=line / "grade").text
     assert "  1 R1/V1\n  2 R1/V2\n  3 R2/V1\n  4 R2/V2\n" in listed
+
+
+def test_later_operations_are_due_again_once_a_retest_names_another_component(tmp_path):
+    route = {"route": ("build", "final"), "part": "MODULE"}
+    final = at("final", serial="M1", **route)
+
+    def against(*entries):
+        add(tmp_path, *entries)
+        return reasons("M1", "--archive", tmp_path)["M1"]
+
+    assert against(cell("C1"), cell("C2"), built("M1", "C1", **route), final) == []
+    assert against(built("M1", "C1", **route)) == []
+    for _ in range(2):
+        assert against(built("M1", "C2", **route)) == [
+            "It has not passed final with its present components. Test it there."
+        ]
+    assert against(final) == []
+
+
+def test_a_pass_as_another_product_releases_no_unit_halfway(tmp_path):
+    add(tmp_path, at("hipot", part="MODULE"), cell("U1"))
+    against = reasons("U1", "--archive", tmp_path)["U1"]
+    assert "not passed final" in against[-1]
+    assert "tested as MODULE and CELL" in against[-1]

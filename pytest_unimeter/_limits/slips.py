@@ -14,11 +14,8 @@ def refuse_slips(limits: Limits, unit: str) -> None:
         if term.lacks_unit and not term.is_bare:
             _check_lone_prefix(term, unit)
     bare = [term for term in limits.terms if term.is_bare and term.value]
-    if bare and split_unit(unit)[1] == OHM and (wide := _wider_than_nominal(limits, bare)):
-        raise ConfigError(
-            f"the tolerance {quoted(wide.given)} means {format_quantity(wide.value, unit)}, which "
-            "is more than the nominal, so a short would pass. Add % or a unit."
-        )
+    if bare and split_unit(unit)[1] == OHM:
+        _check_bare_tolerances(limits, bare, unit)
     refuse_bare_beside_a_prefix(limits.terms, unit)
 
 
@@ -32,9 +29,19 @@ def refuse_bare_beside_a_prefix(terms: Sequence[Term], unit: str) -> None:
         )
 
 
-def _wider_than_nominal(limits: Limits, bare: list[Term]) -> Term | None:
-    tolerances = (term for term in bare if term.keyword == "tolerance")
-    return next((t for t in tolerances if limits.nominal and abs(t.value) > limits.nominal), None)
+def _check_bare_tolerances(limits: Limits, bare: Sequence[Term], unit: str) -> None:
+    """A resistance's tolerance is usually a percentage. Below 100 Ω, as many ohms are wider."""
+    if not (nominal := limits.nominal):
+        return
+    has_unit = all(term.keyword != "nominal" for term in bare)
+    for term in (each for each in bare if each.keyword == "tolerance"):
+        is_too_wide = abs(term.value) > nominal
+        if is_too_wide or (has_unit and 1 <= abs(term.value) <= nominal < 100):
+            risk = "so a short would pass" if is_too_wide else "not a percentage"
+            raise ConfigError(
+                f"the tolerance {quoted(term.given)} means {format_quantity(term.value, unit)}, "
+                f"{risk}. Add % or a unit."
+            )
 
 
 def _check_lone_prefix(term: Term, unit: str) -> None:

@@ -93,7 +93,7 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> ConfigError:
     import difflib
 
     names = {choice.casefold(): choice for choice in valid}
-    nearest = difflib.get_close_matches(str(name)[:80].casefold(), names, n=1)
+    nearest = difflib.get_close_matches(str(name)[:80].casefold(), names, n=1, cutoff=0.65)
     hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
     choices = f" Use one of: {', '.join(names.values())}." if names else " Remove it."
     return ConfigError(f"unknown {kind} {quoted(name)}.{hint}{choices}")

@@ -250,6 +250,22 @@ def test_a_bare_limit_is_refused_where_the_table_has_another_prefix(bench, value
 
 
 @pytest.mark.parametrize(
+    ("name", "unit"),
+    [
+        ("INSULATION (MOHM)", "Ω"),
+        ("RIPPLE_MV", "V"),
+        ("LEAKAGE (UA)", "A"),
+        ("boot (msec)", "s"),
+        ("Iload (A)", "mA"),
+    ],
+)
+def test_a_rows_name_may_have_that_prefix(bench, name, unit):
+    bench.write("t.csv", f"name,high\n{name},50")
+    with pytest.raises(ConfigError, match="but the table also has"):
+        bench.record(name, 20, unit, table="t.csv")
+
+
+@pytest.mark.parametrize(
     ("table", "unit"),
     [
         ("name,nominal,tol (%)\nripple,1,20", "V"),

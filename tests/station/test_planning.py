@@ -27,6 +27,7 @@ def test_a_bare_tolerance_that_would_pass_a_short_is_refused(station, limits):
         ({"low": "90", "high": "1k1"}, "low='90' stands beside '1k1'"),
         ({"nominal": "4.7 kΩ", "tolerance": 5}, "tolerance=5 stands beside"),
         ({"nominal": 1, "tolerance": 5}, "a short would pass"),
+        ({"nominal": "24 Ω", "tolerance": 10}, "means 10 Ω, not a percentage"),
         ({"bins": {"A": ("90 mΩ", 100)}}, "bins=100 stands beside"),
         ({"high": "2 kΩ", "marginal": (None, 1.9)}, "marginal=1.9 stands beside"),
     ],
@@ -41,6 +42,8 @@ def test_a_bare_number_beside_a_prefix_is_refused(station, limits, words):
     [
         {"low": 0, "high": "110 mΩ"},
         {"low": "90 Ω", "high": 110},
+        {"nominal": "24 Ω", "tolerance": 0.5},
+        {"nominal": 24, "tolerance": 2},
         {"low": "90 mΩ", "high": "1 Ω"},
         {"nominal": "100 mΩ", "tolerance": "5%"},
         {"nominal": 100, "tolerance": 5},

@@ -192,6 +192,8 @@ def test_a_one_sided_table_may_have_other_numbers():
         ("ch,min,Not to exceed,unit\n1,90,110,mΩ", "add columns={'high': 'Not to exceed'}"),
         ("ch,Spec (mΩ),max\n1,90 min,110 mΩ", "add columns={'low': None}"),
         ("ch,Spec,max\n1,≥ 3.1 V,3.5 V\n2,3 V or so,4 V", "add columns={'low': 'Spec'}"),
+        ("ch,At least,Max (mΩ)\n1,90,110", "add columns={'low': 'At least'}"),
+        ("ch,At least,Max\n,,mΩ\n1,90,110", "add columns={'low': 'At least'}"),
         ("ch,min,Cap\n1,90,110", "add columns={'high': 'Cap'}"),
         ("ch,nominal,Tol +,unit\n1,100,5,mΩ", "add columns={ITS_ROLE: 'Tol +'}"),
         ("channel,low,ceiling\n1,1 Ω,2 Ω", "'ceiling' is not a known title"),
@@ -282,7 +284,7 @@ def test_an_open_wire_is_not_measured_on_the_scanner_that_the_marker_names(stati
     ]
 
 
-@pytest.mark.parametrize("titles", ["From Pin,To Pin", "From,To", "Lot,Slot"])
+@pytest.mark.parametrize("titles", ["From Pin,To Pin", "From,To", "Lot,Slot", "Pin No.,AWG"])
 def test_the_ends_of_a_wire_are_no_limits(titles):
     assert ends(read(f"Channel,{titles},Max (mΩ)\n1,1,4,110")) == {1: (None, 0.11)}
     assert ends(read(f"Channel,{titles},Max,Unit\n1,1,4,110,mΩ")) == {1: (None, 0.11)}

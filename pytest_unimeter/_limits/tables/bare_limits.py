@@ -12,6 +12,7 @@ from pytest_unimeter._model.errors import ConfigError, quoted
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import has_prefix, power_between, symbol
 from pytest_unimeter._sheets.cells import Sheet
+from pytest_unimeter._sheets.titles import split_brackets
 
 _WORD = re.compile(r"[^\W\d_]+")
 
@@ -28,7 +29,8 @@ class BareLimits:
         unit = options.keywords.get("unit") or "".join(options.own_units)
         if not (bare and unit):
             return
-        in_name = frozenset(_prefixed(row.text("name")))
+        name = row.text("name")
+        in_name = frozenset((*_prefixed(name), split_brackets(name)[1]))
         if other := _other_prefix(self._words, unit) or _other_prefix(in_name, unit):
             raise ConfigError(
                 f"{row.place(bare[0].keyword)}: {quoted(bare[0].given)} would be in "
@@ -52,8 +54,10 @@ class BareLimits:
 
 def _prefixed(*texts: str) -> Iterator[str]:
     """In prose, only a word with a prefix is taken for a unit, since the A of "Rev A" is none."""
-    words = (re.sub("(pp|pk|rms|dc|ac)$", "", each) for each in _WORD.findall(" ".join(texts)))
-    return filter(has_prefix, words)
+    for word in _WORD.findall(" ".join(texts)):
+        unit = re.sub("(?i)(pp|pk|rms|dc|ac|(?<=s)ecs?)$", "", word)
+        # In a text in capitals, MV and UA stand for mV and uA.
+        yield from filter(has_prefix, (unit, unit[:1].lower() + unit[1:] if unit.isupper() else ""))
 
 
 @lru_cache(maxsize=16)  # Each row of a mask asks the same.

@@ -15,8 +15,11 @@ from pytest_unimeter._sheets.titles import split_brackets, words_of
 _ANY_LIMIT = ("limit", "threshold", "floor", "ceiling", "grenzwert")
 _NO_MISSPELLINGS = {"lot", "slot", "log", "loop", "flow", "main", "tool", "total", "pin"}
 """Words of wire lists that are a letter or two from low, min or tol."""
-_PLACES = {"from", "to", "pin", "slot", "lot"}
-"""Words of wire lists whose bare numbers are no limits."""
+_OF_WIRE_LISTS = {
+    *("from", "to", "pin", "slot", "lot", "wire", "cavity", "connector", "pos", "position"),
+    *("no", "nr", "number", "id", "item", "step", "test", "qty", "rev", "awg", "gauge", "length"),
+}
+"""Words of titles whose bare numbers are no limits."""
 _BARE = "bare"
 _NOT_ZERO = r"[\W0]*[1-9].*"
 _YES, _NO = "y|yes|true|1|x|on|ja|是", "n|no|false|0|off|nein|否"
@@ -104,7 +107,7 @@ def _refuse_unknown_limit(
         looks_like_one = _resembles(sheet, title, ["tolerance"])
     else:
         found = {_unit_of(text, split_brackets(title)[1]) for text in numbers}
-        if _PLACES.issuperset(words_of(title)):
+        if _OF_WIRE_LISTS.issuperset(words_of(title)):
             found.discard(_BARE)
         is_in_their_unit = bool(found & units or re.search("ω|ohm", title.casefold()))
         looks_like_one = not title or is_in_their_unit or _resembles(sheet, title, lacking)
@@ -129,9 +132,14 @@ def _resembles(sheet: Sheet, title: str, roles: Sequence[str]) -> bool:
 
 
 def _units_of_limits(sheet: Sheet, columns: Mapping[str, Column]) -> set[str]:
-    """Ohms, and the base units of the table's limits."""
+    """Ohms, and the base units of the table's limits, both as they are meant and as written."""
     own = [column for role, column in columns.items() if role in (*VALUES, "unit")]
-    cells = ((text, each.unit) for each in own for text in sheet.filled(each.position))
+    cells = (
+        (text, in_title)
+        for column in own
+        for text in sheet.filled(column.position)
+        for in_title in (column.unit, "")
+    )
     return {OHM, *(found for cell in cells if (found := _unit_of(*cell)))}
 
 

@@ -219,10 +219,10 @@ class Bench:
 
     def end_turn(self) -> list[InstrumentError]:
         """Ban starts, and switch off every output."""
-        is_aborted = self._cycle.state is State.ABORTED
-        errors = self._stop_in(State.WAITING) + each_in_order(Instrument.await_verbs, self._all)
-        if errors or is_aborted:
-            return errors
+        return self._stop_in(State.WAITING) + each_in_order(Instrument.await_verbs, self._all)
+
+    def undo_outputs_settings(self) -> list[InstrumentError]:
+        """Follows `end_turn`. Its errors too are those of outputs that may still be on."""
         return each_in_order(Instrument.undo_settings_that_may_start, self._all)
 
     def abort(self) -> list[InstrumentError]:

@@ -18,7 +18,7 @@ from pytest_unimeter._instruments.connection import (
 from pytest_unimeter._instruments.roles import Capability
 from pytest_unimeter._instruments.settings import Lifetime
 from pytest_unimeter._instruments.setup import RestoredError, Setup
-from pytest_unimeter._model.errors import ConfigError, InstrumentError
+from pytest_unimeter._model.errors import ConfigError
 from pytest_unimeter._model.limits import Limits
 from pytest_unimeter._model.quantities import OHM
 from pytest_unimeter._model.readings import Point, Reading
@@ -74,16 +74,13 @@ class BuiltInConnection(Connection):
         self.driver.make_safe()
         self.is_stop_confirmed = True
 
-    def undo_settings(self) -> bool:
+    def undo_settings(self) -> None:
         self._setup.chosen = {}
-        if not self._setup.is_ready or (not self._way_back and self._setup.is_in_force({})):
-            return False
-        with suppress(InstrumentError):
+        if self._setup.is_ready and (self._way_back or not self._setup.is_in_force({})):
             if self.has_output:
                 self.make_safe()
             self.use({})
             self._go_back()
-        return True
 
     def close(self) -> None:
         """An instrument that has never answered is left alone."""

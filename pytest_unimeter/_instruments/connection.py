@@ -108,8 +108,8 @@ class Connection(ABC):
         """Switch the output off, and confirm it. Any thread may call this at any time."""
 
     @abstractmethod
-    def undo_settings(self) -> bool:
-        """Take back what the last DUT's tests have set, if it can. True if it has tried."""
+    def undo_settings(self) -> None:
+        """Take back what the last DUT's tests have set."""
 
     @abstractmethod
     def close(self) -> None:

@@ -194,8 +194,9 @@ class Instrument:
 
     def undo_settings_that_may_start(self) -> None:
         """An earlier value may mean "on", so it is written while the DUT still has its turn."""
-        if self.connection.settings_may_start and self.connection.undo_settings():
-            self.make_safe()
+        if self.connection.settings_may_start:
+            with self._ending_in_a_stop():
+                self.connection.undo_settings()
 
     def await_verbs(self) -> None:
         """Raise the alarm if a thread is still in a verb that may switch the output back on."""
@@ -210,8 +211,13 @@ class Instrument:
         if not self.has_output:
             return
         self.guard.note_stop()
-        try:
+        with self._ending_in_a_stop():
             self.connection.make_safe()
+
+    @contextmanager
+    def _ending_in_a_stop(self) -> Iterator[None]:
+        try:
+            yield
         except InstrumentError as error:
             if not self.connection.is_stop_confirmed:
                 raise
@@ -224,7 +230,8 @@ class Instrument:
             at_last.callback(self.connection.release_claim)
             at_last.callback(self.connection.close)
             if self.cycle.state is State.CLOSED and not self.connection.settings_may_start:
-                self.connection.undo_settings()  # The next run would take them for the usual ones.
+                with suppress(InstrumentError):  # The next run would take them for the usual ones.
+                    self.connection.undo_settings()
 
     def fault(self, cause: str, remedy: str) -> InstrumentError:
         """Distrust the instrument for a reason that the station found."""

@@ -56,6 +56,10 @@ class Interrupts:
         self._request_lock = threading.Lock()
 
     @property
+    def ends_load(self) -> bool:
+        return bool(self.present and self.present.ends_load)
+
+    @property
     def ends_run(self) -> bool:
         return bool(self.present and self.present.ends_run)
 
@@ -152,7 +156,7 @@ class Interrupts:
         with self._request_lock:
             if not self._is_testing or self._is_requested:
                 return
-            if not (self.present and self.present.ends_load):
+            if not self.ends_load:
                 self.present = interruption
             self._is_requested = True
             self._stop_outputs_soon()

@@ -140,6 +140,9 @@ class Turn:
     def _stop_outputs(self) -> None:
         context = self._context
         errors = context.bench.end_turn()
+        if not errors and not context.interrupts.ends_load:  # After an abort, nothing may start.
+            with self._guarded("stop", self._attempts), context.interrupts.allowed(clean_up=True):
+                errors = context.bench.undo_outputs_settings()
         faults = [*errors, *context.bench.take_faults()]
         for attempt in self._attempts:
             attempt.instrument_faults("stop", faults)

@@ -124,30 +124,6 @@ def test_what_a_verb_raises_is_kept_spoils_the_dut_and_reopens_the_driver(rig, r
     assert rig.log == ["safe", "close", "open", "safe", "measure"]
 
 
-@pytest.mark.parametrize("is_aborted", [False, True])
-def test_an_outputs_setting_is_undone_only_within_a_turn_that_ends_in_order(rig, is_aborted):
-    """The earlier value may be the one that switches the output on."""
-    rig.bench.begin_tests()
-    rig.source.volts = 12
-    if is_aborted:
-        rig.bench.abort()
-    rig.log.clear()
-    assert rig.bench.end_turn() == []
-    assert rig.log == (["safe"] if is_aborted else ["safe", "volts=None", "safe"])
-    rig.log.clear()
-    assert rig.bench.close() == []
-    assert rig.log == ["safe", "close"]
-
-
-def test_an_output_is_stopped_after_a_setting_that_could_not_be_undone(rig):
-    rig.bench.begin_tests()
-    rig.source.volts = 12
-    rig.raises["volts=None"] = OSError("lost")
-    assert rig.bench.end_turn() == []
-    assert rig.log[-2:] == ["volts=None", "safe"]
-    assert rig.next_dut() != []
-
-
 def test_between_duts_each_call_may_recover(tmp_path):
     """As a hook does that waits for a PLC, or lets go of a part."""
     opened = []

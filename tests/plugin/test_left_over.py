@@ -1,5 +1,7 @@
 """No result or setting of a built-in instrument reaches the next DUT, or the next run."""
 
+from itertools import dropwhile
+
 import pytest
 
 from pytest_unimeter import connect
@@ -7,7 +9,7 @@ from pytest_unimeter._simulators.serving import PtyServer
 from tests.drivers.benches import bench_of
 from tests.in_process import SuiteInProcess
 from tests.rigs import stage_for
-from tests.suites import PROOF, duts
+from tests.suites import PROOF, Suite, duts
 
 FETCHING = "def test_fetch(meter, unimeter): unimeter.record('r', meter.fetch(), high=0.2)\n"
 TRIGGERING = "@pytest.mark.limits(high=1)\ndef test_trigger(meter): pass\n"
@@ -84,3 +86,60 @@ def test_reverse(supply):
         assert SuiteInProcess(tmp_path, tests, station).run(*duts("A")).verdicts == ["PASS"]
         assert settings() == before
         assert before[0] == "cw"
+
+
+SOURCE = """
+import pathlib
+from pytest_unimeter.drivers import Driver
+
+def note(what):
+    with open(pathlib.Path(__file__).with_name(".heard"), "a") as file:
+        print(what, file=file)
+
+def setting(name):
+    def write(self, value):
+        if value == 500 and self.is_stuck:
+            raise OSError("busy")
+        note(f"{name}={value}")
+        vars(self)[name] = value
+    return property(lambda self: vars(self)[name], write)
+
+class Source(Driver):
+    is_stuck = False
+    volts, output = setting("volts"), setting("output")
+    def __init__(self): vars(self).update(volts=500, output=False)
+    def on(self): vars(self)["output"] = True
+    def fault(self): raise OSError("lost")
+    def jam(self): self.is_stuck = True
+    def make_safe(self): note("stop")
+"""
+UNDONE = ["output=True", "stop", "volts=500", "stop"]
+
+
+@pytest.mark.parametrize(
+    ("ending", "verdict", "undone"),
+    [
+        ("pass", "PASS", UNDONE),
+        ("source.fault()", "ERROR", UNDONE),
+        ("import time; time.sleep(60)", "ERROR", UNDONE),
+        ("source.jam()", "ERROR", ["output=True", "stop", "stop"]),
+        ("raise KeyboardInterrupt", "ABORTED", []),
+    ],
+)
+def test_an_outputs_properties_are_undone_before_the_verdict_or_not_at_all(
+    tmp_path, ending, verdict, undone
+):
+    """The earlier value may be the one that switches the output on."""
+    tests = f"""{PROOF}
+def test_low(source):
+    source.on(); source.volts = 50; source.output = False
+    {ending}
+"""
+    limit = 2 if "sleep" in ending else 60
+    station = f"instruments: {{source: {{driver: 'source:Source'}}}}\ndut_timeout: {limit} s"
+    finish = "from source import note\ndef pytest_unimeter_dut_finish(): note('finish')"
+    suite = Suite(tmp_path, tests, station, source=SOURCE, conftest=finish)
+    assert suite.run(*duts("A")).verdicts == [verdict]
+    before, after = (tmp_path / ".heard").read_text().split("output=False")[1].split("finish")
+    assert [*dropwhile("stop".__eq__, before.split())] == undone
+    assert set(after.split()) == {"stop"}

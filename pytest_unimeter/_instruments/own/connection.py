@@ -96,7 +96,8 @@ class OwnConnection(Connection):
         self._pass_turn(is_in_a_turn=True)
         if self._states_no_output and not in_full:
             if self._before_tests:
-                with self._running(_SETTINGS, Role.STATION):
+                with self._one_at_a_time:
+                    self.open()
                     self._undo_tests()
             return
         with self._one_at_a_time:
@@ -121,17 +122,15 @@ class OwnConnection(Connection):
             except InstrumentError as error:
                 raise self._after_a_stop(error) from None
 
-    def undo_settings(self) -> bool:
-        is_due = self._life is _Life.OPEN and (self._as_found or self._before_tests)
+    def undo_settings(self) -> None:
+        is_changed = self._as_found or self._before_tests
         # No lock is awaited, since a verb that hangs must not hold up the station.
-        if not is_due or not self._one_at_a_time.acquire(blocking=False):
-            return False
-        try:
-            with suppress(InstrumentError), self._guarded(_SETTINGS, Role.STATION):
+        if is_changed and self._one_at_a_time.acquire(blocking=False):
+            try:
+                self.open()
                 self._undo_tests()
-        finally:
-            self._one_at_a_time.release()
-        return True
+            finally:
+                self._one_at_a_time.release()
 
     def close(self) -> None:
         if not self._is_open:
@@ -280,14 +279,16 @@ class OwnConnection(Connection):
     def _reset(self) -> None:
         """The known state: nothing is set up under power, and setting up leaves no power on."""
         self._stop()
-        if not self.has_set_up and not self._as_found and not self._before_tests:
-            return
+        self._undo_tests()
+        if self.has_set_up:
+            with self._then_stopped("set_up"):
+                self.driver.set_up()
+
+    @contextmanager
+    def _then_stopped(self, name: str) -> Iterator[None]:
         try:
-            with self._guarded(_SETTINGS, Role.STATION):
-                self._undo_tests()
-            if self.has_set_up:
-                with self._guarded("set_up", Role.STATION):
-                    self.driver.set_up()
+            with self._guarded(name, Role.STATION):
+                yield
         finally:
             self._stop()
 
@@ -302,7 +303,8 @@ class OwnConnection(Connection):
     def _undo_tests(self) -> None:
         for earlier in (self._as_found, self._before_tests):
             for name in [*reversed(earlier)]:
-                self._restore(name, earlier)
+                with self._then_stopped(_SETTINGS):
+                    self._restore(name, earlier)
 
     def _restore(self, name: str, earlier: dict[str, object]) -> None:
         setattr(self.driver, name, earlier[name])

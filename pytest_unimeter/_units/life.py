@@ -89,27 +89,32 @@ class Life:
     def passes_as(self, part: str | None, variant: str | None) -> list[StoredAttempt]:
         """The PASSes of this variant or of none. For a unit of no variant, those of any.
 
-        A PASS says nothing of a component that an earlier operation has put in since.
+        A PASS says nothing of a component that has been put in since.
         """
         return [
             each
             for each in self.passes
             if each.record.part == part
             and (variant is None or each.record.dut.variant in (None, variant))
-            and is_after_all(each.event, self._refits_before(each.record))
+            and not (self.refits and self._is_outdated(each))
         ]
 
     @cached_property
     def refits(self) -> list[StoredAttempt]:
-        """The PASSes that lack a component which their operation's previous PASS had named."""
+        """The attempts that name other components than their operation's previous PASS."""
         refits = []
-        held: dict[tuple[str | None, str | None], set[str]] = {}
-        for each in self.passes:
-            work = each.record.part, each.record.operation
-            serials = {one.serial for one in each.record.components if one.unique}
-            if held.get(work, serials) - serials:
+        held: dict[tuple[str | None, str], set[str]] = {}
+        for each in self.production:
+            record, is_a_pass = each.record, each.record.verdict is Verdict.PASS
+            if not record.operation or is_before_any(each.event, self.repairs):
+                continue
+            before = held.get((record.part, record.operation), set())
+            named = {one.serial for one in record.components if one.unique}
+            # An attempt that did not pass may have ended before it had named them all.
+            if before and (named - before or (is_a_pass and before - named)):
                 refits.append(each)
-            held[work] = serials
+            if is_a_pass:
+                held[record.part, record.operation] = named
         return refits
 
     def latest(self, passes: Iterable[StoredAttempt]) -> list[StoredAttempt]:
@@ -137,12 +142,9 @@ class Life:
         """
         passes = self.passes_as(part, variant)
         failed = {each.record.operation for each in self.standing_failures}
-        needed = [*dict.fromkeys(operations)]
-        for operation in needed:  # The list grows on the way.
-            own = [each.record for each in passes if each.record.operation == operation]
-            earlier = dict.fromkeys(name for record in own for name in record.after)
-            needed += [name for name in earlier if name not in needed]
-            if operation in failed or not own:
+        passed = {each.record.operation for each in passes}
+        for operation in self._and_those_before(operations, passes):
+            if operation in failed or operation not in passed:
                 yield operation, operation in failed
 
     def is_of_lot(self, lot: str) -> bool:
@@ -157,10 +159,23 @@ class Life:
     def holds(self, component: str, operation: str | None) -> bool:
         return any((at, held.serial) == (operation, component) for at, held in self.components)
 
-    def _refits_before(self, record: Record) -> Iterator[Event]:
-        """The refits at operations that come before this record's, on its route."""
-        earlier = {*record.after, *takewhile(lambda name: name != record.operation, record.route)}
-        return (each.event for each in self.refits if each.record.operation in earlier)
+    def _is_outdated(self, attempt: StoredAttempt) -> bool:
+        """Whether a component was changed after this PASS, at its operation or one before it."""
+        record = attempt.record
+        on_route = takewhile(lambda name: name != record.operation, record.route)
+        operations = self._and_those_before([record.operation or "", *on_route], self.passes)
+        refits = (each for each in self.refits if each.record.operation in operations)
+        return not is_after_all(attempt.event, (e.event for e in refits if e is not attempt))
+
+    @staticmethod
+    def _and_those_before(operations: Iterable[str], passes: Sequence[StoredAttempt]) -> list[str]:
+        """These operations, and all that their PASSes had to come after."""
+        needed = [*dict.fromkeys(operations)]
+        for operation in needed:  # The list grows on the way.
+            own = (each.record for each in passes if each.record.operation == operation)
+            earlier = dict.fromkeys(name for record in own for name in record.after)
+            needed += [name for name in earlier if name not in needed]
+        return needed
 
     def _replaces(self, later: StoredAttempt, earlier: StoredAttempt) -> bool:
         one, other = later.record, earlier.record

@@ -96,21 +96,23 @@ def release(
     records = [each.record for each in life.production if each.record.part == last.part]
     variant = next((each.dut.variant for each in reversed(records) if each.dut.variant), None)
     passes = life.latest(life.passes_as(last.part, variant))
-    # A station of another product, which names no route, must not release a unit halfway.
-    as_any_part = [each.record for each in production]
-    route = [*(_recorded_route(life, records) or _recorded_route(life, as_any_part)), *route]
+    recorded = _recorded_route(life, records)
+    route = [*recorded, *route]
     needs_route = any(each.operation for each in records)
     if within and needs_route and not route:  # No option can give a component its route.
         route = ledger.route_of_part(last.part)
     no_route = f"{_NO_ROUTE} {_RECORD_A_ROUTE if within else _GIVE_A_ROUTE}"
     hint = _mix_up_hint(life)
     failures = (_failure_stands(each.record, last) + hint for each in life.standing_failures)
-    unpassed = (each + hint for each in _unpassed(life, route, last.part, variant))
+    unpassed = [*_unpassed(life, route, last.part, variant)]
+    # A station of another product, which names no route, must not release a unit halfway.
+    if not recorded and (routed := [each.record for each in production if each.record.route]):
+        unpassed += _unpassed(life, routed[-1].route, routed[-1].part, None)
     reasons = [
         *edited,
         *Reason.all("failure", failures),
         *Reason.all("no_route", [no_route] if needs_route and not route else []),
-        *Reason.all("unpassed", unpassed),
+        *Reason.all("unpassed", (each + hint for each in unpassed)),
     ]
     # A doubt is told only where nothing else is, and a holder may not be told of a lack of proof.
     if not reasons or (within and not life.standing_failures):

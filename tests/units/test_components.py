@@ -11,7 +11,7 @@ from tests.in_process import SuiteInProcess as Suite
 from tests.in_process import run_in_process
 from tests.outside import ROOT
 from tests.suites import duts
-from tests.units.samples import BAD, GOOD, add, at, built, cell, on, reasons
+from tests.units.samples import BAD, FAULT, GOOD, add, at, built, cell, on, reasons
 
 STATION = "product: {part: MODULE}\noperation: build\nroute: [build]\n"
 TESTS = """
@@ -186,6 +186,17 @@ def test_later_operations_are_due_again_once_a_retest_names_another_component(tm
             "It has not passed final with its present components. Test it there."
         ]
     assert against(final) == []
+    assert len(against(built("M1", "C1", cases=FAULT, **route), final)) == 1  # It lacks build.
+
+
+def test_a_refit_outdates_what_comes_after_through_other_operations(tmp_path):
+    line = {"route": (), "part": "MODULE"}
+    hipot = at("hipot", serial="M1", after=("build",), **line)
+    final = at("final", serial="M1", after=("hipot",), **line)
+    add(tmp_path, cell("C1"), cell("C2"), built("M1", "C1", **line), hipot, final)
+    add(tmp_path, built("M1", "C2", **line), hipot)
+    [reason] = reasons("M1", "--archive", tmp_path, "--route", "final")["M1"]
+    assert "not passed final" in reason
 
 
 def test_a_pass_as_another_product_releases_no_unit_halfway(tmp_path):
@@ -193,3 +204,5 @@ def test_a_pass_as_another_product_releases_no_unit_halfway(tmp_path):
     against = reasons("U1", "--archive", tmp_path)["U1"]
     assert "not passed final" in against[-1]
     assert "tested as MODULE and CELL" in against[-1]
+    add(tmp_path, at("final", part="MODULE"), cell("U1"))
+    assert reasons("U1", "--archive", tmp_path) == {"U1": []}

@@ -45,7 +45,7 @@ _UNJUDGED = (
 )
 _OMITTED = (
     "it passed without measuring {}, unlike the last DUT that passed this suite. "
-    f"Do the same for every DUT, {OR_LOOSEN}."
+    f"Do the same for every DUT, {OR_LOOSEN}. If all are to get less, note that in the test file."
 )
 _TEXTS = ("name", "label", "message", "detail", "text", "equals", "matches")
 

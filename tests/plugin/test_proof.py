@@ -147,9 +147,9 @@ def test_a_step_does_not_stand_in_for_a_measurement_of_the_same_work(tmp_path, k
     tests = PROOF + "def test_b(it, unimeter):\n"
     tests += "    it.measure(); 'X' in unimeter.dut.serial or unimeter.measure(it, low=4, high=6)"
     desk = Desk(tmp_path, tests, station=STATION + key)
-    runs = [("A", "BIG"), ("X", "BIG"), ("X", "SMALL")]
+    runs = [("A", "BIG"), ("X", "SMALL"), ("X", "BIG")]
     verdicts = [desk.run(*duts(serial), env={"IT": work}).verdicts for serial, work in runs]
-    assert verdicts == [["PASS"], ["ERROR"], ["PASS"]]
+    assert verdicts == [["PASS"], ["PASS"], ["ERROR"]]
 
 
 @pytest.mark.parametrize("words", NEVER_ALLOWED)

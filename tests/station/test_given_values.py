@@ -273,6 +273,7 @@ def test_a_rows_name_may_have_that_prefix(bench, name, unit):
         ("name,high\n5 V rail,50\nripple,1", "mV"),
         ("Rev A\nname,high\nidle (µA),50\nripple,1", "mA"),
         ("name,Min,Max\nripple,0.5,1", "in"),
+        ("name,high,note\nripple,1,NA\nidle,1,UA_TRIP", "A"),
     ],
 )
 def test_otherwise_it_is_in_the_values_unit(bench, table, unit):

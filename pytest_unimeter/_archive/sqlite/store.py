@@ -218,23 +218,24 @@ class Archive:
 
         Only code and tables count by coming or going, as each run may leave a report of its own.
         """
-        work = (record.station, record.operation, record.part, record.dut.variant, Mode.PRODUCTION)
+        work = (record.station, record.operation, record.part, record.revision, record.dut.variant)
         files = "SELECT name, sha256, is_kept FROM source_hashes WHERE digest = ?"
         with self._writer.reading() as connection:
             digest, body = connection.execute(
                 "SELECT digest, body FROM records "
                 f"WHERE sequence > (SELECT sequence FROM head) - {_RECENT} "
-                "AND station = ? AND operation IS ? AND part IS ? AND variant IS ? AND mode = ? "
-                f"AND NOT simulated AND verdict = 'PASS' AND {UNVOIDED} "
+                "AND station = ? AND operation IS ? AND part IS ? AND revision IS ? "
+                "AND variant IS ? AND mode = ? AND NOT simulated "
+                f"AND verdict = 'PASS' AND {UNVOIDED} "
                 "ORDER BY sequence DESC LIMIT 1",
-                [storable(value) for value in work],
+                [storable(value) for value in (*work, Mode.PRODUCTION)],
             ).fetchone() or ("", "")
             listed = [[*connection.execute(files, [each])] for each in (digest, record.digest)]
         then, now = ({name: hashed for name, hashed, _ in rows} for rows in listed)
         in_use = {name for rows in listed for name, _, is_kept in rows if is_kept}
         if then and all(then.get(name) == now.get(name) for name in in_use | {*then} & {*now}):
             with suppress(ArchiveError):  # A damaged record is for `verify` to name.
-                return last if (last := decode(body)).revision == record.revision else None
+                return decode(body)
         return None
 
     def latest_start(self, simulated: bool, after: datetime) -> datetime | None:

@@ -15,6 +15,7 @@ from pytest_unimeter._sheets.cells import Sheet
 from pytest_unimeter._sheets.titles import split_brackets
 
 _WORD = re.compile(r"[^\W\d_]+")
+_AFTER_A_UNIT = re.compile("(pp|pk|rms|dc|ac|(?<=s)ecs?)$", re.IGNORECASE)
 
 
 class BareLimits:
@@ -54,10 +55,11 @@ class BareLimits:
 
 def _prefixed(*texts: str) -> Iterator[str]:
     """In prose, only a word with a prefix is taken for a unit, since the A of "Rev A" is none."""
-    for word in _WORD.findall(" ".join(texts)):
-        unit = re.sub("(?i)(pp|pk|rms|dc|ac|(?<=s)ecs?)$", "", word)
-        # In a text in capitals, MV and UA stand for mV and uA.
-        yield from filter(has_prefix, (unit, unit[:1].lower() + unit[1:] if unit.isupper() else ""))
+    for text in texts:
+        words = [_AFTER_A_UNIT.sub("", word) for word in _WORD.findall(text)]
+        # In capitals, a text may end in MV or UA for mV or uA. But UV_TRIP and NA have no unit.
+        shouted = [each[0].lower() + each[1:] for each in words[1:][-1:] if each.isupper()]
+        yield from filter(has_prefix, (*words, *shouted))
 
 
 @lru_cache(maxsize=16)  # Each row of a mask asks the same.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import takewhile
 
 from pytest_unimeter._archive.events import Event, Voids
@@ -96,26 +96,24 @@ class Life:
             for each in self.passes
             if each.record.part == part
             and (variant is None or each.record.dut.variant in (None, variant))
-            and not (self.refits and self._is_outdated(each))
+            and each not in self.outdated
         ]
 
     @cached_property
-    def refits(self) -> list[StoredAttempt]:
-        """The attempts that name other components than their operation's previous PASS."""
-        refits = []
-        held: dict[tuple[str | None, str], set[str]] = {}
-        for each in self.production:
-            record, is_a_pass = each.record, each.record.verdict is Verdict.PASS
-            if not record.operation or is_before_any(each.event, self.repairs):
-                continue
-            before = held.get((record.part, record.operation), set())
-            named = {one.serial for one in record.components if one.unique}
-            # An attempt that did not pass may have ended before it had named them all.
-            if before and (named - before or (is_a_pass and before - named)):
-                refits.append(each)
-            if is_a_pass:
-                held[record.part, record.operation] = named
-        return refits
+    def outdated(self) -> set[StoredAttempt]:
+        """The PASSes after which a component was changed, at their operation or one before it."""
+        refits = [*self._refits()]
+        before = cache(partial(_and_those_before, passes=self.passes))
+        outdated = set()
+        for each in self.passes if refits else ():
+            if operation := each.record.operation:
+                operations = before((operation, *takewhile(operation.__ne__, each.record.route)))
+                # The newest come first, since one later refit is enough.
+                others = (refit for refit in reversed(refits) if refit is not each)
+                changes = (refit.event for refit in others if refit.record.operation in operations)
+                if not is_after_all(each.event, changes):
+                    outdated.add(each)
+        return outdated
 
     def latest(self, passes: Iterable[StoredAttempt]) -> list[StoredAttempt]:
         """These PASSes, less each that a later one has replaced."""
@@ -143,7 +141,7 @@ class Life:
         passes = self.passes_as(part, variant)
         failed = {each.record.operation for each in self.standing_failures}
         passed = {each.record.operation for each in passes}
-        for operation in self._and_those_before(operations, passes):
+        for operation in _and_those_before(operations, passes):
             if operation in failed or operation not in passed:
                 yield operation, operation in failed
 
@@ -159,23 +157,20 @@ class Life:
     def holds(self, component: str, operation: str | None) -> bool:
         return any((at, held.serial) == (operation, component) for at, held in self.components)
 
-    def _is_outdated(self, attempt: StoredAttempt) -> bool:
-        """Whether a component was changed after this PASS, at its operation or one before it."""
-        record = attempt.record
-        on_route = takewhile(lambda name: name != record.operation, record.route)
-        operations = self._and_those_before([record.operation or "", *on_route], self.passes)
-        refits = (each for each in self.refits if each.record.operation in operations)
-        return not is_after_all(attempt.event, (e.event for e in refits if e is not attempt))
-
-    @staticmethod
-    def _and_those_before(operations: Iterable[str], passes: Sequence[StoredAttempt]) -> list[str]:
-        """These operations, and all that their PASSes had to come after."""
-        needed = [*dict.fromkeys(operations)]
-        for operation in needed:  # The list grows on the way.
-            own = (each.record for each in passes if each.record.operation == operation)
-            earlier = dict.fromkeys(name for record in own for name in record.after)
-            needed += [name for name in earlier if name not in needed]
-        return needed
+    def _refits(self) -> Iterator[StoredAttempt]:
+        """The attempts that name other components than their operation's previous PASS."""
+        held: dict[tuple[str | None, str], set[str]] = {}
+        for each in self.production:
+            record, is_a_pass = each.record, each.record.verdict is Verdict.PASS
+            if not record.operation or is_before_any(each.event, self.repairs):
+                continue
+            before = held.get((record.part, record.operation), set())
+            named = {one.serial for one in record.components if one.unique}
+            # An attempt that did not pass may have ended before it had named them all.
+            if before and (named - before or (is_a_pass and before - named)):
+                yield each
+            if is_a_pass:
+                held[record.part, record.operation] = named
 
     def _replaces(self, later: StoredAttempt, earlier: StoredAttempt) -> bool:
         one, other = later.record, earlier.record
@@ -198,6 +193,16 @@ def history_of(events: Iterable[Event], part: str | None = None) -> list[Record 
 def is_simulated(record: Record) -> bool:
     """Version 1 stored a run on `unimeter simulate` as real, so there the identity must tell."""
     return record.dut.simulated or any("SIMULATED" in each.identity for each in record.instruments)
+
+
+def _and_those_before(operations: Iterable[str], passes: Sequence[StoredAttempt]) -> list[str]:
+    """These operations, and all that their PASSes had to come after."""
+    needed = [*dict.fromkeys(operations)]
+    for operation in needed:  # The list grows on the way.
+        own = (each.record for each in passes if each.record.operation == operation)
+        earlier = dict.fromkeys(name for record in own for name in record.after)
+        needed += [name for name in earlier if name not in needed]
+    return needed
 
 
 def _is_refusal(record: Record) -> bool:

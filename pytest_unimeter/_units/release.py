@@ -180,10 +180,12 @@ def _unpassed(
     """An operation with a standing failure is left out, as that has a reason of its own."""
     passes = life.passes_as(part, variant)
     since = " since its repair" if life.repairs else ""
-    if life.refits:
+    outdated = [e.record for e in life.passes if e in life.outdated and e.record.part == part]
+    if outdated:
         since = " with its present components"
     as_variant = f" as variant {variant}" if variant else ""
     needed = [*route, *(name for each in passes for name in each.record.after)]
+    needed += filter(None, (each.operation for each in outdated))
     for operation, has_failed in life.unpassed(needed, part, variant):
         if not has_failed:
             yield f"It has not passed {operation}{as_variant}{since}. Test it there."

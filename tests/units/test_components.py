@@ -206,3 +206,12 @@ def test_a_pass_as_another_product_releases_no_unit_halfway(tmp_path):
     assert "tested as MODULE and CELL" in against[-1]
     add(tmp_path, at("final", part="MODULE"), cell("U1"))
     assert reasons("U1", "--archive", tmp_path) == {"U1": []}
+
+
+def test_a_refit_makes_an_operation_due_that_is_not_on_the_route(tmp_path):
+    """Otherwise its components would drop out of the certificate, unchecked."""
+    boxed = built("M1", "C3", operation="box", route=(), after=("build",))
+    add(tmp_path, cell("C1"), cell("C2"), cell("C3"), built("M1", "C1"), boxed, cell("C3", BAD))
+    add(tmp_path, built("M1", "C2"))
+    [reason] = reasons("M1", "--archive", tmp_path)["M1"]
+    assert "not passed box" in reason

@@ -6,6 +6,8 @@ from typing import NamedTuple, Self
 from pytest_unimeter._archive.rows import as_bytes, sha256
 from pytest_unimeter._archive.tables import Tables
 
+_HASHES = "SELECT name, sha256, is_kept FROM source_hashes WHERE digest = ?"
+
 
 class StoredSources(NamedTuple):
     """The files that one digest stands for, by name."""
@@ -19,8 +21,7 @@ class StoredSources(NamedTuple):
     def read(cls, tables: Tables, digest: str) -> Self:
         rows = tables.rows("SELECT name, content FROM sources WHERE digest = ?", [digest])
         contents = {name: as_bytes(content) for name, content in rows}
-        query = "SELECT name, sha256, is_kept FROM source_hashes WHERE digest = ?"
-        listed = list(tables.rows(query, [digest])) if tables.format >= 3 else []
+        listed = list(tables.rows(_HASHES, [digest])) if tables.format >= 3 else []
         if not listed:  # Before format 3, every file's content was kept.
             return cls({name: sha256(content) for name, content in contents.items()}, contents)
         lost = frozenset(name for name, _, is_kept in listed if is_kept and name not in contents)
@@ -49,3 +50,15 @@ class StoredSources(NamedTuple):
             ],
             "sources": [(digest, *each) for each in contents.items()],
         }
+
+
+def are_of_one_suite(tables: Tables, earlier: str, later: str) -> bool:
+    """Whether no file was edited between two digests, and no code or table came or went.
+
+    Other files may come and go, as each run may leave a report of its own.
+    """
+    listed = [[*tables.rows(_HASHES, [digest])] for digest in (earlier, later)]
+    then, now = ({name: hashed for name, hashed, _ in rows} for rows in listed)
+    code_and_tables = {name for rows in listed for name, _, is_kept in rows if is_kept}
+    compared = code_and_tables | (then.keys() & now.keys())
+    return bool(then) and all(then.get(name) == now.get(name) for name in compared)

@@ -24,7 +24,7 @@ from pytest_unimeter._archive.rows import (
     sha256,
     storable,
 )
-from pytest_unimeter._archive.sources import StoredSources
+from pytest_unimeter._archive.sources import StoredSources, are_of_one_suite
 from pytest_unimeter._archive.sqlite.database import DATABASE
 from pytest_unimeter._archive.sqlite.errors import is_busy, storage_errors
 from pytest_unimeter._archive.sqlite.live_stations import Presence, living
@@ -214,14 +214,10 @@ class Archive:
         return decode(row[0], self.folder / row[1]) if row else None
 
     def latest_pass_like(self, record: Record) -> Record | None:
-        """The last real production PASS of that station and work, if its sources still stand.
-
-        Only code and tables count by coming or going, as each run may leave a report of its own.
-        """
+        """The last real production PASS of that station and work, if its sources still stand."""
         work = (record.station, record.operation, record.part, record.revision, record.dut.variant)
-        files = "SELECT name, sha256, is_kept FROM source_hashes WHERE digest = ?"
         with self._writer.reading() as connection:
-            digest, body = connection.execute(
+            row = connection.execute(
                 "SELECT digest, body FROM records "
                 f"WHERE sequence > (SELECT sequence FROM head) - {_RECENT} "
                 "AND station = ? AND operation IS ? AND part IS ? AND revision IS ? "
@@ -229,13 +225,12 @@ class Archive:
                 f"AND verdict = 'PASS' AND {UNVOIDED} "
                 "ORDER BY sequence DESC LIMIT 1",
                 [storable(value) for value in (*work, Mode.PRODUCTION)],
-            ).fetchone() or ("", "")
-            listed = [[*connection.execute(files, [each])] for each in (digest, record.digest)]
-        then, now = ({name: hashed for name, hashed, _ in rows} for rows in listed)
-        in_use = {name for rows in listed for name, _, is_kept in rows if is_kept}
-        if then and all(then.get(name) == now.get(name) for name in in_use | {*then} & {*now}):
-            with suppress(ArchiveError):  # A damaged record is for `verify` to name.
-                return decode(body)
+            ).fetchone()
+            tables = FolderTables(connection, self.folder, FORMAT)
+            if not row or not are_of_one_suite(tables, row[0], record.digest):
+                return None
+        with suppress(ArchiveError):  # A damaged record is for `verify` to name.
+            return decode(row[1])
         return None
 
     def latest_start(self, simulated: bool, after: datetime) -> datetime | None:

@@ -59,11 +59,14 @@ def check_ignored(sheet: Sheet, columns: Mapping[str, Column], given: Collection
         for position, title in enumerate(sheet.header.texts)
         if position not in taken and (title or sheet.filled(position))
     ]
+    roles = {*columns, *given}
+    may_lack_a_limit = bool(ignored) and not {"low", "high"} <= roles
+    units = _units_of_limits(sheet, columns) if may_lack_a_limit else set()
     for position in ignored:
         _refuse_modifier(sheet, position)
         _refuse_selector(sheet, position)
-        if not {"low", "high"} <= (roles := {*columns, *given}):
-            _refuse_unknown_limit(sheet, position, roles, _units_of_limits(sheet, columns))
+        if may_lack_a_limit:
+            _refuse_unknown_limit(sheet, position, roles, units)
     return ignored
 
 
@@ -134,12 +137,12 @@ def _resembles(sheet: Sheet, title: str, roles: Sequence[str]) -> bool:
 def _units_of_limits(sheet: Sheet, columns: Mapping[str, Column]) -> set[str]:
     """Ohms, and the base units of the table's limits, both as they are meant and as written."""
     own = [column for role, column in columns.items() if role in (*VALUES, "unit")]
-    cells = (
+    cells = {
         (text, in_title)
         for column in own
         for text in sheet.filled(column.position)
         for in_title in (column.unit, "")
-    )
+    }
     return {OHM, *(found for cell in cells if (found := _unit_of(*cell)))}
 
 

@@ -93,6 +93,7 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> ConfigError:
     import difflib
 
     names = {choice.casefold(): choice for choice in valid}
+    # With difflib's own cutoff of 0.6, min would be taken for a misspelling of nominal.
     nearest = difflib.get_close_matches(str(name)[:80].casefold(), names, n=1, cutoff=0.65)
     hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
     choices = f" Use one of: {', '.join(names.values())}." if names else " Remove it."

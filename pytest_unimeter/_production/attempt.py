@@ -45,7 +45,8 @@ _UNJUDGED = (
 )
 _OMITTED = (
     "it passed without measuring {}, unlike the last DUT that passed this suite. "
-    f"Do the same for every DUT, {OR_LOOSEN}. If all are to get less, note that in the test file."
+    f"Do the same for every DUT, {OR_LOOSEN}. "
+    "If the suite now measures less on purpose, any edit of a test file makes it start afresh."
 )
 _TEXTS = ("name", "label", "message", "detail", "text", "equals", "matches")
 

@@ -1,4 +1,4 @@
-"""No result or setting of a built-in instrument reaches the next DUT, or the next run."""
+"""No result or setting of an instrument reaches the next DUT, or the next run."""
 
 from itertools import dropwhile
 

@@ -132,3 +132,8 @@ def test_a_marker_makes_the_limits_of_every_row_exclusive(station):
         ("high", "HIGH"),
         ("both", "PASS"),
     ]
+
+
+def test_min_is_not_taken_for_a_misspelt_nominal(station):
+    with pytest.raises(ConfigError, match=r"'min'\. Use one of: .*low"):
+        station().plan({"min": 1})
